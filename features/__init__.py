@@ -1,0 +1,1 @@
+"""Candidate lists in, feature matrices out."""

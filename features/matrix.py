@@ -1,0 +1,26 @@
+"""The feature values of one candidate list, in the form that learners read."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class ListFeatures(NamedTuple):
+    """A list's sparse features, factored by how they vary, and its dense features.
+
+    Features that fire on the same local configuration vary together across the candidates, so
+    each distinct column of values, a *pattern*, is stored once. Sparse feature ``keys[i]`` has
+    pattern ``p = pattern[i]``: for ``j`` in ``offsets[p]:offsets[p + 1]``, candidate
+    ``candidates[j]`` has the value ``values[j]``, and every other candidate has zero.
+
+    Only differences between candidates matter. Each column is therefore shifted to be as sparse
+    as possible, so that values may be negative, and constant columns are left out.
+    """
+
+    keys: NDArray[np.uint64]
+    pattern: NDArray[np.int32]
+    offsets: NDArray[np.int32]
+    candidates: NDArray[np.int16]
+    values: NDArray[np.float32]
+    dense: NDArray[np.float32]  # Candidates by dense features; always finite.

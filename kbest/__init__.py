@@ -1,0 +1,1 @@
+"""Sentences in, candidate lists out: trees, formats, grammars and charts."""

@@ -1,0 +1,108 @@
+"""Reading Penn brackets. ``str(tree)`` writes them."""
+
+import re
+from collections.abc import Iterable, Iterator
+
+from kbest.errors import InputError
+from kbest.tree import Tree
+from kbest.words import unescape_word
+
+# Only ASCII white space separates: tokens may hold no-break and thin spaces.
+_TOKEN = re.compile(
+    r"""
+      \( \s* (?P<paren_tag>-LRB-(?=\s+\\?\(\)) | -RRB-(?=\s+\\?\)\))) \s+ \\? (?P<paren>[()]) \)
+    | \( \s* (?P<tag>[^\s()]+) \s+ (?P<word>[^\s()]+) \s* \)
+    | (?P<open>\()
+    | (?P<close>\))
+    | (?P<text>[^\s()]+)
+    """,
+    re.VERBOSE | re.ASCII,
+)
+_COMMENT_STARTS = ("#", "%%", "*x*", ";;", "//")
+
+
+class _OpenNode:
+    __slots__ = ("children", "label", "line", "word")
+
+    def __init__(self, line: int) -> None:
+        self.label = ""
+        self.word: str | None = None
+        self.children: list[Tree] = []
+        self.line = line
+
+    def add_text(self, text: str) -> None:
+        if self.children or self.word is not None:
+            raise InputError(
+                f"the word {text!r} under {self.label or 'the root'} has no tag of its own "
+                "(a space or a parenthesis inside a token?)"
+            )
+        if self.label:
+            self.word = unescape_word(text)
+        else:
+            self.label = text
+
+    def add_child(self, child: Tree) -> None:
+        if self.word is not None:
+            raise InputError(
+                f"{self.label} holds both the word {self.word!r} and a bracket "
+                "(write parentheses in tokens as -LRB- and -RRB-)"
+            )
+        if child.children or child.is_leaf:
+            self.children.append(child)
+        elif child.label:
+            raise InputError(f"({child.label}) has neither a word nor children")
+
+
+def read_brackets(
+    lines: Iterable[str], source: str | None = None, first_line: int = 1
+) -> Iterator[tuple[int, Tree]]:
+    """Yield each tree exactly as written, with the line on which it starts.
+
+    A failed parse, ``(())``, gives a tree without words. Comments may stand between trees.
+    """
+    stack: list[_OpenNode] = []
+    for number, line in enumerate(lines, first_line):
+        if not stack and line.lstrip().startswith(_COMMENT_STARTS):
+            continue
+        try:
+            yield from _read_line(line, number, stack)
+        except InputError as error:
+            raise InputError(error.cause, source, number) from None
+    if stack:
+        cause = f"the tree that starts here lacks {len(stack)} closing bracket(s)"
+        raise InputError(cause, source, stack[0].line)
+
+
+def _read_line(line: str, number: int, stack: list[_OpenNode]) -> Iterator[tuple[int, Tree]]:
+    for paren_tag, paren, tag, word, opening, _, text in _TOKEN.findall(line):
+        start = number
+        if opening:
+            stack.append(_OpenNode(number))
+            continue
+        if tag:
+            node = Tree(tag, word=unescape_word(word))
+        elif paren:
+            node = Tree(paren_tag, word=paren)
+        elif not stack:
+            if text.isspace() or text == "\x1a":  # Odd blanks, and the DOS end-of-file mark.
+                continue
+            found = f"text outside any tree: {text[:40]!r}" if text else "an unmatched ')'"
+            raise InputError(f"expected a bracketed tree, found {found}")
+        elif text:
+            stack[-1].add_text(text)
+            continue
+        else:
+            closed = stack.pop()
+            node, start = Tree(closed.label, closed.children, word=closed.word), closed.line
+        if stack:
+            stack[-1].add_child(node)
+        else:
+            yield start, node
+
+
+def parse_tree(text: str, source: str | None = None, line: int = 1) -> Tree:
+    """Read exactly one bracketed tree."""
+    trees = [tree for _, tree in read_brackets(text.split("\n"), source, line)]
+    if len(trees) != 1:
+        raise InputError(f"expected one tree, found {len(trees)}", source, line)
+    return trees[0]

@@ -1,0 +1,48 @@
+"""Work as an ordered map, so that results never depend on the number of workers."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+_ITEMS_AHEAD_PER_WORKER = 32
+
+
+def worker_count(jobs: int | None) -> int:
+    """``jobs``, or every core that this process may use."""
+    if jobs:
+        return jobs
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def ordered_map(
+    function: Callable[[_Item], _Result], items: Iterable[_Item], jobs: int | None = None
+) -> Iterator[_Result]:
+    """Like ``map``, on threads, reading only a bounded number of items ahead."""
+    workers = worker_count(jobs)
+    if workers == 1:
+        yield from map(function, items)
+        return
+    pool = ThreadPoolExecutor(workers)
+    pending: deque[Future[_Result]] = deque()
+    try:
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if len(pending) >= workers * _ITEMS_AHEAD_PER_WORKER:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def fold_ranges(count: int, folds: int) -> list[range]:
+    """Split positions into contiguous folds, so that a document seldom spans two."""
+    folds = max(1, min(folds, count))
+    return [range(count * fold // folds, count * (fold + 1) // folds) for fold in range(folds)]

@@ -1,0 +1,1 @@
+"""Constituency parsing, k-best reranking and Parseval scoring."""

@@ -1,0 +1,3 @@
+from rerank.cli import main
+
+main(prog_name="rerank")
