@@ -1,0 +1,141 @@
+"""What is known about a treebank's labels: punctuation, classes of labels and head rules."""
+
+from __future__ import annotations
+
+import dataclasses
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+from typing import Any, Literal
+
+from kbest.errors import InputError
+from kbest.heads import best_ranked, head_rule
+from kbest.labels import ROOT, category, split_label
+from kbest.resources import CONFIGS
+from kbest.settings import from_table, read_toml, suggestion
+from kbest.textio import FilePath
+from kbest.tree import Tree
+from kbest.words import word_key
+
+GENERIC = "generic"
+_PROFILES = CONFIGS / "profiles"
+_DETECTION_TREES = 2000
+_DETECTION_COVERAGE = 0.9
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A labelling scheme. Every list holds categories, unless its name says functions.
+
+    ``heads`` and ``semantic_heads`` map a category to its searches (see `kbest.heads.HeadRule`).
+    A category without semantic rules uses its syntactic ones, and one without those uses
+    ``default_head``. A child with one of ``head_functions`` is the syntactic head regardless.
+    """
+
+    name: str
+    evaluation: Literal["collins", "spmrl"] = "spmrl"
+    categories: tuple[str, ...] = ()  # The scheme's phrases and tags, by which it is detected.
+    punctuation: tuple[str, ...] = ()
+    verbs: tuple[str, ...] = ()
+    nouns: tuple[str, ...] = ()
+    adjectives: tuple[str, ...] = ()
+    adverbs: tuple[str, ...] = ()
+    prepositions: tuple[str, ...] = ()
+    conjunctions: tuple[str, ...] = ()
+    function_words: tuple[str, ...] = ()
+    clauses: tuple[str, ...] = ()
+    verb_phrases: tuple[str, ...] = ()
+    noun_phrases: tuple[str, ...] = ()
+    prepositional_phrases: tuple[str, ...] = ()
+    arguments: tuple[str, ...] = ()
+    argument_functions: tuple[str, ...] = ()
+    head_functions: tuple[str, ...] = ()
+    default_head: tuple[str, ...] = ("left",)
+    heads: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
+    semantic_heads: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
+
+    def __post_init__(self) -> None:
+        for searches in (self.default_head, *self.heads.values(), *self.semantic_heads.values()):
+            head_rule(searches)
+
+    def category(self, label: str) -> str:
+        return category(label)
+
+    def bare(self, tree: Tree) -> Tree:
+        """The tree with categories only."""
+        return tree.relabel(self.category)
+
+    def head_rank(self, parent: str, child: str, semantic: bool = False) -> int:
+        """How good a head one label is for another, as `kbest.heads.HeadRule` ranks it."""
+        above, below = self.category(parent), self.category(child)
+        searches = self.semantic_heads.get(above) if semantic else None
+        if searches is None:
+            if any(function in self.head_functions for function in split_label(child)[1]):
+                return 0
+            searches = self.heads.get(above, self.default_head)
+        return head_rule(searches).rank(below, below in self.punctuation)
+
+    def head_child(self, phrase: Tree, semantic: bool = False) -> int:
+        """The position of a phrase's head among its children."""
+        return best_ranked(
+            [self.head_rank(phrase.label, child.label, semantic) for child in phrase.children]
+        )
+
+    def to_state(self) -> dict[str, Any]:
+        def plain(value: Any) -> Any:
+            if isinstance(value, Mapping):
+                return {key: plain(item) for key, item in value.items()}
+            return list(value) if isinstance(value, tuple) else value
+
+        return {item.name: plain(getattr(self, item.name)) for item in dataclasses.fields(self)}
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> Profile:
+        return from_table(cls, state)
+
+
+def _shipped_names() -> list[str]:
+    return sorted(path.stem for path in _PROFILES.glob("*.toml"))
+
+
+def load_profile(name_or_path: FilePath) -> Profile:
+    """Load a shipped profile by name, or a user's TOML file."""
+    names = _shipped_names()
+    path = _PROFILES / f"{name_or_path}.toml" if name_or_path in names else Path(name_or_path)
+    if not path.suffix and not path.is_file():
+        name = str(name_or_path)
+        raise InputError(f"there is no profile {name!r}; {suggestion(name, names)}")
+    table = {"name": path.stem, **read_toml(path)}
+    try:
+        return from_table(Profile, table)
+    except InputError as error:
+        raise InputError(error.cause, path) from None
+
+
+def detect_profile(trees: Iterable[Tree]) -> Profile:
+    """The shipped profile that knows nearly all the labels of the first trees, or the generic one.
+
+    The generic profile is given the tags that these trees use for punctuation.
+    """
+    nodes = [node for tree in islice(trees, _DETECTION_TREES) for node in tree.nodes()]
+    counts = Counter(category(node.label) for node in nodes)
+    del counts[ROOT], counts[""]
+
+    def coverage(profile: Profile) -> float:
+        return sum(counts[name] for name in set(profile.categories)) / max(counts.total(), 1)
+
+    best = max(map(load_profile, _shipped_names()), key=coverage)
+    if coverage(best) >= _DETECTION_COVERAGE:
+        return best
+    marks = Counter(
+        category(node.label) for node in nodes if node.word and _is_punctuation(node.word)
+    )
+    punctuation = sorted(tag for tag, count in marks.items() if 2 * count > counts[tag])
+    return dataclasses.replace(load_profile(GENERIC), punctuation=tuple(punctuation))
+
+
+def _is_punctuation(word: str) -> bool:
+    return all(mark == "`" or unicodedata.category(mark)[0] == "P" for mark in word_key(word))
