@@ -1,0 +1,148 @@
+"""Bracket counts for every candidate of a list, straight from its subtree table."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from kbest.candidates import CandidateList
+from kbest.errors import InputError
+from kbest.jit import kernel
+from kbest.labels import EMPTY_TAG
+from kbest.tree import Tree
+from rerank.evaluation.parseval import (
+    Settings,
+    bracketing,
+    evaluate,
+    label_reader,
+    scored_words,
+    word_difference,
+)
+
+_NOT_IN_GOLD = -1
+_NOT_COUNTED = -2
+
+
+def candidate_counts(
+    gold: Tree, candidates: CandidateList, settings: Settings
+) -> NDArray[np.int32]:
+    """Matched, gold and predicted brackets, a row per candidate, as ``evaluate`` counts them.
+
+    A failed list gives the one row ``(0, gold, 0)``. Other words than the gold tree's raise
+    ``InputError``.
+    """
+    if len(candidates) and EMPTY_TAG in candidates.labels:
+        # Each candidate may take other words for empty, so spans cannot be shared.
+        scores = (evaluate([gold], [tree], settings).sentences[0] for tree in candidates.trees())
+        return np.array([score.brackets for score in scores], np.int32)
+    wanted = bracketing(gold, settings)
+    kept = scored_words(wanted, settings)
+    brackets = wanted.keep_words(kept).brackets
+    if not len(candidates):
+        return np.array([[0, len(brackets), 0]], np.int32)
+    if difference := word_difference(wanted.words, candidates.words):
+        raise InputError(difference)
+
+    ids: dict[str | None, int] = {None: _NOT_COUNTED}
+    width = len(kept) + 1
+    packed = [
+        (ids.setdefault(label, len(ids)) * width + start) * width + end
+        for label, start, end in brackets
+    ]
+    keys = np.array(sorted(packed), np.int64)
+    labels = map(label_reader(settings), candidates.labels)
+    slots = np.empty(len(candidates.label), np.int32)
+    _find_in_gold(
+        keys,
+        np.array([ids.get(label, _NOT_IN_GOLD) for label in labels], np.int64),
+        np.array([0, *kept], np.int64).cumsum(),
+        candidates.label,
+        candidates.start,
+        candidates.end,
+        candidates.child_offsets,
+        slots,
+    )
+    counts = np.zeros((len(candidates), 3), np.int32)
+    counts[:, 1] = len(keys)
+    _count_candidates(
+        keys,
+        slots,
+        candidates.child_offsets,
+        candidates.children,
+        candidates.roots,
+        np.full(len(keys), -1, np.int32),
+        np.empty(len(candidates.children) + 1, np.int32),
+        counts,
+    )
+    return counts
+
+
+def f1(counts: ArrayLike) -> NDArray[np.float64]:
+    """F1 in percent over a last axis of matched, gold and predicted; 100 where all are 0."""
+    table = np.asarray(counts, np.float64)
+    total = table[..., 1] + table[..., 2]
+    return np.divide(200 * table[..., 0], total, out=np.full(total.shape, 100.0), where=total > 0)
+
+
+@kernel
+def _find_in_gold(
+    keys: NDArray[np.int64],
+    label_ids: NDArray[np.int64],
+    position: NDArray[np.int64],
+    label: NDArray[np.int32],
+    start: NDArray[np.int32],
+    end: NDArray[np.int32],
+    child_offsets: NDArray[np.int32],
+    slots: NDArray[np.int32],
+) -> None:
+    """Give each node the index of its first copy among the sorted gold keys."""
+    width = len(position)
+    for node in range(len(label)):
+        label_id = label_ids[label[node]]
+        left, right = position[start[node]], position[end[node]]
+        is_tag = child_offsets[node] == child_offsets[node + 1]
+        if is_tag or left == right or label_id == _NOT_COUNTED:
+            slots[node] = _NOT_COUNTED
+            continue
+        key = (label_id * width + left) * width + right
+        low, high = 0, len(keys)
+        while low < high:
+            middle = (low + high) // 2
+            if keys[middle] < key:
+                low = middle + 1
+            else:
+                high = middle
+        slots[node] = low if low < len(keys) and keys[low] == key else _NOT_IN_GOLD
+
+
+@kernel
+def _count_candidates(
+    keys: NDArray[np.int64],
+    slots: NDArray[np.int32],
+    child_offsets: NDArray[np.int32],
+    children: NDArray[np.int32],
+    roots: NDArray[np.int32],
+    claimed_by: NDArray[np.int32],
+    stack: NDArray[np.int32],
+    counts: NDArray[np.int32],
+) -> None:
+    """Walk each candidate, which may claim each copy of a gold bracket once."""
+    for rank in range(len(roots)):
+        stack[0] = roots[rank]
+        size = 1
+        while size:
+            size -= 1
+            node = stack[size]
+            for edge in range(child_offsets[node], child_offsets[node + 1]):
+                stack[size] = children[edge]
+                size += 1
+            first = slots[node]
+            if first != _NOT_COUNTED:
+                counts[rank, 2] += 1
+            if first < 0:
+                continue
+            for copy in range(first, len(keys)):
+                if keys[copy] != keys[first]:
+                    break
+                if claimed_by[copy] != rank:
+                    claimed_by[copy] = rank
+                    counts[rank, 0] += 1
+                    break

@@ -1,0 +1,115 @@
+"""Parseval over every sentence, with punctuation deleted by the gold tags."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import zip_longest
+
+from kbest.errors import InputError
+from kbest.labels import EMPTY_TAG, ROOT_LABELS, category, split_label
+from kbest.tree import Tree
+from kbest.words import word_key
+from rerank.evaluation.matching import Bracketing, Tally, flatten
+from rerank.evaluation.scores import Evaluation
+
+__all__ = ["PRESETS", "Evaluation", "Settings", "WordMismatch", "evaluate", "preset"]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What counts as a bracket. In each pair of ``equal_labels`` the second reads as the first."""
+
+    name: str
+    functions: bool = False
+    deleted_tags: tuple[str, ...] = ()
+    equal_labels: tuple[tuple[str, str], ...] = ()
+    cutoff_length: int = 40
+
+    @property
+    def signature(self) -> str:
+        """Everything that two figures must share to be comparable."""
+        return "|".join(
+            [
+                f"preset:{self.name}",
+                f"functions:{'yes' if self.functions else 'no'}",
+                f"delete-gold-tags:{' '.join(self.deleted_tags) or 'none'}",
+                f"equal:{' '.join(map('='.join, self.equal_labels)) or 'none'}",
+                "root:no",
+                "sentences:all",
+            ]
+        )
+
+
+PRESETS = {
+    "collins": Settings(
+        "collins", deleted_tags=(",", ":", "``", "''", "."), equal_labels=(("ADVP", "PRT"),)
+    ),
+    "spmrl": Settings("spmrl", cutoff_length=70),
+}
+
+
+class WordMismatch(InputError):
+    """Two trees that should be of one sentence are not. ``sentence`` counts from 1."""
+
+    sentence: int
+
+
+def preset(name: str, functions: bool = False) -> Settings:
+    if name not in PRESETS:
+        raise InputError(f"unknown evaluation preset {name!r}; choose {' or '.join(PRESETS)}")
+    return replace(PRESETS[name], functions=functions)
+
+
+def evaluate(gold: Iterable[Tree], predicted: Iterable[Tree], settings: Settings) -> Evaluation:
+    """Score trees, raw or cleaned, pair by pair. A prediction without words is a failed parse."""
+    tally = Tally(same_tag=lambda first, second: category(first) == category(second))
+    for number, (gold_tree, tree) in enumerate(zip_longest(gold, predicted), 1):
+        if gold_tree is None or tree is None:
+            side = "gold" if gold_tree is None else "predicted"
+            raise InputError(f"sentence {number} has no {side} tree")
+        wanted, found = bracketing(gold_tree, settings), bracketing(tree, settings)
+        kept = scored_words(wanted, settings)
+        if wanted.words and not found.words:
+            tally.add_failure(wanted.keep_words(kept), len(kept))
+            continue
+        if difference := word_difference(wanted.words, found.words):
+            error = WordMismatch(f"sentence {number}: {difference}")
+            error.sentence = number
+            raise error
+        tally.add(wanted.keep_words(kept), found.keep_words(kept), len(kept))
+    return tally.evaluation(settings.signature, settings.cutoff_length)
+
+
+@lru_cache(maxsize=16)
+def label_reader(settings: Settings) -> Callable[[str], str | None]:
+    """The function from a phrase's label to the one it is scored under; None for a root."""
+    renamed = {second: first for first, second in settings.equal_labels}
+
+    @lru_cache(maxsize=1 << 14)
+    def scored_label(label: str) -> str | None:
+        name, functions = split_label(label)
+        if name in ROOT_LABELS:
+            return None
+        name = renamed.get(name, name)
+        return "-".join((name, *sorted(set(functions)))) if settings.functions else name
+
+    return scored_label
+
+
+def bracketing(tree: Tree, settings: Settings) -> Bracketing:
+    """A tree's brackets without its root and empty elements. Punctuation is still there."""
+    whole = flatten(tree, label_reader(settings))
+    return whole.keep_words([tag != EMPTY_TAG for tag in whole.tags])
+
+
+def scored_words(gold: Bracketing, settings: Settings) -> list[bool]:
+    return [category(tag) not in settings.deleted_tags for tag in gold.tags]
+
+
+def word_difference(gold: Sequence[str], predicted: Sequence[str]) -> str | None:
+    """Describe the first word that differs by more than its escaping, if any does."""
+    for number, (wanted, found) in enumerate(zip_longest(gold, predicted), 1):
+        if wanted != found and (None in (wanted, found) or word_key(wanted) != word_key(found)):
+            ours, theirs = ("missing" if word is None else repr(word) for word in (found, wanted))
+            return f"word {number} is {ours}, but {theirs} in the gold tree"
+    return None
