@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from kbest.errors import InputError
+from rerank.cli.evaluate import evaluate
 
 
 class _Commands(click.Group):
@@ -42,3 +43,6 @@ def main() -> None:
         logger.setLevel(logging.INFO)
         if not logger.handlers:
             logger.addHandler(_StandardError())
+
+
+main.add_command(evaluate)

@@ -1,0 +1,83 @@
+"""Pairing the trees of a gold file with those of a parser's output."""
+
+from collections.abc import Iterator
+
+from kbest.brackets import read_brackets
+from kbest.errors import InputError
+from kbest.textio import FilePath, read_lines, source_name
+from kbest.tree import Tree
+from kbest.treebank import Entry, read_entries, treebank_files
+from rerank.evaluation.parseval import Settings, WordMismatch, evaluate
+from rerank.evaluation.scores import Evaluation
+
+
+def evaluate_files(
+    gold: FilePath, predicted: FilePath, settings: Settings, encoding: str | None = None
+) -> Evaluation:
+    """Score files or folders. Whatever does not pair up is an error that says where."""
+    wanted = list(read_entries(gold, encoding))
+    if not wanted:
+        raise InputError("holds no trees", source_name(gold))
+    trees: list[Entry] = []
+    lines: list[Entry] = []
+    for path in treebank_files(predicted):
+        file_trees, file_lines = _read_predicted(path, encoding)
+        trees += file_trees
+        lines += file_lines
+    found = _align(wanted, trees, lines)
+    sizes = f"{len(found)} predicted tree(s) for {len(wanted)} in {source_name(gold)}"
+    paired = min(len(wanted), len(found))
+    try:
+        evaluation = evaluate(
+            (entry.tree for entry in wanted[:paired]),
+            (entry.tree for entry in found[:paired]),
+            settings,
+        )
+    except WordMismatch as error:
+        ours, theirs = found[error.sentence - 1], wanted[error.sentence - 1]
+        cause = f"{error.cause} ({theirs.source}, line {theirs.line})"
+        if len(found) != len(wanted):
+            cause += f"; there are {sizes}"
+        raise InputError(cause, ours.source, ours.line) from None
+    if len(found) != len(wanted):
+        extra = max(wanted, found, key=len)[paired]
+        start = " ".join(extra.tree.words()[:5])
+        cause = f"sentence {paired + 1}, starting {start!r}, has no counterpart: {sizes}"
+        raise InputError(cause, extra.source, extra.line)
+    return evaluation
+
+
+def _read_predicted(path: FilePath, encoding: str | None) -> tuple[list[Entry], list[Entry]]:
+    """The trees; and the same with an empty tree for each blank line, if each takes one line."""
+    source = source_name(path)
+    blanks: list[Entry] = []
+    number = 0
+
+    def watched_lines() -> Iterator[str]:
+        nonlocal number
+        for number, line in enumerate(read_lines(path, encoding), 1):
+            if not line.strip():
+                blanks.append(Entry(Tree(""), source, number))
+            yield line
+
+    trees, one_a_line = [], True
+    for start, tree in read_brackets(watched_lines(), source):
+        trees.append(Entry(tree, source, start))
+        one_a_line &= start == number
+    return trees, sorted(trees + blanks, key=lambda entry: entry.line) if one_a_line else trees
+
+
+def _align(gold: list[Entry], trees: list[Entry], lines: list[Entry]) -> list[Entry]:
+    """Take blank lines for failed parses if that accounts for exactly the missing trees."""
+    if len(trees) >= len(gold):
+        return trees
+    tree_ids = set(map(id, trees))  # Entries compare by their trees, which is slow.
+    gold_lines = {entry.line for entry in gold}
+    beside_gold = [entry for entry in lines if entry.line in gold_lines]
+    for reading in (beside_gold, lines[: len(gold)]):
+        has_every_tree = sum(id(entry) in tree_ids for entry in reading) == len(trees)
+        if len(reading) == len(gold) and has_every_tree:
+            return reading
+    # No reading fits. Return the one whose first mismatch will be the real gap.
+    blanks_separate_trees = len(lines) >= 2 * len(trees) - 1
+    return trees if blanks_separate_trees or len(lines) >= len(gold) else lines
