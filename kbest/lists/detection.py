@@ -1,0 +1,75 @@
+"""Recognising the format of a file of lists from its first lines."""
+
+import re
+from itertools import chain
+
+from kbest.errors import InputError
+from kbest.lists import bitpar, bllip, discodop, moses, stanford
+from kbest.lists.lines import Lines, tree_words
+from kbest.lists.names import READ_FORMATS
+
+_MAX_LINES = 2000
+_BERKELEY_ROW = re.compile(r"(?:[^\s(]+\s+)*\( +\(|(?:[^\s(]+\s+)+\(")
+# Names, a list of scores, or more digits than BLLIP prints.
+_BERKELEY_SCORES = re.compile(r"[a-z]Likelihood|confidence|maxRuleScore|,\s|\.\d{11}")
+
+
+def detect_format(lines: Lines) -> tuple[str, Lines]:
+    """Name the format, and give back all the lines. Reads no further than it has to."""
+    head = []
+    header = ""
+    fallback = "jsonl"  # A file without content has no lists.
+    for line, text in lines:
+        head.append((line, text))
+        if not text:
+            continue
+        if format := _format_of(text, header):
+            return format, chain(head, lines)
+        if bllip.HEADER.fullmatch(text):
+            header, fallback = text, "bllip"
+        elif text.startswith(("(", ")")):
+            indented = text.count("(") != text.count(")")
+            fallback = "stanford" if indented or fallback == "stanford" else "berkeley"
+        elif fallback != "jsonl":
+            fallback = "stanford" if fallback == "berkeley" else fallback
+        elif not bllip.STATISTICS.fullmatch(text):
+            formats = ", ".join(READ_FORMATS)
+            cause = f"not a k-best list in a known format ({formats}): {text[:60]!r}"
+            raise InputError(cause, line=line)
+        if len(head) >= _MAX_LINES:
+            break
+    return fallback, chain(head, lines)
+
+
+def _format_of(text: str, header: str) -> str | None:
+    """The format that this line proves, given the count and id before it, if any."""
+    if header:
+        if bllip.HEADER.fullmatch(text) and header.startswith("0"):
+            return None
+        return "berkeley" if "\t" in header and _BERKELEY_SCORES.search(text) else "bllip"
+    if text.startswith("{"):
+        return "jsonl"
+    if moses.START.match(text):
+        return "moses"
+    if text.startswith(bitpar.NO_PARSE) or bitpar.PROBABILITY.match(text):
+        return "bitpar"
+    if text.startswith(stanford.SKIPPED) or stanford.HEADER.fullmatch(text):
+        return "stanford"
+    if discodop.PROBABILITY.search(text) or _has_numbered_leaves(text):
+        return "discodop"
+    if bllip.ONE_BEST.match(text):
+        return "bllip"
+    if _BERKELEY_ROW.match(text) and _starts_with_score_or_tree(text):
+        return "berkeley"
+    if text.startswith("(") and ")(" in text and ") (" not in text:
+        return "bitpar"
+    return None
+
+
+def _has_numbered_leaves(text: str) -> bool:
+    words = tree_words(text)
+    return bool(discodop.FIRST_LEAF.search(text)) and all("=" in word for word in words)
+
+
+def _starts_with_score_or_tree(text: str) -> bool:
+    return text[0] in "(-−0123456789" or text.startswith("NaN")

@@ -1,0 +1,71 @@
+"""disco-dop's lists: numbered leaves, a probability after each tree, and no boundaries."""
+
+import math
+import re
+from collections.abc import Iterator
+
+from kbest.brackets import parse_tree
+from kbest.candidates import SCORE
+from kbest.errors import InputError
+from kbest.lists.block import Block, FileList, failure
+from kbest.lists.lines import Lines, read_log_of, tree_words, unexpected, without_blanks
+from kbest.tree import Tree
+
+PROBABILITY = re.compile(r"(?:^|(?<=\))\s+)prob=(\S+)$")
+FIRST_LEAF = re.compile(r" 0=[^ ()]+\)")
+
+_INDEX = re.compile(r" ([0-9]{1,9})=(?=[^ ()]+\))")
+_NO_PARSE = "(NOPARSE "
+
+
+def read(lines: Lines) -> Iterator[FileList]:
+    block = None
+    last_words: list[str] = []
+    last_score = math.inf
+    failed = False
+    for line, text in without_blanks(lines):
+        probability = PROBABILITY.search(text)
+        if probability and probability.start() == 0:  # Announces a stand-in for a failed parse.
+            failed = True
+            continue
+        if not text.startswith("("):
+            raise unexpected("a tree", text, line)
+        tree = _plain_tree(text[: probability.start()] if probability else text, line)
+        scores = {SCORE: read_log_of(probability[1], line)} if probability else {}
+        words, score = tree_words(tree), scores.get(SCORE, 0.0)
+        failed = failed or _NO_PARSE in tree
+        # A sentence that is repeated starts again with its best tree.
+        if block and (
+            failed or words != last_words or score > last_score or tree == block.trees[0]
+        ):
+            yield block.finish()
+            block = None
+        block = block or Block(line)
+        block.add(line, tree, scores)
+        last_words, last_score = words, score
+        if failed:
+            yield failure(line, block.finish().words)
+            block, failed = None, False
+    if block:
+        yield block.finish()
+
+
+def _plain_tree(text: str, line: int) -> str:
+    text = text.replace("#LRB#", "-LRB-").replace("#RRB#", "-RRB-")
+    indices = _indices(text)
+    if len(indices) < len(tree_words(text)):  # Written with --fmt=bracket.
+        return text
+    if indices != list(range(len(indices))):
+        text = str(parse_tree(text, line=line).rebuild(_sort_children)[0])
+        if _indices(text) != list(range(len(indices))):
+            cause = "the tree has crossing branches, which a candidate list cannot hold"
+            raise InputError(cause, line=line)
+    return _INDEX.sub(" ", text)
+
+
+def _indices(text: str) -> list[int]:
+    return list(map(int, _INDEX.findall(text)))
+
+
+def _sort_children(node: Tree, children: list[Tree]) -> list[Tree]:
+    return [node.replace(children=sorted(children, key=lambda child: _indices(str(child))))]

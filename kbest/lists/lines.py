@@ -1,0 +1,85 @@
+"""What the line-based formats share: numbers, trees over several lines, sentence boundaries."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain, islice
+
+from kbest.errors import InputError
+from kbest.lists.block import Block
+
+# Line numbers and stripped lines.
+Lines = Iterator[tuple[int, str]]
+# A line number, a tree and its scores. The tree of a blank line is empty.
+Row = tuple[int, str, Mapping[str, float]]
+
+_WORD = re.compile(r" ([^ ()]+)\)")
+
+
+def without_blanks(lines: Lines) -> Lines:
+    return (entry for entry in lines if entry[1])
+
+
+def unexpected(wanted: str, text: str, line: int) -> InputError:
+    return InputError(f"expected {wanted}, found {text[:60]!r}", line=line)
+
+
+def read_number(text: str, line: int) -> float:
+    """Read a score, which Java may have written with a decimal comma or an infinity sign."""
+    try:
+        return float(text)
+    except ValueError:
+        try:
+            return float(text.replace(",", ".").replace("−", "-").replace("∞", "inf"))
+        except ValueError:
+            raise unexpected("a score", text, line) from None
+
+
+def read_log_of(text: str, line: int) -> float:
+    probability = read_number(text, line)
+    if probability < 0:
+        raise unexpected("a probability", text, line)
+    return math.log(probability) if probability else -math.inf
+
+
+def read_tree(text: str, line: int, lines: Lines) -> str:
+    """The tree that starts with this text, taking more lines until its brackets balance."""
+    if not text.startswith("("):
+        raise unexpected("a tree", text, line)
+    parts = [text]
+    unclosed = text.count("(") - text.count(")")
+    while unclosed > 0:
+        _, text = next(lines, (line, ""))
+        if not text.startswith(("(", ")")):
+            cause = f"the tree that starts here lacks {unclosed} closing bracket(s)"
+            raise InputError(cause, line=line)
+        parts.append(text)
+        unclosed += text.count("(") - text.count(")")
+    return " ".join(parts)
+
+
+def tree_words(tree: str) -> list[str]:
+    """The words as spelled, which is enough to tell one sentence from the next."""
+    return _WORD.findall(tree)
+
+
+def split_at_blanks(rows: Iterable[Row]) -> Iterator[Block]:
+    """A block up to each blank line, or one for each tree of one-best output, which has none."""
+    rows = iter(rows)
+    head = list(islice(rows, 2))
+    one_best = len(head) == 2 and _are_two_sentences(head[0][1], head[1][1])
+    block = None
+    for line, tree, scores in chain(head, rows):
+        block = block or Block(line)
+        if tree:
+            block.add(line, tree, scores)
+        if one_best or not tree:
+            yield block
+            block = None
+    if block:
+        yield block
+
+
+def _are_two_sentences(first: str, second: str) -> bool:
+    words = tree_words(first)
+    return bool(first and second) and (not words or words != tree_words(second))

@@ -1,0 +1,45 @@
+"""Telling the ways in which parsers respell a word from real differences."""
+
+import re
+from collections.abc import Sequence
+from itertools import zip_longest
+
+from kbest.lists.block import show_word
+from kbest.words import word_key
+
+_ENTITIES = {
+    "&amp;": "&",
+    "&#124;": "|",
+    "&lt;": "<",
+    "&gt;": ">",
+    "&apos;": "'",
+    "&quot;": '"',
+    "&#91;": "[",
+    "&#93;": "]",
+}
+_ENTITY = re.compile("|".join(_ENTITIES))
+_PUNCTUATION = str.maketrans(
+    dict.fromkeys("`‘’‚‹›", "'")
+    | dict.fromkeys('"“”„«»', "''")
+    | dict.fromkeys("–—", "--")
+    | {"…": "...", "\\": ""}
+)
+
+
+def unescape_entities(text: str) -> str:
+    return _ENTITY.sub(lambda match: _ENTITIES[match[0]], text)
+
+
+def _loose_key(word: str) -> str:
+    return word_key(unescape_entities(word)).translate(_PUNCTUATION)
+
+
+def describe_mismatch(found: Sequence[str], wanted: Sequence[str], places: tuple[str, str]) -> str:
+    """The first real difference between two sentences, or nothing."""
+    for position, (word, other) in enumerate(zip_longest(found, wanted), 1):
+        if word != other and (None in (word, other) or _loose_key(word) != _loose_key(other)):
+            return (
+                f"word {position} is {show_word(word)} in {places[0]}, "
+                f"but {show_word(other)} in {places[1]}"
+            )
+    return ""

@@ -1,0 +1,50 @@
+"""Stanford's lists: the best tree on its own, then each candidate under a ``# Parse`` line."""
+
+import re
+from collections.abc import Iterator
+
+from kbest.candidates import SCORE
+from kbest.errors import InputError
+from kbest.lists.block import Block, FileList
+from kbest.lists.lines import Lines, read_number, read_tree, unexpected, without_blanks
+
+HEADER = re.compile(r"# Parse ([0-9]{1,9}) with score (\S+)")
+SKIPPED = "SENTENCE_SKIPPED_OR_UNPARSABLE"
+
+_DEPENDENCY = re.compile(r"[^ ()]+\([^ ]+-\d+'*, [^ ]+-\d+'*\)")
+
+
+def read(lines: Lines) -> Iterator[FileList]:
+    lines = without_blanks(lines)
+    block = None
+    last_rank = 0
+    for line, text in lines:
+        if header := HEADER.fullmatch(text):
+            rank = int(header[1])
+            if block and rank <= last_rank:
+                yield block.finish()
+                block = None
+            if not block or not last_rank:  # The list replaces the tree that came before it.
+                block = Block(block.line if block else line)
+            last_rank = rank
+            score = read_number(header[2], line)
+            line, text = next(lines, (line, ""))
+            if not text:
+                raise InputError("the file ends before this parse's tree", line=line)
+            if not text.startswith(SKIPPED):
+                block.add(line, read_tree(text, line, lines), {SCORE: score})
+        elif text.startswith("(") or text == SKIPPED:
+            if block:
+                yield block.finish()
+            block, last_rank = Block(line), 0
+            if text != SKIPPED:
+                block.add(line, read_tree(text, line, lines), {})
+        elif not text.startswith(f"{SKIPPED} Parse") and not _is_other_output(text):
+            raise unexpected("a tree or '# Parse N with score S'", text, line)
+    if block:
+        yield block.finish()
+
+
+def _is_other_output(text: str) -> bool:
+    """Typed dependencies, or words with their tags, may follow each tree."""
+    return bool(_DEPENDENCY.fullmatch(text)) or all("/" in token for token in text.split(" "))
