@@ -1,0 +1,134 @@
+"""The chosen families, fitted to a treebank and applied to one list at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from features.analysis import Analyser, Analysis
+from features.collector import NameCollector, ValueCollector
+from features.family import Family, Training
+from features.matrix import ListFeatures
+from features.registry import FeatureSettings, family_class
+from features.vocabulary import Vocabulary
+from kbest.candidates import CandidateList
+from kbest.errors import InputError
+from kbest.profile import Profile
+from kbest.settings import from_table
+from kbest.tree import Tree
+
+__all__ = ["FeatureExtractor", "FeatureSettings"]
+
+_MAX_CANDIDATES = np.iinfo(np.int16).max
+_DENSE_LIMIT = 1e9
+
+
+class FeatureExtractor:
+    """Turns candidate lists into features. Make one with `fit` or `from_state`."""
+
+    def __init__(
+        self, settings: FeatureSettings, analyser: Analyser, families: Mapping[str, Family]
+    ) -> None:
+        self.settings = settings
+        self._analyser = analyser
+        self._families = families
+        self.dense_names = tuple(
+            f"{name}.{column}" for name, family in families.items() for column in family.dense_names
+        )
+
+    @classmethod
+    def fit(
+        cls,
+        settings: FeatureSettings,
+        profile: Profile,
+        trees: Sequence[Tree],
+        score_names: Sequence[str],
+    ) -> FeatureExtractor:
+        """Learn from cleaned gold trees, for lists that will carry the named scores."""
+        analyser = Analyser(profile, Vocabulary.fit(trees))
+        families = _new_families(settings, analyser)
+        for family in families.values():
+            family.fit(Training(trees, score_names))
+        return cls(settings, analyser, families)
+
+    def without(self, fold: range) -> FeatureExtractor:
+        """The extractor for the lists of these training trees, whose labels it has not seen."""
+        families = {name: family.without(fold) for name, family in self._families.items()}
+        return FeatureExtractor(self.settings, self._analyser, families)
+
+    def extract(
+        self, candidates: CandidateList, context: Mapping[str, Any] | None = None
+    ) -> ListFeatures:
+        """One list's features. ``context`` reaches the families as `Analysis.context`."""
+        if len(candidates) > _MAX_CANDIDATES:
+            raise InputError(
+                f"a list has {len(candidates)} candidates, and the limit is {_MAX_CANDIDATES}"
+            )
+        if not len(candidates):
+            return ListFeatures(
+                np.zeros(0, np.uint64),
+                np.zeros(0, np.int32),
+                np.zeros(1, np.int32),
+                np.zeros(0, np.int16),
+                np.zeros(0, np.float32),
+                np.zeros((0, len(self.dense_names)), np.float32),
+            )
+        analysis = self._analyser.analyse(candidates, context)
+        collector = ValueCollector(analysis)
+        for family in self._families.values():
+            family.sparse(analysis, collector)
+        return collector.features(self._dense(analysis))
+
+    def _dense(self, analysis: Analysis) -> NDArray[np.float32]:
+        tables = [family.dense(analysis) for family in self._families.values()]
+        dense = np.concatenate(tables, axis=1, dtype=np.float64)
+        dense[np.isnan(dense)] = 0
+        return dense.clip(-_DENSE_LIMIT, _DENSE_LIMIT).astype(np.float32)
+
+    def describe(
+        self, candidates: CandidateList, context: Mapping[str, Any] | None = None
+    ) -> dict[int, str]:
+        """A readable name for each sparse key that `extract` gives. Far slower than that."""
+        keys = self.extract(candidates, context).keys.tolist()
+        if not keys:
+            return {}
+        analysis = self._analyser.analyse(candidates, context)
+        symbols = self._analyser.symbols(candidates)
+        for family in self._families.values():
+            symbols.update(family.symbols(analysis))
+        collector = NameCollector(analysis, symbols)
+        for family in self._families.values():
+            family.sparse(analysis, collector)
+        return {key: collector.trace.name(key) for key in keys}
+
+    def to_state(self) -> dict[str, Any]:
+        options = {name: dict(table) for name, table in self.settings.options.items()}
+        return {
+            "settings": {"families": list(self.settings.families), "options": options},
+            "profile": self._analyser.profile.to_state(),
+            "vocabulary": self._analyser.vocabulary.to_state(),
+            "families": {name: family.to_state() for name, family in self._families.items()},
+        }
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> FeatureExtractor:
+        try:
+            settings = from_table(FeatureSettings, state["settings"])
+            analyser = Analyser(
+                Profile.from_state(state["profile"]), Vocabulary.from_state(state["vocabulary"])
+            )
+            families = _new_families(settings, analyser)
+            for name, family in families.items():
+                family.load_state(state["families"][name])
+        except (KeyError, TypeError, IndexError) as error:
+            raise ValueError(f"the saved features are incomplete: {error}") from None
+        return cls(settings, analyser, families)
+
+
+def _new_families(settings: FeatureSettings, analyser: Analyser) -> dict[str, Family]:
+    return {
+        name: family_class(name)(settings.options_of(name), analyser) for name in settings.families
+    }

@@ -1,0 +1,55 @@
+"""What the first stage thought of each candidate: its named scores and its rank."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from features.analysis import Analysis
+from features.family import Family, Training
+from features.vocabulary import string_list
+from kbest.errors import InputError
+
+# How far below the list's worst finite score an impossible candidate is put.
+_IMPOSSIBLE_MARGIN = 10.0
+
+
+class Scores(Family):
+    def fit(self, training: Training) -> None:
+        self._use(training.score_names)
+
+    def _use(self, names: Sequence[str]) -> None:
+        self._names = list(names)
+        self.dense_names = (*names, "log_rank", "is_first")
+
+    def dense(self, analysis: Analysis) -> NDArray[Any]:
+        scores = analysis.candidates.scores
+        table = np.zeros((len(analysis.candidates), len(self.dense_names)))
+        for column, name in enumerate(self._names):
+            if name not in scores:
+                raise InputError(
+                    f"the model needs the score {name!r}, but this list has "
+                    f"{', '.join(map(repr, scores)) or 'no scores'}; "
+                    "use lists of the kind that it was trained on"
+                )
+            table[:, column] = _below_best(scores[name])
+        table[:, -2] = np.log(np.arange(1, len(table) + 1))
+        table[0, -1] = 1
+        return table
+
+    def to_state(self) -> dict[str, Any]:
+        return {"names": self._names}
+
+    def load_state(self, state: Mapping[str, Any]) -> None:
+        self._use(string_list(state["names"]))
+
+
+def _below_best(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    finite = values[np.isfinite(values)]
+    if not len(finite):
+        return np.zeros(len(values))
+    if len(finite) < len(values):
+        floor = finite.min() - _IMPOSSIBLE_MARGIN
+        values = np.nan_to_num(values, nan=floor, neginf=floor, posinf=finite.max())
+    return values - finite.max()

@@ -1,0 +1,64 @@
+"""What a family of features has to offer. Override only the parts that it needs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from features.analysis import Analyser, Analysis
+    from features.collector import Collector
+    from kbest.tree import Tree
+
+
+@dataclass(frozen=True)
+class Training:
+    """What a family may learn from: cleaned gold trees, with their functions."""
+
+    trees: Sequence[Tree]
+    score_names: Sequence[str]
+
+
+@dataclass(frozen=True)
+class NoOptions:
+    pass
+
+
+class Family:
+    """A group of features. Threads share it, so extracting must not change it."""
+
+    Options: ClassVar[type] = NoOptions  # A frozen dataclass, read from the configuration.
+    dense_names: tuple[str, ...] = ()
+
+    def __init__(self, options: Any, analyser: Analyser) -> None:
+        self.options = options
+        self.analyser = analyser
+
+    def fit(self, training: Training) -> None:
+        """Learn from the treebank. A new family gets either this call or `load_state`."""
+
+    def without(self, fold: range) -> Self:
+        """The family as if fitted without these training trees, leaving this one unchanged."""
+        return self
+
+    def sparse(self, analysis: Analysis, collector: Collector) -> None:
+        """Hand the family's kernels to ``collector.run``."""
+
+    def dense(self, analysis: Analysis) -> NDArray[Any]:
+        """A table of candidates by `dense_names`."""
+        return np.zeros((len(analysis.candidates), 0))
+
+    def symbols(self, analysis: Analysis) -> Mapping[int, str]:
+        """The strings behind fields that the family makes itself, for features' names."""
+        return {}
+
+    def to_state(self) -> dict[str, Any]:
+        """What `fit` has learned."""
+        return {}
+
+    def load_state(self, state: Mapping[str, Any]) -> None:
+        """Take back what `to_state` gave, raising ValueError if it is inconsistent."""
