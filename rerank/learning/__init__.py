@@ -1,0 +1,1 @@
+"""Learning to choose among candidates. Decoding needs only ``keys`` and ``scorers``."""

@@ -1,0 +1,188 @@
+"""The features of many lists, packed for fast passes over the training data."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from features.matrix import ListFeatures
+from kbest.jit import kernel
+from rerank.learning.scorers import relative_dense
+
+# With one more list of the greatest size, a block's rows still fit in 16 bits.
+_BLOCK_ROWS = 8192
+
+
+class Block(NamedTuple):
+    """Consecutive lists, with a row for each candidate.
+
+    List ``i`` has the rows ``list_offsets[i]:list_offsets[i + 1]``. Pattern ``p`` is shared by
+    ``features[feature_offsets[p]:feature_offsets[p + 1]]`` and has the value ``values[j]`` in
+    row ``rows[j]``, for ``j`` in ``cell_offsets[p]:cell_offsets[p + 1]``. Features are keys at
+    first, and column numbers after ``renumbered``. Unsigned indices spare the kernels a test.
+    """
+
+    list_offsets: NDArray[np.uint32]
+    feature_offsets: NDArray[np.uint32]
+    features: NDArray[Any]
+    cell_offsets: NDArray[np.uint32]
+    rows: NDArray[np.uint16]
+    values: NDArray[np.float32]
+    dense: NDArray[np.float32]
+
+    def renumbered(self, columns: NDArray[np.int32]) -> Block:
+        """Give each entry of ``features`` a column, or drop it for -1."""
+        kept = columns >= 0
+        feature_sizes = np.diff(_offsets(kept)[self.feature_offsets])
+        used = feature_sizes > 0
+        cell_sizes = np.diff(self.cell_offsets)
+        used_cells = np.repeat(used, cell_sizes)
+        return self._replace(
+            feature_offsets=_offsets(feature_sizes[used]),
+            features=columns[kept].view(np.uint32),
+            cell_offsets=_offsets(cell_sizes[used]),
+            rows=self.rows[used_cells],
+            values=self.values[used_cells],
+        )
+
+    def scores(self, weights: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Multiply by a vector that has the dense weights, then the sparse ones."""
+        scores, split = np.empty(len(self.dense)), self.dense.shape[1]
+        _multiply(*self[1:], weights[:split], weights[split:], scores)
+        return scores
+
+    def add_gradient(self, slopes: NDArray[np.float64], gradient: NDArray[np.float64]) -> None:
+        """Turn derivatives by the rows' scores into derivatives by the weights."""
+        split = self.dense.shape[1]
+        _add_transposed(*self[1:], slopes, gradient[:split], gradient[split:])
+
+    def add_variances(self, probabilities: NDArray[np.float64], total: NDArray[np.float64]) -> None:
+        """Add each feature's variance within each list, under a distribution over its rows."""
+        split, starts = self.dense.shape[1], self.list_offsets[:-1]
+        weighted = self.dense * probabilities[:, None]
+        squared_means = np.add.reduceat(weighted, starts) ** 2
+        total[:split] += np.maximum((weighted * self.dense).sum(0) - squared_means.sum(0), 0)
+        _add_variances(*self[1:-1], probabilities, total[split:])
+
+
+def pack(lists: Iterable[ListFeatures]) -> Iterator[Block]:
+    """Gather lists, none of them empty, into blocks whose features are keys."""
+    batch, rows = [], 0
+    for features in lists:
+        batch.append(features)
+        rows += len(features.dense)
+        if rows >= _BLOCK_ROWS:
+            yield _block(batch)
+            batch, rows = [], 0
+    if batch:
+        yield _block(batch)
+
+
+def _block(lists: Sequence[ListFeatures]) -> Block:
+    list_offsets = _offsets([len(features.dense) for features in lists])
+    first_patterns = _offsets([len(features.offsets) - 1 for features in lists]).tolist()
+    pattern = np.concatenate([f.pattern + p for f, p in zip(lists, first_patterns, strict=False)])
+    feature_offsets = _offsets(np.bincount(pattern, minlength=first_patterns[-1]))
+    keys = np.empty(len(pattern), np.uint64)
+    _group(np.concatenate([f.keys for f in lists]), pattern, feature_offsets.copy(), keys)
+    rows = [
+        features.candidates.astype(np.uint16) + np.uint16(first)
+        for features, first in zip(lists, list_offsets, strict=False)
+    ]
+    return Block(
+        list_offsets,
+        feature_offsets,
+        keys,
+        _offsets(np.concatenate([np.diff(features.offsets) for features in lists])),
+        np.concatenate(rows),
+        np.concatenate([features.values for features in lists]),
+        np.concatenate([relative_dense(features) for features in lists]),
+    )
+
+
+def _offsets(sizes: Sequence[int] | NDArray[Any]) -> NDArray[np.uint32]:
+    offsets = np.zeros(len(sizes) + 1, np.uint32)
+    np.cumsum(sizes, dtype=np.uint32, out=offsets[1:])
+    return offsets
+
+
+@kernel
+def _group(
+    keys: NDArray[np.uint64],
+    pattern: NDArray[np.int32],
+    next_free: NDArray[np.uint32],
+    grouped: NDArray[np.uint64],
+) -> None:
+    for i in range(len(keys)):
+        grouped[next_free[pattern[i]]] = keys[i]
+        next_free[pattern[i]] += 1
+
+
+@kernel
+def _multiply(
+    feature_offsets: NDArray[np.uint32],
+    features: NDArray[np.uint32],
+    cell_offsets: NDArray[np.uint32],
+    rows: NDArray[np.uint16],
+    values: NDArray[np.float32],
+    dense: NDArray[np.float32],
+    dense_weights: NDArray[np.float64],
+    weights: NDArray[np.float64],
+    scores: NDArray[np.float64],
+) -> None:
+    for row in range(len(dense)):
+        total = 0.0
+        for column in range(len(dense_weights)):
+            total += dense[row, column] * dense_weights[column]
+        scores[row] = total
+    for p in range(len(cell_offsets) - 1):
+        total = 0.0
+        for i in range(feature_offsets[p], feature_offsets[p + 1]):
+            total += weights[features[i]]
+        for j in range(cell_offsets[p], cell_offsets[p + 1]):
+            scores[rows[j]] += total * values[j]
+
+
+@kernel
+def _add_transposed(
+    feature_offsets: NDArray[np.uint32],
+    features: NDArray[np.uint32],
+    cell_offsets: NDArray[np.uint32],
+    rows: NDArray[np.uint16],
+    values: NDArray[np.float32],
+    dense: NDArray[np.float32],
+    slopes: NDArray[np.float64],
+    dense_gradient: NDArray[np.float64],
+    gradient: NDArray[np.float64],
+) -> None:
+    for row in range(len(dense)):
+        for column in range(len(dense_gradient)):
+            dense_gradient[column] += dense[row, column] * slopes[row]
+    for p in range(len(cell_offsets) - 1):
+        total = 0.0
+        for j in range(cell_offsets[p], cell_offsets[p + 1]):
+            total += slopes[rows[j]] * values[j]
+        for i in range(feature_offsets[p], feature_offsets[p + 1]):
+            gradient[features[i]] += total
+
+
+@kernel
+def _add_variances(
+    feature_offsets: NDArray[np.uint32],
+    features: NDArray[np.uint32],
+    cell_offsets: NDArray[np.uint32],
+    rows: NDArray[np.uint16],
+    values: NDArray[np.float32],
+    probabilities: NDArray[np.float64],
+    total: NDArray[np.float64],
+) -> None:
+    for p in range(len(cell_offsets) - 1):
+        mean = mean_square = 0.0
+        for j in range(cell_offsets[p], cell_offsets[p + 1]):
+            mean += probabilities[rows[j]] * values[j]
+            mean_square += probabilities[rows[j]] * values[j] * values[j]
+        for i in range(feature_offsets[p], feature_offsets[p + 1]):
+            total[features[i]] += max(mean_square - mean * mean, 0.0)

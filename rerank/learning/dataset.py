@@ -1,0 +1,91 @@
+"""The learners' input: packed lists over numbered features, and their bracket counts."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kbest.parallel import ordered_map
+from rerank.evaluation.oracle import f1
+from rerank.learning.blocks import Block
+from rerank.learning.keys import KeyIndex
+
+Counts = NDArray[np.integer[Any]]  # Rows by matched, gold and predicted brackets.
+
+
+@dataclass(frozen=True, eq=False)
+class ListMatrix:
+    """A row for each candidate; the dense columns, then a sparse one for each of ``keys``."""
+
+    blocks: Sequence[Block]
+    keys: NDArray[np.uint64]
+    dense_count: int
+
+    @classmethod
+    def consume(
+        cls, keyed: list[Block], keys: NDArray[np.uint64], dense_count: int, jobs: int | None = 1
+    ) -> ListMatrix:
+        """Number the features of packed lists, emptying ``keyed`` to free its memory on the way."""
+        order = np.argsort(keys)
+        index = KeyIndex(keys[order])
+        columns = np.append(order, -1).astype(np.int32)
+
+        def number(block: Block) -> Block:
+            return block.renumbered(columns[index.find(block.features)])
+
+        drained = (keyed.pop(0) for _ in range(len(keyed)))
+        return cls(list(ordered_map(number, drained, jobs)), keys, dense_count)
+
+    @property
+    def width(self) -> int:
+        return self.dense_count + len(self.keys)
+
+    @cached_property
+    def list_offsets(self) -> NDArray[np.int64]:
+        """Where each list's rows start, and the last one's end."""
+        sizes = [np.diff(block.list_offsets) for block in self.blocks]
+        return np.cumsum(np.concatenate([[0], *sizes]), dtype=np.int64)
+
+    def __len__(self) -> int:
+        return len(self.list_offsets) - 1
+
+    def __add__(self, other: ListMatrix) -> ListMatrix:
+        """These lists and then the other's, which must have the same columns."""
+        return replace(self, blocks=[*self.blocks, *other.blocks])
+
+    def select(self, features: NDArray[np.intp]) -> ListMatrix:
+        """Keep only the sparse features at these positions in ``keys``, in this order."""
+        columns = np.full(len(self.keys), -1, np.int32)
+        columns[features] = np.arange(len(features))
+        blocks = [block.renumbered(columns[block.features]) for block in self.blocks]
+        return replace(self, blocks=blocks, keys=self.keys[features])
+
+    def scores(self, weights: NDArray[np.float64]) -> NDArray[np.float64]:
+        if len(weights) != self.width:
+            raise ValueError(f"{len(weights)} weights cannot score {self.width} columns")
+        return np.concatenate([np.zeros(0), *(block.scores(weights) for block in self.blocks)])
+
+    def is_best(self, values: NDArray[np.float64]) -> NDArray[np.bool_]:
+        """Whether each row has the highest value in its list."""
+        if len(values) != self.list_offsets[-1]:
+            raise ValueError(f"{len(values)} values do not fit {self.list_offsets[-1]} candidates")
+        best = np.maximum.reduceat(values, self.list_offsets[:-1])
+        return values == np.repeat(best, np.diff(self.list_offsets))
+
+    def best_ranks(self, values: NDArray[np.float64]) -> NDArray[np.int64]:
+        """Each list's first position with the highest value."""
+        rows, starts = np.flatnonzero(self.is_best(values)), self.list_offsets[:-1]
+        return rows[np.searchsorted(rows, starts)] - starts
+
+    def total_counts(self, counts: Counts, ranks: NDArray[np.int64] | int) -> Counts:
+        """The counts summed over one candidate from each list."""
+        return counts[self.list_offsets[:-1] + ranks].sum(axis=0)
+
+    def f1(self, counts: Counts, scores: NDArray[np.float64]) -> float:
+        """The corpus F1 of the candidates that score highest."""
+        return float(f1(self.total_counts(counts, self.best_ranks(scores))))

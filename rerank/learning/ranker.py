@@ -1,0 +1,41 @@
+"""What the learners have in common, after scikit-learn's estimators."""
+
+from abc import ABC, abstractmethod
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator
+
+from rerank.learning.dataset import Counts, ListMatrix
+from rerank.learning.scorers import Scorer
+
+Validation = tuple[ListMatrix, Counts]
+
+
+class Ranker(BaseEstimator, ABC):
+    """``X`` holds lists, and ``y`` has the bracket counts of each of their candidates."""
+
+    @abstractmethod
+    def fit(self, X: ListMatrix, y: Counts, validation: Validation | None = None) -> Self:
+        """Learn from lists. Settings left open are tuned on ``validation``, if it is given."""
+
+    @abstractmethod
+    def refit(self, X: ListMatrix, y: Counts) -> Self:
+        """Learn from more lists with the same columns, keeping the settings that were tuned."""
+
+    @abstractmethod
+    def decision_function(self, X: ListMatrix) -> NDArray[np.float64]:
+        """Each candidate's log probability, up to a constant for its list."""
+
+    @abstractmethod
+    def scorer(self) -> Scorer:
+        """The fitted model, in the form that decoding uses."""
+
+    def predict(self, X: ListMatrix) -> NDArray[np.int64]:
+        """The position of the chosen candidate in each list."""
+        return X.best_ranks(self.decision_function(X))
+
+    def score(self, X: ListMatrix, y: Counts) -> float:
+        """The corpus F1 of the chosen candidates."""
+        return X.f1(y, self.decision_function(X))

@@ -1,0 +1,100 @@
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+from scipy.special import logsumexp, softmax
+from sklearn.base import clone
+
+from rerank.learning.loglinear import LogLinearRanker
+from rerank.learning.objective import LinearObjective
+from rerank.learning.scorers import LinearScorer
+
+
+def correct_sets(problem):
+    matched = np.split(problem.y[:, 0], np.cumsum([len(table) for table in problem.tables])[:-1])
+    return [counts == counts.max() for counts in matched]
+
+
+def plain_loss(weights, tables, correct):
+    return sum(
+        logsumexp(table @ weights) - logsumexp(table[chosen] @ weights)
+        for table, chosen in zip(tables, correct, strict=True)
+    )
+
+
+def objective_of(problem):
+    return LinearObjective(problem.X, np.concatenate(correct_sets(problem)), jobs=1)
+
+
+@pytest.mark.parametrize("size", [0.1, 1000])
+def test_loss_agrees_with_the_definition(make_problem, size):
+    problem = make_problem(60)
+    correct = correct_sets(problem)
+    assert any(1 < chosen.sum() < len(chosen) for chosen in correct)
+    weights = size * np.random.default_rng(0).normal(size=problem.X.width)
+    loss, gradient = objective_of(problem).loss_and_gradient(weights)
+    assert loss == pytest.approx(plain_loss(weights, problem.tables, correct))
+    assert np.isfinite(gradient).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_gradient_agrees_with_finite_differences(make_problem, seed):
+    problem = make_problem(60, seed)
+    evaluate = objective_of(problem).loss_and_gradient
+    weights = 0.1 * np.random.default_rng(seed).normal(size=problem.X.width)
+    steps = 1e-6 * np.eye(len(weights))
+    slopes = [(evaluate(weights + h)[0] - evaluate(weights - h)[0]) / 2e-6 for h in steps]
+    assert evaluate(weights)[1] == pytest.approx(slopes, rel=1e-5, abs=1e-5)
+
+
+def test_variances_agree_with_the_definition(make_problem):
+    problem = make_problem(60)
+    weights = 0.01 * np.random.default_rng(0).normal(size=problem.X.width)
+    expected = 0
+    for table in problem.tables:
+        probabilities = softmax(table @ weights)
+        expected += probabilities @ (table - probabilities @ table) ** 2
+    assert objective_of(problem).variances(weights) == pytest.approx(expected)
+
+
+def test_fit_reaches_the_optimum_of_the_standardised_problem(make_problem):
+    problem = make_problem(40)
+    evaluate, dense = objective_of(problem).loss_and_gradient, problem.X.dense_count
+    scale = np.ones(problem.X.width)
+    scale[: dense - 1] = np.mean([t.var(axis=0) for t in problem.tables], 0)[: dense - 1] ** 0.5
+    expected = minimize(lambda w: evaluate(w / scale)[0] + 3.0 * w @ w / 2, np.zeros(len(scale))).x
+    ranker = LogLinearRanker(3.0, tolerance=1e-10, jobs=1).fit(problem.X, problem.y)
+    assert ranker.coef_ * scale == pytest.approx(expected, abs=1e-3)
+
+
+def test_tuning_recovers_the_hidden_ranking(make_problem):
+    train, check, test = (make_problem(300, seed, noise=0) for seed in range(3))
+    ranker = LogLinearRanker(jobs=1).fit(train.X, train.y, (check.X, check.y))
+    right = [
+        chosen[i] for chosen, i in zip(correct_sets(test), ranker.predict(test.X), strict=True)
+    ]
+    assert ranker.regulariser_ < 10
+    assert np.mean(right) > 0.9
+
+
+def test_weights_are_identical_for_any_number_of_threads(make_problem):
+    problem = make_problem(400)
+    assert len(problem.X.blocks) > 8
+    ranker = LogLinearRanker(1.0)
+    fits = [clone(ranker).set_params(jobs=jobs).fit(problem.X, problem.y) for jobs in (1, 2, 5)]
+    assert len({fit.coef_.tobytes() for fit in fits}) == 1
+
+
+def test_saved_scorer_computes_the_weighted_sum(make_problem):
+    problem = make_problem(100)
+    kept = np.arange(0, len(problem.X.keys), 2)[::-1]
+    ranker = LogLinearRanker(jobs=1).fit(problem.X.select(kept), problem.y)
+    scorer = LinearScorer.from_state(ranker.scorer().to_state())
+    columns = [*range(problem.X.dense_count), *(problem.X.dense_count + kept)]
+    for features, table in zip(problem.lists, problem.tables, strict=True):
+        assert scorer.scores(features) == pytest.approx(table[:, columns] @ ranker.coef_, abs=1e-5)
+
+
+def test_counts_must_fit_the_lists(make_problem):
+    problem = make_problem(5)
+    with pytest.raises(ValueError, match="do not fit"):
+        LogLinearRanker().fit(problem.X, problem.y[1:])
