@@ -9,7 +9,7 @@ import numpy as np
 
 from kbest.candidates import SCORE, CandidateList
 from kbest.errors import InputError
-from kbest.lists.block import Block, FileList, check_size, failure
+from kbest.lists.block import MAX_CANDIDATES, Block, FileList, failure, too_many_candidates
 from kbest.lists.lines import Lines, read_number, read_tree, unexpected, without_blanks
 from kbest.lists.rendering import render_trees
 
@@ -44,14 +44,15 @@ def counted_blocks(
         if header := HEADER.fullmatch(text):
             counted = True
             count = int(header[1])
-            check_size(count, start)
+            if count > MAX_CANDIDATES:
+                raise too_many_candidates(start)
             while len(block.trees) < count:
                 line, text = next(lines, (0, ""))
                 scores: Mapping[str, float] = {}
-                if text and not text.startswith("("):
+                if text and text[0] != "(":
                     scores = read_scores(text, line)
                     line, text = next(lines, (0, ""))
-                if not text or HEADER.fullmatch(text):
+                if not text.startswith("("):
                     cause = f"the list announces {count} trees, but has {len(block.trees)}"
                     raise InputError(cause, line=start)
                 block.add(line, read_tree(text, line, lines), scores)

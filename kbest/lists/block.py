@@ -46,7 +46,8 @@ class Block:
 
     def add(self, line: int, tree: str, scores: Mapping[str, float]) -> None:
         """Add a candidate, whose tree holds no newline."""
-        check_size(len(self.trees) + 1, self.line)
+        if len(self.trees) == MAX_CANDIDATES:
+            raise too_many_candidates(self.line)
         self.trees.append(tree)
         self.lines.append(line)
         self.scores.append(scores)
@@ -77,10 +78,9 @@ class Block:
         return {name: _finite(np.array([row[name] for row in rows], np.float64)) for name in names}
 
 
-def check_size(candidates: int, line: int) -> None:
-    if candidates > MAX_CANDIDATES:
-        cause = f"the list that starts here is over the limit of {MAX_CANDIDATES:,} candidates"
-        raise InputError(cause, line=line)
+def too_many_candidates(line: int) -> InputError:
+    cause = f"the list that starts here is over the limit of {MAX_CANDIDATES:,} candidates"
+    return InputError(cause, line=line)
 
 
 def _first_ranks(items: Sequence[object]) -> list[int]:

@@ -11,7 +11,7 @@ from kbest.lists.names import READ_FORMATS
 _MAX_LINES = 2000
 _BERKELEY_ROW = re.compile(r"(?:[^\s(]+\s+)*\( +\(|(?:[^\s(]+\s+)+\(")
 # Names, a list of scores, or more digits than BLLIP prints.
-_BERKELEY_SCORES = re.compile(r"[a-z]Likelihood|confidence|maxRuleScore|,\s|\.\d{11}")
+_BERKELEY_SCORES = re.compile(r"[a-z]Likelihood|confidence|maxRuleScore|,\s|[1-9](?:\.?\d){12}")
 
 
 def detect_format(lines: Lines) -> tuple[str, Lines]:

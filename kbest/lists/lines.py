@@ -4,20 +4,22 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain, islice
+from operator import itemgetter
 
 from kbest.errors import InputError
-from kbest.lists.block import Block
+from kbest.lists.block import MAX_CANDIDATES, Block
 
 # Line numbers and stripped lines.
 Lines = Iterator[tuple[int, str]]
 # A line number, a tree and its scores. The tree of a blank line is empty.
 Row = tuple[int, str, Mapping[str, float]]
 
+_LABEL = re.compile(r"\([^ ()]+ ")
 _WORD = re.compile(r" ([^ ()]+)\)")
 
 
 def without_blanks(lines: Lines) -> Lines:
-    return (entry for entry in lines if entry[1])
+    return filter(itemgetter(1), lines)
 
 
 def unexpected(wanted: str, text: str, line: int) -> InputError:
@@ -66,8 +68,7 @@ def tree_words(tree: str) -> list[str]:
 def split_at_blanks(rows: Iterable[Row]) -> Iterator[Block]:
     """A block up to each blank line, or one for each tree of one-best output, which has none."""
     rows = iter(rows)
-    head = list(islice(rows, 2))
-    one_best = len(head) == 2 and _are_two_sentences(head[0][1], head[1][1])
+    one_best, head = _look_for_one_best(rows)
     block = None
     for line, tree, scores in chain(head, rows):
         block = block or Block(line)
@@ -80,6 +81,14 @@ def split_at_blanks(rows: Iterable[Row]) -> Iterator[Block]:
         yield block
 
 
-def _are_two_sentences(first: str, second: str) -> bool:
-    words = tree_words(first)
-    return bool(first and second) and (not words or words != tree_words(second))
+def _look_for_one_best(rows: Iterator[Row]) -> tuple[bool, list[Row]]:
+    """Whether a second sentence starts before any blank line, and the rows read to find out."""
+    head: list[Row] = []
+    for row in islice(rows, MAX_CANDIDATES):
+        head.append(row)
+        first, tree = head[0][1], row[1]
+        if not tree:
+            break
+        if len(head) > 1 and (not _LABEL.search(first) or tree_words(tree) != tree_words(first)):
+            return True, head
+    return False, head
