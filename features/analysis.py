@@ -110,7 +110,7 @@ class Analyser:
     def analyse(
         self, candidates: CandidateList, context: Mapping[str, Any] | None = None
     ) -> Analysis:
-        rows = np.frombuffer(b"".join(map(self._row, candidates.labels)), np.int64)
+        rows = np.frombuffer(bytearray().join(map(self._row, candidates.labels)), np.int64)
         nodes = np.empty(len(candidates.label), NODE)
         _describe_nodes(
             nodes,

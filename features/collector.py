@@ -31,7 +31,7 @@ class NameCollector:
 
     def run(self, templates: Callable[..., None], scope: Scope, *extra: Any) -> None:
         plain = getattr(templates, "py_func", templates)
-        plain(self.trace, self._sites.varying(scope), *self._tables, *extra)
+        plain(self.trace, self._sites.varying[scope], *self._tables, *extra)
 
 
 def _objects(records: Records) -> list[SimpleNamespace]:
@@ -50,7 +50,7 @@ class ValueCollector:
 
     def run(self, templates: Callable[..., None], scope: Scope, *extra: Any) -> None:
         analysis, start = self._analysis, self._out[CURSOR]
-        arguments = self._sites.varying(scope), analysis.nodes, analysis.children, analysis.words
+        arguments = self._sites.varying[scope], analysis.nodes, analysis.children, analysis.words
         self._out[SITE_OFFSET] = scope * len(analysis.nodes)
         templates(self._out, *arguments, *extra)
         if self._out[CURSOR] > len(self._out):
@@ -70,9 +70,10 @@ class ValueCollector:
             out, self._sites.signature.ravel(), table, keys, signatures, chain, pattern, examples
         )
 
-        size = int(analysis.totals(np.ones(len(analysis.nodes))).sum())
-        latest = np.full(len(analysis.nodes), -1, np.int64)
-        uses = np.empty((size, 3), np.int32)
+        latest = np.empty(len(analysis.nodes), np.int64)
+        uses = np.empty(
+            (_count_uses(analysis.nodes, analysis.children, roots, latest), 3), np.int32
+        )
         _list_uses(analysis.nodes, analysis.children, roots, latest, uses)
 
         offsets = np.zeros(patterns + 1, np.int32)
@@ -133,10 +134,24 @@ _NODE, _RANK, _PREVIOUS = range(3)
 
 
 @kernel
+def _count_uses(nodes: Records, children: Indices, roots: Indices, sizes: Numbers) -> int:
+    for index in range(len(nodes)):
+        sizes[index] = 1
+        for slot in range(nodes[index].first_slot, nodes[index].end_slot):
+            sizes[index] += sizes[children[slot]]
+    total = 0
+    for root in roots:
+        total += sizes[root]
+    return total
+
+
+@kernel
 def _list_uses(
     nodes: Records, children: Indices, roots: Indices, latest: Numbers, uses: Indices
 ) -> None:
     """Chain together the candidates that use each node, starting from ``latest[node]``."""
+    for index in range(len(nodes)):
+        latest[index] = -1
     done = queued = 0
     for rank in range(len(roots)):
         uses[queued, _NODE] = roots[rank]

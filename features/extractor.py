@@ -83,10 +83,15 @@ class FeatureExtractor:
         return collector.features(self._dense(analysis))
 
     def _dense(self, analysis: Analysis) -> NDArray[np.float32]:
-        tables = [family.dense(analysis) for family in self._families.values()]
+        tables = [
+            family.dense(analysis) for family in self._families.values() if family.dense_names
+        ]
+        if not tables:
+            return np.zeros((len(analysis.candidates), 0), np.float32)
         dense = np.concatenate(tables, axis=1, dtype=np.float64)
-        dense[np.isnan(dense)] = 0
-        return dense.clip(-_DENSE_LIMIT, _DENSE_LIMIT).astype(np.float32)
+        if not np.abs(dense).max() <= _DENSE_LIMIT:
+            dense = np.nan_to_num(dense).clip(-_DENSE_LIMIT, _DENSE_LIMIT)
+        return dense.astype(np.float32)
 
     def describe(
         self, candidates: CandidateList, context: Mapping[str, Any] | None = None

@@ -29,14 +29,11 @@ class Scope(IntEnum):
 
 
 class Sites(NamedTuple):
-    """Tables of scopes by nodes. A site goes by the number of its first node."""
+    """A site goes by the number of its first node. The tables are of scopes by nodes."""
 
     signature: Numbers  # Zero for a node that is not the first of its site.
     next_node: Numbers  # The site's next node, or -1.
-
-    def varying(self, scope: Scope) -> Numbers:
-        """The sites that tell candidates apart."""
-        return self.signature[scope].nonzero()[0]
+    varying: list[Numbers]  # For each scope, the sites that tell candidates apart.
 
 
 def hash_table(entries: int) -> Indices:
@@ -59,13 +56,12 @@ def find(table: Indices, values: Numbers, index: int) -> int:
 
 def find_sites(analysis: Analysis) -> Sites:
     count = len(analysis.nodes)
-    shape = len(Scope), count
-    sites = Sites(np.zeros(shape, np.int64), np.full(shape, -1, np.int64))
-    roots = analysis.candidates.roots
-    _sign_subtrees(analysis.nodes, analysis.children, roots, sites.signature[Scope.SUBTREE])
-    looks = np.empty(count, np.int64)
-    _merge_lookalikes(analysis.nodes, analysis.children, looks, hash_table(count), *sites)
-    return sites
+    signature = np.zeros((len(Scope), count), np.int64)
+    next_node, looks = np.empty_like(signature), np.empty(count, np.int64)
+    nodes, children = analysis.nodes, analysis.children
+    _sign_subtrees(nodes, children, analysis.candidates.roots, signature[-1])
+    _merge_lookalikes(nodes, children, looks, hash_table(count), signature, next_node)
+    return Sites(signature, next_node, [row.nonzero()[0] for row in signature])
 
 
 @kernel
@@ -107,6 +103,7 @@ def _merge_lookalikes(
             table[place] = 0
         for index in range(len(nodes)):
             first = find(table, looks, index)
+            next_node[scope, index] = next_node[subtree, index] = -1
             signature[scope, first] += signature[subtree, index]
             if first != index:
                 next_node[scope, index] = next_node[scope, first]

@@ -33,7 +33,7 @@ _DIGITS = re.compile(r"\d+")
 _COMMON_SHARE = 1e-4
 _COMMON_MINIMUM = 3
 _BEFORE, _AFTER = constant("<s>"), constant("</s>")
-_MARGINS = np.repeat(np.array([_AFTER, _BEFORE], np.int64), MARGIN * len(WORD)).tobytes()
+_MARGINS = np.array([_AFTER] * MARGIN + [_BEFORE] * MARGIN, np.int64).astype(WORD).tobytes()
 
 
 def _form(word: str) -> str:
@@ -75,7 +75,7 @@ class Vocabulary:
 
     def encode(self, words: Sequence[str]) -> NDArray[np.void]:
         """A `WORD` for each word. Markers follow, so that position -1 wraps round to one."""
-        return np.frombuffer(b"".join([*map(self._row, words), _MARGINS]), WORD)
+        return np.frombuffer(bytearray().join([*map(self._row, words), _MARGINS]), WORD)
 
     def _encode(self, word: str) -> bytes:
         return np.array([symbol(view) for view in self.views(word)], np.int64).tobytes()
