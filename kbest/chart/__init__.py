@@ -1,0 +1,1 @@
+"""Forests of scored edges, and the k best trees in them."""

@@ -1,0 +1,1 @@
+"""The markovised treebank PCFG."""
