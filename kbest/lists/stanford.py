@@ -8,7 +8,7 @@ from kbest.errors import InputError
 from kbest.lists.block import Block, FileList
 from kbest.lists.lines import Lines, read_number, read_tree, unexpected, without_blanks
 
-HEADER = re.compile(r"# Parse ([0-9]{1,9}) with score (\S+)")
+HEADER = re.compile(r"#\s*Parse\s+([0-9]{1,9})\s+with\s+score\s+(\S+)")
 SKIPPED = "SENTENCE_SKIPPED_OR_UNPARSABLE"
 
 _DEPENDENCY = re.compile(r"[^ ()]+\([^ ]+-\d+'*, [^ ]+-\d+'*\)")

@@ -126,6 +126,7 @@ def test_a_failure_keeps_its_words(read_text, name):
         (f"<one> (S1 {A})\n<two> (S1 {A})\n", [1, 1]),
         (f"\n\n-1\t( {A} )\n\n", [0, 0, 1]),
         (f"(())\n(ROOT {A})\n# Parse 1 with score -1\n(ROOT {A})\n", [0, 1]),
+        (f"(ROOT {A})\n#\u00a0Parse  1 with score -1\n(ROOT {A})\n", [1]),
         (f"(TOP {A})\n(TOP {B})\n\n(TOP {C})\n", [2, 1]),
         ("(X (A 0=a))\tprob=0.5\n(X (B 0=a))\tprob=0.2\n" * 2, [2, 2]),
         ("(X (A 0=a))\tprob=0.5\n" * 2, [1, 1]),
