@@ -18,10 +18,10 @@ from rerank.learning.scorers import Scorer, scorer_from_state
 
 @dataclass(frozen=True)
 class BoostingSettings:
-    trees: int = bounded(400, 1)  # At most; the number is tuned.
+    trees: int = bounded(200, 1)  # At most; the number is tuned.
     leaves: int = bounded(31, 2, 512)
-    learning_rate: float = bounded(0.1, 1e-4, 1.0)
-    sparse_features: int = bounded(2000, 0)
+    learning_rate: float = bounded(0.2, 1e-4, 1.0)
+    sparse_features: int = bounded(500, 0)
 
 
 @dataclass(frozen=True)

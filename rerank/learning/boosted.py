@@ -34,10 +34,10 @@ class BoostedRanker(Ranker):
 
     def __init__(
         self,
-        trees: int = 400,
+        trees: int = 200,
         leaves: int = 31,
-        learning_rate: float = 0.1,
-        sparse_features: int = 2000,
+        learning_rate: float = 0.2,
+        sparse_features: int = 500,
         seed: int = 0,
         jobs: int | None = None,
     ) -> None:
@@ -70,7 +70,7 @@ class BoostedRanker(Ranker):
 
     def _useful_features(self, X: ListMatrix, y: Counts) -> NDArray[np.intp]:
         """The sparse features that move a rough linear model's scores most, in key order."""
-        linear = LogLinearRanker(regulariser=30.0, tolerance=1e-3, jobs=self.jobs).fit(X, y)
+        linear = LogLinearRanker(regulariser=30.0, tolerance=5e-3, jobs=self.jobs).fit(X, y)
         variances = LinearObjective(X, X.is_best(f1(y)), self.jobs).variances(linear.coef_)
         effect = (linear.coef_**2 * variances)[X.dense_count :]
         chosen = np.argsort(-effect, kind="stable")[: self.sparse_features]
@@ -121,7 +121,7 @@ class BoostedRanker(Ranker):
             "objective": "none",
             "num_leaves": self.leaves,
             "learning_rate": self.learning_rate,
-            "lambda_l2": 10.0,
+            "lambda_l2": 50.0,
             "min_data_in_leaf": 5,
             "max_bin": 63,
             "use_missing": False,

@@ -18,8 +18,8 @@ logger = logging.getLogger(__name__)
 _PATH = (100.0, 30.0, 10.0, 3.0, 1.0, 0.3, 0.1)
 _UNTUNED = 10.0
 _HISTORY = 5
-_WINDOW = 3
-_POWER = 0.5
+_WINDOW = 3  # Iterations over which the fall of the loss is averaged.
+_EVENING = 0.35  # 0.5 would suit independent features, but these overlap heavily.
 
 
 class LogLinearRanker(Ranker):
@@ -27,14 +27,15 @@ class LogLinearRanker(Ranker):
 
     The penalty is ``regulariser / 2`` times the squared weights, with the dense features scaled
     to unit variance within lists. After fitting, ``coef_`` has a weight for each column, in the
-    column's own units, and ``regulariser_`` is the strength that was used.
+    column's own units, and ``regulariser_`` is the strength that was used. A fit ends when an
+    iteration lowers the loss by less than the share ``tolerance``.
     """
 
     def __init__(
         self,
         regulariser: float | None = None,
         max_iterations: int = 200,
-        tolerance: float = 1e-4,
+        tolerance: float = 1e-3,
         jobs: int | None = None,
     ) -> None:
         self.regulariser = regulariser
@@ -46,9 +47,10 @@ class LogLinearRanker(Ranker):
         self.keys_ = X.keys
         self.coef_ = np.zeros(X.width)
         self.regulariser_ = _UNTUNED if self.regulariser is None else self.regulariser
-        objective = LinearObjective(X, X.is_best(f1(y)), self.jobs)
+        correct = X.is_best(f1(y))
+        objective = LinearObjective(X, correct, self.jobs)
         self._prior_shape = np.ones(X.width)
-        dense_only = LinearObjective(X.select(np.zeros(0, np.intp)), X.is_best(f1(y)), self.jobs)
+        dense_only = LinearObjective(X.select(np.zeros(0, np.intp)), correct, self.jobs)
         variances = dense_only.variances(np.zeros(X.dense_count)) / max(len(X), 1)
         self._prior_shape[: X.dense_count] = np.where(variances > 0, variances, 1.0)
         # The dense features alone are quick to fit, and bring the rest close to its optimum.
@@ -94,8 +96,8 @@ class LogLinearRanker(Ranker):
             return start
         precision = regulariser * self._prior_shape[: len(start)]
         # Common features curve the loss thousands of times more than rare ones. Searching in
-        # units that even this out saves most of the passes.
-        unit = (objective.variances(start) + precision) ** -_POWER
+        # units that even this out saves about half the passes.
+        unit = (objective.variances(start) + precision) ** -_EVENING
         losses: list[float] = []
 
         def penalised(point: Vector) -> tuple[float, Vector]:
@@ -114,7 +116,7 @@ class LogLinearRanker(Ranker):
             ):
                 raise StopIteration
 
-        with threadpool_limits(1):  # Threaded BLAS would round differently on other machines.
+        with threadpool_limits(1):  # BLAS rounds differently for each number of threads.
             result = minimize(
                 penalised,
                 start / unit,
