@@ -4,8 +4,12 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Passing ``integer(0)`` for ``0`` keeps numba from compiling the callee again for that literal.
+integer: Any = np.int64
 
 # Enough to vectorise sums. Full fastmath would also assume that no value is infinite.
 _REORDERING = {"reassoc", "contract", "nsz", "arcp"}

@@ -69,3 +69,15 @@ class Parser(ABC):
 
     @abstractmethod
     def to_state(self) -> dict[str, Any]: ...
+
+
+class Trainer(ABC):
+    """Makes one kind of parser.
+
+    It is constructed with the trees, its settings, the folds that will be asked for, a seed, the
+    number of jobs, and the `kbest.stages.Stages` in which to keep slow steps.
+    """
+
+    @abstractmethod
+    def parser(self, fold: range) -> Parser:
+        """The parser learned from the trees outside ``fold``, which may be empty."""

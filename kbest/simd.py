@@ -1,25 +1,26 @@
-"""Sixteen float32 lanes as one value inside kernels.
+"""Sixteen float32 lanes as one value inside kernels, with ``+``, ``-``, ``*`` and ``/``.
 
 LLVM's loop vectoriser does little for loops as short as a grammar's substates. These
 intrinsics emit vector instructions directly, which LLVM maps onto whatever the processor has.
 They address contiguous float32 arrays by flat position and check no bounds.
 """
 
-from collections.abc import Callable
+import math
+import operator
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.core.typing.templates import ConcreteTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model
 from numpy.typing import NDArray
 
 LANES = 16
 
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INDEX = ir.IntType(32)
-_FUSABLE = ("contract",)
 
 
 class _Lanes(types.Type):
@@ -43,7 +44,7 @@ def padded(size: Any) -> Any:
 
 def aligned_zeros(*shape: int) -> NDArray[np.float32]:
     """Zeros that start on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     raw = np.zeros(size + LANES, np.float32)
     skip = -raw.ctypes.data % (4 * LANES) // 4
     return raw[skip : skip + size].reshape(shape)
@@ -97,17 +98,6 @@ def splat(_: Any, value: Any) -> Any:
 
 
 @intrinsic
-def fma(_: Any, left: Any, right: Any, addend: Any) -> Any:
-    """``left * right + addend``."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        product = builder.fmul(arguments[0], arguments[1], flags=_FUSABLE)
-        return builder.fadd(product, arguments[2], flags=_FUSABLE)
-
-    return _lanes(_lanes, _lanes, _lanes), emit
-
-
-@intrinsic
 def total(_: Any, vector: Any) -> Any:
     """The sum of the lanes."""
 
@@ -120,18 +110,31 @@ def total(_: Any, vector: Any) -> Any:
     return types.float32(_lanes), emit
 
 
-def _lanewise(operation: Callable[[Any, Any, Any], Any]) -> Any:
+def _choice(comparison: str) -> Any:
     def typed(_: Any, left: Any, right: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return operation(builder, *arguments)
+            return builder.select(builder.fcmp_ordered(comparison, *arguments), *arguments)
 
         return _lanes(_lanes, _lanes), emit
 
     return intrinsic(typed)
 
 
-add = _lanewise(lambda builder, left, right: builder.fadd(left, right))
-multiply = _lanewise(lambda builder, left, right: builder.fmul(left, right))
-maximum = _lanewise(
-    lambda builder, left, right: builder.select(builder.fcmp_ordered(">", left, right), left, right)
-)
+maximum, minimum = _choice(">"), _choice("<")
+
+
+def _define_operator(function: Any, instruction: str) -> None:
+    @infer_global(function)
+    class _Signature(ConcreteTemplate):
+        cases = (_lanes(_lanes, _lanes),)
+
+    @lower_builtin(function, _Lanes, _Lanes)
+    def _emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*arguments, flags=("contract",))
+
+
+_define_operator(operator.add, "fadd")
+_define_operator(operator.iadd, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")

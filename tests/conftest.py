@@ -1,7 +1,12 @@
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 from hypothesis import settings
+
+from kbest.labels import category
+from kbest.treebank import read_treebank
+from rerank.cli import main
 
 REPOSITORY = Path(__file__).resolve().parents[1]
 
@@ -16,3 +21,34 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("needs the real data in ../shared/data")
     return folder
+
+
+@pytest.fixture(scope="session")
+def sample():
+    """The folder of the small sample treebank."""
+    return REPOSITORY / "docs" / "sample"
+
+
+@pytest.fixture(scope="session")
+def sample_trees(sample):
+    """The sample's training trees, with categories only."""
+    return [tree.relabel(category) for tree in read_treebank(sample / "train.mrg")]
+
+
+@pytest.fixture(scope="session")
+def run():
+    """Run the command line. It must end with ``status``, and never with a traceback."""
+
+    def invoke(*arguments, input=None, status=0):
+        result = CliRunner().invoke(main, list(map(str, arguments)), input, catch_exceptions=False)
+        assert result.exit_code == status, result.stderr
+        return result
+
+    return invoke
+
+
+@pytest.fixture(scope="session")
+def pcfg_model(run, sample, tmp_path_factory):
+    path = tmp_path_factory.mktemp("pcfg") / "sample.model"
+    run("train", sample / "train.mrg", "-o", path, "--config", "pcfg")
+    return path

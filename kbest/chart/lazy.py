@@ -60,7 +60,7 @@ def _best_derivations(
     edges: NDArray[np.int32],
     edge_scores: NDArray[np.float64],
     k: int,
-) -> tuple[NDArray[np.generic], ...]:
+) -> tuple[np.ndarray, ...]:
     nodes = len(spans)
     largest_derivation = 4 * spans[nodes - 1, 1]
     capacity = nodes + len(edges) + 2 * k * largest_derivation
@@ -149,7 +149,7 @@ def _gather(
     records: NDArray[np.int32],
     scores: NDArray[np.float64],
     roots: NDArray[np.int32],
-) -> tuple[NDArray[np.generic], ...]:
+) -> tuple[np.ndarray, ...]:
     """Copy out the records that the roots use. A record's children were made before it."""
     number = np.empty(len(records), np.int32)
     for record in range(len(records)):

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kbest.chart.forest import RULE
+from kbest.grammar.lexicon import Lexicon
 from kbest.grammar.rules import (
     BINARY,
     CHAIN,
@@ -62,6 +63,9 @@ class Derivations:
 
     def rule_counts(self) -> NDArray[np.int64]:
         return np.bincount(self.edges[:, RULE], minlength=len(self.table))
+
+    def lexicon(self) -> Lexicon:
+        return Lexicon.train(self.words(), self.tags().tolist(), len(self.table.tags))
 
     def words(self) -> list[str]:
         return [word for sentence in self.sentences for word in sentence]

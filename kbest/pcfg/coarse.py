@@ -6,17 +6,20 @@ inside values.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kbest.grammar.rules import BINARY, CHAIN, IDENTITY, START, RuleTable, Symbol, sorted_table
 from kbest.jit import kernel, vector_kernel
-from kbest.simd import LANES, add, fma, load, multiply, padded, splat, store, total
+from kbest.simd import LANES, aligned_zeros, load, padded, splat, store, total
 
 BOTTOM, TOP = 0, 1
 # Smaller values are dropped before their products turn denormal, which is very slow.
 _NEGLIGIBLE = 1e-11
+# A tag is dropped if its score, relative to the word's best, is below this times the threshold.
+_TAG_SHARE = 0.1
 
 
 @kernel
@@ -38,7 +41,7 @@ class CoarseGrammar:
         binary, unary = table.of_kind(BINARY), table.of_kind(IDENTITY, CHAIN)
         pairs = table.left[binary] * self.width + table.right[binary]
         self._is_right_child = np.isin(np.arange(self.width), table.right[binary])
-        self._rules = (
+        self._rules: tuple[Any, Any, Any, Any, Any] = (
             np.searchsorted(table.parent[binary], np.arange(self.width + 1)).astype(np.uint32),
             pairs.astype(np.uint32),
             weights[binary].astype(np.float32),
@@ -51,24 +54,31 @@ class CoarseGrammar:
     ) -> NDArray[np.float32] | None:
         """Posteriors by cell, layer and symbol, or ``None`` if there is no parse.
 
-        Cells whose whole mass is well below ``threshold`` pass none of it on.
+        Cells whose whole mass is below ``threshold`` pass none of it on.
         """
         length = len(word_scores)
         cells = length * (length + 1) // 2
-        inside = np.zeros((cells, 2, self.width), np.float32)
+        inside = aligned_zeros(cells, 2, self.width)
         words = np.arange(length)
         leaves = np.exp(word_scores - word_scores.max(axis=1, keepdims=True))
+        leaves[leaves < threshold * _TAG_SHARE] = 0
         inside[(words * (words + 3) // 2)[:, None], BOTTOM, self._tag_symbols] = leaves
-        scales, extents = np.zeros(cells), np.zeros(cells, np.int64)
-        pairs = np.zeros(self.width**2, np.float32)
-        _inside(length, inside, scales, extents, pairs, self._is_right_child, *self._rules)
+        # For each cell: its scale, the top symbols that it has, how many, and the end of those
+        # that can be a right child.
+        chart: tuple[Any, Any, Any, Any] = (
+            np.zeros(cells),
+            np.empty((cells, self.width), np.uint16),
+            np.zeros((cells, 2), np.uint16),
+            aligned_zeros(self.width**2),
+        )
+        _inside(length, inside, *chart, self._is_right_child, *self._rules)
         root = cell_number(0, length)
         mass = float(inside[root, TOP] @ self._start)
         if mass < _NEGLIGIBLE**2:
             return None
-        outside = np.zeros_like(inside)
+        outside = aligned_zeros(*inside.shape)
         outside[root, TOP] = self._start / mass
-        _outside(length, inside, outside, scales, extents, pairs, threshold / 10, *self._rules)
+        _outside(length, inside, outside, *chart, threshold, *self._rules)
         outside *= inside
         return outside
 
@@ -78,7 +88,8 @@ def _inside(
     length: int,
     inside: NDArray[np.float32],
     scales: NDArray[np.float64],
-    extents: NDArray[np.int64],
+    present: NDArray[np.uint16],
+    extents: NDArray[np.uint16],
     pairs: NDArray[np.float32],
     is_right_child: NDArray[np.bool_],
     rule_offsets: NDArray[np.uint32],
@@ -106,15 +117,12 @@ def _inside(
                     factor = np.float32(math.exp(scales[left] + scales[right] - scale))
                     if factor < _NEGLIGIBLE:
                         continue
-                    for lane in range(0, extents[right], LANES):
+                    for lane in range(0, extents[right, 1], LANES):
                         rights = load(inside, (2 * right + TOP) * width + lane)
-                        for symbol in range(width):
-                            value = inside[left, TOP, symbol]
-                            if value > 0:
-                                at = symbol * width + lane
-                                store(
-                                    pairs, at, fma(splat(factor * value), rights, load(pairs, at))
-                                )
+                        for number in range(extents[left, 0]):
+                            symbol = present[left, number]
+                            value, at = factor * inside[left, TOP, symbol], symbol * width + lane
+                            store(pairs, at, splat(value) * rights + load(pairs, at))
                 for symbol in range(width):
                     value = np.float32(0)
                     for rule in range(rule_offsets[symbol], rule_offsets[symbol + 1]):
@@ -136,8 +144,11 @@ def _inside(
             for symbol in range(width):
                 if inside[cell, TOP, symbol] < _NEGLIGIBLE:
                     inside[cell, TOP, symbol] = 0
-                elif is_right_child[symbol]:
-                    extents[cell] = symbol + 1
+                    continue
+                present[cell, extents[cell, 0]] = symbol
+                extents[cell, 0] += 1
+                if is_right_child[symbol]:
+                    extents[cell, 1] = symbol + 1
 
 
 @vector_kernel
@@ -146,7 +157,8 @@ def _outside(
     inside: NDArray[np.float32],
     outside: NDArray[np.float32],
     scales: NDArray[np.float64],
-    extents: NDArray[np.int64],
+    present: NDArray[np.uint16],
+    extents: NDArray[np.uint16],
     pairs: NDArray[np.float32],
     least_mass: float,
     rule_offsets: NDArray[np.uint32],
@@ -182,13 +194,12 @@ def _outside(
                 factor = np.float32(math.exp(scales[left] + scales[right] - scales[cell]))
                 if factor < _NEGLIGIBLE:
                     continue
-                for lane in range(0, extents[right], LANES):
+                for lane in range(0, extents[right, 1], LANES):
                     at = (2 * right + TOP) * width + lane
                     rights, gained = load(inside, at), splat(0.0)
-                    for symbol in range(width):
-                        value = inside[left, TOP, symbol]
-                        if value > 0:
-                            row = load(pairs, symbol * width + lane)
-                            gained = fma(splat(factor * value), row, gained)
-                            outside[left, TOP, symbol] += factor * total(multiply(row, rights))
-                    store(outside, at, add(gained, load(outside, at)))
+                    for number in range(extents[left, 0]):
+                        symbol = present[left, number]
+                        row = load(pairs, symbol * width + lane)
+                        gained += splat(factor * inside[left, TOP, symbol]) * row
+                        outside[left, TOP, symbol] += factor * total(row * rights)
+                    store(outside, at, gained + load(outside, at))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,26 +12,20 @@ from kbest.candidates import SCORE, CandidateList
 from kbest.chart.forest import HEAD, LEFT, RULE
 from kbest.chart.lazy import best_derivations
 from kbest.chart.subtrees import candidate_list
-from kbest.grammar.derivations import Derivations
+from kbest.grammar.derivations import derive
 from kbest.grammar.lexicon import Lexicon
 from kbest.grammar.rules import RuleTable
-from kbest.parser import Parser
+from kbest.parser import Parser, Trainer
 from kbest.pcfg.coarse import CoarseGrammar
+from kbest.pcfg.settings import PcfgSettings
 from kbest.pcfg.viterbi import Chart, score_rules
-from kbest.settings import bounded
+from kbest.tree import Tree
 from kbest.words import word_key
 
-_RETRY_FACTOR = 1e-3
+_LOOSENING = (1.0, 0.1, 1e-2, 1e-4, 1e-6)
 _LONGEST_EXHAUSTIVE_RETRY = 60
 _FIRST_MARGIN = 6.0
 _ROUNDING = 1e-6
-
-
-@dataclass(frozen=True)
-class PcfgSettings:
-    vertical: int = bounded(2, 1, 5)
-    horizontal: int = bounded(2, -1)  # -1 keeps every sibling.
-    threshold: float = bounded(1e-4, 0, 1)
 
 
 class PcfgParser(Parser):
@@ -47,19 +40,13 @@ class PcfgParser(Parser):
         self._coarse = CoarseGrammar(table, counts)
         self._rules = score_rules(table, counts, self._coarse.projection)
 
-    @classmethod
-    def train(cls, derivations: Derivations, settings: PcfgSettings) -> PcfgParser:
-        table = derivations.table
-        lexicon = Lexicon.train(derivations.words(), derivations.tags().tolist(), len(table.tags))
-        return cls(table, derivations.rule_counts(), lexicon, settings.threshold)
-
     def _parse(
         self, words: Sequence[str], k: int, barred: NDArray[np.bool_], pruning: float
     ) -> CandidateList:
         _, word_scores = self.lexicon.log_scores([word_key(word) for word in words])
         word_scores[barred] = -np.inf
         threshold = min(self._threshold * pruning, 0.5)
-        thresholds = [threshold, threshold * _RETRY_FACTOR, threshold * _RETRY_FACTOR**2]
+        thresholds = [threshold * factor for factor in _LOOSENING]
         if len(words) <= _LONGEST_EXHAUSTIVE_RETRY:
             thresholds.append(0.0)
         for threshold in dict.fromkeys(thresholds):
@@ -84,7 +71,7 @@ class PcfgParser(Parser):
         margin = _FIRST_MARGIN
         while True:
             forest, more = chart.forest(margin + _ROUNDING)
-            edge_scores = self._rules.score[forest.edges[:, RULE]]
+            edge_scores = self._rules.scores[forest.edges[:, RULE]]
             is_leaf = forest.edges[:, LEFT] < 0
             leaves = forest.edges[is_leaf]
             edge_scores[is_leaf] = word_scores[forest.spans[leaves[:, HEAD], 0], leaves[:, RULE]]
@@ -110,3 +97,14 @@ class PcfgParser(Parser):
             raise ValueError("the grammar's counts do not fit its rules")
         lexicon = Lexicon.from_state(state["lexicon"], len(table.tags))
         return cls(table, counts, lexicon, float(state["threshold"]))
+
+
+class PcfgTrainer(Trainer):
+    def __init__(self, trees: Sequence[Tree], settings: PcfgSettings, *_: object) -> None:
+        horizontal = None if settings.horizontal < 0 else settings.horizontal
+        self._derivations = derive(trees, settings.vertical, horizontal)
+        self._threshold = settings.threshold
+
+    def parser(self, fold: range) -> PcfgParser:
+        seen = self._derivations.without(fold)
+        return PcfgParser(seen.table, seen.rule_counts(), seen.lexicon(), self._threshold)

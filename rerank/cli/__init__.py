@@ -8,7 +8,9 @@ from typing import Any
 import click
 
 from kbest.errors import InputError
+from rerank.cli.decode import decode, list_candidates
 from rerank.cli.evaluate import evaluate
+from rerank.cli.train import train
 
 
 class _Commands(click.Group):
@@ -45,4 +47,5 @@ def main() -> None:
             logger.addHandler(_StandardError())
 
 
-main.add_command(evaluate)
+for _command in (train, decode, list_candidates, evaluate):
+    main.add_command(_command)

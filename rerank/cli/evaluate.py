@@ -44,15 +44,15 @@ def evaluate(
     Either may be - for standard input. A preset counts every sentence; -p leaves out the
     sentences that evalb leaves out.
     """
-    from kbest.textio import STANDARD_STREAM, write_text
+    from kbest.textio import write_text
     from rerank.evaluation import report
     from rerank.evaluation.evalb import evaluate_like_evalb
     from rerank.evaluation.files import evaluate_files
     from rerank.evaluation.parameters import read_parameters
     from rerank.evaluation.parseval import preset
 
-    if [gold, predicted, parameters].count(STANDARD_STREAM) > 1:
-        raise click.UsageError("Only one file can come from standard input.")
+    options.check_one_standard_input(gold, predicted, parameters)
+    options.check_output(output, gold, predicted, parameters)
     if parameters is None:
         if evalb_spmrl:
             raise click.UsageError("--evalb-spmrl needs -p FILE.prm. Did you mean --preset spmrl?")

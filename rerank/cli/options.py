@@ -1,6 +1,12 @@
 """Options that several commands share."""
 
+import math
+import os
+
 import click
+
+from kbest.errors import InputError
+from kbest.lists.names import READ_FORMATS
 
 encoding = click.option(
     "--encoding", metavar="NAME", help="Encoding of the input files.  [default: detected]"
@@ -11,3 +17,53 @@ jobs = click.option(
 output = click.option(
     "-o", "--output", default="-", metavar="FILE", help="Write here, not to standard output."
 )
+kbest_format = click.option(
+    "--kbest-format", type=click.Choice(READ_FORMATS), help="[default: detected]"
+)
+kbest_scores = click.option(
+    "--kbest-scores",
+    metavar="NAME,...",
+    callback=lambda _context, _option, names: names and tuple(names.split(",")),
+    help="Names for the score columns of Berkeley lists.",
+)
+k = click.option(
+    "-k", type=click.IntRange(1, 10_000), help="Candidates per sentence.  [default: the model's]"
+)
+tokenized = click.option(
+    "--tokenized", is_flag=True, help="One sentence a line, with spaces between its tokens."
+)
+tagged = click.option("--tagged", is_flag=True, help="Like --tokenized, with tokens as word/TAG.")
+pruning = click.option(
+    "--pruning",
+    type=click.FloatRange(0, 1e6),
+    default=1.0,
+    metavar="FACTOR",
+    callback=lambda _context, _option, factor: _number(factor),
+    help="Scales the pruning thresholds: 10 is faster, 0.1 more careful, 0 exhaustive.",
+)
+
+
+def _number(value: float) -> float:
+    if math.isnan(value):
+        raise click.BadParameter("is not a number")
+    return value
+
+
+def check_one_standard_input(*paths: str | None) -> None:
+    if paths.count("-") > 1:
+        raise click.UsageError("Only one file can come from standard input.")
+
+
+def check_output(path: str, *inputs: str | None) -> None:
+    """Refuse, before any work, an output that cannot be written or would replace an input."""
+    if path == "-":
+        return
+    if os.path.isdir(path):
+        raise InputError("is a folder; name a file to write", path)
+    if os.path.isfile(path) and any(
+        name and os.path.exists(name) and os.path.samefile(name, path) for name in inputs
+    ):
+        raise InputError("is also an input, which writing would destroy", path)
+    folder = os.path.dirname(os.path.realpath(path))
+    if not os.path.exists(path) and not os.access(folder, os.W_OK):
+        raise InputError("cannot be written: its folder is missing or read-only", path)

@@ -1,0 +1,81 @@
+"""Training a first stage of any kind, and its jackknifed lists for the training trees."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pkgutil import resolve_name
+from typing import Any, Literal
+
+from kbest.candidates import CandidateList
+from kbest.parallel import fold_ranges, ordered_map
+from kbest.parser import MAX_K, Parser, Trainer
+from kbest.pcfg.settings import PcfgSettings
+from kbest.settings import bounded
+from kbest.stages import Stages, fingerprint
+from kbest.tree import Tree
+
+# Each kind's parser and trainer. They load on first use, to keep start-up short.
+_KINDS = {
+    "pcfg": ("kbest.pcfg.parser:PcfgParser", "kbest.pcfg.parser:PcfgTrainer"),
+}
+
+
+@dataclass(frozen=True)
+class ParserSettings:
+    """Only the table that ``kind`` names is used."""
+
+    kind: Literal["pcfg"] = "pcfg"
+    k: int = bounded(50, 1, MAX_K)
+    folds: int = bounded(10, 2, 100)
+    pcfg: PcfgSettings = field(default_factory=PcfgSettings)
+
+
+def load_parser(kind: str, state: Mapping[str, Any]) -> Parser:
+    return resolve_name(_KINDS[kind][0]).from_state(state)
+
+
+class FirstStage:
+    """Trains a parser on trees that have words and carry the labels that it should give."""
+
+    def __init__(
+        self,
+        trees: Sequence[Tree],
+        settings: ParserSettings,
+        *,
+        jackknife: bool = True,
+        seed: int = 0,
+        jobs: int | None = None,
+        stages: Stages | None = None,
+    ) -> None:
+        self._trees = trees
+        self._k = settings.k
+        self._jobs = jobs
+        self._stages = stages or Stages()
+        self._folds = fold_ranges(len(trees), settings.folds) if jackknife else []
+        own_settings = getattr(settings, settings.kind)
+        data = fingerprint(trees)
+        self._inputs = data, own_settings, settings.k, seed
+        self._trainer: Trainer = resolve_name(_KINDS[settings.kind][1])(
+            trees, own_settings, self._folds, seed, jobs, self._stages.about(data)
+        )
+        self.parser = self._trainer.parser(range(0))
+
+    def training_lists(self) -> Iterator[CandidateList]:
+        """A list for each training tree, from a parser that has not seen it."""
+        for number, fold in enumerate(self._folds, 1):
+            name = f"the lists of fold {number} of {len(self._folds)}"
+            yield from self._stages.lists(name, (self._inputs, fold), partial(self._unseen, fold))
+
+    def lists(self, trees: Sequence[Tree]) -> list[CandidateList]:
+        """The finished parser's lists for the sentences of other trees."""
+        inputs = self._inputs, fingerprint(trees)
+        parse = partial(self._parse, self.parser, trees)
+        return self._stages.lists("the development lists", inputs, parse)
+
+    def _unseen(self, fold: range) -> Iterator[CandidateList]:
+        return self._parse(self._trainer.parser(fold), self._trees[fold.start : fold.stop])
+
+    def _parse(self, parser: Parser, trees: Sequence[Tree]) -> Iterator[CandidateList]:
+        return ordered_map(lambda tree: parser.parse(tree.words(), self._k), trees, self._jobs)

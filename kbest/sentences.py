@@ -1,0 +1,38 @@
+"""Sentences to parse, from tokenised text."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from kbest.textio import FilePath, read_lines
+from kbest.words import unescape_word
+
+# Form feeds and vertical tabs cannot stand in a tree, so they separate as well.
+_TOKEN = re.compile(r"[^ \t\f\v]+")
+
+
+class Sentence(NamedTuple):
+    """``tags`` has ``None`` for each word whose tag the parser may choose."""
+
+    words: tuple[str, ...]
+    tags: tuple[str | None, ...] | None = None
+    line: int | None = None
+
+
+def split_tokens(text: str, tagged: bool = False, line: int | None = None) -> Sentence:
+    """Split at ASCII spaces and tabs. With ``tagged``, a token's last slash starts its tag."""
+    tokens = _TOKEN.findall(text)
+    if not tagged:
+        return Sentence(tuple(map(unescape_word, tokens)), None, line)
+    parts = [token.rpartition("/") for token in tokens]
+    words = (word or slash + tag for word, slash, tag in parts)
+    tags = (tag if word and tag else None for word, _, tag in parts)
+    return Sentence(tuple(map(unescape_word, words)), tuple(tags), line)
+
+
+def read_tokenized(
+    path: FilePath, tagged: bool = False, encoding: str | None = None
+) -> Iterator[Sentence]:
+    """One sentence for each line, an empty one included."""
+    for number, text in enumerate(read_lines(path, encoding), 1):
+        yield split_tokens(text.rstrip("\x1a"), tagged, number)

@@ -1,0 +1,92 @@
+"""The training data that ``train`` and its kin name on the command line."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from rerank.cli import options
+
+if TYPE_CHECKING:
+    from rerank.config import Config
+    from rerank.training import Corpus
+
+_PARAMETERS = (
+    click.argument("treebanks", metavar="TREEBANK...", nargs=-1, required=True),
+    click.option(
+        "--config",
+        "config_name",
+        default="default",
+        show_default=True,
+        metavar="PRESET|FILE",
+        help="A preset, or a TOML file that changes one.",
+    ),
+    click.option("--dev", metavar="TREEBANK", help="Trees to tune on and to report F1 for."),
+    click.option("--kbest", metavar="LISTS", help="Another parser's lists for the training trees."),
+    click.option("--dev-kbest", metavar="LISTS", help="That parser's lists for the --dev trees."),
+    options.kbest_format,
+    options.kbest_scores,
+    click.option("--seed", type=click.IntRange(0, 2**31 - 1), help="[default: the config's]"),
+    options.encoding,
+)
+
+
+def training_parameters(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the parameters that make up `Sources`."""
+    for parameter in reversed(_PARAMETERS):
+        command = parameter(command)
+    return command
+
+
+@dataclass(frozen=True)
+class Sources:
+    treebanks: tuple[str, ...]
+    config_name: str
+    dev: str | None
+    kbest: str | None
+    dev_kbest: str | None
+    kbest_format: str | None
+    kbest_scores: tuple[str, ...] | None
+    seed: int | None
+    encoding: str | None
+
+    def __post_init__(self) -> None:
+        if self.dev_kbest and not (self.dev and self.kbest):
+            raise click.UsageError("--dev-kbest goes with --dev and --kbest.")
+        if self.dev and self.kbest and not self.dev_kbest:
+            raise click.UsageError("With --kbest, --dev needs its lists too: give --dev-kbest.")
+        options.check_one_standard_input(*self.paths())
+
+    def paths(self) -> list[str | None]:
+        return [*self.treebanks, self.dev, self.kbest, self.dev_kbest, self.config_name]
+
+    def config(self) -> Config:
+        from rerank.config import load_config
+
+        config = load_config(self.config_name)
+        return config if self.seed is None else replace(config, seed=self.seed)
+
+    def corpora(self) -> tuple[Corpus, Corpus | None]:
+        """The training and development data."""
+        dev = self._corpus((self.dev,), self.dev_kbest) if self.dev else None
+        return self._corpus(self.treebanks, self.kbest), dev
+
+    def _corpus(self, treebanks: tuple[str, ...], kbest: str | None) -> Corpus:
+        from kbest.lists import align_lists, read_lists
+        from kbest.textio import source_name
+        from rerank.training import Corpus
+
+        corpus = Corpus.read(treebanks, self.encoding)
+        if kbest is None:
+            return corpus
+        lists = read_lists(
+            kbest, self.kbest_format, encoding=self.encoding, score_names=self.kbest_scores
+        )
+        sentences = (tree.words() for tree in corpus.trees)
+        aligned = align_lists(lists, sentences, source_name(kbest))
+        # Reading one list now reports a bad file before any slow step.
+        return replace(corpus, lists=chain([next(aligned)], aligned))

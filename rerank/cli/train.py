@@ -1,0 +1,53 @@
+"""``rerank train``."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import click
+
+from rerank.cli import options
+from rerank.cli.sources import Sources, training_parameters
+
+
+@click.command()
+@click.option("-o", "--output", required=True, metavar="MODEL", help="The model file to write.")
+@training_parameters
+@click.option("--no-rerank", is_flag=True, help="Train the first stage alone.")
+@click.option(
+    "--cache",
+    metavar="FOLDER",
+    help="Keep finished stages here for later runs.  [default: MODEL.stages, until the end]",
+)
+@options.jobs
+def train(output: str, no_rerank: bool, cache: str | None, jobs: int | None, **given: Any) -> None:
+    """Train a parser and its reranker on TREEBANK files or folders.
+
+    With --kbest, train only a reranker, for the parser that made the lists. After an
+    interruption, the same command resumes.
+    """
+    sources = Sources(**given)
+    if no_rerank and sources.kbest:
+        raise click.UsageError("With --kbest and --no-rerank there is nothing to train.")
+    if output == "-":
+        raise click.UsageError("A model cannot go to standard output; name a file.")
+    options.check_output(output, *sources.paths())
+    config = sources.config()
+
+    from kbest.stages import Stages
+    from rerank.training import train_model
+
+    corpus, dev = sources.corpora()
+    stages = Stages(cache or f"{output}.stages")
+    model = train_model(corpus, config, dev, rerank=not no_rerank, jobs=jobs, stages=stages)
+    model.save(output)
+    if cache is None:
+        stages.discard()
+    click.echo(f"Wrote {output}", err=True)
+    if "oracle" in model.training:
+        click.echo(_summary(model.training, not no_rerank))
+
+
+def _summary(figures: Mapping[str, Any], reranked: bool) -> str:
+    rows = ["first_stage", "reranked", "oracle"] if reranked else ["first_stage", "oracle"]
+    title = f"F1 on {figures['sentences']} {figures['data']} sentences ({figures['metric']})"
+    return "\n".join([title, *(f"  {row.replace('_', ' '):12}{figures[row]:6.2f}" for row in rows)])

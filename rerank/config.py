@@ -1,0 +1,83 @@
+"""Training configurations: shipped presets, and users' TOML files that extend them."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from features.registry import FeatureSettings
+from kbest.errors import InputError
+from kbest.first_stage import ParserSettings
+from kbest.resources import CONFIGS
+from kbest.settings import SettingError, bounded, from_table, read_toml, suggestion
+from kbest.textio import FilePath, read_lines
+from rerank.reranker import RerankerSettings
+
+DEFAULT = "default"
+DETECT = "auto"
+_PRESETS = CONFIGS / "presets"
+
+
+@dataclass(frozen=True)
+class Config:
+    profile: str = DETECT
+    seed: int = bounded(0, 0, 2**31 - 1)
+    parser: ParserSettings = field(default_factory=ParserSettings)
+    features: FeatureSettings = field(default_factory=FeatureSettings)
+    reranker: RerankerSettings = field(default_factory=RerankerSettings)
+
+
+def preset_names() -> list[str]:
+    return sorted(path.stem for path in _PRESETS.glob("*.toml"))
+
+
+def load_config(name_or_path: FilePath = DEFAULT) -> Config:
+    """A preset by name, or a file, laid over the preset that its ``extends`` key names."""
+    path, table = _read(name_or_path)
+    try:
+        return from_table(Config, table)
+    except InputError as error:
+        line = _line_of(error.key, path) if isinstance(error, SettingError) else None
+        raise InputError(error.cause, path, line) from None
+
+
+def _read(name_or_path: FilePath) -> tuple[Path, dict[str, Any]]:
+    names = preset_names()
+    is_preset = name_or_path in names
+    path = _PRESETS / f"{name_or_path}.toml" if is_preset else Path(name_or_path)
+    if not path.suffix and not path.exists():
+        raise InputError(f"there is no preset {str(path)!r}; {suggestion(str(path), names)}")
+    table = read_toml(path)
+    profile = table.get("profile")
+    if isinstance(profile, str) and (path.parent / profile).is_file() and not is_preset:
+        table["profile"] = str(path.parent / profile)
+    base = table.pop("extends", None if is_preset else DEFAULT)
+    if base is None:
+        return path, table
+    if base not in names:
+        cause = f"'extends' must name a preset; {suggestion(str(base), names)}"
+        raise InputError(cause, path, _line_of("extends", path))
+    return path, _merged(_read(base)[1], table)
+
+
+def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in changes.items():
+        both_tables = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
+        merged[key] = _merged(base[key], value) if both_tables else value
+    return merged
+
+
+def _line_of(key: str, path: Path) -> int | None:
+    """Where a dotted key is set, which the TOML parser does not tell."""
+    section = ""
+    for number, line in enumerate(read_lines(path), 1):
+        text = re.sub(r"""[\s"']""", "", line)
+        if text.startswith("["):
+            section = name = text[1:].partition("]")[0]
+        else:
+            name = f"{section}.{text.partition('=')[0]}".lstrip(".")
+        if name == key or name.startswith(f"{key}."):
+            return number
+    return None

@@ -1,0 +1,86 @@
+"""A trained model, and its file."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from kbest.archive import load_archive, save_archive
+from kbest.errors import InputError
+from kbest.first_stage import load_parser
+from kbest.parser import MAX_K, Parser
+from kbest.profile import Profile
+from kbest.textio import FilePath
+from rerank.reranker import Reranker
+
+FORMAT = "rerank-model"
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A first stage, a reranker, or both.
+
+    ``config`` is the configuration that trained it, and ``training`` holds figures about that
+    run. ``root_label`` is the treebank's own, which output trees get.
+    """
+
+    config: Mapping[str, Any]
+    profile: Profile
+    root_label: str
+    parser: Parser | None
+    reranker: Reranker | None
+    training: Mapping[str, Any]
+
+    @property
+    def k(self) -> int:
+        """The length of the lists that the first stage gave in training."""
+        return self.config["parser"]["k"]
+
+    def save(self, path: FilePath) -> None:
+        """Write one file, atomically."""
+        state = {
+            "format": FORMAT,
+            "version": FORMAT_VERSION,
+            "config": self.config,
+            "training": self.training,
+            "root_label": self.root_label,
+            "profile": self.profile.to_state(),
+            "parser": self.parser and self.parser.to_state(),
+            "reranker": self.reranker and self.reranker.to_state(),
+        }
+        save_archive(path, state)
+
+    @classmethod
+    def load(cls, path: FilePath) -> Model:
+        state = load_archive(path, "rerank model")
+        version = state.get("version")
+        if state.get("format") != FORMAT or type(version) is not int:
+            raise InputError("is not a rerank model", path)
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"the model has format version {version}, which is newer than this release reads "
+                f"(up to {FORMAT_VERSION}); upgrade rerank",
+                path,
+            )
+        try:
+            return cls._from_state(state)
+        except InputError as error:
+            raise InputError(error.cause, path) from None
+        except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
+            raise InputError(f"the model is damaged ({error!r})", path) from None
+
+    @classmethod
+    def _from_state(cls, state: Mapping[str, Any]) -> Model:
+        parser, reranker, settings = state["parser"], state["reranker"], state["config"]["parser"]
+        if settings["k"] not in range(1, MAX_K + 1) or not isinstance(state["root_label"], str):
+            raise ValueError("bad settings")
+        return cls(
+            state["config"],
+            Profile.from_state(state["profile"]),
+            state["root_label"],
+            None if parser is None else load_parser(settings["kind"], parser),
+            None if reranker is None else Reranker.from_state(reranker),
+            dict(state["training"]),
+        )
