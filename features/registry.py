@@ -20,6 +20,10 @@ _FAMILIES = {
     "spans": "features.families.spans:Spans",
     "frames": "features.families.frames:Frames",
     "dependencies": "features.families.dependencies:Dependencies",
+    "associations": "features.families.associations:Associations",
+    "auxiliary": "features.families.auxiliary:Auxiliary",
+    "versley": "features.families.versley:Versley",
+    "sangati": "features.families.sangati:Sangati",
 }
 
 

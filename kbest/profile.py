@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -13,12 +12,12 @@ from typing import Any, Literal
 
 from kbest.errors import InputError
 from kbest.heads import best_ranked, head_rule
+from kbest.induction import learn_classes, learn_heads
 from kbest.labels import ROOT, category, split_label
 from kbest.resources import CONFIGS
 from kbest.settings import from_table, read_toml, suggestion
 from kbest.textio import FilePath
 from kbest.tree import Tree
-from kbest.words import word_key
 
 GENERIC = "generic"
 _PROFILES = CONFIGS / "profiles"
@@ -28,7 +27,7 @@ _DETECTION_COVERAGE = 0.9
 
 @dataclass(frozen=True)
 class Profile:
-    """A labelling scheme. Every list holds categories, unless its name says functions.
+    """A labelling scheme. Every list holds categories, unless its name says otherwise.
 
     ``heads`` and ``semantic_heads`` map a category to its searches (see `kbest.heads.HeadRule`).
     A category without semantic rules uses its syntactic ones, and one without those uses
@@ -41,6 +40,11 @@ class Profile:
     punctuation: tuple[str, ...] = ()
     verbs: tuple[str, ...] = ()
     nouns: tuple[str, ...] = ()
+    proper_nouns: tuple[str, ...] = ()
+    pronouns: tuple[str, ...] = ()
+    relatives: tuple[str, ...] = ()  # Tags that open a relative clause.
+    singular: tuple[str, ...] = ()
+    plural: tuple[str, ...] = ()
     adjectives: tuple[str, ...] = ()
     adverbs: tuple[str, ...] = ()
     prepositions: tuple[str, ...] = ()
@@ -50,12 +54,17 @@ class Profile:
     verb_phrases: tuple[str, ...] = ()
     noun_phrases: tuple[str, ...] = ()
     prepositional_phrases: tuple[str, ...] = ()
+    coordinations: tuple[str, ...] = ()  # Phrases that coordinate even without a conjunction.
+    fields: tuple[str, ...] = ()  # Nodes that only group a clause's constituents.
     arguments: tuple[str, ...] = ()
     argument_functions: tuple[str, ...] = ()
+    subject_functions: tuple[str, ...] = ()
+    predicative_functions: tuple[str, ...] = ()
     head_functions: tuple[str, ...] = ()
     default_head: tuple[str, ...] = ("left",)
     heads: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
     semantic_heads: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
+    word_classes: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
         for searches in (self.default_head, *self.heads.values(), *self.semantic_heads.values()):
@@ -108,9 +117,11 @@ def load_profile(name_or_path: FilePath) -> Profile:
     if not path.suffix and not path.is_file():
         name = str(name_or_path)
         raise InputError(f"there is no profile {name!r}; {suggestion(name, names)}")
-    table = {"name": path.stem, **read_toml(path)}
+    table = read_toml(path)
+    if not table:
+        raise InputError("is an empty profile; it needs at least one key, such as 'heads'", path)
     try:
-        return from_table(Profile, table)
+        return from_table(Profile, {"name": path.stem, **table})
     except InputError as error:
         raise InputError(error.cause, path) from None
 
@@ -118,7 +129,7 @@ def load_profile(name_or_path: FilePath) -> Profile:
 def detect_profile(trees: Iterable[Tree]) -> Profile:
     """The shipped profile that knows nearly all the labels of the first trees, or the generic one.
 
-    The generic profile is given the tags that these trees use for punctuation.
+    The generic profile is given the head rules and classes of labels that these trees suggest.
     """
     nodes = [node for tree in islice(trees, _DETECTION_TREES) for node in tree.nodes()]
     counts = Counter(category(node.label) for node in nodes)
@@ -130,12 +141,11 @@ def detect_profile(trees: Iterable[Tree]) -> Profile:
     best = max(map(load_profile, _shipped_names()), key=coverage)
     if coverage(best) >= _DETECTION_COVERAGE:
         return best
-    marks = Counter(
-        category(node.label) for node in nodes if node.word and _is_punctuation(node.word)
-    )
-    punctuation = sorted(tag for tag, count in marks.items() if 2 * count > counts[tag])
-    return dataclasses.replace(load_profile(GENERIC), punctuation=tuple(punctuation))
-
-
-def _is_punctuation(word: str) -> bool:
-    return all(mark == "`" or unicodedata.category(mark)[0] == "P" for mark in word_key(word))
+    generic = load_profile(GENERIC)
+    learned: dict[str, Any] = {
+        name: tuple(sorted({*members, *getattr(generic, name)}))
+        for name, members in learn_classes(nodes).items()
+    }
+    never = {*learned["punctuation"], *learned["conjunctions"]}
+    heads = learn_heads(nodes, generic.head_functions, never)
+    return dataclasses.replace(generic, heads=heads, **learned)

@@ -46,11 +46,12 @@ def test_each_kind_of_search(search, head):
 
 
 def test_an_unknown_scheme_gets_its_punctuation_and_marked_heads():
-    tree = parse_tree("(S (PPER-SB sie) (VVFIN-HD lacht) (ADV-MO oft) ($. !))")
+    tree = parse_tree("(smain (vnw-su zij) (ww-hd lacht) (bw-mod vaak) (let !))")
     profile = detect_profile([tree])
-    assert (profile.evaluation, profile.punctuation) == ("spmrl", ("$.",))
-    assert profile.head_child(tree) == 1
-    assert profile.bare(tree).tags() == ["PPER", "VVFIN", "ADV", "$."]
+    assert (profile.evaluation, profile.punctuation) == ("spmrl", ("let",))
+    assert profile.head_child(tree) == profile.head_child(profile.bare(tree)) == 1
+    assert (profile.verbs, profile.clauses) == (("ww",), ("smain",))
+    assert profile.bare(tree).tags() == ["vnw", "ww", "bw", "let"]
     assert detect_profile([]).name == "generic"
 
 
@@ -60,10 +61,56 @@ def test_penn_is_detected_with_document_labels():
     assert PENN.evaluation == "collins"
 
 
-@pytest.mark.parametrize(("folder", "is_penn"), [("craft", True), ("gum", True), ("refup", False)])
-def test_real_treebanks_are_detected(shared_data, folder, is_penn):
+@pytest.mark.parametrize(
+    ("name", "rule", "syntactic", "semantic"),
+    [
+        ("tiger", "S NP VAFIN VP $.", 1, 2),
+        ("tiger", "S KOUS PPER NP VVFIN", 3, 3),
+        ("tiger", "VP VP VAINF", 1, 0),
+        ("tiger", "PP APPR ART ADJA NN NP", 0, 3),
+        ("tiger", "NP ART NN NE PP", 1, 1),
+        ("tiger", "CNP KON NN KON NP", 1, 1),
+        ("tiger", "AP ADJD-HD ADJD-MO", 0, 0),
+        ("tueba", "SIMPX VF LK MF VC", 1, 3),
+        ("tueba", "SIMPX C MF VC", 2, 2),
+        ("tueba", "PX APPR NX", 0, 1),
+    ],
+)
+def test_german_heads(name, rule, syntactic, semantic):
+    assert load_profile(name).head_child(phrase(rule)) == syntactic
+    assert load_profile(name).head_child(phrase(rule), semantic=True) == semantic
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("tiger", "(S (PPER-SB sie) (VVFIN-HD lacht) ($. !))"),
+        ("tueba", "(SIMPX (VF (NX-ON (PPER-HD sie))) (LK (VXFIN-HD (VVFIN-HD lacht))))"),
+    ],
+)
+def test_german_schemes_are_told_apart(name, text):
+    assert detect_profile([parse_tree(text)]).name == name
+
+
+def test_unmarked_heads_and_conjunctions_are_learned():
+    things = ["(T (t kissa))", "(T (d se) (t koira))", "(T (T (t puu)) (j ja) (T (t kivi)))"]
+    trees = [parse_tree(f"(L {thing} (e on) (z .))") for thing in things] * 20
+    profile = detect_profile(trees)
+    assert "j" in profile.conjunctions
+    assert "d" not in profile.conjunctions
+    assert [profile.head_child(phrase(rule)) for rule in ("L T e z", "T d t", "T T j T")] == [
+        1,
+        1,
+        0,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("folder", "name"), [("craft", "penn"), ("gum", "penn"), ("refup", "tiger")]
+)
+def test_real_treebanks_are_detected(shared_data, folder, name):
     trees = read_treebank(next((shared_data / folder).glob("dev.*.gz")))
-    assert (detect_profile(trees) == PENN) == is_penn
+    assert detect_profile(trees).name == name
 
 
 def test_state_survives_json():
@@ -84,6 +131,13 @@ def test_mistakes_name_the_file_and_the_cure(tmp_path, text, hint):
     path = tmp_path / "mine.toml"
     path.write_text(text)
     with pytest.raises(InputError, match=f"mine.toml.*did you mean {hint}"):
+        load_profile(path)
+
+
+@pytest.mark.parametrize("text", ["", "# nothing yet\n"])
+def test_an_empty_file(tmp_path, text):
+    (path := tmp_path / "mine.toml").write_text(text)
+    with pytest.raises(InputError, match=r"mine.toml.*empty"):
         load_profile(path)
 
 
