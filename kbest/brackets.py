@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from sys import intern
 
 from kbest.errors import InputError
 from kbest.tree import Tree
@@ -39,7 +40,7 @@ class _OpenNode:
         if self.label:
             self.word = unescape_word(text)
         else:
-            self.label = text
+            self.label = intern(text)
 
     def add_child(self, child: Tree) -> None:
         if self.word is not None:
@@ -53,6 +54,10 @@ class _OpenNode:
             raise InputError(f"({child.label}) has neither a word nor children")
 
 
+def is_comment(line: str) -> bool:
+    return line.lstrip().startswith(_COMMENT_STARTS)
+
+
 def read_brackets(
     lines: Iterable[str], source: str | None = None, first_line: int = 1
 ) -> Iterator[tuple[int, Tree]]:
@@ -62,7 +67,7 @@ def read_brackets(
     """
     stack: list[_OpenNode] = []
     for number, line in enumerate(lines, first_line):
-        if not stack and line.lstrip().startswith(_COMMENT_STARTS):
+        if not stack and is_comment(line):
             continue
         try:
             yield from _read_line(line, number, stack)
@@ -80,7 +85,7 @@ def _read_line(line: str, number: int, stack: list[_OpenNode]) -> Iterator[tuple
             stack.append(_OpenNode(number))
             continue
         if tag:
-            node = Tree(tag, word=unescape_word(word))
+            node = Tree(intern(tag), word=unescape_word(word))
         elif paren:
             node = Tree(paren_tag, word=paren)
         elif not stack:

@@ -6,9 +6,20 @@ from functools import lru_cache
 ROOT = "TOP"
 ROOT_LABELS = frozenset({"", "TOP", "ROOT", "S1", "VROOT"})
 EMPTY_TAG = "-NONE-"
+PARENTHETICAL = "|"  # The function of a phrase that its treebank leaves unattached.
+# The STTS tag for brackets, quotes and dashes cannot stand in a bracketed tree as it is.
+STTS_BRACKET_TAGS = ("$(", "$[", "$*LRB*", "$-LRB-", "$LRB")
 
-# A category is either fenced by hyphens, like -LRB-, or runs up to the first separator.
-_CATEGORY = re.compile(r"-[^-=]+-|.[^-=]*|", re.DOTALL)
+# A category runs up to the first separator, unless it is fenced by hyphens, like -LRB-, or is
+# one of the few that hold a hyphen.
+_CATEGORY = re.compile(
+    r"\$?-[^-=]+-|(?:[RP]-SIMPX|EN-ADD|--)(?![^-=])|.[^-=]*|",
+    re.DOTALL,
+)
+# TüBa-D/Z names a modifier after what it modifies: OA-MOD is one function, and no object.
+_FUNCTION = re.compile(
+    r"(?:(?:O[NADGSV]|F?OPP|OAD[JV]P|PRED|APP|MOD|V)-MODK?|OAD[JV]P-MOK?)(?![^-=])|[^-=]+"
+)
 
 
 @lru_cache(maxsize=1 << 14)
@@ -16,14 +27,15 @@ def split_label(label: str) -> tuple[str, tuple[str, ...]]:
     """Split ``NP-SBJ-1`` into ``("NP", ("SBJ",))``. Indices are dropped."""
     match = _CATEGORY.match(label)
     assert match is not None
-    parts = re.split("[-=]", label[match.end() :])
-    return match[0], tuple(part for part in parts if part and not part.isdigit())
+    parts = _FUNCTION.findall(label, match.end())
+    return match[0], tuple(part for part in parts if not part.isdigit())
 
 
 def category(label: str) -> str:
     return split_label(label)[0]
 
 
+@lru_cache(maxsize=1 << 14)
 def without_indices(label: str) -> str:
     name, functions = split_label(label)
     return "-".join((name, *functions))

@@ -1,14 +1,17 @@
 """Treebanks: files and folders of trees, cleaned for training and scoring."""
 
+import gc
 import os
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from kbest.brackets import read_brackets
 from kbest.errors import InputError
+from kbest.formats.raising import continuous_tree
+from kbest.formats.reading import read_sentences, treebank_lines
 from kbest.labels import EMPTY_TAG, without_indices
-from kbest.textio import STANDARD_STREAM, FilePath, read_lines, source_name
+from kbest.textio import STANDARD_STREAM, FilePath, source_name
 from kbest.tree import Tree, with_root
 
 _DOCUMENTATION = ("readme", "license", "licence", "copying", "thumbs.db", "desktop.ini")
@@ -41,28 +44,55 @@ def treebank_files(paths: FilePath | Iterable[FilePath]) -> Iterator[FilePath]:
 
 
 def read_entries(
-    paths: FilePath | Iterable[FilePath], encoding: str | None = None
+    paths: FilePath | Iterable[FilePath], encoding: str | None = None, punctuation: str = "low"
 ) -> Iterator[Entry]:
-    """Stream the trees of files and folders, unchanged."""
+    """Stream the trees of files and folders, in any format, with empty elements and indices.
+
+    Crossing branches are raised. ``punctuation`` says where unattached marks go: ``low``,
+    ``high``, or ``ignore`` to delete them. It has no effect on bracketed files.
+    """
     for path in treebank_files(paths):
-        source = source_name(path)
-        for line, tree in read_brackets(read_lines(path, encoding), source):
-            yield Entry(tree, source, line)
+        yield from entries_of_lines(treebank_lines(path, encoding), source_name(path), punctuation)
+
+
+def entries_of_lines(
+    lines: Iterable[str], source: str, punctuation: str = "low"
+) -> Iterator[Entry]:
+    for line, sentence in read_sentences(lines, source):
+        tree = sentence if isinstance(sentence, Tree) else continuous_tree(sentence, punctuation)
+        yield Entry(tree, source, line)
 
 
 def clean(tree: Tree) -> Tree:
     """Root a tree in ``TOP`` and drop empty elements and indices. Functions stay."""
+    # Few nodes change, and sharing the others is much quicker than rebuilding the tree.
+    changed: dict[int, tuple[Tree, ...]] = {}
+    for node in tree.postorder():
+        label, children = without_indices(node.label), node.children
+        if changed and children and not changed.keys().isdisjoint(map(id, children)):
+            children = tuple(new for old in children for new in changed.get(id(old), (old,)))
+        if node.label == EMPTY_TAG if node.word is not None else not (children and label):
+            changed[id(node)] = children
+        elif children is not node.children or label != node.label:
+            changed[id(node)] = (node.replace(label, children),)
+    return with_root(Tree("", changed.get(id(tree), (tree,))))
 
-    def keep(node: Tree, children: list[Tree]) -> list[Tree]:
-        if node.is_leaf and node.label == EMPTY_TAG:
-            return []
-        if not node.is_leaf and (not children or not node.label):
-            return children
-        return [node.replace(without_indices(node.label), children)]
 
-    return with_root(Tree("", tree.rebuild(keep)))
-
-
-def read_treebank(paths: FilePath | Iterable[FilePath], encoding: str | None = None) -> list[Tree]:
+def read_treebank(
+    paths: FilePath | Iterable[FilePath], encoding: str | None = None, punctuation: str = "low"
+) -> list[Tree]:
     """Read and clean every tree. One without words stays, so that files remain aligned."""
-    return [clean(entry.tree) for entry in read_entries(paths, encoding)]
+    with collection_paused():
+        return [clean(entry.tree) for entry in read_entries(paths, encoding, punctuation)]
+
+
+@contextmanager
+def collection_paused() -> Iterator[None]:
+    """While trees pile up, the garbage collector would search them again and again in vain."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

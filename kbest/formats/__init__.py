@@ -1,0 +1,1 @@
+"""Treebank formats beyond plain brackets, and the way from crossing branches to trees."""

@@ -1,0 +1,212 @@
+"""TIGER-XML, read as a stream. Nothing outside the file is ever opened."""
+
+import re
+from collections.abc import Iterable, Iterator
+from xml.parsers import expat
+
+from kbest.errors import InputError
+from kbest.formats.graph import NOTHING, Graph, Node, optional
+
+_CHUNK = 1 << 16
+_LONGEST_ENTITY = 100
+_REFERENCE = re.compile(r"&([^\s#&;<>]+);")
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_ESCAPES = str.maketrans(
+    {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;"}
+    | {space: f"&#{ord(space)};" for space in "\t\n\r"}
+)
+
+
+def read(lines: Iterable[str]) -> Iterator[tuple[int, Graph]]:
+    """Yield each sentence with the line of its ``<s>``."""
+    reader = _Reader()
+    for line in lines:
+        if not reader.started:
+            # The parser allows nothing before the declaration, but editors add blank lines.
+            line = line.lstrip()
+            if not line:
+                reader.skipped_lines += 1
+                continue
+        for start in range(0, len(line) + 1, _CHUNK):
+            ending = "\n" if start + _CHUNK > len(line) else ""
+            reader.feed(line[start : start + _CHUNK].rstrip("\x1a") + ending)
+            yield from reader.finished
+            reader.finished.clear()
+        reader.check_references(line)
+    reader.feed("", is_last=True)
+    yield from reader.finished
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self.finished: list[tuple[int, Graph]] = []
+        self.started = False
+        self.skipped_lines = 0
+        self._parser = expat.ParserCreate()
+        self._parser.StartElementHandler = self._start_document
+        self._parser.EndElementHandler = self._end
+        self._parser.EntityDeclHandler = self._declare_entity
+        self._parser.NotStandaloneHandler = self._note_outside_declarations
+        self._entities = {"amp", "lt", "gt", "quot", "apos"}
+        self._has_outside_declarations = False
+        self._sentence: tuple[int, dict[str, str]] | None = None
+        self._nodes: dict[str, Node] = {}
+        self._edges: list[tuple[str, Node, str, str, int]] = []
+        self._open: Node | None = None
+
+    @property
+    def _line(self) -> int:
+        return self._parser.CurrentLineNumber + self.skipped_lines
+
+    def feed(self, text: str, is_last: bool = False) -> None:
+        self.started = True
+        try:
+            self._parser.Parse(text, is_last)
+        except expat.ExpatError as error:
+            cause = f"is not well-formed XML: {expat.ErrorString(error.code)}"
+            raise InputError(cause, line=error.lineno + self.skipped_lines) from None
+        except InputError as error:
+            raise InputError(error.cause, line=error.line or self._line) from None
+
+    def check_references(self, line: str) -> None:
+        """With a DTD that it has not read, expat would drop unknown entities silently."""
+        if self._has_outside_declarations:
+            for name in set(_REFERENCE.findall(line)) - self._entities:
+                cause = f"the entity &{name}; is not defined in this file, and no other is read"
+                raise InputError(cause, line=self._line - 1)
+
+    def _note_outside_declarations(self) -> int:
+        self._has_outside_declarations = True
+        return 1
+
+    def _declare_entity(self, name: str, _is_parameter: bool, text: str | None, *_: object) -> None:
+        if text is None:
+            raise InputError(f"the entity {name!r} points outside the file, which is never read")
+        if len(text) > _LONGEST_ENTITY or "&" in text:
+            raise InputError(f"the entity {name!r} is long or holds others, and is not expanded")
+        self._entities.add(name)
+
+    def _start_document(self, element: str, attributes: dict[str, str]) -> None:
+        if element not in ("corpus", "subcorpus", "body", "s"):
+            raise InputError(f"is XML, but not TIGER-XML: it starts with <{element}>")
+        self._parser.StartElementHandler = self._start
+        self._start(element, attributes)
+
+    def _start(self, element: str, attributes: dict[str, str]) -> None:
+        if element == "subcorpus" and "external" in attributes:
+            place = attributes["external"]
+            raise InputError(f"links to the subcorpus {place!r}; name that file itself instead")
+        if element == "s":
+            if self._sentence is not None:
+                raise InputError("a sentence starts inside another")
+            self._sentence = self._line, attributes
+        elif element in ("t", "nt"):
+            self._add_node(element, attributes)
+        elif element in ("edge", "secedge"):
+            if self._open is None or (element == "edge" and self._open.word is not None):
+                raise InputError(f"<{element}> stands outside a phrase")
+            label, target = attributes.get("label") or NOTHING, attributes.get("idref", "")
+            self._edges.append((element, self._open, label, target, self._line))
+
+    def _add_node(self, element: str, attributes: dict[str, str]) -> None:
+        if self._sentence is None:
+            raise InputError(f"<{element}> stands outside a sentence")
+        for name in ("id", "word" if element == "t" else "cat"):
+            if not attributes.get(name):
+                raise InputError(f"<{element}> lacks its {name!r}")
+        name = attributes.pop("id")
+        if name in self._nodes:
+            raise InputError(f"two nodes have the id {name!r}")
+        self._open = self._nodes[name] = Node(
+            attributes.pop("pos" if element == "t" else "cat", "") or NOTHING,
+            word=attributes.pop("word") if element == "t" else None,
+            lemma=optional(attributes.pop("lemma", None)),
+            morphology=optional(attributes.pop("morph", None)),
+            id=name,
+            attributes=attributes,
+        )
+
+    def _end(self, element: str) -> None:
+        if element in ("t", "nt"):
+            self._open = None
+        elif element == "s" and self._sentence is not None:
+            line, attributes = self._sentence
+            self._link()
+            words = [node for node in self._nodes.values() if node.word is not None]
+            phrases = [node for node in self._nodes.values() if node.word is None]
+            graph = Graph.of_nodes(words, phrases)
+            graph.id = attributes.pop("id", None)
+            graph.attributes = {key: text for key, text in attributes.items() if ":" not in key}
+            self.finished.append((line, graph))
+            self._sentence, self._nodes, self._edges = None, {}, []
+
+    def _link(self) -> None:
+        for element, node, label, target, line in self._edges:
+            other = self._nodes.get(target)
+            if other is None:
+                raise InputError(f"an edge leads to {target!r}, not in this sentence", line=line)
+            if element == "secedge":
+                node.secondary.append((label, other))
+            elif other.parent is not None:
+                raise InputError(f"the node {target!r} has two parents", line=line)
+            else:
+                other.edge = label
+                other.attach(node)
+
+
+def write(graphs: Iterable[Graph]) -> Iterator[str]:
+    """The lines of a corpus."""
+    yield from ('<?xml version="1.0" encoding="UTF-8"?>', '<corpus id="corpus">', "<body>")
+    taken: set[str] = set()
+    for number, graph in enumerate(graphs, 1):
+        name = graph.id or str(number)
+        name = f"s{name}" if name[0].isdigit() else name
+        while name in taken:  # Files that were joined may each count from 1.
+            name = f"{name}.{number}"
+        taken.add(name)
+        yield from _sentence(graph, name)
+    yield from ("</body>", "</corpus>")
+
+
+def _sentence(graph: Graph, name: str) -> Iterator[str]:
+    phrases = [*graph.phrases(), graph.root]
+    numbers = [*range(1, len(graph.words) + 1)]
+    numbers += (max(500, len(graph.words) + 1) + index for index in range(len(phrases)))
+    nodes = [*graph.words, *phrases]
+    ids = {node: f"{name}_{number}" for node, number in zip(nodes, numbers, strict=True)}
+    ids[graph.root] = f"{name}_VROOT"
+    # Alignment files point at nodes, so ids from XML stay.
+    if name == graph.id and all(word.id for word in graph.words):
+        ids |= {node: node.id for node in nodes if node.id}
+
+    def element(node: Node, tag: str, features: dict[str, str | None]) -> Iterator[str]:
+        given = {key: text for key, text in features.items() if text is not None}
+        start = f"   <{tag}{_attributes({'id': ids[node], **given, **node.attributes})}"
+        edges = [("edge", child.edge, child) for child in node.children]
+        edges += (("secedge", label, parent) for label, parent in node.secondary)
+        yield start + (">" if edges else "/>")
+        for kind, label, other in edges:
+            yield f"    <{kind}{_attributes({'label': label, 'idref': ids[other]})}/>"
+        if edges:
+            yield f"   </{tag}>"
+
+    yield f"<s{_attributes({'id': name, **graph.attributes})}>"
+    yield f" <graph{_attributes({'root': ids[graph.root]})}>"
+    yield "  <terminals>"
+    for word in graph.words:
+        lemma, morph = word.lemma or NOTHING, word.morphology or NOTHING
+        yield from element(
+            word, "t", {"word": word.word, "lemma": lemma, "pos": word.category, "morph": morph}
+        )
+    yield from ("  </terminals>", "  <nonterminals>")
+    for phrase in phrases:
+        features = {"cat": phrase.category, "lemma": phrase.lemma, "morph": phrase.morphology}
+        yield from element(phrase, "nt", features)
+    yield from ("  </nonterminals>", " </graph>", "</s>")
+
+
+def _attributes(values: dict[str, str]) -> str:
+    for text in values.values():
+        if _NOT_XML.search(text):
+            raise InputError(f"XML cannot hold the control character in {text!r}")
+    return "".join(f' {name}="{text.translate(_ESCAPES)}"' for name, text in values.items())
