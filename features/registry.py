@@ -20,26 +20,60 @@ _FAMILIES = {
     "spans": "features.families.spans:Spans",
     "frames": "features.families.frames:Frames",
     "dependencies": "features.families.dependencies:Dependencies",
+    "triples": "features.families.triples:Triples",
+    "projections": "features.families.projections:Projections",
+    "ngrams": "features.families.ngrams:Ngrams",
+    "neighbours": "features.families.neighbours:Neighbours",
+    "coordination": "features.families.coordination:Coordination",
+    "compounds": "features.families.compounds:Compounds",
+    "consensus": "features.families.consensus:Consensus",
+    "forst": "features.families.forst:Forst",
     "associations": "features.families.associations:Associations",
     "auxiliary": "features.families.auxiliary:Auxiliary",
     "versley": "features.families.versley:Versley",
     "sangati": "features.families.sangati:Sangati",
 }
+_registered: dict[str, type[Family]] = {}
 
 
-def _locate(name: str) -> str:
+def register_family(name: str, family: type[Family]) -> None:
+    """Make a class available under a name, to train with or to load a model that uses it."""
     if name in _FAMILIES:
-        return _FAMILIES[name]
+        raise InputError(f"the name {name!r} belongs to a built-in feature family")
+    _registered[name] = _checked(name, family)
+
+
+def _locate(name: str) -> str | type[Family]:
+    if name in _FAMILIES or name in _registered:
+        return _FAMILIES.get(name) or _registered[name]
     from importlib.metadata import entry_points  # Slow, and only plug-ins need it.
 
-    known = {point.name: point.value for point in entry_points(group=_ENTRY_POINTS)} | _FAMILIES
+    known = {point.name: point.value for point in entry_points(group=_ENTRY_POINTS)}
     if name not in known:
-        raise InputError(f"there is no feature family {name!r}; {suggestion(name, known)}")
+        raise InputError(
+            f"there is no feature family {name!r} (a plug-in must be installed or registered); "
+            + suggestion(name, [*_FAMILIES, *_registered, *known])
+        )
     return known[name]
 
 
 def family_class(name: str) -> type[Family]:
-    return resolve_name(_locate(name))
+    place = _locate(name)
+    if not isinstance(place, str):
+        return place
+    try:
+        found = resolve_name(place)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise InputError(f"the feature family {name!r} cannot be loaded: {error}") from None
+    return _checked(name, found)
+
+
+def _checked(name: str, found: Any) -> type[Family]:
+    from features.family import Family  # Imports numpy, which reading settings does not need.
+
+    if not (isinstance(found, type) and issubclass(found, Family)):
+        raise InputError(f"the feature family {name!r} is not a subclass of features.family.Family")
+    return found
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ Classes = dict[str, tuple[str, ...]]
 
 # Statistics do not tell nouns from verbs, but most schemes name them alike.
 _TAG_NAMES = {
-    "verbs": r"V.*|AUX.*|MD.*|WW.*",
+    "verbs": r"V(?!NW|Z$|G$).*|AUX.*|MD.*|WW.*",
     "nouns": r"N(?!EG|UM).*|PROPN",
     "pronouns": r"PRO|PRON.*|PRP|PPER|VNW.*",
     "adjectives": r"ADJ.*|JJ.*|A",

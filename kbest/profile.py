@@ -36,17 +36,21 @@ class Profile:
 
     name: str
     evaluation: Literal["collins", "spmrl"] = "spmrl"
+    language: str = ""  # The lemmatiser's code for it.
     categories: tuple[str, ...] = ()  # The scheme's phrases and tags, by which it is detected.
     punctuation: tuple[str, ...] = ()
     verbs: tuple[str, ...] = ()
     nouns: tuple[str, ...] = ()
     proper_nouns: tuple[str, ...] = ()
     pronouns: tuple[str, ...] = ()
+    reflexives: tuple[str, ...] = ()
     relatives: tuple[str, ...] = ()  # Tags that open a relative clause.
     singular: tuple[str, ...] = ()
     plural: tuple[str, ...] = ()
     adjectives: tuple[str, ...] = ()
     adverbs: tuple[str, ...] = ()
+    pronominal_adverbs: tuple[str, ...] = ()
+    particles: tuple[str, ...] = ()
     prepositions: tuple[str, ...] = ()
     conjunctions: tuple[str, ...] = ()
     function_words: tuple[str, ...] = ()
@@ -59,6 +63,9 @@ class Profile:
     arguments: tuple[str, ...] = ()
     argument_functions: tuple[str, ...] = ()
     subject_functions: tuple[str, ...] = ()
+    object_functions: tuple[str, ...] = ()
+    indirect_object_functions: tuple[str, ...] = ()
+    genitive_functions: tuple[str, ...] = ()
     predicative_functions: tuple[str, ...] = ()
     head_functions: tuple[str, ...] = ()
     default_head: tuple[str, ...] = ("left",)

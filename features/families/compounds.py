@@ -1,0 +1,87 @@
+"""The inside of technical prose: noun compounds, hyphens, parentheses and abbreviations."""
+
+import numpy as np
+
+from features.analysis import NOUN_PHRASE, TAG, Analysis, Indices, Records, bucket
+from features.collector import Collector
+from features.family import Family
+from features.keys import EMPTY, emit, join, symbol
+from features.sites import Numbers, Scope
+from kbest.jit import kernel
+
+_SHORT = 6
+_OPENING, _HYPHEN, _SLASH = symbol("("), symbol("-"), symbol("/")
+
+
+class Compounds(Family):
+    def sparse(self, analysis: Analysis, collector: Collector) -> None:
+        letters = np.zeros(len(analysis.words), np.int64)
+        words = analysis.candidates.words
+        letters[: len(words)] = [ord(word[:1].lower()[:1] or " ") for word in words]
+        collector.run(_short_phrases, Scope.NODE)
+        collector.run(_marks, Scope.CHILDREN, letters)
+
+
+@kernel
+def _short_phrases(
+    out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records
+) -> None:
+    for site in sites:
+        node = nodes[site]
+        if node.classes & TAG or node.end - node.start > _SHORT:
+            continue
+        label = node.category
+        before, first = words[node.start - 1], words[node.start]
+        last, after = words[node.end - 1], words[node.end]
+        shapes = EMPTY
+        for position in range(node.start, node.end):
+            shapes = join(shapes, words[position].shape)
+        emit(out, site, "compound-shapes: [{} {}] {}", label, shapes, after.initial)
+        emit(out, site, "compound-first: [{} {} ...]", label, first.form)
+        emit(out, site, "compound-last: [{} ... {}]", label, last.form)
+        emit(out, site, "compound-next: [{}] {}", label, after.form)
+        emit(out, site, "compound-cut-left: {} [{} ...]", before.form, first.form)
+        emit(out, site, "compound-cut-right: [... {}] {}", last.form, after.form)
+        emit(out, site, "compound-suffixes: [{} ... -{}] -{}", label, last.suffix, after.suffix)
+        if node.end - node.start > 1:
+            emit(out, site, "compound-end: [{} ... {} {}]",
+                 label, words[node.end - 2].backoff, last.backoff)  # fmt: skip
+            emit(out, site, "compound-start: [{} {} {} ...]",
+                 label, first.backoff, words[node.start + 1].backoff)  # fmt: skip
+
+
+@kernel
+def _marks(
+    out: Numbers,
+    sites: Numbers,
+    nodes: Records,
+    children: Indices,
+    words: Records,
+    letters: Numbers,
+) -> None:
+    for site in sites:
+        node = nodes[site]
+        for slot in range(node.first_slot + 1, node.end_slot):
+            left, child = nodes[children[slot - 1]], nodes[children[slot]]
+            mark, place = words[child.start].form, join(node.category, left.category)
+            is_last = slot + 1 == node.end_slot
+            if mark == _OPENING:
+                inside, size = words[child.start + 1], bucket(left.end - left.start)
+                emit(out, site, "bracket-word: {} ( {}, last {}", place, inside.backoff, is_last)
+                emit(out, site, "bracket-shape: {} of {} ( {}", place, size, inside.shape)
+                emit(out, site, "bracket-initial: {}, as the sister {}, as the parent {}", place,
+                     letters[child.start + 1] == letters[left.start],
+                     letters[child.start + 1] == letters[node.start])  # fmt: skip
+            elif mark in (_HYPHEN, _SLASH) and child.classes & TAG and not is_last:
+                right = nodes[children[slot + 1]]
+                tail, head = words[right.start], words[left.end - 1]
+                sizes = join(bucket(left.end - left.start), bucket(right.end - right.start))
+                emit(out, site, "hyphen-right: {} {} {}", place, mark, tail.form)
+                emit(out, site, "hyphen-left: {} {} {} {}", place, head.form, mark, right.category)
+                emit(out, site, "hyphen-shapes: {} {} {} {}, of {}",
+                     node.category, head.shape, mark, tail.shape, sizes)  # fmt: skip
+            elif node.classes & NOUN_PHRASE and left.classes & child.classes & TAG:
+                one, other = words[left.start], words[child.start]
+                emit(out, site, "flat-words: {} {}, last {}", one.form, other.form, is_last)
+                emit(out, site, "flat-left: {} {}, last {}", one.form, child.category, is_last)
+                emit(out, site, "flat-right: {} {}, last {}", left.category, other.form, is_last)

@@ -1,0 +1,122 @@
+"""How far a candidate agrees with the first stage's posteriors and with the rest of its list."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from features.analysis import TAG, Analysis, Indices, Records
+from features.collector import Collector
+from features.family import Family
+from features.keys import emit, join
+from features.sites import Numbers, Scope, find, hash_table
+from kbest.candidates import SCORE, CandidateList
+from kbest.jit import kernel
+
+Shares = NDArray[np.float64]
+
+# A bracket's share of the probability, of the candidates, and of the first candidate.
+_POSTERIOR, _VOTES, _FIRST = range(3)
+_LEAST = 1e-4
+_STEPS = 5
+
+
+class Consensus(Family):
+    dense_names = (
+        "brackets", "correct", "wrong", "log_posterior", "doubtful", "votes", "kept",
+        "wrong_tags", "expected_f1", "vote_f1",
+    )  # fmt: skip
+
+    def sparse(self, analysis: Analysis, collector: Collector) -> None:
+        collector.run(_confidence, Scope.NODE, _shares(analysis))
+
+    def dense(self, analysis: Analysis) -> NDArray[Any]:
+        values = np.zeros((len(analysis.nodes), len(self.dense_names) - 2))
+        _node_values(analysis.nodes, _shares(analysis), values)
+        values[analysis.candidates.roots] = 0
+        sums = analysis.totals(values)
+        brackets, correct, _, _, _, votes, *_ = sums.T
+        expected = _probabilities(analysis.candidates) @ brackets
+        table = np.column_stack(
+            [
+                sums,
+                2 * correct / np.maximum(brackets + expected, _LEAST),
+                2 * votes / np.maximum(brackets + brackets.mean(), _LEAST),
+            ]
+        )
+        return table - table[0]
+
+
+def _probabilities(candidates: CandidateList) -> Shares:
+    """The scores as a distribution over the list, or else the reciprocal ranks."""
+    scores = candidates.scores.get(SCORE)
+    if scores is None or not np.isfinite(best := scores.max()):
+        weights = 1 / np.arange(1, len(candidates) + 1)
+    else:
+        weights = np.exp(scores - best)
+    return weights / weights.sum()
+
+
+def _shares(analysis: Analysis) -> Shares:
+    candidates, count = analysis.candidates, len(analysis.nodes)
+    shares = np.zeros((count, 3))
+    shares[candidates.roots, _POSTERIOR] = _probabilities(candidates)
+    shares[candidates.roots, _VOTES] = 1 / len(candidates)
+    shares[candidates.roots[0], _FIRST] = 1
+    brackets, first = np.empty((2, count), np.int64)
+    _pool(analysis.nodes, analysis.children, hash_table(count), brackets, first, shares)
+    if candidates.posteriors is not None:
+        shares[:, _POSTERIOR] = np.nan_to_num(candidates.posteriors).clip(0, 1)
+    return shares
+
+
+@kernel
+def _pool(
+    nodes: Records,
+    children: Indices,
+    table: Indices,
+    brackets: Numbers,
+    first: Numbers,
+    shares: Shares,
+) -> None:
+    """Hand the roots' shares down, and add up those of nodes with the same category and span."""
+    for index in range(len(nodes) - 1, -1, -1):
+        for slot in range(nodes[index].first_slot, nodes[index].end_slot):
+            for column in range(shares.shape[1]):
+                shares[children[slot], column] += shares[index, column]
+    for index in range(len(nodes)):
+        node = nodes[index]
+        brackets[index] = join(node.category, node.start, node.end, node.classes & TAG)
+        first[index] = find(table, brackets, index)
+        if first[index] != index:
+            for column in range(shares.shape[1]):
+                shares[first[index], column] += shares[index, column]
+    for index in range(len(nodes)):
+        for column in range(shares.shape[1]):
+            shares[index, column] = min(shares[first[index], column], 1.0)
+
+
+@kernel
+def _node_values(nodes: Records, shares: Shares, values: Shares) -> None:
+    """Each node's part of the dense features, in the order of their names."""
+    for index in range(len(nodes)):
+        posterior = shares[index, _POSTERIOR]
+        if nodes[index].classes & TAG:
+            values[index, 7] = 1 - posterior
+        else:
+            values[index, 0] = 1
+            values[index, 1] = posterior
+            values[index, 2] = 1 - posterior
+            values[index, 3] = np.log(max(posterior, _LEAST))
+            values[index, 4] = posterior < 0.5
+            values[index, 5] = shares[index, _VOTES]
+            values[index, 6] = shares[index, _FIRST]
+
+
+@kernel
+def _confidence(
+    out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records, shares: Shares
+) -> None:
+    for site in sites:
+        step = min(int(_STEPS * shares[site, _POSTERIOR]), _STEPS - 1)
+        emit(out, site, "posterior: {} in fifth {}", nodes[site].category, step + 1)

@@ -1,0 +1,78 @@
+"""Words with the phrases above them, and right branching, after Charniak and Johnson 2005."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from features.analysis import PUNCTUATION, TAG, Analysis, Indices, Records
+from features.collector import Collector
+from features.family import Family
+from features.keys import emit, join
+from features.sites import Numbers, Scope
+from kbest.jit import kernel
+
+
+class Projections(Family):
+    dense_names = ("right_branch", "depth")
+
+    def sparse(self, analysis: Analysis, collector: Collector) -> None:
+        collector.run(_ancestors, Scope.GRANDCHILDREN)
+        collector.run(_spines, Scope.SUBTREE)
+
+    def dense(self, analysis: Analysis) -> NDArray[Any]:
+        heights = np.zeros((len(analysis.nodes), 2), np.int64)
+        _measure(analysis.nodes, analysis.children, heights)
+        values = heights[analysis.candidates.roots]
+        return values - values[0]
+
+
+@kernel
+def _measure(nodes: Records, children: Indices, heights: Numbers) -> None:
+    """Count the nodes down to the last word that is not punctuation, and to the deepest word."""
+    for index in range(len(nodes)):
+        node = nodes[index]
+        if node.classes & TAG and not node.classes & PUNCTUATION:
+            heights[index, 0] = 1
+        for slot in range(node.first_slot, node.end_slot):
+            if heights[children[slot], 0]:
+                heights[index, 0] = heights[children[slot], 0] + 1
+            heights[index, 1] = max(heights[index, 1], heights[children[slot], 1] + 1)
+
+
+@kernel
+def _ancestors(
+    out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records
+) -> None:
+    for site in sites:
+        node = nodes[site]
+        for slot in range(node.first_slot, node.end_slot):
+            child = nodes[children[slot]]
+            for lower_slot in range(child.first_slot, child.end_slot):
+                leaf = nodes[children[lower_slot]]
+                if leaf.classes & TAG:
+                    emit(out, site, "word-ancestors: {} > {} > {} {}", node.category,
+                         child.category, leaf.category, words[leaf.start].backoff)  # fmt: skip
+
+
+@kernel
+def _spines(
+    out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records
+) -> None:
+    """The phrases that a word heads, and then all of their children, under the next phrase up."""
+    for site in sites:
+        node = nodes[site]
+        for slot in range(node.first_slot, node.end_slot):
+            child = nodes[children[slot]]
+            if child.classes & TAG or (slot == node.content_slot and slot == node.head_slot):
+                continue
+            spine = fragment = node.category
+            while not child.classes & TAG:
+                spine, fragment = join(spine, child.category), join(fragment, child.category)
+                for lower_slot in range(child.first_slot, child.end_slot):
+                    if lower_slot != child.head_slot:
+                        fragment = join(fragment, nodes[children[lower_slot]].category)
+                child = nodes[children[child.head_slot]]
+            emit(out, site, "projection: {} {}", spine, child.category)
+            emit(out, site, "projection-word: {} {}", spine, words[child.start].backoff)
+            emit(out, site, "head-tree: {}, head {}", fragment, child.category)
