@@ -29,8 +29,10 @@ NODE = np.dtype(
         ("last_tag", np.int64),
         ("head", np.int64),  # The position of the syntactic head word.
         ("head_tag", np.int64),
+        ("head_classes", np.int64),  # The classes of that tag's category.
         ("content", np.int64),  # The position of the semantic head word.
         ("content_tag", np.int64),
+        ("content_classes", np.int64),
         # Slots: the children are nodes[children[slot]] for slot in range(first_slot, end_slot).
         ("first_slot", np.int64),
         ("end_slot", np.int64),
@@ -40,7 +42,7 @@ NODE = np.dtype(
 )
 
 TAG = 1 << 0
-COORDINATION = 1 << 1  # Has a conjunction between two other children.
+COORDINATION = 1 << 1  # By its category, or by a conjunction between two other children.
 PUNCTUATION = 1 << 2
 VERB = 1 << 3
 NOUN = 1 << 4
@@ -54,8 +56,16 @@ VERB_PHRASE = 1 << 11
 NOUN_PHRASE = 1 << 12
 PREPOSITIONAL_PHRASE = 1 << 13
 ARGUMENT = 1 << 14
+SUBJECT = 1 << 15
+OBJECT = 1 << 16
+INDIRECT_OBJECT = 1 << 17
+GENITIVE = 1 << 18
+REFLEXIVE = 1 << 19
+PRONOMINAL_ADVERB = 1 << 20
+PARTICLE = 1 << 21
 
 _PROFILE_CLASSES = {
+    "coordinations": COORDINATION,
     "punctuation": PUNCTUATION,
     "verbs": VERB,
     "nouns": NOUN,
@@ -69,7 +79,18 @@ _PROFILE_CLASSES = {
     "noun_phrases": NOUN_PHRASE,
     "prepositional_phrases": PREPOSITIONAL_PHRASE,
     "arguments": ARGUMENT,
+    "reflexives": REFLEXIVE,
+    "pronominal_adverbs": PRONOMINAL_ADVERB,
+    "particles": PARTICLE,
 }
+_FUNCTION_CLASSES = {
+    "argument_functions": ARGUMENT,
+    "subject_functions": SUBJECT,
+    "object_functions": OBJECT,
+    "indirect_object_functions": INDIRECT_OBJECT,
+    "genitive_functions": GENITIVE,
+}
+_FUNCTION_BITS = sum(_FUNCTION_CLASSES.values())
 # A label's row ends with its syntactic and semantic head rank under each kind of parent.
 # _RANKS_AS_PARENT is the column in which its own children's ranks are found.
 _LABEL, _CATEGORY, _CLASSES, _RANKS_AS_PARENT, _RANKS = range(5)
@@ -134,10 +155,11 @@ class Analyser:
         profile = self.profile
         category = profile.category(label)
         classes = sum(
-            bit for name, bit in _PROFILE_CLASSES.items() if category in getattr(profile, name)
+            bit for name, bit in _PROFILE_CLASSES.items() if category in getattr(profile, name, ())
         )
-        if any(function in profile.argument_functions for function in split_label(label)[1]):
-            classes |= ARGUMENT
+        for name, bit in _FUNCTION_CLASSES.items():
+            if any(function in getattr(profile, name, ()) for function in split_label(label)[1]):
+                classes |= bit
         kind = self._parents.index(category) if category in self._parents else 0
         ranks = [
             profile.head_rank(parent, label, semantic)
@@ -186,6 +208,7 @@ def _describe_nodes(
             node.classes |= TAG
             node.head = node.content = node.start
             node.head_tag = node.content_tag = node.first_tag = node.last_tag = node.category
+            node.head_classes = node.content_classes = node.classes & ~_FUNCTION_BITS
             node.head_slot = node.content_slot = -1
             continue
         column = rows[row, _RANKS_AS_PARENT]
@@ -194,6 +217,7 @@ def _describe_nodes(
         head, content = nodes[children[node.head_slot]], nodes[children[node.content_slot]]
         node.head, node.head_tag = head.head, head.head_tag
         node.content, node.content_tag = content.content, content.content_tag
+        node.head_classes, node.content_classes = head.head_classes, content.content_classes
         node.first_tag = nodes[children[node.first_slot]].first_tag
         node.last_tag = nodes[children[node.end_slot - 1]].last_tag
         for slot in range(node.first_slot + 1, node.end_slot - 1):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -46,17 +46,31 @@ class FeatureExtractor:
         profile: Profile,
         trees: Sequence[Tree],
         score_names: Sequence[str],
+        unlabelled: Sequence[Tree] = (),
+        functions: bool = False,
     ) -> FeatureExtractor:
-        """Learn from cleaned gold trees, for lists that will carry the named scores."""
-        analyser = Analyser(profile, Vocabulary.fit(trees))
+        """Learn from cleaned gold trees, for lists that will carry the named scores.
+
+        ``unlabelled`` is automatically parsed text. ``functions`` says whether the candidates'
+        labels will have functions.
+        """
+        analyser = Analyser(
+            profile, Vocabulary.fit([*trees, *unlabelled], getattr(profile, "language", ""))
+        )
         families = _new_families(settings, analyser)
+        training = Training(trees, score_names, analyser, unlabelled, functions)
         for family in families.values():
-            family.fit(Training(trees, score_names))
+            family.fit(training)
         return cls(settings, analyser, families)
 
     def without(self, fold: range) -> FeatureExtractor:
         """The extractor for the lists of these training trees, whose labels it has not seen."""
         families = {name: family.without(fold) for name, family in self._families.items()}
+        return FeatureExtractor(self.settings, self._analyser, families)
+
+    def wrapped(self, wrap: Callable[[str, Family], Family]) -> FeatureExtractor:
+        """The same extractor with each family replaced by ``wrap(name, family)``."""
+        families = {name: wrap(name, family) for name, family in self._families.items()}
         return FeatureExtractor(self.settings, self._analyser, families)
 
     def extract(

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
+
+from features.corpus import AnalysedTrees, analyse_trees
 
 if TYPE_CHECKING:
     from features.analysis import Analyser, Analysis
@@ -17,10 +20,25 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Training:
-    """What a family may learn from: cleaned gold trees, with their functions."""
+    """What a family may learn from: cleaned gold trees, with their functions, and parsed text.
+
+    ``gold`` and ``parsed`` analyse them once for all families, with functions only if the
+    candidates will have them.
+    """
 
     trees: Sequence[Tree]
     score_names: Sequence[str]
+    analyser: Analyser
+    unlabelled: Sequence[Tree] = ()
+    functions: bool = False
+
+    @cached_property
+    def gold(self) -> AnalysedTrees:
+        return analyse_trees(self.analyser, self.trees, self.functions)
+
+    @cached_property
+    def parsed(self) -> AnalysedTrees:
+        return analyse_trees(self.analyser, self.unlabelled, self.functions)
 
 
 @dataclass(frozen=True)

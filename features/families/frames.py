@@ -1,4 +1,4 @@
-"""Subcategorization frames: the phrases that each verb takes."""
+"""Subcategorization frames: the phrases that each verb and noun takes."""
 
 from typing import Any
 
@@ -6,14 +6,17 @@ from features.analysis import (
     ARGUMENT,
     CLAUSE,
     COORDINATION,
+    NOUN,
     PREPOSITIONAL_PHRASE,
     PUNCTUATION,
     TAG,
     VERB,
+    VERB_PHRASE,
     Analysis,
     Indices,
     Records,
 )
+from features.arguments import marker
 from features.collector import Collector
 from features.family import Family
 from features.keys import EMPTY, constant, emit, helper, join
@@ -31,6 +34,7 @@ class Frames(Family):
         arguments = ARGUMENT if profile.arguments or profile.argument_functions else 0
         collector.run(_verb_frames, Scope.CHILDREN, verbs, arguments)
         collector.run(_clause_frames, Scope.SUBTREE, verbs)
+        collector.run(_noun_frames, Scope.SUBTREE)
 
 
 @helper
@@ -57,7 +61,7 @@ def _verb_frames(
         node = nodes[site]
         if node.classes & TAG or not nodes[children[node.head_slot]].classes & verbs:
             continue
-        verb, tag = words[node.head].stem, node.head_tag
+        verb, stem, tag = words[node.head].lemma, words[node.head].stem, node.head_tag
         core = full = EMPTY
         for slot in range(node.first_slot, node.end_slot):
             child = nodes[children[slot]]
@@ -65,14 +69,15 @@ def _verb_frames(
                 core, full = join(core, _VERB_PLACE), join(full, _VERB_PLACE)
             elif not child.classes & PUNCTUATION:
                 member = _member(child, words)
-                emit(out, site, "frame-member: {} {} takes {}", verb, tag, member)
+                emit(out, site, "frame-member: {} {} takes {}", stem, tag, member)
                 full = join(full, member)
                 if child.classes & arguments == arguments:
                     core = join(core, child.label)
         emit(out, site, "frame: {} takes {}", verb, core)
         emit(out, site, "frame-tag: {} takes {}", tag, core)
         emit(out, site, "frame-inflected: {} {} takes {}", verb, tag, core)
-        emit(out, site, "frame-full: {} takes {}", verb, full)
+        emit(out, site, "frame-full: {} takes {}", stem, full)
+        emit(out, site, "frame-full-lemma: {} takes {}", verb, full)
         emit(out, site, "frame-full-tag: {} takes {}", tag, full)
 
 
@@ -98,6 +103,27 @@ def _clause_frames(
                     frame = join(frame, words[child.head].backoff)
             node = nodes[children[node.content_slot]]
         if node.classes & verbs:
-            clause = nodes[site].category
-            emit(out, site, "clause-frame: {} {} takes {}", clause, words[node.start].stem, frame)
+            clause, verb = nodes[site].category, words[node.start].lemma
+            emit(out, site, "clause-frame: {} {} takes {}", clause, verb, frame)
             emit(out, site, "clause-frame-tag: {} {} takes {}", clause, node.category, frame)
+
+
+@kernel
+def _noun_frames(
+    out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records
+) -> None:
+    """The prepositional phrases, clauses and verb phrases that follow a noun in one phrase."""
+    for site in sites:
+        node = nodes[site]
+        if node.classes & TAG or not node.content_classes & NOUN:
+            continue
+        noun, frame = words[node.content], EMPTY
+        for slot in range(node.content_slot + 1, node.end_slot):
+            child = nodes[children[slot]]
+            if child.classes & (PREPOSITIONAL_PHRASE | CLAUSE | VERB_PHRASE):
+                member = join(child.label, marker(nodes, children, words, child))
+                emit(out, site, "noun-member: {} takes {}", noun.lemma, member)
+                frame = join(frame, member)
+        if frame != EMPTY:
+            emit(out, site, "noun-frame: {} takes {}", noun.lemma, frame)
+            emit(out, site, "noun-frame-suffix: -{} takes {}", noun.suffix, frame)

@@ -4,6 +4,7 @@ import random
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from features.analysis import Analyser
 from features.extractor import FeatureExtractor, FeatureSettings
 from features.keys import Trace
 from features.registry import family_class
+from features.sites import Scope
 from features.vocabulary import Vocabulary
 from kbest.brackets import parse_tree
 from kbest.candidates import CandidateList
@@ -125,6 +127,23 @@ def test_factored_values_equal_a_count_over_each_tree(profile, seed):
     assert columns(fit(profile=profile).extract(candidates)) == varying
 
 
+@pytest.mark.parametrize(
+    "family",
+    ["triples", "projections", "ngrams", "neighbours", "coordination", "compounds", "consensus", "forst"],
+)  # fmt: skip
+@settings(max_examples=20)
+@given(seed=st.integers(0, 10**6))
+def test_no_kernel_looks_beyond_its_scope(family, seed):
+    def sparse(self, templates, scope, *extra):
+        run(self, templates, Scope.SUBTREE, *extra)
+
+    extractor, candidates, run = fit(family), random_list(seed, 12), collector.ValueCollector.run
+    with patch.object(collector.ValueCollector, "run", sparse):
+        expected = columns(extractor.extract(candidates))
+    assert columns(extractor.extract(candidates)) == expected
+    assert extractor.describe(candidates).keys() == expected.keys()
+
+
 @given(seed=st.integers(0, 10**6))
 def test_heads_agree_with_the_profile(seed):
     def head(tree, semantic):
@@ -172,8 +191,8 @@ def test_a_clause_frame_reaches_through_auxiliaries():
 
 def test_rare_words_back_off_to_shape_and_ending():
     vocabulary = Vocabulary.fit(TREEBANK)
-    assert vocabulary.views("Owls") == ("owls", "owls", "wls", "Xx", "X", "owls")
-    assert vocabulary.views("Ca-125") == ("ca-0", "ca-0", "a-0", "Xx-0", "X", "<Xx-0>")
+    assert vocabulary.views("Owls") == ("owls", "owls", "wls", "Xx", "X", "owls", "owls")
+    assert vocabulary.views("Ca-125") == ("ca-0", "ca-0", "a-0", "Xx-0", "X", "ca-0", "<Xx-0>")
     assert vocabulary.views("hooting")[-1] == "<x>ng"
     assert vocabulary.views("-LSB-") == vocabulary.views("[")
 

@@ -1,0 +1,78 @@
+"""Forst's auxiliary distributions: how likely a tree's modifiers are, on average."""
+
+import numpy as np
+
+from features.analysis import (
+    ADJECTIVE,
+    GENITIVE,
+    NOUN,
+    NOUN_PHRASE,
+    PREPOSITIONAL_PHRASE,
+    VERB,
+    Analysis,
+    Indices,
+    Records,
+)
+from features.arguments import is_conjunct, marker
+from features.generative.events import Factor, WittenBell, event
+from features.generative.model import EventFamily, Reals
+from features.keys import EMPTY, join
+from features.sites import Numbers
+from kbest.jit import integer, kernel
+
+_SMOOTHING = WittenBell(strength=1)
+_FACTORS = (
+    Factor("adjective", (1, 1), _SMOOTHING),
+    Factor("genitive", (1, 1), _SMOOTHING),
+    Factor("noun_preposition", (1, 1), _SMOOTHING),
+    Factor("verb_preposition", (1, 1), _SMOOTHING),
+    Factor("adjective_preposition", (1, 1), _SMOOTHING),
+    Factor("preposition_noun", (1, 1, 1), _SMOOTHING),
+)
+_ADJECTIVE, _GENITIVE, _AFTER_NOUN, _AFTER_VERB, _AFTER_ADJECTIVE, _OBJECT = range(len(_FACTORS))
+
+
+@kernel
+def _modifier_events(
+    out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records
+) -> None:
+    for site in sites:
+        node = nodes[site]
+        for slot in range(node.first_slot, node.end_slot):
+            child, content = nodes[children[slot]], nodes[children[node.content_slot]]
+            if slot == node.content_slot or is_conjunct(node, child, content):
+                continue
+            governor, word = words[node.content].lemma, words[child.content].lemma
+            contexts = governor, integer(EMPTY)
+            if child.classes & PREPOSITIONAL_PHRASE:
+                preposition = words[child.head].form
+                if node.content_classes & NOUN:
+                    event(out, site, _AFTER_NOUN, preposition, contexts)
+                elif node.content_classes & VERB:
+                    event(out, site, _AFTER_VERB, preposition, contexts)
+                elif node.content_classes & ADJECTIVE:
+                    event(out, site, _AFTER_ADJECTIVE, preposition, contexts)
+            elif node.content_classes & NOUN:
+                is_bare = child.classes & NOUN_PHRASE and child.label == child.category
+                if child.content_classes & ADJECTIVE:
+                    event(out, site, _ADJECTIVE, word, contexts)
+                elif child.content_classes & NOUN and (child.classes & GENITIVE or is_bare):
+                    event(out, site, _GENITIVE, word, contexts)
+        is_governed = node.classes & PREPOSITIONAL_PHRASE and node.content_classes & NOUN
+        if is_governed and node.head_slot < node.content_slot:
+            # Candidates have no morphology, so the determiner stands in for the case.
+            case = marker(nodes, children, words, nodes[children[node.head_slot + 1]])
+            preposition, noun = words[node.head].form, words[node.content].lemma
+            event(out, site, _OBJECT, noun, (join(preposition, case), preposition, integer(EMPTY)))
+
+
+class Auxiliary(EventFamily):
+    factors = _FACTORS
+    kernels = (_modifier_events,)
+    reads_unlabelled = True
+
+    def dense(self, analysis: Analysis) -> Reals:
+        events = self.estimate(analysis)
+        logs = self.totals(analysis, events, events.smoothed)
+        edges = self.totals(analysis, events, None)
+        return np.exp(logs / np.maximum(edges, 1)) * (edges > 0)

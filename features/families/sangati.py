@@ -1,0 +1,106 @@
+"""Sangati's generative dependency model, and a lexicalised constituent model beside it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from features.analysis import CONJUNCTION, FUNCTION_WORD, PUNCTUATION, Analyser, Indices, Records
+from features.generative import constituents
+from features.generative.dependents import list_dependents
+from features.generative.events import Additive, Factor, event
+from features.generative.model import EventFamily
+from features.keys import LEFT, NONE, RIGHT, constant, helper, join, symbol
+from features.sites import Numbers
+from kbest.jit import integer, kernel
+from kbest.labels import ROOT
+from kbest.settings import bounded
+
+_FACTORS = (
+    *constituents.FACTORS,
+    Factor("tag", (1, 1, 2, 1), Additive()),
+    Factor("word", (1, 1), Additive()),
+    Factor("leaf", (1, 1), Additive()),
+    Factor("distance", (1, 1), Additive()),
+)
+_TAG, _WORD, _LEAF, _DISTANCE = range(len(constituents.FACTORS), len(_FACTORS))
+_STOP, _END = constant("<stop>"), constant("</s>")
+_ROOT = symbol(ROOT)
+_CLOSED = FUNCTION_WORD | CONJUNCTION | PUNCTUATION
+
+Token = tuple[int, int]  # A word with its tag, and the tag, which keeps a closed-class word.
+
+
+@helper
+def _token(node: Any, words: Records) -> Token:
+    full = join(words[node.head].form, node.head_tag)
+    return full, full if node.head_classes & _CLOSED else node.head_tag
+
+
+@helper
+def _tag_contexts(head: Token, sister: Token, above: Token, side: int) -> tuple[int, ...]:
+    return (
+        join(head[0], sister[0], above[0], side),
+        join(head[0], sister[0], above[1], side),
+        join(head[0], sister[1], above[1], side),
+        join(head[1], sister[0], above[1], side),
+        join(head[1], sister[1], above[1], side),
+    )
+
+
+@helper
+def _dependent_events(
+    out: Numbers, site: int, node: Any, form: int, head: Token, place: int, distance: int
+) -> None:
+    """All but the tag. ``place`` stands for the side and the sister's tag."""
+    coarse = join(node.head_tag, head[1], place)
+    contexts = join(node.head_tag, head[0], place), coarse
+    event(out, site, _WORD, form, contexts)
+    event(out, site, _LEAF, integer(node.end - node.start == 1), contexts)
+    reach = 7 if distance >= 7 else min(distance, 3)
+    event(out, site, _DISTANCE, reach, (join(form, coarse), coarse))
+
+
+@kernel
+def _dependency_events(
+    out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records
+) -> None:
+    """A word's dependents are generated at the node that attaches it, which knows its governor."""
+    found = np.empty(len(words), np.int64)
+    nothing, end = (integer(NONE), integer(NONE)), (integer(_END), integer(_END))
+    for site in sites:
+        node = nodes[site]
+        for slot in range(node.first_slot, node.end_slot):
+            phrase = nodes[children[slot]]
+            if slot == node.head_slot and node.label != _ROOT:
+                continue
+            attached, above = integer(children[slot]), _token(node, words)
+            if slot == node.head_slot:  # The end marker governs the sentence's head.
+                attached, above = site, end
+                event(out, site, _TAG, node.head_tag, _tag_contexts(end, nothing, nothing, LEFT))
+                form, place = words[node.head].form, join(NONE, LEFT)
+                _dependent_events(out, site, node, form, end, place, node.end - node.head)
+            head = _token(phrase, words)
+            for right in range(2):
+                side, sister = RIGHT if right else LEFT, nothing
+                for index in range(list_dependents(nodes, children, attached, right > 0, found)):
+                    child = nodes[found[index]]
+                    event(out, site, _TAG, child.head_tag, _tag_contexts(head, sister, above, side))
+                    form, place = words[child.head].form, join(sister[1], side)
+                    distance = abs(child.head - phrase.head)
+                    _dependent_events(out, site, child, form, head, place, distance)
+                    sister = _token(child, words)
+                event(out, site, _TAG, _STOP, _tag_contexts(head, sister, above, side))
+
+
+class Sangati(EventFamily):
+    factors = _FACTORS
+    kernels = (constituents.constituent_events, _dependency_events)
+
+    @dataclass(frozen=True)
+    class Options:
+        min_context: int = bounded(2, 1)
+
+    def __init__(self, options: Options, analyser: Analyser) -> None:
+        super().__init__(options, analyser)
+        self.min_context = options.min_context

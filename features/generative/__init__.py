@@ -1,0 +1,1 @@
+"""Models that count events in their contexts, and score trees by those counts."""

@@ -1,0 +1,108 @@
+"""Counts of outcomes in contexts, as one sorted array of hashed keys.
+
+A key has 39 bits for the context above 24 for the outcome, so a context's outcomes lie together.
+Saved models hold these keys, so the arithmetic must never change.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from features.keys import helper, join
+from features.sites import Numbers
+from kbest.jit import integer, kernel
+
+_KEY_BITS = 63
+_OUTCOME_BITS = 24
+_OUTCOMES = (1 << _OUTCOME_BITS) - 1
+_CONTEXTS = (1 << _KEY_BITS) - 1 - _OUTCOMES
+_KEYS_PER_BUCKET = 4
+_MAX_TOTAL = 1 << 53
+KEY, BEFORE = range(2)
+
+
+class Counts:
+    """``rows`` has each key and the sum of the counts before it, then a row with the total.
+
+    The keys whose top bits ``key >> shift`` are ``b`` start at row ``buckets[b]``.
+    """
+
+    def __init__(self, keys: Numbers, counts: NDArray[np.integer]) -> None:
+        self.rows = np.zeros((len(keys) + 1, 2), np.int64)
+        self.rows[:-1, KEY] = keys
+        np.cumsum(counts, out=self.rows[1:, BEFORE])
+        bits = (len(keys) // _KEYS_PER_BUCKET).bit_length()
+        self.shift = _KEY_BITS - bits
+        self.buckets = np.zeros((1 << bits) + 1, np.int32)
+        np.cumsum(np.bincount(keys >> self.shift, minlength=1 << bits), out=self.buckets[1:])
+
+    @classmethod
+    def of(cls, keys: Numbers) -> Counts:
+        return cls(*np.unique(keys, return_counts=True))
+
+    def _items(self) -> tuple[Numbers, Numbers]:
+        return self.rows[:-1, KEY].copy(), np.diff(self.rows[:, BEFORE])
+
+    def without(self, counted: Numbers) -> Counts:
+        """Take back keys that were counted."""
+        keys, counts = self._items()
+        removed, times = np.unique(counted, return_counts=True)
+        counts[np.searchsorted(keys, removed)] -= times
+        return Counts(keys[counts > 0], counts[counts > 0])
+
+    def pruned(self, minimum: int) -> Counts:
+        """Forget the contexts seen fewer times than this."""
+        if minimum <= 1:
+            return self
+        keys, counts = self._items()
+        edges = np.flatnonzero(np.diff(keys >> _OUTCOME_BITS, prepend=-1, append=-1))
+        kept = np.repeat(np.diff(self.rows[edges, BEFORE]) >= minimum, np.diff(edges))
+        return Counts(keys[kept], counts[kept])
+
+    def to_state(self) -> dict[str, Any]:
+        keys, counts = self._items()
+        return {"keys": keys, "counts": counts.astype(np.min_scalar_type(counts.max(initial=0)))}
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> Counts:
+        keys, counts = np.asarray(state["keys"]), np.asarray(state["counts"])
+        if keys.dtype != np.int64 or keys.ndim != 1 or (keys[1:] <= keys[:-1]).any():
+            raise ValueError("the keys of a table of counts are out of order")
+        if counts.dtype.kind not in "iu" or counts.shape != keys.shape:
+            raise ValueError("a table needs one count for each key")
+        if (keys[:1] < 0).any() or (counts < 1).any() or counts.sum(dtype=float) > _MAX_TOTAL:
+            raise ValueError("a table has a key or a count out of range")
+        return cls(keys, counts.astype(np.int64))
+
+
+@helper
+def count_key(factor: int, place: int, context: int, outcome: int) -> int:
+    return join(factor, place, context, place) & _CONTEXTS | join(outcome, factor) & _OUTCOMES
+
+
+@helper
+def _first_above(rows: Numbers, low: int, high: int, key: int) -> int:
+    while low < high:
+        middle = (low + high) >> 1
+        if rows[middle, KEY] <= key:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@kernel
+def look_up(
+    rows: Numbers, buckets: NDArray[np.int32], shift: int, key: int
+) -> tuple[int, int, int]:
+    """The count of a key, that of its context, and the number of the context's outcomes."""
+    low, high = integer(buckets[key >> shift]), integer(buckets[(key >> shift) + 1])
+    first = _first_above(rows, low, high, (key & _CONTEXTS) - 1)
+    end = _first_above(rows, first, high, key | _OUTCOMES)
+    row = _first_above(rows, first, end, key - 1)
+    count = rows[row + 1, BEFORE] - rows[row, BEFORE] if row < end and rows[row, KEY] == key else 0
+    return count, rows[end, BEFORE] - rows[first, BEFORE], end - first

@@ -1,0 +1,28 @@
+"""The dependency tree that head rules find in a phrase."""
+
+from features.analysis import TAG, Indices, Records
+from features.keys import helper
+from features.sites import Numbers
+
+
+@helper
+def list_dependents(
+    nodes: Records, children: Indices, phrase: int, right: bool, found: Numbers
+) -> int:
+    """Fill ``found`` with the phrases on one side of a phrase's head word, from left to right.
+
+    Returns their number, which is less than the phrase's words.
+    """
+    node, count = nodes[phrase], 0
+    while not node.classes & TAG:
+        for step in range(node.end_slot - node.first_slot):
+            slot = node.end_slot - 1 - step if right else node.first_slot + step
+            if slot == node.head_slot:
+                break
+            found[count] = children[slot]
+            count += 1
+        node = nodes[children[node.head_slot]]
+    if right:
+        for place in range(count // 2):
+            found[place], found[count - 1 - place] = found[count - 1 - place], found[place]
+    return count
