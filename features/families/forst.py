@@ -17,8 +17,10 @@ from features.analysis import (
     COORDINATION,
     NOUN,
     NOUN_PHRASE,
+    PREPOSITION,
     PREPOSITIONAL_PHRASE,
     PUNCTUATION,
+    SUBJECT,
     TAG,
     VERB,
     VERB_PHRASE,
@@ -41,9 +43,10 @@ from kbest.words import word_key
 
 # What the kernels know of each node. Leaves are numbers of nodes, and -1 stands for no noun.
 _ROLE, _KINDS, _HEAD_LEAF, _CONTENT_LEAF, _LAST_NOUN = range(5)
-_SINGULAR, _PLURAL, _PRONOUN, _PROPER, _RELATIVE, _FIELD, _FUNCTION, _SUBJECT, _PREDICATIVE = (
-    1 << bit for bit in range(9)
+_SINGULAR, _PLURAL, _PRONOUN, _PROPER, _RELATIVE, _FIELD, _FUNCTION, _PREDICATIVE = (
+    1 << bit for bit in range(8)
 )
+_BEFORE_RELATIVE = PREPOSITION | PUNCTUATION
 _NUMBER = _SINGULAR | _PLURAL
 _CATEGORY_KINDS = {
     "singular": _SINGULAR,
@@ -134,7 +137,6 @@ def _describe_label(label: str, profile: Profile) -> bytes:
     name, functions = split_label(label)
     kinds = sum(bit for key, bit in _CATEGORY_KINDS.items() if name in getattr(profile, key))
     kinds |= _FUNCTION * bool(functions)
-    kinds |= _SUBJECT * any(function in profile.subject_functions for function in functions)
     kinds |= _PREDICATIVE * any(function in profile.predicative_functions for function in functions)
     return np.array([symbol(functions[0] if functions else name), kinds, 0, 0, -1]).tobytes()
 
@@ -154,10 +156,10 @@ def _find_leaves(nodes: Records, children: Indices, facts: Numbers) -> None:
             facts[index, _LAST_NOUN] = max(
                 facts[index, _LAST_NOUN], facts[children[slot], _LAST_NOUN]
             )
-            # A relative word opens its phrase, or else follows a preposition or a comma.
-            if nodes[children[slot]].start <= node.start + 1 and not node.classes & NOUN_PHRASE:
-                facts[index, _KINDS] |= facts[children[slot], _KINDS] & _RELATIVE
-        facts[index, _KINDS] |= facts[children[node.first_slot], _KINDS] & _RELATIVE
+        opening = node.first_slot
+        if opening + 1 < node.end_slot and nodes[children[opening]].classes & _BEFORE_RELATIVE:
+            opening += 1
+        facts[index, _KINDS] |= facts[children[opening], _KINDS] & _RELATIVE
 
 
 @helper
@@ -289,7 +291,7 @@ def _agreement(
         for place in range(count):
             index = room[place]
             kinds |= facts[index, _KINDS]
-            if facts[index, _KINDS] & _SUBJECT:
+            if nodes[index].classes & SUBJECT:
                 subject, subjects = index, subjects + 1
             elif facts[index, _KINDS] & _PREDICATIVE:
                 predicative = index

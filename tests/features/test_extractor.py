@@ -113,7 +113,7 @@ def test_factored_values_equal_a_count_over_each_tree(profile, seed):
     candidates = random_list(seed)
     if seed % 2:
         candidates = candidates.select(np.arange(len(candidates))[::-2])
-    analyser = Analyser(profile, Vocabulary.fit(TREEBANK))
+    analyser = Analyser(profile, Vocabulary.fit(TREEBANK, profile.language))
     counts = []
     for tree in candidates.trees():
         counter = EveryNode(analyser.analyse(listed([tree])))
@@ -128,8 +128,8 @@ def test_factored_values_equal_a_count_over_each_tree(profile, seed):
 
 
 @pytest.mark.parametrize(
-    "family",
-    ["triples", "projections", "ngrams", "neighbours", "coordination", "compounds", "consensus", "forst"],
+    "family", ["triples", "projections", "ngrams", "neighbours", "coordination", "compounds",
+               "consensus", "forst"],
 )  # fmt: skip
 @settings(max_examples=20)
 @given(seed=st.integers(0, 10**6))
