@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from sys import intern
 
 from kbest.errors import InputError
@@ -19,6 +20,7 @@ _TOKEN = re.compile(
     """,
     re.VERBOSE | re.ASCII,
 )
+_PIECE = re.compile(r"([^\s)]*+)(?:(?<=\S)\s+([^\s)]+)\)[\s)]*|\s*)", re.ASCII)
 _COMMENT_STARTS = ("#", "%%", "*x*", ";;", "//")
 
 
@@ -69,6 +71,9 @@ def read_brackets(
     for number, line in enumerate(lines, first_line):
         if not stack and is_comment(line):
             continue
+        if not stack and (tree := _one_plain_tree(line)) is not None:
+            yield number, tree
+            continue
         try:
             yield from _read_line(line, number, stack)
         except InputError as error:
@@ -76,6 +81,40 @@ def read_brackets(
     if stack:
         cause = f"the tree that starts here lacks {len(stack)} closing bracket(s)"
         raise InputError(cause, source, stack[0].line)
+
+
+def _one_plain_tree(line: str) -> Tree | None:
+    """The quick way through the usual line. Anything else, errors included, gives None."""
+    before, *pieces = line.split("(")
+    if before or len(pieces) != line.count(")"):
+        return None
+    children: list[Tree] = []
+    above: list[tuple[str, list[Tree]]] = []
+    for piece in map(_read_piece, pieces):
+        if piece is None:
+            return None
+        label, word, closings = piece
+        if word is None:
+            above.append((label, children))
+            children = []
+            continue
+        if closings > len(above):
+            return None
+        children.append(Tree(label, word=word))
+        for _ in range(closings):
+            label, sisters = above.pop()
+            sisters.append(Tree(label, children))
+            children = sisters
+    return children[0] if len(children) == 1 else None
+
+
+@lru_cache(maxsize=1 << 16)
+def _read_piece(text: str) -> tuple[str, str | None, int] | None:
+    """The label, word and number of phrases closed, in what follows an opening bracket."""
+    match = _PIECE.fullmatch(text)
+    if match is None or match[2] == "\\":
+        return None
+    return intern(match[1]), match[2] and unescape_word(match[2]), text.count(")") - 1
 
 
 def _read_line(line: str, number: int, stack: list[_OpenNode]) -> Iterator[tuple[int, Tree]]:

@@ -12,11 +12,15 @@ _TOKEN = re.compile(r"[^ \t\f\v]+")
 
 
 class Sentence(NamedTuple):
-    """``tags`` has ``None`` for each word whose tag the parser may choose."""
+    """``tags`` has ``None`` for each word whose tag the parser may choose.
+
+    A sentence from raw text has ``offsets``: each word's half-open span of characters in its line.
+    """
 
     words: tuple[str, ...]
     tags: tuple[str | None, ...] | None = None
     line: int | None = None
+    offsets: tuple[tuple[int, int], ...] | None = None
 
 
 def split_tokens(text: str, tagged: bool = False, line: int | None = None) -> Sentence:

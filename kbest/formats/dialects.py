@@ -1,10 +1,11 @@
 """Bracketed files that carry more than trees: SPMRL's, and the Penn historical corpora."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 
 from kbest.brackets import read_brackets
+from kbest.errors import InputError
 from kbest.labels import EMPTY_TAG, category
 from kbest.tree import Tree
 
@@ -29,14 +30,25 @@ def read(lines: Iterable[str]) -> Iterator[tuple[int, Tree]]:
 
     trees = read_brackets(watched())
     sample = list(islice(trees, _SAMPLE))
-    is_historical = any(_is_historical(tree) for _, tree in sample)
-    has_lemmas = is_historical and _has_lemmas(tree for _, tree in sample)
+    has_ids = any(_has_id_or_code(tree) for _, tree in sample)
+    has_lemmas = has_ids and _has_lemmas(tree for _, tree in sample)
     for line, tree in chain(sample, trees):
-        if is_historical and tree.children:
+        if has_ids and tree.children:
             tree = _historical(tree, has_lemmas)
             if not tree.children:  # A page number or a remark, and no sentence.
                 continue
         yield line, tree.rebuild(_take_features)[0] if has_features else tree
+
+
+def is_historical(lines: Sequence[str]) -> bool:
+    """Whether the first trees are well formed, and those of a historical corpus."""
+    try:
+        sample = [
+            tree for _, tree in islice(read_brackets(_without_block_comments(lines)), _SAMPLE)
+        ]
+    except InputError:
+        return False
+    return any(map(_has_id_or_code, sample))
 
 
 def _without_block_comments(lines: Iterable[str]) -> Iterator[str]:
@@ -72,7 +84,7 @@ def _take_features(node: Tree, children: list[Tree]) -> list[Tree]:
     ]
 
 
-def _is_historical(tree: Tree) -> bool:
+def _has_id_or_code(tree: Tree) -> bool:
     return not tree.label and any(
         child.is_leaf and child.label in _NOT_TEXT for child in tree.children
     )

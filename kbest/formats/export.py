@@ -12,7 +12,7 @@ _COMMENT = re.compile(r"(?:^|[ \t]+)%%[ \t]*")
 _NUMBER = re.compile("[0-9]{1,9}")
 # Text that would read as structure is written behind a backslash.
 _RESERVED = re.compile(rf"\\*(?:%%|#[BE]OS$|{_PHRASE.pattern}$)")
-_HEADER_FIELDS = "export_header"
+HEADER_FIELDS = "export_header"
 
 _Row = tuple[int, Node, list[str]]
 
@@ -87,9 +87,10 @@ def _graph(header: str, rows: list[_Row], start: int) -> Graph:
     for _, node, _ in rows:
         node.id = None  # Numbers are given anew on writing.
     text, *comment = _COMMENT.split(header, maxsplit=1)
-    _, graph.id, *fields = (*text.split(), None) if len(text.split()) == 1 else text.split()
+    _, *fields = text.split()
+    graph.id = fields.pop(0) if fields else None
     if fields:
-        graph.attributes[_HEADER_FIELDS] = " ".join(map(str, fields))
+        graph.attributes[HEADER_FIELDS] = " ".join(fields)
     if any(comment):
         graph.attributes["comment"] = comment[0]
     return graph
@@ -100,7 +101,7 @@ def write(graphs: Iterable[Graph], version: int = 4) -> Iterator[str]:
     yield f"#FORMAT {version}"
     for number, graph in enumerate(graphs, 1):
         name = re.sub(r"^s(?=[0-9]+$)", "", "_".join((graph.id or "").split())) or str(number)
-        fields = graph.attributes.get(_HEADER_FIELDS, "").split()
+        fields = graph.attributes.get(HEADER_FIELDS, "").split()
         yield " ".join(["#BOS", name, *fields, *_comment(graph.attributes)])
         phrases = graph.phrases()
         numbers = {node: index for index, node in enumerate(phrases, _FIRST_PHRASE)}

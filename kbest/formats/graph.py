@@ -5,6 +5,7 @@ from __future__ import annotations
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate, pairwise
 
 from kbest.errors import InputError
 from kbest.labels import PARENTHETICAL, ROOT_LABELS, STTS_BRACKET_TAGS, category
@@ -38,9 +39,14 @@ class Node:
     last: int = 0
 
     @property
+    def function(self) -> str:
+        """The edge's label, or nothing for ``-`` and ``--``."""
+        return self.edge.strip("-")
+
+    @property
     def label(self) -> str:
         """``CATEGORY-FUNCTION``, spelt so that it is the same after a trip through brackets."""
-        label = f"{self.category}-{self.edge}" if self.edge.strip("-") else self.category
+        label = f"{self.category}-{self.edge}" if self.function else self.category
         return label.translate(_LABEL_SPELLING)
 
     @property
@@ -149,6 +155,16 @@ class Graph:
     def phrases(self) -> list[Node]:
         """Every phrase but the root, children first."""
         return [node for node in self.root.postorder()[:-1] if node.word is None]
+
+    def has_crossing_branches(self) -> bool:
+        """Whether a phrase is interrupted by anything but unattached punctuation."""
+        loose = (word.parent is self.root and word.is_punctuation for word in self.words)
+        loose_before = list(accumulate(map(int, loose), initial=0))
+        return any(
+            right.first - left.last - 1 != loose_before[right.first] - loose_before[left.last + 1]
+            for phrase in self.phrases()
+            for left, right in pairwise(phrase.children)
+        )
 
     def tree(self) -> Tree:
         """The nodes as they hang. Where branches cross, its words are out of order."""

@@ -61,7 +61,7 @@ def _attach_high(graph: Graph) -> None:
             if parent is not graph.root:
                 node.attach(parent)
                 if node.word is None:
-                    node.edge = f"{node.edge.strip('-')}-{PARENTHETICAL}".lstrip("-")
+                    node.edge = f"{node.function}-{PARENTHETICAL}".lstrip("-")
         for below in node.postorder():
             if below.word is not None:
                 insort(placed, below.first)

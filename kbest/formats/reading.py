@@ -3,7 +3,7 @@
 import codecs
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 
 from kbest.brackets import is_comment
@@ -28,18 +28,26 @@ def treebank_lines(path: FilePath, encoding: str | None = None) -> Iterator[str]
 
 def read_sentences(lines: Iterable[str], source: str) -> Iterator[tuple[int, Tree | Graph]]:
     """Each sentence with its line: a graph if the format lets branches cross, or else a tree."""
-    lines = iter(lines)
-    seen: list[str] = []
-    reader: Reader = dialects.read
-    for line in lines:
-        seen.append(line)
-        if detected := _detect(line.strip()):
-            reader = detected
-            break
+    reader, lines = _choose_reader(lines)
     try:
-        yield from reader(chain(seen, lines))
+        yield from reader(lines)
     except InputError as error:
         raise InputError(error.cause, source, error.line) from None
+
+
+def is_plain_brackets(lines: Sequence[str]) -> bool:
+    """Whether these are brackets as evalb would read them."""
+    return _choose_reader(lines)[0] is dialects.read and not dialects.is_historical(lines)
+
+
+def _choose_reader(lines: Iterable[str]) -> tuple[Reader, Iterable[str]]:
+    lines = iter(lines)
+    seen: list[str] = []
+    for line in lines:
+        seen.append(line)
+        if reader := _detect(line.strip()):
+            return reader, chain(seen, lines)
+    return dialects.read, seen
 
 
 def _detect(line: str) -> Reader | None:

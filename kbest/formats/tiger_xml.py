@@ -20,19 +20,21 @@ _ESCAPES = str.maketrans(
 def read(lines: Iterable[str]) -> Iterator[tuple[int, Graph]]:
     """Yield each sentence with the line of its ``<s>``."""
     reader = _Reader()
-    for line in lines:
+    for number, line in enumerate(lines, 1):
         if not reader.started:
             # The parser allows nothing before the declaration, but editors add blank lines.
             line = line.lstrip()
             if not line:
                 reader.skipped_lines += 1
                 continue
-        for start in range(0, len(line) + 1, _CHUNK):
-            ending = "\n" if start + _CHUNK > len(line) else ""
-            reader.feed(line[start : start + _CHUNK].rstrip("\x1a") + ending)
+        text = line.rstrip("\x1a") + "\n"
+        reader.check_references(text, number)
+        for start in range(0, len(text), _CHUNK):
+            reader.feed(text[start : start + _CHUNK])
+            if not start:  # The line may have begun with the DOCTYPE.
+                reader.check_references(text, number)
             yield from reader.finished
             reader.finished.clear()
-        reader.check_references(line)
     reader.feed("", is_last=True)
     yield from reader.finished
 
@@ -68,12 +70,12 @@ class _Reader:
         except InputError as error:
             raise InputError(error.cause, line=error.line or self._line) from None
 
-    def check_references(self, line: str) -> None:
+    def check_references(self, text: str, line: int) -> None:
         """With a DTD that it has not read, expat would drop unknown entities silently."""
         if self._has_outside_declarations:
-            for name in set(_REFERENCE.findall(line)) - self._entities:
+            for name in set(_REFERENCE.findall(text)) - self._entities:
                 cause = f"the entity &{name}; is not defined in this file, and no other is read"
-                raise InputError(cause, line=self._line - 1)
+                raise InputError(cause, line=line)
 
     def _note_outside_declarations(self) -> int:
         self._has_outside_declarations = True

@@ -1,18 +1,54 @@
 """``rerank eval``."""
 
+from __future__ import annotations
+
 import json
 import logging
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from rerank.cli import options
 
+if TYPE_CHECKING:
+    from kbest.tree import Tree
+    from rerank.evaluation.parseval import Settings
+    from rerank.evaluation.scores import Evaluation
+    from rerank.evaluation.sections import Section
+
 _log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class _Request:
+    gold: str
+    predicted: str | None
+    preset_name: str | None
+    functions: bool
+    parameters: str | None
+    evalb_spmrl: bool
+    baseline: str | None
+    shuffles: int
+    seed: int
+    kbest: str | None
+    kbest_format: str | None
+    by_function: bool
+    labels: tuple[str, ...]
+    by_recursion: bool
+    dependencies: bool
+    semantic_heads: bool
+    profile: str | None
+    encoding: str | None
+
+    @property
+    def wants_breakdowns(self) -> bool:
+        return self.by_function or bool(self.labels) or self.by_recursion or self.dependencies
 
 
 @click.command("eval")
 @click.argument("gold")
-@click.argument("predicted")
+@click.argument("predicted", required=False)
 @click.option(
     "--preset",
     "preset_name",
@@ -23,52 +59,152 @@ _log = logging.getLogger(__name__)
 @click.option("--functions", is_flag=True, help="A phrase's functions must be right too.")
 @click.option("-p", "--parameters", metavar="FILE.prm", help="Count as evalb does with this file.")
 @click.option("--evalb-spmrl", is_flag=True, help="With -p, count as evalb_spmrl does.")
+@click.option(
+    "--compare", "baseline", metavar="BASELINE", help="Test the difference from these parses."
+)
+@click.option(
+    "--shuffles",
+    type=click.IntRange(1, 10_000_000),
+    default=10_000,
+    show_default=True,
+    help="For --compare.",
+)
+@click.option("--seed", type=click.IntRange(0), default=0, help="For --compare.")
+@click.option(
+    "--kbest", metavar="LISTS", help="Give these lists' oracle curve and error reduction."
+)
+@options.kbest_format
+@click.option("--by-function", is_flag=True, help="Score each function, on phrases and words.")
+@click.option(
+    "--labels",
+    metavar="LABEL,...",
+    multiple=True,
+    help="Also score this subset, such as NP,PP or '*-SB,*-OA'. May be repeated.",
+)
+@click.option("--by-recursion", is_flag=True, help="Score phrases by their depth of recursion.")
+@click.option("--dependencies", is_flag=True, help="Score the dependencies between head words.")
+@click.option("--semantic-heads", is_flag=True, help="With --dependencies, content words govern.")
+@click.option(
+    "--profile", metavar="NAME|FILE", help="Head rules for --dependencies.  [default: detected]"
+)
 @click.option("--per-sentence", is_flag=True, help="Also give each sentence's counts.")
 @click.option("--json", "wants_json", is_flag=True, help="Write JSON instead of tables.")
 @options.encoding
 @options.output
-def evaluate(
-    gold: str,
-    predicted: str,
-    preset_name: str | None,
-    functions: bool,
-    parameters: str | None,
-    evalb_spmrl: bool,
-    per_sentence: bool,
-    wants_json: bool,
-    encoding: str | None,
-    output: str,
-) -> None:
+def evaluate(per_sentence: bool, wants_json: bool, output: str, **given: Any) -> None:
     """Score PREDICTED trees against GOLD trees by Parseval.
 
-    Either may be - for standard input. A preset counts every sentence; -p leaves out the
-    sentences that evalb leaves out.
+    Either may be in any treebank format, or - for standard input. A preset counts every sentence;
+    -p leaves out the sentences that evalb leaves out. With --kbest, PREDICTED defaults to the
+    first candidates.
     """
     from kbest.textio import write_text
     from rerank.evaluation import report
-    from rerank.evaluation.evalb import evaluate_like_evalb
-    from rerank.evaluation.files import evaluate_files
-    from rerank.evaluation.parameters import read_parameters
-    from rerank.evaluation.parseval import preset
 
-    options.check_one_standard_input(gold, predicted, parameters)
-    options.check_output(output, gold, predicted, parameters)
-    if parameters is None:
-        if evalb_spmrl:
-            raise click.UsageError("--evalb-spmrl needs -p FILE.prm. Did you mean --preset spmrl?")
-        settings = preset(preset_name or "collins", functions)
-        evaluation = evaluate_files(gold, predicted, settings, encoding)
-    else:
-        if preset_name or functions:
-            raise click.UsageError("-p sets all the rules, so it takes no --preset or --functions.")
-        rules = read_parameters(parameters, encoding)
-        evaluation = evaluate_like_evalb(gold, predicted, rules, evalb_spmrl, encoding)
+    request = _Request(**given)
+    inputs = request.gold, request.predicted, request.parameters, request.baseline, request.kbest
+    options.check_one_standard_input(*inputs)
+    options.check_output(output, *inputs, request.profile)
+    _check(request)
+    evaluation, sections = _by_preset(request) if request.parameters is None else _as_evalb(request)
 
     with write_text(output) as stream:
         if wants_json:
             figures = report.as_json(evaluation, per_sentence)
+            for section in sections:
+                figures |= section.json
             stream.write(json.dumps(figures, indent=2, ensure_ascii=False) + "\n")
         else:
-            stream.write(report.as_text(evaluation, per_sentence))
+            stream.write(report.as_text(evaluation, per_sentence, [part.text for part in sections]))
     if warning := report.left_out_warning(evaluation.summary):
         _log.warning("%s", warning)
+
+
+def _check(request: _Request) -> None:
+    if request.predicted is None and request.kbest is None:
+        raise click.UsageError("Missing argument 'PREDICTED'.")
+    if (request.profile or request.semantic_heads) and not request.dependencies:
+        raise click.UsageError("--profile and --semantic-heads need --dependencies.")
+    if request.kbest_format and request.kbest is None:
+        raise click.UsageError("--kbest-format needs --kbest.")
+    if request.parameters is None:
+        if request.evalb_spmrl:
+            raise click.UsageError("--evalb-spmrl needs -p FILE.prm. Did you mean --preset spmrl?")
+    elif request.preset_name or request.functions:
+        raise click.UsageError("-p sets all the rules, so it takes no --preset or --functions.")
+    elif request.wants_breakdowns or request.kbest is not None:
+        raise click.UsageError("Oracles and finer scores need a --preset in place of -p.")
+    elif request.baseline is not None and request.gold == "-":
+        raise click.UsageError("With -p and --compare, GOLD must be a file.")
+
+
+def _as_evalb(request: _Request) -> tuple[Evaluation, list[Section]]:
+    from rerank.evaluation.evalb import evaluate_like_evalb
+    from rerank.evaluation.parameters import read_parameters
+
+    assert request.parameters is not None
+    rules = read_parameters(request.parameters, request.encoding)
+    evaluation, *baselines = (
+        evaluate_like_evalb(request.gold, path, rules, request.evalb_spmrl, request.encoding)
+        for path in (request.predicted, request.baseline)
+        if path is not None
+    )
+    return evaluation, [_comparison(request, evaluation, baseline) for baseline in baselines]
+
+
+def _by_preset(request: _Request) -> tuple[Evaluation, list[Section]]:
+    from kbest.textio import source_name
+    from rerank.evaluation import parseval, sections
+    from rerank.evaluation.files import read_gold, score_file
+
+    settings = parseval.preset(request.preset_name or "collins", request.functions)
+    entries = read_gold(request.gold, request.encoding)
+    gold = [entry.tree for entry in entries]
+
+    def score(path: str) -> tuple[Evaluation, list[Tree]]:
+        return score_file(entries, request.gold, path, settings, request.encoding)
+
+    scored = None if request.predicted is None else score(request.predicted)
+    parts = []
+    if request.kbest is not None:
+        from kbest.lists import read_lists
+        from rerank.evaluation.curves import score_lists
+
+        lists = read_lists(request.kbest, request.kbest_format, encoding=request.encoding)
+        curve, firsts = score_lists(gold, lists, source_name(request.kbest), settings)
+        scored = scored or (parseval.evaluate(gold, firsts, settings), firsts)
+        parts.append(sections.oracle(curve, scored[0].f1))
+    assert scored is not None
+    evaluation, predicted = scored
+    if request.baseline is not None:
+        parts.append(_comparison(request, evaluation, score(request.baseline)[0]))
+    if request.wants_breakdowns:
+        parts[:0] = _breakdowns(request, gold, predicted, settings)
+    return evaluation, parts
+
+
+def _breakdowns(
+    request: _Request, gold: list[Tree], predicted: list[Tree], settings: Settings
+) -> list[Section]:
+    from kbest.profile import detect_profile, load_profile
+    from rerank.evaluation import sections
+    from rerank.evaluation.breakdowns import cleaned_pairs
+
+    pairs = cleaned_pairs(gold, predicted)
+    parts = [sections.functions(pairs, settings)] if request.by_function else []
+    if request.labels:
+        parts.append(sections.subsets(pairs, settings, request.labels))
+    if request.by_recursion:
+        parts.append(sections.recursion(pairs, settings))
+    if request.dependencies:
+        trees = (tree for tree, _ in pairs)
+        profile = load_profile(request.profile) if request.profile else detect_profile(trees)
+        parts.append(sections.dependencies(pairs, settings, profile, request.semantic_heads))
+    return parts
+
+
+def _comparison(request: _Request, system: Evaluation, baseline: Evaluation) -> Section:
+    from rerank.evaluation import sections
+    from rerank.evaluation.significance import compare
+
+    return sections.comparison(compare(system, baseline, request.shuffles, request.seed))

@@ -7,8 +7,10 @@ from itertools import product
 
 from kbest.brackets import read_brackets
 from kbest.errors import InputError
-from kbest.textio import FilePath, read_lines, source_name
+from kbest.formats.reading import is_plain_brackets, treebank_lines
+from kbest.textio import FilePath, source_name
 from kbest.tree import Tree
+from kbest.treebank import entries_of_lines
 from kbest.words import unescape_word
 from rerank.evaluation.matching import Bracketing, Tally, flatten
 from rerank.evaluation.parameters import Parameters
@@ -53,7 +55,9 @@ def evaluate_like_evalb(
 
 def _read(path: FilePath, encoding: str | None) -> list[_Line]:
     source = source_name(path)
-    texts = list(read_lines(path, encoding))
+    texts = list(treebank_lines(path, encoding))
+    if not is_plain_brackets(texts):
+        return [[entry.tree] for entry in entries_of_lines(texts, source)]
     lines: list[_Line] = []
     for number, text in enumerate(texts, 1):
         try:

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 
-from kbest.brackets import read_brackets
+from kbest.brackets import is_comment
 from kbest.errors import InputError
-from kbest.textio import FilePath, read_lines, source_name
+from kbest.formats.reading import treebank_lines
+from kbest.textio import FilePath, source_name
 from kbest.tree import Tree
-from kbest.treebank import Entry, read_entries, treebank_files
+from kbest.treebank import Entry, collection_paused, entries_of_lines, read_entries, treebank_files
 from rerank.evaluation.parseval import Settings, WordMismatch, evaluate
 from rerank.evaluation.scores import Evaluation
 
@@ -15,9 +16,26 @@ def evaluate_files(
     gold: FilePath, predicted: FilePath, settings: Settings, encoding: str | None = None
 ) -> Evaluation:
     """Score files or folders. Whatever does not pair up is an error that says where."""
+    return score_file(read_gold(gold, encoding), gold, predicted, settings, encoding)[0]
+
+
+@collection_paused()
+def read_gold(gold: FilePath, encoding: str | None = None) -> list[Entry]:
     wanted = list(read_entries(gold, encoding))
     if not wanted:
         raise InputError("holds no trees", source_name(gold))
+    return wanted
+
+
+@collection_paused()
+def score_file(
+    wanted: list[Entry],
+    gold: FilePath,
+    predicted: FilePath,
+    settings: Settings,
+    encoding: str | None = None,
+) -> tuple[Evaluation, list[Tree]]:
+    """Score against the trees read from ``gold``. Also give the prediction for each of them."""
     trees: list[Entry] = []
     lines: list[Entry] = []
     for path in treebank_files(predicted):
@@ -44,26 +62,25 @@ def evaluate_files(
         start = " ".join(extra.tree.words()[:5])
         cause = f"sentence {paired + 1}, starting {start!r}, has no counterpart: {sizes}"
         raise InputError(cause, extra.source, extra.line)
-    return evaluation
+    return evaluation, [entry.tree for entry in found]
 
 
 def _read_predicted(path: FilePath, encoding: str | None) -> tuple[list[Entry], list[Entry]]:
     """The trees; and the same with an empty tree for each blank line, if each takes one line."""
     source = source_name(path)
     blanks: list[Entry] = []
-    number = 0
+    filled: set[int] = set()
 
     def watched_lines() -> Iterator[str]:
-        nonlocal number
-        for number, line in enumerate(read_lines(path, encoding), 1):
+        for number, line in enumerate(treebank_lines(path, encoding), 1):
             if not line.strip():
                 blanks.append(Entry(Tree(""), source, number))
+            elif not is_comment(line) and line.strip() != "\x1a":
+                filled.add(number)
             yield line
 
-    trees, one_a_line = [], True
-    for start, tree in read_brackets(watched_lines(), source):
-        trees.append(Entry(tree, source, start))
-        one_a_line &= start == number
+    trees = list(entries_of_lines(watched_lines(), source))
+    one_a_line = filled == {entry.line for entry in trees}
     return trees, sorted(trees + blanks, key=lambda entry: entry.line) if one_a_line else trees
 
 

@@ -6,7 +6,14 @@ from functools import lru_cache
 from itertools import zip_longest
 
 from kbest.errors import InputError
-from kbest.labels import EMPTY_TAG, ROOT_LABELS, category, split_label
+from kbest.labels import (
+    EMPTY_TAG,
+    PARENTHETICAL,
+    ROOT_LABELS,
+    STTS_BRACKET_TAGS,
+    category,
+    split_label,
+)
 from kbest.tree import Tree
 from kbest.words import word_key
 from rerank.evaluation.matching import Bracketing, Tally, flatten
@@ -62,7 +69,7 @@ def preset(name: str, functions: bool = False) -> Settings:
 
 def evaluate(gold: Iterable[Tree], predicted: Iterable[Tree], settings: Settings) -> Evaluation:
     """Score trees, raw or cleaned, pair by pair. A prediction without words is a failed parse."""
-    tally = Tally(same_tag=lambda first, second: category(first) == category(second))
+    tally = Tally(_same_tag)
     for number, (gold_tree, tree) in enumerate(zip_longest(gold, predicted), 1):
         if gold_tree is None or tree is None:
             side = "gold" if gold_tree is None else "predicted"
@@ -80,6 +87,11 @@ def evaluate(gold: Iterable[Tree], predicted: Iterable[Tree], settings: Settings
     return tally.evaluation(settings.signature, settings.cutoff_length)
 
 
+def _same_tag(first: str, second: str) -> bool:
+    first, second = category(first), category(second)
+    return first == second or (first in STTS_BRACKET_TAGS and second in STTS_BRACKET_TAGS)
+
+
 @lru_cache(maxsize=16)
 def label_reader(settings: Settings) -> Callable[[str], str | None]:
     """The function from a phrase's label to the one it is scored under; None for a root."""
@@ -91,7 +103,8 @@ def label_reader(settings: Settings) -> Callable[[str], str | None]:
         if name in ROOT_LABELS:
             return None
         name = renamed.get(name, name)
-        return "-".join((name, *sorted(set(functions)))) if settings.functions else name
+        scored = sorted(set(functions) - {PARENTHETICAL}) if settings.functions else []
+        return "-".join((name, *scored))
 
     return scored_label
 

@@ -27,7 +27,7 @@ _FIGURES = {
     "at_most_two_crossing": "At most 2 crossing",
     "tagging_accuracy": "Tagging accuracy",
 }
-_Cell = str | int | float
+_Cell = str | int | float | None
 
 
 def as_json(evaluation: Evaluation, per_sentence: bool = False) -> dict[str, Any]:
@@ -41,7 +41,7 @@ def as_json(evaluation: Evaluation, per_sentence: bool = False) -> dict[str, Any
             {"shortest": shortest, "longest": longest, **asdict(summary)}
             for shortest, longest, summary in _length_bands(evaluation)
         ],
-        "by_label": {label: _figures(counts) for label, counts in evaluation.by_label.items()},
+        "by_label": {label: figures(counts) for label, counts in evaluation.by_label.items()},
     }
     if per_sentence:
         report["per_sentence"] = [
@@ -51,10 +51,13 @@ def as_json(evaluation: Evaluation, per_sentence: bool = False) -> dict[str, Any
     return report
 
 
-def as_text(evaluation: Evaluation, per_sentence: bool = False) -> str:
+def as_text(
+    evaluation: Evaluation, per_sentence: bool = False, sections: Iterable[str] = ()
+) -> str:
     """Tables from the finest to the summary, so that a terminal ends on the headline."""
     parts = [_sentence_table(evaluation)] if per_sentence else []
-    parts += [_label_table(evaluation), _length_table(evaluation), _summary_table(evaluation)]
+    parts += [counts_table("Label", evaluation.by_label.items()), _length_table(evaluation)]
+    parts += [_summary_table(evaluation), *sections]
     summary = evaluation.summary
     ending = [
         f"Signature: {evaluation.signature}",
@@ -78,7 +81,7 @@ def left_out_warning(summary: Summary) -> str | None:
     )
 
 
-def _figures(counts: Counts) -> dict[str, _Cell]:
+def figures(counts: Counts) -> dict[str, _Cell]:
     scores = {"precision": counts.precision, "recall": counts.recall, "f1": counts.f1}
     return {**counts._asdict(), **scores}
 
@@ -94,15 +97,12 @@ def _sentence_table(evaluation: Evaluation) -> str:
         (str(number), *score, score.brackets.f1 if score.status.is_counted else "-")
         for number, score in enumerate(evaluation.sentences, 1)
     )
-    return _table(["Sentence", *names, "F1"], rows)
+    return table(["Sentence", *names, "F1"], rows)
 
 
-def _label_table(evaluation: Evaluation) -> str:
-    rows = (
-        (label or "(none)", *_figures(counts).values())
-        for label, counts in evaluation.by_label.items()
-    )
-    return _table(["Label", "Matched", "Gold", "Predicted", "Precision", "Recall", "F1"], rows)
+def counts_table(title: str, rows: Iterable[tuple[str, Counts]]) -> str:
+    cells = ((name or "(none)", *figures(counts).values()) for name, counts in rows)
+    return table([title, "Matched", "Gold", "Predicted", "Precision", "Recall", "F1"], cells)
 
 
 def _length_table(evaluation: Evaluation) -> str:
@@ -117,7 +117,7 @@ def _length_table(evaluation: Evaluation) -> str:
         )
         for low, high, band in _length_bands(evaluation)
     )
-    return _table(["Length", "Counted", "Precision", "Recall", "F1", "Exact"], rows)
+    return table(["Length", "Counted", "Precision", "Recall", "F1", "Exact"], rows)
 
 
 def _summary_table(evaluation: Evaluation) -> str:
@@ -127,10 +127,10 @@ def _summary_table(evaluation: Evaluation) -> str:
         for name, title in _FIGURES.items()
         if getattr(whole, name) or name not in ("failed", "skipped", "errors")
     )
-    return _table(["", "All", f"Length <= {evaluation.cutoff_length}"], rows)
+    return table(["", "All", f"Length <= {evaluation.cutoff_length}"], rows)
 
 
-def _table(header: Sequence[str], rows: Iterable[Sequence[_Cell]]) -> str:
+def table(header: Sequence[str], rows: Iterable[Sequence[_Cell]]) -> str:
     cells = [[_text(cell) for cell in row] for row in (header, *rows)]
     first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
     return "\n".join(
@@ -139,6 +139,8 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[_Cell]]) -> str:
 
 
 def _text(cell: _Cell) -> str:
+    if cell is None:
+        return "-"
     if isinstance(cell, float):
         return f"{cell:.2f}"
     # A label may hold control characters, which a terminal would obey.

@@ -160,5 +160,10 @@ class Evaluation:
         )
 
 
+def error_reduction(f1: float, lower: float, upper: float = 100.0) -> float | None:
+    """How far, in percent, a score has come from one bound to the other; None if they meet."""
+    return 100 * (f1 - lower) / (upper - lower) if upper > lower + 1e-9 else None
+
+
 def _percent(part: int, whole: int) -> float:
     return 100 * part / whole if whole else 0.0

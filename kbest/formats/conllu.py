@@ -1,0 +1,77 @@
+"""The dependencies that head rules read off a tree, and CoNLL-U."""
+
+from typing import NamedTuple
+
+from kbest.labels import PARENTHETICAL, STTS_BRACKET_TAGS, split_label
+from kbest.profile import Profile
+from kbest.tree import Tree
+
+_CELL_SPELLING = str.maketrans("\t\n\r\f\v", "     ")
+
+
+class Dependency(NamedTuple):
+    """A word's head, counted from 1, and the nodes that meet there. The root word's head is 0.
+
+    ``dependent`` is the highest node that the word heads, and ``governor`` its sister that heads
+    ``phrase``.
+    """
+
+    head: int
+    dependent: Tree
+    phrase: Tree
+    governor: Tree
+
+
+def dependencies(tree: Tree, profile: Profile, semantic: bool = False) -> list[Dependency]:
+    """One for each word of a cleaned tree. What a field holds depends on the clause's head."""
+    found: dict[int, Dependency] = {}
+    # For each finished node: its head word, and what else it leaves for its parent to attach.
+    pending: list[tuple[int, Tree, list[tuple[int, Tree]]]] = []
+    if not tree.children and not tree.is_leaf:
+        return []
+    for node, _, end in tree.spans():
+        if node.is_leaf:
+            pending.append((end, node, []))
+            continue
+        children = pending[-len(node.children) :]
+        del pending[-len(node.children) :]
+        head, governor, _ = children[profile.head_child(node, semantic)]
+        others = [(word, top) for word, top, _ in children if word != head]
+        others += (other for _, _, passed_up in children for other in passed_up)
+        if node is not tree and profile.category(node.label) in profile.fields:
+            pending.append((head, governor, others))
+            continue
+        found |= {word: Dependency(head, top, node, governor) for word, top in others}
+        pending.append((head, governor if node is tree else node, []))
+    root, top, _ = pending[0]
+    found[root] = Dependency(0, top, tree, tree)
+    return [found[word] for word in range(1, len(found) + 1)]
+
+
+def function_of(node: Tree) -> str:
+    """A node's functions as one string, which is empty if it has none."""
+    return "-".join(name for name in split_label(node.label)[1] if name != PARENTHETICAL)
+
+
+def format_conllu(tree: Tree, profile: Profile, semantic: bool = False) -> str:
+    """One sentence, ending in one line break; a second one must follow. Empty without words."""
+    leaves = tree.leaves()
+    lines = [f"# text = {' '.join(tree.words()).translate(_CELL_SPELLING)}"] if leaves else []
+    links = dependencies(tree, profile, semantic)
+    for number, (leaf, link) in enumerate(zip(leaves, links, strict=True), 1):
+        tag = profile.category(leaf.label)
+        relation = function_of(link.dependent) or ("punct" if tag in profile.punctuation else "dep")
+        cells = (
+            *(str(number), leaf.word, leaf.lemma, None),
+            *("$(" if tag in STTS_BRACKET_TAGS else tag, _features(leaf.morphology)),
+            *(str(link.head), relation if link.head else "root", None, None),
+        )
+        lines.append("\t".join((cell or "_").translate(_CELL_SPELLING) for cell in cells))
+    return "".join(f"{line}\n" for line in lines)
+
+
+def _features(morphology: str | None) -> str | None:
+    """CoNLL-U wants ``name=value`` pairs, which tags such as ``Nom.Sg`` are not."""
+    if morphology is None or all("=" in part for part in morphology.split("|")):
+        return morphology
+    return f"Morph={morphology.replace('|', ',')}"
