@@ -1,67 +1,82 @@
-"""A trained reranker, and the settings that train one."""
+"""A trained reranker."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from features.extractor import FeatureExtractor
 from kbest.candidates import CandidateList
-from kbest.settings import bounded
-from kbest.tree import Tree
+from rerank.decoders.chooser import Choice, Chooser
+from rerank.learning.prefilter import ConstraintFilter, keep_candidates
 from rerank.learning.scorers import Scorer, scorer_from_state
+from rerank.learning.settings import RerankerSettings
 
+__all__ = ["Choice", "Reranker", "RerankerSettings"]
 
-@dataclass(frozen=True)
-class BoostingSettings:
-    trees: int = bounded(200, 1)  # At most; the number is tuned.
-    leaves: int = bounded(31, 2, 512)
-    learning_rate: float = bounded(0.2, 1e-4, 1.0)
-    sparse_features: int = bounded(500, 0)
-
-
-@dataclass(frozen=True)
-class RerankerSettings:
-    learner: Literal["loglinear", "boosted"] = "loglinear"
-    cutoff: int = bounded(5, 1)  # The number of lists in which a sparse feature must vary.
-    regulariser: float | None = bounded(None, 1e-6, 1e9)  # Tuned unless given.
-    held_out: float = bounded(0.1, 0.0, 0.5)  # The share that stands in for development data.
-    feature_folds: int = bounded(10, 2)  # For the features that are estimated from gold trees.
-    boosting: BoostingSettings = BoostingSettings()
+_SCORES = "scores."
 
 
 @dataclass(frozen=True, eq=False)
 class Reranker:
-    """Scores the candidates of a list. Threads may share it."""
+    """Scores the candidates of a list, and makes one tree of them. Threads may share it."""
 
     extractor: FeatureExtractor
     scorer: Scorer
+    chooser: Chooser
+    constraints: ConstraintFilter | None = None
 
     def __post_init__(self) -> None:
         if self.scorer.dense_count != len(self.extractor.dense_names):
             raise ValueError("the reranker was trained on other dense features than it extracts")
 
+    @property
+    def score_names(self) -> list[str]:
+        """The columns of the ``scores`` family, among them every score that lists must have."""
+        names = self.extractor.dense_names
+        return [name.removeprefix(_SCORES) for name in names if name.startswith(_SCORES)]
+
     def scores(self, candidates: CandidateList) -> NDArray[np.float64]:
-        """Each candidate's log probability, up to a constant for the list."""
+        """Each candidate's log probability, up to a constant for the list.
+
+        It is minus infinity for those that the filter discards, if there is a filter.
+        """
         if len(candidates) < 2:
             return np.zeros(len(candidates))
-        return self.scorer.scores(self.extractor.extract(candidates))
+        features = self.extractor.extract(candidates)
+        if self.constraints is None:
+            return self.scorer.scores(features)
+        kept, scores = self.constraints.survivors(features), np.full(len(candidates), -np.inf)
+        scores[kept] = self.scorer.scores(keep_candidates(features, kept))
+        return scores
 
-    def choose(self, candidates: CandidateList) -> Tree:
-        """The best tree; of several, the one that the first stage prefers."""
+    def decode(
+        self,
+        candidates: CandidateList,
+        decoder: str | None = None,
+        *,
+        scores: NDArray[np.float64] | None = None,
+    ) -> Choice:
+        """Apply one of `rerank.decoders.DECODERS`, by default the one that training was given.
+
+        Pass the list's `scores` if they are at hand, to save working them out again.
+        """
         if not len(candidates):
             raise ValueError("a failed parse has no candidate to choose")
-        return candidates.tree(int(self.scores(candidates).argmax()))
+        scores = self.scores(candidates) if scores is None else scores
+        return self.chooser.choose(candidates, scores, decoder)
 
     def to_state(self) -> dict[str, Any]:
         return {
             "extractor": self.extractor.to_state(),
             "kind": self.scorer.kind,
             "scorer": self.scorer.to_state(),
+            "decoders": self.chooser.to_state(),
+            "filter": self.constraints and self.constraints.to_state(),
         }
 
     @classmethod
@@ -69,4 +84,10 @@ class Reranker:
         scorer = scorer_from_state(state.get("kind"), state.get("scorer"))
         if "extractor" not in state:
             raise ValueError("the reranker lacks its features")
-        return cls(FeatureExtractor.from_state(state["extractor"]), scorer)
+        marks = state.get("filter")
+        return cls(
+            FeatureExtractor.from_state(state["extractor"]),
+            scorer,
+            Chooser.from_state(state.get("decoders")),
+            None if marks is None else ConstraintFilter.from_state(marks),
+        )

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from features.matrix import ListFeatures
 from kbest.jit import kernel
@@ -47,6 +48,37 @@ class Block(NamedTuple):
             rows=self.rows[used_cells],
             values=self.values[used_cells],
         )
+
+    def keep_rows(self, kept: NDArray[np.bool_]) -> Block:
+        """Drop candidates, though not all of a list's."""
+        before, cells = _offsets(kept), kept[self.rows]
+        list_offsets, dense = before[self.list_offsets], self.dense[kept]
+        return self._replace(
+            list_offsets=list_offsets,
+            cell_offsets=_offsets(cells)[self.cell_offsets],
+            rows=before[self.rows[cells]].astype(np.uint16),
+            values=self.values[cells],
+            dense=dense - np.repeat(dense[list_offsets[:-1]], np.diff(list_offsets), axis=0),
+        )
+
+    def table(self, width: int) -> sparse.csr_matrix:
+        """Multiply the patterns out into one row of sparse features for each candidate."""
+        patterns = len(self.cell_offsets) - 1
+        cells = sparse.csc_matrix(
+            (self.values, self.rows, self.cell_offsets), (len(self.dense), patterns)
+        )
+        members = sparse.csr_matrix(
+            (np.ones(len(self.features), np.float32), self.features, self.feature_offsets),
+            (patterns, width),
+        )
+        return cells.tocsr() @ members
+
+    def dense_covariance(self) -> NDArray[np.float64]:
+        """The dense features' covariance within each list, summed."""
+        sizes = np.diff(self.list_offsets)
+        means = np.add.reduceat(self.dense, self.list_offsets[:-1], dtype=np.float64)
+        centred = self.dense - np.repeat(means / sizes[:, None], sizes, axis=0)
+        return centred.T @ (centred / np.repeat(sizes, sizes)[:, None])
 
     def scores(self, weights: NDArray[np.float64]) -> NDArray[np.float64]:
         """Multiply by a vector that has the dense weights, then the sparse ones."""

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from kbest.parallel import ordered_map
 from rerank.evaluation.oracle import f1
@@ -51,6 +53,11 @@ class ListMatrix:
         sizes = [np.diff(block.list_offsets) for block in self.blocks]
         return np.cumsum(np.concatenate([[0], *sizes]), dtype=np.int64)
 
+    @property
+    def block_rows(self) -> list[tuple[int, int]]:
+        """Where each block's rows start and end."""
+        return list(pairwise(accumulate((len(block.dense) for block in self.blocks), initial=0)))
+
     def __len__(self) -> int:
         return len(self.list_offsets) - 1
 
@@ -64,6 +71,38 @@ class ListMatrix:
         columns[features] = np.arange(len(features))
         blocks = [block.renumbered(columns[block.features]) for block in self.blocks]
         return replace(self, blocks=blocks, keys=self.keys[features])
+
+    def select_dense(self, columns: NDArray[np.intp]) -> ListMatrix:
+        blocks = [block._replace(dense=block.dense.take(columns, axis=1)) for block in self.blocks]
+        return replace(self, blocks=blocks, dense_count=len(columns))
+
+    def dense_only(self) -> ListMatrix:
+        none = np.zeros(1, np.uint32)
+        blocks = [block._replace(feature_offsets=none, cell_offsets=none) for block in self.blocks]
+        return replace(self, blocks=blocks, keys=self.keys[:0])
+
+    def keep_rows(self, kept: NDArray[np.bool_]) -> ListMatrix:
+        """Drop candidates, though not all of a list's."""
+        parts = zip(self.blocks, self.block_rows, strict=True)
+        return replace(self, blocks=[block.keep_rows(kept[slice(*rows)]) for block, rows in parts])
+
+    def dense(self) -> NDArray[np.float32]:
+        return np.concatenate([block.dense for block in self.blocks])
+
+    def table(self, features: NDArray[np.intp]) -> sparse.csr_matrix:
+        """The columns of the sparse features at these positions in ``keys``."""
+        tables = [block.table(len(features)) for block in self.select(features).blocks]
+        nothing = sparse.csr_matrix((0, len(features)), dtype=np.float32)
+        return sparse.vstack([nothing, *tables], "csr")
+
+    def to_state(self) -> dict[str, Any]:
+        blocks = [list(block) for block in self.blocks]
+        return {"blocks": blocks, "keys": self.keys, "dense_count": self.dense_count}
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> ListMatrix:
+        blocks = [Block(*arrays) for arrays in state["blocks"]]
+        return cls(blocks, state["keys"], state["dense_count"])
 
     def scores(self, weights: NDArray[np.float64]) -> NDArray[np.float64]:
         if len(weights) != self.width:

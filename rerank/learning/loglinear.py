@@ -1,62 +1,65 @@
-"""A conditional log-linear model with a Gaussian prior, fitted by L-BFGS."""
+"""A conditional log-linear model."""
 
 import logging
 from typing import Self
 
 import numpy as np
-from scipy.optimize import OptimizeResult, minimize
-from threadpoolctl import threadpool_limits
 
-from rerank.evaluation.oracle import f1
+from kbest.parallel import fold_ranges
 from rerank.learning.dataset import Counts, ListMatrix
-from rerank.learning.objective import LinearObjective, Vector
+from rerank.learning.objective import LinearObjective
 from rerank.learning.ranker import Ranker, Validation
 from rerank.learning.scorers import LinearScorer
+from rerank.learning.settings import Prior
+from rerank.learning.solver import Solver
+from rerank.learning.targets import Goal, Targets, Vector
 
 logger = logging.getLogger(__name__)
 
-_PATH = (100.0, 30.0, 10.0, 3.0, 1.0, 0.3, 0.1)
-_UNTUNED = 10.0
-_HISTORY = 5
-_WINDOW = 3  # Iterations over which the fall of the loss is averaged.
-_EVENING = 0.35  # 0.5 would suit independent features, but these overlap heavily.
+_PATHS = {
+    "gaussian": (300.0, 100.0, 30.0, 10.0, 3.0, 1.0, 0.3, 0.1),
+    "l1": (8.0, 4.0, 2.0, 1.0, 0.5, 0.25),
+}
+_UNTUNED = {"gaussian": 10.0, "l1": 2.0}
 
 
 class LogLinearRanker(Ranker):
-    """Every candidate tied for the best F1 of its list counts as correct.
+    """A weighted sum of the features, fitted by L-BFGS to the targets that ``goal`` sets.
 
-    The penalty is ``regulariser / 2`` times the squared weights, with the dense features scaled
-    to unit variance within lists. After fitting, ``coef_`` has a weight for each column, in the
-    column's own units, and ``regulariser_`` is the strength that was used. A fit ends when an
-    iteration lowers the loss by less than the share ``tolerance``.
+    ``regulariser`` is the strength of the sparse features' prior. The dense features, scaled to
+    unit variance within lists, have a Gaussian prior of their own. After fitting, ``coef_`` has a
+    weight for each column, in the column's own units, and ``regulariser_`` is the strength that
+    was used. A fit ends when an iteration lowers the loss by less than the share ``tolerance``.
     """
 
     def __init__(
         self,
         regulariser: float | None = None,
+        dense_regulariser: float = 1.0,
+        prior: Prior = "gaussian",
+        graft: int = 5000,
+        goal: Goal = Goal(),  # noqa: B008 (it is frozen)
         max_iterations: int = 200,
         tolerance: float = 1e-3,
         jobs: int | None = None,
     ) -> None:
         self.regulariser = regulariser
+        self.dense_regulariser = dense_regulariser
+        self.prior = prior
+        self.graft = graft
+        self.goal = goal
         self.max_iterations = max_iterations
         self.tolerance = tolerance
         self.jobs = jobs
 
     def fit(self, X: ListMatrix, y: Counts, validation: Validation | None = None) -> Self:
         self.keys_ = X.keys
-        self.coef_ = np.zeros(X.width)
-        self.regulariser_ = _UNTUNED if self.regulariser is None else self.regulariser
-        correct = X.is_best(f1(y))
-        objective = LinearObjective(X, correct, self.jobs)
-        self._prior_shape = np.ones(X.width)
-        dense_only = LinearObjective(X.select(np.zeros(0, np.intp)), correct, self.jobs)
-        variances = dense_only.variances(np.zeros(X.dense_count)) / max(len(X), 1)
-        self._prior_shape[: X.dense_count] = np.where(variances > 0, variances, 1.0)
-        # The dense features alone are quick to fit, and bring the rest close to its optimum.
-        self.coef_[: X.dense_count] = self._minimise(
-            dense_only, self.regulariser_, self.coef_[: X.dense_count]
+        self.regulariser_ = self.regulariser or _UNTUNED[self.prior]
+        self._solver = Solver.for_lists(
+            X, self.dense_regulariser, self.max_iterations, self.tolerance
         )
+        objective = LinearObjective(X, self.goal.targets(X, y), self.jobs)
+        self.coef_ = self._start(X, objective.targets)
         if self.regulariser is None and validation is not None and len(validation[0]):
             self._tune(objective, *validation)
         else:
@@ -64,26 +67,48 @@ class LogLinearRanker(Ranker):
         return self
 
     def refit(self, X: ListMatrix, y: Counts) -> Self:
-        objective = LinearObjective(X, X.is_best(f1(y)), self.jobs)
+        objective = LinearObjective(X, self.goal.targets(X, y), self.jobs)
         self.coef_ = self._minimise(objective, self.regulariser_, self.coef_)
         return self
+
+    def held_out_scores(self, X: ListMatrix, y: Counts, folds: int) -> Vector:
+        """Score each fold of the lists by a model like this one, fitted on the other folds."""
+        targets, scores = self.goal.targets(X, y), np.zeros(len(y))
+        for fold in fold_ranges(len(X), folds):
+            start, end = X.list_offsets[[fold.start, fold.stop]]
+            others = LinearObjective(X, targets.without(start, end), self.jobs)
+            # Starting from `coef_` would be quicker, but it has seen the fold.
+            weights = self._minimise(others, self.regulariser_, self._start(X, others.targets))
+            scores[start:end] = X.scores(weights)[start:end]
+        return scores
 
     def decision_function(self, X: ListMatrix) -> Vector:
         return X.scores(self.coef_)
 
+    def loss(self, X: ListMatrix, y: Counts) -> float:
+        """The training loss on these lists, without the prior."""
+        return self._loss(X, self.goal.targets(X, y), X.scores(self.coef_))
+
     def scorer(self) -> LinearScorer:
         dense, sparse = np.split(self.coef_, [len(self.coef_) - len(self.keys_)])
-        order = np.argsort(self.keys_)
+        used = np.flatnonzero(sparse)
+        order = used[np.argsort(self.keys_[used])]
         return LinearScorer(self.keys_[order], sparse[order].astype(np.float32), dense.copy())
+
+    def _start(self, X: ListMatrix, targets: Targets) -> Vector:
+        """The dense features alone are quick to fit, and bring the rest close to its optimum."""
+        dense = LinearObjective(X.dense_only(), targets._replace(risk=None), self.jobs)
+        weights = self._solver.gaussian(dense, 0.0, np.zeros(X.dense_count))
+        return np.append(weights, np.zeros(len(X.keys)))
 
     def _tune(self, objective: LinearObjective, lists: ListMatrix, counts: Counts) -> None:
         """Weaken the prior step by step, each fit starting from the last."""
-        held_out = LinearObjective(lists, lists.is_best(f1(counts)), self.jobs)
+        targets = self.goal.targets(lists, counts)
         weights, best_f1, last_loss = self.coef_, -np.inf, np.inf
-        for regulariser in _PATH:
+        for regulariser in _PATHS[self.prior]:
             weights = self._minimise(objective, regulariser, weights)
-            score = lists.f1(counts, lists.scores(weights))
-            loss = held_out.loss_and_gradient(weights)[0]
+            scores = lists.scores(weights)
+            score, loss = lists.f1(counts, scores), self._loss(lists, targets, scores)
             logger.info("Regulariser %g: F1 %.2f, loss %.1f", regulariser, score, loss)
             if score > best_f1:
                 best_f1, self.regulariser_, self.coef_ = score, regulariser, weights
@@ -91,39 +116,11 @@ class LogLinearRanker(Ranker):
                 break
             last_loss = loss
 
+    @staticmethod
+    def _loss(lists: ListMatrix, targets: Targets, scores: Vector) -> float:
+        return targets.loss(scores, lists.list_offsets.astype(np.uint32))[0]
+
     def _minimise(self, objective: LinearObjective, regulariser: float, start: Vector) -> Vector:
-        if not len(start) or not len(objective.lists):
-            return start
-        precision = regulariser * self._prior_shape[: len(start)]
-        # Common features curve the loss thousands of times more than rare ones. Searching in
-        # units that even this out saves about half the passes.
-        unit = (objective.variances(start) + precision) ** -_EVENING
-        losses: list[float] = []
-
-        def penalised(point: Vector) -> tuple[float, Vector]:
-            weights = point * unit
-            loss, gradient = objective.loss_and_gradient(weights)
-            pull = precision * weights
-            gradient += pull
-            gradient *= unit
-            return loss + float(pull @ weights) / 2, gradient
-
-        def stop_when_flat(intermediate_result: OptimizeResult) -> None:
-            losses.append(loss := intermediate_result.fun)
-            if (
-                len(losses) > _WINDOW
-                and losses[-1 - _WINDOW] - loss < _WINDOW * self.tolerance * loss
-            ):
-                raise StopIteration
-
-        with threadpool_limits(1):  # BLAS rounds differently for each number of threads.
-            result = minimize(
-                penalised,
-                start / unit,
-                jac=True,
-                method="L-BFGS-B",
-                callback=stop_when_flat,
-                options={"maxiter": self.max_iterations, "maxcor": _HISTORY, "ftol": 0.0},
-            )
-        logger.debug("L-BFGS reached %.1f in %d passes", result.fun, result.nfev)
-        return result.x * unit
+        if self.prior == "l1":
+            return self._solver.graft(objective, regulariser, start, self.graft)
+        return self._solver.gaussian(objective, regulariser, start)

@@ -12,10 +12,44 @@ from features.matrix import ListFeatures
 from kbest.jit import kernel
 from rerank.learning.keys import KeyIndex
 
+_STACKED_COLUMNS = 3  # Besides the dense features.
+
 
 def relative_dense(features: ListFeatures) -> NDArray[np.float32]:
     """Dense values less those of the first candidate, so that lists are comparable."""
     return features.dense - features.dense[:1]
+
+
+def sparse_columns(features: ListFeatures, index: KeyIndex, first: int) -> NDArray[np.float32]:
+    """A row for each candidate, with ``first`` zeros and then a value for each indexed key."""
+    rows = np.zeros((len(features.dense), first + len(index)), np.float32)
+    _fill_sparse_columns(
+        index.find(features.keys),
+        first,
+        features.pattern,
+        features.offsets,
+        features.candidates,
+        features.values,
+        rows,
+    )
+    return rows
+
+
+def stacked_rows(
+    dense: NDArray[np.float32], scores: NDArray[np.float64], list_offsets: NDArray[np.int64]
+) -> NDArray[np.float32]:
+    """Each candidate seen from its list's favourite.
+
+    The columns are the difference in score, the candidate's log probability, the favourite's,
+    and the differences in the dense features.
+    """
+    starts, sizes = list_offsets[:-1], np.diff(list_offsets)
+    behind = scores - np.repeat(np.maximum.reduceat(scores, starts), sizes)
+    leaders = np.flatnonzero(behind == 0)
+    favourite = np.repeat(leaders[np.searchsorted(leaders, starts)], sizes)
+    top = np.repeat(-np.log(np.add.reduceat(np.exp(behind), starts)), sizes)
+    own = np.column_stack([behind, behind + top, top]).astype(np.float32)
+    return np.hstack([own, dense - dense[favourite]])
 
 
 class LinearScorer:
@@ -60,9 +94,9 @@ class LinearScorer:
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> LinearScorer:
         return cls(
-            _vector(state, "keys", np.uint64),
-            _vector(state, "weights", np.float32),
-            _vector(state, "dense_weights", np.float64),
+            state_vector(state, "keys", np.uint64),
+            state_vector(state, "weights", np.float32),
+            state_vector(state, "dense_weights", np.float64),
         )
 
 
@@ -79,6 +113,16 @@ class Forest(NamedTuple):
     left: NDArray[np.int32]
     right: NDArray[np.int32]
     leaves: NDArray[np.float64]
+
+    def predict(self, rows: NDArray[np.float32]) -> NDArray[np.float64]:
+        scores = np.zeros(len(rows))
+        _add_leaves(*self, rows, scores)
+        return scores
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> Forest:
+        kinds = {"threshold": np.float64, "leaves": np.float64}
+        return cls(*(state_vector(state, name, kinds.get(name, np.int32)) for name in cls._fields))
 
     def check(self, columns: int) -> None:
         """Make sure that every walk stays inside the arrays and ends."""
@@ -105,20 +149,9 @@ class ForestScorer:
         self.forest = forest
 
     def scores(self, features: ListFeatures) -> NDArray[np.float64]:
-        rows = np.zeros((len(features.dense), self.dense_count + len(self.index)), np.float32)
+        rows = sparse_columns(features, self.index, self.dense_count)
         rows[:, : self.dense_count] = relative_dense(features)
-        _fill_sparse_columns(
-            self.index.find(features.keys),
-            self.dense_count,
-            features.pattern,
-            features.offsets,
-            features.candidates,
-            features.values,
-            rows,
-        )
-        scores = np.zeros(len(rows))
-        _add_leaves(*self.forest, rows, scores)
-        return scores
+        return self.forest.predict(rows)
 
     def to_state(self) -> dict[str, Any]:
         return {"keys": self.index.keys, "dense_count": self.dense_count, **self.forest._asdict()}
@@ -128,24 +161,44 @@ class ForestScorer:
         dense_count = state.get("dense_count")
         if type(dense_count) is not int or dense_count < 0:
             raise ValueError("the reranker lacks its number of dense features")
-        arrays = (
-            _vector(state, name, np.float64 if name in ("threshold", "leaves") else np.int32)
-            for name in Forest._fields
-        )
-        return cls(_vector(state, "keys", np.uint64), dense_count, Forest(*arrays))
+        return cls(state_vector(state, "keys", np.uint64), dense_count, Forest.from_state(state))
 
 
-Scorer = LinearScorer | ForestScorer
+class StackedScorer:
+    """A linear model's scores, plus trees over `stacked_rows`."""
+
+    kind = "stacked"
+
+    def __init__(self, linear: LinearScorer, forest: Forest) -> None:
+        forest.check(_STACKED_COLUMNS + linear.dense_count)
+        self.linear = linear
+        self.dense_count = linear.dense_count
+        self.forest = forest
+
+    def scores(self, features: ListFeatures) -> NDArray[np.float64]:
+        scores = self.linear.scores(features)
+        rows = stacked_rows(relative_dense(features), scores, np.array([0, len(scores)]))
+        return scores + self.forest.predict(rows)
+
+    def to_state(self) -> dict[str, Any]:
+        return {**self.linear.to_state(), **self.forest._asdict()}
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> StackedScorer:
+        return cls(LinearScorer.from_state(state), Forest.from_state(state))
+
+
+Scorer = LinearScorer | ForestScorer | StackedScorer
 
 
 def scorer_from_state(kind: Any, state: Any) -> Scorer:
-    for scorer in (LinearScorer, ForestScorer):
+    for scorer in (LinearScorer, ForestScorer, StackedScorer):
         if kind == scorer.kind and isinstance(state, Mapping):
             return scorer.from_state(state)
     raise ValueError(f"the reranker has no scorer of a known kind: {kind!r}")
 
 
-def _vector(state: Mapping[str, Any], name: str, dtype: DTypeLike) -> NDArray[Any]:
+def state_vector(state: Mapping[str, Any], name: str, dtype: DTypeLike) -> NDArray[Any]:
     array = state.get(name)
     if not isinstance(array, np.ndarray) or array.ndim != 1 or array.dtype != dtype:
         raise ValueError(f"the reranker's {name!r} must be a vector of {np.dtype(dtype)}")

@@ -1,34 +1,31 @@
 """From gold trees and their candidate lists to a reranker."""
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict, dataclass
-from itertools import chain, islice, repeat
-from typing import Literal, NamedTuple
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
 from features.extractor import FeatureExtractor, FeatureSettings
-from features.matrix import ListFeatures
 from kbest.candidates import CandidateList
-from kbest.parallel import fold_ranges, ordered_map
 from kbest.profile import Profile
 from kbest.tree import Tree
+from rerank.decoders import DECODERS
+from rerank.decoders.chooser import Chooser
+from rerank.decoders.tuning import Scored, calibrate, trial, tune
 from rerank.evaluation import parseval
-from rerank.evaluation.oracle import candidate_counts, f1
-from rerank.learning.blocks import Block, pack
-from rerank.learning.dataset import Counts, ListMatrix
-from rerank.learning.keys import frequent_keys
+from rerank.evaluation.oracle import f1
+from rerank.learning.gathering import Gathered, Part, SummaryData, gather
+from rerank.learning.gla import learn_filter, survivors
 from rerank.learning.loglinear import LogLinearRanker
 from rerank.learning.ranker import Ranker
-from rerank.reranker import Reranker, RerankerSettings
+from rerank.learning.settings import RerankerSettings
+from rerank.learning.targets import Goal, Vector, discriminative_counts
+from rerank.pooling import peek_score_names
+from rerank.reranker import Reranker
 
 logger = logging.getLogger(__name__)
-
-_LOG_EVERY = 2000
-
-SummaryData = Literal["development", "held-out", "training"]
 
 
 @dataclass(frozen=True)
@@ -36,6 +33,7 @@ class Summary:
     """F1 in percent, over every sentence of ``data``, failed parses included.
 
     ``data`` is ``"training"`` only if there was no development set and nothing to hold out.
+    ``decoders`` has each decoder's F1, and ``reranked`` repeats that of the default one.
     """
 
     data: SummaryData
@@ -43,22 +41,7 @@ class Summary:
     first_stage: float
     reranked: float
     oracle: float
-
-
-class _Example(NamedTuple):
-    """A sentence's bracket counts, and its features if the choice of candidate matters."""
-
-    counts: Counts
-    features: ListFeatures | None
-
-
-class _Part(NamedTuple):
-    """Sentences: those to choose in, and the summed counts of those where no choice matters."""
-
-    sentences: int
-    blocks: list[Block]
-    counts: Counts
-    settled: Counts
+    decoders: dict[str, float] = field(default_factory=dict)
 
 
 def train_reranker(
@@ -78,117 +61,108 @@ def train_reranker(
     Tuning and the summary use ``dev``. Without it they use the last of the training sentences,
     which join the others for the final fit.
     """
-    score_names, lists = _peek_score_names(lists)
+    score_names, lists = peek_score_names(lists)
     extractor = FeatureExtractor.fit(features, profile, trees, score_names)
-    extractors = _jackknifed(extractor, len(trees), settings.feature_folds)
-    examples = _examples(trees, lists, extractors, metric, jobs)
-
-    data: SummaryData
-    if dev is not None and len(dev[0]):
-        data, training = "development", _gather(examples)
-        checking = _gather(_examples(*dev, repeat(extractor, len(dev[0])), metric, jobs))
-    else:
-        held_out = max(1, round(len(trees) * settings.held_out))
-        if not settings.held_out or len(trees) < 2:
-            held_out = 0
-        data = "held-out" if held_out else "training"
-        training = _gather(islice(examples, len(trees) - held_out))
-        checking = _gather(examples)
-
-    keys = frequent_keys([block.features for block in training.blocks], settings.cutoff)
-    dense_count = len(extractor.dense_names)
-    fit_lists = ListMatrix.consume(training.blocks, keys, dense_count, jobs)
-    check_lists = ListMatrix.consume(checking.blocks, keys, dense_count, jobs)
+    gathered = gather(extractor, trees, lists, dev, settings, metric, jobs)
+    tuning = gathered.data != "training"
+    training, checking = select_features(gathered.training, gathered.checking, settings)
+    gathered = gathered._replace(training=training, checking=checking)
     logger.info(
         "Learning %d sparse and %d dense features from %d lists",
-        *(len(keys), dense_count, len(fit_lists)),
+        *(len(training.lists.keys), training.lists.dense_count, len(training.lists)),
     )
-    if not len(fit_lists) and not (data == "held-out" and len(check_lists)):
+    learnt_from = [training, checking] if gathered.data == "held-out" else [training]
+    if all(part.lists.is_best(f1(part.counts)).all() for part in learnt_from):
         logger.warning("No training list has better and worse candidates: nothing is reranked")
 
-    ranker = _ranker(settings, seed, jobs)
-    ranker.fit(fit_lists, training.counts, (check_lists, checking.counts))
-    if data == "training":
-        summary = _summarise(data, ranker, fit_lists, training)
-    else:
-        summary = _summarise(data, ranker, check_lists, checking)
-    if data == "held-out" and len(check_lists):
-        logger.info("Adding the held-out lists")
-        ranker.refit(fit_lists + check_lists, np.concatenate([training.counts, checking.counts]))
-    return Reranker(extractor, ranker.scorer()), summary
-
-
-def _peek_score_names(
-    lists: Iterable[CandidateList],
-) -> tuple[tuple[str, ...], Iterator[CandidateList]]:
-    """The names of the first parsed sentence's scores, and all the lists again."""
-    stream, seen = iter(lists), []
-    for candidates in stream:
-        seen.append(candidates)
-        if len(candidates):
-            return tuple(candidates.scores), chain(seen, stream)
-    return (), iter(seen)
-
-
-def _jackknifed(extractor: FeatureExtractor, count: int, folds: int) -> Iterator[FeatureExtractor]:
-    """For each training sentence, an extractor that has not seen its gold tree."""
-    for fold in fold_ranges(count, folds):
-        yield from repeat(extractor.without(fold), len(fold))
-
-
-def _examples(
-    trees: Sequence[Tree],
-    lists: Iterable[CandidateList],
-    extractors: Iterable[FeatureExtractor],
-    metric: parseval.Settings,
-    jobs: int | None,
-) -> Iterator[_Example]:
-    def describe(sentence: tuple[Tree, CandidateList, FeatureExtractor]) -> _Example:
-        gold, candidates, extractor = sentence
-        counts = candidate_counts(gold, candidates, metric)
-        return _Example(
-            counts, extractor.extract(candidates) if (counts != counts[0]).any() else None
+    constraints, kept = None, np.ones(len(checking.counts), np.bool_)
+    if settings.filter.marks and len(training.lists):
+        validation = checking.lists, checking.counts
+        constraints = learn_filter(
+            training.lists, training.counts, validation, settings.filter, seed
         )
+        kept = survivors(constraints, checking.lists)
+        logger.info("The filter discards %d of %d candidates", len(kept) - kept.sum(), len(kept))
+        training = _keep_rows(training, survivors(constraints, training.lists))
+        checking = _keep_rows(checking, kept)
 
-    sentences = zip(trees, lists, extractors, strict=True)
-    for done, example in enumerate(ordered_map(describe, sentences, jobs), 1):
-        if done % _LOG_EVERY == 0 or done == len(trees):
-            logger.info("Features of %d of %d lists", done, len(trees))
-        yield example
-
-
-def _gather(examples: Iterable[_Example]) -> _Part:
-    counts: list[Counts] = []
-    settled: list[Counts] = []
-
-    def open_lists() -> Iterator[ListFeatures]:
-        for example in examples:
-            if example.features is None:
-                settled.append(example.counts[0])
-            else:
-                counts.append(example.counts)
-                yield example.features
-
-    blocks = list(pack(open_lists()))
-    return _Part(
-        len(counts) + len(settled),
-        blocks,
-        np.concatenate([np.zeros((0, 3), np.int32), *counts]),
-        np.array(settled, np.int64).reshape(-1, 3).sum(axis=0),
+    ranker = _ranker(settings, seed, jobs)
+    ranker.fit(
+        training.lists, training.counts, (checking.lists, checking.counts) if tuning else None
     )
+    scores = np.full(len(kept), -np.inf)
+    scores[kept] = ranker.decision_function(checking.lists)
+    chooser, summary = tune_decoders(Chooser(metric, settings.decoder), gathered, scores, jobs)
+    if gathered.data == "held-out" and len(checking.lists):
+        logger.info("Adding the held-out lists")
+        counts = np.concatenate([training.counts, checking.counts])
+        ranker.refit(training.lists + checking.lists, counts)
+    return Reranker(extractor, ranker.scorer(), chooser, constraints), summary
+
+
+def select_features(
+    training: Part, checking: Part, settings: RerankerSettings
+) -> tuple[Part, Part]:
+    """Apply the discriminative cut-off, if the settings ask for it."""
+    if not settings.discriminative:
+        return training, checking
+    targets = _goal(settings).targets(training.lists, training.counts)
+    kept = np.flatnonzero(discriminative_counts(training.lists, targets) >= settings.cutoff)
+    return (
+        training._replace(lists=training.lists.select(kept)),
+        checking._replace(lists=checking.lists.select(kept)),
+    )
+
+
+def linear_ranker(settings: RerankerSettings, jobs: int | None) -> LogLinearRanker:
+    return LogLinearRanker(
+        settings.regulariser,
+        settings.dense_regulariser,
+        settings.prior,
+        settings.graft,
+        _goal(settings),
+        jobs=jobs,
+    )
+
+
+def tune_decoders(
+    chooser: Chooser, gathered: Gathered, scores: Vector, jobs: int | None
+) -> tuple[Chooser, Summary]:
+    """Tune and score the decoders on the checking lists, given each of their candidates' score."""
+    part = gathered.checking
+    rows = map(slice, part.lists.list_offsets[:-1], part.lists.list_offsets[1:])
+    sentences = [
+        Scored(*original, scores[own], part.counts[own])
+        for original, own in zip(gathered.originals, rows, strict=True)
+    ]
+    tuning = gathered.data != "training"
+    if tuning:
+        chooser = tune(chooser, sentences, jobs)
+    counts, evidence = trial(chooser, sentences, jobs)
+    if tuning:
+        chooser = calibrate(chooser, counts, evidence)
+    results = dict(zip(DECODERS, f1(counts.sum(axis=0) + part.settled).tolist(), strict=True))
+    logger.info("F1 by decoder: %s", ", ".join(f"{k} {v:.2f}" for k, v in results.items()))
+    figures = part.f1(0), results[chooser.default], part.oracle()
+    return chooser, Summary(gathered.data, part.sentences, *figures, results)
+
+
+def _goal(settings: RerankerSettings) -> Goal:
+    return Goal(settings.objective, settings.correct, settings.margin, settings.cost)
+
+
+def _keep_rows(part: Part, kept: NDArray[np.bool_]) -> Part:
+    return part._replace(lists=part.lists.keep_rows(kept), counts=part.counts[kept])
 
 
 def _ranker(settings: RerankerSettings, seed: int, jobs: int | None) -> Ranker:
+    linear = linear_ranker(settings, jobs)
     if settings.learner == "loglinear":
-        return LogLinearRanker(settings.regulariser, jobs=jobs)
-    from rerank.learning.boosted import BoostedRanker  # LightGBM needs OpenMP, which may be absent.
+        return linear
+    # LightGBM needs OpenMP, which may be absent.
+    from rerank.learning.boosted import BoostedRanker
+    from rerank.learning.stacked import StackedRanker
 
+    if settings.learner == "stacked":
+        return StackedRanker(linear, **asdict(settings.stacking), seed=seed, jobs=jobs)
     return BoostedRanker(**asdict(settings.boosting), seed=seed, jobs=jobs)
-
-
-def _summarise(data: SummaryData, ranker: Ranker, lists: ListMatrix, part: _Part) -> Summary:
-    def score(ranks: NDArray[np.int64] | int) -> float:
-        return float(f1(lists.total_counts(part.counts, ranks) + part.settled))
-
-    oracle = lists.best_ranks(f1(part.counts))
-    return Summary(data, part.sentences, score(0), score(ranker.predict(lists)), score(oracle))

@@ -7,6 +7,7 @@ from sklearn.base import clone
 from rerank.learning.loglinear import LogLinearRanker
 from rerank.learning.objective import LinearObjective
 from rerank.learning.scorers import LinearScorer
+from rerank.learning.targets import Goal, discriminative_counts
 
 
 def correct_sets(problem):
@@ -21,8 +22,8 @@ def plain_loss(weights, tables, correct):
     )
 
 
-def objective_of(problem):
-    return LinearObjective(problem.X, np.concatenate(correct_sets(problem)), jobs=1)
+def objective_of(problem, **goal):
+    return LinearObjective(problem.X, Goal(**goal).targets(problem.X, problem.y), jobs=1)
 
 
 @pytest.mark.parametrize("size", [0.1, 1000])
@@ -62,7 +63,7 @@ def test_fit_reaches_the_optimum_of_the_standardised_problem(make_problem):
     scale = np.ones(problem.X.width)
     scale[: dense - 1] = np.mean([t.var(axis=0) for t in problem.tables], 0)[: dense - 1] ** 0.5
     expected = minimize(lambda w: evaluate(w / scale)[0] + 3.0 * w @ w / 2, np.zeros(len(scale))).x
-    ranker = LogLinearRanker(3.0, tolerance=1e-10, jobs=1).fit(problem.X, problem.y)
+    ranker = LogLinearRanker(3.0, 3.0, tolerance=1e-10, jobs=1).fit(problem.X, problem.y)
     assert ranker.coef_ * scale == pytest.approx(expected, abs=1e-3)
 
 

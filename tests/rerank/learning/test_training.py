@@ -9,11 +9,12 @@ from kbest.brackets import read_brackets
 from kbest.candidates import CandidateList
 from kbest.profile import detect_profile
 from rerank.evaluation.parseval import evaluate, preset
+from rerank.learning.settings import BoostingSettings, FilterSettings, RerankerSettings
 from rerank.learning.training import train_reranker
-from rerank.reranker import BoostingSettings, Reranker, RerankerSettings
+from rerank.reranker import Reranker
 
 METRIC = preset("collins")
-LEARNERS = pytest.mark.parametrize("learner", ["loglinear", "boosted"])
+LEARNERS = pytest.mark.parametrize("learner", ["loglinear", "boosted", "stacked"])
 
 
 def attachments(noun):
@@ -71,7 +72,7 @@ def test_summary_is_what_decoding_and_parseval_give(learner):
 
     assert (summary.data, summary.sentences) == ("development", 9)
     assert summary.first_stage == pytest.approx(score(lambda each: each.tree(0)))
-    assert summary.reranked == pytest.approx(score(reranker.choose))
+    assert summary.reranked == pytest.approx(score(lambda each: reranker.decode(each).tree))
     assert summary.first_stage < summary.reranked == summary.oracle < 100
 
 
@@ -102,7 +103,7 @@ def test_with_nothing_to_learn_the_first_stage_stands(learner, failed, caplog):
     single = [CandidateList.failed()] * failed + [each.select([0]) for each in lists[failed:]]
     reranker, summary = train(trees, single, learner)
     assert summary.first_stage == summary.reranked == summary.oracle
-    assert reranker.choose(lists[1]) == lists[1].tree(0)
+    assert reranker.decode(lists[1]).tree == lists[1].tree(0)
     assert "nothing is reranked" in caplog.text
 
 
@@ -116,7 +117,7 @@ def test_a_failed_list_has_no_scores_and_no_choice():
     reranker, _ = train(*corpus(5))
     assert len(reranker.scores(CandidateList.failed())) == 0
     with pytest.raises(ValueError, match="failed parse"):
-        reranker.choose(CandidateList.failed())
+        reranker.decode(CandidateList.failed())
 
 
 @pytest.mark.parametrize("name", ["keys", "weights", "dense_weights"])

@@ -1,0 +1,151 @@
+"""From gold trees and their candidate lists to the learners' input."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice, repeat
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from features.extractor import FeatureExtractor
+from features.matrix import ListFeatures
+from kbest.candidates import CandidateList
+from kbest.parallel import fold_ranges, ordered_map
+from kbest.tree import Tree
+from rerank.evaluation import parseval
+from rerank.evaluation.oracle import candidate_counts, f1
+from rerank.learning.blocks import Block, pack
+from rerank.learning.dataset import Counts, ListMatrix
+from rerank.learning.keys import frequent_keys
+from rerank.learning.settings import RerankerSettings
+
+logger = logging.getLogger(__name__)
+
+_LOG_EVERY = 2000
+
+SummaryData = Literal["development", "held-out", "training"]
+
+
+class Part(NamedTuple):
+    """Sentences: the lists to choose in, and the summed counts of those that leave no choice."""
+
+    sentences: int
+    lists: ListMatrix
+    counts: Counts
+    settled: Counts
+
+    def f1(self, ranks: NDArray[np.int64] | int) -> float:
+        """The corpus F1, given the position chosen in each list."""
+        return float(f1(self.lists.total_counts(self.counts, ranks) + self.settled))
+
+    def oracle(self) -> float:
+        return self.f1(self.lists.best_ranks(f1(self.counts)))
+
+    def to_state(self) -> dict[str, Any]:
+        return {**self._asdict(), "lists": self.lists.to_state()}
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> Part:
+        return cls(**{**state, "lists": ListMatrix.from_state(state["lists"])})
+
+
+class Gathered(NamedTuple):
+    """``checking`` is the ``data`` to tune and report on, and ``originals`` has its lists."""
+
+    data: SummaryData
+    training: Part
+    checking: Part
+    originals: list[tuple[Tree, CandidateList]]
+
+
+class _Example(NamedTuple):
+    gold: Tree
+    candidates: CandidateList
+    counts: Counts
+    features: ListFeatures | None
+
+
+def gather(
+    extractor: FeatureExtractor,
+    trees: Sequence[Tree],
+    lists: Iterable[CandidateList],
+    dev: tuple[Sequence[Tree], Iterable[CandidateList]] | None,
+    settings: RerankerSettings,
+    metric: parseval.Settings,
+    jobs: int | None,
+) -> Gathered:
+    """Extract each list's features once, and keep those that pass the cut-off in training."""
+
+    def examples(
+        sentences: Iterable[tuple[Tree, CandidateList, FeatureExtractor]], count: int, keep: bool
+    ) -> Iterator[_Example]:
+        def describe(sentence: tuple[Tree, CandidateList, FeatureExtractor]) -> _Example:
+            gold, candidates, extractor = sentence
+            counts = candidate_counts(gold, candidates, metric)
+            # Where all candidates score alike there is nothing to learn, but fusion may differ.
+            needed = len(candidates) and (keep or (counts != counts[0]).any())
+            features = extractor.extract(candidates) if needed else None
+            return _Example(gold, candidates, counts, features)
+
+        for done, example in enumerate(ordered_map(describe, sentences, jobs), 1):
+            if done % _LOG_EVERY == 0 or done == count:
+                logger.info("Features of %d of %d lists", done, count)
+            yield example
+
+    extractors = _jackknifed(extractor, len(trees), settings.feature_folds)
+    sentences: Iterator[Any] = zip(trees, lists, extractors, strict=True)
+    data: SummaryData
+    if dev is not None and len(dev[0]):
+        data, check_count = "development", len(dev[0])
+        fitting = _Packed(examples(sentences, len(trees), False))
+        sentences = zip(*dev, repeat(extractor, check_count), strict=True)
+    elif settings.held_out and len(trees) > 1:
+        data, check_count = "held-out", max(1, round(len(trees) * settings.held_out))
+        count = len(trees) - check_count
+        fitting = _Packed(examples(islice(sentences, count), count, False))
+    else:
+        data, check_count, fitting = "training", len(trees), None
+    checking = _Packed(examples(sentences, check_count, True), keep=True)
+
+    keys = frequent_keys([b.features for b in (fitting or checking).blocks], settings.cutoff)
+    dense_count = len(extractor.dense_names)
+    checked = checking.numbered(keys, dense_count, jobs)
+    training = fitting.numbered(keys, dense_count, jobs) if fitting else checked
+    return Gathered(data, training, checked, checking.originals)
+
+
+def _jackknifed(extractor: FeatureExtractor, count: int, folds: int) -> Iterator[FeatureExtractor]:
+    """For each training sentence, an extractor that has not seen its gold tree."""
+    for fold in fold_ranges(count, folds):
+        yield from repeat(extractor.without(fold), len(fold))
+
+
+class _Packed:
+    """Examples whose features are still keys."""
+
+    def __init__(self, examples: Iterable[_Example], keep: bool = False) -> None:
+        self.originals: list[tuple[Tree, CandidateList]] = []
+        self._counts: list[Counts] = []
+        self._settled: list[Counts] = []
+        self.blocks: list[Block] = list(pack(self._sort(examples, keep)))
+
+    def _sort(self, examples: Iterable[_Example], keep: bool) -> Iterator[ListFeatures]:
+        for example in examples:
+            if example.features is None:
+                self._settled.append(example.counts[0])
+                continue
+            self._counts.append(example.counts)
+            if keep:
+                self.originals.append((example.gold, example.candidates))
+            yield example.features
+
+    def numbered(self, keys: NDArray[np.uint64], dense_count: int, jobs: int | None) -> Part:
+        return Part(
+            len(self._counts) + len(self._settled),
+            ListMatrix.consume(self.blocks, keys, dense_count, jobs),
+            np.concatenate([np.zeros((0, 3), np.int32), *self._counts]),
+            np.array(self._settled, np.int64).reshape(-1, 3).sum(axis=0),
+        )

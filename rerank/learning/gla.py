@@ -1,0 +1,196 @@
+"""Choosing a filter's marks, and ranking them by Boersma's Gradual Learning Algorithm."""
+
+import logging
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kbest.jit import kernel
+from rerank.evaluation.oracle import f1
+from rerank.learning.dataset import Counts, ListMatrix
+from rerank.learning.prefilter import ConstraintFilter, elimination
+from rerank.learning.ranker import Validation
+from rerank.learning.settings import FilterSettings
+from rerank.learning.targets import Vector
+
+logger = logging.getLogger(__name__)
+
+_SWEEPS = 50
+_PLASTICITY = 0.2
+_NOISE = 2.0
+_GROUP_GAP = 5.0
+_DOUBT = 5.0  # Harm assumed of every mark, so that a rare one does not look perfect.
+
+Costs = NDArray[np.float32]
+Mask = NDArray[np.bool_]
+
+
+def learn_filter(
+    X: ListMatrix, y: Counts, validation: Validation | None, settings: FilterSettings, seed: int
+) -> ConstraintFilter:
+    """Rank the most reliable marks, dropping offenders until the filter has the fidelity wanted.
+
+    Fidelity is the share of the validation lists, or else of ``X``, that keep a correct candidate.
+    Lists whose candidates are all correct do not count.
+    """
+    check_lists, check_counts = validation if validation and len(validation[0]) else (X, y)
+    correct, check_correct = X.is_best(f1(y)), check_lists.is_best(f1(check_counts))
+    marks, signs = _reliable_marks(X, correct, settings.marks)
+    costs, check_costs = (lists.table(marks).toarray() * signs for lists in (X, check_lists))
+    offsets = check_lists.list_offsets
+    allowed = (1 - settings.fidelity) * np.logical_or.reduceat(~check_correct, offsets[:-1]).sum()
+    random, active = np.random.default_rng(seed), np.arange(len(marks))
+    while True:
+        groups = group_ranks(rank_marks(costs[:, active], correct, X.list_offsets, random))
+        ranked = len(active)
+        while True:
+            lost, blame = _offences(check_costs[:, active], groups, check_correct, offsets)
+            if lost <= allowed:
+                break
+            active, groups = np.delete(active, blame.argmax()), np.delete(groups, blame.argmax())
+        if len(active) == ranked:
+            break
+    logger.info("The filter has %d marks in %d groups", len(active), len(set(groups)))
+    return ConstraintFilter(X.keys[marks[active]], signs[active], groups)
+
+
+def survivors(constraints: ConstraintFilter, lists: ListMatrix) -> Mask:
+    """Apply a filter whose marks are among the lists' features."""
+    marks = np.flatnonzero(constraints.index.find(lists.keys) >= 0)
+    costs = lists.table(marks[np.argsort(lists.keys[marks])]).toarray() * constraints.signs
+    return elimination(costs, constraints.groups, lists.list_offsets) < 0
+
+
+def rank_marks(
+    costs: Costs, correct: Mask, list_offsets: NDArray[np.int64], random: np.random.Generator
+) -> Vector:
+    """Each mark's ranking value. The higher it is, the earlier the mark applies."""
+    ranks, costs = np.zeros(costs.shape[1]), np.ascontiguousarray(costs)
+    starts = list_offsets[:-1]
+    varying = np.maximum.reduceat(costs, starts) > np.minimum.reduceat(costs, starts)
+    lists, marks = np.nonzero(varying)
+    mark_offsets = np.searchsorted(lists, np.arange(len(list_offsets)))
+    for _ in range(_SWEEPS):
+        noise = random.normal(0, _NOISE, len(marks))
+        _sweep(costs, correct, list_offsets, mark_offsets, marks.copy(), noise, ranks)
+    return ranks
+
+
+def group_ranks(ranks: Vector) -> NDArray[np.int32]:
+    """Number the groups from the top, starting a new one at each wide gap."""
+    order = np.argsort(-ranks, kind="stable")
+    groups = np.zeros(len(ranks), np.int32)
+    groups[order[1:]] = np.cumsum(-np.diff(ranks[order]) >= _GROUP_GAP)
+    return groups
+
+
+def _reliable_marks(X: ListMatrix, correct: Mask, count: int) -> tuple[NDArray[np.intp], Costs]:
+    """The features, in key order, that alone discard most for the harm they do, and their signs."""
+    discarded, harm = np.zeros((2, len(X.keys), 2))
+    for block, (start, end) in zip(X.blocks, X.block_rows, strict=True):
+        sizes, right = np.diff(block.list_offsets).astype(np.int64), correct[start:end]
+        right_counts = np.add.reduceat(right, block.list_offsets[:-1], dtype=np.int64)
+        by_row = np.repeat(sizes, sizes), np.repeat(right_counts, sizes)
+        _try_marks(*block[1:-1], right, *by_row, discarded, harm)
+    merit = discarded / (harm + _DOUBT)
+    best = merit.max(axis=1)
+    marks = np.argsort(-best, kind="stable")[: min(count, np.count_nonzero(best))]
+    marks = marks[np.argsort(X.keys[marks])]
+    return marks, (1 - 2 * merit[marks].argmax(axis=1)).astype(np.float32)
+
+
+def _offences(
+    costs: Costs, groups: NDArray[np.int32], correct: Mask, list_offsets: NDArray[np.int64]
+) -> tuple[int, NDArray[np.int64]]:
+    """How many lists lose every correct candidate, and how often each mark removes the last."""
+    removed_by = elimination(costs, groups, list_offsets)
+    faithful = np.logical_or.reduceat(correct & (removed_by < 0), list_offsets[:-1])
+    blame = np.zeros(len(groups), np.int64)
+    for number in np.flatnonzero(~faithful):
+        rows = np.arange(list_offsets[number], list_offsets[number + 1])
+        last = rows[np.where(correct[rows], removed_by[rows], -1).argmax()]
+        winner = rows[removed_by[rows].argmin()]
+        blame += (groups == removed_by[last]) & (costs[last] > costs[winner])
+    return int(np.count_nonzero(~faithful)), blame
+
+
+@kernel
+def _try_marks(
+    feature_offsets: NDArray[np.uint32],
+    features: NDArray[np.uint32],
+    cell_offsets: NDArray[np.uint32],
+    rows: NDArray[np.uint16],
+    values: NDArray[np.float32],
+    correct: Mask,
+    list_size: NDArray[np.int64],
+    list_correct: NDArray[np.int64],
+    discarded: Vector,
+    harm: Vector,
+) -> None:
+    """Filter by each feature alone: as a cost in column 0, and as a preference in column 1."""
+    for p in range(len(cell_offsets) - 1):
+        first, end = cell_offsets[p], cell_offsets[p + 1]
+        if first == end:
+            continue
+        size, zeros_right = list_size[rows[first]], list_correct[rows[first]]
+        zeros = size
+        for j in range(first, end):
+            zeros -= 1
+            zeros_right -= correct[rows[j]]
+        for side in range(2):
+            least, kept, kept_right = (0.0 if zeros else np.inf), zeros, zeros_right
+            for j in range(first, end):
+                cost = (1.0 - 2 * side) * values[j]
+                if cost < least:
+                    least, kept, kept_right = cost, 0, 0
+                if cost == least:
+                    kept += 1
+                    kept_right += correct[rows[j]]
+            for i in range(feature_offsets[p], feature_offsets[p + 1]):
+                discarded[features[i], side] += (size - kept) / size
+                harm[features[i], side] += kept_right == 0
+
+
+@kernel
+def _sweep(
+    costs: Costs,
+    correct: Mask,
+    list_offsets: NDArray[np.int64],
+    mark_offsets: NDArray[np.int64],
+    marks: NDArray[np.int64],
+    noise: Vector,
+    ranks: Vector,
+) -> None:
+    """Present each list once. Its varying ``marks`` are sorted in place by rank plus ``noise``."""
+    for number in range(len(list_offsets) - 1):
+        first, end = mark_offsets[number], mark_offsets[number + 1]
+        for place in range(first, end):
+            mark, value = marks[place], noise[place] + ranks[marks[place]]
+            at = place
+            while at > first and noise[at - 1] < value:
+                marks[at], noise[at] = marks[at - 1], noise[at - 1]
+                at -= 1
+            marks[at], noise[at] = mark, value
+        winner = target = -1
+        for row in range(list_offsets[number], list_offsets[number + 1]):
+            if _beats(costs, marks, first, end, row, winner):
+                winner = row
+            if correct[row] and _beats(costs, marks, first, end, row, target):
+                target = row
+        if target >= 0 and not correct[winner]:
+            for place in range(first, end):
+                excess = costs[winner, marks[place]] - costs[target, marks[place]]
+                if excess:
+                    ranks[marks[place]] += _PLASTICITY if excess > 0 else -_PLASTICITY
+
+
+@kernel
+def _beats(
+    costs: Costs, marks: NDArray[np.int64], first: int, end: int, row: int, rival: int
+) -> bool:
+    if rival < 0:
+        return True
+    for place in range(first, end):
+        if costs[row, marks[place]] != costs[rival, marks[place]]:
+            return costs[row, marks[place]] < costs[rival, marks[place]]
+    return False

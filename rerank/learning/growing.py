@@ -1,0 +1,122 @@
+"""Growing trees with LightGBM on a listwise loss."""
+
+import logging
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import lightgbm
+import numpy as np
+
+from rerank.learning.dataset import Counts, ListMatrix
+from rerank.learning.scorers import Forest
+from rerank.learning.targets import Goal, Vector
+
+logger = logging.getLogger(__name__)
+
+_PATIENCE = 50
+_LOG_EVERY = 50
+# Sums of multiples of this are exact, so it does not matter how threads divide them up.
+_GRAIN = 2.0**-20
+
+
+class TreeData(NamedTuple):
+    """Lists, with the table that the trees see and the scores that they add to."""
+
+    lists: ListMatrix
+    counts: Counts
+    rows: Any
+    base: Vector | float = 0.0
+
+
+@dataclass(frozen=True)
+class Grower:
+    leaves: int
+    learning_rate: float
+    seed: int
+    jobs: int | None
+    goal: Goal
+
+    def grow(
+        self, training: TreeData, trees: int, checking: TreeData | None
+    ) -> lightgbm.Booster | None:
+        """Up to ``trees`` trees: as many as give the best F1 in ``checking``, which may be none."""
+        parameters = self._parameters()
+        data = lightgbm.Dataset(training.rows, params=parameters).construct()
+        if not any(data.feature_num_bin(column) > 1 for column in range(data.num_feature())):
+            return None
+        offsets = training.lists.list_offsets.astype(np.uint32)
+        targets = self.goal.targets(training.lists, training.counts)
+
+        def derivatives(scores: Vector, _: lightgbm.Dataset) -> tuple[Vector, Vector]:
+            _loss, slopes, probabilities = targets.loss(scores + training.base, offsets)
+            curvatures = probabilities * (1 - probabilities)
+            return np.rint(slopes / _GRAIN) * _GRAIN, np.ceil(curvatures / _GRAIN) * _GRAIN
+
+        def measure(scores: Vector, _: object) -> tuple[str, float, bool]:
+            assert checking
+            return "F1", checking.lists.f1(checking.counts, scores + checking.base), True
+
+        booster, best_f1, best_count = lightgbm.Booster(parameters, data), 0.0, 0
+        if checking:
+            booster.add_valid(data.create_valid(checking.rows, params=parameters), "validation")
+            best_f1 = measure(np.zeros(len(checking.counts)), None)[1]
+        for count in range(1, trees + 1):
+            if booster.update(fobj=derivatives) or count > best_count + _PATIENCE:
+                break
+            score = booster.eval_valid(measure)[0][2] if checking else count
+            if score > best_f1:
+                best_f1, best_count = score, count
+            if count % _LOG_EVERY == 0:
+                logger.info("%d trees%s", count, f": F1 {score:.2f}" if checking else "")
+        logger.info("Keeping %d trees", best_count)
+        if not best_count:
+            return None
+        # A copy of the best trees, which holds on to no training data.
+        return lightgbm.Booster(model_str=booster.model_to_string(best_count))
+
+    def _parameters(self) -> dict[str, Any]:
+        return {
+            "objective": "none",
+            "num_leaves": self.leaves,
+            "learning_rate": self.learning_rate,
+            "lambda_l2": 50.0,
+            "min_data_in_leaf": 5,
+            "max_bin": 63,
+            "use_missing": False,
+            "deterministic": True,
+            "force_row_wise": True,
+            "seed": self.seed % 2**31,
+            "num_threads": self.jobs or 0,
+            "verbosity": -1,
+        }
+
+
+def to_forest(booster: lightgbm.Booster | None) -> Forest:
+    """Turn LightGBM's nested description of its trees into arrays."""
+    splits: list[dict[str, Any]] = []
+    leaves: list[float] = []
+
+    def number(node: dict[str, Any]) -> int:
+        if "leaf_value" in node:
+            leaves.append(node["leaf_value"])
+            return -len(leaves)
+        splits.append(node)
+        return len(splits) - 1
+
+    roots: list[int] = []
+    left: list[int] = []
+    right: list[int] = []
+    for tree in booster.dump_model()["tree_info"] if booster else []:
+        roots.append(number(tree["tree_structure"]))
+        while len(left) < len(splits):
+            split = splits[len(left)]
+            left.append(number(split["left_child"]))
+            right.append(number(split["right_child"]))
+    return Forest(
+        np.array(roots, np.int32),
+        np.array([split["split_feature"] for split in splits], np.int32),
+        np.array([split["threshold"] for split in splits], np.float64),
+        np.array(left, np.int32),
+        np.array(right, np.int32),
+        np.array(leaves, np.float64),
+    )
