@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Iterator
 from itertools import pairwise
 
-from syntok.segmenter import State, segment
-from syntok.tokenizer import Tokenizer
+from syntok.segmenter import State, segment  # type: ignore[import-untyped]
+from syntok.tokenizer import Tokenizer  # type: ignore[import-untyped]
 
 from kbest.conventions import Conventions
 from kbest.sentences import Sentence
@@ -20,6 +20,8 @@ _PLAIN = str.maketrans(
     | dict.fromkeys("‘’‚‹›", "'")
     | dict.fromkeys([*map(chr, range(32)), "\x7f", "\u200b", "\ufeff"], " ")
 )
+_MARK_STAND_IN = "a"
+_JOINER = "\u200d"
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 _CHUNK = re.compile(r"\S+")
 _ALWAYS_APART = r"""["—…;!?,()\[\]{}]|--+|\.\.+|(?<!\w)[^\w\s]|[^\w\s](?!\w)"""
@@ -70,18 +72,19 @@ class Splitter:
         if not plain.strip():
             yield Sentence((), None, line, ())
             return
-        starts, proposed = [0], set()
+        starts = [0]
+        proposed: set[int] = set()
         for tokens in segment(self._tokenizer.tokenize(plain)):
             proposed.update(token.offset for token in tokens)
             if self._is_boundary(plain, starts[-1], tokens[0].offset):
                 starts.append(tokens[0].offset)
         for start, end in pairwise([*starts, len(plain)]):
-            cuts = self._cuts(
-                plain[start:end], {c - start for c in range(start, end) if c in proposed}
-            )
-            offsets = tuple(
-                (start + left, start + right) for left, right in _spans(plain[start:end], cuts)
-            )
+            sentence = plain[start:end]
+            cuts = self._cuts(sentence, {at - start for at in range(start, end) if at in proposed})
+            for at, mark in enumerate(text[start:end]):
+                if sentence[at] == _MARK_STAND_IN != mark:
+                    cuts.difference_update((at, at + 1) if mark == _JOINER else (at,))
+            offsets = tuple((start + left, start + right) for left, right in _spans(sentence, cuts))
             words = tuple(
                 self._conventions.spell(text[left:right], _is_opening(plain, left, right))
                 for left, right in offsets
@@ -130,7 +133,9 @@ class Splitter:
 
 def _as_letter(match: re.Match[str]) -> str:
     """Combining accents, soft hyphens and joiners belong to their word."""
-    return "a" if unicodedata.category(match[0]) in ("Mn", "Mc", "Me", "Cf") else match[0]
+    return (
+        _MARK_STAND_IN if unicodedata.category(match[0]) in ("Mn", "Mc", "Me", "Cf") else match[0]
+    )
 
 
 def _spans(text: str, cuts: set[int]) -> Iterator[tuple[int, int]]:

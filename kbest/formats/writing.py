@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import chain, islice
 
@@ -19,7 +19,7 @@ from kbest.treebank import clean, treebank_files
 
 _log = logging.getLogger(__name__)
 _PROFILE_SAMPLE = 2000
-_GRAPH_WRITERS = {
+_GRAPH_WRITERS: dict[str, Callable[[Iterable[Graph]], Iterator[str]]] = {
     "tiger-xml": tiger_xml.write,
     "export": export.write,
     "export3": partial(export.write, version=3),

@@ -96,7 +96,7 @@ def oracle(curve: OracleCurve, f1: float) -> Section:
 
 
 def comparison(result: Comparison) -> Section:
-    rows = [
+    rows: list[tuple[str, str | float | None]] = [
         ("Sentences", result.sentences),
         ("  better than the baseline", result.better),
         ("  worse", result.worse),

@@ -39,6 +39,7 @@ def split(text, conventions):
             "A “non-toxic” ice-cold tea/milk [3,4].",
             'A " non-toxic " ice - cold tea / milk [ 3 , 4 ] .',
         ),
+        (PENN, "So 👩\u200d🌾 ❤\ufe0f!", "So 👩\u200d🌾 ❤\ufe0f !"),
         (SPLIT, "See https://example.org/a-b.", "See https://example.org/a-b ."),
         (GERMAN, "„Wie geht's?“ Er kam zum 2. Fest.", '" Wie geht\'s ? " | Er kam zum 2. Fest .'),
         (
