@@ -13,7 +13,7 @@ Classes = dict[str, tuple[str, ...]]
 
 # Statistics do not tell nouns from verbs, but most schemes name them alike.
 _TAG_NAMES = {
-    "verbs": r"V(?!NW|Z$|G$).*|AUX.*|MD.*|WW.*",
+    "verbs": r"V(?!NW|Z$|G$).*|AUX.*|MD.*|WW.*|(BE|HV|DO)[DP][IS]?",
     "nouns": r"N(?!EG|UM).*|PROPN",
     "pronouns": r"PRO|PRON.*|PRP|PPER|VNW.*",
     "adjectives": r"ADJ.*|JJ.*|A",
@@ -73,9 +73,10 @@ def _between_likes(nodes: Sequence[Tree], punctuation: Collection[str]) -> Count
 
 
 def learn_heads(
-    nodes: Sequence[Tree], head_functions: Collection[str], never: Collection[str]
+    nodes: Sequence[Tree], head_functions: Collection[str], classes: Classes
 ) -> Classes:
-    """Searches for each category's head, which is not to be among the categories ``never``."""
+    """Searches for each category's head, given what `learn_classes` found."""
+    never = {*classes["punctuation"], *classes["conjunctions"]}
     rows: defaultdict[str, list[list[str]]] = defaultdict(list)
     marked: defaultdict[str, list[tuple[list[str], int]]] = defaultdict(list)
     for node in nodes:
@@ -95,7 +96,7 @@ def learn_heads(
     return {
         parent: _follow_marks(marked[parent])
         if len(marked[parent]) >= _MARKED_SHARE * len(group)
-        else _guess(parent, group, anywhere)
+        else (*_verbs_first(parent, classes), *_guess(parent, group, anywhere))
         for parent, group in sorted(rows.items())
     }
 
@@ -109,6 +110,13 @@ def _follow_marks(examples: Sequence[tuple[list[str], int]]) -> tuple[str, ...]:
         lean[row[head]] += (row[head] in row[:head]) - (row[head] in row[head + 1 :])
     order = sorted(chosen, key=lambda name: (-chosen[name] / (present[name] + 1), name))
     return tuple(f"{'right' if lean[name] > 0 else 'left'} {name}" for name in order)
+
+
+def _verbs_first(parent: str, classes: Classes) -> list[str]:
+    """Verbs have so many tags that no single one would look like the head of a clause."""
+    if parent not in (*classes["clauses"], *classes["verb_phrases"]):
+        return []
+    return [" ".join(("left-any", *classes["verbs"]))]
 
 
 def _guess(parent: str, rows: Sequence[list[str]], anywhere: Counter[str]) -> tuple[str, ...]:

@@ -153,6 +153,5 @@ def detect_profile(trees: Iterable[Tree]) -> Profile:
         name: tuple(sorted({*members, *getattr(generic, name)}))
         for name, members in learn_classes(nodes).items()
     }
-    never = {*learned["punctuation"], *learned["conjunctions"]}
-    heads = learn_heads(nodes, generic.head_functions, never)
+    heads = learn_heads(nodes, generic.head_functions, learned)
     return dataclasses.replace(generic, heads=heads, **learned)

@@ -92,6 +92,11 @@ def test_german_schemes_are_told_apart(name, text):
     assert detect_profile([parse_tree(text)]).name == name
 
 
+def test_verbs_head_clauses_however_many_tags_they_have():
+    trees = [parse_tree(f"(IP (NP (PRO hún)) ({tag} sá))") for tag in ("VBDI", "VBPI", "MDPI")]
+    assert [detect_profile(trees).head_child(tree) for tree in trees] == [1, 1, 1]
+
+
 def test_unmarked_heads_and_conjunctions_are_learned():
     things = ["(T (t kissa))", "(T (d se) (t koira))", "(T (T (t puu)) (j ja) (T (t kivi)))"]
     trees = [parse_tree(f"(L {thing} (e on) (z .))") for thing in things] * 20
