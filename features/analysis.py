@@ -155,10 +155,13 @@ class Analyser:
         profile = self.profile
         category = profile.category(label)
         classes = sum(
-            bit for name, bit in _PROFILE_CLASSES.items() if category in getattr(profile, name, ())
+            bit for name, bit in _PROFILE_CLASSES.items() if category in getattr(profile, name)
         )
+        functions = split_label(label)[1]
+        if functions and profile.argument_functions:
+            classes &= ~ARGUMENT  # The function decides: NP-TMP is no argument.
         for name, bit in _FUNCTION_CLASSES.items():
-            if any(function in getattr(profile, name, ()) for function in split_label(label)[1]):
+            if any(function in getattr(profile, name) for function in functions):
                 classes |= bit
         kind = self._parents.index(category) if category in self._parents else 0
         ranks = [
@@ -229,5 +232,6 @@ def _describe_nodes(
 def _sum_upwards(nodes: Records, children: Indices, sums: NDArray[np.float64]) -> None:
     for index in range(len(nodes)):
         for slot in range(nodes[index].first_slot, nodes[index].end_slot):
+            child = children[slot]
             for column in range(sums.shape[1]):
-                sums[index, column] += sums[children[slot], column]
+                sums[index, column] += sums[child, column]

@@ -54,9 +54,7 @@ class FeatureExtractor:
         ``unlabelled`` is automatically parsed text. ``functions`` says whether the candidates'
         labels will have functions.
         """
-        analyser = Analyser(
-            profile, Vocabulary.fit([*trees, *unlabelled], getattr(profile, "language", ""))
-        )
+        analyser = Analyser(profile, Vocabulary.fit([*trees, *unlabelled], profile.language))
         families = _new_families(settings, analyser)
         training = Training(trees, score_names, analyser, unlabelled, functions)
         for family in families.values():

@@ -128,4 +128,4 @@ class Associations(EventFamily):
         events = self.estimate(analysis)
         surprise = np.minimum(-events.smoothed / np.log(10), _MAX_COST)
         costs = np.where(events.factor < len(_ATTACHMENTS), surprise, -events.information())
-        return below_first(self.totals(analysis, events, costs))
+        return below_first(events.totals(costs))

@@ -73,6 +73,6 @@ class Auxiliary(EventFamily):
 
     def dense(self, analysis: Analysis) -> Reals:
         events = self.estimate(analysis)
-        logs = self.totals(analysis, events, events.smoothed)
-        edges = self.totals(analysis, events, None)
+        logs = events.totals(events.smoothed)
+        edges = events.totals(np.ones(len(events.factor)))
         return np.exp(logs / np.maximum(edges, 1)) * (edges > 0)

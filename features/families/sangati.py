@@ -99,7 +99,7 @@ class Sangati(EventFamily):
 
     @dataclass(frozen=True)
     class Options:
-        min_context: int = bounded(2, 1)
+        min_context: int = bounded(3, 1)
 
     def __init__(self, options: Options, analyser: Analyser) -> None:
         super().__init__(options, analyser)

@@ -67,7 +67,7 @@ class Versley(EventFamily):
 
     def dense(self, analysis: Analysis) -> Reals:
         events = self.estimate(analysis)
-        return below_first(self.totals(analysis, events, events.information()))
+        return below_first(events.totals(events.information()))
 
     def to_state(self) -> dict[str, Any]:
         return {**super().to_state(), "clusters": self._clusters.to_state()}

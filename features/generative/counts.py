@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from features.keys import helper, join
 from features.sites import Numbers
-from kbest.jit import integer, kernel
+from kbest.jit import kernel
 
 _KEY_BITS = 63
 _OUTCOME_BITS = 24
@@ -43,6 +43,12 @@ class Counts:
     @classmethod
     def of(cls, keys: Numbers) -> Counts:
         return cls(*np.unique(keys, return_counts=True))
+
+    def look_up(self, keys: Numbers) -> Numbers:
+        """For each key: its count, its context's, and the number of the context's outcomes."""
+        found = np.empty((len(keys), 3), np.int64)
+        _look_up(self.rows, self.buckets, self.shift, keys, found)
+        return found
 
     def _items(self) -> tuple[Numbers, Numbers]:
         return self.rows[:-1, KEY].copy(), np.diff(self.rows[:, BEFORE])
@@ -96,13 +102,20 @@ def _first_above(rows: Numbers, low: int, high: int, key: int) -> int:
 
 
 @kernel
-def look_up(
-    rows: Numbers, buckets: NDArray[np.int32], shift: int, key: int
-) -> tuple[int, int, int]:
-    """The count of a key, that of its context, and the number of the context's outcomes."""
-    low, high = integer(buckets[key >> shift]), integer(buckets[(key >> shift) + 1])
-    first = _first_above(rows, low, high, (key & _CONTEXTS) - 1)
-    end = _first_above(rows, first, high, key | _OUTCOMES)
-    row = _first_above(rows, first, end, key - 1)
-    count = rows[row + 1, BEFORE] - rows[row, BEFORE] if row < end and rows[row, KEY] == key else 0
-    return count, rows[end, BEFORE] - rows[first, BEFORE], end - first
+def _look_up(
+    rows: Numbers, buckets: NDArray[np.int32], shift: int, keys: Numbers, found: Numbers
+) -> None:
+    # Short loops of independent reads let the processor wait for many cache misses at once.
+    for index in range(len(keys)):
+        bucket = keys[index] >> shift
+        found[index, 0], found[index, 1] = buckets[bucket], buckets[bucket + 1]
+    for index in range(len(keys)):
+        found[index, 2] = rows[found[index, 0], KEY] ^ rows[found[index, 1], KEY]
+    for index in range(len(keys)):
+        key, high = keys[index], found[index, 1]
+        first = _first_above(rows, found[index, 0], high, (key & _CONTEXTS) - 1)
+        end = _first_above(rows, first, high, key | _OUTCOMES)
+        row = _first_above(rows, first, end, key - 1)
+        is_seen = row < end and rows[row, KEY] == key
+        found[index, 0] = rows[row + 1, BEFORE] - rows[row, BEFORE] if is_seen else 0
+        found[index, 1], found[index, 2] = rows[end, BEFORE] - rows[first, BEFORE], end - first

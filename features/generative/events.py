@@ -15,7 +15,7 @@ SITE, FACTOR, OUTCOME, CONTEXTS = range(4)  # The columns of a table of events.
 
 EventKernel = Callable[..., None]  # Called with (out, sites, nodes, children, words).
 
-_EVENTS_PER_SITE = 16
+_EVENTS_PER_SITE = 24
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,6 @@ class Factor:
     """One conditional distribution.
 
     ``levels`` says how many contexts each level pools, from the most specific level to the least.
-    A level must refine the next: if that is unseen, the more specific ones are not looked up.
     """
 
     name: str

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from features.analysis import Analyser, Analysis, Indices
 from features.corpus import AnalysedTrees
 from features.family import Family, Training
-from features.generative.counts import Counts, count_key, look_up
+from features.generative.counts import Counts, count_key
 from features.generative.events import (
     CONTEXTS,
     FACTOR,
@@ -40,12 +40,22 @@ _FIXED, _PER_OUTCOME, _LAST, _FLOOR = range(4)
 
 
 class Estimates(NamedTuple):
-    """For each event of a list: its node, its factor and natural logs of its probability."""
+    """The distinct events of a list, with their factors and natural logs of their probabilities."""
 
-    site: Numbers
+    analysis: Analysis
+    width: int  # The number of factors.
+    uses: Numbers  # Rows of a node and an event that occurs there.
     factor: Numbers
     smoothed: Reals
     coarsest: Reals  # From the last level alone.
+
+    def totals(self, values: Reals) -> Reals:
+        """Sum a value for each event in a table of candidates by factors."""
+        if values.shape != self.factor.shape:
+            raise ValueError("each event needs one value")
+        sums = np.zeros((len(self.analysis.nodes), self.width))
+        _add_uses(self.uses, self.factor, values, sums)
+        return self.analysis.totals(sums)
 
     def information(self) -> Reals:
         """What the specific contexts say for the outcome, in log10, between -5 and 5."""
@@ -80,9 +90,12 @@ class EventFamily(Family):
         sites, parts = trees.sites(fold), [np.zeros(0, np.int64)]
         for first in range(0, len(sites), _SITES_AT_ONCE):
             events = self._events(trees.analysis, sites[first : first + _SITES_AT_ONCE])
-            keys = np.empty(len(events) * MAX_CONTEXTS, np.int64)
-            parts.append(keys[: _list_keys(events, self._levels, keys)].copy())
+            parts.append(self._event_keys(events).copy())
         return np.concatenate(parts)
+
+    def _event_keys(self, events: Numbers) -> Numbers:
+        keys = np.empty(len(events) * MAX_CONTEXTS, np.int64)
+        return keys[: _list_keys(events, self._levels, keys)]
 
     def _events(self, analysis: Analysis, sites: Numbers) -> Numbers:
         events = read_events(self.kernels, analysis, sites)
@@ -109,22 +122,18 @@ class EventFamily(Family):
 
     def estimate(self, analysis: Analysis) -> Estimates:
         events = self._events(analysis, np.arange(len(analysis.nodes)))
-        logs, counts = np.empty((2, len(events))), self._counts
-        _estimate(
-            *(events, self._levels, self._smoothing, counts.rows, counts.buckets, counts.shift),
-            *(hash_table(len(events)), np.empty(len(events), np.int64), logs),
-        )
-        return Estimates(events[:, SITE], events[:, FACTOR], logs[0], logs[1])
-
-    def totals(self, analysis: Analysis, events: Estimates, values: Reals | None) -> Reals:
-        """Sum a value of each event, or count events, in a table of candidates by factors."""
-        width = len(self.factors)
-        cells = events.site * width + events.factor
-        return analysis.totals(np.bincount(cells, values, len(analysis.nodes) * width))
+        hashes, uses = np.empty(len(events), np.int64), np.empty((len(events), 2), np.int64)
+        # Most events recur in a list, and looking them up is the slow part.
+        events = events[: _keep_distinct(events, hash_table(len(events)), hashes, uses)]
+        found = self._counts.look_up(self._event_keys(events))
+        estimates = np.empty((2, len(events)))
+        _smooth(events, self._levels, self._smoothing, found, estimates)
+        logs, factors = np.log(estimates), events[:, FACTOR].copy()
+        return Estimates(analysis, len(self.factors), uses, factors, logs[0], logs[1])
 
     def dense(self, analysis: Analysis) -> Reals:
         events = self.estimate(analysis)
-        return below_first(self.totals(analysis, events, events.smoothed))
+        return below_first(events.totals(events.smoothed))
 
     def to_state(self) -> dict[str, Any]:
         return {"counts": self._counts.to_state()}
@@ -158,42 +167,47 @@ def _list_keys(events: Numbers, levels: Numbers, keys: Numbers) -> int:
 
 
 @kernel
-def _estimate(
-    events: Numbers,
-    levels: Numbers,
-    smoothing: Reals,
-    rows: Numbers,
-    buckets: Indices,
-    shift: int,
-    table: Indices,
-    hashes: Numbers,
-    logs: Reals,
-) -> None:
+def _keep_distinct(events: Numbers, table: Indices, hashes: Numbers, uses: Numbers) -> int:
+    """Move the distinct events to the top, and list each event's site and new row."""
+    distinct = 0
     for row in range(len(events)):
-        factor, outcome = events[row, FACTOR], events[row, OUTCOME]
-        hashes[row] = join(factor, outcome)
-        for place in range(MAX_CONTEXTS):
-            hashes[row] = join(hashes[row], events[row, CONTEXTS + place])
-        same = find(table, hashes, row)  # Most events recur in a list, and look-ups are slow.
-        if same != row:
-            logs[0, row], logs[1, row] = logs[0, same], logs[1, same]
-            continue
+        value = 0
+        for column in range(FACTOR, CONTEXTS + MAX_CONTEXTS):
+            events[distinct, column] = events[row, column]
+            value += join(column, events[row, column])
+        hashes[distinct] = value
+        uses[row, 0], uses[row, 1] = events[row, SITE], find(table, hashes, distinct)
+        distinct += uses[row, 1] == distinct
+    return distinct
+
+
+@kernel
+def _add_uses(uses: Numbers, factors: Numbers, values: Reals, sums: Reals) -> None:
+    for row in range(len(uses)):
+        sums[uses[row, 0], factors[uses[row, 1]]] += values[uses[row, 1]]
+
+
+@kernel
+def _smooth(events: Numbers, levels: Numbers, smoothing: Reals, found: Numbers, out: Reals) -> None:
+    """Back off through what `look_up` found for the keys of `_list_keys`."""
+    key = len(found)
+    for row in range(len(events) - 1, -1, -1):
+        factor = events[row, FACTOR]
         estimate = coarsest = smoothing[factor, _FLOOR]
         is_last, count, total, outcomes = True, 0, 0, 0
         for place in range(MAX_CONTEXTS - 1, -1, -1):
             if levels[factor, place] < 0:
                 continue
-            key = count_key(factor, place, events[row, CONTEXTS + place], outcome)
-            found = look_up(rows, buckets, shift, key)
-            count, total, outcomes = count + found[0], total + found[1], outcomes + found[2]
+            key -= 1
+            count, total = count + found[key, 0], total + found[key, 1]
+            outcomes += found[key, 2]
             if place and levels[factor, place - 1] == levels[factor, place]:
                 continue
-            if not total:
-                break
-            added = smoothing[factor, _LAST] if is_last else smoothing[factor, _FIXED]
-            added += smoothing[factor, _PER_OUTCOME] * outcomes
-            estimate = (count + added * estimate) / (total + added)
+            if total:
+                added = smoothing[factor, _LAST] if is_last else smoothing[factor, _FIXED]
+                added += smoothing[factor, _PER_OUTCOME] * outcomes
+                estimate = (count + added * estimate) / (total + added)
             if is_last:
                 coarsest = estimate
             is_last, count, total, outcomes = False, 0, 0, 0
-        logs[0, row], logs[1, row] = np.log(max(estimate, _LEAST)), np.log(max(coarsest, _LEAST))
+        out[0, row], out[1, row] = max(estimate, _LEAST), max(coarsest, _LEAST)
