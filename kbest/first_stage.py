@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -9,7 +10,9 @@ from pkgutil import resolve_name
 from typing import Any, Literal
 
 from kbest.candidates import CandidateList
-from kbest.parallel import fold_ranges, ordered_map
+from kbest.forking import forked_map
+from kbest.latent.settings import LatentSettings
+from kbest.parallel import fold_ranges
 from kbest.parser import MAX_K, Parser, Trainer
 from kbest.pcfg.settings import PcfgSettings
 from kbest.settings import bounded
@@ -19,6 +22,7 @@ from kbest.tree import Tree
 # Each kind's parser and trainer. They load on first use, to keep start-up short.
 _KINDS = {
     "pcfg": ("kbest.pcfg.parser:PcfgParser", "kbest.pcfg.parser:PcfgTrainer"),
+    "latent": ("kbest.latent.parser:LatentParser", "kbest.latent.training:LatentTrainer"),
 }
 
 
@@ -26,10 +30,11 @@ _KINDS = {
 class ParserSettings:
     """Only the table that ``kind`` names is used."""
 
-    kind: Literal["pcfg"] = "pcfg"
+    kind: Literal["pcfg", "latent"] = "pcfg"
     k: int = bounded(50, 1, MAX_K)
     folds: int = bounded(10, 2, 100)
     pcfg: PcfgSettings = field(default_factory=PcfgSettings)
+    latent: LatentSettings = field(default_factory=LatentSettings)
 
 
 def load_parser(kind: str, state: Mapping[str, Any]) -> Parser:
@@ -64,9 +69,13 @@ class FirstStage:
 
     def training_lists(self) -> Iterator[CandidateList]:
         """A list for each training tree, from a parser that has not seen it."""
+        lists: deque[CandidateList] = deque()
         for number, fold in enumerate(self._folds, 1):
             name = f"the lists of fold {number} of {len(self._folds)}"
-            yield from self._stages.lists(name, (self._inputs, fold), partial(self._unseen, fold))
+            lists += self._stages.lists(name, (self._inputs, fold), partial(self._unseen, fold))
+        # All folds come first: workers can be forked only while the reader has started no thread.
+        while lists:
+            yield lists.popleft()
 
     def lists(self, trees: Sequence[Tree]) -> list[CandidateList]:
         """The finished parser's lists for the sentences of other trees."""
@@ -78,4 +87,4 @@ class FirstStage:
         return self._parse(self._trainer.parser(fold), self._trees[fold.start : fold.stop])
 
     def _parse(self, parser: Parser, trees: Sequence[Tree]) -> Iterator[CandidateList]:
-        return ordered_map(lambda tree: parser.parse(tree.words(), self._k), trees, self._jobs)
+        return forked_map(partial(parser.parse, k=self._k), map(Tree.words, trees), self._jobs)

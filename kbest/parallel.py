@@ -1,15 +1,17 @@
 """Work as an ordered map, so that results never depend on the number of workers."""
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import TypeVar
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 _ITEMS_AHEAD_PER_WORKER = 32
+_worker = threading.local()
 
 
 def worker_count(jobs: int | None) -> int:
@@ -29,7 +31,8 @@ def ordered_map(
     if workers == 1:
         yield from map(function, items)
         return
-    pool = ThreadPoolExecutor(workers)
+    abandoned = threading.Event()
+    pool = ThreadPoolExecutor(workers, initializer=setattr, initargs=(_worker, "stop", abandoned))
     pending: deque[Future[_Result]] = deque()
     try:
         for item in items:
@@ -38,8 +41,16 @@ def ordered_map(
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+        pool.shutdown()
     finally:
+        abandoned.set()
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def check_cancelled() -> None:
+    """End a long task of `ordered_map` whose result is no longer wanted, as after Ctrl-C."""
+    if hasattr(_worker, "stop") and _worker.stop.is_set():
+        raise CancelledError
 
 
 def fold_ranges(count: int, folds: int) -> list[range]:

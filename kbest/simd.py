@@ -17,6 +17,8 @@ from numba.core.typing.templates import ConcreteTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 from numpy.typing import NDArray
 
+from kbest.jit import kernel
+
 LANES = 16
 
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
@@ -44,10 +46,14 @@ def padded(size: Any) -> Any:
 
 def aligned_zeros(*shape: int) -> NDArray[np.float32]:
     """Zeros that start on a cache line, so that no vector straddles two."""
-    size = math.prod(shape)
+    return _aligned_zeros(int(math.prod(shape))).reshape(shape)
+
+
+@kernel
+def _aligned_zeros(size: int) -> NDArray[np.float32]:
     raw = np.zeros(size + LANES, np.float32)
-    skip = -raw.ctypes.data % (4 * LANES) // 4
-    return raw[skip : skip + size].reshape(shape)
+    skip = LANES - np.int64(raw.ctypes.data) // 4 % LANES
+    return raw[skip : skip + size]
 
 
 def aligned(values: NDArray[Any]) -> NDArray[np.float32]:
@@ -108,6 +114,17 @@ def total(_: Any, vector: Any) -> Any:
         return builder.call(function, [ir.FloatType()(-0.0), arguments[0]], fastmath=("reassoc",))
 
     return types.float32(_lanes), emit
+
+
+@intrinsic
+def root(_: Any, vector: Any) -> Any:
+    """The square root of each lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.sqrt.v{LANES}f32"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+    return _lanes(_lanes), emit
 
 
 def _choice(comparison: str) -> Any:

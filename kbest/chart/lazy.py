@@ -36,6 +36,20 @@ def best_derivations(forest: Forest, edge_scores: NDArray[np.float64], k: int) -
     return Ranking(Forest(spans, offsets, edges), *rest)
 
 
+def derivation_sums(ranking: Ranking, values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Each derivation's sum of values, which are given for the edges of ``ranking.forest``."""
+    return _sums_below(ranking.forest.edges, values.copy())[ranking.roots]
+
+
+@kernel
+def _sums_below(edges: NDArray[np.int32], values: NDArray[np.float64]) -> NDArray[np.float64]:
+    for node in range(len(edges)):
+        for side in range(LEFT, RIGHT + 1):
+            if edges[node, side] >= 0:
+                values[node] += values[edges[node, side]]
+    return values
+
+
 @kernel
 def _record(
     records: NDArray[np.int32],

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from kbest.jit import kernel
+
 RARE_COUNT = 10
 _LONGEST_SUFFIX = 5
 _SUFFIX_PRIOR = 3.0
@@ -19,8 +21,11 @@ _LOWER_CASE_SHARE = 0.6
 _CLOSED_CLASS_SHARE = 1e-3
 
 
+@lru_cache(maxsize=1 << 12)
 def word_shape(word: str) -> str:
     """Runs of character classes, at most four: ``Xx`` for Owls, ``Xd-x`` for B2-like."""
+    if word.isalpha() and word.islower():
+        return "x"
     classes = (
         "X" if c.isupper() else "x" if c.isalpha() else "d" if c.isdigit() else c for c in word
     )
@@ -41,14 +46,17 @@ class _TagCounts:
     def __init__(self, state: Mapping[str, Any], tag_count: int) -> None:
         self.state = dict(state)
         self.rows = {name: row for row, name in enumerate(state["names"])}
-        self.offsets, self.tags, self.counts = state["offsets"], state["tags"], state["counts"]
-        self.tag_count = tag_count
+        offsets = state["offsets"].astype(np.int32)
+        tags, counts = state["tags"].astype(np.int32), state["counts"].astype(np.float32)
         if (
-            len(self.offsets) != len(self.rows) + 1
-            or not len(self.tags) == len(self.counts) == self.offsets[-1]
-            or not np.all((self.tags >= 0) & (self.tags < tag_count) & (self.counts > 0))
+            offsets.shape != (len(self.rows) + 1,)
+            or not tags.shape == counts.shape == (offsets[-1],)
+            or np.any(np.diff(offsets, prepend=0) < 0)
+            or not np.all((tags >= 0) & (tags < tag_count) & (counts > 0) & np.isfinite(counts))
         ):
             raise ValueError("the lexicon's tables are inconsistent")
+        self.arrays = offsets, tags, counts
+        self.totals = np.bincount(tags, counts, tag_count)
 
     @classmethod
     def of(cls, counts: Mapping[tuple[str, int], float], tag_count: int) -> _TagCounts:
@@ -62,19 +70,6 @@ class _TagCounts:
         }
         return cls(state, tag_count)
 
-    def smoothed(
-        self, name: str, prior: NDArray[np.float64], weight: float
-    ) -> tuple[NDArray[np.float64], float]:
-        """The tag distribution of ``name``, drawn towards a prior, and its count."""
-        row = self.rows.get(name)
-        if row is None:
-            return prior, 0.0
-        entries = slice(self.offsets[row], self.offsets[row + 1])
-        mass = weight * prior
-        mass[self.tags[entries]] += self.counts[entries]
-        count = sum(self.counts[entries].tolist())
-        return mass / (count + weight), count
-
 
 class Lexicon:
     """Smoothed P(tag | word) and P(word | tag), over word keys and tag numbers."""
@@ -83,9 +78,8 @@ class Lexicon:
         self._words = words
         self._suffixes = suffixes
         # Half a count keeps a tag possible that only a held-out fold has.
-        self._tag_totals = np.bincount(words.tags, words.counts, words.tag_count).clip(0.5)
-        self._entry = lru_cache(maxsize=1 << 15)(self._compute_entry)
-        self._guess = lru_cache(maxsize=1 << 14)(self._compute_guess)
+        self._tag_totals = words.totals.clip(0.5)
+        self._rows = lru_cache(maxsize=1 << 16)(self._find_rows)
 
     @classmethod
     def train(cls, words: Sequence[str], tags: Sequence[int], tag_count: int) -> Lexicon:
@@ -103,22 +97,18 @@ class Lexicon:
 
     def log_scores(self, words: Sequence[str]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """log P(tag | word) and log P(word | tag), each words by tags."""
-        entries = np.array([self._entry(word) for word in words])
-        return np.ascontiguousarray(entries[:, 0]), np.ascontiguousarray(entries[:, 1])
+        rows = np.array([self._rows(word) for word in words], np.int64).reshape(len(words), -1)
+        scores = np.empty((2, len(words), len(self._tag_totals)))
+        _estimate(rows, self._words.arrays, self._suffixes.arrays, self._tag_totals, scores)
+        np.log(scores, out=scores)
+        return scores[0], scores[1]
 
-    def _compute_guess(self, contexts: tuple[str, ...]) -> NDArray[np.float64]:
-        if not contexts:
-            return np.full(len(self._tag_totals), 1 / len(self._tag_totals))
-        weight = _SUFFIX_PRIOR if contexts[-1] else _CLOSED_CLASS_SHARE
-        return self._suffixes.smoothed(contexts[-1], self._guess(contexts[:-1]), weight)[0]
-
-    def _compute_entry(self, word: str) -> NDArray[np.float64]:
-        prior = self._guess(tuple(c for c in _contexts(word) if c in self._suffixes.rows))
-        if word != word.lower():
-            lower, _ = self._words.smoothed(word.lower(), prior, _WORD_PRIOR)
-            prior = _LOWER_CASE_SHARE * lower + (1 - _LOWER_CASE_SHARE) * prior
-        tags, count = self._words.smoothed(word, prior, _WORD_PRIOR)
-        return np.log([tags, np.minimum(tags * max(count, 1.0) / self._tag_totals, 1.0)])
+    def _find_rows(self, word: str) -> tuple[int, ...]:
+        """The rows of the word, of its lower-case form and of its contexts, or else -1."""
+        known, lower = self._words.rows, word.lower()
+        rows = [known.get(word, -1), known.get(lower, -1) if lower != word else -1]
+        rows += [self._suffixes.rows.get(context, -1) for context in _contexts(word)]
+        return *rows, *[-1] * (_LONGEST_SUFFIX + 4 - len(rows))
 
     def to_state(self) -> dict[str, Any]:
         return {"words": self._words.state, "suffixes": self._suffixes.state}
@@ -126,3 +116,43 @@ class Lexicon:
     @classmethod
     def from_state(cls, state: Mapping[str, Any], tag_count: int) -> Lexicon:
         return cls(_TagCounts(state["words"], tag_count), _TagCounts(state["suffixes"], tag_count))
+
+
+@kernel
+def _update(tags: NDArray[np.float64], table: Any, row: int, weight: float) -> float:
+    """Add a row's counts to a distribution that weighs as much as ``weight``. Gives their sum."""
+    offsets, row_tags, counts = table
+    if row < 0:
+        return 0.0
+    count = 0.0
+    for entry in range(offsets[row], offsets[row + 1]):
+        tags[row_tags[entry]] += counts[entry] / weight
+        count += counts[entry]
+    for tag in range(len(tags)):
+        tags[tag] *= weight / (count + weight)
+    return count
+
+
+@kernel
+def _estimate(
+    rows: NDArray[np.int64],
+    words: Any,
+    suffixes: Any,
+    tag_totals: NDArray[np.float64],
+    scores: NDArray[np.float64],
+) -> None:
+    for position in range(len(rows)):
+        tags, other = scores[0, position], scores[1, position]
+        for tag in range(len(tags)):
+            tags[tag] = 1 / len(tags)
+        for column in range(2, rows.shape[1]):
+            weight = _SUFFIX_PRIOR if column > 2 else _CLOSED_CLASS_SHARE
+            _update(tags, suffixes, rows[position, column], weight)
+        for tag in range(len(tags)):
+            other[tag] = tags[tag]
+        _update(other, words, rows[position, 1], _WORD_PRIOR)
+        for tag in range(len(tags)):
+            tags[tag] += _LOWER_CASE_SHARE * (other[tag] - tags[tag])
+        count = _update(tags, words, rows[position, 0], _WORD_PRIOR)
+        for tag in range(len(tags)):
+            other[tag] = min(tags[tag] * max(count, 1.0) / tag_totals[tag], 1.0)

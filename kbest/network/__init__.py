@@ -1,0 +1,1 @@
+"""A small recurrent network that scores tags and spans."""
