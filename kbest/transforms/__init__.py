@@ -1,0 +1,1 @@
+"""Reversible changes to training trees, which make a treebank PCFG more accurate."""

@@ -1,0 +1,68 @@
+"""What a transform offers, and the marks with which it splits a label."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+from kbest.profile import Profile
+from kbest.tree import Tree
+
+# No treebank has this character in its labels.
+MARK = "\x1f"
+
+
+def marked(label: str, mark: str) -> str:
+    """A finer label for the grammar. Marks pile up, and none of them shows in a parse."""
+    return f"{label}{MARK}{mark}"
+
+
+def unmarked(label: str) -> str:
+    return label.partition(MARK)[0]
+
+
+def readable(label: str) -> str:
+    return label.replace(MARK, "^")
+
+
+@dataclass(frozen=True)
+class NoOptions:
+    pass
+
+
+class Transform(ABC):
+    """Rewrites trees that are rooted in ``TOP`` and may carry the marks of earlier transforms.
+
+    One that only adds marks, to phrases or tags, has nothing to undo.
+    """
+
+    Options: ClassVar[type] = NoOptions
+
+    @classmethod
+    def fit(cls, trees: Sequence[Tree], options: Any, profile: Profile) -> Self:
+        """Learn from the training trees, as the earlier transforms left them."""
+        return cls()
+
+    @abstractmethod
+    def apply(self, tree: Tree) -> Tree:
+        """The new tree, with the same words and root label."""
+
+    def to_state(self) -> dict[str, Any]:
+        return {}
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> Self:
+        return cls()
+
+
+class Restructuring(Transform):
+    """A transform that also changes functions or inserts nodes."""
+
+    @abstractmethod
+    def restore(self, label: str, children: tuple[str, ...]) -> tuple[str | None, tuple[str, ...]]:
+        """Undo one phrase, bottom-up, by its unmarked label and those of its children.
+
+        Gives their earlier labels, with ``None`` for an inserted phrase, which has one child.
+        """
