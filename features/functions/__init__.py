@@ -1,0 +1,1 @@
+"""Grammatical functions for parses that have categories only."""

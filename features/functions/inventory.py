@@ -1,0 +1,100 @@
+"""A treebank's categories and functions, and which go together."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from features.analysis import Indices
+from features.functions.crf import GROUPS, TRACKED
+from features.vocabulary import string_list
+
+# From this many examples on, a category takes only the functions seen under the same parent.
+_TRUSTED = 100
+
+
+class Choices(NamedTuple):
+    """An inventory as kernels read it. The last parent and the last category are unknown ones."""
+
+    rows: Indices  # By parent and category: a row of the next two.
+    allowed: NDArray[np.bool_]  # By row and function.
+    sole: Indices  # By row: its only function, or -1.
+    groups: Indices  # By parent and function.
+
+
+@dataclass(frozen=True, eq=False)
+class Inventory:
+    """The categories of phrases come first. Function 0 is none, and ``LOC-PRD`` counts as one."""
+
+    categories: list[str]
+    functions: list[str]
+    choices: Choices
+
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.categories)}
+
+    def number(self, categories: Sequence[str]) -> Indices:
+        unknown = len(self.categories)
+        return np.array([self._numbers.get(name, unknown) for name in categories], np.int32)
+
+    @classmethod
+    def fit(cls, counts: Mapping[tuple[str, str, str], int]) -> Inventory:
+        """From the counts of a parent's category, a child's category and its function."""
+        seen: defaultdict[tuple[str | None, str], Counter[str]] = defaultdict(Counter)
+        totals: Counter[str] = Counter()
+        for (parent, child, function), count in sorted(counts.items()):
+            seen[parent, child][function] += count
+            seen[None, child][function] += count
+            totals[function] += count
+        parents = sorted({parent for parent, _, _ in counts})
+        categories = parents + sorted({child for _, child, _ in counts}.difference(parents))
+        functions = ["", *(name for name, _ in totals.most_common() if name)]
+        rows = np.zeros((len(parents) + 1, len(categories) + 1), np.int32)
+        groups = np.full((len(rows), len(functions)), TRACKED, np.int32)
+        distinct = {frozenset([""]): 0}
+        for row, above in enumerate([*parents, None]):
+            doubt: dict[str, float] = defaultdict(float)
+            for column, child in enumerate(categories):
+                here = seen[above, child]
+                options = here if here.total() >= _TRUSTED else seen[None, child]
+                rows[row, column] = distinct.setdefault(frozenset(options or [""]), len(distinct))
+                for function, count in here.items():
+                    doubt[function] += count * (1 - count / here.total())
+            # Siblings help most with the functions that the category leaves most in doubt.
+            for group, function in enumerate(sorted(doubt, key=doubt.__getitem__)[-TRACKED:]):
+                groups[row, functions.index(function)] = group
+        allowed = np.array([[name in options for name in functions] for options in distinct])
+        return cls(categories, functions, _choices(rows, allowed, groups))
+
+    def to_state(self) -> dict[str, Any]:
+        rows, allowed, _, groups = self.choices
+        names = {"categories": self.categories, "functions": self.functions}
+        return {**names, "rows": rows, "allowed": allowed, "groups": groups}
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> Inventory:
+        categories, functions = string_list(state["categories"]), string_list(state["functions"])
+        rows, groups = (np.array(state[name], np.int32, order="C") for name in ("rows", "groups"))
+        allowed = np.array(state["allowed"], np.bool_, order="C")
+        if not (
+            rows.shape[1:] == (len(categories) + 1,)
+            and allowed.shape[1:] == (len(functions),)
+            and groups.shape == (len(rows), len(functions))
+            and allowed.any(axis=1).all()
+            and 0 <= rows.min() <= rows.max() < len(allowed)
+            and 0 <= groups.min() <= groups.max() < GROUPS
+        ):
+            raise ValueError("the tables of functions do not fit together")
+        return cls(categories, functions, _choices(rows, allowed, groups))
+
+
+def _choices(rows: Indices, allowed: NDArray[np.bool_], groups: Indices) -> Choices:
+    sole = np.where(allowed.sum(axis=1) == 1, allowed.argmax(axis=1), -1)
+    return Choices(rows, allowed, sole.astype(np.int32), groups)

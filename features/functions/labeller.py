@@ -1,0 +1,167 @@
+"""The labeller that adds grammatical functions to parses."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from features.analysis import Analyser
+from features.functions.crf import END, STATES, Floats
+from features.functions.inventory import Inventory
+from features.functions.search import Unfolded, choose_functions, distinct_uses
+from features.functions.spelling import BOUNDARY
+from features.functions.templates import Phrases
+from features.functions.training import TRANSITION_LIMIT, Weights, fit_weights
+from features.vocabulary import Vocabulary
+from kbest.candidates import CandidateList
+from kbest.labels import category, split_label
+from kbest.profile import Profile
+from kbest.tree import Tree, with_root
+
+FUNCTIONS = "functions"  # The name of the score that `FunctionLabeller.label` adds.
+
+
+class FunctionLabeller:
+    """Gives phrases and words their functions, in place of any they had. Threads may share it."""
+
+    def __init__(self, profile: Profile, inventory: Inventory, weights: Weights) -> None:
+        self._analyser = Analyser(profile, Vocabulary(()))
+        self._inventory = inventory
+        self._weights = weights
+        self._factors = np.exp(weights.transitions)
+
+    @classmethod
+    def train(
+        cls, trees: Iterable[Tree], profile: Profile, *, seed: int = 0
+    ) -> FunctionLabeller | None:
+        """Learn from cleaned gold trees. None if they have no functions."""
+        table = _side_by_side(with_root(tree) for tree in trees if tree.children or tree.is_leaf)
+        names = [category(label) for label in table.labels]
+        functions = ["-".join(split_label(label)[1]) for label in table.labels]
+        if not any(functions):
+            return None
+        parents = np.repeat(table.label.astype(np.int64), np.diff(table.child_offsets))
+        pairs = np.unique(parents * len(names) + table.label[table.children], return_counts=True)
+        counts: dict[tuple[str, str, str], int] = {}
+        for pair, count in zip(pairs[0].tolist(), pairs[1].tolist(), strict=True):
+            parent, child = divmod(pair, len(names))
+            key = names[parent], names[child], functions[child]
+            counts[key] = counts.get(key, 0) + count
+        inventory = Inventory.fit(counts)
+        gold = np.array(list(map(inventory.functions.index, functions)), np.int32)[table.label]
+        phrases = Phrases.of(table, Analyser(profile, Vocabulary(())), inventory)
+        return cls(profile, inventory, fit_weights(phrases, inventory.choices, gold, seed))
+
+    def label_tree(self, tree: Tree) -> Tree:
+        """The tree with functions. Its root, lemmas and morphology stay."""
+        table = _side_by_side([with_root(tree)])
+        _, uses, _ = self._choose(table)
+        chosen = np.empty_like(uses.function)
+        chosen[uses.node] = uses.function
+        # Both trees have the same nodes in the same order, up to the roots, which come last.
+        functions = iter(chosen[:-1].tolist())
+        built: list[Tree] = []
+        for node in tree.postorder():
+            first = len(built) - len(node.children)
+            label = self._name(node.label, next(functions, 0))
+            built[first:] = [node.replace(label, built[first:])]
+        return built[0]
+
+    def label(self, candidates: CandidateList) -> CandidateList:
+        """The same candidates with functions, and their log probability as a further score."""
+        if not len(candidates):
+            return candidates
+        phrases, uses, log_probabilities = self._choose(candidates)
+        kept, numbers = distinct_uses(phrases, uses)
+        source, functions = uses.node[kept], len(self._inventory.functions)
+        codes = candidates.label[source].astype(np.int64) * functions + uses.function[kept]
+        codes, label = np.unique(codes, return_inverse=True)
+        labels: dict[str, int] = {}
+        renumbered = [
+            labels.setdefault(
+                self._name(candidates.labels[code // functions], code % functions), len(labels)
+            )
+            for code in codes.tolist()
+        ]
+        widths = np.diff(candidates.child_offsets)[source]
+        offsets = np.zeros(len(kept) + 1, np.int32)
+        np.cumsum(widths, out=offsets[1:])
+        below = np.repeat(uses.first_child[kept] - offsets[:-1], widths) + np.arange(offsets[-1])
+        return CandidateList(
+            candidates.words,
+            tuple(labels),
+            np.array(renumbered, np.int32)[label],
+            candidates.start[source],
+            candidates.end[source],
+            offsets,
+            numbers[below],
+            numbers[: len(candidates)].copy(),
+            {**candidates.scores, FUNCTIONS: log_probabilities},
+            None if candidates.posteriors is None else candidates.posteriors[source],
+        )
+
+    def _choose(self, table: CandidateList) -> tuple[Phrases, Unfolded, Floats]:
+        phrases = Phrases.of(table, self._analyser, self._inventory)
+        choices = self._inventory.choices
+        return phrases, *choose_functions(
+            phrases, table.roots, choices, self._weights, self._factors
+        )
+
+    def _name(self, label: str, function: int) -> str:
+        name = category(label)
+        return f"{name}-{self._inventory.functions[function]}" if function else name
+
+    def to_state(self) -> dict[str, Any]:
+        return {
+            "profile": self._analyser.profile.to_state(),
+            "inventory": self._inventory.to_state(),
+            **self._weights._asdict(),
+        }
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> FunctionLabeller:
+        inventory = Inventory.from_state(state["inventory"])
+        table, unit = np.array(state["table"], np.int8), float(state["unit"])
+        transitions = np.array(state["transitions"], np.float64, order="C")
+        if not (
+            table.ndim == 1
+            and len(inventory.functions) < len(table) < 1 << 31
+            and 0 < unit <= TRANSITION_LIMIT
+            and transitions.shape == (len(inventory.choices.rows), STATES, END + 1)
+            and (np.abs(transitions) <= TRANSITION_LIMIT).all()
+        ):
+            raise ValueError("the weights of the function labeller do not fit its functions")
+        profile = Profile.from_state(state["profile"])
+        return cls(profile, inventory, Weights(table, unit, transitions))
+
+
+def _side_by_side(trees: Iterable[Tree]) -> CandidateList:
+    """One table of the trees' nodes in postorder, none shared, over all their words in a row."""
+    labels: dict[str, int] = {}
+    words: list[str] = []
+    label: list[int] = []
+    start: list[int] = []
+    end: list[int] = []
+    children: list[int] = []
+    offsets = [0]
+    pending: list[int] = []
+    for tree in trees:
+        for node in tree.postorder():
+            if node.children:
+                below = pending[-len(node.children) :]
+                del pending[-len(below) :]
+                children += below
+                start.append(start[below[0]])
+            else:
+                start.append(len(words))
+                words.append(node.word or BOUNDARY)
+            pending.append(len(label))
+            label.append(labels.setdefault(node.label, len(labels)))
+            end.append(len(words))
+            offsets.append(len(children))
+        words.append(BOUNDARY)
+    columns = label, start, end, offsets, children, pending
+    arrays: list[Any] = [np.array(column, np.int32) for column in columns]
+    return CandidateList(tuple(words), tuple(labels), *arrays)

@@ -1,0 +1,129 @@
+"""Labelling the candidates of a list from the top down."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from features.analysis import Indices, Records
+from features.functions.crf import Floats, Lattice, best_labelling, log_partition
+from features.functions.inventory import Choices
+from features.functions.templates import FEATURES, Phrases, find_features, score_children
+from features.functions.training import Weights
+from features.keys import join
+from features.sites import Numbers, find, hash_table
+from kbest.jit import kernel
+
+
+class Unfolded(NamedTuple):
+    """Every use of a node in any candidate: the roots, and then breadth first."""
+
+    node: Indices
+    parent: Indices  # A root is its own parent.
+    first_child: Indices  # Its siblings follow it.
+    function: Indices
+
+
+def choose_functions(
+    phrases: Phrases, roots: Indices, choices: Choices, weights: Weights, factors: Floats
+) -> tuple[Unfolded, Floats]:
+    """The functions of all candidates, and the log probability of each candidate's."""
+    sizes = np.ones(len(phrases.nodes), np.int64)
+    _count_nodes(phrases.nodes, phrases.children, sizes)
+    total, widest = int(sizes[roots].sum()), phrases.widest()
+    uses = Unfolded(*np.zeros((4, total), np.int32))
+    uses.node[: len(roots)], uses.parent[: len(roots)] = roots, np.arange(len(roots))
+    keys, log_probabilities = np.empty(total, np.int64), np.zeros(total)
+    lattice = Lattice.empty(widest, choices.allowed.shape[1])
+    places = np.empty((widest, FEATURES), np.int32)
+    _label_downwards(
+        *(phrases, choices, weights, factors, len(roots), uses, log_probabilities),
+        *(keys, hash_table(total), lattice, places),
+    )
+    return uses, log_probabilities[: len(roots)].copy()
+
+
+def distinct_uses(phrases: Phrases, uses: Unfolded) -> tuple[Indices, Indices]:
+    """One use of each distinct labelled subtree, children first; and each use's place in that."""
+    total = len(uses.node)
+    kept, numbers = np.empty((2, total), np.int32)
+    keys = np.empty(total, np.int64)
+    return kept[: _intern(phrases.nodes, uses, keys, hash_table(total), kept, numbers)], numbers
+
+
+@kernel
+def _count_nodes(nodes: Records, children: Indices, sizes: Numbers) -> None:
+    for index in range(len(nodes)):
+        for slot in range(nodes[index].first_slot, nodes[index].end_slot):
+            sizes[index] += sizes[children[slot]]
+
+
+@kernel
+def _label_downwards(
+    phrases: Phrases,
+    choices: Choices,
+    weights: Weights,
+    factors: Floats,
+    root_count: int,
+    uses: Unfolded,
+    log_probabilities: Floats,
+    keys: Numbers,
+    seen: Indices,
+    lattice: Lattice,
+    places: NDArray[np.int32],
+) -> None:
+    nodes, children, _, kinds, _, looks = phrases
+    node_of, parent_of, first_child, function_of = uses
+    table, unit, transitions = weights
+    size, free = len(table) - choices.allowed.shape[1], root_count
+    for use in range(len(node_of)):
+        index, outer = np.int64(node_of[use]), np.int64(node_of[parent_of[use]])
+        node, role = nodes[index], np.int64(function_of[use])
+        first, count = free, node.end_slot - node.first_slot
+        first_child[use] = first
+        if not count:
+            continue
+        key = join(node.category, role, nodes[outer].category, nodes[outer].head)
+        for slot in range(node.first_slot, node.end_slot):
+            node_of[free], parent_of[free] = children[slot], use
+            key = join(key, looks[children[slot]])
+            free += 1
+        keys[use] = key
+        # Most phrases look, to the templates, like one that is already labelled.
+        twin, kind = find(seen, keys, use), min(kinds[index], len(choices.rows) - 1)
+        if twin != use:
+            log_probabilities[use] = log_probabilities[twin]
+            for child in range(count):
+                function_of[first + child] = function_of[first_child[twin] + child]
+        elif find_features(phrases, choices, index, role, outer, size, places):
+            score_children(phrases, choices, index, places, table, unit, lattice.scores)
+            groups = choices.groups[kind]
+            total = log_partition(lattice, count, groups, factors[kind])
+            best = best_labelling(lattice, count, groups, transitions[kind], function_of[first:])
+            log_probabilities[use] = min(best - total, 0.0)
+        else:
+            for child in range(first, free):
+                function_of[child] = choices.sole[choices.rows[kind, kinds[node_of[child]]]]
+    for use in range(len(node_of) - 1, root_count - 1, -1):
+        log_probabilities[parent_of[use]] += log_probabilities[use]
+
+
+@kernel
+def _intern(
+    nodes: Records, uses: Unfolded, keys: Numbers, seen: Indices, kept: Indices, numbers: Indices
+) -> int:
+    node_of, _, first_child, function_of = uses
+    count = 0
+    for use in range(len(node_of) - 1, -1, -1):
+        node = nodes[node_of[use]]
+        key = join(node.category, node.start, function_of[use])
+        for child in range(node.end_slot - node.first_slot):
+            key = join(key, keys[first_child[use] + child])
+        keys[use] = key
+        twin = find(seen, keys, use)
+        if twin == use:
+            kept[count], numbers[use] = use, count
+            count += 1
+        else:
+            numbers[use] = numbers[twin]
+    return count

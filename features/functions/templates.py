@@ -1,0 +1,208 @@
+"""What the labeller sees of a child, and the scores that this gives its functions.
+
+A feature hashes to a place in one table of weights, and function ``f`` has the weight ``f``
+places further on. Saved models depend on these templates and on their order.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from features.analysis import PUNCTUATION, Analyser, Indices, Records, bucket
+from features.functions.crf import Floats
+from features.functions.inventory import Choices, Inventory
+from features.functions.spelling import spellings
+from features.keys import NONE, join
+from features.sites import Numbers
+from kbest.candidates import CandidateList
+from kbest.jit import kernel, vector_kernel
+from kbest.labels import category
+
+FEATURES = 64
+
+
+class Phrases(NamedTuple):
+    """A table of subtrees as the templates read it."""
+
+    nodes: Records
+    children: Indices
+    words: Records
+    kinds: Indices  # Each node's category, as the inventory numbers it.
+    rules: Numbers  # A hash of its category and its children's, without punctuation.
+    looks: Numbers  # A hash of all that the templates see of it as a child.
+
+    @classmethod
+    def of(cls, table: CandidateList, analyser: Analyser, inventory: Inventory) -> "Phrases":
+        names = tuple(map(category, table.labels))
+        nodes = analyser.analyse(replace(table, words=(), labels=names)).nodes
+        rules, looks = np.empty((2, len(nodes)), np.int64)
+        _summarise(nodes, table.children, rules, looks)
+        kinds = inventory.number(names)[table.label]
+        return cls(nodes, table.children, spellings(table.words), kinds, rules, looks)
+
+    def widest(self) -> int:
+        return int((self.nodes["end_slot"] - self.nodes["first_slot"]).max())
+
+
+@kernel
+def _summarise(nodes: Records, children: Indices, rules: Numbers, looks: Numbers) -> None:
+    for index in range(len(nodes)):
+        node = nodes[index]
+        rule = node.category
+        for slot in range(node.first_slot, node.end_slot):
+            if not nodes[children[slot]].classes & PUNCTUATION:
+                rule = join(rule, nodes[children[slot]].category)
+        rules[index] = rule
+        edges = join(node.category, node.start, node.end, node.first_tag, node.last_tag)
+        looks[index] = join(rule, edges, node.head, node.head_tag, node.content, node.content_tag)
+
+
+@kernel
+def find_features(
+    phrases: Phrases, choices: Choices, index: int, role: int, outer: int, size: int, out: Indices
+) -> bool:
+    """Give each child of a phrase that has a choice its places in a table of ``size`` weights.
+
+    The phrase has the function ``role`` under the node ``outer``, of which only the category and
+    the head word count. Returns whether any child has a choice.
+    """
+    nodes, children, words, kinds, rules, _ = phrases
+    rows, sole = choices.rows, choices.sole
+    parent, kind = nodes[index], min(kinds[index], len(rows) - 1)
+    first_slot, end_slot = parent.first_slot, parent.end_slot
+    above, governor = nodes[outer].category, words[nodes[outer].head]
+    head, verb, opener = words[parent.head], words[parent.content], words[parent.start]
+    company = 0  # The set of the children's categories.
+    for slot in range(first_slot, end_slot):
+        if not nodes[children[slot]].classes & PUNCTUATION:
+            company |= 1 << (nodes[children[slot]].category & 63)
+    undecided = False
+    for slot in range(first_slot, end_slot):
+        if sole[rows[kind, kinds[children[slot]]]] >= 0:
+            continue
+        undecided = True
+        node, rule = nodes[children[slot]], rules[children[slot]]
+        left, right = nodes[children[max(slot - 1, first_slot)]], node
+        before = after = before2 = after2 = left_word = right_word = NONE
+        if slot > first_slot:
+            before, left_word = left.category, words[left.content].sound
+        if slot + 1 < end_slot:
+            right = nodes[children[slot + 1]]
+            after, right_word = right.category, words[right.content].sound
+        if slot - 1 > first_slot:
+            before2 = nodes[children[slot - 2]].category
+        if slot + 2 < end_slot:
+            after2 = nodes[children[slot + 2]].category
+        first, last = words[node.start], words[node.end - 1]
+        own, noun = words[node.head], words[node.content]
+        second = words[min(node.start + 1, node.end - 1)]
+        earlier, later = words[node.start - 1], words[node.end]
+        name, tag = node.category, node.content_tag
+        pair = join(parent.category, name)
+        side = (slot > parent.head_slot) - (slot < parent.head_slot)
+        distance = side * bucket(abs(slot - parent.head_slot))
+        features = (
+            # The configuration.
+            name,
+            pair,
+            join(pair, role, above),
+            join(pair, distance, parent.head_tag),
+            join(pair, before),
+            join(pair, after),
+            join(pair, before, after),
+            join(pair, before, before2),
+            join(pair, after, after2),
+            join(pair, bucket(slot - first_slot), bucket(end_slot - slot)),
+            join(name, rules[index], slot - first_slot),
+            join(pair, company),
+            join(pair, parent.head_tag, parent.content_tag, side),
+            join(pair, parent.first_tag, side, role),
+            join(pair, bucket(node.end - node.start), side),
+            join(parent.category, rule),
+            join(pair, node.first_tag, node.head_tag, tag),
+            join(pair, node.first_tag, node.last_tag),
+            join(pair, left.last_tag, right.first_tag),
+            # The child's words.
+            join(name, first.form),
+            join(parent.category, first.sound),
+            join(pair, first.sound, side),
+            join(node.first_tag, first.end2),
+            join(parent.category, node.first_tag, first.end1),
+            join(name, first.sound, second.sound),
+            join(name, first.sound, second.end2),
+            join(name, first.sound, noun.end1, tag),
+            join(name, first.end2, second.end1, noun.end2),
+            join(name, own.sound, node.head_tag),
+            join(name, own.root, rule),
+            noun.form,
+            join(parent.category, noun.sound),
+            join(name, noun.stem),
+            join(pair, noun.root),
+            join(tag, noun.end3),
+            join(pair, tag, noun.end2, noun.capital),
+            join(first.sound, noun.stem),
+            join(name, last.sound),
+            # The words that govern it.
+            join(pair, head.sound),
+            join(pair, verb.stem),
+            join(pair, verb.root),
+            join(parent.category, verb.sound),
+            join(pair, head.root, parent.content_tag, side),
+            join(first.sound, verb.stem),
+            join(first.sound, verb.root),
+            join(first.sound, head.sound),
+            join(first.end1, node.first_tag, verb.root),
+            join(noun.stem, verb.root),
+            join(first.sound, head.end2, parent.head_tag),
+            join(first.end1, noun.end1, head.end1, node.first_tag),
+            join(pair, governor.sound),
+            join(first.end2, noun.end1, governor.sound),
+            join(name, noun.end2, role),
+            join(pair, opener.sound),
+            # Its neighbours.
+            join(pair, earlier.sound),
+            join(pair, later.sound),
+            join(first.sound, before),
+            join(first.sound, after),
+            join(first.sound, earlier.sound),
+            join(first.sound, later.sound),
+            join(pair, left_word),
+            join(pair, right_word),
+            join(pair, before, words[left.start].sound),
+            join(pair, after, words[right.start].sound),
+        )
+        for number in range(FEATURES):
+            out[slot - first_slot, number] = (
+                join(number, features[number]) & 0x7FFFFFFF
+            ) * size >> 31
+    return undecided
+
+
+@vector_kernel
+def score_children(
+    phrases: Phrases,
+    choices: Choices,
+    index: int,
+    places: Indices,
+    weights: NDArray[Any],
+    unit: float,
+    scores: Floats,
+) -> None:
+    """Score the functions of a phrase's children. Weights count in steps of ``unit``."""
+    rows, allowed, sole, _ = choices
+    parent, children, kinds = phrases.nodes[index], phrases.children, phrases.kinds
+    kind = min(kinds[index], len(rows) - 1)
+    for child in range(parent.end_slot - parent.first_slot):
+        row = rows[kind, kinds[children[parent.first_slot + child]]]
+        for function in range(allowed.shape[1]):
+            if not allowed[row, function]:
+                scores[child, function] = -math.inf
+                continue
+            total = 0.0
+            if sole[row] < 0:
+                for number in range(FEATURES):
+                    total += weights[np.uint32(places[child, number] + function)]
+            scores[child, function] = total * unit

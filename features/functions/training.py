@@ -1,0 +1,124 @@
+"""Fitting the weights to gold trees by AdaGrad."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from features.analysis import Indices
+from features.functions.crf import END, STATES, Floats, Lattice, gradient, log_partition
+from features.functions.inventory import Choices
+from features.functions.templates import FEATURES, Phrases, find_features, score_children
+from features.keys import join
+from kbest.jit import kernel
+
+TRANSITION_LIMIT = 30.0  # Keeps every sum of factors finite and above zero.
+
+_EPOCHS = 6
+_RATE = 0.1
+_TRANSITION_RATE = 0.3
+_DAMPING = 0.1  # AdaGrad's first sum of squares.
+_NEGLIGIBLE = 0.01  # Smaller slopes are skipped, which keeps the table sparse.
+_DROPOUT = 64  # Of 256 features, how many are hidden at each step.
+_WEIGHTS_PER_NODE = 64
+_MOST_WEIGHTS = 1 << 21
+
+
+class Weights(NamedTuple):
+    """The table has room after its last place for the weights of every function."""
+
+    table: NDArray[np.int8]
+    unit: float
+    transitions: Floats  # By parent, state and group.
+
+
+def fit_weights(phrases: Phrases, choices: Choices, gold: Indices, seed: int) -> Weights:
+    """``gold`` has each node's function. No node may have two parents."""
+    nodes, children = phrases.nodes, phrases.children
+    widths = nodes["end_slot"] - nodes["first_slot"]
+    outer = np.arange(len(nodes))
+    outer[children] = np.repeat(outer, widths)
+    functions, widest = choices.allowed.shape[1], phrases.widest()
+    size = min(_WEIGHTS_PER_NODE * len(nodes), _MOST_WEIGHTS)
+    # Hidden features point at a second margin, which stays zero.
+    table = np.zeros(size + 2 * functions, np.float32)
+    squares = np.full_like(table, _DAMPING)
+    factors = np.ones((len(choices.rows), STATES, END + 1))
+    factor_squares = np.full_like(factors, _DAMPING)
+    room = Lattice.empty(widest, functions), np.empty((widest, FEATURES), np.int32)
+    random = np.random.default_rng(seed)
+    for epoch in range(_EPOCHS):
+        order = random.permutation(widths.nonzero()[0])
+        pace = 1 - epoch / _EPOCHS
+        _run_epoch(
+            *(phrases, choices, order, outer, gold, gold[children], epoch, pace),
+            *(_RATE, _TRANSITION_RATE, _NEGLIGIBLE, _DROPOUT),
+            *(table, squares, factors, factor_squares, *room, np.empty_like(factors[0])),
+        )
+    unit = float(np.abs(table).max()) / 127 or 1.0
+    return Weights(
+        np.rint(table[: size + functions] / unit).astype(np.int8),
+        unit,
+        np.log(factors).clip(-TRANSITION_LIMIT, TRANSITION_LIMIT),
+    )
+
+
+@kernel
+def _run_epoch(
+    phrases: Phrases,
+    choices: Choices,
+    order: NDArray[np.int64],
+    outer: NDArray[np.int64],
+    gold: Indices,
+    gold_by_slot: Indices,
+    epoch: int,
+    pace: float,
+    _RATE,
+    _TRANSITION_RATE,
+    _NEGLIGIBLE,
+    _DROPOUT,
+    table: NDArray[np.float32],
+    squares: NDArray[np.float32],
+    factors: Floats,
+    factor_squares: Floats,
+    lattice: Lattice,
+    places: Indices,
+    slopes: Floats,
+) -> None:
+    functions, odds = choices.allowed.shape[1], lattice.odds
+    hidden = len(table) - functions
+    for index in order:
+        role = np.int64(gold[index])
+        if not find_features(
+            phrases, choices, index, role, outer[index], hidden - functions, places
+        ):
+            continue
+        node, kind = phrases.nodes[index], phrases.kinds[index]
+        answer = gold_by_slot[node.first_slot : node.end_slot]
+        for child in range(len(answer)):
+            for number in range(FEATURES):
+                if join(epoch, index, child, number) >> 8 & 255 < _DROPOUT:
+                    places[child, number] = hidden
+        score_children(
+            phrases, choices, index, places, table, 256 / (256 - _DROPOUT), lattice.scores
+        )
+        log_partition(lattice, len(answer), choices.groups[kind], factors[kind])
+        gradient(lattice, answer, choices.groups[kind], factors[kind], slopes)
+        for child in range(len(answer)):
+            for function in range(functions):
+                slope = odds[child, function]
+                # A child without a choice has no slope, so its stale places are never read.
+                if abs(slope) > _NEGLIGIBLE:
+                    for number in range(FEATURES):
+                        if places[child, number] != hidden:
+                            place = places[child, number] + function
+                            squares[place] += slope * slope
+                            table[place] -= _RATE * pace * slope / math.sqrt(squares[place])
+        for state in range(STATES):
+            for group in range(END + 1):
+                slope = slopes[state, group]
+                if abs(slope) > _NEGLIGIBLE:
+                    factor_squares[kind, state, group] += slope * slope
+                    step = slope / math.sqrt(factor_squares[kind, state, group])
+                    factors[kind, state, group] *= math.exp(-_TRANSITION_RATE * pace * step)
