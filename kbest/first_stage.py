@@ -33,6 +33,7 @@ class ParserSettings:
     kind: Literal["pcfg", "latent"] = "pcfg"
     k: int = bounded(50, 1, MAX_K)
     folds: int = bounded(10, 2, 100)
+    functions: bool = False  # Whether the grammar's labels keep their functions.
     pcfg: PcfgSettings = field(default_factory=PcfgSettings)
     latent: LatentSettings = field(default_factory=LatentSettings)
 
@@ -82,6 +83,12 @@ class FirstStage:
         inputs = self._inputs, fingerprint(trees)
         parse = partial(self._parse, self.parser, trees)
         return self._stages.lists("the development lists", inputs, parse)
+
+    def best_trees(self, sentences: Sequence[Sequence[str]]) -> list[Tree]:
+        """The finished parser's best tree for each sentence that it can parse."""
+        parse = partial(forked_map, partial(self.parser.parse, k=1), sentences, self._jobs)
+        lists = self._stages.lists("the unlabelled trees", (self._inputs, sentences), parse)
+        return [found.tree(0) for found in lists if len(found)]
 
     def _unseen(self, fold: range) -> Iterator[CandidateList]:
         return self._parse(self._trainer.parser(fold), self._trees[fold.start : fold.stop])

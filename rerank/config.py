@@ -20,10 +20,18 @@ _PRESETS = CONFIGS / "presets"
 
 
 @dataclass(frozen=True)
+class FunctionSettings:
+    label: bool = False  # Add functions to the first stage's categories.
+    optimise: bool = False  # Rerank for F1 with functions.
+    folds: int = bounded(3, 2, 100)
+
+
+@dataclass(frozen=True)
 class Config:
     profile: str = DETECT
     seed: int = bounded(0, 0, 2**31 - 1)
     parser: ParserSettings = field(default_factory=ParserSettings)
+    functions: FunctionSettings = field(default_factory=FunctionSettings)
     features: FeatureSettings = field(default_factory=FeatureSettings)
     reranker: RerankerSettings = field(default_factory=RerankerSettings)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from kbest.candidates import CandidateList
 from kbest.errors import InputError
-from kbest.labels import ROOT
+from kbest.labels import ROOT, category
 from kbest.parser import MAX_LENGTH, Parser
 from kbest.sentences import Sentence
 from kbest.tree import Tree, flat_tree
@@ -20,8 +20,9 @@ _UNKNOWN_TAG = "X"
 class Parse:
     """The outcome for one sentence.
 
-    ``rank`` is the tree's position among the candidates, from zero. With a ``problem``, there
-    are no candidates and the tree is flat. Without words, there is no tree.
+    ``rank`` is the tree's position among the candidates, from zero, unless it was fused from
+    several. ``confidence`` is the F1 that the reranker expects of it, from 0 to 1. With a
+    ``problem``, there are no candidates and the tree is flat. Without words, there is no tree.
     """
 
     sentence: Sentence
@@ -29,6 +30,7 @@ class Parse:
     tree: Tree | None
     rank: int | None = None
     problem: str | None = None
+    confidence: float | None = None
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,8 @@ class Decoder:
     rerank: bool = True
     k: int | None = None
     pruning: float = 1.0
+    decoder: str | None = None
+    functions: bool = True
 
     def parser(self) -> Parser:
         if self.model is None or self.model.parser is None:
@@ -48,13 +52,15 @@ class Decoder:
             )
         return self.model.parser
 
-    def candidates(self, sentence: Sentence) -> CandidateList:
+    def candidates(self, sentence: Sentence, k: int | None = None) -> CandidateList:
         """The first stage's list."""
-        parser, k = self.parser(), self.k or (self.model.k if self.model else 1)
+        parser, k = self.parser(), k or self.k or (self.model.k if self.model else 1)
         return parser.parse(sentence.words, k, tags=sentence.tags, pruning=self.pruning)
 
     def parse(self, sentence: Sentence) -> Parse:
-        return self._choose(sentence, self.candidates(sentence), self.why_unparsed)
+        reranks = self.rerank and self.model is not None and self.model.reranker is not None
+        candidates = self.candidates(sentence, None if reranks else 1)
+        return self._choose(sentence, candidates, self.why_unparsed)
 
     def choose(self, sentence: Sentence, candidates: CandidateList) -> Parse:
         """Choose from another parser's list."""
@@ -75,9 +81,7 @@ class Decoder:
     ) -> Parse:
         root = self.model.root_label if self.model else ROOT
         if len(candidates):
-            reranker = self.model.reranker if self.model and self.rerank else None
-            rank = int(reranker.scores(candidates).argmax()) if reranker else 0
-            return Parse(sentence, candidates, candidates.tree(rank).replace(root), rank)
+            return self._best(sentence, candidates, root)
         if not sentence.words:
             # An empty line is no failure, but a list file cannot say whether it had one.
             return Parse(
@@ -85,6 +89,21 @@ class Decoder:
             )
         tree = flat_tree(sentence.words, self._likeliest_tags(sentence)).replace(root)
         return Parse(sentence, candidates, tree, None, explain(sentence))
+
+    def _best(self, sentence: Sentence, candidates: CandidateList, root: str) -> Parse:
+        model = self.model
+        labeller = model.labeller if model else None
+        if model and model.reranker and self.rerank:
+            if labeller and model.labels_candidates:
+                candidates, labeller = labeller.label(candidates), None
+            tree, rank, confidence = model.reranker.decode(candidates, self.decoder)
+        else:
+            tree, rank, confidence = candidates.tree(0), 0, None
+        if not self.functions:
+            tree = tree.relabel(category)
+        elif labeller:
+            tree = labeller.label_tree(tree)
+        return Parse(sentence, candidates, tree.replace(root), rank, None, confidence)
 
     def _likeliest_tags(self, sentence: Sentence) -> list[str]:
         tags = [_UNKNOWN_TAG] * len(sentence.words)

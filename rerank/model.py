@@ -4,15 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from kbest.archive import load_archive, save_archive
+from kbest.conventions import Conventions
 from kbest.errors import InputError
 from kbest.first_stage import load_parser
 from kbest.parser import MAX_K, Parser
 from kbest.profile import Profile
 from kbest.textio import FilePath
 from rerank.reranker import Reranker
+
+if TYPE_CHECKING:
+    from features.functions.labeller import FunctionLabeller
 
 FORMAT = "rerank-model"
 FORMAT_VERSION = 1
@@ -23,7 +27,8 @@ class Model:
     """A first stage, a reranker, or both.
 
     ``config`` is the configuration that trained it, and ``training`` holds figures about that
-    run. ``root_label`` is the treebank's own, which output trees get.
+    run. ``root_label`` is the treebank's own, which output trees get, and ``conventions``
+    says how it splits text into tokens.
     """
 
     config: Mapping[str, Any]
@@ -32,6 +37,13 @@ class Model:
     parser: Parser | None
     reranker: Reranker | None
     training: Mapping[str, Any]
+    conventions: Conventions
+    labeller: FunctionLabeller | None
+
+    @property
+    def labels_candidates(self) -> bool:
+        """Whether functions are added before reranking, and not to the chosen tree alone."""
+        return self.labeller is not None and bool(self.config["functions"]["optimise"])
 
     @property
     def k(self) -> int:
@@ -49,6 +61,8 @@ class Model:
             "profile": self.profile.to_state(),
             "parser": self.parser and self.parser.to_state(),
             "reranker": self.reranker and self.reranker.to_state(),
+            "conventions": self.conventions.to_state(),
+            "labeller": self.labeller and self.labeller.to_state(),
         }
         save_archive(path, state)
 
@@ -83,4 +97,12 @@ class Model:
             None if parser is None else load_parser(settings["kind"], parser),
             None if reranker is None else Reranker.from_state(reranker),
             dict(state["training"]),
+            Conventions.from_state(state["conventions"]),
+            None if state["labeller"] is None else _load_labeller(state["labeller"]),
         )
+
+
+def _load_labeller(state: Mapping[str, Any]) -> FunctionLabeller:
+    from features.functions.labeller import FunctionLabeller
+
+    return FunctionLabeller.from_state(state)

@@ -7,20 +7,25 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from kbest.profile import Profile
     from rerank.decoding import Parse
 
 
-def _brackets(parse: Parse) -> str:
+def _brackets(parse: Parse, profile: Profile) -> str:
     return "" if parse.tree is None else str(parse.tree)
 
 
-def _json(parse: Parse) -> str:
+def _json(parse: Parse, profile: Profile) -> str:
     record: dict[str, object] = {
         "line": parse.sentence.line,
         "words": parse.sentence.words,
-        "tree": _brackets(parse) or None,
+        "tree": _brackets(parse, profile) or None,
         "problem": parse.problem,
     }
+    if parse.sentence.offsets is not None:
+        record["offsets"] = parse.sentence.offsets
+    if parse.confidence is not None:
+        record["confidence"] = round(parse.confidence, 4)
     if parse.rank is not None:
         record["rank"] = parse.rank + 1
         scores = parse.candidates.scores
@@ -28,4 +33,15 @@ def _json(parse: Parse) -> str:
     return json.dumps(record, ensure_ascii=False)
 
 
-FORMATS: dict[str, Callable[[Parse], str]] = {"brackets": _brackets, "json": _json}
+def _conllu(parse: Parse, profile: Profile) -> str:
+    from kbest.formats.conllu import format_conllu
+    from kbest.tree import with_root
+
+    return "" if parse.tree is None else format_conllu(with_root(parse.tree), profile)
+
+
+FORMATS: dict[str, Callable[[Parse, Profile], str]] = {
+    "brackets": _brackets,
+    "json": _json,
+    "conllu": _conllu,
+}

@@ -3,23 +3,25 @@
 import logging
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
 from kbest.candidates import CandidateList
+from kbest.conventions import Conventions
 from kbest.errors import InputError
 from kbest.first_stage import FirstStage
 from kbest.labels import ROOT, ROOT_LABELS
-from kbest.parser import Parser
 from kbest.profile import Profile, detect_profile, load_profile
 from kbest.stages import Stages
 from kbest.textio import FilePath
+from kbest.tokenizer import Splitter
 from kbest.tree import Tree
 from kbest.treebank import clean, read_entries
 from rerank.config import DETECT, Config
 from rerank.evaluation.oracle import candidate_counts, f1
 from rerank.evaluation.parseval import Settings, preset
+from rerank.labelling import Labelling
 from rerank.learning.training import Summary, train_reranker
 from rerank.model import Model
 
@@ -47,10 +49,12 @@ class Corpus:
 
 @dataclass(frozen=True)
 class Prepared:
-    """All that a reranker is trained from. The lists of ``corpus`` can be read once."""
+    """All that a reranker is trained from. The lists of the corpora can be read once."""
 
     profile: Profile
-    parser: Parser | None
+    metric: Settings
+    first_stage: FirstStage | None
+    labelling: Labelling
     corpus: Corpus
     dev: Corpus | None
 
@@ -68,24 +72,37 @@ def prepare(
     detect = config.profile == DETECT
     profile = detect_profile(corpus.trees) if detect else load_profile(config.profile)
     _log.info("Training on %d trees with the %s profile", len(corpus.trees), profile.name)
-    if corpus.lists is not None:
-        return Prepared(profile, None, corpus, dev)
-    trees = [tree for tree in corpus.trees if tree.children]
-    if len(trees) < len(corpus.trees):
-        _log.warning("%d trees have no words and are left out", len(corpus.trees) - len(trees))
-    if jackknife and len(trees) < 2:
-        raise InputError("a reranker needs at least two training trees; or use --no-rerank")
-    first_stage = FirstStage(
-        [profile.bare(tree) for tree in trees],
-        config.parser,
-        jackknife=jackknife,
-        seed=config.seed,
-        jobs=jobs,
-        stages=stages,
-    )
-    corpus = Corpus(trees, first_stage.training_lists(), corpus.root_label)
-    dev = dev and Corpus(dev.trees, first_stage.lists(dev.trees))
-    return Prepared(profile, first_stage.parser, corpus, dev)
+    first_stage, stages = None, stages or Stages()
+    if corpus.lists is None:
+        trees = [tree for tree in corpus.trees if tree.children]
+        if wordless := len(corpus.trees) - len(trees):
+            _log.warning("%d trees have no words and are left out", wordless)
+        if jackknife and len(trees) < 2:
+            raise InputError("a reranker needs at least two training trees; or use --no-rerank")
+        first_stage = FirstStage(
+            trees if config.parser.functions else [profile.bare(tree) for tree in trees],
+            config.parser,
+            jackknife=jackknife,
+            seed=config.seed,
+            jobs=jobs,
+            stages=stages,
+        )
+        corpus = replace(corpus, trees=trees, lists=first_stage.training_lists())
+        dev = dev and replace(dev, lists=first_stage.lists(dev.trees))
+
+    labelling = Labelling(corpus.trees, profile, config.seed, jobs, stages)
+    if config.functions.optimise and _labels_afterwards(config, first_stage):
+        lists = labelling.training_lists(corpus.lists or (), config.functions.folds)
+        corpus = replace(corpus, lists=lists)
+        dev = dev and replace(dev, lists=labelling.lists(dev.lists or ()))
+    metric = preset(profile.evaluation, config.functions.optimise)
+    return Prepared(profile, metric, first_stage, labelling, corpus, dev)
+
+
+def _labels_afterwards(config: Config, first_stage: FirstStage | None) -> bool:
+    if first_stage is None:  # Another parser's trees stay as they are, unless the user insists.
+        return config.functions.label and config.functions.optimise
+    return config.functions.label and not config.parser.functions
 
 
 def train_model(
@@ -94,39 +111,61 @@ def train_model(
     dev: Corpus | None = None,
     *,
     rerank: bool = True,
+    unlabelled: Sequence[str] = (),
     jobs: int | None = None,
     stages: Stages | None = None,
 ) -> Model:
     """Train a first stage, unless the corpus has lists, and a reranker for it.
 
-    ``dev`` only tunes and scores. Neither ``jobs`` nor ``stages`` changes the result.
+    ``dev`` only tunes and scores. ``unlabelled`` is lines of raw text, which the first stage
+    parses for the features that learn from it. Neither ``jobs`` nor ``stages`` changes the result.
     """
+    if unlabelled and corpus.lists is not None:
+        raise InputError("unlabelled text needs our own parser, so it cannot go with given lists")
     data = prepare(corpus, config, dev, jackknife=rerank, jobs=jobs, stages=stages)
-    metric = preset(data.profile.evaluation)
-    words = sum(len(tree.words()) for tree in data.corpus.trees)
-    figures: dict[str, object] = {"trees": len(data.corpus.trees), "words": words}
+    trees, first_stage = data.corpus.trees, data.first_stage
+    conventions = Conventions.learn(trees)
+    labeller = data.labelling.labeller if _labels_afterwards(config, first_stage) else None
     dev_lists = None if data.dev is None else (data.dev.trees, data.dev.lists or ())
     reranker = summary = None
     if rerank:
+        parsed: list[Tree] = []
+        if unlabelled and first_stage:
+            parsed = first_stage.best_trees(_sentences(unlabelled, conventions))
+            if labeller and config.functions.optimise:
+                parsed = list(map(labeller.label_tree, parsed))
         reranker, summary = train_reranker(
-            data.corpus.trees,
+            trees,
             data.corpus.lists or (),
             profile=data.profile,
             features=config.features,
             settings=config.reranker,
-            metric=metric,
+            metric=data.metric,
             dev=dev_lists,
+            unlabelled=parsed,
             seed=config.seed,
             jobs=jobs,
         )
     elif dev_lists is not None:
-        summary = first_stage_summary(*dev_lists, metric)
+        summary = _first_stage_summary(*dev_lists, data.metric)
+
+    figures: dict[str, object] = {"trees": len(trees), "words": sum(len(t.words()) for t in trees)}
     if summary is not None:
-        figures |= {"metric": data.profile.evaluation, **asdict(summary)}
-    return Model(asdict(config), data.profile, corpus.root_label, data.parser, reranker, figures)
+        metric = data.profile.evaluation + ", with functions" * config.functions.optimise
+        figures |= {"metric": metric, **asdict(summary)}
+    parser = first_stage.parser if first_stage else None
+    return Model(
+        *(asdict(config), data.profile, corpus.root_label, parser, reranker),
+        *(figures, conventions, labeller),
+    )
 
 
-def first_stage_summary(
+def _sentences(lines: Iterable[str], conventions: Conventions) -> list[tuple[str, ...]]:
+    splitter = Splitter(conventions)
+    return [found.words for line in lines for found in splitter.split(line) if found.words]
+
+
+def _first_stage_summary(
     trees: Sequence[Tree], lists: Iterable[CandidateList], metric: Settings
 ) -> Summary:
     counts = [candidate_counts(*pair, metric) for pair in zip(trees, lists, strict=True)]

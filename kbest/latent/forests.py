@@ -34,8 +34,8 @@ class ForestBuilder:
     ) -> tuple[Forest, NDArray[np.float64]]:
         """The forest, which may be empty, and the network's score for each edge's span and class.
 
-        A class stays on a span if their joint probability reaches the threshold, and so does a
-        tag, whose log probabilities are given.
+        A class stays on a span if their joint probability reaches the threshold. ``tags`` has log
+        probabilities, which must reach a multiple of it.
         """
         ends, starts = np.nonzero(np.tril(threshold <= reading.marginals.T, -1)[:, ::-1])
         if len(ends) > _MOST_SPANS:
@@ -65,6 +65,8 @@ class ForestBuilder:
 
 
 _WANTED = -2
+# Trees that differ only in an unlikely tag would crowd better ones out of the list.
+_TAG_STRICTNESS, _LIKELY_TAG = math.log(10), math.log(0.1)
 
 
 @kernel
@@ -102,7 +104,7 @@ def _connect(
                 if end - start > 1 and class_rules[number, wide] >= 0:
                     bottom_nodes[children[class_rules[number, wide]]] = _WANTED
         for tag in range(wide if end - start == 1 else 0):
-            if tags[start, tag] >= least:
+            if tags[start, tag] >= min(least + _TAG_STRICTNESS, _LIKELY_TAG):
                 bottom_nodes[parents[tag]], symbols[nodes] = nodes, parents[tag]
                 count = put_edge(edges, count, nodes, tag, none, none)
                 nodes += 1

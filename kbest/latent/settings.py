@@ -22,9 +22,9 @@ class GrammarSettings:
 
 @dataclass(frozen=True)
 class SearchSettings:
-    span_threshold: float = bounded(1e-3, 0.0, 1.0)
+    span_threshold: float = bounded(2e-3, 0.0, 1.0)
     edge_threshold: float = bounded(0.0, 0.0, 1.0)
-    span_weight: float = bounded(0.9, 0.0, 10.0)
+    span_weight: float = bounded(1.0, 0.0, 10.0)
     tagger_weight: float = bounded(0.7, 0.0, 10.0)
 
 

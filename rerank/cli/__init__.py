@@ -8,6 +8,8 @@ from typing import Any
 import click
 
 from kbest.errors import InputError
+from rerank.cli.ablate import ablate
+from rerank.cli.convert import convert
 from rerank.cli.decode import decode, list_candidates
 from rerank.cli.evaluate import evaluate
 from rerank.cli.train import train
@@ -47,5 +49,5 @@ def main() -> None:
             logger.addHandler(_StandardError())
 
 
-for _command in (train, decode, list_candidates, evaluate):
+for _command in (train, decode, list_candidates, evaluate, ablate, convert):
     main.add_command(_command)

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import logging
+import sys
 from collections.abc import Iterable, Iterator
-from itertools import tee
 from typing import TYPE_CHECKING, NamedTuple
 
 import click
 
 from kbest.lists.names import WRITE_FORMATS
 from rerank.cli import options
+from rerank.decoders import DECODERS
 from rerank.output import FORMATS
 
 if TYPE_CHECKING:
-    from kbest.candidates import CandidateList
     from kbest.sentences import Sentence
+    from rerank.model import Model
 
 _log = logging.getLogger(__name__)
 
@@ -29,12 +30,24 @@ class _Result(NamedTuple):
 @click.command()
 @click.argument("text", required=False)
 @click.option("-m", "--model", "model_path", metavar="MODEL", help="A file from rerank train.")
-@click.option("--kbest", metavar="LISTS", help="Choose from another parser's lists.")
+@click.option(
+    "--kbest",
+    metavar="LISTS",
+    multiple=True,
+    help="Choose from another parser's lists. Repeat it to pool several parsers.",
+)
 @options.kbest_format
 @options.kbest_scores
 @options.tokenized
 @options.tagged
 @click.option("--no-rerank", is_flag=True, help="Give the first stage's best tree.")
+@click.option(
+    "--decoder",
+    "decoder_name",
+    type=click.Choice(DECODERS),
+    help="How the reranked list becomes one tree.  [default: the model's]",
+)
+@click.option("--no-functions", is_flag=True, help="Give categories only.")
 @click.option(
     "--format", "layout", type=click.Choice(list(FORMATS)), default="brackets", show_default=True
 )
@@ -46,12 +59,14 @@ class _Result(NamedTuple):
 def decode(
     text: str | None,
     model_path: str | None,
-    kbest: str | None,
+    kbest: tuple[str, ...],
     kbest_format: str | None,
     kbest_scores: tuple[str, ...] | None,
     tokenized: bool,
     tagged: bool,
     no_rerank: bool,
+    decoder_name: str | None,
+    no_functions: bool,
     layout: str,
     k: int | None,
     pruning: float,
@@ -61,34 +76,46 @@ def decode(
 ) -> None:
     """Write the best tree for each sentence of TEXT, or of standard input.
 
-    With --kbest, TEXT is optional: its tokens are checked against the lists, and fill in for
+    With --kbest, TEXT is optional and tokenised: it is checked against the lists, and fills in for
     failed parses.
     """
     if model_path is None and not (kbest and no_rerank):
         raise click.UsageError("Name a model with -m.")
-    options.check_one_standard_input(text, kbest)
-    options.check_output(output, text, kbest, model_path)
+    options.check_one_standard_input(text, *kbest)
+    options.check_output(output, text, *kbest, model_path)
 
-    from kbest.lists import read_lists
-    from kbest.parallel import ordered_map
+    from kbest.forking import forked_map
+    from kbest.profile import load_profile
     from kbest.sentences import read_tokenized
     from kbest.textio import source_name
     from rerank.decoding import Decoder, Parse
+    from rerank.external import ExternalLists
     from rerank.model import Model
 
-    def present(parse: Parse) -> _Result:
-        return _Result(FORMATS[layout](parse) + "\n", parse.sentence.line, parse.problem)
+    model = Model.load(model_path) if model_path else None
+    if layout == "conllu" and model is None:
+        raise click.UsageError("--format conllu needs a model's head rules; name one with -m.")
+    profile = model.profile if model else load_profile("generic")
+    decoder = Decoder(model, not no_rerank, k, pruning, decoder_name, not no_functions)
 
-    decoder = Decoder(Model.load(model_path) if model_path else None, not no_rerank, k, pruning)
-    sentences = read_tokenized(text or "-", tagged, encoding)
-    if kbest is None:
-        decoder.parser()
-        results = ordered_map(lambda sentence: present(decoder.parse(sentence)), sentences, jobs)
+    def present(parse: Parse) -> _Result:
+        return _Result(FORMATS[layout](parse, profile) + "\n", parse.sentence.line, parse.problem)
+
+    if kbest:
+        files = ExternalLists(kbest, kbest_format, kbest_scores, encoding)
+        names = model.reranker.score_names if model and model.reranker else ()
+        pairs = files.with_sentences(
+            read_tokenized(text, tagged, encoding) if text else None, names
+        )
+        results = forked_map(lambda pair: present(decoder.choose(*pair)), pairs, jobs)
     else:
-        lists = read_lists(kbest, kbest_format, encoding=encoding, score_names=kbest_scores)
-        pairs = _with_sentences(lists, sentences if text else None, source_name(kbest))
-        results = ordered_map(lambda pair: present(decoder.choose(*pair)), pairs, jobs)
-    _write(results, output, source_name(text or kbest or "-"), "a flat tree, if it has words")
+        decoder.parser()
+        sentences = _sentences(text or "-", model, tokenized, tagged, encoding)
+        jobs = (
+            1 if text in (None, "-") and sys.stdin.isatty() else jobs
+        )  # Answer each line at once.
+        results = forked_map(lambda sentence: present(decoder.parse(sentence)), sentences, jobs)
+    _write(results, output, source_name(text or [*kbest, "-"][0]), "a flat tree, if it has words")
 
 
 @click.command("kbest")
@@ -119,9 +146,8 @@ def list_candidates(
     """Write the first stage's k best trees for each sentence of TEXT, or of standard input."""
     options.check_output(output, text, model_path)
 
+    from kbest.forking import forked_map
     from kbest.lists import format_list
-    from kbest.parallel import ordered_map
-    from kbest.sentences import read_tokenized
     from kbest.textio import source_name
     from rerank.decoding import Decoder
     from rerank.model import Model
@@ -135,20 +161,20 @@ def list_candidates(
         problem = decoder.why_unparsed(sentence) if sentence.words and not candidates else None
         return _Result(format_list(candidates, number, layout), sentence.line, problem)
 
-    sentences = enumerate(read_tokenized(text, tagged, encoding), 1)
-    _write(ordered_map(parse, sentences, jobs), output, source_name(text), "an empty list")
+    sentences = enumerate(_sentences(text, decoder.model, tokenized, tagged, encoding), 1)
+    _write(forked_map(parse, sentences, jobs), output, source_name(text), "an empty list")
 
 
-def _with_sentences(
-    lists: Iterable[CandidateList], sentences: Iterable[Sentence] | None, source: str
-) -> Iterator[tuple[Sentence, CandidateList]]:
-    from kbest.lists import align_lists
-    from kbest.sentences import Sentence
+def _sentences(
+    path: str, model: Model | None, tokenized: bool, tagged: bool, encoding: str | None
+) -> Iterator[Sentence]:
+    if tokenized or tagged or model is None:
+        from kbest.sentences import read_tokenized
 
-    if sentences is None:
-        return ((Sentence(candidates.words), candidates) for candidates in lists)
-    sentences, again = tee(sentences)
-    return zip(sentences, align_lists(lists, (s.words for s in again), source), strict=True)
+        return read_tokenized(path, tagged, encoding)
+    from kbest.tokenizer import read_raw
+
+    return read_raw(path, conventions=model.conventions, encoding=encoding)
 
 
 def _write(results: Iterable[_Result], output: str, source: str, stand_in: str) -> None:

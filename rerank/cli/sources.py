@@ -26,8 +26,18 @@ _PARAMETERS = (
         help="A preset, or a TOML file that changes one.",
     ),
     click.option("--dev", metavar="TREEBANK", help="Trees to tune on and to report F1 for."),
-    click.option("--kbest", metavar="LISTS", help="Another parser's lists for the training trees."),
-    click.option("--dev-kbest", metavar="LISTS", help="That parser's lists for the --dev trees."),
+    click.option(
+        "--kbest",
+        metavar="LISTS",
+        multiple=True,
+        help="Another parser's lists for the training trees. Repeat it to pool several parsers.",
+    ),
+    click.option(
+        "--dev-kbest",
+        metavar="LISTS",
+        multiple=True,
+        help="That parser's lists for the --dev trees.",
+    ),
     options.kbest_format,
     options.kbest_scores,
     click.option("--seed", type=click.IntRange(0, 2**31 - 1), help="[default: the config's]"),
@@ -47,8 +57,8 @@ class Sources:
     treebanks: tuple[str, ...]
     config_name: str
     dev: str | None
-    kbest: str | None
-    dev_kbest: str | None
+    kbest: tuple[str, ...]
+    dev_kbest: tuple[str, ...]
     kbest_format: str | None
     kbest_scores: tuple[str, ...] | None
     seed: int | None
@@ -57,12 +67,12 @@ class Sources:
     def __post_init__(self) -> None:
         if self.dev_kbest and not (self.dev and self.kbest):
             raise click.UsageError("--dev-kbest goes with --dev and --kbest.")
-        if self.dev and self.kbest and not self.dev_kbest:
-            raise click.UsageError("With --kbest, --dev needs its lists too: give --dev-kbest.")
+        if self.dev and len(self.kbest) != len(self.dev_kbest):
+            raise click.UsageError("With --dev, each --kbest needs a --dev-kbest.")
         options.check_one_standard_input(*self.paths())
 
     def paths(self) -> list[str | None]:
-        return [*self.treebanks, self.dev, self.kbest, self.dev_kbest, self.config_name]
+        return [*self.treebanks, self.dev, *self.kbest, *self.dev_kbest, self.config_name]
 
     def config(self) -> Config:
         from rerank.config import load_config
@@ -75,18 +85,14 @@ class Sources:
         dev = self._corpus((self.dev,), self.dev_kbest) if self.dev else None
         return self._corpus(self.treebanks, self.kbest), dev
 
-    def _corpus(self, treebanks: tuple[str, ...], kbest: str | None) -> Corpus:
-        from kbest.lists import align_lists, read_lists
-        from kbest.textio import source_name
+    def _corpus(self, treebanks: tuple[str, ...], kbest: tuple[str, ...]) -> Corpus:
+        from rerank.external import ExternalLists
         from rerank.training import Corpus
 
         corpus = Corpus.read(treebanks, self.encoding)
-        if kbest is None:
+        if not kbest:
             return corpus
-        lists = read_lists(
-            kbest, self.kbest_format, encoding=self.encoding, score_names=self.kbest_scores
-        )
-        sentences = (tree.words() for tree in corpus.trees)
-        aligned = align_lists(lists, sentences, source_name(kbest))
+        files = ExternalLists(kbest, self.kbest_format, self.kbest_scores, self.encoding)
+        lists = files.read(tree.words() for tree in corpus.trees)
         # Reading one list now reports a bad file before any slow step.
-        return replace(corpus, lists=chain([next(aligned)], aligned))
+        return replace(corpus, lists=chain([next(lists)], lists))

@@ -12,6 +12,12 @@ from rerank.cli.sources import Sources, training_parameters
 @click.command()
 @click.option("-o", "--output", required=True, metavar="MODEL", help="The model file to write.")
 @training_parameters
+@click.option(
+    "--unlabelled",
+    metavar="TEXT",
+    multiple=True,
+    help="Raw text to parse, for the association tables and word clusters.",
+)
 @click.option("--no-rerank", is_flag=True, help="Train the first stage alone.")
 @click.option(
     "--cache",
@@ -19,7 +25,14 @@ from rerank.cli.sources import Sources, training_parameters
     help="Keep finished stages here for later runs.  [default: MODEL.stages, until the end]",
 )
 @options.jobs
-def train(output: str, no_rerank: bool, cache: str | None, jobs: int | None, **given: Any) -> None:
+def train(
+    output: str,
+    unlabelled: tuple[str, ...],
+    no_rerank: bool,
+    cache: str | None,
+    jobs: int | None,
+    **given: Any,
+) -> None:
     """Train a parser and its reranker on TREEBANK files or folders.
 
     With --kbest, train only a reranker, for the parser that made the lists. After an
@@ -30,15 +43,19 @@ def train(output: str, no_rerank: bool, cache: str | None, jobs: int | None, **g
         raise click.UsageError("With --kbest and --no-rerank there is nothing to train.")
     if output == "-":
         raise click.UsageError("A model cannot go to standard output; name a file.")
-    options.check_output(output, *sources.paths())
+    options.check_output(output, *sources.paths(), *unlabelled)
     config = sources.config()
 
     from kbest.stages import Stages
+    from kbest.textio import read_lines
     from rerank.training import train_model
 
     corpus, dev = sources.corpora()
+    lines = [line for path in unlabelled for line in read_lines(path, sources.encoding)]
     stages = Stages(cache or f"{output}.stages")
-    model = train_model(corpus, config, dev, rerank=not no_rerank, jobs=jobs, stages=stages)
+    model = train_model(
+        corpus, config, dev, rerank=not no_rerank, unlabelled=lines, jobs=jobs, stages=stages
+    )
     model.save(output)
     if cache is None:
         stages.discard()
