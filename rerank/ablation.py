@@ -94,7 +94,7 @@ def ablate(
         found = gather(marked, trees, lists, dev_lists, settings, metric, jobs, every)
         return {
             "data": found.data,
-            "metric": metric.name,
+            "metric": metric.name + ", with functions" * metric.functions,
             "dense_names": extractor.dense_names,
             "parts": [found.training.to_state(), found.checking.to_state()],
         }

@@ -68,8 +68,8 @@ def pool_streams(
     """
     wanted, restored = dict.fromkeys(names), []
     for number, stream in enumerate(streams, 1):
-        own_names, stream = peek_score_names(stream)
-        wanted |= dict.fromkeys(_prefix(number) + name for name in own_names)
+        first, stream = first_parsed(stream)
+        wanted |= dict.fromkeys(_prefix(number) + name for name in first.scores)
         restored.append(stream)
     for sentence, lists in enumerate(zip_longest(*restored), 1):
         if None in lists:
@@ -80,16 +80,14 @@ def pool_streams(
             raise InputError(f"sentence {sentence}: {error.cause}") from None
 
 
-def peek_score_names(
-    lists: Iterable[CandidateList],
-) -> tuple[tuple[str, ...], Iterator[CandidateList]]:
-    """The names of the first parsed sentence's scores, and all the lists again."""
+def first_parsed(lists: Iterable[CandidateList]) -> tuple[CandidateList, Iterator[CandidateList]]:
+    """The first list that has candidates, or else a failed one, and all the lists again."""
     stream, seen = iter(lists), []
     for candidates in stream:
         seen.append(candidates)
         if len(candidates):
-            return tuple(candidates.scores), chain(seen, stream)
-    return (), iter(seen)
+            return candidates, chain(seen, stream)
+    return CandidateList.failed(), iter(seen)
 
 
 def _prefix(number: int) -> str:

@@ -1,7 +1,5 @@
 """A scored list as votes: which candidate has which constituent."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -11,9 +9,12 @@ from kbest.labels import category
 from rerank.evaluation.parseval import Settings, label_reader
 
 Vector = NDArray[np.float64]
+Indices = NDArray[np.int32]
+Numbers = NDArray[np.int64]
 
 # What a node is to the metric. Phrases over deleted punctuation alone are not counted.
 COUNTED, UNCOUNTED, TAG, TOP = range(4)
+_KINDS = 4
 _MOST_VOTERS = 256  # Comparing candidates takes time and memory in the square of their number.
 
 
@@ -31,31 +32,33 @@ class Ballot:
         count = min(_MOST_VOTERS, np.count_nonzero(scores > -np.inf))
         self.ranks = np.argsort(-scores, kind="stable")[:count]
         self._scores = scores[self.ranks] - scores[self.ranks[0]]
-        uses = np.zeros((len(self.ranks), len(candidates.label)), np.bool_)
-        _mark_nodes(
-            candidates.child_offsets, candidates.children, candidates.roots[self.ranks], uses
-        )
-        voters, nodes = np.nonzero(uses)
+        roots, nodes = candidates.roots[self.ranks], len(candidates.label)
+        table = candidates.label, candidates.start, candidates.end
+        edges = candidates.child_offsets, candidates.children
 
-        name, kind, left, right = _as_scored(candidates, uses[0], metric)
-        span = _combine(kind, left, right)
-        copy, height = np.zeros((2, len(name)), np.int64)
-        _measure_chains(
-            candidates.child_offsets, candidates.children, span, name, copy.copy(), copy, height
+        names: dict[str | None, int] = {None: 0}
+        scored = map(label_reader(metric), candidates.labels)
+        name = np.array([names.setdefault(label, len(names)) for label in scored], np.int64)
+        is_scored = np.array(
+            [category(tag) not in metric.deleted_tags for tag in candidates.labels]
         )
-        exact = _combine(candidates.label, candidates.start, candidates.end, kind, copy)
-        _, examples, form = np.unique(exact, return_index=True, return_inverse=True)
-        self.label, self.kind = candidates.label[examples], kind[examples]
-        self.start, self.end = candidates.start[examples], candidates.end[examples]
-        self.bracket = np.unique(_combine(span, name, copy)[examples], return_inverse=True)[1]
+        position = np.zeros(len(candidates.words) + 1, np.int64)
+        stack = np.empty(len(candidates.children) + 1, np.int32)
+        _count_words(*table, *edges, roots, is_scored, stack, position)
+        kind, height, form_key, bracket_key = facts = np.zeros((4, nodes), np.int64)
+        _describe(*table, *edges, name, position, *facts, *np.zeros((2, nodes), np.int64))
 
-        forms, votes = form[nodes], self.probabilities(1.0)[voters] + 1e-9
-        weights = np.bincount(forms, votes, len(examples))
-        self.height = np.bincount(forms, votes * height[nodes], len(examples)) / (weights + 1e-30)
-        self.has_form = np.zeros((len(uses), len(examples)), np.bool_)
-        self.has_form[voters, forms] = True
-        self.has_bracket = np.zeros((len(uses), self.bracket.max() + 1))
-        self.has_bracket[voters, self.bracket[forms]] = 1
+        _, examples, form = np.unique(form_key, return_index=True, return_inverse=True)
+        self.label, self.start, self.end = (column[examples] for column in table)
+        self.kind = kind[examples]
+        brackets, self.bracket = np.unique(bracket_key[examples], return_inverse=True)
+        self.has_form = np.zeros((count, len(examples)), np.bool_)
+        self.has_bracket = np.zeros((count, len(brackets)))
+        self.height = np.zeros(len(examples))
+        _tally(
+            *(*edges, roots, self.probabilities(1.0), form, self.bracket, height, stack),
+            *(self.has_form, self.has_bracket, self.height, np.zeros(len(examples))),
+        )
 
     def probabilities(self, temperature: ArrayLike) -> Vector:
         """The voters' weights, with a row for each temperature if there are several."""
@@ -76,71 +79,99 @@ class Ballot:
         return (self.probabilities(temperature) @ self.similarities(self.has_form)).argmax(axis=-1)
 
 
-def _as_scored(
-    candidates: CandidateList, in_best: NDArray[np.bool_], metric: Settings
-) -> tuple[NDArray[np.int64], ...]:
-    """Each node's scored label, kind and span. The best candidate's tags tell the punctuation."""
-    names: dict[str | None, int] = {None: 0}
-    scored = map(label_reader(metric), candidates.labels)
-    name = np.array([names.setdefault(label, len(names)) for label in scored])[candidates.label]
-    is_tag = np.diff(candidates.child_offsets) == 0
-    tags = np.flatnonzero(is_tag & in_best)
-    position = np.zeros(len(candidates.words) + 1, np.int64)
-    position[candidates.end[tags]] = [
-        category(candidates.labels[tag]) not in metric.deleted_tags
-        for tag in candidates.label[tags].tolist()
-    ]
-    position = position.cumsum()
-    left, right = position[candidates.start], position[candidates.end]
-    kind = np.where(left < right, COUNTED, UNCOUNTED)
-    kind[name == 0] = TOP
-    kind[is_tag] = TAG
-    counted = kind == COUNTED
-    left, right = (
-        np.where(counted, left, candidates.start),
-        np.where(counted, right, candidates.end),
-    )
-    return name, kind, left, right
-
-
-def _combine(*columns: NDArray[Any]) -> NDArray[np.int64]:
-    """One number for each row, equal where the rows are."""
-    return np.ravel_multi_index(columns, [int(column.max()) + 1 for column in columns])
+@kernel
+def _count_words(
+    label: Indices,
+    start: Indices,
+    end: Indices,
+    child_offsets: Indices,
+    children: Indices,
+    roots: Indices,
+    is_scored: NDArray[np.bool_],
+    stack: Indices,
+    position: Numbers,
+) -> None:
+    """Count the scored words before each position. The best candidate's tags tell which are."""
+    stack[0], size = roots[0], 1
+    while size:
+        size -= 1
+        node = stack[size]
+        if child_offsets[node] == child_offsets[node + 1]:
+            position[end[node]] = position[start[node]] + is_scored[label[node]]
+        for slot in range(child_offsets[node + 1] - 1, child_offsets[node] - 1, -1):
+            stack[size] = children[slot]
+            size += 1
 
 
 @kernel
-def _mark_nodes(
-    child_offsets: NDArray[np.int32],
-    children: NDArray[np.int32],
-    roots: NDArray[np.int32],
-    uses: NDArray[np.bool_],
+def _describe(
+    label: Indices,
+    start: Indices,
+    end: Indices,
+    child_offsets: Indices,
+    children: Indices,
+    name: Numbers,
+    position: Numbers,
+    kind: Numbers,
+    height: Numbers,
+    form_key: Numbers,
+    bracket_key: Numbers,
+    span: Numbers,
+    inner: Numbers,
 ) -> None:
-    for voter in range(len(roots)):
-        uses[voter, roots[voter]] = True
-        for node in range(roots[voter], -1, -1):
-            if uses[voter, node]:
-                for slot in range(child_offsets[node], child_offsets[node + 1]):
-                    uses[voter, children[slot]] = True
-
-
-@kernel
-def _measure_chains(
-    child_offsets: NDArray[np.int32],
-    children: NDArray[np.int32],
-    span: NDArray[np.int64],
-    name: NDArray[np.int64],
-    inner: NDArray[np.int64],
-    copy: NDArray[np.int64],
-    height: NDArray[np.int64],
-) -> None:
-    """Count the nodes of the same span below each node, and those of them with its name."""
-    for node in range(len(span)):
+    """Give each node its kind, the number of nodes below it with its scored span, and its keys."""
+    width = len(position)
+    for node in range(len(label)):
+        left, right = position[start[node]], position[end[node]]
+        if child_offsets[node] == child_offsets[node + 1]:
+            kind[node] = TAG
+        elif name[label[node]] == 0:
+            kind[node] = TOP
+        else:
+            kind[node] = COUNTED if left < right else UNCOUNTED
+        exact = (start[node] * width + end[node]) * _KINDS + kind[node]
+        span[node] = (left * width + right) * _KINDS if kind[node] == COUNTED else exact
         inner[node] = -1
         for slot in range(child_offsets[node], child_offsets[node + 1]):
             if span[children[slot]] == span[node]:
                 inner[node] = children[slot]
-        below = inner[node]
+        below, copy = inner[node], 0
         while below >= 0:
             height[node] += 1
-            copy[node] += name[below] == name[node]
+            copy += name[label[below]] == name[label[node]]
             below = inner[below]
+        labels = len(name) + 1
+        form_key[node] = (exact * labels + label[node]) * len(label) + copy
+        bracket_key[node] = (span[node] * labels + name[label[node]]) * len(label) + copy
+
+
+@kernel
+def _tally(
+    child_offsets: Indices,
+    children: Indices,
+    roots: Indices,
+    probabilities: Vector,
+    form: Numbers,
+    bracket: Numbers,
+    height: Numbers,
+    stack: Indices,
+    has_form: NDArray[np.bool_],
+    has_bracket: Vector,
+    mean_height: Vector,
+    votes: Vector,
+) -> None:
+    for voter in range(len(roots)):
+        stack[0], size, vote = roots[voter], 1, probabilities[voter] + 1e-9
+        while size:
+            size -= 1
+            node = stack[size]
+            own = form[node]
+            has_form[voter, own], has_bracket[voter, bracket[own]] = True, 1
+            votes[own] += vote
+            mean_height[own] += vote * height[node]
+            for slot in range(child_offsets[node], child_offsets[node + 1]):
+                stack[size] = children[slot]
+                size += 1
+    for own in range(len(votes)):
+        if votes[own]:
+            mean_height[own] /= votes[own]

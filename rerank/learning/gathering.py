@@ -10,10 +10,12 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from features.extractor import FeatureExtractor
+from features.extractor import FeatureExtractor, FeatureSettings
 from features.matrix import ListFeatures
 from kbest.candidates import CandidateList
+from kbest.labels import split_label
 from kbest.parallel import fold_ranges, ordered_map
+from kbest.profile import Profile
 from kbest.tree import Tree
 from rerank.evaluation import parseval
 from rerank.evaluation.oracle import candidate_counts, f1
@@ -21,6 +23,7 @@ from rerank.learning.blocks import Block, pack
 from rerank.learning.dataset import Counts, ListMatrix
 from rerank.learning.keys import frequent_keys
 from rerank.learning.settings import RerankerSettings
+from rerank.pooling import first_parsed
 
 logger = logging.getLogger(__name__)
 
@@ -68,6 +71,22 @@ class _Example(NamedTuple):
     features: ListFeatures | None
 
 
+def fit_extractor(
+    features: FeatureSettings,
+    profile: Profile,
+    trees: Sequence[Tree],
+    lists: Iterable[CandidateList],
+    unlabelled: Sequence[Tree] = (),
+) -> tuple[FeatureExtractor, Iterator[CandidateList]]:
+    """An extractor for lists like the first that has candidates, and all the lists again."""
+    first, lists = first_parsed(lists)
+    functions = any(split_label(label)[1] for label in first.labels)
+    extractor = FeatureExtractor.fit(
+        features, profile, trees, tuple(first.scores), unlabelled=unlabelled, functions=functions
+    )
+    return extractor, lists
+
+
 def gather(
     extractor: FeatureExtractor,
     trees: Sequence[Tree],
@@ -76,8 +95,12 @@ def gather(
     settings: RerankerSettings,
     metric: parseval.Settings,
     jobs: int | None,
+    every: int = 1,
 ) -> Gathered:
-    """Extract each list's features once, and keep those that pass the cut-off in training."""
+    """Extract each list's features once, and keep those that pass the cut-off in training.
+
+    Of each ``every`` lists to learn from, only the first is used.
+    """
 
     def examples(
         sentences: Iterable[tuple[Tree, CandidateList, FeatureExtractor]], count: int, keep: bool
@@ -95,17 +118,21 @@ def gather(
                 logger.info("Features of %d of %d lists", done, count)
             yield example
 
+    def thinned(sentences: Iterable[Any], count: int) -> _Packed:
+        chosen = islice(sentences, 0, None, every)
+        return _Packed(examples(chosen, len(range(0, count, every)), False))
+
     extractors = _jackknifed(extractor, len(trees), settings.feature_folds)
     sentences: Iterator[Any] = zip(trees, lists, extractors, strict=True)
     data: SummaryData
     if dev is not None and len(dev[0]):
         data, check_count = "development", len(dev[0])
-        fitting = _Packed(examples(sentences, len(trees), False))
+        fitting = thinned(sentences, len(trees))
         sentences = zip(*dev, repeat(extractor, check_count), strict=True)
     elif settings.held_out and len(trees) > 1:
         data, check_count = "held-out", max(1, round(len(trees) * settings.held_out))
         count = len(trees) - check_count
-        fitting = _Packed(examples(islice(sentences, count), count, False))
+        fitting = thinned(islice(sentences, count), count)
     else:
         data, check_count, fitting = "training", len(trees), None
     checking = _Packed(examples(sentences, check_count, True), keep=True)

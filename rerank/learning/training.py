@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from features.extractor import FeatureExtractor, FeatureSettings
+from features.extractor import FeatureSettings
 from kbest.candidates import CandidateList
 from kbest.profile import Profile
 from kbest.tree import Tree
@@ -16,13 +16,12 @@ from rerank.decoders.chooser import Chooser
 from rerank.decoders.tuning import Scored, calibrate, trial, tune
 from rerank.evaluation import parseval
 from rerank.evaluation.oracle import f1
-from rerank.learning.gathering import Gathered, Part, SummaryData, gather
+from rerank.learning.gathering import Gathered, Part, SummaryData, fit_extractor, gather
 from rerank.learning.gla import learn_filter, survivors
 from rerank.learning.loglinear import LogLinearRanker
 from rerank.learning.ranker import Ranker
 from rerank.learning.settings import RerankerSettings
 from rerank.learning.targets import Goal, Vector, discriminative_counts
-from rerank.pooling import peek_score_names
 from rerank.reranker import Reranker
 
 logger = logging.getLogger(__name__)
@@ -53,16 +52,17 @@ def train_reranker(
     settings: RerankerSettings,
     metric: parseval.Settings,
     dev: tuple[Sequence[Tree], Iterable[CandidateList]] | None = None,
+    unlabelled: Sequence[Tree] = (),
     seed: int = 0,
     jobs: int | None = None,
 ) -> tuple[Reranker, Summary]:
     """Train on one list for each tree, reading the lists once. ``jobs`` never changes the result.
 
     Tuning and the summary use ``dev``. Without it they use the last of the training sentences,
-    which join the others for the final fit.
+    which join the others for the final fit. ``unlabelled`` is parsed raw text, for the families
+    that learn from it.
     """
-    score_names, lists = peek_score_names(lists)
-    extractor = FeatureExtractor.fit(features, profile, trees, score_names)
+    extractor, lists = fit_extractor(features, profile, trees, lists, unlabelled)
     gathered = gather(extractor, trees, lists, dev, settings, metric, jobs)
     tuning = gathered.data != "training"
     training, checking = select_features(gathered.training, gathered.checking, settings)

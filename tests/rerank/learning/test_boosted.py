@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 from rerank.learning.boosted import BoostedRanker
-from rerank.learning.scorers import ForestScorer
+from rerank.learning.loglinear import LogLinearRanker
+from rerank.learning.scorers import ForestScorer, StackedScorer
+from rerank.learning.stacked import StackedRanker
 
 
 def test_exported_trees_predict_what_lightgbm_does(make_problem):
@@ -22,6 +24,20 @@ def test_trees_close_most_of_the_gap_to_the_oracle(make_problem):
     first, oracle = test.X.f1(test.y, np.zeros(len(test.y))), test.X.f1(test.y, test.y[:, 0])
     assert ranker.score(test.X, test.y) - first > 0.7 * (oracle - first)
     assert len(ranker.scorer().forest.roots) == ranker.trees_
+
+
+def test_stacking_learns_what_no_weighted_sum_can(make_problem):
+    train, check, test = problems = [make_problem(400, seed) for seed in range(3)]
+    for problem in problems:  # A middling value is best.
+        values = np.concatenate([features.dense[:, 0] for features in problem.lists])
+        first = np.repeat(values[problem.X.list_offsets[:-1]], np.diff(problem.X.list_offsets))
+        problem.y[:, 0] = np.where(abs(values - first - 1) < 0.5, 20, problem.y[:, 0] // 2)
+    ranker = StackedRanker(LogLinearRanker(10.0, jobs=1), trees=30, jobs=1)
+    ranker.fit(train.X, train.y, (check.X, check.y))
+    scorer = StackedScorer.from_state(ranker.scorer().to_state())
+    scores = np.concatenate([scorer.scores(features) for features in test.lists])
+    assert ranker.score(test.X, test.y) > ranker.linear_.score(test.X, test.y) + 1
+    assert scores == pytest.approx(ranker.decision_function(test.X), abs=1e-5)
 
 
 def test_trees_are_identical_for_any_number_of_threads(make_problem):

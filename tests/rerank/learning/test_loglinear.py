@@ -9,6 +9,18 @@ from rerank.learning.objective import LinearObjective
 from rerank.learning.scorers import LinearScorer
 from rerank.learning.targets import Goal, discriminative_counts
 
+GOALS = pytest.mark.parametrize(
+    "goal",
+    [
+        {},
+        {"correct": "first"},
+        {"margin": 7.0},
+        {"cost": 0.5},
+        {"objective": "expected_f1"},
+        {"objective": "expected_f1", "correct": "first", "margin": 7.0, "cost": 0.5},
+    ],
+)
+
 
 def correct_sets(problem):
     matched = np.split(problem.y[:, 0], np.cumsum([len(table) for table in problem.tables])[:-1])
@@ -37,11 +49,34 @@ def test_loss_agrees_with_the_definition(make_problem, size):
     assert np.isfinite(gradient).all()
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_gradient_agrees_with_finite_differences(make_problem, seed):
-    problem = make_problem(60, seed)
-    evaluate = objective_of(problem).loss_and_gradient
-    weights = 0.1 * np.random.default_rng(seed).normal(size=problem.X.width)
+def roles(problem, correct="tied", margin=0.0):
+    """For each list: its table, who is correct, who takes part, and the brackets each loses."""
+    matched = np.split(problem.y[:, 0], np.cumsum([len(table) for table in problem.tables])[:-1])
+    for table, counts in zip(problem.tables, matched, strict=True):
+        lost = counts.max() - counts  # One bracket in twenty is five points of F1.
+        right = lost == 0 if correct == "tied" else np.arange(len(lost)) == lost.argmin()
+        yield table, right, right | (5 * lost > margin), lost
+
+
+@GOALS
+def test_each_goal_agrees_with_its_definition(make_problem, goal):
+    problem, expected = make_problem(60), 0
+    weights = 0.01 * np.random.default_rng(0).normal(size=problem.X.width)
+    wanted = Goal(**goal)
+    for table, right, present, lost in roles(problem, wanted.correct, wanted.margin):
+        probabilities = softmax((table @ weights + wanted.cost * lost)[present])
+        if wanted.objective == "likelihood":
+            expected -= np.log(probabilities[right[present]].sum())
+        else:
+            expected += probabilities @ lost[present]
+    assert objective_of(problem, **goal).loss_and_gradient(weights)[0] == pytest.approx(expected)
+
+
+@GOALS
+def test_gradient_agrees_with_finite_differences(make_problem, goal):
+    problem = make_problem(60)
+    evaluate = objective_of(problem, **goal).loss_and_gradient
+    weights = 0.1 * np.random.default_rng(0).normal(size=problem.X.width)
     steps = 1e-6 * np.eye(len(weights))
     slopes = [(evaluate(weights + h)[0] - evaluate(weights - h)[0]) / 2e-6 for h in steps]
     assert evaluate(weights)[1] == pytest.approx(slopes, rel=1e-5, abs=1e-5)
@@ -65,6 +100,53 @@ def test_fit_reaches_the_optimum_of_the_standardised_problem(make_problem):
     expected = minimize(lambda w: evaluate(w / scale)[0] + 3.0 * w @ w / 2, np.zeros(len(scale))).x
     ranker = LogLinearRanker(3.0, 3.0, tolerance=1e-10, jobs=1).fit(problem.X, problem.y)
     assert ranker.coef_ * scale == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("batch", [2, 100])
+def test_grafting_meets_the_conditions_for_an_l1_optimum(make_problem, batch):
+    problem, dense = make_problem(100), 3
+    ranker = LogLinearRanker(2.0, prior="l1", graft=batch, tolerance=1e-11, jobs=1)
+    weights = ranker.fit(problem.X, problem.y).coef_
+    correct, steps = correct_sets(problem), 1e-5 * np.eye(len(weights))[dense:]
+    objective = objective_of(problem).loss_and_gradient
+    slopes = np.array([objective(weights + h)[0] - objective(weights - h)[0] for h in steps]) / 2e-5
+    sparse, used = weights[dense:], weights[dense:] != 0
+    assert 2 < used.sum() == len(ranker.scorer().weights) < len(used)
+    assert slopes[used] == pytest.approx(-2 * np.sign(sparse[used]), abs=1e-2)
+    assert (abs(slopes[~used]) <= 2.01).all()
+    assert ranker.loss(problem.X, problem.y) == pytest.approx(
+        plain_loss(weights, problem.tables, correct)
+    )
+
+
+def test_a_strong_sparse_prior_spares_the_dense_weights(make_problem):
+    problem = make_problem(200)
+    weights = LogLinearRanker(1e6, jobs=1).fit(problem.X, problem.y).coef_
+    assert abs(weights[3:]).max() < 1e-3 < 0.2 < weights[0]
+
+
+@pytest.mark.parametrize("margin", [0.0, 7.0])
+def test_discriminative_counts_agree_with_the_means(make_problem, margin):
+    problem, expected = make_problem(80), 0
+    for table, right, present, _ in roles(problem, margin=margin):
+        if (wrong := present & ~right).any():
+            expected += ~np.isclose(table[right].mean(0), table[wrong].mean(0))
+    targets = Goal(margin=margin).targets(problem.X, problem.y)
+    assert discriminative_counts(problem.X, targets).tolist() == expected[3:].tolist()
+
+
+@pytest.mark.parametrize("objective", ["likelihood", "expected_f1"])
+def test_held_out_scores_ignore_their_own_folds_answers(make_problem, objective):
+    problem = make_problem(90)
+    ranker = LogLinearRanker(1.0, goal=Goal(objective), tolerance=1e-11, jobs=1)
+    end, changed = problem.X.list_offsets[30], problem.y.copy()
+    changed[:end, 0] = 20 - changed[:end, 0]
+    first, second = (
+        ranker.fit(problem.X, y).held_out_scores(problem.X, y, 3) for y in (problem.y, changed)
+    )
+    assert first[:end].any()
+    assert first[:end] == pytest.approx(second[:end], abs=1e-3)
+    assert first[end:] != pytest.approx(second[end:], abs=0.1)
 
 
 def test_tuning_recovers_the_hidden_ranking(make_problem):

@@ -76,6 +76,26 @@ def test_summary_is_what_decoding_and_parseval_give(learner):
     assert summary.first_stage < summary.reranked == summary.oracle < 100
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"decoder": "mbr", "prior": "l1", "discriminative": True},
+        {"decoder": "fusion", "objective": "expected_f1", "correct": "first", "margin": 1.0},
+        {"decoder": "fusion", "learner": "stacked", "filter": FilterSettings(5), "cost": 1.0},
+    ],
+)
+def test_the_options_train_save_and_decode(options):
+    gold, lists = corpus(9)
+    reranker, summary = train(*corpus(60), dev=(gold, lists), **options)
+    reranker = Reranker.from_state(reranker.to_state())
+    assert reranker.chooser.default == options["decoder"]
+    assert [reranker.decode(each).tree for each in lists] == gold
+    assert summary.reranked == summary.decoders[options["decoder"]] == 100
+    assert np.isneginf(reranker.scores(lists[1])[0]) == ("filter" in options)
+    for count in (1, 2):
+        assert train(*corpus(count), **options)[1].oracle == 100
+
+
 def test_held_out_sentences_are_unseen_when_scored_and_seen_in_the_end():
     trees, lists = corpus(40)
     high, low = attachments("noodles")
