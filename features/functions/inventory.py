@@ -17,6 +17,8 @@ from features.vocabulary import string_list
 
 # From this many examples on, a category takes only the functions seen under the same parent.
 _TRUSTED = 100
+# Rarer functions are hardly ever chosen, and without them most words have no choice to score.
+_LEAST_SHARE = 0.001
 
 
 class Choices(NamedTuple):
@@ -63,7 +65,9 @@ class Inventory:
             doubt: dict[str, float] = defaultdict(float)
             for column, child in enumerate(categories):
                 here = seen[above, child]
-                options = here if here.total() >= _TRUSTED else seen[None, child]
+                options = _usual(here)
+                if here.total() < _TRUSTED:
+                    options |= _usual(seen[None, child])
                 rows[row, column] = distinct.setdefault(frozenset(options or [""]), len(distinct))
                 for function, count in here.items():
                     doubt[function] += count * (1 - count / here.total())
@@ -93,6 +97,11 @@ class Inventory:
         ):
             raise ValueError("the tables of functions do not fit together")
         return cls(categories, functions, _choices(rows, allowed, groups))
+
+
+def _usual(counts: Counter[str]) -> set[str]:
+    least = _LEAST_SHARE * counts.total()
+    return {function for function, count in counts.items() if count >= least}
 
 
 def _choices(rows: Indices, allowed: NDArray[np.bool_], groups: Indices) -> Choices:

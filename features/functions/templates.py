@@ -18,7 +18,7 @@ from features.functions.spelling import spellings
 from features.keys import NONE, join
 from features.sites import Numbers
 from kbest.candidates import CandidateList
-from kbest.jit import kernel, vector_kernel
+from kbest.jit import kernel
 from kbest.labels import category
 
 FEATURES = 64
@@ -181,7 +181,7 @@ def find_features(
     return undecided
 
 
-@vector_kernel
+@kernel
 def score_children(
     phrases: Phrases,
     choices: Choices,
@@ -200,9 +200,13 @@ def score_children(
         for function in range(allowed.shape[1]):
             if not allowed[row, function]:
                 scores[child, function] = -math.inf
-                continue
-            total = 0.0
-            if sole[row] < 0:
-                for number in range(FEATURES):
-                    total += weights[np.uint32(places[child, number] + function)]
-            scores[child, function] = total * unit
+            elif sole[row] >= 0:
+                scores[child, function] = 0.0
+            else:
+                # The sums keep the weights' type, and two of them can run at once.
+                even = weights[np.uint32(places[child, 0] + function)]
+                odd = weights[np.uint32(places[child, 1] + function)]
+                for number in range(2, FEATURES, 2):
+                    even += weights[np.uint32(places[child, number] + function)]
+                    odd += weights[np.uint32(places[child, number + 1] + function)]
+                scores[child, function] = (even + odd) * unit

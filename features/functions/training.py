@@ -16,10 +16,11 @@ from kbest.jit import kernel
 TRANSITION_LIMIT = 30.0  # Keeps every sum of factors finite and above zero.
 
 _EPOCHS = 6
-_RATE = 0.1
+_REVISION = 0.2  # How often a phrase that gave no slope is looked at again.
+_RATE = 0.08
 _TRANSITION_RATE = 0.3
 _DAMPING = 0.1  # AdaGrad's first sum of squares.
-_NEGLIGIBLE = 0.01  # Smaller slopes are skipped, which keeps the table sparse.
+_NEGLIGIBLE = 0.02  # Smaller slopes are skipped, which keeps the table sparse.
 _DROPOUT = 64  # Of 256 features, how many are hidden at each step.
 _WEIGHTS_PER_NODE = 64
 _MOST_WEIGHTS = 1 << 21
@@ -39,6 +40,11 @@ def fit_weights(phrases: Phrases, choices: Choices, gold: Indices, seed: int) ->
     widths = nodes["end_slot"] - nodes["first_slot"]
     outer = np.arange(len(nodes))
     outer[children] = np.repeat(outer, widths)
+    kinds, usable = phrases.kinds, widths > 0
+    reachable = choices.allowed[
+        choices.rows[kinds[outer[children]], kinds[children]], gold[children]
+    ]
+    usable[outer[children[~reachable]]] = False
     functions, widest = choices.allowed.shape[1], phrases.widest()
     size = min(_WEIGHTS_PER_NODE * len(nodes), _MOST_WEIGHTS)
     # Hidden features point at a second margin, which stays zero.
@@ -47,13 +53,13 @@ def fit_weights(phrases: Phrases, choices: Choices, gold: Indices, seed: int) ->
     factors = np.ones((len(choices.rows), STATES, END + 1))
     factor_squares = np.full_like(factors, _DAMPING)
     room = Lattice.empty(widest, functions), np.empty((widest, FEATURES), np.int32)
-    random = np.random.default_rng(seed)
+    random, doubted = np.random.default_rng(seed), np.ones(len(nodes), np.bool_)
     for epoch in range(_EPOCHS):
-        order = random.permutation(widths.nonzero()[0])
+        due = doubted | (random.random(len(nodes)) < _REVISION)
+        order = random.permutation((due & usable).nonzero()[0])
         pace = 1 - epoch / _EPOCHS
         _run_epoch(
-            *(phrases, choices, order, outer, gold, gold[children], epoch, pace),
-            *(_RATE, _TRANSITION_RATE, _NEGLIGIBLE, _DROPOUT),
+            *(phrases, choices, order, outer, gold, gold[children], epoch, pace, doubted),
             *(table, squares, factors, factor_squares, *room, np.empty_like(factors[0])),
         )
     unit = float(np.abs(table).max()) / 127 or 1.0
@@ -74,10 +80,7 @@ def _run_epoch(
     gold_by_slot: Indices,
     epoch: int,
     pace: float,
-    _RATE,
-    _TRANSITION_RATE,
-    _NEGLIGIBLE,
-    _DROPOUT,
+    doubted: NDArray[np.bool_],
     table: NDArray[np.float32],
     squares: NDArray[np.float32],
     factors: Floats,
@@ -89,7 +92,7 @@ def _run_epoch(
     functions, odds = choices.allowed.shape[1], lattice.odds
     hidden = len(table) - functions
     for index in order:
-        role = np.int64(gold[index])
+        role, doubted[index] = np.int64(gold[index]), False
         if not find_features(
             phrases, choices, index, role, outer[index], hidden - functions, places
         ):
@@ -110,6 +113,7 @@ def _run_epoch(
                 slope = odds[child, function]
                 # A child without a choice has no slope, so its stale places are never read.
                 if abs(slope) > _NEGLIGIBLE:
+                    doubted[index] = True
                     for number in range(FEATURES):
                         if places[child, number] != hidden:
                             place = places[child, number] + function
@@ -118,7 +122,7 @@ def _run_epoch(
         for state in range(STATES):
             for group in range(END + 1):
                 slope = slopes[state, group]
-                if abs(slope) > _NEGLIGIBLE:
+                if slope:
                     factor_squares[kind, state, group] += slope * slope
                     step = slope / math.sqrt(factor_squares[kind, state, group])
                     factors[kind, state, group] *= math.exp(-_TRANSITION_RATE * pace * step)
