@@ -46,12 +46,12 @@ def train(trees, settings=QUICK, **options):
     return FirstStage(trees, ParserSettings("latent", 10, 2, latent=settings), **options)
 
 
-def estimator_of(trees, **settings):
+def estimator_of(trees):
     derivations = derive(trees)
     rows = WordRows.train(
         derivations.words(), derivations.tags().tolist(), len(derivations.table.tags)
     )
-    return derivations, Estimator(derivations, rows, GrammarSettings(**settings))
+    return derivations, Estimator(derivations, rows, GrammarSettings())
 
 
 def random_grammar(table, word_rows, seed):
@@ -104,10 +104,10 @@ def first_stage(sample_trees):
 @pytest.mark.parametrize("words", [["b"], ["a", "new"], ["a", "b", "c"], ["c", "a", "b", "a"]])
 def test_scores_and_posteriors_equal_enumeration(tiny_parser, words):
     # The PCFG parser, itself checked against enumeration, lists every tree of these rules.
-    pcfg = PcfgTrainer(TINY, PcfgSettings(1, 0)).parser(range(0))
+    pcfg = PcfgTrainer(TINY, PcfgSettings(vertical=1, horizontal=0)).parser(range(0))
     trees = pcfg.parse(words, 10_000, pruning=0).trees()
     unsplit, lexicon = tiny_parser.unsplit, tiny_parser.lexicon
-    grammars = [random_grammar(pcfg.table, unsplit.layout.word_rows, seed) for seed in (0, 1)]
+    grammars = [random_grammar(tiny_parser.table, unsplit.layout.word_rows, seed) for seed in (0, 1)]
     search = SearchSettings(span_weight=0, tagger_weight=0)
     parser = LatentParser(lexicon, unsplit, grammars, tiny_parser.networks, search)
     found = parser.parse(words, 10_000, pruning=0)
@@ -171,17 +171,13 @@ def test_weights_are_distributions_and_unsplit_ones_are_relative_frequencies(sam
         )
 
 
-def test_splitting_discovers_agreement():
-    pairs = [("a", "b"), ("c", "d")] * 30
-    trees = [parse_tree(f"(TOP (S (x {first}) (y {second})))") for first, second in pairs]
-    settings = {"rounds": 1, "merge_share": 0.0, "split_passes": 60}
-    estimator = estimator_of(trees, **settings)[1]
-    grammar = learn_grammar(estimator, GrammarSettings(**settings), np.random.default_rng(0), "")
-    seen, unseen = (
-        plain_probability(grammar, derive([parse_tree(f"(TOP (S (x a) (y {word})))")]))[0]
-        for word in "bd"
-    )
-    assert seen > 4 * unseen
+def test_splitting_tells_subjects_from_objects():
+    trees = [parse_tree("(TOP (S (x she) (x him)))")] * 60
+    settings = GrammarSettings(rounds=1, merge_share=0, split_passes=30)
+    grammar = learn_grammar(estimator_of(trees)[1], settings, np.random.default_rng(0), "")
+    swapped = parse_tree("(TOP (S (x him) (x she)))")
+    seen, unseen = (plain_probability(grammar, derive([tree]))[0] for tree in (trees[0], swapped))
+    assert seen > 10 * unseen
 
 
 def test_it_parses_unseen_sentences_the_same_after_saving(first_stage, sample_trees):

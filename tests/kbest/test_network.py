@@ -2,16 +2,21 @@
 
 import itertools
 import math
+from pkgutil import resolve_name
 
+import numba
 import numpy as np
 import pytest
 from scipy.special import expit, logsumexp
 
+from kbest.first_stage import FirstStage, ParserSettings
 from kbest.grammar.derivations import derive
+from kbest.latent.settings import GrammarSettings, LatentSettings
 from kbest.network.classes import SpanClasses
 from kbest.network.gradient import backpropagate
 from kbest.network.layers import linear, lstm, panels
 from kbest.network.model import Dimensions, Network
+from kbest.network.settings import NetworkSettings
 from kbest.network.spans import span_marginals
 from kbest.network.training import Weights, make_examples
 from kbest.network.vocabulary import Vocabulary
@@ -98,3 +103,16 @@ def test_gradients_equal_finite_differences(sample_trees):
         assert (above - below) / 0.008 == pytest.approx((gradient * direction).sum(), rel=0.03), (
             name
         )
+
+
+@pytest.mark.parametrize(
+    "name", ["network.layers:multiply_add", "latent.inside_outside:inside_pass"]
+)
+def test_hot_kernels_compile_to_vector_arithmetic(sample_trees, name):
+    small = LatentSettings(grammar=GrammarSettings(rounds=0), network=NetworkSettings(32, epochs=0))
+    stage = FirstStage(sample_trees[:5], ParserSettings("latent", latent=small), jackknife=False)
+    stage.parser.parse(sample_trees[0].words())
+    cached = resolve_name(f"kbest.{name}")
+    fresh = numba.njit(cached.py_func)  # Code from the cache cannot be inspected.
+    fresh.compile(cached.signatures[0])
+    assert "fmul contract <16 x float>" in fresh.inspect_llvm(cached.signatures[0])
