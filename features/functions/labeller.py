@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,7 @@ from features.functions.templates import Phrases
 from features.functions.training import TRANSITION_LIMIT, Weights, fit_weights
 from features.vocabulary import Vocabulary
 from kbest.candidates import CandidateList
-from kbest.labels import category, split_label
+from kbest.labels import ROOT_LABELS, category, split_label
 from kbest.profile import Profile
 from kbest.tree import Tree, with_root
 
@@ -37,18 +39,17 @@ class FunctionLabeller:
         cls, trees: Iterable[Tree], profile: Profile, *, seed: int = 0
     ) -> FunctionLabeller | None:
         """Learn from cleaned gold trees. None if they have no functions."""
-        table = _side_by_side(with_root(tree) for tree in trees if tree.children or tree.is_leaf)
+        table = _side_by_side(with_root(tree).postorder() for tree in trees)
         names = [category(label) for label in table.labels]
         functions = ["-".join(split_label(label)[1]) for label in table.labels]
         if not any(functions):
             return None
         parents = np.repeat(table.label.astype(np.int64), np.diff(table.child_offsets))
         pairs = np.unique(parents * len(names) + table.label[table.children], return_counts=True)
-        counts: dict[tuple[str, str, str], int] = {}
+        counts: Counter[tuple[str, str, str]] = Counter()
         for pair, count in zip(pairs[0].tolist(), pairs[1].tolist(), strict=True):
             parent, child = divmod(pair, len(names))
-            key = names[parent], names[child], functions[child]
-            counts[key] = counts.get(key, 0) + count
+            counts[names[parent], names[child], functions[child]] += count
         inventory = Inventory.fit(counts)
         gold = np.array(list(map(inventory.functions.index, functions)), np.int32)[table.label]
         phrases = Phrases.of(table, Analyser(profile, Vocabulary(())), inventory)
@@ -56,18 +57,21 @@ class FunctionLabeller:
 
     def label_tree(self, tree: Tree) -> Tree:
         """The tree with functions. Its root, lemmas and morphology stay."""
-        table = _side_by_side([with_root(tree)])
-        _, uses, _ = self._choose(table)
+        order = with_root(tree).postorder()
+        _, uses, _ = self._choose(_side_by_side([order]))
         chosen = np.empty_like(uses.function)
         chosen[uses.node] = uses.function
-        # Both trees have the same nodes in the same order, up to the roots, which come last.
-        functions = iter(chosen[:-1].tolist())
+        names = self._inventory.functions
         built: list[Tree] = []
-        for node in tree.postorder():
-            first = len(built) - len(node.children)
-            label = self._name(node.label, next(functions, 0))
-            built[first:] = [node.replace(label, built[first:])]
-        return built[0]
+        for node, function in zip(order[:-1], chosen.tolist(), strict=False):
+            label = _with_function(node.label, names[function])
+            if node.children:
+                first = -len(node.children)
+                built[first:] = [Tree(label, built[first:])]
+            else:
+                built.append(node if label == node.label else node.replace(label))
+        rooted = tree.label in ROOT_LABELS and not tree.is_leaf
+        return tree.replace(children=built) if rooted else built[0]
 
     def label(self, candidates: CandidateList) -> CandidateList:
         """The same candidates with functions, and their log probability as a further score."""
@@ -75,16 +79,13 @@ class FunctionLabeller:
             return candidates
         phrases, uses, log_probabilities = self._choose(candidates)
         kept, numbers = distinct_uses(phrases, uses)
-        source, functions = uses.node[kept], len(self._inventory.functions)
-        codes = candidates.label[source].astype(np.int64) * functions + uses.function[kept]
+        source, names = uses.node[kept], self._inventory.functions
+        codes = candidates.label[source].astype(np.int64) * len(names) + uses.function[kept]
         codes, label = np.unique(codes, return_inverse=True)
+        pairs = (divmod(code, len(names)) for code in codes.tolist())
+        texts = [_with_function(candidates.labels[old], names[function]) for old, function in pairs]
         labels: dict[str, int] = {}
-        renumbered = [
-            labels.setdefault(
-                self._name(candidates.labels[code // functions], code % functions), len(labels)
-            )
-            for code in codes.tolist()
-        ]
+        renumbered = [labels.setdefault(text, len(labels)) for text in texts]
         widths = np.diff(candidates.child_offsets)[source]
         offsets = np.zeros(len(kept) + 1, np.int32)
         np.cumsum(widths, out=offsets[1:])
@@ -108,10 +109,6 @@ class FunctionLabeller:
         return phrases, *choose_functions(
             phrases, table.roots, choices, self._weights, self._factors
         )
-
-    def _name(self, label: str, function: int) -> str:
-        name = category(label)
-        return f"{name}-{self._inventory.functions[function]}" if function else name
 
     def to_state(self) -> dict[str, Any]:
         return {
@@ -137,8 +134,13 @@ class FunctionLabeller:
         return cls(profile, inventory, Weights(table, unit, transitions))
 
 
-def _side_by_side(trees: Iterable[Tree]) -> CandidateList:
-    """One table of the trees' nodes in postorder, none shared, over all their words in a row."""
+@lru_cache(maxsize=1 << 14)
+def _with_function(label: str, function: str) -> str:
+    return f"{category(label)}-{function}" if function else category(label)
+
+
+def _side_by_side(postorders: Iterable[list[Tree]]) -> CandidateList:
+    """One table of several trees' nodes, none shared, over all their words in a row."""
     labels: dict[str, int] = {}
     words: list[str] = []
     label: list[int] = []
@@ -147,8 +149,8 @@ def _side_by_side(trees: Iterable[Tree]) -> CandidateList:
     children: list[int] = []
     offsets = [0]
     pending: list[int] = []
-    for tree in trees:
-        for node in tree.postorder():
+    for order in postorders:
+        for node in order:
             if node.children:
                 below = pending[-len(node.children) :]
                 del pending[-len(below) :]

@@ -12,7 +12,7 @@ from features.functions.templates import FEATURES, Phrases, find_features, score
 from features.functions.training import Weights
 from features.keys import join
 from features.sites import Numbers, find, hash_table
-from kbest.jit import kernel
+from kbest.jit import integer, kernel
 
 
 class Unfolded(NamedTuple):
@@ -77,8 +77,8 @@ def _label_downwards(
     table, unit, transitions = weights
     size, free = len(table) - choices.allowed.shape[1], root_count
     for use in range(len(node_of)):
-        index, outer = np.int64(node_of[use]), np.int64(node_of[parent_of[use]])
-        node, role = nodes[index], np.int64(function_of[use])
+        index, outer = integer(node_of[use]), integer(node_of[parent_of[use]])
+        node, role = nodes[index], integer(function_of[use])
         first, count = free, node.end_slot - node.first_slot
         first_child[use] = first
         if not count:

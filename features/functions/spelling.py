@@ -1,6 +1,7 @@
 """The views of a word that tell its case and its lexeme, however it is spelled."""
 
 import re
+import struct
 import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
@@ -25,17 +26,18 @@ SPELLING = np.dtype(
 )
 BOUNDARY = ""  # The word between two sentences.
 
+_ROW = struct.Struct(f"={SPELLING.itemsize // 8}q")
 _DIGITS = re.compile(r"\d+")
 _SILENT = re.compile(r"[\u0300-\u036f]|(?<=[^cs])h|(?<=i)e(?=.)|c(?=k)|d(?=t)|t(?=z)")
 _ALIKE = str.maketrans("yjvzp", "iiusb")
-_DOUBLED = re.compile(r"(.)\1+")
+_DOUBLED = re.compile(r"(.)(?=\1)")
 _VOWELS = re.compile(r"^ge(?=...)|[aeiou]")
 
 
 def sound(word: str) -> str:
     """One spelling for ``jhm``, ``ym`` and ``Ihm``."""
     plain = _SILENT.sub("", unicodedata.normalize("NFKD", word.casefold()))
-    return _DOUBLED.sub(r"\1", plain.translate(_ALIKE))
+    return _DOUBLED.sub("", plain.translate(_ALIKE))
 
 
 @lru_cache(maxsize=1 << 16)
@@ -44,7 +46,7 @@ def _row(word: str) -> bytes:
     plain = sound(form)
     views = form, plain, plain[:4], _VOWELS.sub("", plain)[:3], plain[-1:], plain[-2:], form[-3:]
     codes = [crc32(view.encode("utf-8", "surrogatepass")) for view in views]
-    return np.array([*codes, word[:1].isupper()], np.int64).tobytes()
+    return _ROW.pack(*codes, word[:1].isupper())
 
 
 def spellings(words: Sequence[str]) -> Records:

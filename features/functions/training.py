@@ -11,7 +11,7 @@ from features.functions.crf import END, STATES, Floats, Lattice, gradient, log_p
 from features.functions.inventory import Choices
 from features.functions.templates import FEATURES, Phrases, find_features, score_children
 from features.keys import join
-from kbest.jit import kernel
+from kbest.jit import integer, kernel
 
 TRANSITION_LIMIT = 30.0  # Keeps every sum of factors finite and above zero.
 
@@ -92,7 +92,7 @@ def _run_epoch(
     functions, odds = choices.allowed.shape[1], lattice.odds
     hidden = len(table) - functions
     for index in order:
-        role, doubted[index] = np.int64(gold[index]), False
+        role, doubted[index] = integer(gold[index]), False
         if not find_features(
             phrases, choices, index, role, outer[index], hidden - functions, places
         ):
