@@ -1,0 +1,1 @@
+"""Treebank Refinement (Ule 2007): splitting labels that behave differently in some context."""
