@@ -1,4 +1,4 @@
-"""Training trees as derivations of a binarised, markovised grammar."""
+"""Training trees as derivations of a binarised grammar."""
 
 from __future__ import annotations
 
@@ -76,13 +76,13 @@ class Derivations:
         return rules[rules < len(self.table.tags)]
 
 
-def derive(trees: Iterable[Tree], vertical: int = 1, horizontal: int | None = 0) -> Derivations:
+def derive(trees: Iterable[Tree]) -> Derivations:
     """Binarise trees that are rooted in ``TOP`` and have words.
 
-    A phrase remembers ``vertical - 1`` ancestors. Its children are split off from the right, and
-    the hidden symbol over the rest remembers the ``horizontal`` last ones (``None``: all).
+    A phrase's children are split off from the right, and the hidden symbol over the rest
+    remembers only the phrase's label.
     """
-    builder = _Builder(vertical, horizontal)
+    builder = _Builder()
     sentences, offsets = [], [0]
     for tree in trees:
         builder.add(tree)
@@ -100,9 +100,7 @@ _Open = tuple[tuple[int, ...], int, int, int]
 
 
 class _Builder:
-    def __init__(self, vertical: int, horizontal: int | None) -> None:
-        self.vertical = vertical
-        self.horizontal = horizontal
+    def __init__(self) -> None:
         self.symbols: dict[Symbol, int] = {}
         self.rules: dict[Rule, int] = {}
         self.rows = array("i")
@@ -111,39 +109,34 @@ class _Builder:
     def add(self, tree: Tree) -> None:
         self.nodes = position = 0
         done: list[_Open] = []
-        stack: list[tuple[Tree, tuple[str, ...], bool]] = [(tree, (), False)]
+        stack: list[tuple[Tree, bool]] = [(tree, False)]
         while stack:
-            node, ancestors, expanded = stack.pop()
+            node, expanded = stack.pop()
             if node.is_leaf:
-                tag = self._symbol(TAG, node.label, ())
+                tag = self._symbol(TAG, node.label)
                 leaf = self._node(position, position + 1, (LEXICAL, tag))
                 done.append(((tag,), leaf, position, position + 1))
                 position += 1
             elif not expanded:
-                stack.append((node, ancestors, True))
-                above = (node.label, *ancestors)[: self.vertical - 1]
-                stack.extend((child, above, False) for child in reversed(node.children))
+                stack.append((node, True))
+                stack.extend((child, False) for child in reversed(node.children))
             else:
                 first = len(done) - len(node.children)
-                done[first:] = [self._phrase(node, ancestors, done[first:], node is tree)]
+                done[first:] = [self._phrase(node, done[first:], node is tree)]
         self._node(0, position, (START, done[0][0][0]), self._close(done[0]))
 
-    def _phrase(
-        self, node: Tree, ancestors: tuple[str, ...], children: Sequence[_Open], is_root: bool
-    ) -> _Open:
+    def _phrase(self, node: Tree, children: Sequence[_Open], is_root: bool) -> _Open:
         if len(children) == 1:
             if is_root:
                 return children[0]
             chain, bottom, start, end = children[0]
-            return (self._symbol(PHRASE, node.label, ancestors), *chain), bottom, start, end
+            return (self._symbol(PHRASE, node.label), *chain), bottom, start, end
         left = children[0]
-        labels = [child.label for child in node.children]
         for used, right in enumerate(children[1:], 2):
             if used == len(children) and not is_root:
-                parent = self._symbol(PHRASE, node.label, ancestors)
+                parent = self._symbol(PHRASE, node.label)
             else:
-                siblings = labels[used:][: self.horizontal]
-                parent = self._symbol(HIDDEN, node.label, (*ancestors, "", *siblings))
+                parent = self._symbol(HIDDEN, node.label, ("",))
             rule = (BINARY, parent, left[0][0], right[0][0])
             bottom = self._node(left[2], right[3], rule, self._close(left), self._close(right))
             left = (parent,), bottom, left[2], right[3]
@@ -153,7 +146,7 @@ class _Builder:
         chain, bottom, start, end = span
         return self._node(start, end, (IDENTITY if len(chain) == 1 else CHAIN, *chain), bottom)
 
-    def _symbol(self, kind: int, label: str, context: tuple[str, ...]) -> int:
+    def _symbol(self, kind: int, label: str, context: tuple[str, ...] = ()) -> int:
         return self.symbols.setdefault(Symbol(kind, label, context), len(self.symbols))
 
     def _node(self, start: int, end: int, rule: Rule, left: int = NONE, right: int = NONE) -> int:

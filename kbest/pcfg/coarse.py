@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from kbest.grammar.rules import BINARY, CHAIN, IDENTITY, START, RuleTable, Symbol, sorted_table
 from kbest.jit import kernel, vector_kernel
+from kbest.labels import category
 from kbest.simd import LANES, aligned_zeros, load, padded, splat, store, total
 
 BOTTOM, TOP = 0, 1
@@ -28,12 +29,13 @@ def cell_number(start: int, end: int) -> int:
 
 
 class CoarseGrammar:
-    """The projection of a grammar onto its symbols without their contexts."""
+    """The projection of a grammar onto its categories."""
 
-    def __init__(self, fine: RuleTable, counts: NDArray[np.int64]) -> None:
-        bare = [Symbol(symbol.kind, symbol.label) for symbol in fine.symbols]
+    def __init__(self, fine: RuleTable, counts: NDArray[np.float64]) -> None:
+        bare = [Symbol(symbol.kind, category(symbol.label)) for symbol in fine.symbols]
         table, self.projection, coarse_rule = sorted_table(bare, fine.rules)
         weights = table.relative_frequencies(np.bincount(coarse_rule, counts, len(table)))
+        self.size = len(table.symbols)
         self.width = padded(len(table.symbols))
         self._tag_symbols = table.parent[: len(table.tags)]
         self._start = np.zeros(self.width, np.float32)
@@ -54,7 +56,8 @@ class CoarseGrammar:
     ) -> NDArray[np.float32] | None:
         """Posteriors by cell, layer and symbol, or ``None`` if there is no parse.
 
-        Cells whose whole mass is below ``threshold`` pass none of it on.
+        ``word_scores`` is indexed by word and category. Cells whose whole mass is below
+        ``threshold`` pass none of it on.
         """
         length = len(word_scores)
         cells = length * (length + 1) // 2
@@ -119,6 +122,8 @@ def _inside(
                         continue
                     for lane in range(0, extents[right, 1], LANES):
                         rights = load(inside, (2 * right + TOP) * width + lane)
+                        if total(rights) == 0:  # Tags fill many lanes, but only over one word.
+                            continue
                         for number in range(extents[left, 0]):
                             symbol = present[left, number]
                             value, at = factor * inside[left, TOP, symbol], symbol * width + lane
@@ -197,6 +202,8 @@ def _outside(
                 for lane in range(0, extents[right, 1], LANES):
                     at = (2 * right + TOP) * width + lane
                     rights, gained = load(inside, at), splat(0.0)
+                    if total(rights) == 0:
+                        continue
                     for number in range(extents[left, 0]):
                         symbol = present[left, number]
                         row = load(pairs, symbol * width + lane)

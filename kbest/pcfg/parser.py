@@ -2,109 +2,228 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any
+from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kbest.candidates import SCORE, CandidateList
-from kbest.chart.forest import HEAD, LEFT, RULE
-from kbest.chart.lazy import best_derivations
 from kbest.chart.subtrees import candidate_list
-from kbest.grammar.derivations import derive
 from kbest.grammar.lexicon import Lexicon
 from kbest.grammar.rules import RuleTable
-from kbest.parser import Parser, Trainer
-from kbest.pcfg.coarse import CoarseGrammar
+from kbest.labels import category
+from kbest.lexicons.external import open_external
+from kbest.lexicons.merged import MergedLexicon
+from kbest.lexicons.split_tags import SplitTagLexicon, bare_tags
+from kbest.parser import MAX_LENGTH, Parser, Trainer
+from kbest.pcfg.binarisation import (
+    Binarised,
+    RuleModel,
+    ThresholdRules,
+    idlp_rules,
+    markov_rules,
+    whole_rules,
+)
+from kbest.pcfg.grammar import Grammar, WordScores
+from kbest.pcfg.productions import Productions
 from kbest.pcfg.settings import PcfgSettings
-from kbest.pcfg.viterbi import Chart, score_rules
+from kbest.profile import Profile, detect_profile
+from kbest.transforms.pipeline import Pipeline
 from kbest.tree import Tree
+from kbest.treebank import collection_paused
 from kbest.words import word_key
 
 _LOOSENING = (1.0, 0.1, 1e-2, 1e-4, 1e-6)
+_TRIES_BEFORE_BACKING_OFF = 3
 _LONGEST_EXHAUSTIVE_RETRY = 60
-_FIRST_MARGIN = 6.0
-_ROUNDING = 1e-6
+# Derivations to look at for each tree wanted, since several may give the same one.
+_DERIVATIONS_PER_TREE = (1, 4, 16, 64)
+_MOST_DERIVATIONS = 40_000
 
 
 class PcfgParser(Parser):
-    """Scores are log P(tree, words) under relative-frequency rules and the smoothed lexicon."""
+    """A tree's score is log P(derivation, words) for its best derivation.
+
+    A given tag prescribes its category. With ``back_off``, a sentence that the grammar cannot
+    parse goes to `Grammar.simplified`.
+    """
 
     def __init__(
-        self, table: RuleTable, counts: NDArray[np.int64], lexicon: Lexicon, threshold: float
+        self,
+        grammar: Grammar,
+        lexicon: SplitTagLexicon,
+        pipeline: Pipeline,
+        threshold: float,
+        back_off: bool,
     ) -> None:
-        super().__init__(table, lexicon)
-        self._counts = counts
+        super().__init__(grammar.table, cast(Lexicon, lexicon.bare))
+        self.grammar = grammar
+        self.split_lexicon = lexicon
+        self.pipeline = pipeline
         self._threshold = threshold
-        self._coarse = CoarseGrammar(table, counts)
-        self._rules = score_rules(table, counts, self._coarse.projection)
+        self._back_off = back_off
+        # Each category is represented by its first tag.
+        self._first_tags = np.unique(lexicon.category_of, return_index=True)[1]
+        self._tag_numbers = dict(zip(lexicon.categories, self._first_tags.tolist(), strict=True))
+
+    def parse(
+        self,
+        words: Sequence[str],
+        k: int = 50,
+        *,
+        tags: Sequence[str | None] | None = None,
+        pruning: float = 1.0,
+    ) -> CandidateList:
+        categories = tags and [tag and category(tag) for tag in tags]
+        return super().parse(words, k, tags=categories, pruning=pruning)
+
+    def unknown_tags(self, tags: Sequence[str | None]) -> list[str]:
+        return [tag for tag in tags if tag is not None and category(tag) not in self._tag_numbers]
+
+    def likeliest_tags(self, words: Sequence[str]) -> list[str]:
+        tag_scores, _ = self.lexicon.log_scores([word_key(word) for word in words])
+        return [self.split_lexicon.categories[tag] for tag in tag_scores.argmax(axis=1)]
+
+    def log_probability(
+        self, words: Sequence[str], tags: Sequence[str] | None = None, pruning: float = 1.0
+    ) -> float:
+        """The log of the sum over all parses that pruning leaves, without backing off.
+
+        With ``tags``, it is that of their categories, whatever the words.
+        """
+        if not 0 < len(words) <= MAX_LENGTH or self.unknown_tags(tags or ()):
+            return -np.inf
+        if tags is None:
+            scores = self._word_scores(words)
+        else:
+            wanted = np.array([category(tag) for tag in tags])[:, None]
+            bare = np.where(wanted == np.array(self.split_lexicon.categories), 0.0, -np.inf)
+            scores = WordScores(bare, np.ascontiguousarray(bare[:, self.split_lexicon.category_of]))
+        chart = self.grammar.chart(scores, self._thresholds(len(words), pruning), summing=True)
+        return -np.inf if chart is None else chart.best
+
+    def _word_scores(
+        self, words: Sequence[str], barred: NDArray[np.bool_] | None = None
+    ) -> WordScores:
+        keys = [word_key(word) for word in words]
+        _, bare = self.lexicon.log_scores(keys)
+        if barred is not None:
+            bare[barred[:, self._first_tags]] = -np.inf
+        return WordScores(bare, self.split_lexicon.split_scores(keys, bare))
+
+    def _thresholds(self, length: int, pruning: float) -> list[float]:
+        threshold = min(self._threshold * pruning, 0.5)
+        thresholds = [threshold * factor for factor in _LOOSENING]
+        return list(dict.fromkeys(thresholds + [0.0] * (length <= _LONGEST_EXHAUSTIVE_RETRY)))
+
+    @cached_property
+    def _simplified(self) -> Grammar:
+        return self.grammar.simplified()
 
     def _parse(
         self, words: Sequence[str], k: int, barred: NDArray[np.bool_], pruning: float
     ) -> CandidateList:
-        _, word_scores = self.lexicon.log_scores([word_key(word) for word in words])
-        word_scores[barred] = -np.inf
-        threshold = min(self._threshold * pruning, 0.5)
-        thresholds = [threshold * factor for factor in _LOOSENING]
-        if len(words) <= _LONGEST_EXHAUSTIVE_RETRY:
-            thresholds.append(0.0)
-        for threshold in dict.fromkeys(thresholds):
-            if threshold:
-                posteriors = self._coarse.posteriors(word_scores, threshold)
-                if posteriors is None:
-                    continue
-                allowed = posteriors > threshold
-            else:
-                cells = len(words) * (len(words) + 1) // 2
-                allowed = np.ones((cells, 2, self._coarse.width), np.bool_)
-            chart = Chart(self._rules, word_scores, allowed)
-            if chart.best > -np.inf:
-                return self._best_trees(words, k, chart, word_scores)
-        return CandidateList.failed(words)
+        scores, thresholds = self._word_scores(words, barred), self._thresholds(len(words), pruning)
+        grammar = self.grammar
+        tries = _TRIES_BEFORE_BACKING_OFF if self._back_off else None
+        chart = grammar.chart(scores, thresholds[:tries])
+        if chart is None and self._back_off:
+            grammar = self._simplified
+            chart = grammar.chart(scores, thresholds)
+        found = CandidateList.failed(words)
+        if chart is None:
+            return found
+        sizes = sorted({min(k * factor, _MOST_DERIVATIONS) for factor in _DERIVATIONS_PER_TREE})
+        for ranking in grammar.rankings(chart, scores, sizes):
+            found = candidate_list(words, grammar.table, ranking, {SCORE: ranking.scores})
+            if len(found) >= k and len(best := self._original(found, k)) == k:
+                return best
+        return self._original(found, k)
 
-    def _best_trees(
-        self, words: Sequence[str], k: int, chart: Chart, word_scores: NDArray[np.float64]
-    ) -> CandidateList:
-        # The whole forest can be too big to build. One that has every derivation within a
-        # margin of the best is enough, once the k-th lies inside that margin.
-        margin = _FIRST_MARGIN
-        while True:
-            forest, more = chart.forest(margin + _ROUNDING)
-            edge_scores = self._rules.scores[forest.edges[:, RULE]]
-            is_leaf = forest.edges[:, LEFT] < 0
-            leaves = forest.edges[is_leaf]
-            edge_scores[is_leaf] = word_scores[forest.spans[leaves[:, HEAD], 0], leaves[:, RULE]]
-            ranking = best_derivations(forest, edge_scores, k)
-            gap = chart.best - ranking.scores[-1] if len(ranking.roots) == k else np.inf
-            if gap <= margin or not more:
-                return candidate_list(words, self.table, ranking, {SCORE: ranking.scores})
-            margin = min(gap + _ROUNDING, 1.5 * margin)
+    def _original(self, found: CandidateList, k: int) -> CandidateList:
+        """The first ``k`` trees that are distinct once the transforms are undone."""
+        if len(found) <= k and not self.pipeline.restructures:
+            return found
+        best = self.pipeline.undo_list(found.select(range(min(k, len(found)))))
+        if len(best) < k < len(found):
+            best = self.pipeline.undo_list(found)
+            best = best.select(range(min(k, len(best))))
+        return best
 
     def to_state(self) -> dict[str, Any]:
         return {
             "table": self.table.to_state(),
-            "counts": self._counts,
-            "lexicon": self.lexicon.to_state(),
+            "counts": self.grammar.counts,
+            "lexicon": self.split_lexicon.to_state(),
+            "transforms": self.pipeline.to_state(),
             "threshold": self._threshold,
+            "back_off": self._back_off,
         }
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> PcfgParser:
-        table = RuleTable.from_state(state["table"])
-        counts = state["counts"].astype(np.int64)
-        if counts.shape != (len(table),) or counts.min() < 0:
-            raise ValueError("the grammar's counts do not fit its rules")
-        lexicon = Lexicon.from_state(state["lexicon"], len(table.tags))
-        return cls(table, counts, lexicon, float(state["threshold"]))
+        with collection_paused():
+            table = RuleTable.from_state(state["table"])
+            counts = state["counts"].astype(np.float64)
+            if counts.shape != (len(table),) or not np.all((counts >= 0) & (counts < 1e100)):
+                raise ValueError("the grammar's counts do not fit its rules")
+            return cls(
+                Grammar(table, counts),
+                SplitTagLexicon.from_state(state["lexicon"], table.tags),
+                Pipeline.from_state(state["transforms"]),
+                float(state["threshold"]),
+                bool(state["back_off"]),
+            )
 
 
 class PcfgTrainer(Trainer):
-    def __init__(self, trees: Sequence[Tree], settings: PcfgSettings, *_: object) -> None:
-        horizontal = None if settings.horizontal < 0 else settings.horizontal
-        self._derivations = derive(trees, settings.vertical, horizontal)
-        self._threshold = settings.threshold
+    """Transforms and the choice of rules to keep whole see all trees; counts leave a fold out."""
+
+    def __init__(
+        self,
+        trees: Sequence[Tree],
+        settings: PcfgSettings,
+        *_: object,
+        profile: Profile | None = None,
+    ) -> None:
+        self._settings = settings
+        self._pipeline = Pipeline({})
+        with collection_paused():
+            if settings.transforms or settings.rules == "threshold":
+                profile = profile or detect_profile(trees)
+                options = {name: settings.options_of(name) for name in settings.transforms}
+                self._pipeline, trees = Pipeline.fit(trees, options, profile)
+            self._flat = flat = Productions(trees, settings.vertical)
+            self._binarised = Binarised(flat.symbols, flat.rules, self._rule_model(profile))
+        self._categories, self._category_of = bare_tags(self._binarised.table.tags)
+        source = settings.external_lexicon
+        self._external = open_external(source, self._categories) if source else None
+
+    def _rule_model(self, profile: Profile | None) -> RuleModel:
+        settings, flat = self._settings, self._flat
+        if settings.rules == "threshold" and profile:
+            limits = settings.rule_count, settings.symbol_count
+            return ThresholdRules(flat.symbols, flat.rules, flat.counts(), profile, *limits)
+        if settings.rules == "idlp":
+            return idlp_rules
+        return whole_rules if settings.horizontal < 0 else markov_rules(settings.horizontal)
 
     def parser(self, fold: range) -> PcfgParser:
-        seen = self._derivations.without(fold)
-        return PcfgParser(seen.table, seen.rule_counts(), seen.lexicon(), self._threshold)
+        settings, table = self._settings, self._binarised.table
+        words, lexical_rules = self._flat.tokens(fold)
+        tags = self._binarised.first_piece[lexical_rules]
+        categories, size = self._category_of[tags].tolist(), len(self._categories)
+        with collection_paused():
+            bare: Lexicon | MergedLexicon
+            if self._external or settings.guesser == "suffix-tree":
+                pairs = Counter(zip(words, categories, strict=True))
+                bare = MergedLexicon.train(pairs, size, self._external)
+            else:
+                bare = Lexicon.train(words, categories, size)
+            pairs = Counter(zip(words, tags.tolist(), strict=True))
+            lexicon = SplitTagLexicon.train(bare, table.tags, pairs)
+            grammar = Grammar(table, self._binarised.counts(self._flat.counts(fold)))
+        return PcfgParser(grammar, lexicon, self._pipeline, settings.threshold, settings.back_off)

@@ -1,16 +1,18 @@
 """CKY over a sparse chart, and the forest of all derivations near the best one."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kbest.chart.forest import Forest, assemble, put_edge
-from kbest.grammar.rules import BINARY, CHAIN, IDENTITY, NONE, START, RuleTable, grouped
+from kbest.grammar.rules import BINARY, CHAIN, HIDDEN, IDENTITY, NONE, START, RuleTable
 from kbest.jit import integer, kernel
 from kbest.pcfg.coarse import BOTTOM, TOP, cell_number
 
-_RULE, _PARENT, _RIGHT = range(3)
+_RULE, _PARENT, _OTHER = range(3)
+_FIRST_ROOM = 1 << 21
 
 
 class ScoredRules(NamedTuple):
@@ -18,6 +20,8 @@ class ScoredRules(NamedTuple):
 
     ``offsets[0, left, coarse]`` says where in ``rows`` the binary rules start that have this left
     child and a parent of this coarse symbol, and ``offsets[1, child, coarse]`` the unary ones.
+    A hidden child has far fewer rules than its sibling. So if some are right children, the binary
+    rules are listed again: those in ``offsets[3]`` by that child, the rest in ``offsets[2]``.
     Unsigned numbers spare the kernels a test for negative indices.
     """
 
@@ -28,57 +32,82 @@ class ScoredRules(NamedTuple):
     start_rule: NDArray[np.int64]  # By symbol.
     scores: NDArray[np.float64]  # By rule.
     first_tag: int
+    priors: NDArray[np.float64]  # The log count of each symbol, by layer.
 
 
 def score_rules(
-    table: RuleTable, counts: NDArray[np.int64], projection: NDArray[np.int32]
+    table: RuleTable, counts: NDArray[np.float64], projection: NDArray[np.int32]
 ) -> ScoredRules:
     def seen(*kinds: int) -> NDArray[np.int32]:
         rules = table.of_kind(*kinds)
-        return rules[counts[rules] > 0]
+        return rules[scores[rules] > -np.inf]
 
     size, stride = len(table.symbols), int(projection.max()) + 2
-    start_rule = np.full(size, NONE)
-    start_rule[table.left[seen(START)]] = seen(START)
     with np.errstate(divide="ignore"):
         scores = np.log(table.relative_frequencies(counts))
-    keys = ((table.kind != BINARY) * size + table.left) * stride
-    keys += np.append(projection, 0)[table.parent]
-    offsets, rules = grouped(seen(BINARY, IDENTITY, CHAIN), keys, 2 * size * stride)
+        priors = np.log(np.bincount(table.layers(), counts, 2 * size + 2))
+    start_rule = np.full(size, NONE)
+    start_rule[table.left[seen(START)]] = seen(START)
+    rules = seen(BINARY, IDENTITY, CHAIN)
+    lookups = [(table.kind[rules] != BINARY, table.left[rules], table.right[rules], rules)]
+    binary = seen(BINARY)
+    left, right = table.left[binary], table.right[binary]
+    by_right = np.array([symbol.kind == HIDDEN for symbol in table.symbols])[right]
+    if by_right.any():
+        child, other = np.where(by_right, [right, left], [left, right])
+        lookups.append((2 + by_right, child, other, binary))
+    index, child, other, rules = map(np.concatenate, zip(*lookups, strict=True))
+    keys = (index * size + child.astype(np.int64)) * stride + projection[table.parent[rules]]
+    order = np.argsort(keys, kind="stable")
+    steps = np.diff(keys[order], prepend=-1, append=2 * len(lookups) * size * stride - 1)
     return ScoredRules(
-        offsets[:-1].reshape(2, size, stride).astype(np.uint32),
-        np.stack([rules, table.parent[rules], table.right[rules]], axis=1).astype(np.uint32),
-        scores[rules],
+        np.repeat(np.arange(len(steps), dtype=np.uint32), steps).reshape(-1, size, stride),
+        np.stack([rules, table.parent[rules], other], axis=1)[order].astype(np.uint32),
+        scores[rules[order]],
         np.searchsorted(projection, np.arange(stride)).astype(np.uint32),
         start_rule,
         scores,
         int(table.parent[0]),
+        priors.reshape(-1, 2).T.copy(),
     )
 
 
 class Chart:
-    """The best score of every allowed symbol over every span.
+    """The best score of every allowed symbol over every span, or with ``summing`` the total.
 
-    ``allowed`` is indexed by cell, layer and coarse symbol, and ``word_scores`` by word and tag.
+    ``beams`` is indexed by cell, layer and coarse symbol, which is allowed if its value is over
+    one. Of its symbols, those go that are that many times less likely than the likeliest, going
+    by their scores and priors. ``word_scores`` is indexed by word and tag.
     """
 
     def __init__(
-        self, rules: ScoredRules, word_scores: NDArray[np.float64], allowed: NDArray[np.bool_]
+        self,
+        rules: ScoredRules,
+        word_scores: NDArray[np.float64],
+        beams: NDArray[np.float32],
+        widening: float = 1.0,
+        summing: bool = False,
     ) -> None:
         self._rules = rules
         self._length = len(word_scores)
         sizes = np.diff(rules.refinements)
-        places, coarse = np.divmod(np.flatnonzero(allowed[:, :, : len(sizes)]), len(sizes))
+        places, coarse = np.divmod(np.flatnonzero(beams > 1), beams.shape[2])
+        widths = np.log(beams.reshape(-1, beams.shape[2])[places, coarse] * np.float64(widening))
         # The coarse symbols of a cell's layer start at firsts[2 * cell + layer].
-        firsts = np.searchsorted(places, np.arange(2 * len(allowed) + 1))
+        firsts = np.searchsorted(places, np.arange(2 * len(beams) + 1))
         self._allowed = firsts, coarse.astype(np.uint32)
-        room = int(sizes[coarse].sum())
-        self._bounds = np.zeros((len(allowed), 3), np.int64)
-        symbols, scores = np.empty(room, np.uint32), np.empty(room)
-        scratch = np.full((2, len(rules.start_rule)), -np.inf)
-        count, self.best = _fill(
-            rules, word_scores, *self._allowed, self._bounds, symbols, scores, scratch
-        )
+        room, count = min(int(sizes[coarse].sum()), _FIRST_ROOM), NONE
+        while count == NONE:
+            self._bounds = np.zeros((len(beams), 3), np.int64)
+            symbols, scores = np.empty(room, np.uint32), np.empty(room)
+            count, self.best = _fill(
+                *(rules, word_scores, *self._allowed, widths.astype(np.float64), summing),
+                *(self._bounds, symbols, scores),
+                np.full((2, len(rules.start_rule)), -np.inf),
+                np.empty(len(rules.start_rule), np.uint32),
+                rules.refinements.copy(),
+            )
+            room *= 4
         self._symbols, self._scores = symbols[:count], scores[:count]
 
     def forest(self, margin: float) -> tuple[Forest, bool]:
@@ -99,19 +128,32 @@ class Chart:
 
 
 @kernel
+def _log_sum(first: float, second: float) -> float:
+    larger = max(first, second)
+    return larger if larger == -np.inf else larger + math.log1p(math.exp(-abs(first - second)))
+
+
+@kernel
 def _fill(
     rules: ScoredRules,
     word_scores: NDArray[np.float64],
     firsts: NDArray[np.int64],
     allowed: NDArray[np.uint32],
+    widths: NDArray[np.float64],
+    summing: bool,
     bounds: NDArray[np.int64],
     symbols: NDArray[np.uint32],
     scores: NDArray[np.float64],
     scratch: NDArray[np.float64],
+    found: NDArray[np.uint32],
+    found_ends: NDArray[np.uint32],
 ) -> tuple[int, float]:
-    """A cell's bottom items are ``bounds[cell, 0:2]`` and its top items ``bounds[cell, 1:3]``."""
-    offsets, rows, row_scores, refinements, start_rule, rule_scores, first_tag = rules
-    length, count, best, right_scores = len(word_scores), 0, scratch[0], scratch[1]
+    """A cell's bottom items are ``bounds[cell, 0:2]`` and its top items ``bounds[cell, 1:3]``.
+
+    The symbols reached so far in a layer are ``found[refinements[coarse]:found_ends[coarse]]``.
+    """
+    offsets, rows, row_scores, refinements, start_rule, rule_scores, first_tag, priors = rules
+    length, count, best, far_scores = len(word_scores), 0, scratch[0], scratch[1]
     for size in range(1, length + 1):
         for start in range(length - size + 1):
             end = start + size
@@ -122,18 +164,31 @@ def _fill(
                 left, right = cell_number(start, split), cell_number(split, end)
                 if bounds[left, 1] == bounds[left, 2] or bounds[right, 1] == bounds[right, 2]:
                     continue
-                for item in range(bounds[right, 1], bounds[right, 2]):
-                    right_scores[symbols[item]] = scores[item]
-                for at in range(firsts[2 * cell], firsts[2 * cell + 1]):
-                    coarse = allowed[at]
-                    for item in range(bounds[left, 1], bounds[left, 2]):
-                        child, below = symbols[item], scores[item]
-                        for row in range(offsets[0, child, coarse], offsets[0, child, coarse + 1]):
-                            score = row_scores[row] + below + right_scores[rows[row, _RIGHT]]
-                            if score > best[rows[row, _PARENT]]:
-                                best[rows[row, _PARENT]] = score
-                for item in range(bounds[right, 1], bounds[right, 2]):
-                    right_scores[symbols[item]] = -np.inf
+                for index in range(0 if len(offsets) == 2 else 2, len(offsets)):
+                    if index == 1:
+                        break
+                    near, far = (right, left) if index == 3 else (left, right)
+                    for item in range(bounds[far, 1], bounds[far, 2]):
+                        far_scores[symbols[item]] = scores[item]
+                    for item in range(bounds[near, 1], bounds[near, 2]):
+                        starts, below = offsets[index, symbols[item]], scores[item]
+                        if starts[0] == starts[-1]:
+                            continue
+                        for at in range(firsts[2 * cell], firsts[2 * cell + 1]):
+                            coarse = allowed[at]
+                            for row in range(starts[coarse], starts[coarse + 1]):
+                                score = row_scores[row] + below + far_scores[rows[row, _OTHER]]
+                                if score == -np.inf:
+                                    continue
+                                parent = rows[row, _PARENT]
+                                if best[parent] == -np.inf:
+                                    found[found_ends[coarse]] = parent
+                                    found_ends[coarse] += 1
+                                if summing:
+                                    score = _log_sum(score, best[parent])
+                                best[parent] = max(best[parent], score)
+                    for item in range(bounds[far, 1], bounds[far, 2]):
+                        far_scores[symbols[item]] = -np.inf
             bounds[cell, BOTTOM] = count
             for layer in range(2):
                 for at in range(firsts[2 * cell + layer], firsts[2 * cell + layer + 1]):
@@ -141,22 +196,43 @@ def _fill(
                     for item in range(bounds[cell, BOTTOM], bounds[cell, TOP] if layer else 0):
                         child, below = symbols[item], scores[item]
                         for row in range(offsets[1, child, coarse], offsets[1, child, coarse + 1]):
-                            if row_scores[row] + below > best[rows[row, _PARENT]]:
-                                best[rows[row, _PARENT]] = row_scores[row] + below
-                    for symbol in range(refinements[coarse], refinements[coarse + 1]):
-                        tag = integer(symbol) - first_tag
-                        if size == 1 and layer == BOTTOM and 0 <= tag < word_scores.shape[1]:
-                            best[symbol] = word_scores[start, tag]
-                        if best[symbol] > -np.inf:
-                            symbols[count], scores[count] = symbol, best[symbol]
-                            best[symbol] = -np.inf
+                            score, parent = row_scores[row] + below, rows[row, _PARENT]
+                            if best[parent] == -np.inf:
+                                found[found_ends[coarse]] = parent
+                                found_ends[coarse] += 1
+                            if summing:
+                                score = _log_sum(score, best[parent])
+                            best[parent] = max(best[parent], score)
+                    first = refinements[coarse]
+                    if size == 1 and layer == BOTTOM:
+                        for symbol in range(first, refinements[coarse + 1]):
+                            tag = integer(symbol) - first_tag
+                            if (
+                                0 <= tag < word_scores.shape[1]
+                                and word_scores[start, tag] > -np.inf
+                            ):
+                                best[symbol] = word_scores[start, tag]
+                                found[found_ends[coarse]] = symbol
+                                found_ends[coarse] += 1
+                    if count + found_ends[coarse] - first > len(symbols):
+                        return NONE, 0.0
+                    likeliest = -np.inf
+                    for place in range(first, found_ends[coarse]):
+                        likeliest = max(likeliest, best[found[place]] + priors[layer, found[place]])
+                    for place in range(first, found_ends[coarse]):
+                        parent = found[place]
+                        if best[parent] + priors[layer, parent] >= likeliest - widths[at]:
+                            symbols[count], scores[count] = parent, best[parent]
                             count += 1
+                        best[parent] = -np.inf
+                    found_ends[coarse] = first
                 bounds[cell, layer + 1] = count
-    best_score, root = -np.inf, cell_number(0, length)
+    total, root = -np.inf, cell_number(0, length)
     for item in range(bounds[root, 1], bounds[root, 2]):
         if start_rule[symbols[item]] >= 0:
-            best_score = max(best_score, scores[item] + rule_scores[start_rule[symbols[item]]])
-    return count, best_score
+            score = scores[item] + rule_scores[start_rule[symbols[item]]]
+            total = _log_sum(total, score) if summing else max(total, score)
+    return count, total
 
 
 @kernel
@@ -175,7 +251,7 @@ def _near_best(
     scratch: NDArray[np.int64],
 ) -> tuple[int, bool]:
     """Walk down from the root, keeping the edges whose best derivation scores ``least``."""
-    offsets, rows, row_scores, refinements, start_rule, rule_scores, first_tag = rules
+    offsets, rows, row_scores, refinements, start_rule, rule_scores, first_tag, _ = rules
     heads, right_items, reached = scratch[0], scratch[1], scratch[2]
     count, more, root, none = integer(0), False, len(symbols), integer(NONE)
     spans[root, 0], spans[root, 1] = 0, length
@@ -223,7 +299,7 @@ def _near_best(
                                 head = heads[rows[row, _PARENT]]
                                 if head < 0:
                                     continue
-                                other = none if layer else right_items[rows[row, _RIGHT]]
+                                other = none if layer else right_items[rows[row, _OTHER]]
                                 if other < 0 and layer == BOTTOM:
                                     continue
                                 around = outside[head] + row_scores[row]

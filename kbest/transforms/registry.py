@@ -9,6 +9,27 @@ if TYPE_CHECKING:
     from kbest.transforms.transform import Transform
 
 TRANSFORMS = {
+    "unary-np": "restructuring:UnaryNounPhrases",
+    "nk-heads": "restructuring:KernelHeads",
+    "conjuncts": "restructuring:Conjuncts",
+    "plain-clauses": "restructuring:PlainClauses",
+    "case": "fraser:Case",
+    "words": "fraser:Words",
+    "questions": "fraser:Questions",
+    "attachments": "fraser:Attachments",
+    "relatives": "fraser:Relatives",
+    "wh-phrases": "fraser:WhPhrases",
+    "noun-sequences": "fraser:NounSequences",
+    "names": "fraser:Names",
+    "adjectives": "fraser:Adjectives",
+    "years": "fraser:Years",
+    "subordinators": "fraser:Subordinators",
+    "verb-forms": "fraser:VerbForms",
+    "headless": "fraser:Headless",
+    "subjectless": "fraser:Subjectless",
+    "np-case": "dubey:NounPhraseCase",
+    "pp-case": "dubey:PrepositionCase",
+    "sbar": "dubey:Complementisers",
     "refine": "refinement:Refinement",
 }
 

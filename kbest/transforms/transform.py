@@ -10,8 +10,9 @@ from typing import Any, ClassVar, Self
 from kbest.profile import Profile
 from kbest.tree import Tree
 
-# No treebank has this character in its labels.
+# No treebank has these control characters in its labels.
 MARK = "\x1f"
+NOTE = "-\x01"  # Starts a function that only tells a transform how to undo its work.
 
 
 def marked(label: str, mark: str) -> str:
@@ -24,7 +25,7 @@ def unmarked(label: str) -> str:
 
 
 def readable(label: str) -> str:
-    return label.replace(MARK, "^")
+    return label.replace(MARK, "^").replace(NOTE, "^")
 
 
 @dataclass(frozen=True)

@@ -79,35 +79,48 @@ def enumerate_trees(table, probabilities, word_scores, words):
     ]
 
 
-def enumerate_for(trees, words, vertical, horizontal):
-    derivations = derive(trees, vertical, horizontal)
-    weights = derivations.table.relative_frequencies(derivations.rule_counts())
-    word_scores = derivations.lexicon().log_scores(words)[1]
-    return derivations, word_scores, enumerate_trees(derivations.table, weights, word_scores, words)
+def enumerate_for(parser, words):
+    weights = parser.table.relative_frequencies(parser.grammar.counts)
+    word_scores = parser.split_lexicon.split_scores(words, parser.lexicon.log_scores(words)[1])
+    return word_scores, enumerate_trees(parser.table, weights, word_scores, words)
 
 
-@pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize(("vertical", "horizontal"), [(1, 0), (2, 1), (3, 2)])
-def test_k_best_equals_enumeration(seed, vertical, horizontal):
-    trees = random_treebank(seed)
-    parser = train(trees, vertical=vertical, horizontal=horizontal)
-    for words in (["a"], ["b", "new"], ["a", "c", "b"], ["c", "a", "a", "b"]):
-        everything = enumerate_for(trees, words, vertical, horizontal)[2]
-        expected = {text: math.log(probability) for text, probability, _ in everything}
-        assert len(expected) == len(everything)
+MODELS = [
+    {"vertical": 1, "horizontal": 0},
+    {"vertical": 2, "horizontal": 1},
+    {"vertical": 3, "horizontal": -1},
+    {"vertical": 1, "rules": "idlp"},
+    {"vertical": 1, "rules": "threshold", "rule_count": 2, "symbol_count": 2},
+]
+SENTENCES = (["a"], ["b", "new"], ["a", "c", "b"], ["c", "a", "a", "b"])
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("settings", MODELS)
+def test_k_best_and_sentence_probability_equal_enumeration(seed, settings):
+    parser = train(random_treebank(seed), back_off=False, **settings)
+    for words in SENTENCES:
+        everything = enumerate_for(parser, words)[1]
+        ordered = sorted(everything, key=lambda derivation: derivation[1])
+        expected = {text: math.log(probability) for text, probability, _ in ordered}
+        assert len(expected) == len(everything) or settings.get("rules") == "threshold"
         for k in (1, 7, 400):
             found = parser.parse(words, k, pruning=0)
             scores = list(found.scores.get("score", []))
             assert scores == pytest.approx(sorted(expected.values(), reverse=True)[:k])
             assert scores == pytest.approx([expected[str(tree)] for tree in found.trees()])
             assert len(set(found.trees())) == len(found)
+        total = sum(probability for _, probability, _ in everything)
+        assert math.exp(parser.log_probability(words, pruning=0)) == pytest.approx(total)
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_coarse_posteriors_equal_enumeration(seed):
     words = ["a", "b", "c", "a"]
-    derivations, word_scores, everything = enumerate_for(random_treebank(seed), words, 1, 0)
-    coarse = CoarseGrammar(derivations.table, derivations.rule_counts())
+    trees = [Tree("TOP", [Tree("A", tree.children)]) for tree in random_treebank(seed)]
+    parser = train(trees, vertical=1, horizontal=0)
+    word_scores, everything = enumerate_for(parser, words)
+    coarse = CoarseGrammar(parser.table, parser.grammar.counts)
     posteriors = coarse.posteriors(word_scores, 0.0)[:, TOP]
     expected = np.zeros(posteriors.shape)
     for _, probability, tops in everything:
@@ -116,15 +129,70 @@ def test_coarse_posteriors_equal_enumeration(seed):
     assert posteriors == pytest.approx(expected / sum(p for _, p, _ in everything), abs=1e-5)
 
 
-@pytest.mark.parametrize(("vertical", "horizontal"), [(1, 0), (2, 1), (3, None)])
-def test_binarisation_is_undone_exactly(sample_trees, vertical, horizontal):
+def test_binarisation_is_undone_exactly(sample_trees):
     trees = [*sample_trees[:40], *random_treebank(0, 60)]
-    derivations = derive(trees, vertical, horizontal)
+    derivations = derive(trees)
     for tree, rows in zip(trees, itertools.pairwise(derivations.offsets), strict=True):
         spans, edges = derivations.spans[slice(*rows)], derivations.edges[slice(*rows)]
         root = np.array([len(edges) - 1], np.int32)
         ranking = Ranking(Forest(spans, None, edges), None, root, None)
         assert candidate_list(tree.words(), derivations.table, ranking, {}).tree(0) == tree
+
+
+@pytest.mark.parametrize("settings", MODELS)
+def test_a_grammar_gives_back_its_only_tree(sample_trees, settings):
+    for tree in sample_trees[:8]:
+        assert tree in train([tree], **settings).parse(tree.words(), 20, tags=tree.tags()).trees()
+
+
+def flat(*sequences):
+    return [
+        Tree("TOP", [Tree("S", [Tree(tag, word=tag.lower()) for tag in tags])])
+        for tags in sequences
+    ]
+
+
+def rule_probability(parser, tags):
+    return math.exp(parser.log_probability(list(tags.lower()), list(tags), pruning=0))
+
+
+@pytest.mark.parametrize(
+    ("settings", "expected"),
+    [
+        ({"horizontal": -1}, {"ABCD": 0.5, "BACD": 0.0, "BACE": 0.25, "EBCD": 0.25}),
+        # After A and B in either order come C D twice and C E once.
+        ({"rules": "idlp"}, {"ABCD": 1 / 3, "BACD": 1 / 6, "ABCE": 1 / 6, "EBCD": 0.25}),
+        # To the left of C come A B twice, B A once and E B once.
+        ({"horizontal": 1}, {"ABCD": 3 / 8, "BACD": 3 / 16, "ABCE": 1 / 8}),
+    ],
+)
+def test_rule_models_give_the_probabilities_worked_out_on_paper(settings, expected):
+    parser = train(flat("ABCD", "ABCD", "BACE", "EBCD"), vertical=1, **settings)
+    assert {tags: rule_probability(parser, tags) for tags in expected} == pytest.approx(expected)
+
+
+def test_only_rare_rules_are_markovised():
+    trees = flat(*["ABCDH"] * 3, "AECFH", "AGCIH")
+    parser = train(trees, vertical=1, rules="threshold", rule_count=3)
+    # The head is A, the leftmost. The rare rules share their step from C, and so can mix.
+    assert rule_probability(parser, "ABCDH") == pytest.approx(3 / 5)
+    assert rule_probability(parser, "AECIH") == pytest.approx(1 / 10)
+    assert rule_probability(parser, "AECDH") == 0
+    remembering = train(trees, vertical=1, rules="threshold", rule_count=3, symbol_count=1)
+    assert rule_probability(remembering, "AECIH") == 0
+
+
+def test_a_sparse_grammar_backs_off():
+    trees, words, tags = flat("ABCD", "ABD"), list("abccd"), list("ABCCD")
+    assert not train(trees, horizontal=-1, back_off=False).parse(words, tags=tags)
+    assert train(trees, horizontal=-1).parse(words, tags=tags).trees() == flat("ABCCD")
+
+
+def test_a_fold_is_left_out_of_rules_and_words():
+    trees = flat("AB", "BA", "BA", "AB", "AB")
+    parser = PcfgTrainer(trees, PcfgSettings()).parser(range(1, 4))
+    assert rule_probability(parser, "AB") == pytest.approx(1)
+    assert parser.split_lexicon.words.totals.tolist() == [2, 2]
 
 
 def test_rule_probabilities_are_relative_frequencies():

@@ -1,0 +1,132 @@
+"""Make the rows of the table in docs/grammars.md.
+
+Full jackknifing for each grammar takes hours. Here a reranker learns from a sample of the
+training sentences, which a grammar trained without them has parsed.
+"""
+
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import click
+import numpy as np
+
+from features.registry import FeatureSettings
+from kbest.candidates import CandidateList
+from kbest.parallel import fold_ranges
+from kbest.parser import Parser
+from kbest.pcfg.parser import PcfgTrainer
+from kbest.pcfg.settings import PcfgSettings
+from kbest.profile import load_profile
+from kbest.tree import Tree
+from kbest.treebank import read_treebank
+from rerank.config import load_config
+from rerank.evaluation.oracle import candidate_counts, f1
+from rerank.evaluation.parseval import preset
+from rerank.learning.training import train_reranker
+
+PROFILE = load_profile("tiger")
+TIGER = load_config("tiger-pcfg")
+DUBEY = load_config("dubey-pcfg").parser.pcfg
+PLAIN = PcfgSettings(vertical=1, horizontal=-1)
+WITHOUT_FUNCTIONS = {
+    "plain": PLAIN,
+    "parent": replace(PLAIN, vertical=2),
+    "refined": replace(PLAIN, transforms=("refine",)),
+}
+GRAMMARS = WITHOUT_FUNCTIONS | {
+    "markov": PcfgSettings(vertical=1, horizontal=1),
+    "dubey-whole": replace(DUBEY, horizontal=-1),
+    "dubey-markov": DUBEY,
+    "dubey-idlp": replace(DUBEY, rules="idlp"),
+    "tiger": TIGER.parser.pcfg,
+}
+FEATURES = {
+    "basic": load_config("pcfg").features,
+    "subcategorization": FeatureSettings(("scores", "frames", "associations")),
+    "all": TIGER.features,
+}
+LEXICONS = {
+    "suffixes": replace(TIGER.parser.pcfg, guesser="suffixes"),
+    "suffix-tree": replace(TIGER.parser.pcfg, guesser="suffix-tree"),
+    "hanta": replace(TIGER.parser.pcfg, external_lexicon="hanta"),
+}
+
+
+def parse(parser: Parser, trees: Iterable[Tree], k: int) -> list[CandidateList]:
+    return [parser.parse(tree.words(), k) for tree in trees]
+
+
+def report(name: str, gold: Sequence[Tree], lists: Sequence[CandidateList], note: str = "") -> None:
+    """Print the F1 of each list's first tree, on categories and with functions."""
+    figures = []
+    for functions in False, True:
+        metric = preset("spmrl", functions)
+        counts = [candidate_counts(*pair, metric)[0] for pair in zip(gold, lists, strict=True)]
+        figures.append(f"{f1(np.sum(counts, axis=0)):6.2f}")
+    failures = sum(not found for found in lists)
+    print(f"{name:36}", *figures, f"{failures} unparsed", note, flush=True)
+
+
+@click.group()
+def main() -> None:
+    pass
+
+
+@main.command()
+@click.argument("folder", type=Path)
+@click.argument("names", nargs=-1, type=click.Choice(list(GRAMMARS)))
+@click.option("--every", default=3, help="Score every n-th development sentence.")
+@click.option("--lists", "count", default=2000, help="Training lists; 0 reranks nothing.")
+@click.option("--features", multiple=True, default=["basic"], type=click.Choice(list(FEATURES)))
+def refup(folder: Path, names: Sequence[str], every: int, count: int, features: list[str]) -> None:
+    """Train on FOLDER/train.mrg.gz and score on FOLDER/dev.mrg.gz."""
+    trees = read_treebank(folder / "train.mrg.gz")
+    trees = [trees[number] for number in np.random.default_rng(0).permutation(len(trees))]
+    dev = read_treebank(folder / "dev.mrg.gz")[::every]
+    words = sum(len(tree.words()) for tree in dev)
+    for name in names or GRAMMARS:
+        functions = name not in WITHOUT_FUNCTIONS
+        labelled = trees if functions else [PROFILE.bare(tree) for tree in trees]
+        trainer = PcfgTrainer(labelled, GRAMMARS[name], profile=PROFILE)
+        parser = trainer.parser(range(0))
+        parse(parser, dev[:1], 50)  # Loads the kernels.
+        started = time.process_time()
+        lists = parse(parser, dev, 50)
+        speed = words / (time.process_time() - started)
+        report(name, dev, lists, f"{len(parser.table)} binarised rules, {speed:.0f} words/s")
+        unseen = parse(trainer.parser(range(count)), trees[:count], 50) if count else []
+        for choice in features if count else ():
+            reranker, _ = train_reranker(
+                trees[:count],
+                unseen,
+                profile=PROFILE,
+                features=FEATURES[choice],
+                settings=TIGER.reranker,
+                metric=preset("spmrl", functions),
+                # The other trees add to the counts of estimated features, as in full training.
+                unlabelled=() if choice == "basic" else trees[count:],
+                jobs=1,
+            )
+            best = [c.select([reranker.scores(c).argmax()]) if c else c for c in lists]
+            report(f"{name}, reranked: {choice}", dev, best)
+
+
+@main.command()
+@click.argument("folder", type=Path)
+@click.argument("names", nargs=-1, type=click.Choice(list(LEXICONS)))
+@click.option("--folds", default=5)
+def pcc(folder: Path, names: Sequence[str], folds: int) -> None:
+    """Cross-validate tiger-pcfg on the treebank in FOLDER, with each lexicon."""
+    trees = [tree for tree in read_treebank(folder) if tree.children]
+    for name in names or LEXICONS:
+        trainer = PcfgTrainer(trees, LEXICONS[name], profile=PROFILE)
+        lists = []
+        for fold in fold_ranges(len(trees), folds):
+            lists += parse(trainer.parser(fold), trees[fold.start : fold.stop], 1)
+        report(name, trees, lists)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Lexicons for treebank PCFGs: the suffix-tree guesser, external word lists and split tags."""

@@ -1,0 +1,59 @@
+"""Taking marked labels apart, and copying a tree with some of its nodes changed."""
+
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from typing import NamedTuple
+
+from kbest.labels import category
+from kbest.transforms.transform import unmarked
+from kbest.tree import Tree
+
+
+class Parts(NamedTuple):
+    """A label is the three joined: ``function`` and ``marks`` keep their separators."""
+
+    category: str
+    function: str
+    marks: str
+
+
+@lru_cache(maxsize=1 << 15)
+def parts(label: str) -> Parts:
+    plain = unmarked(label)
+    name = category(plain)
+    return Parts(name, plain[len(name) :], label[len(plain) :])
+
+
+def kind(node: Tree) -> str:
+    return parts(node.label).category
+
+
+def function(node: Tree) -> str:
+    """The first function, or an empty string."""
+    return parts(node.label).function[1:].partition("-")[0]
+
+
+def phrases(tree: Tree) -> list[Tree]:
+    """The nodes that have children, parents first."""
+    found = [tree]
+    for node in found:
+        found += [child for child in node.children if child.children]
+    return found
+
+
+def edited(tree: Tree, edits: Mapping[int, Callable[[Tree], Tree]]) -> Tree:
+    """Apply each edit, bottom-up, to the node with that ``id``. Other subtrees are shared."""
+    if not edits:
+        return tree
+    new: dict[int, Tree] = {}
+    touched = set(edits)
+    for node in reversed(phrases(tree)):
+        if touched.isdisjoint(map(id, node.children)):
+            continue
+        children = [new.get(id(child), child) for child in node.children]
+        for position, child in enumerate(node.children):
+            if edit := edits.get(id(child)):
+                children[position] = edit(children[position])
+        new[id(node)] = Tree(node.label, children)
+        touched.add(id(node))
+    return new.get(id(tree), tree)

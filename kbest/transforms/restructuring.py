@@ -1,0 +1,158 @@
+"""Transforms for the TIGER scheme that change functions or insert nodes.
+
+Where undoing would be ambiguous, a label gets one more function that starts with ``NOTE``.
+"""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, ClassVar, Self
+
+from kbest.labels import ROOT
+from kbest.profile import Profile
+from kbest.transforms.editing import edited, function, kind, parts, phrases
+from kbest.transforms.transform import NOTE, Restructuring
+from kbest.tree import Tree
+
+_OWN = f"{NOTE}own"
+
+
+class _Renaming(Restructuring):
+    """In some phrases, the children with the function ``source`` get another."""
+
+    source: ClassVar[str]
+
+    def __init__(self, parents: Sequence[str]) -> None:
+        self._parents = frozenset(parents)
+
+    @classmethod
+    def fit(cls, trees: Sequence[Tree], options: Any, profile: Profile) -> Self:
+        has_functions = any(function(node) for tree in trees for node in tree.nodes())
+        return cls(cls.parents(profile) if has_functions else ())
+
+    @staticmethod
+    @abstractmethod
+    def parents(profile: Profile) -> Sequence[str]: ...
+
+    @abstractmethod
+    def target(self, parent: str) -> str:
+        """The new function, by the parent's new label."""
+
+    def apply(self, tree: Tree) -> Tree:
+        labels: dict[int, str] = {}
+        for node in phrases(tree):
+            if kind(node) not in self._parents:
+                continue
+            target = self.target(labels.get(id(node), node.label))
+            for child in node.children if target != self.source else ():
+                name, old, marks = parts(child.label)
+                if old == self.source:
+                    labels[id(child)] = name + target + marks
+                elif _collides(old, target):
+                    labels[id(child)] = name + old + _OWN + marks
+        return edited(tree, {key: partial(Tree.replace, label=new) for key, new in labels.items()})
+
+    def restore(self, label: str, children: tuple[str, ...]) -> tuple[str | None, tuple[str, ...]]:
+        target = self.target(label)
+        if parts(label).category not in self._parents or target == self.source:
+            return label, children
+
+        def earlier(child: str) -> str:
+            name, new, _ = parts(child)
+            if new == target:
+                return name + self.source
+            return child.removesuffix(_OWN) if _collides(new, target) else child
+
+        return label, tuple(map(earlier, children))
+
+    def to_state(self) -> dict[str, Any]:
+        return {"parents": sorted(self._parents)}
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> Self:
+        return cls(state["parents"])
+
+
+def _collides(function: str, target: str) -> bool:
+    return function.startswith(target) and not function[len(target) :].replace(_OWN, "")
+
+
+class KernelHeads(_Renaming):
+    """NK becomes HD in noun phrases and prepositional phrases."""
+
+    source = "-NK"
+
+    @staticmethod
+    def parents(profile: Profile) -> Sequence[str]:
+        return "NP", "PP"
+
+    def target(self, parent: str) -> str:
+        return "-HD"
+
+
+class Conjuncts(_Renaming):
+    """A conjunct takes the function of its coordination."""
+
+    source = "-CJ"
+
+    @staticmethod
+    def parents(profile: Profile) -> Sequence[str]:
+        return profile.coordinations
+
+    def target(self, parent: str) -> str:
+        return parts(parent).function
+
+
+class _Wrapping(Restructuring):
+    """A new phrase takes a node's function, and the node gets the function ``inner``."""
+
+    inner: ClassVar[str]
+
+    def wrapper(self, category: str, keep_marks: bool = False) -> Callable[[Tree], Tree]:
+        def wrap(node: Tree) -> Tree:
+            name, outer, marks = parts(node.label)
+            below = node.replace(name + self.inner + marks)
+            return Tree(category + outer + (marks if keep_marks else ""), [below])
+
+        return wrap
+
+    def restore(self, label: str, children: tuple[str, ...]) -> tuple[str | None, tuple[str, ...]]:
+        name, new, _ = parts(children[0])
+        if len(children) == 1 and new == self.inner:
+            return None, (name + parts(label).function,)
+        return label, children
+
+
+class UnaryNounPhrases(_Wrapping):
+    """A noun or pronoun that stands for a whole noun phrase gets one."""
+
+    inner = f"-HD{NOTE}lone"
+    _NOMINALS = frozenset({"NN", "PPER", "PDS", "PIS", "PRELS", "CARD", "PN"})
+
+    def apply(self, tree: Tree) -> Tree:
+        phrase, name = self.wrapper("NP"), self.wrapper("PN")
+        edits: dict[int, Callable[[Tree], Tree]] = {}
+        for node in phrases(tree):
+            if kind(node) in ("S", "VP", "DL", ROOT):
+                for child in node.children:
+                    if kind(child) in self._NOMINALS:
+                        edits[id(child)] = phrase
+                    elif kind(child) == "NE":
+                        edits[id(child)] = lambda word: phrase(name(word))
+            elif kind(node) in ("NP", "PP", "CNP", "CO", "AP"):
+                for child in node.children:
+                    if kind(child) in ("NN", "NE") and function(child) not in ("", "NK", "HD"):
+                        edits[id(child)] = phrase if kind(child) == "NN" else name
+        return edited(tree, edits)
+
+
+class PlainClauses(_Wrapping):
+    """Clauses share their rules. Their functions move to a node above, so as not to be lost."""
+
+    inner = f"{NOTE}plain"
+
+    def apply(self, tree: Tree) -> Tree:
+        wrap = self.wrapper("S", keep_marks=True)
+        return edited(tree, {id(node): wrap for node in phrases(tree) if kind(node) == "S"})
