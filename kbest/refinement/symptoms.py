@@ -64,7 +64,8 @@ class Peers:
         table = self._table
         label, parent = table.label, table.parent
         prior = self._priors[self._is_tag.astype(int), label]
-        columns, lifts = [self._is_tag * 1.0, table.arity * 1.0, prior], []
+        columns: list[Floats] = [self._is_tag.astype(float), table.arity.astype(float), prior]
+        lifts: list[Floats] = []
         for group, counts in self._views:
             same, others = counts[group, label] - 1, np.bincount(group)[group] - 1
             lifts.append(np.log((same + prior) / (others + 1) / prior))
