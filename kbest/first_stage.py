@@ -15,6 +15,7 @@ from kbest.latent.settings import LatentSettings
 from kbest.parallel import fold_ranges
 from kbest.parser import MAX_K, Parser, Trainer
 from kbest.pcfg.settings import PcfgSettings
+from kbest.profile import Profile
 from kbest.settings import bounded
 from kbest.stages import Stages, fingerprint
 from kbest.tree import Tree
@@ -50,6 +51,7 @@ class FirstStage:
         trees: Sequence[Tree],
         settings: ParserSettings,
         *,
+        profile: Profile | None = None,
         jackknife: bool = True,
         seed: int = 0,
         jobs: int | None = None,
@@ -62,9 +64,9 @@ class FirstStage:
         self._folds = fold_ranges(len(trees), settings.folds) if jackknife else []
         own_settings = getattr(settings, settings.kind)
         data = fingerprint(trees)
-        self._inputs = data, own_settings, settings.k, seed
+        self._inputs = data, own_settings, settings.k, seed, profile
         self._trainer: Trainer = resolve_name(_KINDS[settings.kind][1])(
-            trees, own_settings, self._folds, seed, jobs, self._stages.about(data)
+            trees, own_settings, self._folds, seed, jobs, self._stages.about(data), profile=profile
         )
         self.parser = self._trainer.parser(range(0))
 

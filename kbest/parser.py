@@ -75,7 +75,8 @@ class Trainer(ABC):
     """Makes one kind of parser.
 
     It is constructed with the trees, its settings, the folds that will be asked for, a seed, the
-    number of jobs, and the `kbest.stages.Stages` in which to keep slow steps.
+    number of jobs, and the `kbest.stages.Stages` in which to keep slow steps. The keyword
+    ``profile`` has the language profile, or ``None``.
     """
 
     @abstractmethod

@@ -57,9 +57,8 @@ def _read(name_or_path: FilePath) -> tuple[Path, dict[str, Any]]:
     if not path.suffix and not path.exists():
         raise InputError(f"there is no preset {str(path)!r}; {suggestion(str(path), names)}")
     table = read_toml(path)
-    profile = table.get("profile")
-    if isinstance(profile, str) and (path.parent / profile).is_file() and not is_preset:
-        table["profile"] = str(path.parent / profile)
+    if not is_preset:
+        _resolve_files(table, path.parent)
     base = table.pop("extends", None if is_preset else DEFAULT)
     if base is None:
         return path, table
@@ -67,6 +66,22 @@ def _read(name_or_path: FilePath) -> tuple[Path, dict[str, Any]]:
         cause = f"'extends' must name a preset; {suggestion(str(base), names)}"
         raise InputError(cause, path, _line_of("extends", path))
     return path, _merged(_read(base)[1], table)
+
+
+def _resolve_files(table: dict[str, Any], folder: Path) -> None:
+    """Make the keys that name files point to those beside the configuration, if there are any."""
+
+    def section(*keys: str) -> dict[str, Any]:
+        found: Any = table
+        for key in keys:
+            found = found.get(key) if isinstance(found, dict) else None
+        return found if isinstance(found, dict) else {}
+
+    word_lists = section("features", "options", "forst", "word_lists")
+    places = [(table, "profile"), (section("parser", "pcfg"), "external_lexicon")]
+    for holder, key in [*places, *((word_lists, name) for name in word_lists)]:
+        if isinstance(name := holder.get(key), str) and (folder / name).is_file():
+            holder[key] = str(folder / name)
 
 
 def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

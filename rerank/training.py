@@ -82,6 +82,7 @@ def prepare(
         first_stage = FirstStage(
             trees if config.parser.functions else [profile.bare(tree) for tree in trees],
             config.parser,
+            profile=profile,
             jackknife=jackknife,
             seed=config.seed,
             jobs=jobs,

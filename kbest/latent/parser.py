@@ -82,6 +82,8 @@ class LatentParser(Parser):
 
         posteriors = np.array([search.posteriors(grammar) for grammar in self.grammars])
         max_rule = np.log(posteriors + _LEAST_POSTERIOR).mean(axis=0)
+        # Or trees that differ only in a tag would fill the list.
+        max_rule[search.forest.edges[:, LEFT] < 0] *= self.search.tag_emphasis
         ranking = best_derivations(search.forest, max_rule, k)
         best = search.part(ranking.forest, ranking.rows)
         log_probabilities = [

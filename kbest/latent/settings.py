@@ -26,6 +26,7 @@ class SearchSettings:
     edge_threshold: float = bounded(0.0, 0.0, 1.0)
     span_weight: float = bounded(1.0, 0.0, 10.0)
     tagger_weight: float = bounded(0.7, 0.0, 10.0)
+    tag_emphasis: float = bounded(4.0, 0.0, 100.0)
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,7 @@ class LatentTrainer(Trainer):
         seed: int,
         jobs: int | None,
         stages: Stages,
+        **_: object,
     ) -> None:
         self._settings, self._seed, self._jobs, self._stages = settings, seed, jobs, stages
         self._trees = derive(trees)

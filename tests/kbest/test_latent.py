@@ -108,7 +108,7 @@ def test_scores_and_posteriors_equal_enumeration(tiny_parser, words):
     trees = pcfg.parse(words, 10_000, pruning=0).trees()
     unsplit, lexicon = tiny_parser.unsplit, tiny_parser.lexicon
     grammars = [random_grammar(tiny_parser.table, unsplit.layout.word_rows, seed) for seed in (0, 1)]
-    search = SearchSettings(span_weight=0, tagger_weight=0)
+    search = SearchSettings(span_weight=0, tagger_weight=0, tag_emphasis=1)
     parser = LatentParser(lexicon, unsplit, grammars, tiny_parser.networks, search)
     found = parser.parse(words, 10_000, pruning=0)
     assert sorted(map(str, found.trees())) == sorted(map(str, trees))
