@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any, Literal
 
@@ -64,6 +66,8 @@ class FirstStage:
         self._folds = fold_ranges(len(trees), settings.folds) if jackknife else []
         own_settings = getattr(settings, settings.kind)
         data = fingerprint(trees)
+        if settings.kind == "pcfg" and (lexicon := Path(settings.pcfg.external_lexicon)).is_file():
+            data += hashlib.sha256(lexicon.read_bytes()).hexdigest()
         self._inputs = data, own_settings, settings.k, seed, profile
         self._trainer: Trainer = resolve_name(_KINDS[settings.kind][1])(
             trees, own_settings, self._folds, seed, jobs, self._stages.about(data), profile=profile

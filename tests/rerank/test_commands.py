@@ -70,7 +70,16 @@ def test_training_on_external_lists(run, sample, sample_trees, pcfg_model, tmp_p
     text = "".join(" ".join(tree.words()) + "\n" for tree in sample_trees)
     run("kbest", "-m", pcfg_model, "--tokenized", "-o", lists, input=text)
     run("kbest", sample / "dev.txt", "-m", pcfg_model, "--tokenized", "-o", dev_lists)
-    given = ("--kbest", lists, "--dev", sample / "dev.mrg", "--dev-kbest", dev_lists)
+    given = (
+        "--kbest",
+        lists,
+        "--dev",
+        sample / "dev.mrg",
+        "--dev-kbest",
+        dev_lists,
+        "--config",
+        "lists",
+    )
     summary = run("train", sample / "train.mrg", "-o", model, *given).stdout
     trees = run("decode", "-m", model, "--kbest", dev_lists).stdout
     scored = json.loads(run("eval", sample / "dev.mrg", "-", "--json", input=trees).stdout)
@@ -112,3 +121,44 @@ def test_help_and_decoding_import_nothing_slow(pcfg_model):
 
     assert not imported("--help") & {"numpy", "numba"}
     assert not imported("decode", "--tokenized", "-m", pcfg_model) & {"sklearn", "lightgbm"}
+
+
+def test_raw_text_is_split_into_sentences(run, pcfg_model):
+    result = run("decode", "-m", pcfg_model, "--format", "json", input="She sang. Tom slept.\n")
+    first, second = map(json.loads, result.stdout.splitlines())
+    assert (first["words"], second["offsets"][0]) == (["She", "sang", "."], [10, 13])
+    assert 0.5 < second["confidence"] <= 1
+
+
+def test_dependencies_as_conllu(decode):
+    rows = [
+        line.split("\t") for line in decode("She sang .", "--format", "conllu").stdout.split("\n")
+    ]
+    assert [(row[1], row[6]) for row in rows if len(row) == 10] == [
+        ("She", "2"),
+        ("sang", "0"),
+        (".", "2"),
+    ]
+
+
+def test_pooled_lists_train_and_decode(run, sample, pcfg_model, tmp_path):
+    text, options = sample / "dev.txt", []
+    for k, layout in [(2, "jsonl"), (9, "bllip")]:
+        options += ["--kbest", tmp_path / layout]
+        run(
+            "kbest",
+            text,
+            "-m",
+            pcfg_model,
+            "--tokenized",
+            "-k",
+            k,
+            "--format",
+            layout,
+            "-o",
+            options[-1],
+        )
+    run("train", sample / "dev.mrg", "-o", tmp_path / "model", "--config", "lists", *options)
+    trees = run("decode", "-m", tmp_path / "model", *options).stdout
+    assert json.loads(run("eval", sample / "dev.mrg", "-", "--json", input=trees).stdout)["f1"] > 95
+    assert "parser1" in run("decode", "-m", tmp_path / "model", *options[:2], status=1).stderr
