@@ -90,7 +90,7 @@ def ablate(
             config.features, data.profile, trees, data.corpus.lists or ()
         )
         marked = extractor.wrapped(lambda name, family: _Marked(family, known.index(name)))
-        dev_lists = data.dev and (data.dev.trees, data.dev.lists or ())
+        dev_lists = None if data.dev is None else (data.dev.trees, data.dev.lists or ())
         found = gather(marked, trees, lists, dev_lists, settings, metric, jobs, every)
         return {
             "data": found.data,
@@ -119,7 +119,8 @@ def ablate(
         columns = (np.flatnonzero(np.isin(each, numbers)) for each in (owners, dense_owners))
 
         def compute() -> dict[str, Any]:
-            return asdict(_fit(*_restrict((training, checking), *columns), settings, jobs))
+            fitted, checked = _restrict((training, checking), *columns)
+            return asdict(_fit(fitted, checked, settings, jobs))
 
         result = Fit(**kept.run("fit", (numbers, settings), compute))
         logger.info("%s: F1 %.2f, loss %.1f", title, result.f1, result.loss)

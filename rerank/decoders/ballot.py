@@ -29,7 +29,7 @@ class Ballot:
 
     def __init__(self, candidates: CandidateList, scores: Vector, metric: Settings) -> None:
         self.candidates = candidates
-        count = min(_MOST_VOTERS, np.count_nonzero(scores > -np.inf))
+        count = min(_MOST_VOTERS, int(np.count_nonzero(scores > -np.inf)))
         self.ranks = np.argsort(-scores, kind="stable")[:count]
         self._scores = scores[self.ranks] - scores[self.ranks[0]]
         roots, nodes = candidates.roots[self.ranks], len(candidates.label)
