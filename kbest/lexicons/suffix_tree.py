@@ -105,5 +105,5 @@ class SuffixTree:
         return cls(nodes, table)
 
 
-def _observed(mass: NDArray[np.float64]) -> Any:
+def _observed(mass: NDArray[Any]) -> Any:
     return np.maximum((mass > _OBSERVED).sum(axis=-1), 1)
