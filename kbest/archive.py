@@ -36,23 +36,30 @@ def save_archive(path: FilePath, state: Mapping[str, Any], compress: bool = True
         return {_REFERENCE: name, "type": arrays[name].dtype.str, "shape": value.shape}
 
     manifest = json.dumps(state, default=refer, separators=(",", ":")).encode()
-    method = zipfile.ZIP_DEFLATED if compress else zipfile.ZIP_STORED
+
+    def add(name: str, content: bytes) -> None:
+        # Inflating is most of the time that loading takes, so it has to save much.
+        shrinks = compress and 2 * len(zlib.compress(content, 1)) < len(content)
+        method = zipfile.ZIP_DEFLATED if shrinks else zipfile.ZIP_STORED
+        archive.writestr(zipfile.ZipInfo(name), content, method)
+
     with write_bytes(path) as stream, zipfile.ZipFile(stream, "w") as archive:
-        archive.writestr(zipfile.ZipInfo(_MANIFEST), manifest, method)
+        add(_MANIFEST, manifest)
         for name, array in arrays.items():
-            archive.writestr(zipfile.ZipInfo(name), array.tobytes(), method)
+            add(name, array.tobytes())
 
 
 def load_archive(path: FilePath, what: str) -> dict[str, Any]:
     """Read a saved state. ``what`` names the kind of file in errors."""
     try:
         with open(path, "rb") as stream:
-            content = stream.read(2)
-            if content != b"PK":
-                raise InputError(f"is not a {what}" if content else "is empty", path)
-            content += stream.read()
+            start = stream.read(_FIRST_NAME + len(_MANIFEST))
+            # A pipe cannot be opened twice or searched.
+            source = path if stream.seekable() else io.BytesIO(start + stream.read())
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}", path) from None
+    if not start.startswith(b"PK") or not _MANIFEST.encode().startswith(start[_FIRST_NAME:]):
+        raise InputError(f"is not a {what}" if start else "is empty", path)
 
     def resolve(table: dict[str, Any]) -> Any:
         if table.keys() != {_REFERENCE, "type", "shape"}:
@@ -64,11 +71,7 @@ def load_archive(path: FilePath, what: str) -> dict[str, Any]:
         return array.astype(kind.newbyteorder("="))
 
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if not content.startswith(_MANIFEST.encode(), _FIRST_NAME):
-                raise InputError(f"is not a {what}", path)
+        with zipfile.ZipFile(source) as archive:
             return dict(json.loads(archive.read(_MANIFEST), object_hook=resolve))
-    except InputError:
-        raise
     except _DAMAGE as error:
         raise InputError(f"the {what} is truncated or damaged ({error})", path) from None

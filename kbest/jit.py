@@ -1,10 +1,13 @@
 """How every numba kernel is compiled: cached on disk, and free of the GIL."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -15,12 +18,26 @@ integer: Any = np.int64
 _REORDERING = {"reassoc", "contract", "nsz", "arcp"}
 
 
+class _QuickCache(FunctionCache):
+    """Loads a kernel without first importing all of numba's compiler, which takes half a second.
+
+    Our kernels need only its memory manager. If one must be compiled, numba imports the rest.
+    """
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
+        except (AttributeError, TypeError, OSError):  # Another numba may work differently.
+            return super().load_overload(signature, context)
+
+
 def _compile(function: _Function, **options: Any) -> _Function:
-    options.update(nogil=True, error_model="numpy")
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # No cache folder is writable, so compile in each process.
-        return numba.njit(**options)(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    is_ours = function.__module__.partition(".")[0] in ("kbest", "features", "rerank")
+    with suppress(RuntimeError):  # No cache folder is writable, so compile in each process.
+        compiled._cache = (_QuickCache if is_ours else FunctionCache)(function)
+    return compiled
 
 
 def kernel(function: _Function) -> _Function:

@@ -33,9 +33,9 @@ class WordRows:
         self.names = list(names)
         self.tags = tags
         self.tag_count = tag_count
-        self._known: dict[str, list[int]] = {}
-        for row, name in enumerate(names):
-            self._known.setdefault(name, []).append(row)
+        # A name's rows are adjacent, so its first and its last say it all.
+        self._last = dict(zip(names, range(len(names)), strict=True))
+        self._first = dict(zip(names[::-1], reversed(range(len(names))), strict=True))
         self.rows_of = lru_cache(maxsize=1 << 15)(self._rows_of)
 
     @classmethod
@@ -57,7 +57,8 @@ class WordRows:
         """The most specific row under each tag."""
         rows = np.arange(self.tag_count)
         names = *_signatures(word), word.lower(), word
-        found = [row for name in names for row in self._known.get(name, ())]
+        known = filter(self._first.__contains__, names)
+        found = [row for name in known for row in range(self._first[name], self._last[name] + 1)]
         rows[self.tags[found]] = found  # Where a tag repeats, the last row stays.
         return rows
 

@@ -1,5 +1,7 @@
 """The command line. Commands import numba and the like only when they run."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -45,6 +47,9 @@ def main() -> None:
     """Train a constituency parser and reranker, parse with them, and score the result."""
     # Our workers already fill the cores, and idle BLAS threads spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports and treebanks make many lasting objects, which the collector would search in vain.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for package in ("kbest", "features", "rerank"):
         logger = logging.getLogger(package)
         logger.setLevel(logging.INFO)

@@ -89,7 +89,6 @@ def decode(
     from kbest.sentences import read_tokenized
     from kbest.textio import source_name
     from rerank.decoding import Decoder, Parse
-    from rerank.external import ExternalLists
     from rerank.model import Model
 
     model = Model.load(model_path) if model_path else None
@@ -102,6 +101,8 @@ def decode(
         return _Result(FORMATS[layout](parse, profile) + "\n", parse.sentence.line, parse.problem)
 
     if kbest:
+        from rerank.external import ExternalLists
+
         files = ExternalLists(kbest, kbest_format, kbest_scores, encoding)
         names = model.reranker.score_names if model and model.reranker else ()
         pairs = files.with_sentences(
