@@ -14,6 +14,7 @@ import numpy as np
 
 from features.registry import FeatureSettings
 from kbest.candidates import CandidateList
+from kbest.labels import split_label
 from kbest.parallel import fold_ranges
 from kbest.parser import Parser
 from kbest.pcfg.parser import PcfgTrainer
@@ -33,7 +34,7 @@ PLAIN = PcfgSettings(vertical=1, horizontal=-1)
 WITHOUT_FUNCTIONS = {
     "plain": PLAIN,
     "parent": replace(PLAIN, vertical=2),
-    "refined": replace(PLAIN, transforms=("refine",)),
+    "refined": load_config("refined-pcfg").parser.pcfg,
 }
 GRAMMARS = WITHOUT_FUNCTIONS | {
     "markov": PcfgSettings(vertical=1, horizontal=1),
@@ -48,7 +49,6 @@ FEATURES = {
     "all": TIGER.features,
 }
 LEXICONS = {
-    "suffixes": replace(TIGER.parser.pcfg, guesser="suffixes"),
     "suffix-tree": replace(TIGER.parser.pcfg, guesser="suffix-tree"),
     "hanta": replace(TIGER.parser.pcfg, external_lexicon="hanta"),
 }
@@ -59,9 +59,10 @@ def parse(parser: Parser, trees: Iterable[Tree], k: int) -> list[CandidateList]:
 
 
 def report(name: str, gold: Sequence[Tree], lists: Sequence[CandidateList], note: str = "") -> None:
-    """Print the F1 of each list's first tree, on categories and with functions."""
+    """Print the F1 of each list's first tree, on categories and, if it has any, with functions."""
     figures = []
-    for functions in False, True:
+    has_functions = any(split_label(label)[1] for found in lists for label in found.labels)
+    for functions in (False, True) if has_functions else (False,):
         metric = preset("spmrl", functions)
         counts = [candidate_counts(*pair, metric)[0] for pair in zip(gold, lists, strict=True)]
         figures.append(f"{f1(np.sum(counts, axis=0)):6.2f}")
