@@ -4,6 +4,7 @@ import math
 
 import pytest
 
+from kbest.tree import Tree
 from rerank.model import Model
 
 RULES = "12 TOP S\n9 S NP^S VP\n3 S VP\n6 NP^S D @NP\n6 @NP A N\n3 NP^S N\n8 VP V\n4 VP V D N\n"
@@ -62,16 +63,23 @@ def test_export_gives_the_treebank_s_counts(run, tmp_path):
     assert words.read_text() == "hunt\tV 3\nold\tA 2\nowls\tN 2\nthe\tD 2\n"
 
 
-def test_a_markovised_grammar_survives_the_round_trip(run, pcfg_model, sample_trees, tmp_path):
+def test_a_markovised_grammar_survives_the_round_trip(run, sample_trees, tmp_path):
+    # The files split unary chains into rules, which changes their probabilities. So have none.
+    def without_unary(node, children):
+        return children if len(children) == 1 else [node.replace(children=children)]
+
+    trees = [Tree("TOP", tree.rebuild(without_unary)) for tree in sample_trees[:100]]
+    treebank, original = tmp_path / "trees", tmp_path / "original"
+    treebank.write_text("\n".join(map(str, trees)))
+    run("train", treebank, "-o", original, "--config", "pcfg", "--no-rerank")
     rules, words, model = (tmp_path / name for name in ("rules", "words.gz", "model"))
-    run("grammar", "export", "-m", pcfg_model, rules, words)
+    run("grammar", "export", "-m", original, rules, words)
     run("grammar", "import", rules, words, "-o", model)
-    before, after = Model.load(pcfg_model).parser, Model.load(model).parser
-    for tree in sample_trees[:15]:
+    before, after = Model.load(original).parser, Model.load(model).parser
+    for tree in trees[:15]:
         sentence = tree.words(), tree.tags()
-        # The files have unary rules where the model has whole chains, so it is not exact.
         expected = before.log_probability(*sentence, pruning=0)
-        assert after.log_probability(*sentence, pruning=0) == pytest.approx(expected, abs=0.05)
+        assert after.log_probability(*sentence, pruning=0) == pytest.approx(expected)
         assert tree in after.parse(tree.words(), tags=tree.tags()).trees()
 
 
