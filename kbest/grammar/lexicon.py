@@ -40,7 +40,7 @@ def _contexts(word: str) -> list[str]:
     return ["", *(f"{shape} {lower[len(lower) - length :]}" for length in lengths)]
 
 
-class _TagCounts:
+class TagCounts:
     """A sparse table of counts by string and tag."""
 
     def __init__(self, state: Mapping[str, Any], tag_count: int) -> None:
@@ -59,7 +59,7 @@ class _TagCounts:
         self.totals = np.bincount(tags, counts, tag_count)
 
     @classmethod
-    def of(cls, counts: Mapping[tuple[str, int], float], tag_count: int) -> _TagCounts:
+    def of(cls, counts: Mapping[tuple[str, int], float], tag_count: int) -> TagCounts:
         entries = sorted(counts.items())
         sizes = Counter(name for (name, _), _ in entries)
         state = {
@@ -74,7 +74,7 @@ class _TagCounts:
 class Lexicon:
     """Smoothed P(tag | word) and P(word | tag), over word keys and tag numbers."""
 
-    def __init__(self, words: _TagCounts, suffixes: _TagCounts) -> None:
+    def __init__(self, words: TagCounts, suffixes: TagCounts) -> None:
         self._words = words
         self._suffixes = suffixes
         # Half a count keeps a tag possible that only a held-out fold has.
@@ -93,7 +93,7 @@ class Lexicon:
             )
             for context in _contexts(word)[: None if totals[word] <= RARE_COUNT else 1]:
                 suffixes[context, tag] = suffixes.get((context, tag), 0.0) + share
-        return cls(_TagCounts.of(pairs, tag_count), _TagCounts.of(suffixes, tag_count))
+        return cls(TagCounts.of(pairs, tag_count), TagCounts.of(suffixes, tag_count))
 
     def log_scores(self, words: Sequence[str]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """log P(tag | word) and log P(word | tag), each words by tags."""
@@ -115,7 +115,7 @@ class Lexicon:
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any], tag_count: int) -> Lexicon:
-        return cls(_TagCounts(state["words"], tag_count), _TagCounts(state["suffixes"], tag_count))
+        return cls(TagCounts(state["words"], tag_count), TagCounts(state["suffixes"], tag_count))
 
 
 @kernel

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kbest.errors import InputError
-from kbest.grammar.lexicon import _TagCounts
+from kbest.grammar.lexicon import TagCounts
 from kbest.textio import FilePath, read_lines, source_name
 from kbest.words import word_key
 
-TagCounts = _TagCounts
+TagCounts = TagCounts
 
 
 def row_of(table: TagCounts, name: str) -> tuple[NDArray[np.int32], NDArray[Any]]:

@@ -20,10 +20,8 @@ _PARAMETERS = (
     click.option(
         "--config",
         "config_name",
-        default="default",
-        show_default=True,
         metavar="PRESET|FILE",
-        help="A preset, or a TOML file that changes one.",
+        help="A preset, or a TOML file that changes one.  [default: default; with --kbest, lists]",
     ),
     click.option("--dev", metavar="TREEBANK", help="Trees to tune on and to report F1 for."),
     click.option(
@@ -55,7 +53,7 @@ def training_parameters(command: Callable[..., Any]) -> Callable[..., Any]:
 @dataclass(frozen=True)
 class Sources:
     treebanks: tuple[str, ...]
-    config_name: str
+    config_name: str | None
     dev: str | None
     kbest: tuple[str, ...]
     dev_kbest: tuple[str, ...]
@@ -77,7 +75,7 @@ class Sources:
     def config(self) -> Config:
         from rerank.config import load_config
 
-        config = load_config(self.config_name)
+        config = load_config(self.config_name or ("lists" if self.kbest else "default"))
         return config if self.seed is None else replace(config, seed=self.seed)
 
     def corpora(self) -> tuple[Corpus, Corpus | None]:

@@ -77,8 +77,6 @@ def test_training_on_external_lists(run, sample, sample_trees, pcfg_model, tmp_p
         sample / "dev.mrg",
         "--dev-kbest",
         dev_lists,
-        "--config",
-        "lists",
     )
     summary = run("train", sample / "train.mrg", "-o", model, *given).stdout
     trees = run("decode", "-m", model, "--kbest", dev_lists).stdout
@@ -158,7 +156,7 @@ def test_pooled_lists_train_and_decode(run, sample, pcfg_model, tmp_path):
             "-o",
             options[-1],
         )
-    run("train", sample / "dev.mrg", "-o", tmp_path / "model", "--config", "lists", *options)
+    run("train", sample / "dev.mrg", "-o", tmp_path / "model", *options)
     trees = run("decode", "-m", tmp_path / "model", *options).stdout
     assert json.loads(run("eval", sample / "dev.mrg", "-", "--json", input=trees).stdout)["f1"] > 95
     assert "parser1" in run("decode", "-m", tmp_path / "model", *options[:2], status=1).stderr
