@@ -94,8 +94,17 @@ class Estimator:
         largest = int(np.diff(trees.offsets).max())
         return _visit_trees(
             np.arange(len(trees))[chosen].copy(),
-            *(trees.offsets, trees.edges, self._sources, layout.starts, layout.shapes),
-            *(grammar.weights, gradient, trees.table.parent, layout.parent_sizes, shares, losses),
+            trees.offsets,
+            trees.edges,
+            self._sources,
+            layout.starts,
+            layout.shapes,
+            grammar.weights,
+            gradient,
+            trees.table.parent,
+            layout.parent_sizes,
+            shares,
+            losses,
             np.arange(largest + 1, dtype=np.int32),
             aligned_zeros(2, largest, layout.stride),
             np.zeros((4, largest)),
@@ -108,9 +117,15 @@ class Estimator:
         totals = layer_totals(layout, counts)
         in_use = np.arange(layout.stride) < np.append(layout.states, 1)[:, None]
         _normalise(
-            *(layout.starts, layout.shapes, layout.table.layers(), counts),
-            *(1 / np.maximum(totals, np.float32(FLOOR)), in_use.astype(np.float32)),
-            *(layout.parent_sizes, settings.rule_smoothing * smooth, weights),
+            layout.starts,
+            layout.shapes,
+            layout.table.layers(),
+            counts,
+            1 / np.maximum(totals, np.float32(FLOOR)),
+            in_use.astype(np.float32),
+            layout.parent_sizes,
+            settings.rule_smoothing * smooth,
+            weights,
         )
         in_use = in_use[layout.table.parent[: self._word_rows.tag_count]]
         ratios = self._word_ratios(layout.words(counts), in_use)

@@ -1,6 +1,7 @@
 """The forest over the spans, classes and tags that the network finds likely."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,14 +49,13 @@ class ForestBuilder:
         while True:
             spans, edges = np.empty((room + 1, 2), np.int32), np.empty((room, 4), np.int32)
             scores = np.zeros(room)
-            nodes, count = _connect(
-                *(cells, classes, reading.marginals, reading.scores, tags, least, *self._grammar),
-                *(
-                    np.zeros((*reading.scores.shape, 2), np.int32),
-                    np.full((2, len(self._grammar[-1])), NONE),
-                ),
-                *(np.empty(room + 1, np.int64), spans, edges, scores),
+            scratch: tuple[Any, Any, Any] = (
+                np.zeros((*reading.scores.shape, 2), np.int32),
+                np.full((2, len(self._grammar[-1])), NONE),
+                np.empty(room + 1, np.int64),
             )
+            given = cells, classes, reading.marginals, reading.scores, tags, least
+            nodes, count = _connect(*given, *self._grammar, *scratch, spans, edges, scores)
             if count < room:
                 forest, rows = assemble(spans[:nodes], edges[:count])
                 return forest, scores[rows]

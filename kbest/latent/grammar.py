@@ -77,8 +77,17 @@ class LatentGrammar:
         outside, posteriors = aligned_zeros(*inside.shape), np.empty(len(blocks))
         sums = aligned_zeros(self.layout.stride * LANES)
         outside_pass(
-            *(forest.offsets, forest.edges, blocks, self.layout.shapes, self.weights),
-            *(inside, factors, outside, posteriors, sums, _NO_GRADIENT),
+            forest.offsets,
+            forest.edges,
+            blocks,
+            self.layout.shapes,
+            self.weights,
+            inside,
+            factors,
+            outside,
+            posteriors,
+            sums,
+            _NO_GRADIENT,
         )
         return posteriors
 

@@ -92,7 +92,7 @@ class LatentParser(Parser):
         ]
         scores = {
             SCORE: ranking.scores,
-            "logprob": sum(log_probabilities) / len(self.grammars),
+            "logprob": np.mean(log_probabilities, axis=0),
             "spans": derivation_sums(ranking, best.scores[_SPANS]) - reading.log_total,
             "tags": derivation_sums(ranking, best.scores[_TAGS]),
         }

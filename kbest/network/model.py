@@ -150,4 +150,4 @@ class Reading:
 
 
 def _average(logits: Sequence[Floats], size: int) -> Floats:
-    return log_softmax((sum(logits[1:], logits[0]) / len(logits))[:, :size])
+    return log_softmax(np.mean(logits, axis=0, dtype=np.float32)[:, :size])

@@ -118,7 +118,7 @@ class _Masks:
     def draw(self, values: Floats) -> Floats:
         if len(self._pool) < 2 * values.size:
             kept = self._random.random(4 * values.size) >= self._rate
-            self._pool = kept / np.float32(1 - self._rate)
+            self._pool = kept.astype(np.float32) / np.float32(1 - self._rate)
         start = self._random.integers(len(self._pool) - values.size)
         return self._pool[start : start + values.size].reshape(values.shape)
 

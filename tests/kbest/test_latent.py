@@ -107,7 +107,9 @@ def test_scores_and_posteriors_equal_enumeration(tiny_parser, words):
     pcfg = PcfgTrainer(TINY, PcfgSettings(vertical=1, horizontal=0)).parser(range(0))
     trees = pcfg.parse(words, 10_000, pruning=0).trees()
     unsplit, lexicon = tiny_parser.unsplit, tiny_parser.lexicon
-    grammars = [random_grammar(tiny_parser.table, unsplit.layout.word_rows, seed) for seed in (0, 1)]
+    grammars = [
+        random_grammar(tiny_parser.table, unsplit.layout.word_rows, seed) for seed in (0, 1)
+    ]
     search = SearchSettings(span_weight=0, tagger_weight=0, tag_emphasis=1)
     parser = LatentParser(lexicon, unsplit, grammars, tiny_parser.networks, search)
     found = parser.parse(words, 10_000, pruning=0)
