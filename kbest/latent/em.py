@@ -121,7 +121,7 @@ class Estimator:
             layout.shapes,
             layout.table.layers(),
             counts,
-            1 / np.maximum(totals, np.float32(FLOOR)),
+            np.reciprocal(np.maximum(totals, np.float32(FLOOR))),
             in_use.astype(np.float32),
             layout.parent_sizes,
             settings.rule_smoothing * smooth,

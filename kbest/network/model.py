@@ -150,4 +150,4 @@ class Reading:
 
 
 def _average(logits: Sequence[Floats], size: int) -> Floats:
-    return log_softmax(np.mean(logits, axis=0, dtype=np.float32)[:, :size])
+    return log_softmax(np.stack(logits)[:, :, :size].mean(axis=0))
