@@ -39,7 +39,7 @@ pruning = click.option(
     default=1.0,
     metavar="FACTOR",
     callback=lambda _context, _option, factor: _number(factor),
-    help="Scales the pruning thresholds: 10 is faster, 0.1 more careful, 0 exhaustive.",
+    help="Scales the pruning thresholds: more is faster, and 0 is exhaustive.",
 )
 
 
