@@ -9,8 +9,8 @@ from processes import measure, rerank
 from kbest.lists import read_lists
 from kbest.treebank import read_treebank
 from rerank.evaluation.files import evaluate_files
-from rerank.evaluation.oracle import candidate_counts, f1
 from rerank.evaluation.parseval import preset
+from rerank.training import first_stage_summary
 
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
@@ -47,11 +47,10 @@ def main(text, gold, models, berkeley, preset_name, pruning):
 
         def first_stage(model, factor):
             cost = run(rerank("kbest", "-m", model, "--tokenized", "--pruning", factor))
-            pairs = zip(trees, read_lists(output), strict=True)
-            counts = [candidate_counts(tree, found, settings) for tree, found in pairs]
-            first = f1(sum(rows[0] for rows in counts))
-            oracle = f1(sum(rows[f1(rows).argmax()] for rows in counts))
-            report(f"{model.stem}, k-best, pruning {factor:g}", cost, first, oracle)
+            found = first_stage_summary(trees, read_lists(output), settings)
+            report(
+                f"{model.stem}, k-best, pruning {factor:g}", cost, found.first_stage, found.oracle
+            )
 
         click.echo("| System | F1 | Oracle | Words/s | Times Berkeley | Peak MB |")
         if berkeley:

@@ -33,6 +33,12 @@ _FAMILIES = {
     "versley": "features.families.versley:Versley",
     "sangati": "features.families.sangati:Sangati",
 }
+# These names are not reserved: users' own families had them first, and keep them.
+_UNRESERVED = {
+    "pcfg": "features.families.pcfg:Pcfg",
+    "sisters": "features.families.sisters:Sisters",
+    "tesniere": "features.families.tesniere:Tesniere",
+}
 _registered: dict[str, type[Family]] = {}
 
 
@@ -48,7 +54,7 @@ def _locate(name: str) -> str | type[Family]:
         return _FAMILIES.get(name) or _registered[name]
     from importlib.metadata import entry_points  # Slow, and only plug-ins need it.
 
-    known = {point.name: point.value for point in entry_points(group=_ENTRY_POINTS)}
+    known = _UNRESERVED | {point.name: point.value for point in entry_points(group=_ENTRY_POINTS)}
     if name not in known:
         raise InputError(
             f"there is no feature family {name!r} (a plug-in must be installed or registered); "

@@ -79,6 +79,9 @@ class Trainer(ABC):
     ``profile`` has the language profile, or ``None``.
     """
 
+    # The settings that may name a file to read. Its content is then an input like the trees.
+    file_settings: tuple[str, ...] = ()
+
     @abstractmethod
     def parser(self, fold: range) -> Parser:
         """The parser learned from the trees outside ``fold``, which may be empty."""

@@ -5,13 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from kbest.candidates import CandidateList
+import numpy as np
+from numpy.typing import NDArray
+
+from kbest.candidates import SCORE, CandidateList
 from kbest.errors import InputError
 from kbest.labels import ROOT, category
 from kbest.parser import MAX_LENGTH, Parser
 from kbest.sentences import Sentence
 from kbest.tree import Tree, flat_tree
 from rerank.model import Model
+from rerank.reranker import Reranker
 
 _UNKNOWN_TAG = "X"
 
@@ -31,6 +35,15 @@ class Parse:
     rank: int | None = None
     problem: str | None = None
     confidence: float | None = None
+
+    def __str__(self) -> str:
+        return "" if self.tree is None else str(self.tree)
+
+    def __repr__(self) -> str:
+        return f"<Parse {self}>"
+
+    def _repr_svg_(self) -> str | None:
+        return self.tree and self.tree._repr_svg_()
 
 
 @dataclass(frozen=True)
@@ -58,14 +71,14 @@ class Decoder:
         return parser.parse(sentence.words, k, tags=sentence.tags, pruning=self.pruning)
 
     def parse(self, sentence: Sentence) -> Parse:
-        reranks = self.rerank and self.model is not None and self.model.reranker is not None
-        candidates = self.candidates(sentence, None if reranks else 1)
+        candidates = self.candidates(sentence, None if self._reranker else 1)
         return self._choose(sentence, candidates, self.why_unparsed)
 
     def choose(self, sentence: Sentence, candidates: CandidateList) -> Parse:
         """Choose from another parser's list."""
-        if self.k is not None and self.k < len(candidates):
-            candidates = candidates.select(range(self.k))
+        k = self.k or (self.model.list_limit if self.model else None)
+        if k is not None and k < len(candidates):
+            candidates = candidates.select(range(k))
         return self._choose(sentence, candidates, lambda _: "its list has no candidates")
 
     def why_unparsed(self, sentence: Sentence) -> str:
@@ -81,7 +94,7 @@ class Decoder:
     ) -> Parse:
         root = self.model.root_label if self.model else ROOT
         if len(candidates):
-            return self._best(sentence, candidates, root)
+            return self._best(sentence, candidates)
         if not sentence.words:
             # An empty line is no failure, but a list file cannot say whether it had one.
             return Parse(
@@ -90,20 +103,33 @@ class Decoder:
         tree = flat_tree(sentence.words, self._likeliest_tags(sentence)).replace(root)
         return Parse(sentence, candidates, tree, None, explain(sentence))
 
-    def _best(self, sentence: Sentence, candidates: CandidateList, root: str) -> Parse:
+    def scored(self, candidates: CandidateList) -> tuple[CandidateList, NDArray[np.float64]]:
+        """The list as it is ranked, and each candidate's log probability up to a constant."""
+        if self._reranker is None:
+            return candidates, candidates.scores.get(SCORE, np.zeros(len(candidates)))
+        if self.model and self.model.labeller and self.model.labels_candidates:
+            candidates = self.model.labeller.label(candidates)
+        return candidates, self._reranker.scores(candidates)
+
+    def finished(self, tree: Tree) -> Tree:
+        """A tree of a scored list, with the functions and the root that the output should have."""
         model = self.model
-        labeller = model.labeller if model else None
-        if model and model.reranker and self.rerank:
-            if labeller and model.labels_candidates:
-                candidates, labeller = labeller.label(candidates), None
-            tree, rank, confidence = model.reranker.decode(candidates, self.decoder)
-        else:
-            tree, rank, confidence = candidates.tree(0), 0, None
         if not self.functions:
             tree = tree.relabel(category)
-        elif labeller:
-            tree = labeller.label_tree(tree)
-        return Parse(sentence, candidates, tree.replace(root), rank, None, confidence)
+        elif model and model.labeller and not (self._reranker and model.labels_candidates):
+            tree = model.labeller.label_tree(tree)
+        return tree.replace(model.root_label if model else ROOT)
+
+    @property
+    def _reranker(self) -> Reranker | None:
+        return self.model.reranker if self.model and self.rerank else None
+
+    def _best(self, sentence: Sentence, candidates: CandidateList) -> Parse:
+        if self._reranker is None:
+            return Parse(sentence, candidates, self.finished(candidates.tree(0)), 0)
+        candidates, scores = self.scored(candidates)
+        tree, rank, confidence = self._reranker.decode(candidates, self.decoder, scores=scores)
+        return Parse(sentence, candidates, self.finished(tree), rank, None, confidence)
 
     def _likeliest_tags(self, sentence: Sentence) -> list[str]:
         tags = [_UNKNOWN_TAG] * len(sentence.words)

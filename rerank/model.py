@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from kbest.archive import load_archive, save_archive
@@ -12,7 +13,9 @@ from kbest.errors import InputError
 from kbest.first_stage import load_parser
 from kbest.parser import MAX_K, Parser
 from kbest.profile import Profile
+from kbest.settings import from_table
 from kbest.textio import FilePath
+from rerank.generative.settings import GenerativeSettings
 from rerank.reranker import Reranker
 
 if TYPE_CHECKING:
@@ -20,6 +23,7 @@ if TYPE_CHECKING:
 
 FORMAT = "rerank-model"
 FORMAT_VERSION = 1
+BUNDLED = Path(__file__).with_name("bundled") / "english.model"
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +54,11 @@ class Model:
         """The length of the lists that the first stage gave in training."""
         return self.config["parser"]["k"]
 
+    @property
+    def list_limit(self) -> int | None:
+        """How many of another parser's candidates the reranker should see, if not all."""
+        return (self.config.get("generative") or {}).get("k")
+
     def save(self, path: FilePath) -> None:
         """Write one file, atomically."""
         state = {
@@ -65,6 +74,11 @@ class Model:
             "labeller": self.labeller and self.labeller.to_state(),
         }
         save_archive(path, state)
+
+    @classmethod
+    def bundled(cls) -> Model:
+        """The English model that comes with the package."""
+        return cls.load(BUNDLED)
 
     @classmethod
     def load(cls, path: FilePath) -> Model:
@@ -90,6 +104,8 @@ class Model:
         parser, reranker, settings = state["parser"], state["reranker"], state["config"]["parser"]
         if settings["k"] not in range(1, MAX_K + 1) or not isinstance(state["root_label"], str):
             raise ValueError("bad settings")
+        if (generative := state["config"].get("generative")) is not None:
+            from_table(GenerativeSettings, generative, "generative.")
         return cls(
             state["config"],
             Profile.from_state(state["profile"]),

@@ -17,7 +17,7 @@ from kbest.stages import Stages
 from kbest.textio import FilePath
 from kbest.tokenizer import Splitter
 from kbest.tree import Tree
-from kbest.treebank import clean, read_entries
+from kbest.treebank import clean, collection_paused, read_entries
 from rerank.config import DETECT, Config
 from rerank.evaluation.oracle import candidate_counts, f1
 from rerank.evaluation.parseval import Settings, preset
@@ -38,12 +38,18 @@ class Corpus:
 
     @classmethod
     def read(cls, paths: Sequence[FilePath], encoding: str | None = None) -> "Corpus":
+        trees = (entry.tree for entry in read_entries(paths, encoding))
+        return cls.of(trees, ", ".join(map(str, paths)))
+
+    @classmethod
+    def of(cls, raw: Iterable[Tree], source: str = "the treebank") -> "Corpus":
         trees, roots = [], Counter[str]()
-        for entry in read_entries(paths, encoding):
-            trees.append(clean(entry.tree))
-            roots[entry.tree.label if entry.tree.label in ROOT_LABELS else ROOT] += 1
+        with collection_paused():
+            for tree in raw:
+                trees.append(clean(tree))
+                roots[tree.label if tree.label in ROOT_LABELS else ROOT] += 1
         if not any(tree.children for tree in trees):
-            raise InputError("holds no tree with words", ", ".join(map(str, paths)))
+            raise InputError("holds no tree with words", source)
         return cls(trees, root_label=roots.most_common(1)[0][0])
 
 
@@ -72,6 +78,8 @@ def prepare(
     detect = config.profile == DETECT
     profile = detect_profile(corpus.trees) if detect else load_profile(config.profile)
     _log.info("Training on %d trees with the %s profile", len(corpus.trees), profile.name)
+    if dev is not None and corpus.lists is not None and dev.lists is None:
+        raise InputError("the training trees have lists, so the development trees need them too")
     first_stage, stages = None, stages or Stages()
     if corpus.lists is None:
         trees = [tree for tree in corpus.trees if tree.children]
@@ -121,6 +129,14 @@ def train_model(
     ``dev`` only tunes and scores. ``unlabelled`` is lines of raw text, which the first stage
     parses for the features that learn from it. Neither ``jobs`` nor ``stages`` changes the result.
     """
+    if config.generative is not None:
+        if unlabelled or not rerank:
+            raise InputError(
+                "a generative reranker has no parser, so it takes no --unlabelled or --no-rerank"
+            )
+        from rerank.generative.training import train_generative_model
+
+        return train_generative_model(corpus, config, dev, jobs)
     if unlabelled and corpus.lists is not None:
         raise InputError("unlabelled text needs our own parser, so it cannot go with given lists")
     data = prepare(corpus, config, dev, jackknife=rerank, jobs=jobs, stages=stages)
@@ -148,7 +164,7 @@ def train_model(
             jobs=jobs,
         )
     elif dev_lists is not None:
-        summary = _first_stage_summary(*dev_lists, data.metric)
+        summary = first_stage_summary(*dev_lists, data.metric)
 
     figures: dict[str, object] = {"trees": len(trees), "words": sum(len(t.words()) for t in trees)}
     if summary is not None:
@@ -166,7 +182,7 @@ def _sentences(lines: Iterable[str], conventions: Conventions) -> list[tuple[str
     return [found.words for line in lines for found in splitter.split(line) if found.words]
 
 
-def _first_stage_summary(
+def first_stage_summary(
     trees: Sequence[Tree], lists: Iterable[CandidateList], metric: Settings
 ) -> Summary:
     counts = [candidate_counts(*pair, metric) for pair in zip(trees, lists, strict=True)]

@@ -29,7 +29,7 @@ class _Result(NamedTuple):
 
 @click.command()
 @click.argument("text", required=False)
-@click.option("-m", "--model", "model_path", metavar="MODEL", help="A file from rerank train.")
+@options.model
 @click.option(
     "--kbest",
     metavar="LISTS",
@@ -79,8 +79,6 @@ def decode(
     With --kbest, TEXT is optional and tokenised: it is checked against the lists, and fills in for
     failed parses.
     """
-    if model_path is None and not (kbest and no_rerank):
-        raise click.UsageError("Name a model with -m.")
     options.check_one_standard_input(text, *kbest)
     options.check_output(output, text, *kbest, model_path)
 
@@ -89,11 +87,11 @@ def decode(
     from kbest.sentences import read_tokenized
     from kbest.textio import source_name
     from rerank.decoding import Decoder, Parse
-    from rerank.model import Model
 
-    model = Model.load(model_path) if model_path else None
-    if layout == "conllu" and model is None:
-        raise click.UsageError("--format conllu needs a model's head rules; name one with -m.")
+    needs_model = model_path is not None or not (kbest and no_rerank)
+    model = options.load_model(model_path) if needs_model else None
+    if layout in ("conllu", "tesniere") and model is None:
+        raise click.UsageError(f"--format {layout} needs a model's head rules; name one with -m.")
     profile = model.profile if model else load_profile("generic")
     decoder = Decoder(model, not no_rerank, k, pruning, decoder_name, not no_functions)
 
@@ -121,7 +119,7 @@ def decode(
 
 @click.command("kbest")
 @click.argument("text", default="-")
-@click.option("-m", "--model", "model_path", required=True, metavar="MODEL")
+@options.model
 @options.k
 @options.tokenized
 @options.tagged
@@ -134,7 +132,7 @@ def decode(
 @options.output
 def list_candidates(
     text: str,
-    model_path: str,
+    model_path: str | None,
     k: int | None,
     tokenized: bool,
     tagged: bool,
@@ -151,9 +149,8 @@ def list_candidates(
     from kbest.lists import format_list
     from kbest.textio import source_name
     from rerank.decoding import Decoder
-    from rerank.model import Model
 
-    decoder = Decoder(Model.load(model_path), k=k, pruning=pruning)
+    decoder = Decoder(options.load_model(model_path), k=k, pruning=pruning)
     decoder.parser()
 
     def parse(numbered: tuple[int, Sentence]) -> _Result:

@@ -1,13 +1,26 @@
 """Options that several commands share."""
 
+from __future__ import annotations
+
 import math
 import os
+from typing import TYPE_CHECKING
 
 import click
 
 from kbest.errors import InputError
 from kbest.lists.names import READ_FORMATS
 
+if TYPE_CHECKING:
+    from rerank.model import Model
+
+model = click.option(
+    "-m",
+    "--model",
+    "model_path",
+    metavar="MODEL",
+    help="A file from rerank train.  [default: the bundled English model]",
+)
 encoding = click.option(
     "--encoding", metavar="NAME", help="Encoding of the input files.  [default: detected]"
 )
@@ -47,6 +60,12 @@ def _number(value: float) -> float:
     if math.isnan(value):
         raise click.BadParameter("is not a number")
     return value
+
+
+def load_model(path: str | None) -> Model:
+    from rerank.model import Model
+
+    return Model.bundled() if path is None else Model.load(path)
 
 
 def check_one_standard_input(*paths: str | None) -> None:

@@ -63,9 +63,9 @@ class Sources:
     encoding: str | None
 
     def __post_init__(self) -> None:
-        if self.dev_kbest and not (self.dev and self.kbest):
+        if self.dev_kbest and not (self.dev and (self.kbest or self.config().from_gold_trees)):
             raise click.UsageError("--dev-kbest goes with --dev and --kbest.")
-        if self.dev and len(self.kbest) != len(self.dev_kbest):
+        if self.dev and self.kbest and len(self.kbest) != len(self.dev_kbest):
             raise click.UsageError("With --dev, each --kbest needs a --dev-kbest.")
         options.check_one_standard_input(*self.paths())
 

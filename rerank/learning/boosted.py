@@ -5,6 +5,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from sklearn.utils.validation import check_is_fitted
 
 from rerank.learning.dataset import Counts, ListMatrix
 from rerank.learning.growing import Grower, TreeData, to_forest
@@ -49,6 +50,7 @@ class BoostedRanker(Ranker):
         return self
 
     def decision_function(self, X: ListMatrix) -> Vector:
+        check_is_fitted(self)
         if self.booster_ is None or not len(X):
             return np.zeros(X.list_offsets[-1])
         return np.asarray(self.booster_.predict(self._rows(X), num_threads=self.jobs or 0))

@@ -4,6 +4,7 @@ import logging
 from typing import Self
 
 import numpy as np
+from sklearn.utils.validation import check_is_fitted
 
 from kbest.parallel import fold_ranges
 from rerank.learning.dataset import Counts, ListMatrix
@@ -83,6 +84,7 @@ class LogLinearRanker(Ranker):
         return scores
 
     def decision_function(self, X: ListMatrix) -> Vector:
+        check_is_fitted(self)
         return X.scores(self.coef_)
 
     def loss(self, X: ListMatrix, y: Counts) -> float:

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 from sklearn.base import clone
+from sklearn.utils.validation import check_is_fitted
 
 from rerank.learning.dataset import Counts, ListMatrix
 from rerank.learning.growing import Grower, TreeData, to_forest
@@ -60,6 +61,7 @@ class StackedRanker(Ranker):
         return self
 
     def decision_function(self, X: ListMatrix) -> Vector:
+        check_is_fitted(self)
         scores = self.linear_.decision_function(X)
         if self.booster_ is None or not len(X):
             return scores

@@ -1,0 +1,37 @@
+"""Parseval for files or trees."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+from kbest.textio import FilePath
+from kbest.tree import Tree
+from kbest.treebank import read_entries
+from rerank.api.trees import TreeLike, as_tree, is_path
+from rerank.decoding import Parse
+from rerank.evaluation import parseval
+from rerank.evaluation.files import evaluate_files
+from rerank.evaluation.scores import Evaluation
+
+
+def evaluate(
+    gold: FilePath | Iterable[TreeLike],
+    predicted: FilePath | Iterable[TreeLike | Parse | None],
+    preset: str = "collins",
+    *,
+    functions: bool = False,
+) -> Evaluation:
+    """Score as ``rerank eval`` does. A prediction of ``None`` is a failed parse."""
+    settings = parseval.preset(preset, functions)
+    if is_path(gold) and is_path(predicted):
+        return evaluate_files(gold, predicted, settings)
+    return parseval.evaluate(_trees(gold), _trees(predicted), settings)
+
+
+def _trees(given: FilePath | Iterable[TreeLike | Parse | None]) -> Iterator[Tree]:
+    if is_path(given):
+        yield from (entry.tree for entry in read_entries(given))
+        return
+    for item in given:
+        tree = item.tree if isinstance(item, Parse) else item
+        yield Tree("") if tree is None else as_tree(tree)
