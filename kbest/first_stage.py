@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import hashlib
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from pkgutil import resolve_name
+from tempfile import TemporaryDirectory
 from typing import Any, Literal
 
 from kbest.candidates import CandidateList
 from kbest.forking import forked_map
 from kbest.latent.settings import LatentSettings
-from kbest.parallel import fold_ranges
+from kbest.parallel import fold_ranges, ordered_map
 from kbest.parser import MAX_K, Parser, Trainer
 from kbest.pcfg.settings import PcfgSettings
 from kbest.profile import Profile
@@ -39,14 +40,23 @@ class ParserSettings:
     functions: bool = False  # Whether the grammar's labels keep their functions.
     pcfg: PcfgSettings = field(default_factory=PcfgSettings)
     latent: LatentSettings = field(default_factory=LatentSettings)
+    ignore_punctuation: bool = False  # Parse without it, and put it back into each candidate.
 
 
 def load_parser(kind: str, state: Mapping[str, Any]) -> Parser:
+    if "without_marks" in state:
+        from kbest.transforms.unpunctuated import UnpunctuatedParser
+
+        return UnpunctuatedParser.from_state(state, partial(load_parser, kind))
     return resolve_name(_KINDS[kind][0]).from_state(state)
 
 
 class FirstStage:
-    """Trains a parser on trees that have words and carry the labels that it should give."""
+    """Trains a parser on trees that have words and carry the labels that it should give.
+
+    If ``stages`` has a cluster, each worker gets the trees and the trainer's finished stages,
+    builds the same first stage from them, and does the parsing.
+    """
 
     def __init__(
         self,
@@ -59,45 +69,87 @@ class FirstStage:
         jobs: int | None = None,
         stages: Stages | None = None,
     ) -> None:
-        self._trees = trees
-        self._k = settings.k
-        self._jobs = jobs
+        self._trees, self._settings, self._jobs = trees, settings, jobs
+        self._options = {"profile": profile, "jackknife": jackknife, "seed": seed}
         self._stages = stages or Stages()
+        self._trained = self._stages.portable() if self._stages.cluster else self._stages
         self._folds = fold_ranges(len(trees), settings.folds) if jackknife else []
         own_settings = getattr(settings, settings.kind)
+        trainer = resolve_name(_KINDS[settings.kind][1])
+        paths = {name: Path(getattr(own_settings, name)) for name in trainer.file_settings}
+        self._files = {name: path for name, path in paths.items() if path.is_file()}
         data = fingerprint(trees)
-        if settings.kind == "pcfg" and (lexicon := Path(settings.pcfg.external_lexicon)).is_file():
-            data += hashlib.sha256(lexicon.read_bytes()).hexdigest()
+        for path in self._files.values():
+            data += hashlib.sha256(path.read_bytes()).hexdigest()
+        if settings.ignore_punctuation:
+            from kbest.transforms.unpunctuated import UnpunctuatedTrainer
+
+            data += repr(("without punctuation", profile and profile.punctuation))
+            trainer = partial(UnpunctuatedTrainer, trainer)
         self._inputs = data, own_settings, settings.k, seed, profile
-        self._trainer: Trainer = resolve_name(_KINDS[settings.kind][1])(
-            trees, own_settings, self._folds, seed, jobs, self._stages.about(data), profile=profile
+        self._trainer: Trainer = trainer(
+            trees, own_settings, self._folds, seed, jobs, self._trained.about(data), profile=profile
         )
         self.parser = self._trainer.parser(range(0))
+        self._remote = self._stages.cluster.remote(self._work) if self._stages.cluster else None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        files = {name: path.read_bytes() for name, path in self._files.items()}
+        options = self._options | {"stages": self._trained}
+        return _rebuild, (self._trees, self._settings, files, options)
 
     def training_lists(self) -> Iterator[CandidateList]:
         """A list for each training tree, from a parser that has not seen it."""
-        lists: deque[CandidateList] = deque()
-        for number, fold in enumerate(self._folds, 1):
+
+        def unseen(numbered: tuple[int, range]) -> list[CandidateList]:
+            number, fold = numbered
             name = f"the lists of fold {number} of {len(self._folds)}"
-            lists += self._stages.lists(name, (self._inputs, fold), partial(self._unseen, fold))
+            parse = partial(self._remote or self._unseen, fold)
+            return self._stages.lists(name, (self._inputs, fold), parse)
+
+        at_once = len(self._folds) if self._remote else 1
+        folds = ordered_map(unseen, enumerate(self._folds, 1), at_once)
         # All folds come first: workers can be forked only while the reader has started no thread.
+        lists = deque(found for fold in folds for found in fold)
         while lists:
             yield lists.popleft()
 
     def lists(self, trees: Sequence[Tree]) -> list[CandidateList]:
         """The finished parser's lists for the sentences of other trees."""
         inputs = self._inputs, fingerprint(trees)
-        parse = partial(self._parse, self.parser, trees)
+        parse = partial(self._parse, map(Tree.words, trees), self._settings.k)
         return self._stages.lists("the development lists", inputs, parse)
 
     def best_trees(self, sentences: Sequence[Sequence[str]]) -> list[Tree]:
         """The finished parser's best tree for each sentence that it can parse."""
-        parse = partial(forked_map, partial(self.parser.parse, k=1), sentences, self._jobs)
+        parse = partial(self._parse, sentences, 1)
         lists = self._stages.lists("the unlabelled trees", (self._inputs, sentences), parse)
         return [found.tree(0) for found in lists if len(found)]
 
-    def _unseen(self, fold: range) -> Iterator[CandidateList]:
-        return self._parse(self._trainer.parser(fold), self._trees[fold.start : fold.stop])
+    def _unseen(self, fold: range) -> list[CandidateList]:
+        parse = partial(self._trainer.parser(fold).parse, k=self._settings.k)
+        sentences = map(Tree.words, self._trees[fold.start : fold.stop])
+        return list(forked_map(parse, sentences, self._jobs))
 
-    def _parse(self, parser: Parser, trees: Sequence[Tree]) -> Iterator[CandidateList]:
-        return forked_map(partial(parser.parse, k=self._k), map(Tree.words, trees), self._jobs)
+    def _parse(self, sentences: Iterable[Sequence[str]], k: int) -> Iterator[CandidateList]:
+        if self._remote:
+            return self._remote.map((words, k) for words in sentences)
+        return forked_map(partial(self.parser.parse, k=k), sentences, self._jobs)
+
+    def _work(self, task: range | tuple[Sequence[str], int]) -> object:
+        """On a worker, the lists of a fold, or the finished parser's k best for a sentence."""
+        return self._unseen(task) if isinstance(task, range) else self.parser.parse(*task)
+
+
+def _rebuild(
+    trees: Sequence[Tree], settings: ParserSettings, files: Mapping[str, bytes], options: Any
+) -> FirstStage:
+    """A first stage on a machine that may lack the files that its settings name."""
+    with TemporaryDirectory() as folder:
+        paths = {name: str(Path(folder, name)) for name in files}
+        for name, content in files.items():
+            Path(paths[name]).write_bytes(content)
+        own_settings = replace(getattr(settings, settings.kind), **paths)
+        return FirstStage(
+            trees, replace(settings, **{settings.kind: own_settings}), jobs=1, **options
+        )

@@ -4,63 +4,100 @@ import os
 import signal
 import sys
 import threading
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Future
-from itertools import islice
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from itertools import chain, islice
+from queue import SimpleQueue
 from typing import Any, TypeVar
 
+from kbest.chunks import Outcome, apply_to_chunk, chunked_map
 from kbest.errors import InputError
-from kbest.parallel import ordered_map, worker_count
+from kbest.parallel import thread_pool, worker_count
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 _CHUNK_SIZE = 8
-_CHUNKS_AHEAD_PER_WORKER = 8
-
-_inherited: list[Callable[[Any], Any]] = []  # In a worker, the function that it applies.
 
 
 def forked_map(
-    function: Callable[[_Item], _Result], items: Iterable[_Item], jobs: int | None = None
+    function: Callable[[_Item], _Result],
+    items: Iterable[_Item],
+    jobs: int | None = None,
+    *,
+    prompt: bool = False,
 ) -> Iterator[_Result]:
     """Like `ordered_map`, on forked workers, which share the parent's model and kernels.
 
-    Items and results must be picklable. Where forking is not safe, threads do the work.
+    Items and results must be picklable. Where forking is not safe, threads do the work. With
+    ``prompt``, no result waits for a later item, and another thread may read ``items``.
     """
     workers, items = worker_count(jobs), iter(items)
     # The first few load the kernels once for all workers, and a short input needs no workers.
-    yield from map(function, islice(items, _CHUNK_SIZE))
-    if workers == 1 or sys.platform != "linux" or threading.active_count() > 1:
-        yield from ordered_map(function, items, workers)
+    yield from map(function, islice(items, None if workers == 1 else _CHUNK_SIZE))
+    if not (first := list(islice(items, 1))):
         return
-    chunk = list(islice(items, _CHUNK_SIZE))
-    if not chunk:
-        return
+    with ExitStack() as stack:
+        apply: Callable[[list[Any]], Outcome] = partial(apply_to_chunk, function)
+        if _can_fork():
+            apply = stack.enter_context(_forked(apply, workers))
+        submit = partial(stack.enter_context(thread_pool(workers)).submit, apply)
+        yield from chunked_map(submit, chain(first, items), _CHUNK_SIZE, lambda: workers, prompt)
 
-    from concurrent.futures import ProcessPoolExecutor
+
+def _can_fork() -> bool:
+    from multiprocessing import current_process
+
+    is_alone = threading.active_count() == 1
+    return sys.platform == "linux" and is_alone and not current_process().daemon
+
+
+@contextmanager
+def _forked(apply: Callable[[Any], Outcome], workers: int) -> Iterator[Callable[[Any], Outcome]]:
+    """A stand-in for ``apply`` that waits for an idle worker to do it.
+
+    Each worker has a pipe of its own. Those of a ``ProcessPoolExecutor`` share one, so it hangs
+    if one is killed while answering, and it cannot be stopped in the middle of a task.
+    """
     from multiprocessing import get_context
 
-    pool = ProcessPoolExecutor(workers, get_context("fork"), _start_worker, (function,))
-    pending: deque[Future[list[_Result]]] = deque()
+    context, processes = get_context("fork"), []
+    idle: SimpleQueue[Any] = SimpleQueue()
+
+    def ask(chunk: Any) -> Outcome:
+        pipe = idle.get()
+        try:
+            pipe.send(chunk)
+            return pipe.recv()
+        except (EOFError, OSError):
+            cause = "a worker was killed, perhaps for lack of memory; try fewer jobs"
+            raise InputError(cause) from None
+        finally:
+            idle.put(pipe)
+
     try:
-        while chunk:
-            pending.append(pool.submit(_apply, chunk))
-            if len(pending) >= workers * _CHUNKS_AHEAD_PER_WORKER:
-                yield from pending.popleft().result()
-            chunk = list(islice(items, _CHUNK_SIZE))
-        while pending:
-            yield from pending.popleft().result()
-    except BrokenExecutor:
-        raise InputError(
-            "a worker was killed, perhaps for lack of memory; try fewer jobs"
-        ) from None
+        # A worker starts deaf, so that it never runs the parent's signal handlers.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
+        try:
+            for _ in range(workers):
+                ours, theirs = context.Pipe()
+                with theirs:
+                    process = context.Process(target=_serve, args=(apply, theirs), daemon=True)
+                    process.start()
+                processes.append(process)
+                idle.put(ours)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        yield ask
     finally:
-        pool.shutdown(cancel_futures=True)
+        for process in processes:
+            process.kill()
+        for process in processes:
+            process.join()
 
 
-def _start_worker(function: Callable[[Any], Any]) -> None:
+def _serve(apply: Callable[[Any], Outcome], pipe: Any) -> None:
     from multiprocessing import parent_process
 
     def end_with_parent() -> None:
@@ -68,10 +105,8 @@ def _start_worker(function: Callable[[Any], Any]) -> None:
             parent.join()
         os._exit(1)
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent reports Ctrl-C, once.
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    signal.pthread_sigmask(signal.SIG_SETMASK, {signal.SIGINT, signal.SIGHUP})  # The parent's.
     threading.Thread(target=end_with_parent, daemon=True).start()
-    _inherited[:] = [function]
-
-
-def _apply(chunk: list[Any]) -> list[Any]:
-    return list(map(_inherited[0], chunk))
+    while True:
+        pipe.send(apply(pipe.recv()))

@@ -5,6 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 _Item = TypeVar("_Item")
@@ -31,24 +32,36 @@ def ordered_map(
     if workers == 1:
         yield from map(function, items)
         return
-    abandoned = threading.Event()
-    pool = ThreadPoolExecutor(workers, initializer=setattr, initargs=(_worker, "stop", abandoned))
     pending: deque[Future[_Result]] = deque()
-    try:
+    with thread_pool(workers) as pool:
         for item in items:
             pending.append(pool.submit(function, item))
             if len(pending) >= workers * _ITEMS_AHEAD_PER_WORKER:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+
+
+@contextmanager
+def thread_pool(workers: int) -> Iterator[ThreadPoolExecutor]:
+    """A pool whose tasks are abandoned, and not awaited, after an error or Ctrl-C."""
+    abandoned = threading.Event()
+    pool = ThreadPoolExecutor(workers, initializer=cancel_on, initargs=(abandoned,))
+    try:
+        yield pool
         pool.shutdown()
     finally:
         abandoned.set()
         pool.shutdown(wait=False, cancel_futures=True)
 
 
+def cancel_on(event: threading.Event) -> None:
+    """Make `check_cancelled` end this thread's task once the event is set."""
+    _worker.stop = event
+
+
 def check_cancelled() -> None:
-    """End a long task of `ordered_map` whose result is no longer wanted, as after Ctrl-C."""
+    """End a long task whose result is no longer wanted, as after Ctrl-C."""
     if hasattr(_worker, "stop") and _worker.stop.is_set():
         raise CancelledError
 

@@ -1,22 +1,22 @@
 """Training the latent parser, and its cheaper copies for jackknifing."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from kbest.grammar.derivations import derive
+from kbest.grammar.derivations import Derivations, derive
 from kbest.latent.em import Estimator
 from kbest.latent.grammar import LatentGrammar
 from kbest.latent.parser import LatentParser
-from kbest.latent.settings import LatentSettings
+from kbest.latent.settings import GrammarSettings, LatentSettings
 from kbest.latent.split_merge import iterate, learn_grammar
 from kbest.latent.word_rows import WordRows
 from kbest.network.classes import SpanClasses
 from kbest.network.model import Network
+from kbest.network.settings import NetworkSettings
 from kbest.network.training import train_network
 from kbest.parallel import ordered_map
 from kbest.parser import Trainer
@@ -25,6 +25,35 @@ from kbest.tree import Tree
 
 _WHOLE = range(0)
 _GRAMMAR, _NETWORK = range(2)
+
+
+class _Step(NamedTuple):
+    """One grammar or network to learn."""
+
+    name: str
+    settings: GrammarSettings | NetworkSettings
+    fold: range
+    number: int
+
+
+class _Learner:
+    """Takes the slow steps, here or on a cluster's worker."""
+
+    def __init__(self, trees: Derivations, settings: GrammarSettings, seed: int) -> None:
+        self._trees, self._settings, self._seed = trees, settings, seed
+        self.word_rows = WordRows.train(trees.words(), trees.tags().tolist(), len(trees.table.tags))
+        self.estimator = Estimator(trees, self.word_rows, settings)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Learner, (self._trees, self._settings, self._seed)
+
+    def __call__(self, step: _Step) -> dict[str, Any]:
+        name, settings, fold, number = step
+        if isinstance(settings, GrammarSettings):
+            random = np.random.default_rng([self._seed, _GRAMMAR, number])
+            return learn_grammar(self.estimator, settings, random, name).to_state()
+        random = np.random.default_rng([self._seed, _NETWORK, number, fold.stop])
+        return train_network(self._trees.without(fold), settings, random, name).to_state()
 
 
 class LatentTrainer(Trainer):
@@ -42,25 +71,30 @@ class LatentTrainer(Trainer):
         stages: Stages,
         **_: object,
     ) -> None:
-        self._settings, self._seed, self._jobs, self._stages = settings, seed, jobs, stages
-        self._trees = derive(trees)
-        table = self._trees.table
-        self._word_rows = WordRows.train(
-            self._trees.words(), self._trees.tags().tolist(), len(table.tags)
-        )
-        self._estimator = Estimator(self._trees, self._word_rows, settings.grammar)
-
+        self._settings, self._jobs, self._trees = settings, jobs, derive(trees)
+        learner = _Learner(self._trees, settings.grammar, seed)
+        self._word_rows, self._estimator = learner.word_rows, learner.estimator
+        whole = replace(settings.network, fold_epochs=0)
+        brief = replace(whole, epochs=settings.network.fold_epochs)
+        grammar = replace(settings.grammar, fold_passes=1)
         # The longest steps go first, so that the cores finish together.
-        steps: dict[tuple[int, range, int], Callable[[], dict[str, Any]]] = {}
-        for number in range(1, settings.networks + 1):
-            steps[_NETWORK, _WHOLE, number] = partial(self._network, "network", _WHOLE, number)
-        for number, fold in enumerate(folds, 1):
-            steps[_NETWORK, fold, 1] = partial(self._network, "fold network", fold, number)
-        for number in range(1, settings.grammars + 1):
-            steps[_GRAMMAR, _WHOLE, number] = partial(self._grammar, number)
+        networks = [
+            *(_Step(f"network {n}", whole, _WHOLE, n) for n in range(1, settings.networks + 1)),
+            *(_Step(f"fold network {n}", brief, fold, n) for n, fold in enumerate(folds, 1)),
+        ]
+        grammars = [
+            _Step(f"grammar {n}", grammar, _WHOLE, n) for n in range(1, settings.grammars + 1)
+        ]
+        steps = [
+            *((step.name, (step.settings, step.fold, seed), step) for step in networks),
+            *((step.name, (step.settings, seed), step) for step in grammars),
+        ]
         with threadpool_limits(1):  # More BLAS threads would change the rounding.
-            states = list(ordered_map(lambda step: step(), steps.values(), jobs))
-        self._states = dict(zip(steps, states, strict=True))
+            states = stages.run_all(learner, steps, jobs)
+        self._grammars = states[len(networks) :]
+        self._networks: dict[range, list[dict[str, Any]]] = {}
+        for step, state in zip(networks, states, strict=False):
+            self._networks.setdefault(step.fold, []).append(state)
 
     def parser(self, fold: range) -> LatentParser:
         table, settings = self._trees.table, self._settings
@@ -79,30 +113,7 @@ class LatentTrainer(Trainer):
         return LatentParser(
             seen.lexicon(),
             LatentGrammar.from_state(unsplit, table, self._word_rows),
-            list(ordered_map(load_grammar, self._trained(_GRAMMAR, _WHOLE), self._jobs)),
-            [Network.from_state(state, *sizes) for state in self._trained(_NETWORK, fold)],
+            list(ordered_map(load_grammar, self._grammars, self._jobs)),
+            [Network.from_state(state, *sizes) for state in self._networks[fold]],
             settings.search,
         )
-
-    def _trained(self, kind: int, fold: range) -> list[dict[str, Any]]:
-        return [state for key, state in self._states.items() if key[:2] == (kind, fold)]
-
-    def _network(self, kind: str, fold: range, number: int) -> dict[str, Any]:
-        settings, name = self._settings.network, f"{kind} {number}"
-        epochs = settings.fold_epochs if fold else settings.epochs
-        settings = replace(settings, epochs=epochs, fold_epochs=0)
-        random = np.random.default_rng([self._seed, _NETWORK, number, fold.stop])
-
-        def train() -> dict[str, Any]:
-            return train_network(self._trees.without(fold), settings, random, name).to_state()
-
-        return self._stages.run(name, (settings, fold, self._seed), train)
-
-    def _grammar(self, number: int) -> dict[str, Any]:
-        settings, name = replace(self._settings.grammar, fold_passes=1), f"grammar {number}"
-        random = np.random.default_rng([self._seed, _GRAMMAR, number])
-
-        def train() -> dict[str, Any]:
-            return learn_grammar(self._estimator, settings, random, name).to_state()
-
-        return self._stages.run(name, (settings, self._seed), train)
