@@ -42,3 +42,8 @@ def word_key(word: str) -> str:
     """
     plain = _RESPELLED.sub(lambda match: _SPELLINGS.get(match[0], "_"), word)
     return unicodedata.normalize("NFC", plain)
+
+
+def is_punctuation(word: str) -> bool:
+    """Whether a token is made of punctuation characters alone."""
+    return all(mark == "`" or unicodedata.category(mark)[0] == "P" for mark in word_key(word))

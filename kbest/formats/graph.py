@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
@@ -10,7 +9,7 @@ from itertools import accumulate, pairwise
 from kbest.errors import InputError
 from kbest.labels import PARENTHETICAL, ROOT_LABELS, STTS_BRACKET_TAGS, category
 from kbest.tree import Tree, with_root
-from kbest.words import word_key
+from kbest.words import is_punctuation
 
 NOTHING = "--"
 VIRTUAL_ROOT = "VROOT"
@@ -53,9 +52,7 @@ class Node:
     def is_punctuation(self) -> bool:
         if self.word is None:
             return False
-        return self.category in ("$.", "$,", *STTS_BRACKET_TAGS) or all(
-            mark == "`" or unicodedata.category(mark)[0] == "P" for mark in word_key(self.word)
-        )
+        return self.category in ("$.", "$,", *STTS_BRACKET_TAGS) or is_punctuation(self.word)
 
     def attach(self, parent: Node) -> None:
         if self.parent is not None:
