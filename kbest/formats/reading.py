@@ -1,7 +1,5 @@
-"""Telling a treebank file's encoding and format from its content."""
+"""Telling a treebank file's format from its content."""
 
-import codecs
-import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
@@ -10,20 +8,18 @@ from kbest.brackets import is_comment
 from kbest.errors import InputError
 from kbest.formats import dialects, discbracket, export, tiger_xml
 from kbest.formats.graph import Graph
-from kbest.textio import STANDARD_STREAM, FilePath, open_bytes, read_lines
+from kbest.textio import MAX_TREES_LINE, FilePath, read_lines
 from kbest.tree import Tree
 
 Reader = Callable[[Iterable[str]], Iterator[tuple[int, Tree | Graph]]]
 
-_DECLARATION = re.compile(rb"""\s*<\?xml[^>]*\sencoding\s*=\s*["']([\w.:-]+)""")
 _EXPORT_START = re.compile(r"#(?:BOS|BOT|FORMAT)\s+\S")
 _WORDLESS = re.compile(r"[\s()]*(?:\w+\s*\)[\s)]*)?")
-_SAMPLE_BYTES = 1 << 18
 
 
 def treebank_lines(path: FilePath, encoding: str | None = None) -> Iterator[str]:
     """A file's lines, in the encoding that is given, or declared in XML, or else detected."""
-    return read_lines(path, encoding or _declared_encoding(path))
+    return read_lines(path, encoding, longest=MAX_TREES_LINE)
 
 
 def read_sentences(lines: Iterable[str], source: str) -> Iterator[tuple[int, Tree | Graph]]:
@@ -58,19 +54,3 @@ def _detect(line: str) -> Reader | None:
     if is_comment(line) or ("(" in line and _WORDLESS.fullmatch(line)) or not line:
         return None
     return discbracket.read if discbracket.is_discbracket(line) else dialects.read
-
-
-def _declared_encoding(path: FilePath) -> str | None:
-    if path == STANDARD_STREAM or not os.path.isfile(path):  # A pipe can be read only once.
-        return None
-    with open_bytes(path) as stream:
-        start = stream.read(_SAMPLE_BYTES)
-    match = _DECLARATION.match(start)
-    if match is None or match[1].lower().startswith((b"utf", b"ucs", b"us-ascii")):
-        return None
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        return match[1].decode()
-    # An editor that saves a file as UTF-8 leaves its declaration as it was.
-    return match[1].decode() if start.isascii() else None

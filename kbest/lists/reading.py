@@ -7,7 +7,7 @@ from kbest.errors import InputError
 from kbest.lists import berkeley, bitpar, bllip, discodop, jsonl, moses, stanford
 from kbest.lists.detection import detect_format
 from kbest.lists.lines import Lines
-from kbest.textio import FilePath, read_lines, source_name
+from kbest.textio import MAX_TREES_LINE, FilePath, read_lines, source_name
 
 _READERS: dict[str, Callable[[Lines], Iterator[CandidateList]]] = {
     "jsonl": jsonl.read,
@@ -34,7 +34,7 @@ def read_lists(
     """
     if format is not None and format not in _READERS:
         raise InputError(f"unknown list format {format!r}; choose from {', '.join(_READERS)}")
-    lines = _content(read_lines(path, encoding))
+    lines = _content(read_lines(path, encoding, longest=MAX_TREES_LINE))
     try:
         if format is None:
             format, lines = detect_format(lines)

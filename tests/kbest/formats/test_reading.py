@@ -99,6 +99,13 @@ def test_a_declared_encoding_is_used_without_warning(tmp_path, caplog):
     assert (entry.tree.words()[2], entry.line, caplog.text) == ("Łucja", 3, "")
 
 
+@pytest.mark.parametrize("saved_as", ["iso-8859-2", "utf-8"])
+def test_a_declaration_counts_in_a_pipe_but_not_against_utf_8(run, saved_as):
+    text = XML.replace("8859-1", "8859-2").replace("Jo", "Łucja")
+    result = run("convert", input=text.encode(saved_as))
+    assert "(NE-SB Łucja)" in result.stdout and "byte" not in result.stderr
+
+
 def test_xml_streams():
     lines = XML.splitlines()
 
