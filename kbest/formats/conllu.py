@@ -59,15 +59,20 @@ def format_conllu(tree: Tree, profile: Profile, semantic: bool = False) -> str:
     lines = [f"# text = {' '.join(tree.words()).translate(_CELL_SPELLING)}"] if leaves else []
     links = dependencies(tree, profile, semantic)
     for number, (leaf, link) in enumerate(zip(leaves, links, strict=True), 1):
-        tag = profile.category(leaf.label)
-        relation = function_of(link.dependent) or ("punct" if tag in profile.punctuation else "dep")
-        cells = (
-            *(str(number), leaf.word, leaf.lemma, None),
-            *("$(" if tag in STTS_BRACKET_TAGS else tag, _features(leaf.morphology)),
-            *(str(link.head), relation if link.head else "root", None, None),
-        )
-        lines.append("\t".join((cell or "_").translate(_CELL_SPELLING) for cell in cells))
+        lines.append(format_word(number, leaf, link.head, link.dependent, profile))
     return "".join(f"{line}\n" for line in lines)
+
+
+def format_word(number: int, leaf: Tree, head: int, dependent: Tree, profile: Profile) -> str:
+    """A word's line. ``dependent`` is the highest node that the word heads."""
+    tag = profile.category(leaf.label)
+    relation = function_of(dependent) or ("punct" if tag in profile.punctuation else "dep")
+    cells = (
+        *(str(number), leaf.word, leaf.lemma, None),
+        *("$(" if tag in STTS_BRACKET_TAGS else tag, _features(leaf.morphology)),
+        *(str(head), relation if head else "root", None, None),
+    )
+    return "\t".join((cell or "_").translate(_CELL_SPELLING) for cell in cells)
 
 
 def _features(morphology: str | None) -> str | None:
