@@ -35,6 +35,7 @@ _FAMILIES = {
 }
 # These names are not reserved: users' own families had them first, and keep them.
 _UNRESERVED = {
+    "eisner": "features.families.eisner:Eisner",
     "pcfg": "features.families.pcfg:Pcfg",
     "sisters": "features.families.sisters:Sisters",
     "tesniere": "features.families.tesniere:Tesniere",

@@ -12,6 +12,7 @@ from kbest.first_stage import ParserSettings
 from kbest.resources import CONFIGS
 from kbest.settings import SettingError, bounded, from_table, read_toml, suggestion
 from kbest.textio import FilePath, read_lines
+from rerank.dependencies.settings import DependencySettings
 from rerank.generative.settings import GenerativeSettings
 from rerank.reranker import RerankerSettings
 
@@ -36,11 +37,12 @@ class Config:
     features: FeatureSettings = field(default_factory=FeatureSettings)
     reranker: RerankerSettings = field(default_factory=RerankerSettings)
     generative: GenerativeSettings | None = None
+    dependencies: DependencySettings | None = None
 
     @property
     def from_gold_trees(self) -> bool:
         """Whether training needs neither a first stage nor another parser's training lists."""
-        return self.generative is not None
+        return self.generative is not None or self.dependencies is not None
 
 
 def preset_names() -> list[str]:

@@ -57,6 +57,10 @@ class Decoder:
     decoder: str | None = None
     functions: bool = True
 
+    def __post_init__(self) -> None:
+        if self.model is not None and self.model.dependencies is not None:
+            raise InputError("the model reranks dependency lists: use rerank decode --kbest LISTS")
+
     def parser(self) -> Parser:
         if self.model is None or self.model.parser is None:
             raise InputError(

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 from kbest.archive import load_archive, save_archive
@@ -14,15 +15,17 @@ from kbest.first_stage import load_parser
 from kbest.parser import MAX_K, Parser
 from kbest.profile import Profile
 from kbest.settings import from_table
+from kbest.states import whole_number
 from kbest.textio import FilePath
 from rerank.generative.settings import GenerativeSettings
 from rerank.reranker import Reranker
 
 if TYPE_CHECKING:
     from features.functions.labeller import FunctionLabeller
+    from rerank.dependencies.reranker import DependencyReranker
 
 FORMAT = "rerank-model"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 BUNDLED = Path(__file__).with_name("bundled") / "english.model"
 
 
@@ -43,6 +46,7 @@ class Model:
     training: Mapping[str, Any]
     conventions: Conventions
     labeller: FunctionLabeller | None
+    dependencies: DependencyReranker | None = None
 
     @property
     def labels_candidates(self) -> bool:
@@ -72,6 +76,7 @@ class Model:
             "reranker": self.reranker and self.reranker.to_state(),
             "conventions": self.conventions.to_state(),
             "labeller": self.labeller and self.labeller.to_state(),
+            "dependencies": self.dependencies and self.dependencies.to_state(),
         }
         save_archive(path, state)
 
@@ -96,13 +101,15 @@ class Model:
             return cls._from_state(state)
         except InputError as error:
             raise InputError(error.cause, path) from None
-        except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
+        except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
             raise InputError(f"the model is damaged ({error!r})", path) from None
 
     @classmethod
     def _from_state(cls, state: Mapping[str, Any]) -> Model:
         parser, reranker, settings = state["parser"], state["reranker"], state["config"]["parser"]
-        if settings["k"] not in range(1, MAX_K + 1) or not isinstance(state["root_label"], str):
+        whole_number(settings["k"], 1, MAX_K)
+        optimises = state["config"]["functions"]["optimise"] if state["labeller"] else False
+        if not isinstance(optimises, bool) or not isinstance(state["root_label"], str):
             raise ValueError("bad settings")
         if (generative := state["config"].get("generative")) is not None:
             from_table(GenerativeSettings, generative, "generative.")
@@ -114,11 +121,12 @@ class Model:
             None if reranker is None else Reranker.from_state(reranker),
             dict(state["training"]),
             Conventions.from_state(state["conventions"]),
-            None if state["labeller"] is None else _load_labeller(state["labeller"]),
+            _part("features.functions.labeller:FunctionLabeller", state["labeller"]),
+            # Version 1 lacks the parts from here on.
+            _part("rerank.dependencies.reranker:DependencyReranker", state.get("dependencies")),
         )
 
 
-def _load_labeller(state: Mapping[str, Any]) -> FunctionLabeller:
-    from features.functions.labeller import FunctionLabeller
-
-    return FunctionLabeller.from_state(state)
+def _part(kind: str, state: Mapping[str, Any] | None) -> Any:
+    """An optional part. Its class is imported only if the model has one, to keep start-up short."""
+    return None if state is None else resolve_name(kind).from_state(state)

@@ -75,6 +75,10 @@ def prepare(
     stages: Stages | None = None,
 ) -> Prepared:
     """Find the profile and, unless the corpus has lists, train the first stage that gives them."""
+    if config.dependencies is not None:
+        raise InputError(
+            "this configuration is for dependency trees: give rerank train CoNLL files"
+        )
     detect = config.profile == DETECT
     profile = detect_profile(corpus.trees) if detect else load_profile(config.profile)
     _log.info("Training on %d trees with the %s profile", len(corpus.trees), profile.name)

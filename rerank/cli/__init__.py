@@ -14,7 +14,9 @@ from rerank.cli.ablate import ablate
 from rerank.cli.convert import convert
 from rerank.cli.decode import decode, list_candidates
 from rerank.cli.evaluate import evaluate
+from rerank.cli.explain import explain
 from rerank.cli.grammar import grammar
+from rerank.cli.info import info
 from rerank.cli.lint import lint
 from rerank.cli.refine import refine
 from rerank.cli.train import train
@@ -57,5 +59,8 @@ def main() -> None:
             logger.addHandler(_StandardError())
 
 
-for _command in (train, decode, list_candidates, evaluate, ablate, convert, grammar, refine, lint):
+for _command in (
+    *(train, decode, list_candidates, evaluate, explain, info),
+    *(ablate, convert, grammar, refine, lint),
+):
     main.add_command(_command)

@@ -2,29 +2,20 @@
 
 from __future__ import annotations
 
-import logging
-import sys
-from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
 
 import click
 
 from kbest.lists.names import WRITE_FORMATS
-from rerank.cli import options
+from rerank.cli import dependencies, options
 from rerank.decoders import DECODERS
 from rerank.output import FORMATS
 
 if TYPE_CHECKING:
     from kbest.sentences import Sentence
     from rerank.model import Model
-
-_log = logging.getLogger(__name__)
-
-
-class _Result(NamedTuple):
-    text: str
-    line: int | None
-    problem: str | None
 
 
 @click.command()
@@ -54,8 +45,7 @@ class _Result(NamedTuple):
 @options.k
 @options.pruning
 @options.encoding
-@options.jobs
-@options.output
+@streaming.parameters
 def decode(
     text: str | None,
     model_path: str | None,
@@ -71,8 +61,7 @@ def decode(
     k: int | None,
     pruning: float,
     encoding: str | None,
-    jobs: int | None,
-    output: str,
+    delivery: Delivery,
 ) -> None:
     """Write the best tree for each sentence of TEXT, or of standard input.
 
@@ -80,9 +69,8 @@ def decode(
     failed parses.
     """
     options.check_one_standard_input(text, *kbest)
-    options.check_output(output, text, *kbest, model_path)
+    options.check_output(delivery.output, text, *kbest, model_path)
 
-    from kbest.forking import forked_map
     from kbest.profile import load_profile
     from kbest.sentences import read_tokenized
     from kbest.textio import source_name
@@ -90,14 +78,20 @@ def decode(
 
     needs_model = model_path is not None or not (kbest and no_rerank)
     model = options.load_model(model_path) if needs_model else None
+    if dependencies.is_decoding(model, kbest):
+        return dependencies.decode(model)
     if layout in ("conllu", "tesniere") and model is None:
         raise click.UsageError(f"--format {layout} needs a model's head rules; name one with -m.")
     profile = model.profile if model else load_profile("generic")
     decoder = Decoder(model, not no_rerank, k, pruning, decoder_name, not no_functions)
 
-    def present(parse: Parse) -> _Result:
-        return _Result(FORMATS[layout](parse, profile) + "\n", parse.sentence.line, parse.problem)
+    def present(parse: Parse) -> Result:
+        return Result(FORMATS[layout](parse, profile) + "\n", parse.sentence.line, parse.problem)
 
+    source, stand_in = source_name(text or [*kbest, "-"][0]), "a flat tree, if it has words"
+    run = partial(
+        delivery.run, model=model, model_path=model_path, source=source, stand_in=stand_in
+    )
     if kbest:
         from rerank.external import ExternalLists
 
@@ -106,15 +100,11 @@ def decode(
         pairs = files.with_sentences(
             read_tokenized(text, tagged, encoding) if text else None, names
         )
-        results = forked_map(lambda pair: present(decoder.choose(*pair)), pairs, jobs)
+        run(lambda pair: present(decoder.choose(*pair)), pairs)
     else:
         decoder.parser()
         sentences = _sentences(text or "-", model, tokenized, tagged, encoding)
-        jobs = (
-            1 if text in (None, "-") and sys.stdin.isatty() else jobs
-        )  # Answer each line at once.
-        results = forked_map(lambda sentence: present(decoder.parse(sentence)), sentences, jobs)
-    _write(results, output, source_name(text or [*kbest, "-"][0]), "a flat tree, if it has words")
+        run(lambda sentence: present(decoder.parse(sentence)), sentences)
 
 
 @click.command("kbest")
@@ -128,8 +118,7 @@ def decode(
 )
 @options.pruning
 @options.encoding
-@options.jobs
-@options.output
+@streaming.parameters
 def list_candidates(
     text: str,
     model_path: str | None,
@@ -139,13 +128,11 @@ def list_candidates(
     layout: str,
     pruning: float,
     encoding: str | None,
-    jobs: int | None,
-    output: str,
+    delivery: Delivery,
 ) -> None:
     """Write the first stage's k best trees for each sentence of TEXT, or of standard input."""
-    options.check_output(output, text, model_path)
+    options.check_output(delivery.output, text, model_path)
 
-    from kbest.forking import forked_map
     from kbest.lists import format_list
     from kbest.textio import source_name
     from rerank.decoding import Decoder
@@ -153,14 +140,14 @@ def list_candidates(
     decoder = Decoder(options.load_model(model_path), k=k, pruning=pruning)
     decoder.parser()
 
-    def parse(numbered: tuple[int, Sentence]) -> _Result:
+    def parse(numbered: tuple[int, Sentence]) -> Result:
         number, sentence = numbered
         candidates = decoder.candidates(sentence)
         problem = decoder.why_unparsed(sentence) if sentence.words and not candidates else None
-        return _Result(format_list(candidates, number, layout), sentence.line, problem)
+        return Result(format_list(candidates, number, layout), sentence.line, problem)
 
     sentences = enumerate(_sentences(text, decoder.model, tokenized, tagged, encoding), 1)
-    _write(forked_map(parse, sentences, jobs), output, source_name(text), "an empty list")
+    delivery.run(parse, sentences, decoder.model, model_path, source_name(text), "an empty list")
 
 
 def _sentences(
@@ -173,20 +160,3 @@ def _sentences(
     from kbest.tokenizer import read_raw
 
     return read_raw(path, conventions=model.conventions, encoding=encoding)
-
-
-def _write(results: Iterable[_Result], output: str, source: str, stand_in: str) -> None:
-    from kbest.textio import write_text
-
-    count = failures = 0
-    with write_text(output) as stream:
-        for count, (text, line, problem) in enumerate(results, 1):
-            stream.write(text)
-            if problem:
-                failures += 1
-                place = f"line {line}" if line else f"sentence {count}"
-                _log.warning("%s, %s: not parsed: %s", source, place, problem)
-    if failures:
-        _log.warning("%d of %d sentences were not parsed; each got %s", failures, count, stand_in)
-    if not count:
-        _log.warning("%s holds no sentences", source)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from rerank.cli import options
+from rerank.cli import dependencies, options
 
 if TYPE_CHECKING:
     from rerank.config import Config
@@ -63,11 +63,14 @@ class Sources:
     encoding: str | None
 
     def __post_init__(self) -> None:
-        if self.dev_kbest and not (self.dev and (self.kbest or self.config().from_gold_trees)):
+        if self.dev_kbest and not (self.dev and (self.kbest or self._needs_no_lists())):
             raise click.UsageError("--dev-kbest goes with --dev and --kbest.")
         if self.dev and self.kbest and len(self.kbest) != len(self.dev_kbest):
             raise click.UsageError("With --dev, each --kbest needs a --dev-kbest.")
         options.check_one_standard_input(*self.paths())
+
+    def _needs_no_lists(self) -> bool:
+        return dependencies.is_training(self) or self.config().from_gold_trees
 
     def paths(self) -> list[str | None]:
         return [*self.treebanks, self.dev, *self.kbest, *self.dev_kbest, self.config_name]

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from rerank.cli import options
+from rerank.cli import dependencies, options
 from rerank.cli.sources import Sources, training_parameters
 
 
@@ -25,18 +25,21 @@ from rerank.cli.sources import Sources, training_parameters
     help="Keep finished stages here for later runs.  [default: MODEL.stages, until the end]",
 )
 @options.jobs
+@streaming.scheduler
 def train(
     output: str,
     unlabelled: tuple[str, ...],
     no_rerank: bool,
     cache: str | None,
     jobs: int | None,
+    scheduler: str | None,
     **given: Any,
 ) -> None:
     """Train a parser and its reranker on TREEBANK files or folders.
 
     With --kbest, train only a reranker, for the parser that made the lists. After an
-    interruption, the same command resumes.
+    interruption, the same command resumes. CoNLL-U or CoNLL-X files train a reranker of
+    dependency lists.
     """
     sources = Sources(**given)
     if no_rerank and sources.kbest:
@@ -44,15 +47,18 @@ def train(
     if output == "-":
         raise click.UsageError("A model cannot go to standard output; name a file.")
     options.check_output(output, *sources.paths(), *unlabelled)
+    if dependencies.is_training(sources):
+        return dependencies.train(sources)
     config = sources.config()
 
     from kbest.stages import Stages
     from kbest.textio import read_lines
     from rerank.training import train_model
 
+    cluster = click.get_current_context().with_resource(streaming.connect(scheduler))
     corpus, dev = sources.corpora()
     lines = [line for path in unlabelled for line in read_lines(path, sources.encoding)]
-    stages = Stages(cache or f"{output}.stages")
+    stages = Stages(cache or f"{output}.stages", cluster=cluster)
     model = train_model(
         corpus, config, dev, rerank=not no_rerank, unlabelled=lines, jobs=jobs, stages=stages
     )
