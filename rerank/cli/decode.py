@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 import click
 
 from kbest.lists.names import WRITE_FORMATS
-from rerank.cli import dependencies, options
+from rerank.cli import dependencies, options, streaming
+from rerank.cli.streaming import Delivery, Result
 from rerank.decoders import DECODERS
 from rerank.output import FORMATS
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from rerank.cli import dependencies, options
+from rerank.cli import dependencies, options, streaming
 from rerank.cli.sources import Sources, training_parameters
 
 
