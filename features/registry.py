@@ -39,6 +39,11 @@ _UNRESERVED = {
     "pcfg": "features.families.pcfg:Pcfg",
     "sisters": "features.families.sisters:Sisters",
     "tesniere": "features.families.tesniere:Tesniere",
+    "dop": "features.families.dop:Dop",
+    "violations": "features.bilingual.violations:Violations",
+    "span_differences": "features.bilingual.differences:SpanDifferences",
+    "tag_models": "features.bilingual.tags:TagModels",
+    "agreement": "features.bilingual.agreement:Agreement",
 }
 _registered: dict[str, type[Family]] = {}
 

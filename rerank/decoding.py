@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,9 @@ from kbest.sentences import Sentence
 from kbest.tree import Tree, flat_tree
 from rerank.model import Model
 from rerank.reranker import Reranker
+
+if TYPE_CHECKING:
+    from rerank.bilingual.translation import Translation
 
 _UNKNOWN_TAG = "X"
 
@@ -35,6 +39,7 @@ class Parse:
     rank: int | None = None
     problem: str | None = None
     confidence: float | None = None
+    translation: Translation | None = None
 
     def __str__(self) -> str:
         return "" if self.tree is None else str(self.tree)
@@ -74,16 +79,20 @@ class Decoder:
         parser, k = self.parser(), k or self.k or (self.model.k if self.model else 1)
         return parser.parse(sentence.words, k, tags=sentence.tags, pruning=self.pruning)
 
-    def parse(self, sentence: Sentence) -> Parse:
-        candidates = self.candidates(sentence, None if self._reranker else 1)
-        return self._choose(sentence, candidates, self.why_unparsed)
+    def parse(self, sentence: Sentence, translation: Translation | None = None) -> Parse:
+        candidates = self.candidates(sentence, None if self._reranker or translation else 1)
+        return self._choose(sentence, candidates, translation, self.why_unparsed)
 
-    def choose(self, sentence: Sentence, candidates: CandidateList) -> Parse:
+    def choose(
+        self, sentence: Sentence, candidates: CandidateList, translation: Translation | None = None
+    ) -> Parse:
         """Choose from another parser's list."""
         k = self.k or (self.model.list_limit if self.model else None)
         if k is not None and k < len(candidates):
             candidates = candidates.select(range(k))
-        return self._choose(sentence, candidates, lambda _: "its list has no candidates")
+        return self._choose(
+            sentence, candidates, translation, lambda _: "its list has no candidates"
+        )
 
     def why_unparsed(self, sentence: Sentence) -> str:
         if len(sentence.words) > MAX_LENGTH:
@@ -94,11 +103,15 @@ class Decoder:
         return f"the grammar has no parse for it{given}"
 
     def _choose(
-        self, sentence: Sentence, candidates: CandidateList, explain: Callable[[Sentence], str]
+        self,
+        sentence: Sentence,
+        candidates: CandidateList,
+        translation: Translation | None,
+        explain: Callable[[Sentence], str],
     ) -> Parse:
         root = self.model.root_label if self.model else ROOT
         if len(candidates):
-            return self._best(sentence, candidates)
+            return self._best(sentence, candidates, translation)
         if not sentence.words:
             # An empty line is no failure, but a list file cannot say whether it had one.
             return Parse(
@@ -128,12 +141,18 @@ class Decoder:
     def _reranker(self) -> Reranker | None:
         return self.model.reranker if self.model and self.rerank else None
 
-    def _best(self, sentence: Sentence, candidates: CandidateList) -> Parse:
-        if self._reranker is None:
-            return Parse(sentence, candidates, self.finished(candidates.tree(0)), 0)
+    def _best(
+        self, sentence: Sentence, candidates: CandidateList, translation: Translation | None
+    ) -> Parse:
+        bilingual = self.model.bilingual if self.model and self.rerank else None
         candidates, scores = self.scored(candidates)
-        tree, rank, confidence = self._reranker.decode(candidates, self.decoder, scores=scores)
-        return Parse(sentence, candidates, self.finished(tree), rank, None, confidence)
+        choice = None
+        if bilingual and translation:  # It makes no choice if no word is linked.
+            choice = bilingual.decode(candidates, scores, translation, self.decoder)
+        if choice is None and self._reranker:
+            choice = self._reranker.decode(candidates, self.decoder, scores=scores)
+        tree, rank, confidence = choice or (candidates.tree(0), 0, None)
+        return Parse(sentence, candidates, self.finished(tree), rank, None, confidence, translation)
 
     def _likeliest_tags(self, sentence: Sentence) -> list[str]:
         tags = [_UNKNOWN_TAG] * len(sentence.words)

@@ -22,6 +22,7 @@ from rerank.reranker import Reranker
 
 if TYPE_CHECKING:
     from features.functions.labeller import FunctionLabeller
+    from rerank.bilingual.reranker import BilingualReranker
     from rerank.dependencies.reranker import DependencyReranker
 
 FORMAT = "rerank-model"
@@ -47,6 +48,7 @@ class Model:
     conventions: Conventions
     labeller: FunctionLabeller | None
     dependencies: DependencyReranker | None = None
+    bilingual: BilingualReranker | None = None
 
     @property
     def labels_candidates(self) -> bool:
@@ -77,6 +79,7 @@ class Model:
             "conventions": self.conventions.to_state(),
             "labeller": self.labeller and self.labeller.to_state(),
             "dependencies": self.dependencies and self.dependencies.to_state(),
+            "bilingual": self.bilingual and self.bilingual.to_state(),
         }
         save_archive(path, state)
 
@@ -124,6 +127,7 @@ class Model:
             _part("features.functions.labeller:FunctionLabeller", state["labeller"]),
             # Version 1 lacks the parts from here on.
             _part("rerank.dependencies.reranker:DependencyReranker", state.get("dependencies")),
+            _part("rerank.bilingual.reranker:BilingualReranker", state.get("bilingual")),
         )
 
 

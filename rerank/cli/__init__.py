@@ -12,6 +12,7 @@ import click
 from kbest.errors import InputError
 from rerank.cli.ablate import ablate
 from rerank.cli.convert import convert
+from rerank.cli.crossval import crossval
 from rerank.cli.decode import decode, list_candidates
 from rerank.cli.evaluate import evaluate
 from rerank.cli.explain import explain
@@ -61,6 +62,6 @@ def main() -> None:
 
 for _command in (
     *(train, decode, list_candidates, evaluate, explain, info),
-    *(ablate, convert, grammar, refine, lint),
+    *(crossval, ablate, convert, grammar, refine, lint),
 ):
     main.add_command(_command)

@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING
 import click
 
 from kbest.lists.names import WRITE_FORMATS
-from rerank.cli import dependencies, options, streaming
+from rerank.cli import dependencies, options, streaming, translations
 from rerank.cli.streaming import Delivery, Result
 from rerank.decoders import DECODERS
 from rerank.output import FORMATS
 
 if TYPE_CHECKING:
+    from kbest.candidates import CandidateList
     from kbest.sentences import Sentence
+    from rerank.bilingual.translation import Translation
     from rerank.model import Model
 
 
@@ -46,6 +48,7 @@ if TYPE_CHECKING:
 @options.k
 @options.pruning
 @options.encoding
+@translations.decoding_parameters
 @streaming.parameters
 def decode(
     text: str | None,
@@ -62,6 +65,7 @@ def decode(
     k: int | None,
     pruning: float,
     encoding: str | None,
+    translated: translations.Translated,
     delivery: Delivery,
 ) -> None:
     """Write the best tree for each sentence of TEXT, or of standard input.
@@ -69,8 +73,11 @@ def decode(
     With --kbest, TEXT is optional and tokenised: it is checked against the lists, and fills in for
     failed parses.
     """
-    options.check_one_standard_input(text, *kbest)
-    options.check_output(delivery.output, text, *kbest, model_path)
+    if no_rerank and translated.translation:
+        raise click.UsageError("Translations are for the reranker; leave out --no-rerank.")
+    inputs = text if kbest else text or "-", *kbest, *translated.paths()
+    options.check_one_standard_input(*inputs)
+    options.check_output(delivery.output, *inputs, model_path)
 
     from kbest.profile import load_profile
     from kbest.sentences import read_tokenized
@@ -89,6 +96,12 @@ def decode(
     def present(parse: Parse) -> Result:
         return Result(FORMATS[layout](parse, profile) + "\n", parse.sentence.line, parse.problem)
 
+    def choose(pair: tuple[Sentence, CandidateList], translation: Translation | None) -> Result:
+        return present(decoder.choose(*pair, translation))
+
+    def parse(sentence: Sentence, translation: Translation | None) -> Result:
+        return present(decoder.parse(sentence, translation))
+
     source, stand_in = source_name(text or [*kbest, "-"][0]), "a flat tree, if it has words"
     run = partial(
         delivery.run, model=model, model_path=model_path, source=source, stand_in=stand_in
@@ -101,11 +114,11 @@ def decode(
         pairs = files.with_sentences(
             read_tokenized(text, tagged, encoding) if text else None, names
         )
-        run(lambda pair: present(decoder.choose(*pair)), pairs)
+        run(*translated.attach(choose, pairs, model, encoding))
     else:
         decoder.parser()
         sentences = _sentences(text or "-", model, tokenized, tagged, encoding)
-        run(lambda sentence: present(decoder.parse(sentence)), sentences)
+        run(*translated.attach(parse, sentences, model, encoding))
 
 
 @click.command("kbest")

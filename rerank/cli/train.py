@@ -5,13 +5,14 @@ from typing import Any
 
 import click
 
-from rerank.cli import dependencies, options, streaming
+from rerank.cli import dependencies, options, streaming, translations
 from rerank.cli.sources import Sources, training_parameters
 
 
 @click.command()
 @click.option("-o", "--output", required=True, metavar="MODEL", help="The model file to write.")
 @training_parameters
+@translations.training_parameters
 @click.option(
     "--unlabelled",
     metavar="TEXT",
@@ -33,6 +34,7 @@ def train(
     cache: str | None,
     jobs: int | None,
     scheduler: str | None,
+    translated: translations.Translated,
     **given: Any,
 ) -> None:
     """Train a parser and its reranker on TREEBANK files or folders.
@@ -46,7 +48,10 @@ def train(
         raise click.UsageError("With --kbest and --no-rerank there is nothing to train.")
     if output == "-":
         raise click.UsageError("A model cannot go to standard output; name a file.")
-    options.check_output(output, *sources.paths(), *unlabelled)
+    translated.check_training(sources, no_rerank)
+    inputs = *sources.paths(), *translated.paths(), *unlabelled
+    options.check_one_standard_input(*inputs)
+    options.check_output(output, *inputs)
     if dependencies.is_training(sources):
         return dependencies.train(sources)
     config = sources.config()
@@ -59,15 +64,18 @@ def train(
     corpus, dev = sources.corpora()
     lines = [line for path in unlabelled for line in read_lines(path, sources.encoding)]
     stages = Stages(cache or f"{output}.stages", cluster=cluster)
-    model = train_model(
-        corpus, config, dev, rerank=not no_rerank, unlabelled=lines, jobs=jobs, stages=stages
-    )
+    if translated.translation:
+        model = translated.train(sources, corpus, dev, lines, jobs, stages)
+    else:
+        model = train_model(
+            corpus, config, dev, rerank=not no_rerank, unlabelled=lines, jobs=jobs, stages=stages
+        )
     model.save(output)
     if cache is None:
         stages.discard()
     click.echo(f"Wrote {output}", err=True)
-    if "oracle" in model.training:
-        click.echo(_summary(model.training, not no_rerank))
+    if "oracle" in (figures := model.training.get("bilingual", model.training)):
+        click.echo(_summary(figures, not no_rerank))
 
 
 def _summary(figures: Mapping[str, Any], reranked: bool) -> str:
