@@ -33,11 +33,21 @@ class _QuickCache(FunctionCache):
 
 
 def _compile(function: _Function, **options: Any) -> _Function:
-    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
+        function
+    )
     is_ours = function.__module__.partition(".")[0] in ("kbest", "features", "rerank")
     with suppress(RuntimeError):  # No cache folder is writable, so compile in each process.
         compiled._cache = (_QuickCache if is_ours else FunctionCache)(function)
     return compiled
+
+
+def awaits_caching(compiled: Any) -> bool:
+    """Whether a kernel has yet to be compiled for a cache that can keep it."""
+    try:
+        return not compiled.signatures and not compiled._cache._cache_file._load_index()
+    except (AttributeError, OSError):  # There is no cache, or another numba works differently.
+        return False
 
 
 def kernel(function: _Function) -> _Function:

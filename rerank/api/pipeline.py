@@ -17,11 +17,12 @@ from kbest.textio import FilePath
 from kbest.tokenizer import Splitter
 from kbest.tree import Tree
 from kbest.words import unescape_word
-from rerank.api.trees import ListLike, as_list, is_path
+from rerank.api.trees import ListLike, TreeLike, as_list, as_tree, is_path
 from rerank.decoders import DECODERS
 from rerank.decoding import Decoder, Parse
 from rerank.external import ExternalLists
 from rerank.model import Model
+from rerank.precompiling import ready_bundled_model
 
 if TYPE_CHECKING:
     from rerank.explaining import Explanation
@@ -55,7 +56,7 @@ def load(
     """Open a model file, or the bundled English model. The options are ``rerank decode``'s."""
     if decoder is not None and decoder not in DECODERS:
         raise InputError(f"there is no decoder {decoder!r}; choose from {', '.join(DECODERS)}")
-    model = Model.bundled() if path is None else Model.load(path)
+    model = ready_bundled_model() if path is None else Model.load(path)
     return Pipeline(model, Decoder(model, rerank, _checked_k(k), pruning, decoder, functions))
 
 
@@ -69,9 +70,27 @@ class Pipeline:
         self.model = model
         self._decoder = decoder or Decoder(model)
 
-    def parse(self, sentence: Text, tags: Sequence[str | None] | None = None) -> Parse:
-        """Parse one sentence. ``tags`` fixes each token's tag, except where it has ``None``."""
-        return self._decoder.parse(self._sentence(sentence, tags))
+    def parse(
+        self,
+        sentence: Text,
+        tags: Sequence[str | None] | None = None,
+        *,
+        translation: TreeLike | None = None,
+        links: Iterable[tuple[int, int]] | None = None,
+    ) -> Parse:
+        """Parse one sentence. ``tags`` fixes each token's tag, except where it has ``None``.
+
+        A bilingual model takes the tree of a ``translation``, and ``links`` from the sentence's
+        words to its words, counted from zero. Without them it aligns the two itself.
+        """
+        given = None
+        if translation is not None:
+            from rerank.bilingual.translation import Translation
+
+            if self.model.bilingual is None:
+                raise InputError("the model was trained without translations")
+            given = Translation.of_tree(as_tree(translation), links)
+        return self._decoder.parse(self._sentence(sentence, tags), given)
 
     def parse_many(self, sentences: Iterable[Text], jobs: int | None = 1) -> Iterator[Parse]:
         """Parse sentences as they come, in order. ``jobs=None`` uses every core."""

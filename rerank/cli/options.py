@@ -63,9 +63,14 @@ def _number(value: float) -> float:
 
 
 def load_model(path: str | None) -> Model:
+    """The model to parse with."""
+    if path is None:
+        from rerank.precompiling import ready_bundled_model
+
+        return ready_bundled_model()
     from rerank.model import Model
 
-    return Model.bundled() if path is None else Model.load(path)
+    return Model.load(path)
 
 
 def check_one_standard_input(*paths: str | None) -> None:
