@@ -40,6 +40,7 @@ _UNRESERVED = {
     "sisters": "features.families.sisters:Sisters",
     "tesniere": "features.families.tesniere:Tesniere",
     "dop": "features.families.dop:Dop",
+    "fragments": "features.families.fragments:Fragments",
     "violations": "features.bilingual.violations:Violations",
     "span_differences": "features.bilingual.differences:SpanDifferences",
     "tag_models": "features.bilingual.tags:TagModels",

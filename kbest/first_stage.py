@@ -14,6 +14,7 @@ from typing import Any, Literal
 
 from kbest.candidates import CandidateList
 from kbest.forking import forked_map
+from kbest.fragments.settings import DopSettings
 from kbest.latent.settings import LatentSettings
 from kbest.parallel import fold_ranges, ordered_map
 from kbest.parser import MAX_K, Parser, Trainer
@@ -27,6 +28,7 @@ from kbest.tree import Tree
 _KINDS = {
     "pcfg": ("kbest.pcfg.parser:PcfgParser", "kbest.pcfg.parser:PcfgTrainer"),
     "latent": ("kbest.latent.parser:LatentParser", "kbest.latent.training:LatentTrainer"),
+    "dop": ("kbest.fragments.parser:DopParser", "kbest.fragments.parser:DopTrainer"),
 }
 
 
@@ -34,13 +36,14 @@ _KINDS = {
 class ParserSettings:
     """Only the table that ``kind`` names is used."""
 
-    kind: Literal["pcfg", "latent"] = "pcfg"
+    kind: Literal["pcfg", "latent", "dop"] = "pcfg"
     k: int = bounded(50, 1, MAX_K)
     folds: int = bounded(10, 2, 100)
     functions: bool = False  # Whether the grammar's labels keep their functions.
     pcfg: PcfgSettings = field(default_factory=PcfgSettings)
     latent: LatentSettings = field(default_factory=LatentSettings)
     ignore_punctuation: bool = False  # Parse without it, and put it back into each candidate.
+    dop: DopSettings = field(default_factory=DopSettings)
 
 
 def load_parser(kind: str, state: Mapping[str, Any]) -> Parser:

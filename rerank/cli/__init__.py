@@ -16,6 +16,7 @@ from rerank.cli.crossval import crossval
 from rerank.cli.decode import decode, list_candidates
 from rerank.cli.evaluate import evaluate
 from rerank.cli.explain import explain
+from rerank.cli.fragments import fragments
 from rerank.cli.grammar import grammar
 from rerank.cli.info import info
 from rerank.cli.lint import lint
@@ -62,6 +63,6 @@ def main() -> None:
 
 for _command in (
     *(train, decode, list_candidates, evaluate, explain, info),
-    *(crossval, ablate, convert, grammar, refine, lint),
+    *(crossval, ablate, convert, grammar, fragments, refine, lint),
 ):
     main.add_command(_command)
