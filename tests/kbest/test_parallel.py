@@ -65,3 +65,42 @@ def test_folds_are_contiguous_and_cover_everything(count, folds):
     ranges = fold_ranges(count, folds)
     assert all(ranges)
     assert [position for fold in ranges for position in fold] == list(range(count))
+
+
+@pytest.mark.parametrize("jobs", [1, 3])
+def test_a_prompt_map_never_waits_for_the_next_item(jobs):
+    answered = threading.Semaphore(0)
+
+    def conversation():
+        for burst in [1] * 12 + [5, 8, 9, 300, 1]:
+            yield from range(burst)
+            assert all(answered.acquire(timeout=60) for _ in range(burst))
+
+    count = 0
+    for _ in forked_map(abs, conversation(), jobs, prompt=True):
+        answered.release()
+        count += 1
+    assert count == 335
+
+
+@pytest.mark.parametrize("prompt", [False, True])
+@pytest.mark.parametrize("fault_in_input", [False, True])
+def test_all_results_before_an_error_are_given(prompt, fault_in_input):
+    def check(number):
+        if number == 101:
+            raise InputError("is bad")
+        return number
+
+    function, items = (abs, map(check, range(200))) if fault_in_input else (check, range(200))
+    results = forked_map(function, items, 2, prompt=prompt)
+    assert list(itertools.islice(results, 101)) == list(range(101))
+    with pytest.raises(InputError, match="is bad"):
+        next(results)
+
+
+def test_a_prompt_map_reads_a_bounded_number_ahead():
+    source = itertools.count()
+    results = forked_map(abs, source, 2, prompt=True)
+    assert list(itertools.islice(results, 1000)) == list(range(1000))
+    results.close()
+    assert next(source) < 1200
