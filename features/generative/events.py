@@ -49,15 +49,21 @@ class Factor:
     """One conditional distribution.
 
     ``levels`` says how many contexts each level pools, from the most specific level to the least.
+    The last ``coarse`` levels predict a coarser outcome, which events give after their contexts.
     """
 
     name: str
     levels: tuple[int, ...]
     smoothing: Additive | WittenBell
+    coarse: int = 0
 
     def __post_init__(self) -> None:
         if min(self.levels, default=0) < 1 or sum(self.levels) > MAX_CONTEXTS:
             raise ValueError(f"the factor {self.name!r} needs 1 to {MAX_CONTEXTS} contexts")
+        if not 0 <= self.coarse < len(self.levels):
+            raise ValueError(f"the factor {self.name!r} needs a level that is not coarse")
+        if self.coarse and sum(self.levels) == MAX_CONTEXTS:
+            raise ValueError(f"the factor {self.name!r} has no room for a coarse outcome")
 
 
 @helper
@@ -76,12 +82,17 @@ def event(out: Records, site: int, factor: int, outcome: int, contexts: Any) -> 
 
 def read_events(kernels: Sequence[EventKernel], analysis: Analysis, sites: Numbers) -> Numbers:
     """A row for each event at these nodes."""
-    capacity = _EVENTS_PER_SITE * len(sites)
+    tables = sites, analysis.nodes, analysis.children, analysis.words
+    return collect_events(kernels, tables, _EVENTS_PER_SITE * len(sites))
+
+
+def collect_events(kernels: Sequence[EventKernel], tables: Sequence[Any], capacity: int) -> Numbers:
+    """Run kernels over these tables. ``capacity`` is a guess at the number of their events."""
     while True:
         out = np.empty((capacity + 1, CONTEXTS + MAX_CONTEXTS), np.int64)
         out[0, 0] = 0
         for read in kernels:
-            read(out, sites, analysis.nodes, analysis.children, analysis.words)
+            read(out, *tables)
         if out[0, 0] <= capacity:
             return out[1 : out[0, 0] + 1]
         capacity = out[0, 0]

@@ -31,7 +31,7 @@ from kbest.jit import kernel
 
 Reals = NDArray[np.float64]
 
-_SITES_AT_ONCE = 1 << 14
+_TREES_AT_ONCE = 256
 _LIMIT = 5  # Of a pointwise mutual information.
 _LEAST = np.finfo(np.float64).tiny  # Stands in for zero, which has no logarithm.
 
@@ -81,21 +81,24 @@ class EventFamily(Family):
         self._counts = self._unpruned.pruned(self.min_context)
 
     def without(self, fold: range) -> Self:
+        if not fold:
+            return self
         smaller = copy(self)
         rest = self._unpruned.without(self._keys(self._gold, fold))
         smaller._counts = rest.pruned(self.min_context)
         return smaller
 
     def _keys(self, trees: AnalysedTrees, fold: range | None = None) -> Numbers:
-        sites, parts = trees.sites(fold), [np.zeros(0, np.int64)]
-        for first in range(0, len(sites), _SITES_AT_ONCE):
-            events = self._events(trees.analysis, sites[first : first + _SITES_AT_ONCE])
-            parts.append(self._event_keys(events).copy())
+        fold = range(len(trees.node_offsets) - 1) if fold is None else fold
+        parts = [np.zeros(0, np.int64)]
+        for first in range(0, len(fold), _TREES_AT_ONCE):
+            sites = trees.sites(fold[first : first + _TREES_AT_ONCE])
+            parts.append(self._event_keys(self._events(trees.analysis, sites)).copy())
         return np.concatenate(parts)
 
     def _event_keys(self, events: Numbers) -> Numbers:
         keys = np.empty(len(events) * MAX_CONTEXTS, np.int64)
-        return keys[: _list_keys(events, self._levels, keys)]
+        return keys[: _list_keys(events, self._levels, self._outcomes, keys)]
 
     def _events(self, analysis: Analysis, sites: Numbers) -> Numbers:
         events = read_events(self.kernels, analysis, sites)
@@ -108,6 +111,14 @@ class EventFamily(Family):
         table = np.full((len(self.factors), MAX_CONTEXTS), -1)
         for row, factor in zip(table, self.factors, strict=True):
             row[: sum(factor.levels)] = np.repeat(range(len(factor.levels)), factor.levels)
+        return table
+
+    @cached_property
+    def _outcomes(self) -> Numbers:
+        """For each factor, the column of the outcome that each of its contexts predicts."""
+        table = np.full((len(self.factors), MAX_CONTEXTS), OUTCOME)
+        for row, levels, factor in zip(table, self._levels, self.factors, strict=True):
+            row[levels >= len(factor.levels) - factor.coarse] = CONTEXTS + sum(factor.levels)
         return table
 
     @cached_property
@@ -155,12 +166,13 @@ def _check_events(events: Numbers, sites: int, factors: int) -> None:
 
 
 @kernel
-def _list_keys(events: Numbers, levels: Numbers, keys: Numbers) -> int:
+def _list_keys(events: Numbers, levels: Numbers, outcomes: Numbers, keys: Numbers) -> int:
     filled = 0
     for row in range(len(events)):
-        factor, outcome = events[row, FACTOR], events[row, OUTCOME]
+        factor = events[row, FACTOR]
         for place in range(MAX_CONTEXTS):
             if levels[factor, place] >= 0:
+                outcome = events[row, outcomes[factor, place]]
                 keys[filled] = count_key(factor, place, events[row, CONTEXTS + place], outcome)
                 filled += 1
     return filled

@@ -1,0 +1,32 @@
+"""Right-sister insertion: a phrase grows by one last child at a time, until it stops."""
+
+from features.analysis import TAG, Indices, Records
+from features.generative.events import Factor, WittenBell, event
+from features.generative.model import EventFamily
+from features.keys import NONE, constant, join
+from features.sites import Numbers
+from kbest.jit import kernel
+
+SISTER, WORD = range(2)
+STOP = constant("<stop>")
+
+
+@kernel
+def insertions(
+    out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records
+) -> None:
+    for site in sites:
+        node = nodes[site]
+        if node.classes & TAG:
+            event(out, site, WORD, words[node.start].backoff, (node.label,))
+            continue
+        last = NONE
+        for slot in range(node.first_slot, node.end_slot + 1):
+            sister = nodes[children[slot]].label if slot < node.end_slot else STOP
+            event(out, site, SISTER, sister, (join(node.label, last), node.label))
+            last = sister
+
+
+class Sisters(EventFamily):
+    factors = (Factor("sister", (1, 1), WittenBell(1)), Factor("word", (1,), WittenBell(1)))
+    kernels = (insertions,)
