@@ -1,0 +1,1 @@
+"""Rerankers that learn from gold trees alone: a weighted sum of dense features."""
