@@ -30,9 +30,14 @@ class Ranking(NamedTuple):
     scores: NDArray[np.float64]
 
 
-def best_derivations(forest: Forest, edge_scores: NDArray[np.float64], k: int) -> Ranking:
-    """The ``k`` derivations with the highest sums of edge scores, or all if there are fewer."""
-    spans, offsets, edges, *rest = _best_derivations(*forest, edge_scores, k)
+def best_derivations(
+    forest: Forest, edge_scores: NDArray[np.float64], k: int, edges_per_word: int = 4
+) -> Ranking:
+    """The ``k`` derivations with the highest sums of edge scores, or all if there are fewer.
+
+    No derivation may have more than ``edges_per_word`` edges for each word of the sentence.
+    """
+    spans, offsets, edges, *rest = _best_derivations(*forest, edge_scores, k, edges_per_word)
     return Ranking(Forest(spans, offsets, edges), *rest)
 
 
@@ -74,9 +79,10 @@ def _best_derivations(
     edges: NDArray[np.int32],
     edge_scores: NDArray[np.float64],
     k: int,
+    edges_per_word: int,
 ) -> tuple[np.ndarray, ...]:
     nodes = len(spans)
-    largest_derivation = 4 * spans[nodes - 1, 1]
+    largest_derivation = edges_per_word * spans[nodes - 1, 1]
     capacity = nodes + len(edges) + 2 * k * largest_derivation
     records = np.empty((capacity, 5), np.int32)
     scores = np.empty(capacity, np.float64)

@@ -30,6 +30,7 @@ from kbest.pcfg.binarisation import (
 from kbest.pcfg.grammar import Grammar, WordScores
 from kbest.pcfg.productions import Productions
 from kbest.pcfg.settings import PcfgSettings
+from kbest.pcfg.viterbi import Chart
 from kbest.profile import Profile, detect_profile
 from kbest.transforms.pipeline import Pipeline
 from kbest.tree import Tree
@@ -77,8 +78,11 @@ class PcfgParser(Parser):
         tags: Sequence[str | None] | None = None,
         pruning: float = 1.0,
     ) -> CandidateList:
-        categories = tags and [tag and category(tag) for tag in tags]
-        return super().parse(words, k, tags=categories, pruning=pruning)
+        return super().parse(words, k, tags=self.tag_categories(tags), pruning=pruning)
+
+    @staticmethod
+    def tag_categories(tags: Sequence[str | None] | None) -> Sequence[str | None] | None:
+        return tags and [tag and category(tag) for tag in tags]
 
     def unknown_tags(self, tags: Sequence[str | None]) -> list[str]:
         return [tag for tag in tags if tag is not None and category(tag) not in self._tag_numbers]
@@ -123,9 +127,10 @@ class PcfgParser(Parser):
     def _simplified(self) -> Grammar:
         return self.grammar.simplified()
 
-    def _parse(
-        self, words: Sequence[str], k: int, barred: NDArray[np.bool_], pruning: float
-    ) -> CandidateList:
+    def chart(
+        self, words: Sequence[str], barred: NDArray[np.bool_], pruning: float
+    ) -> tuple[Grammar, WordScores, Chart | None]:
+        """The pruned chart, with the grammar that filled it and the scores of the words."""
         scores, thresholds = self._word_scores(words, barred), self._thresholds(len(words), pruning)
         grammar = self.grammar
         tries = _TRIES_BEFORE_BACKING_OFF if self._back_off else None
@@ -133,6 +138,12 @@ class PcfgParser(Parser):
         if chart is None and self._back_off:
             grammar = self._simplified
             chart = grammar.chart(scores, thresholds)
+        return grammar, scores, chart
+
+    def _parse(
+        self, words: Sequence[str], k: int, barred: NDArray[np.bool_], pruning: float
+    ) -> CandidateList:
+        grammar, scores, chart = self.chart(words, barred, pruning)
         found = CandidateList.failed(words)
         if chart is None:
             return found
@@ -181,6 +192,8 @@ class PcfgParser(Parser):
 
 class PcfgTrainer(Trainer):
     """Transforms and the choice of rules to keep whole see all trees; counts leave a fold out."""
+
+    file_settings = ("external_lexicon",)
 
     def __init__(
         self,
