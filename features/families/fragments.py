@@ -1,0 +1,117 @@
+"""The recurring fragments that a candidate contains, as sparse features."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import ClassVar
+
+import numpy as np
+
+from features.analysis import Analysis, Indices, Records
+from features.collector import Collector
+from features.families.dop import FragmentFamily
+from features.keys import emit, join, symbol
+from features.sites import Numbers, Scope
+from kbest.chart.forest import HEAD, RULE
+from kbest.fragments.grammar import FragmentGrammar
+from kbest.fragments.listing import opening
+from kbest.fragments.reduction import FIRST_FRAGMENT
+from kbest.fragments.settings import FragmentSettings
+from kbest.jit import kernel
+from kbest.settings import bounded
+from kbest.words import escape_word
+
+
+class Fragments(FragmentFamily):
+    """A key depends only on the fragment's text, so it is the same in every fold."""
+
+    @dataclass(frozen=True)
+    class _Options:
+        min_count: int = bounded(10, 2, 10**9)
+        rare_count: int = bounded(4, 0)
+
+    Options: ClassVar[type] = _Options
+
+    @property
+    def _settings(self) -> FragmentSettings:
+        return FragmentSettings(1, 0, self.options.rare_count, self.options.min_count)
+
+    def _use(self, grammar: FragmentGrammar) -> None:
+        super()._use(grammar)
+        rules = grammar.rules
+        self._openings = [*map(opening, rules.symbols), ""]
+        labels = np.array([symbol(text) for text in (*self._openings, *rules.words)], np.int64)
+        self._codes = np.append(
+            labels[grammar.site_symbol], np.zeros(len(grammar.pieces), np.int64)
+        )
+        _encode(grammar.pieces, rules.rules, labels, self._codes)
+
+    def _matches(self, analysis: Analysis) -> tuple[Numbers, Numbers]:
+        """Where each node's fragments start, and the top parts of all of them."""
+        bare, starts = self._grammar.binarised(analysis.candidates, self._rename)
+        found = self._grammar.derivations(bare)
+        is_total = np.zeros(found.bounds[-1], np.bool_)
+        is_total[found.bounds[1:] - 1] = True
+        heads, fragment = found.edges[:, HEAD], FIRST_FRAGMENT - found.edges[:, RULE]
+        chosen = (fragment >= 0) & is_total[heads]
+        parts = self._grammar.fragments[fragment[chosen], 0].astype(np.int64)
+        return np.searchsorted(heads[chosen], found.bounds[starts]), parts
+
+    def sparse(self, analysis: Analysis, collector: Collector) -> None:
+        offsets, parts = self._matches(analysis)
+        collector.run(_fragments, Scope.SUBTREE, offsets, self._codes[parts])
+
+    def symbols(self, analysis: Analysis) -> Mapping[int, str]:
+        grammar, rules = self._grammar, self._grammar.rules
+        sites = len(grammar.site_symbol)
+
+        @cache
+        def contents(part: int) -> list[int | str]:
+            if part < sites:
+                return [f" {self._openings[grammar.site_symbol[part]]} )"]
+            rule, *below = grammar.pieces[part - sites].tolist()
+            parent, left, _ = rules.rules[rule].tolist()
+            if left >= rules.size:
+                word = rules.words[left - rules.size]
+                return [f" {self._openings[parent]} {word if ' ' in word else escape_word(word)})"]
+            return [f" {self._openings[parent]}", *(child for child in below if child >= 0), ")"]
+
+        def text(part: int) -> str:
+            shown: list[str] = []
+            stack: list[int | str] = [part]
+            while stack:
+                if isinstance(item := stack.pop(), str):
+                    shown.append(item)
+                else:
+                    stack += reversed(contents(item))
+            return "".join(shown)[1:]
+
+        parts = np.unique(self._matches(analysis)[1]).tolist()
+        return {int(self._codes[part]): text(part) for part in parts}
+
+
+@kernel
+def _encode(pieces: Indices, rules: Numbers, labels: Numbers, codes: Numbers) -> None:
+    """Fill in the codes of the pieces, which follow those of the sites."""
+    sites = len(codes) - len(pieces)
+    for piece in range(len(pieces)):
+        rule, left, right = pieces[piece, 0], pieces[piece, 1], pieces[piece, 2]
+        first = codes[left] if left >= 0 else labels[rules[rule, 1]]
+        codes[sites + piece] = join(
+            labels[rules[rule, 0]], first, codes[right] if right >= 0 else 0
+        )
+
+
+@kernel
+def _fragments(
+    out: Numbers,
+    sites: Numbers,
+    nodes: Records,
+    children: Indices,
+    words: Records,
+    offsets: Numbers,
+    codes: Numbers,
+) -> None:
+    for site in sites:
+        for match in range(offsets[site], offsets[site + 1]):
+            emit(out, site, "fragment: {}", codes[match])
