@@ -40,14 +40,17 @@ class Reranker:
         names = self.extractor.dense_names
         return [name.removeprefix(_SCORES) for name in names if name.startswith(_SCORES)]
 
-    def scores(self, candidates: CandidateList) -> NDArray[np.float64]:
+    def scores(
+        self, candidates: CandidateList, context: Mapping[str, Any] | None = None
+    ) -> NDArray[np.float64]:
         """Each candidate's log probability, up to a constant for the list.
 
         It is minus infinity for those that the filter discards, if there is a filter.
+        ``context`` goes to the feature families.
         """
         if len(candidates) < 2:
             return np.zeros(len(candidates))
-        features = self.extractor.extract(candidates)
+        features = self.extractor.extract(candidates, context)
         if self.constraints is None:
             return self.scorer.scores(features)
         kept, scores = self.constraints.survivors(features), np.full(len(candidates), -np.inf)

@@ -30,6 +30,8 @@ logger = logging.getLogger(__name__)
 _LOG_EVERY = 2000
 
 SummaryData = Literal["development", "held-out", "training"]
+Contexts = Iterable[Mapping[str, Any] | None]
+_Sentence = tuple[Tree, CandidateList, FeatureExtractor, Mapping[str, Any] | None]
 
 
 class Part(NamedTuple):
@@ -96,21 +98,23 @@ def gather(
     metric: parseval.Settings,
     jobs: int | None,
     every: int = 1,
+    *,
+    contexts: Contexts | None = None,
+    dev_contexts: Contexts | None = None,
 ) -> Gathered:
     """Extract each list's features once, and keep those that pass the cut-off in training.
 
-    Of each ``every`` lists to learn from, only the first is used.
+    Of each ``every`` lists to learn from, only the first is used. ``contexts`` has what the
+    families get to know about each sentence besides its list.
     """
 
-    def examples(
-        sentences: Iterable[tuple[Tree, CandidateList, FeatureExtractor]], count: int, keep: bool
-    ) -> Iterator[_Example]:
-        def describe(sentence: tuple[Tree, CandidateList, FeatureExtractor]) -> _Example:
-            gold, candidates, extractor = sentence
+    def examples(sentences: Iterable[_Sentence], count: int, keep: bool) -> Iterator[_Example]:
+        def describe(sentence: _Sentence) -> _Example:
+            gold, candidates, extractor, context = sentence
             counts = candidate_counts(gold, candidates, metric)
             # Where all candidates score alike there is nothing to learn, but fusion may differ.
             needed = len(candidates) and (keep or (counts != counts[0]).any())
-            features = extractor.extract(candidates) if needed else None
+            features = extractor.extract(candidates, context) if needed else None
             return _Example(gold, candidates, counts, features)
 
         for done, example in enumerate(ordered_map(describe, sentences, jobs), 1):
@@ -123,12 +127,14 @@ def gather(
         return _Packed(examples(chosen, len(range(0, count, every)), False))
 
     extractors = _jackknifed(extractor, len(trees), settings.feature_folds)
-    sentences: Iterator[Any] = zip(trees, lists, extractors, strict=True)
+    contexts = repeat(None, len(trees)) if contexts is None else contexts
+    sentences: Iterator[Any] = zip(trees, lists, extractors, contexts, strict=True)
     data: SummaryData
     if dev is not None and len(dev[0]):
         data, check_count = "development", len(dev[0])
         fitting = thinned(sentences, len(trees))
-        sentences = zip(*dev, repeat(extractor, check_count), strict=True)
+        dev_contexts = repeat(None, check_count) if dev_contexts is None else dev_contexts
+        sentences = zip(*dev, repeat(extractor, check_count), dev_contexts, strict=True)
     elif settings.held_out and len(trees) > 1:
         data, check_count = "held-out", max(1, round(len(trees) * settings.held_out))
         count = len(trees) - check_count

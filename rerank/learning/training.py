@@ -16,7 +16,7 @@ from rerank.decoders.chooser import Chooser
 from rerank.decoders.tuning import Scored, calibrate, trial, tune
 from rerank.evaluation import parseval
 from rerank.evaluation.oracle import f1
-from rerank.learning.gathering import Gathered, Part, SummaryData, fit_extractor, gather
+from rerank.learning.gathering import Contexts, Gathered, Part, SummaryData, fit_extractor, gather
 from rerank.learning.gla import learn_filter, survivors
 from rerank.learning.loglinear import LogLinearRanker
 from rerank.learning.ranker import Ranker
@@ -55,15 +55,21 @@ def train_reranker(
     unlabelled: Sequence[Tree] = (),
     seed: int = 0,
     jobs: int | None = None,
+    contexts: Contexts | None = None,
+    dev_contexts: Contexts | None = None,
 ) -> tuple[Reranker, Summary]:
     """Train on one list for each tree, reading the lists once. ``jobs`` never changes the result.
 
     Tuning and the summary use ``dev``. Without it they use the last of the training sentences,
     which join the others for the final fit. ``unlabelled`` is parsed raw text, for the families
-    that learn from it.
+    that learn from it. ``contexts`` and ``dev_contexts`` have an `Analysis.context` for each list.
     """
     extractor, lists = fit_extractor(features, profile, trees, lists, unlabelled)
-    gathered = gather(extractor, trees, lists, dev, settings, metric, jobs)
+    gathered = gather(
+        *(extractor, trees, lists, dev, settings, metric, jobs),
+        contexts=contexts,
+        dev_contexts=dev_contexts,
+    )
     tuning = gathered.data != "training"
     training, checking = select_features(gathered.training, gathered.checking, settings)
     gathered = gathered._replace(training=training, checking=checking)

@@ -1,0 +1,131 @@
+"""Aligning new sentence pairs, with the counts of links that another aligner made.
+
+A hidden Markov model runs in each direction, and a link stands where the two agree.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from features.bilingual.sides import FORM, ONSET, STEM, TAG_COLUMN, Linked, Links
+from features.bilingual.tables import Table, combine
+from features.sites import Numbers
+
+Values = NDArray[Any]
+
+MAX_WORDS = 1000  # Time grows with the cube of the length.
+_VIEWS = slice(TAG_COLUMN, FORM + 1)  # Each backs off to the one before.
+_TOKENS, _LINKED, _LINKS, _PARTNERS = range(4)  # What is counted for each view of a word.
+_LONGEST_JUMP = 10
+_COGNATE_ODDS = 30.0
+_THRESHOLD = 0.4
+
+
+@dataclass(frozen=True, eq=False)
+class Aligner:
+    """``jumps`` has a row of counts for moves in the sentence, and one for the translation."""
+
+    pairs: Table
+    source: Table
+    target: Table
+    jumps: Values
+
+    @classmethod
+    def learn(cls, bitext: Linked) -> Aligner:
+        source, target, links = bitext
+        linked = source[links[:, 0], _VIEWS], target[links[:, 1], _VIEWS]
+        pairs = combine(*linked)
+        distinct = np.unique(pairs, return_index=True)[1]
+        words = [
+            Table.of_counts(
+                tokens[:, _VIEWS], tokens[np.unique(places), _VIEWS], ends, ends.ravel()[distinct]
+            )
+            for tokens, places, ends in zip((source, target), links.T, linked, strict=True)
+        ]
+        jumps = np.array([_count_jumps(*links.T), _count_jumps(*links.T[::-1])])
+        return cls(Table.of_counts(pairs), words[0], words[1], jumps)
+
+    def align(self, source: Numbers, target: Numbers) -> Links:
+        """The links between two sentences' `Side.tokens`."""
+        if max(len(source), len(target)) > MAX_WORDS:
+            return np.zeros((0, 2), np.int64)
+        joint = self.pairs.lookup(combine(source[:, None, _VIEWS], target[:, _VIEWS]))[..., 0]
+        ours, theirs = self.source.lookup(source[:, _VIEWS]), self.target.lookup(target[:, _VIEWS])
+        alike = source[:, None, ONSET] == target[:, ONSET]
+        forward = self._posteriors(joint, ours, theirs, alike, self.jumps[0])
+        backward = self._posteriors(joint.swapaxes(0, 1), theirs, ours, alike.T, self.jumps[1])
+        return np.argwhere(np.sqrt(forward * backward.T) > _THRESHOLD).astype(np.int64)
+
+    @staticmethod
+    def _posteriors(
+        joint: Values, given: Values, emitted: Values, alike: Values, jumps: Values
+    ) -> Values:
+        """For each given and emitted word, the probability that the second comes from the first."""
+        # The odds are P(emitted | given) / P(emitted), with Witten-Bell smoothing.
+        odds, share = np.ones(alike.shape), (emitted[..., _LINKS] + 0.5) / (jumps.sum() + 1)
+        for view in (TAG_COLUMN, STEM, FORM):
+            doubt = given[:, None, view, _PARTNERS] + 1
+            odds = joint[..., view] / share[:, view] + doubt * odds
+            odds /= given[:, None, view, _LINKS] + doubt
+            if view == TAG_COLUMN:
+                odds[alike] *= _COGNATE_ODDS
+        linked = _link_rates(emitted)
+        odds *= _link_rates(given)[:, None] * linked
+        return forward_backward(odds.T, 1 - linked, _transitions(jumps, len(given))).T
+
+    def to_state(self) -> dict[str, Any]:
+        tables = {"pairs": self.pairs, "source": self.source, "target": self.target}
+        return {name: table.to_state() for name, table in tables.items()} | {"jumps": self.jumps}
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> Aligner:
+        jumps = np.asarray(state["jumps"], np.int64)
+        if jumps.shape != (2, 2 * _LONGEST_JUMP + 1) or (jumps < 0).any():
+            raise ValueError("the aligner's jumps are inconsistent")
+        source, target = (Table.from_state(state[name], 4) for name in ("source", "target"))
+        return cls(Table.from_state(state["pairs"], 1), source, target, jumps)
+
+
+def _count_jumps(places: Numbers, order: Numbers) -> Numbers:
+    moves = np.diff(places[np.lexsort((places, order))]).clip(-_LONGEST_JUMP, _LONGEST_JUMP)
+    return np.bincount(moves + _LONGEST_JUMP, minlength=2 * _LONGEST_JUMP + 1)
+
+
+def _link_rates(words: Values) -> Values:
+    rate = np.full(len(words), 0.7)
+    for view in (TAG_COLUMN, STEM, FORM):
+        rate = (words[:, view, _LINKED] + 2 * rate) / (words[:, view, _TOKENS] + 2)
+    return rate.clip(0.01, 0.99)
+
+
+def _transitions(jumps: Values, length: int) -> Values:
+    """From before the sentence and from each word, to each word."""
+    weights = jumps + 1.0
+    weights[[0, -1]] /= _LONGEST_JUMP  # These stand for all longer jumps too.
+    moves = np.arange(length) - np.arange(-1, length)[:, None]
+    table = weights[moves.clip(-_LONGEST_JUMP, _LONGEST_JUMP) + _LONGEST_JUMP]
+    return table / table.sum(axis=1, keepdims=True)
+
+
+def forward_backward(odds: Values, unlinked: Values, transitions: Values) -> Values:
+    """The posterior of each step's link. A step without a link stays where the last one was."""
+    here = np.zeros(len(transitions))
+    here[0] = 1
+    posteriors, scales = np.empty(odds.shape), np.empty(len(odds))
+    for step in range(len(odds)):
+        posteriors[step] = here @ transitions * odds[step]
+        here *= unlinked[step]
+        here[1:] += posteriors[step]
+        scales[step] = here.sum()
+        here /= scales[step]
+    rest = np.ones(len(transitions))
+    for step in reversed(range(len(odds))):
+        rest /= scales[step]
+        posteriors[step] *= rest[1:]
+        rest = transitions @ (odds[step] * rest[1:]) + unlinked[step] * rest
+    return posteriors

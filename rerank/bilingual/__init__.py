@@ -1,0 +1,1 @@
+"""Reranking with the help of a translation."""
