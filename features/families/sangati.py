@@ -5,11 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from features.analysis import CONJUNCTION, FUNCTION_WORD, PUNCTUATION, Analyser, Indices, Records
+from features.analysis import (
+    CONJUNCTION,
+    FUNCTION_WORD,
+    PUNCTUATION,
+    Analyser,
+    Analysis,
+    Indices,
+    Records,
+)
 from features.generative import constituents
 from features.generative.dependents import list_dependents
-from features.generative.events import Additive, Factor, event
-from features.generative.model import EventFamily
+from features.generative.events import Additive, EventKernel, Factor, event
+from features.generative.model import EventFamily, Reals
 from features.keys import LEFT, NONE, RIGHT, constant, helper, join, symbol
 from features.sites import Numbers
 from kbest.jit import integer, kernel
@@ -24,7 +32,7 @@ _FACTORS = (
     Factor("distance", (1, 1), Additive()),
 )
 _TAG, _WORD, _LEAF, _DISTANCE = range(len(constituents.FACTORS), len(_FACTORS))
-_STOP, _END = constant("<stop>"), constant("</s>")
+_STOP, END = constant("<stop>"), constant("</s>")
 _ROOT = symbol(ROOT)
 _CLOSED = FUNCTION_WORD | CONJUNCTION | PUNCTUATION
 
@@ -32,7 +40,7 @@ Token = tuple[int, int]  # A word with its tag, and the tag, which keeps a close
 
 
 @helper
-def _token(node: Any, words: Records) -> Token:
+def token(node: Any, words: Records) -> Token:
     full = join(words[node.head].form, node.head_tag)
     return full, full if node.head_classes & _CLOSED else node.head_tag
 
@@ -67,20 +75,20 @@ def _dependency_events(
 ) -> None:
     """A word's dependents are generated at the node that attaches it, which knows its governor."""
     found = np.empty(len(words), np.int64)
-    nothing, end = (integer(NONE), integer(NONE)), (integer(_END), integer(_END))
+    nothing, end = (integer(NONE), integer(NONE)), (integer(END), integer(END))
     for site in sites:
         node = nodes[site]
         for slot in range(node.first_slot, node.end_slot):
             phrase = nodes[children[slot]]
             if slot == node.head_slot and node.label != _ROOT:
                 continue
-            attached, above = integer(children[slot]), _token(node, words)
+            attached, above = integer(children[slot]), token(node, words)
             if slot == node.head_slot:  # The end marker governs the sentence's head.
                 attached, above = site, end
                 event(out, site, _TAG, node.head_tag, _tag_contexts(end, nothing, nothing, LEFT))
                 form, place = words[node.head].form, join(NONE, LEFT)
                 _dependent_events(out, site, node, form, end, place, node.end - node.head)
-            head = _token(phrase, words)
+            head = token(phrase, words)
             for right in range(2):
                 side, sister = RIGHT if right else LEFT, nothing
                 for index in range(list_dependents(nodes, children, attached, right > 0, found)):
@@ -89,13 +97,13 @@ def _dependency_events(
                     form, place = words[child.head].form, join(sister[1], side)
                     distance = abs(child.head - phrase.head)
                     _dependent_events(out, site, child, form, head, place, distance)
-                    sister = _token(child, words)
+                    sister = token(child, words)
                 event(out, site, _TAG, _STOP, _tag_contexts(head, sister, above, side))
 
 
 class Sangati(EventFamily):
     factors = _FACTORS
-    kernels = (constituents.constituent_events, _dependency_events)
+    kernels: tuple[EventKernel, ...] = (constituents.constituent_events, _dependency_events)
 
     @dataclass(frozen=True)
     class Options:
@@ -104,3 +112,16 @@ class Sangati(EventFamily):
     def __init__(self, options: Options, analyser: Analyser) -> None:
         super().__init__(options, analyser)
         self.min_context = options.min_context
+
+
+class SangatiDependencies(Sangati):
+    """The dependency model alone."""
+
+    kernels = (_dependency_events,)
+
+    def __init__(self, options: Sangati.Options, analyser: Analyser) -> None:
+        super().__init__(options, analyser)
+        self.dense_names = self.dense_names[_TAG:]
+
+    def dense(self, analysis: Analysis) -> Reals:
+        return super().dense(analysis)[:, _TAG:]

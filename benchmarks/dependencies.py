@@ -1,0 +1,132 @@
+"""Make the tables in docs/dependencies.md, from a treebank and its phrase structure lists."""
+
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import chain, islice, repeat
+from pathlib import Path
+
+import click
+import numpy as np
+
+from kbest.dependencies.conversion import converted_lists
+from kbest.dependencies.reading import align_lists, read_gold, read_lists
+from kbest.dependencies.trees import DependencyList, DependencyTree
+from kbest.formats.writing import converted_lines
+from kbest.textio import write_text
+from kbest.treebank import clean, collection_paused, read_entries
+from rerank.config import load_config
+from rerank.dependencies.extractor import DependencyExtractor
+from rerank.dependencies.scoring import HEADS
+from rerank.dependencies.training import Examples, train_dependency_model
+from rerank.evaluation.oracle import f1
+from rerank.external import ExternalLists
+from rerank.generative.tuning import Tuned, given_weights, tune
+from rerank.learning.gathering import Part
+
+PRESETS = ("eisner-a", "eisner-b", "eisner-c", "eisner-d", "dependency-sangati", "dependency")
+LENGTHS = (1, 5, 10, 50)
+FAILED = DependencyList((DependencyTree((), (), ()),))
+
+
+def cached(path: Path, texts: Iterable[str]) -> Path:
+    if not path.exists():
+        with write_text(path) as stream:
+            stream.writelines(texts)
+    return path
+
+
+def gold_trees(treebank: str, path: Path) -> list[DependencyTree]:
+    return read_gold(
+        [cached(path, (f"{text}\n" for text in converted_lines([treebank], "conllu")))]
+    )
+
+
+def lists_for(
+    gold: Sequence[DependencyTree], treebank: str, kbest: str, path: Path
+) -> Iterable[DependencyList]:
+    """The lists of the treebank's first trees, as many as there are in ``gold``."""
+
+    def texts() -> Iterable[str]:
+        trees = (clean(entry.tree) for entry in read_entries(treebank))
+        trees, rest = list(islice(trees, len(gold))), trees
+        lists = ExternalLists([kbest]).read(tree.words() for tree in chain(trees, rest))
+        yield from converted_lists(islice(lists, len(gold)), trees)
+
+    return align_lists(read_lists(cached(path, texts())), gold, str(path))
+
+
+def uas(parts: Sequence[Part], choices: Sequence[Tuned]) -> str:
+    """Over both halves, each reranked in its own way."""
+    totals = [
+        part.lists.total_counts(part.counts, part.lists.best_ranks(tuned.scores(part.lists)))
+        + part.settled
+        for part, tuned in zip(parts, choices, strict=True)
+    ]
+    return f"{f1(sum(totals)):.2f}"
+
+
+def generative_row(
+    name: str,
+    train: Sequence[DependencyTree],
+    dev: Sequence[DependencyTree],
+    lists: Sequence[DependencyList],
+) -> list[str]:
+    settings, started = load_config(name).dependencies, time.process_time()
+    extractor = DependencyExtractor.fit(train, settings, lists[0].first)
+    seconds, names = time.process_time() - started, extractor.dense_names
+    halves = []
+    for half in (slice(len(dev) // 2), slice(len(dev) // 2, None)):
+        examples = Examples.gather(zip(dev[half], lists[half], repeat(extractor)), len(names), 1)
+        halves.append(examples.part(examples.matrix(), HEADS))
+    given = given_weights(names, settings.weights)
+    alone = given_weights(names, {"scores": 0.0})
+
+    def crossed(k: int | None) -> list[Tuned]:
+        return [
+            tune(part.lists, part.counts, given, replace(settings, k=k)) for part in halves[::-1]
+        ]
+
+    first, second = halves
+    counts = np.concatenate([first.counts, second.counts])
+    whole = tune(first.lists + second.lists, counts, given, settings)
+    return [
+        name,
+        *(uas(halves, [Tuned(alone, k)] * 2) for k in LENGTHS),
+        *(uas(halves, crossed(k)) for k in LENGTHS),
+        uas(halves, [Tuned(given, settings.k)] * 2),
+        uas(halves, crossed(None)),
+        f"{uas(halves, [whole] * 2)} ({whole.k})",
+        f"{seconds:.0f}",
+    ]
+
+
+@click.command()
+@click.argument("train")
+@click.argument("train_lists")
+@click.argument("dev")
+@click.argument("dev_lists")
+@click.option("--work", type=Path, required=True, help="A folder for the converted files.")
+@click.option("--preset", "presets", multiple=True, default=PRESETS)
+@click.option("--lists", "count", default=3000, help="Training lists; 0 skips the learner.")
+def main(
+    train: str, train_lists: str, dev: str, dev_lists: str, work: Path, presets: list, count: int
+) -> None:
+    work.mkdir(parents=True, exist_ok=True)
+    trees, gold = gold_trees(train, work / "train.conllu"), gold_trees(dev, work / "dev.conllu")
+    lists = list(lists_for(gold, dev, dev_lists, work / "dev.lists.conllu"))
+    print(f"{len(gold)} development lists with {sum(map(len, lists))} candidates")
+    print(f"preset | alone at k = {LENGTHS} | tuned on the other half at those k | ", end="")
+    print("untuned | k too tuned on the other half | tuned on all (k) | CPU seconds to count")
+    for name in presets:
+        print(" | ".join(generative_row(name, trees, gold, lists)), flush=True)
+    if count:
+        some = lists_for(trees[:count], train, train_lists, work / f"train.{count}.conllu")
+        padded = chain(some, repeat(FAILED, len(trees) - len(trees[:count])))
+        model = train_dependency_model(trees, load_config("dependency"), padded, (gold, lists), 1)
+        print(f"With {count} training lists: {model.training}")
+
+
+if __name__ == "__main__":
+    with collection_paused():
+        main()

@@ -1,0 +1,101 @@
+"""A dependency tree that remembers its lines, and a k-best list of such trees."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from kbest.errors import InputError
+
+MISSING = "_"
+MAX_WORDS = 1000
+MAX_CANDIDATES = 10_000
+
+UNIVERSAL_TAGS = frozenset(
+    "ADJ ADP ADV AUX CCONJ DET INTJ NOUN NUM PART PRON PROPN PUNCT SCONJ SYM VERB X".split()  # noqa: SIM905
+)
+# Comments about the sentence and not one analysis, which files often give with the first alone.
+_ABOUT_SENTENCE = re.compile(r"#\s*(global\.columns|newdoc|newpar|sent_id|text\w*|translit)\b")
+
+
+class Word(NamedTuple):
+    """A line of a tree. Words are numbered from 1, and a root's ``head`` is 0.
+
+    A multiword token or an empty node has the ``number`` 0, and only its ``text`` matters.
+    """
+
+    number: int
+    form: str
+    coarse_tag: str
+    fine_tag: str
+    head: int
+    relation: str
+    text: str
+
+    @property
+    def is_punctuation(self) -> bool:
+        """By its annotation or, without a universal tag, by its characters."""
+        if self.coarse_tag == "PUNCT" or self.relation.lower() == "punct":
+            return True
+        return self.coarse_tag not in UNIVERSAL_TAGS and all(
+            unicodedata.category(mark).startswith("P") for mark in self.form
+        )
+
+
+@dataclass(frozen=True)
+class DependencyTree:
+    """One sentence of a file. It may cross branches and have several roots.
+
+    ``rows`` has the ``words``, and the multiword tokens and empty nodes between them. A failed
+    parse has comments only.
+    """
+
+    comments: tuple[str, ...]
+    rows: tuple[Word, ...]
+    words: tuple[Word, ...]
+    scores: Mapping[str, float] = field(default_factory=dict)
+    identifier: str | None = None
+    rank: int | None = None
+    source: str | None = None
+    line: int | None = None
+
+    def forms(self) -> list[str]:
+        return [word.form for word in self.words]
+
+    def error(self, cause: str) -> InputError:
+        return InputError(cause, self.source, self.line)
+
+    def __str__(self) -> str:
+        """The tree's lines, and the blank one that ends it."""
+        return "\n".join([*self.comments, *(row.text for row in self.rows), "", ""])
+
+
+@dataclass(frozen=True)
+class DependencyList:
+    """Trees over the same words and with the same named scores, in the first stage's order.
+
+    The list of a failed parse has one tree, without words.
+    """
+
+    trees: tuple[DependencyTree, ...]
+
+    def __len__(self) -> int:
+        return len(self.trees)
+
+    @property
+    def first(self) -> DependencyTree:
+        return self.trees[0]
+
+    def head(self, k: int | None) -> DependencyList:
+        return DependencyList(self.trees[:k])
+
+    def tree(self, rank: int) -> DependencyTree:
+        """A candidate, with the comments about the sentence that only the first one has."""
+        chosen = self.trees[rank]
+        own = {found[1] for found in map(_ABOUT_SENTENCE.match, chosen.comments) if found}
+        matches = filter(None, map(_ABOUT_SENTENCE.match, self.first.comments))
+        inherited = [found.string for found in matches if found[1] not in own]
+        return replace(chosen, comments=(*inherited, *chosen.comments))

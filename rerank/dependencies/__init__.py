@@ -1,0 +1,1 @@
+"""Reranking and scoring k-best lists of dependency trees."""
