@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from features.keys import constant, symbol
 from features.lemmas import find_lemmas
+from kbest.states import string_list as string_list
 from kbest.tree import Tree
 from kbest.words import word_key
 
@@ -104,10 +105,3 @@ class Vocabulary:
     def from_state(cls, state: Mapping[str, Any]) -> Vocabulary:
         lemmas = zip(string_list(state["forms"]), string_list(state["lemmas"]), strict=True)
         return cls(string_list(state["common"]), dict(lemmas))
-
-
-def string_list(value: Any) -> list[str]:
-    """Check a part of a saved state."""
-    if not isinstance(value, list) or not all(isinstance(item, str) for item in value):
-        raise ValueError("expected a list of strings")
-    return value

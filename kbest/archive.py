@@ -3,6 +3,7 @@
 import io
 import json
 import math
+import re
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -11,13 +12,20 @@ from typing import Any
 import numpy as np
 
 from kbest.errors import InputError
+from kbest.states import whole_number
 from kbest.textio import FilePath, write_bytes
 
+MAX_RATIO = 100
+
+_FREE_BYTES = 50_000_000  # So much may come out of any archive.
+_LONGEST_EMPTY = 1 << 22
+_ARRAY_TYPE = re.compile("[<|][biuf][1248]")
 _MANIFEST = "manifest.json"
 _FIRST_NAME = 30  # Where a zip file has the name of its first member.
 _REFERENCE = "$array"
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError, KeyError, ValueError, TypeError),
+    OverflowError,
     RuntimeError,  # An encrypted member, an unknown compression, or endless nesting.
 )
 
@@ -56,22 +64,50 @@ def load_archive(path: FilePath, what: str) -> dict[str, Any]:
             start = stream.read(_FIRST_NAME + len(_MANIFEST))
             # A pipe cannot be opened twice or searched.
             source = path if stream.seekable() else io.BytesIO(start + stream.read())
+            size = (source if isinstance(source, io.BytesIO) else stream).seek(0, io.SEEK_END)
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}", path) from None
+    if start.startswith((b"\x1f\x8b", b"\xfd7zXZ", b"BZh")):
+        raise InputError(f"is compressed; if it holds a {what}, unpack it first", path)
     if not start.startswith(b"PK") or not _MANIFEST.encode().startswith(start[_FIRST_NAME:]):
         raise InputError(f"is not a {what}" if start else "is empty", path)
 
-    def resolve(table: dict[str, Any]) -> Any:
-        if table.keys() != {_REFERENCE, "type", "shape"}:
-            return table
-        kind, member = np.dtype(table["type"]), archive.getinfo(table[_REFERENCE])
-        if kind.kind not in "biuf" or member.file_size != kind.itemsize * math.prod(table["shape"]):
-            raise ValueError("an array does not fit its description")
-        array = np.frombuffer(archive.read(member), kind).reshape(table["shape"])
-        return array.astype(kind.newbyteorder("="))
-
     try:
         with zipfile.ZipFile(source) as archive:
-            return dict(json.loads(archive.read(_MANIFEST), object_hook=resolve))
+            return _Members(archive, size).state()
     except _DAMAGE as error:
         raise InputError(f"the {what} is truncated or damaged ({error})", path) from None
+
+
+class _Members:
+    """Reads an archive's members, but never much more than its size makes plausible."""
+
+    def __init__(self, archive: zipfile.ZipFile, size: int) -> None:
+        self._archive = archive
+        self._room = _FREE_BYTES + MAX_RATIO * size
+
+    def state(self) -> dict[str, Any]:
+        return dict(json.loads(self._read(_MANIFEST), object_hook=self._resolve))
+
+    def _read(self, name: str) -> bytes:
+        member = self._archive.getinfo(name)
+        self._room -= member.file_size
+        if self._room < 0:
+            raise ValueError(f"it would unpack to over {MAX_RATIO} times its size")
+        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise ValueError("it was compressed again in another way")
+        with self._archive.open(member) as stream:
+            return stream.read(member.file_size)
+
+    def _resolve(self, table: dict[str, Any]) -> Any:
+        if table.keys() != {_REFERENCE, "type", "shape"}:
+            return table
+        if not _ARRAY_TYPE.fullmatch(table["type"]):
+            raise ValueError("an array has an unknown type")
+        kind, content = np.dtype(table["type"]), self._read(table[_REFERENCE])
+        # Even an array without elements must not claim more rows than could be listed.
+        longest = max(len(content), _LONGEST_EMPTY)
+        shape = [whole_number(length, 0, longest) for length in table["shape"]]
+        if len(content) != kind.itemsize * math.prod(shape):
+            raise ValueError("an array does not fit its description")
+        return np.frombuffer(content, kind).reshape(shape).astype(kind.newbyteorder("="))

@@ -35,9 +35,10 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 
 
 def read_toml(path: FilePath) -> dict[str, Any]:
+    text = "\n".join(read_lines(path))
     try:
-        return tomllib.loads("\n".join(read_lines(path)))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
         raise InputError(f"is not valid TOML: {error}", path) from None
 
 
@@ -78,15 +79,21 @@ def _convert(hint: Any, value: Any, key: str) -> Any:
     if origin is tuple:
         if not isinstance(value, list | tuple):
             raise _error(key, "must be a list")
+        if arguments[-1] is not Ellipsis and len(value) != len(arguments):
+            raise _error(key, f"must be a list of {len(arguments)}")
         return tuple(_convert(arguments[0], item, key) for item in value)
     if origin in (dict, Mapping):
         if not isinstance(value, Mapping):
             raise _error(key, "must be a table")
         return {name: _convert(arguments[1], item, f"{key}.{name}") for name, item in value.items()}
+    if type(value) is int and not -(2**63) <= value < 2**63:
+        raise _error(key, "is too large a number")
+    if hint is float and type(value) is float and math.isnan(value):
+        raise _error(key, "must be a number, not nan")
     if hint is float and type(value) is int:
         return float(value)
     if type(value) is not hint:
-        raise _error(key, f"must be {_KINDS[hint]}, not {value!r}")
+        raise _error(key, f"must be {_KINDS[hint]}, not {value!r:.60}")
     return value
 
 

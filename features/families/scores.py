@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from features.analysis import Analysis
 from features.family import Family, Training
-from features.vocabulary import string_list
 from kbest.errors import InputError
+from kbest.states import string_list
 
 # How far below the list's worst finite score an impossible candidate is put.
 _IMPOSSIBLE_MARGIN = 10.0

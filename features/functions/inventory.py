@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from features.analysis import Indices
 from features.functions.crf import GROUPS, TRACKED
-from features.vocabulary import string_list
+from kbest.states import integers, string_list
 
 # From this many examples on, a category takes only the functions seen under the same parent.
 _TRUSTED = 100
@@ -85,10 +85,11 @@ class Inventory:
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> Inventory:
         categories, functions = string_list(state["categories"]), string_list(state["functions"])
-        rows, groups = (np.array(state[name], np.int32, order="C") for name in ("rows", "groups"))
+        rows, groups = integers(state["rows"], 2), integers(state["groups"], 2)
         allowed = np.array(state["allowed"], np.bool_, order="C")
         if not (
-            rows.shape[1:] == (len(categories) + 1,)
+            functions[:1] == [""]
+            and rows.shape[1:] == (len(categories) + 1,)
             and allowed.shape[1:] == (len(functions),)
             and groups.shape == (len(rows), len(functions))
             and allowed.any(axis=1).all()

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kbest.jit import kernel
+from kbest.states import integers, string_list
 
 RARE_COUNT = 10
 _LONGEST_SUFFIX = 5
@@ -45,13 +46,14 @@ class TagCounts:
 
     def __init__(self, state: Mapping[str, Any], tag_count: int) -> None:
         self.state = dict(state)
-        self.rows = {name: row for row, name in enumerate(state["names"])}
-        offsets = state["offsets"].astype(np.int32)
-        tags, counts = state["tags"].astype(np.int32), state["counts"].astype(np.float32)
+        self.rows = {name: row for row, name in enumerate(string_list(state["names"]))}
+        offsets = integers(state["offsets"])
+        tags, counts = integers(state["tags"]), state["counts"].astype(np.float32)
         if (
             offsets.shape != (len(self.rows) + 1,)
             or not tags.shape == counts.shape == (offsets[-1],)
-            or np.any(np.diff(offsets, prepend=0) < 0)
+            or offsets[0]
+            or np.any(np.diff(offsets) <= 0)
             or not np.all((tags >= 0) & (tags < tag_count) & (counts > 0) & np.isfinite(counts))
         ):
             raise ValueError("the lexicon's tables are inconsistent")

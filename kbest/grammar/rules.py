@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kbest.labels import ROOT
+from kbest.states import integers
 
 PHRASE, TAG, HIDDEN = range(3)
 LEXICAL, BINARY, IDENTITY, CHAIN, START = range(5)
@@ -90,11 +91,29 @@ class RuleTable:
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> RuleTable:
         symbols = [Symbol(kind, label, tuple(context)) for kind, label, context in state["symbols"]]
-        parts, ends = state["rules"].tolist(), np.cumsum(state["lengths"]).tolist()
+        parts = integers(state["rules"]).tolist()
+        ends = np.cumsum(integers(state["lengths"])).tolist()
         rules = [tuple(parts[start:end]) for start, end in zip([0, *ends], ends, strict=False)]
-        if rules != sorted(rules) or not all(_is_well_formed(rule, symbols) for rule in rules):
+        if rules != sorted(set(rules)) or not all(_is_well_formed(rule, symbols) for rule in rules):
             raise ValueError("the grammar's rules are inconsistent")
+        if not all(map(_is_symbol, symbols)) or len(set(symbols)) < len(symbols):
+            raise ValueError("the grammar's symbols are inconsistent")
+        # Kernels find a tag's symbol by adding its number to that of the first.
+        tags = [number for number, symbol in enumerate(symbols) if symbol.kind == TAG]
+        kinds = {rule[0] for rule in rules}
+        if (
+            not (LEXICAL in kinds and START in kinds and kinds & {IDENTITY, CHAIN})
+            or tags != [rule[1] for rule in rules if rule[0] == LEXICAL]
+            or tags[-1] - tags[0] != len(tags) - 1
+        ):
+            raise ValueError("the grammar lacks rules that every grammar has")
         return cls(symbols, rules)
+
+
+def _is_symbol(symbol: Symbol) -> bool:
+    kind, label, context = symbol
+    is_text = all(isinstance(part, str) for part in (label, *context))
+    return is_text and (kind == HIDDEN or (kind in (PHRASE, TAG) and bool(label)))
 
 
 def _is_well_formed(rule: Rule, symbols: Sequence[Symbol]) -> bool:

@@ -12,6 +12,7 @@ from kbest.grammar.rules import BINARY, NONE, START, RuleTable, grouped
 from kbest.jit import integer, kernel
 from kbest.network.classes import SpanClasses
 from kbest.network.model import Reading
+from kbest.states import check_label_count
 
 # These bound the memory that one sentence can take to a few hundred megabytes.
 _MOST_EDGES = 4_000_000
@@ -25,6 +26,7 @@ class ForestTooLarge(Exception):
 class ForestBuilder:
     def __init__(self, table: RuleTable, classes: SpanClasses) -> None:
         size = len(table.symbols)
+        check_label_count(size)
         start_rule = np.full(size, NONE)
         start_rule[table.left[table.of_kind(START)]] = table.of_kind(START)
         pairs = grouped(table.of_kind(BINARY), table.left * size + table.right, size * size)

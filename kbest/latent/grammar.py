@@ -13,6 +13,7 @@ from kbest.grammar.rules import BINARY, IDENTITY, LEXICAL, RuleTable
 from kbest.latent.inside_outside import FLOOR, Floats, inside_pass, outside_pass
 from kbest.latent.word_rows import WordRows
 from kbest.simd import LANES, aligned_zeros, padded
+from kbest.states import integers
 
 _MOST_STATES = 256
 _NO_GRADIENT = np.zeros(0, np.float32)
@@ -114,7 +115,7 @@ class LatentGrammar:
     def from_state(
         cls, state: Mapping[str, Any], table: RuleTable, word_rows: WordRows
     ) -> LatentGrammar:
-        states = state["states"].astype(np.int64)
+        states = integers(state["states"]).astype(np.int64)
         if (
             states.shape != (len(table.symbols),)
             or not 1 <= states.min() <= states.max() <= _MOST_STATES
@@ -122,10 +123,10 @@ class LatentGrammar:
             raise ValueError("the grammar's substates do not fit its symbols")
         layout = Layout(table, word_rows, states)
         used = np.unpackbits(state["used"]).view(np.bool_)
-        if len(used) != layout.starts[-1]:
+        steps = state["steps"]
+        fits = steps.dtype == np.uint16 and steps.shape == (np.count_nonzero(used),)
+        if len(used) != layout.starts[-1] or not fits:
             raise ValueError("the grammar's weights do not fit its rules")
         weights = layout.zeros()
-        weights[used] = (FLOOR * np.exp(np.arange(2**16) * _LOG_STEP)).astype(np.float32)[
-            state["steps"]
-        ]
+        weights[used] = (FLOOR * np.exp(np.arange(2**16) * _LOG_STEP)).astype(np.float32)[steps]
         return cls(layout, weights)

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kbest.grammar.lexicon import RARE_COUNT, word_shape
+from kbest.states import integers, string_list
 
 _LEAST_SIGNATURE_COUNT = 8
 
@@ -87,7 +88,7 @@ class WordRows:
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any], tag_count: int) -> WordRows:
-        names, tags = state["names"], state["tags"]
+        names, tags = string_list(state["names"]), integers(state["tags"])
         if (
             tags.shape != (len(names),)
             or tags[:tag_count].tolist() != list(range(tag_count))

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from kbest.states import string_list
+
 _LONGEST_SUFFIX = 7
 _LEAST_MASS = 5.0
 _LEAST_GAIN = 1.0
@@ -99,8 +101,12 @@ class SuffixTree:
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any], tag_count: int) -> SuffixTree:
-        nodes, table = state["nodes"], state["probabilities"].astype(np.float32)
-        if table.shape != (len(nodes), tag_count) or not np.all((table >= 0) & (table <= 1)):
+        nodes, table = string_list(state["nodes"]), state["probabilities"].astype(np.float32)
+        if not (
+            table.shape == (len(nodes), tag_count)
+            and np.all((table >= 0) & (table <= 1))
+            and table.any(axis=1).all()
+        ):
             raise ValueError("the suffix tree is inconsistent")
         return cls(nodes, table)
 

@@ -12,6 +12,7 @@ from kbest.network.layers import Floats, embed, linear, lstm, panels
 from kbest.network.settings import PANEL
 from kbest.network.spans import WIDTH_CLASSES, add_span_scores, span_marginals, span_vectors
 from kbest.network.vocabulary import Vocabulary
+from kbest.states import string_list, whole_number
 
 EMBEDDING_SIZE = 64
 
@@ -104,11 +105,14 @@ class Network:
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any], tags: int, classes: int) -> Network:
-        vocabulary = Vocabulary(state["vocabulary"])
-        dimensions = Dimensions(state["hidden"], state["layers"], tags, classes)
+        vocabulary = Vocabulary(string_list(state["vocabulary"]))
         parameters = {name: v.astype(np.float32) for name, v in state["parameters"].items()}
-        if not 0 < dimensions.layers < len(parameters) or dimensions.hidden % PANEL:
-            raise ValueError("the network's size is impossible")
+        hidden = whole_number(state["hidden"], PANEL, 1 << 16)
+        layers = whole_number(state["layers"], 1, len(parameters))
+        dimensions = Dimensions(hidden, layers, tags, classes)
+        # Sums of half-precision numbers cannot overflow in single precision.
+        if hidden % PANEL or any(v.dtype != np.float16 for v in state["parameters"].values()):
+            raise ValueError("the network's size or precision is impossible")
         shapes = {**dimensions.shapes(), "embeddings": (len(vocabulary), EMBEDDING_SIZE)}
         if {name: values.shape for name, values in parameters.items()} != shapes or not all(
             np.isfinite(values).all() for values in parameters.values()

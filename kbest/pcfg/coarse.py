@@ -15,6 +15,7 @@ from kbest.grammar.rules import BINARY, CHAIN, IDENTITY, START, RuleTable, Symbo
 from kbest.jit import kernel, vector_kernel
 from kbest.labels import category
 from kbest.simd import LANES, aligned_zeros, load, padded, splat, store, total
+from kbest.states import check_label_count
 
 BOTTOM, TOP = 0, 1
 # Smaller values are dropped before their products turn denormal, which is very slow.
@@ -36,6 +37,7 @@ class CoarseGrammar:
         table, self.projection, coarse_rule = sorted_table(bare, fine.rules)
         weights = table.relative_frequencies(np.bincount(coarse_rule, counts, len(table)))
         self.size = len(table.symbols)
+        check_label_count(self.size)
         self.width = padded(len(table.symbols))
         self._tag_symbols = table.parent[: len(table.tags)]
         self._start = np.zeros(self.width, np.float32)

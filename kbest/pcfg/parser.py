@@ -181,6 +181,8 @@ class PcfgParser(Parser):
             counts = state["counts"].astype(np.float64)
             if counts.shape != (len(table),) or not np.all((counts >= 0) & (counts < 1e100)):
                 raise ValueError("the grammar's counts do not fit its rules")
+            if not 0 <= state["threshold"] <= 1:
+                raise ValueError("the pruning threshold is out of range")
             return cls(
                 Grammar(table, counts),
                 SplitTagLexicon.from_state(state["lexicon"], table.tags),

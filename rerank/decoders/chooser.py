@@ -48,7 +48,7 @@ class Chooser:
 
     def __post_init__(self) -> None:
         for weights in self.calibration.values():
-            if len(weights) != len(UNCALIBRATED) or not all(map(math.isfinite, weights)):
+            if len(weights) != len(UNCALIBRATED) or not all(abs(w) < 1e20 for w in weights):
                 raise ValueError("the reranker's calibration is inconsistent")
 
     def choose(self, candidates: CandidateList, scores: Vector, decoder: str | None) -> Choice:

@@ -1,0 +1,144 @@
+"""Sound archives whose content was altered: each is refused, or gives a tree over the words.
+
+A campaign has a process of its own, so that a crash in a kernel is a failure like any other. For a
+long one, run this file with a model, a seed and a number of rounds, under NUMBA_BOUNDSCHECK=1.
+"""
+
+import json
+import random
+import subprocess
+import sys
+import tempfile
+import traceback
+import warnings
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from kbest.archive import load_archive, save_archive
+from kbest.brackets import parse_tree
+from kbest.errors import InputError
+from kbest.grammar.rules import IDENTITY, LEXICAL, PHRASE, START, TAG, RuleTable, Symbol
+from kbest.sentences import split_tokens
+from rerank.decoders import DECODERS
+from rerank.decoding import Decoder
+from rerank.model import Model
+
+RELEASED = Path(__file__).with_name("released")
+SENTENCES = ["Tom saw a heron with the lantern .", "She/PRP zorbled .", ". with with"]
+VALUES = [None, True, 0, -1, 2**31, 10**400, 0.5, 1e308, float("nan"), "", "TOP", "a (", [], {}]
+
+
+def places(holder, path=()):
+    """Each value's holder and key, under a path in which a long list's items are all alike."""
+    keys = holder if isinstance(holder, dict) else range(len(holder))
+    for key in keys:
+        here = (*path, "*" if isinstance(holder, list) and len(holder) > 4 else key)
+        yield here, holder, key
+        if isinstance(holder[key], dict | list):
+            yield from places(holder[key], here)
+
+
+def altered_array(array, chance):
+    if not array.size or chance.random() < 0.3:
+        flat = array.ravel()
+        shapes = [flat[:-1], flat[:0], flat[:1], np.tile(flat, 2), flat[None], array[..., None]]
+        kinds = [array.astype(kind) for kind in ("?", "i1", "u8", "i8", "f2", "f8")]
+        return chance.choice([*shapes, *kinds, array.T, np.flip(array), array.tolist(), None])
+    array = array.copy()
+    flat = array.reshape(-1)
+    at, other = (chance.choice([0, -1, *chance.choices(range(flat.size), k=3)]) for _ in "ab")
+    values = [0, flat[other], flat[at] + 1, flat.max() + 1]
+    if array.dtype.kind == "f":
+        values += [-1, np.nan, np.inf, np.finfo(array.dtype).max, np.finfo(array.dtype).tiny, 1e19]
+    elif array.dtype.kind != "b":
+        values += [flat[at] - 1, np.iinfo(array.dtype).min, np.iinfo(array.dtype).max]
+    flat[at if chance.random() < 0.8 else slice(None)] = chance.choice(values)
+    return array
+
+
+def altered(value, siblings, chance):
+    if isinstance(value, np.ndarray):
+        return altered_array(value, chance)
+    close = [chance.choice(siblings)]
+    if isinstance(value, list):
+        close += [value[1:], value[:-1], value[:1], value * 2, value[::-1]]
+    elif isinstance(value, dict) and value:
+        lost = chance.choice(list(value))
+        close += [{key: value[key] for key in value if key != lost}] * 3
+    elif isinstance(value, int | float):
+        close += [value + 1, value - 1, -value, float(value)]
+    return chance.choice(close if chance.random() < 0.6 else VALUES)
+
+
+def use(path, decoder):
+    model = Model.load(path)
+    for sentence in (split_tokens(text, tagged=True) for text in SENTENCES):
+        parse = Decoder(model, decoder=decoder).parse(sentence)
+        assert tuple(parse_tree(str(parse.tree)).words()) == sentence.words
+        assert parse.confidence is None or 0 <= parse.confidence <= 1
+        json.dumps([list(values) for values in parse.candidates.scores.values()], allow_nan=False)
+
+
+def campaign(model, seed, rounds):
+    """Print each change before trying it, and count the outcomes."""
+    chance, state = random.Random(seed), load_archive(model, "model")
+    groups = defaultdict(list)
+    for path, holder, key in places(state):
+        groups[path].append((holder, key))
+    # Arrays reach the kernels, and the many profile and configuration keys hardly do.
+    weights = [
+        8 if isinstance(holder[key], np.ndarray) else 0.1 if {"profile", "config"} & {*path} else 1
+        for path, ((holder, key), *_) in groups.items()
+    ]
+    outcomes = dict.fromkeys(("parsed", "refused", "failed"), 0)
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        for path in chance.choices(list(groups), weights, k=rounds):
+            holder, key = chance.choice(groups[path])
+            old = holder[key]
+            holder[key] = altered(old, [other[place] for other, place in groups[path]], chance)
+            print(*path, " ".join(repr(holder[key]).split())[:100], flush=True)
+            save_archive(Path(folder, "model"), state, compress=False)
+            holder[key] = old
+            try:
+                use(Path(folder, "model"), chance.choice(DECODERS))
+                outcomes["parsed"] += 1
+            except InputError:
+                outcomes["refused"] += 1
+            except Exception:
+                outcomes["failed"] += 1
+                print("FAILED", *path, traceback.format_exc(-2), file=sys.stderr)
+    return outcomes
+
+
+@pytest.mark.parametrize(("name", "rounds"), [("v1-pcfg", 150), ("v1-latent", 60)])
+def test_an_altered_model_is_refused_or_parses(name, rounds):
+    command = [sys.executable, __file__, RELEASED / f"{name}.model", "0", str(rounds)]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=600)
+    last = result.stdout.rstrip().rpartition("\n")[2]
+    assert (result.returncode, result.stderr) == (0, ""), last
+    outcomes = json.loads(last)
+    assert outcomes["parsed"] > rounds / 10 < outcomes["refused"]
+
+
+@pytest.mark.parametrize(
+    ("symbols", "tags"),
+    [
+        ([(TAG, "A"), (PHRASE, "S"), (TAG, "B")], [0, 2]),
+        ([(TAG, "A"), (TAG, "A")], [0, 1]),
+        ([(TAG, "A"), (TAG, "B")], [0]),
+        ([(TAG, "A"), (TAG, "B")], [0, 0, 1]),
+    ],
+    ids=["apart", "equal", "without a rule", "with two rules"],
+)
+def test_tags_that_would_lead_a_kernel_out_of_its_tables_are_refused(symbols, tags):
+    rules = [*((LEXICAL, tag) for tag in tags), (IDENTITY, 0), (START, 0)]
+    state = RuleTable([Symbol(*symbol) for symbol in symbols], rules).to_state()
+    with pytest.raises(ValueError, match="the grammar"):
+        RuleTable.from_state(state)
+
+
+if __name__ == "__main__":
+    print(json.dumps(campaign(sys.argv[1], *map(int, sys.argv[2:]))))
