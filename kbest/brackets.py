@@ -9,6 +9,8 @@ from kbest.errors import InputError
 from kbest.tree import Tree
 from kbest.words import unescape_word
 
+MAX_DEPTH = 10_000
+
 # Only ASCII white space separates: tokens may hold no-break and thin spaces.
 _TOKEN = re.compile(
     r"""
@@ -53,7 +55,8 @@ class _OpenNode:
         if child.children or child.is_leaf:
             self.children.append(child)
         elif child.label:
-            raise InputError(f"({child.label}) has neither a word nor children")
+            hint = " (a no-break space does not separate them)" * ("\u00a0" in child.label)
+            raise InputError(f"({child.label:.60}) has neither a word nor children{hint}")
 
 
 def is_comment(line: str) -> bool:
@@ -77,7 +80,7 @@ def read_brackets(
         try:
             yield from _read_line(line, number, stack)
         except InputError as error:
-            raise InputError(error.cause, source, number) from None
+            raise InputError(error.cause, source, error.line or number) from None
     if stack:
         cause = f"the tree that starts here lacks {len(stack)} closing bracket(s)"
         raise InputError(cause, source, stack[0].line)
@@ -85,9 +88,9 @@ def read_brackets(
 
 def _one_plain_tree(line: str) -> Tree | None:
     """The quick way through the usual line. Anything else, errors included, gives None."""
-    before, *pieces = line.split("(")
-    if before or len(pieces) != line.count(")"):
+    if not line.startswith("(") or not line.count("(") == line.count(")") <= MAX_DEPTH:
         return None
+    _, *pieces = line.split("(")
     children: list[Tree] = []
     above: list[tuple[str, list[Tree]]] = []
     for piece in map(_read_piece, pieces):
@@ -118,9 +121,13 @@ def _read_piece(text: str) -> tuple[str, str | None, int] | None:
 
 
 def _read_line(line: str, number: int, stack: list[_OpenNode]) -> Iterator[tuple[int, Tree]]:
-    for paren_tag, paren, tag, word, opening, _, text in _TOKEN.findall(line):
+    for match in _TOKEN.finditer(line):
+        paren_tag, paren, tag, word, opening, _, text = match.groups("")
         start = number
         if opening:
+            if len(stack) == MAX_DEPTH:
+                cause = f"the tree that starts here is over the limit of {MAX_DEPTH:,} levels"
+                raise InputError(f"{cause} (are closing brackets missing?)", line=stack[0].line)
             stack.append(_OpenNode(number))
             continue
         if tag:
@@ -133,7 +140,8 @@ def _read_line(line: str, number: int, stack: list[_OpenNode]) -> Iterator[tuple
             found = f"text outside any tree: {text[:40]!r}" if text else "an unmatched ')'"
             raise InputError(f"expected a bracketed tree, found {found}")
         elif text:
-            stack[-1].add_text(text)
+            if not (text.isspace() and stack[-1].label):  # Web pages indent with no-break spaces.
+                stack[-1].add_text(text)
             continue
         else:
             closed = stack.pop()

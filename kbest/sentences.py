@@ -7,6 +7,8 @@ from typing import NamedTuple
 from kbest.textio import FilePath, read_lines
 from kbest.words import unescape_word
 
+MAX_SENTENCE_LINE = 1_000_000  # Characters.
+
 # Form feeds and vertical tabs cannot stand in a tree, so they separate as well.
 _TOKEN = re.compile(r"[^ \t\f\v]+")
 
@@ -38,5 +40,5 @@ def read_tokenized(
     path: FilePath, tagged: bool = False, encoding: str | None = None
 ) -> Iterator[Sentence]:
     """One sentence for each line, an empty one included."""
-    for number, text in enumerate(read_lines(path, encoding), 1):
+    for number, text in enumerate(read_lines(path, encoding, longest=MAX_SENTENCE_LINE), 1):
         yield split_tokens(text.rstrip("\x1a"), tagged, number)

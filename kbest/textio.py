@@ -156,7 +156,7 @@ class _CodePageGuesser:
             line.encode("utf-8")
         except UnicodeEncodeError as error:
             byte = ord(line[error.start]) & 0xFF
-            if not self.allowed:
+            if not self.allowed or (not self.declared and _SURELY_UTF8.search(line)):
                 raise self._misfit(f"byte 0x{byte:02x}", number) from None
             if not self.guessing and not self.declared:
                 _log.warning(
@@ -169,8 +169,8 @@ class _CodePageGuesser:
             if not self.guessing:
                 self.allowed = False
                 return line
-            if not self.declared and (letter := _SURELY_UTF8.search(line)):
-                raise self._misfit(f"{letter[0]!r} in UTF-8", number)
+        if not self.declared and (letter := _SURELY_UTF8.search(line)):
+            raise self._misfit(f"{letter[0]!r} in UTF-8", number)
         raw = line.encode("utf-8", "surrogateescape")
         try:
             return raw.decode(self.declared or "cp1252")

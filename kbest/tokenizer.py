@@ -68,6 +68,20 @@ class Splitter:
 
     def split(self, text: str, line: int | None = None) -> Iterator[Sentence]:
         """The sentences of one line: at least one, which has no words if the line has none."""
+        if unicodedata.is_normalized("NFC", text):
+            yield from self._split(text, line)
+            return
+        # Decomposed accents must not change where tokens and sentences end.
+        composed, origins = _composed(text)
+        for found in self._split(composed, line):
+            words, offsets = [], []
+            for word, (start, end) in zip(found.words, found.offsets or (), strict=True):
+                is_respelt = word != composed[start:end]
+                words.append(word if is_respelt else text[origins[start] : origins[end]])
+                offsets.append((origins[start], origins[end]))
+            yield Sentence(tuple(words), None, line, tuple(offsets))
+
+    def _split(self, text: str, line: int | None) -> Iterator[Sentence]:
         plain = _NOT_ASCII.sub(_as_letter, text.translate(_PLAIN))
         if not plain.strip():
             yield Sentence((), None, line, ())
@@ -129,6 +143,17 @@ class Splitter:
         for start, end in whole:
             cuts.difference_update(range(start + 1, end))
         return cuts | {match.start() for match in self._clitic.finditer(text)}
+
+
+def _composed(text: str) -> tuple[str, list[int]]:
+    """The text with its accents composed, and where each position of that lies in the original."""
+    starts = [at for at, mark in enumerate(text) if not (at and unicodedata.combining(mark))]
+    parts: list[str] = []
+    origins: list[int] = []
+    for start, end in pairwise([*starts, len(text)]):
+        parts.append(min(text[start:end], unicodedata.normalize("NFC", text[start:end]), key=len))
+        origins += range(start, start + len(parts[-1]))
+    return "".join(parts), [*origins, len(text)]
 
 
 def _as_letter(match: re.Match[str]) -> str:

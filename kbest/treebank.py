@@ -59,7 +59,12 @@ def entries_of_lines(
     lines: Iterable[str], source: str, punctuation: str = "low"
 ) -> Iterator[Entry]:
     for line, sentence in read_sentences(lines, source):
-        tree = sentence if isinstance(sentence, Tree) else continuous_tree(sentence, punctuation)
+        try:
+            tree = (
+                sentence if isinstance(sentence, Tree) else continuous_tree(sentence, punctuation)
+            )
+        except InputError as error:
+            raise InputError(error.cause, source, line) from None
         yield Entry(tree, source, line)
 
 

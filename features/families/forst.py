@@ -33,11 +33,11 @@ from features.collector import Collector
 from features.family import Family, Training
 from features.keys import LEFT, NONE, RIGHT, constant, emit, helper, join, symbol
 from features.sites import Numbers, Scope
-from features.vocabulary import string_list
 from kbest.errors import InputError
 from kbest.jit import kernel
 from kbest.labels import split_label
 from kbest.profile import Profile
+from kbest.states import string_list
 from kbest.textio import read_lines
 from kbest.words import word_key
 
@@ -127,7 +127,8 @@ def _listed(word: str) -> str:
 
 
 def _read_words(path: str) -> list[str]:
-    words = {_listed(line.strip()) for line in read_lines(path) if line.strip()}
+    lines = filter(None, map(str.strip, read_lines(path)))
+    words = {_listed(line) for line in lines if not (line.startswith("#") and " " in line)}
     if not words:
         raise InputError("is a word list without words", path)
     return sorted(words)

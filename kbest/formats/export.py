@@ -8,7 +8,7 @@ from kbest.formats.graph import NOTHING, VIRTUAL_ROOT, Graph, Node, optional
 
 _FIRST_PHRASE = 500
 _PHRASE = re.compile(r"#([5-9][0-9]{2}|[1-9][0-9]{3,8})")
-_COMMENT = re.compile(r"(?:^|[ \t]+)%%[ \t]*")
+_COMMENT = re.compile(r"(?:^|(?<![ \t])[ \t]+)%%[ \t]*")
 _NUMBER = re.compile("[0-9]{1,9}")
 # Text that would read as structure is written behind a backslash.
 _RESERVED = re.compile(rf"\\*(?:%%|#[BE]OS$|{_PHRASE.pattern}$)")
@@ -46,7 +46,8 @@ def read(lines: Iterable[str]) -> Iterator[tuple[int, Graph]]:
 def _row(line: str, number: int) -> _Row:
     """A node, and its columns from the parent on. Their number tells the two versions apart."""
     text, *comment = _COMMENT.split(line, maxsplit=1)
-    for separator in (r" *\t[ \t]*", r"[ \t]+"):  # Where tabs separate, a word may hold spaces.
+    # Where tabs separate, a word may hold spaces.
+    for separator in (r"(?<! ) *\t[ \t]*", r"[ \t]+"):
         columns = re.split(separator, text)
         if len(columns) % 2:
             columns.insert(1, NOTHING)

@@ -11,6 +11,7 @@ _INVISIBLE = _QUOTES | {"--", "...", *"-–—*[]=…"}
 _CLAUSES = frozenset({"SIMPX", "R-SIMPX", "P-SIMPX", "S", "CS", "SBAR"})
 _CONJUNCT_EDGES = ("KONJ", "CJ")
 _BEFORE, _AFTER = -1, 1
+_MOST_ROUNDS = 20  # Only so many marks in a row can wait for one another.
 
 
 def common_ancestor(left: Node, right: Node) -> Node:
@@ -23,7 +24,7 @@ def lower_punctuation(graph: Graph, marks: list[Node]) -> None:
     """Move each of these marks at most once, in a graph where no branches cross."""
     invisible = {mark for mark in marks if _text(mark) in _INVISIBLE}
     waiting = [mark for mark in marks if mark not in invisible]
-    while True:
+    for _ in range(_MOST_ROUNDS):
         # A mark that has moved may have stood between another and its phrase.
         unmoved = [mark for mark in waiting if not _lower(graph, mark, invisible)]
         if len(unmoved) == len(waiting):

@@ -9,6 +9,8 @@ from kbest.formats.punctuation import common_ancestor, lower_punctuation
 from kbest.labels import PARENTHETICAL
 from kbest.tree import Tree
 
+MAX_NODES = 2000  # The work can grow with the square of this.
+
 _NOUNS = ("NN", "NE", "NNE", "PN", "MPN", "CNP")
 
 
@@ -17,6 +19,8 @@ def continuous_tree(graph: Graph, punctuation: str = "low") -> Tree:
     if punctuation not in PUNCTUATION_MODES:
         modes = ", ".join(PUNCTUATION_MODES)
         raise InputError(f"unknown punctuation mode {punctuation!r}; choose from {modes}")
+    if (size := len(graph.words) + len(graph.phrases())) > MAX_NODES:
+        raise InputError(f"the sentence has {size:,} words and phrases; the limit is {MAX_NODES:,}")
     marks = [node for node in graph.root.children if node.is_punctuation]
     if punctuation == "ignore":
         graph.root.children = [node for node in graph.root.children if node not in marks]

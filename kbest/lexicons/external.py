@@ -68,10 +68,10 @@ class _WordList(ExternalLexicon):
         unknown: dict[str, int] = {}
         has_frequencies = True
         for word, tag, count, line in read_lexicon(path):
-            has_frequencies &= count is not None
             if (number := numbers.get(category(tag))) is None:
                 unknown.setdefault(tag, line)
             else:  # BitPar lists a tag that is possible but unseen with a count of zero.
+                has_frequencies &= count is not None
                 counts[word, number] = counts.get((word, number), 0) + max(count or 0.1, 1e-30)
         if not counts:
             raise InputError(f"has none of the treebank's tags, such as {tags[-1]!r}", path)

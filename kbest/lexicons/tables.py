@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -48,20 +49,36 @@ def read_lexicon(
 ) -> Iterator[tuple[str, str, float | None, int]]:
     """Each word key and tag, with its count if it has one, and its line.
 
-    A line has a word and its tags. Only a tab ends the word, if the line has one.
+    A line has a word and its tags. Only a tab ends the word, if the line has one. Since ``#`` is
+    also a word, a line that starts with it is a comment only if it has no tab and a tag that no
+    entry has.
     """
-    source = source_name(path)
+    source, tags = source_name(path), {"#"}
+    doubtful = []
     for number, line in enumerate(read_lines(path, encoding), 1):
-        if not (line := line.strip(" \t\r")):
-            continue
-        word, _, rest = line.partition("\t" if "\t" in line else " ")
-        word, fields = word_key(word.strip(" ")), rest.split()[::-1]
-        if not fields:
-            cause = f"{line[:40]!r} has no tag; write a word, then a tab before each tag"
-            raise InputError(cause, source, number)
-        while fields:
-            tag = fields.pop()
-            count = read_count(fields[-1], source, number) if fields else None
-            if count is not None:
-                fields.pop()
-            yield word, tag, count, number
+        line = line.strip(" \t\r")
+        if line.startswith("#") and "\t" not in line:
+            doubtful.append((line, number))
+        elif line.strip():
+            for entry in _entries(line, source, number):
+                tags.add(entry[1])
+                yield entry
+    for line, number in doubtful:
+        with suppress(InputError):
+            entries = list(_entries(line, source, number))
+            if tags.issuperset(entry[1] for entry in entries):
+                yield from entries
+
+
+def _entries(line: str, source: str, number: int) -> Iterator[tuple[str, str, float | None, int]]:
+    word, _, rest = line.partition("\t" if "\t" in line else " ")
+    word, fields = word_key(word.strip(" ")), rest.split()[::-1]
+    if not fields:
+        cause = f"{line[:40]!r} has no tag; write a word, then a tab before each tag"
+        raise InputError(cause, source, number)
+    while fields:
+        tag = fields.pop()
+        count = read_count(fields[-1], source, number) if fields else None
+        if count is not None:
+            fields.pop()
+        yield word, tag, count, number

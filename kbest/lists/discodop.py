@@ -56,7 +56,7 @@ def _plain_tree(text: str, line: int) -> str:
     if len(indices) < len(tree_words(text)):  # Written with --fmt=bracket.
         return text
     if indices != list(range(len(indices))):
-        text = str(parse_tree(text, line=line).rebuild(_sort_children)[0])
+        text = str(_in_word_order(parse_tree(text, line=line)))
         if _indices(text) != list(range(len(indices))):
             cause = "the tree has crossing branches, which a candidate list cannot hold"
             raise InputError(cause, line=line)
@@ -67,5 +67,13 @@ def _indices(text: str) -> list[int]:
     return list(map(int, _INDEX.findall(text)))
 
 
-def _sort_children(node: Tree, children: list[Tree]) -> list[Tree]:
-    return [node.replace(children=sorted(children, key=lambda child: _indices(str(child))))]
+def _in_word_order(tree: Tree) -> Tree:
+    starts: dict[int, int] = {}
+
+    def sort(node: Tree, children: list[Tree]) -> list[Tree]:
+        children.sort(key=lambda child: starts[id(child)])
+        built = node.replace(children=children)
+        starts[id(built)] = starts[id(children[0])] if children else min(_indices(str(node)) or [0])
+        return [built]
+
+    return tree.rebuild(sort)[0]

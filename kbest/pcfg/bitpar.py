@@ -140,7 +140,7 @@ def _read_rules(path: FilePath, encoding: str | None) -> _Rules:
     source = source_name(path)
     rules: _Rules = defaultdict(_tally)
     for number, line in enumerate(read_lines(path, encoding), 1):
-        if not (fields := line.split()):
+        if not (fields := line.split()) or fields[0].startswith("#"):
             continue
         count = read_count(fields[0], source, number)
         if count is None or len(fields) < 3 or fields[2] in ("->", "-->", "→"):

@@ -67,6 +67,18 @@ def test_words_may_hold_spaces_and_look_like_counts(tmp_path):
     ]
 
 
+def test_a_hash_is_a_word_only_with_real_tags(tmp_path):
+    (tmp_path / "words").write_text("# My words, 1,5 pages\n#\n# XY 2\n#a\tNE\n# b XY\nc XY\n")
+    entries = sorted(entry[:3] for entry in read_lexicon(tmp_path / "words"))
+    assert entries == [("#", "XY", 2), ("#a", "NE", None), ("c", "XY", None)]
+
+
+def test_a_title_does_not_cost_a_lexicon_its_counts(tmp_path):
+    (tmp_path / "words").write_text("My lexicon\nLauf\tNN 3\n")
+    state = train(external_lexicon=str(tmp_path / "words")).lexicon.to_state()
+    assert state["external"]["has_frequencies"]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -1,4 +1,5 @@
 import json
+import unicodedata
 
 import pytest
 from hypothesis import given
@@ -64,6 +65,15 @@ def test_offsets_cover_the_text_once_and_in_order(parts, conventions):
     pieces = [text[start:end] for sentence in sentences for start, end in sentence.offsets]
     assert all(pieces) and "".join(pieces) == "".join(text.split())
     assert all(len(s.words) == len(s.offsets) and bool(s.words) == bool(pieces) for s in sentences)
+
+
+@given(st.lists(st.sampled_from(["É", "Übers", "é", "a", ". ", " ", "’s", "“", " Das", "-", "ệ"])))
+def test_decomposed_accents_move_no_boundary(parts):
+    conventions, text = learn("`` Übers. a"), "".join(parts)
+    apart = unicodedata.normalize("NFD", text)
+    assert split(apart, conventions) == unicodedata.normalize("NFD", split(text, conventions))
+    spans = [span for found in Splitter(conventions).split(apart) for span in found.offsets]
+    assert "".join(apart[start:end] for start, end in spans) == apart.replace(" ", "")
 
 
 def test_lines_stay_aligned(tmp_path):
