@@ -113,6 +113,12 @@ class Tree:
     def __repr__(self) -> str:
         return f"<Tree {self}>"
 
+    def _repr_svg_(self) -> str:
+        """How notebooks draw it."""
+        from kbest.drawing import to_svg
+
+        return str(to_svg(self))
+
     def _shape(self) -> tuple[tuple[str, str | None, int], ...]:
         return tuple((node.label, node.word, len(node.children)) for node in self.nodes())
 

@@ -15,6 +15,18 @@ def _brackets(parse: Parse, profile: Profile) -> str:
     return "" if parse.tree is None else str(parse.tree)
 
 
+def _indented(parse: Parse, profile: Profile) -> str:
+    from kbest.drawing import indented
+
+    return "" if parse.tree is None else indented(parse.tree) + "\n"
+
+
+def _drawing(parse: Parse, profile: Profile) -> str:
+    from kbest.drawing import draw
+
+    return "" if parse.tree is None else draw(parse.tree) + "\n"
+
+
 def _json(parse: Parse, profile: Profile) -> str:
     record: dict[str, object] = {
         "line": parse.sentence.line,
@@ -40,8 +52,17 @@ def _conllu(parse: Parse, profile: Profile) -> str:
     return "" if parse.tree is None else format_conllu(with_root(parse.tree), profile)
 
 
+def _tesniere(parse: Parse, profile: Profile) -> str:
+    from features.tesniere.blocks import block_tree
+
+    return "" if parse.tree is None else str(block_tree(parse.tree, profile))
+
+
 FORMATS: dict[str, Callable[[Parse, Profile], str]] = {
     "brackets": _brackets,
+    "indented": _indented,
+    "drawing": _drawing,
     "json": _json,
     "conllu": _conllu,
+    "tesniere": _tesniere,
 }
