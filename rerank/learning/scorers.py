@@ -12,7 +12,8 @@ from features.matrix import ListFeatures
 from kbest.jit import kernel
 from rerank.learning.keys import KeyIndex
 
-_STACKED_COLUMNS = 3  # Besides the dense features.
+STACKED_COLUMNS = 3  # Besides the dense features.
+_LARGEST_WEIGHT = 1e20
 
 
 def relative_dense(features: ListFeatures) -> NDArray[np.float32]:
@@ -148,10 +149,14 @@ class ForestScorer:
         self.dense_count = dense_count
         self.forest = forest
 
-    def scores(self, features: ListFeatures) -> NDArray[np.float64]:
+    def rows(self, features: ListFeatures) -> NDArray[np.float32]:
+        """What the trees see of each candidate."""
         rows = sparse_columns(features, self.index, self.dense_count)
         rows[:, : self.dense_count] = relative_dense(features)
-        return self.forest.predict(rows)
+        return rows
+
+    def scores(self, features: ListFeatures) -> NDArray[np.float64]:
+        return self.forest.predict(self.rows(features))
 
     def to_state(self) -> dict[str, Any]:
         return {"keys": self.index.keys, "dense_count": self.dense_count, **self.forest._asdict()}
@@ -170,15 +175,18 @@ class StackedScorer:
     kind = "stacked"
 
     def __init__(self, linear: LinearScorer, forest: Forest) -> None:
-        forest.check(_STACKED_COLUMNS + linear.dense_count)
+        forest.check(STACKED_COLUMNS + linear.dense_count)
         self.linear = linear
         self.dense_count = linear.dense_count
         self.forest = forest
 
+    def rows(self, features: ListFeatures, scores: NDArray[np.float64]) -> NDArray[np.float32]:
+        """What the trees see of each candidate, given the linear model's scores."""
+        return stacked_rows(relative_dense(features), scores, np.array([0, len(scores)]))
+
     def scores(self, features: ListFeatures) -> NDArray[np.float64]:
         scores = self.linear.scores(features)
-        rows = stacked_rows(relative_dense(features), scores, np.array([0, len(scores)]))
-        return scores + self.forest.predict(rows)
+        return scores + self.forest.predict(self.rows(features, scores))
 
     def to_state(self) -> dict[str, Any]:
         return {**self.linear.to_state(), **self.forest._asdict()}
@@ -204,6 +212,8 @@ def state_vector(state: Mapping[str, Any], name: str, dtype: DTypeLike) -> NDArr
         raise ValueError(f"the reranker's {name!r} must be a vector of {np.dtype(dtype)}")
     if not np.isfinite(array).all():
         raise ValueError(f"the reranker's {name!r} must be finite")
+    if array.dtype.kind == "f" and name != "threshold" and (np.abs(array) > _LARGEST_WEIGHT).any():
+        raise ValueError(f"the reranker's {name!r} are too large for its scores to be finite")
     return np.array(array)  # Read-only or strided arrays would compile the kernels anew.
 
 

@@ -1,0 +1,29 @@
+"""``rerank info``."""
+
+import json
+import os
+
+import click
+
+from rerank.cli import options
+
+
+@click.command()
+@click.argument("model_path", metavar="[MODEL]", required=False)
+@click.option("--json", "wants_json", is_flag=True, help="Write JSON instead of an outline.")
+@options.output
+def info(model_path: str | None, wants_json: bool, output: str) -> None:
+    """Describe MODEL, or the bundled model: its parts, training and configuration."""
+    from kbest.drawing.text import visible
+    from kbest.textio import write_text
+    from rerank.explaining.description import as_text, describe
+    from rerank.model import BUNDLED, Model
+
+    path = str(BUNDLED) if model_path is None else model_path
+    options.check_output(output, path)
+    model = Model.load(path)
+    size = os.path.getsize(path) if os.path.isfile(path) else None  # A pipe has none.
+    description = {"file": visible(path), "bytes": size, **describe(model)}
+    with write_text(output) as stream:
+        stream.write(json.dumps(description, indent=2) if wants_json else as_text(description))
+        stream.write("\n")
