@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import json
 import logging
+import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from rerank.cli import options
+from rerank.cli import dependencies, options
 
 if TYPE_CHECKING:
     from kbest.tree import Tree
+    from rerank.evaluation.page import Findings
     from rerank.evaluation.parseval import Settings
     from rerank.evaluation.scores import Evaluation
     from rerank.evaluation.sections import Section
@@ -38,12 +40,18 @@ class _Request:
     by_recursion: bool
     dependencies: bool
     semantic_heads: bool
+    tesniere: bool
     profile: str | None
+    html: str | None
     encoding: str | None
 
     @property
     def wants_breakdowns(self) -> bool:
-        return self.by_function or bool(self.labels) or self.by_recursion or self.dependencies
+        return self.by_function or bool(self.labels) or self.by_recursion or self.needs_heads
+
+    @property
+    def needs_heads(self) -> bool:
+        return self.dependencies or self.tesniere
 
 
 @click.command("eval")
@@ -85,10 +93,18 @@ class _Request:
 @click.option("--dependencies", is_flag=True, help="Score the dependencies between head words.")
 @click.option("--semantic-heads", is_flag=True, help="With --dependencies, content words govern.")
 @click.option(
-    "--profile", metavar="NAME|FILE", help="Head rules for --dependencies.  [default: detected]"
+    "--tesniere", is_flag=True, help="Score Tesnière's blocks, attachments and junctions."
+)
+@click.option(
+    "--profile",
+    metavar="NAME|FILE",
+    help="Head rules for --dependencies and --tesniere.  [default: detected]",
 )
 @click.option("--per-sentence", is_flag=True, help="Also give each sentence's counts.")
 @click.option("--json", "wants_json", is_flag=True, help="Write JSON instead of tables.")
+@click.option(
+    "--html", metavar="FILE", help="Also write a page with confusions and the worst trees drawn."
+)
 @options.encoding
 @options.output
 def evaluate(per_sentence: bool, wants_json: bool, output: str, **given: Any) -> None:
@@ -96,7 +112,7 @@ def evaluate(per_sentence: bool, wants_json: bool, output: str, **given: Any) ->
 
     Either may be in any treebank format, or - for standard input. A preset counts every sentence;
     -p leaves out the sentences that evalb leaves out. With --kbest, PREDICTED defaults to the
-    first candidates.
+    first candidates. CoNLL-U and CoNLL-X files are scored by UAS and LAS.
     """
     from kbest.textio import write_text
     from rerank.evaluation import report
@@ -105,9 +121,26 @@ def evaluate(per_sentence: bool, wants_json: bool, output: str, **given: Any) ->
     inputs = request.gold, request.predicted, request.parameters, request.baseline, request.kbest
     options.check_one_standard_input(*inputs)
     options.check_output(output, *inputs, request.profile)
+    if dependencies.any_conll(request.gold, request.predicted, request.kbest):
+        dependencies.evaluate()
+        return
     _check(request)
-    evaluation, sections = _by_preset(request) if request.parameters is None else _as_evalb(request)
+    if request.html is not None:
+        options.check_output(request.html, *inputs, request.profile)
+        if output != "-" and os.path.realpath(request.html) == os.path.realpath(output):
+            raise click.UsageError("--html and -o name the same file.")
+    if request.parameters is None:
+        evaluation, sections, findings = _by_preset(request)
+    else:
+        (evaluation, sections), findings = _as_evalb(request), None
 
+    if request.html is not None and findings is not None:
+        from rerank.evaluation.page import as_html
+
+        with write_text(request.html) as stream:
+            stream.write(as_html(findings))
+        if request.html == output:  # Standard output has room for one of the two.
+            return
     with write_text(output) as stream:
         if wants_json:
             figures = report.as_json(evaluation, per_sentence)
@@ -123,8 +156,10 @@ def evaluate(per_sentence: bool, wants_json: bool, output: str, **given: Any) ->
 def _check(request: _Request) -> None:
     if request.predicted is None and request.kbest is None:
         raise click.UsageError("Missing argument 'PREDICTED'.")
-    if (request.profile or request.semantic_heads) and not request.dependencies:
-        raise click.UsageError("--profile and --semantic-heads need --dependencies.")
+    if request.semantic_heads and not request.dependencies:
+        raise click.UsageError("--semantic-heads needs --dependencies.")
+    if request.profile and not request.needs_heads:
+        raise click.UsageError("--profile needs --dependencies or --tesniere.")
     if request.kbest_format and request.kbest is None:
         raise click.UsageError("--kbest-format needs --kbest.")
     if request.parameters is None:
@@ -134,6 +169,8 @@ def _check(request: _Request) -> None:
         raise click.UsageError("-p sets all the rules, so it takes no --preset or --functions.")
     elif request.wants_breakdowns or request.kbest is not None:
         raise click.UsageError("Oracles and finer scores need a --preset in place of -p.")
+    elif request.html is not None:
+        raise click.UsageError("--html needs a --preset in place of -p.")
     elif request.baseline is not None and request.gold == "-":
         raise click.UsageError("With -p and --compare, GOLD must be a file.")
 
@@ -152,7 +189,7 @@ def _as_evalb(request: _Request) -> tuple[Evaluation, list[Section]]:
     return evaluation, [_comparison(request, evaluation, baseline) for baseline in baselines]
 
 
-def _by_preset(request: _Request) -> tuple[Evaluation, list[Section]]:
+def _by_preset(request: _Request) -> tuple[Evaluation, list[Section], Findings | None]:
     from kbest.textio import source_name
     from rerank.evaluation import parseval, sections
     from rerank.evaluation.files import read_gold, score_file
@@ -165,7 +202,7 @@ def _by_preset(request: _Request) -> tuple[Evaluation, list[Section]]:
         return score_file(entries, request.gold, path, settings, request.encoding)
 
     scored = None if request.predicted is None else score(request.predicted)
-    parts = []
+    parts, curve = [], None
     if request.kbest is not None:
         from kbest.lists import read_lists
         from rerank.evaluation.curves import score_lists
@@ -180,7 +217,26 @@ def _by_preset(request: _Request) -> tuple[Evaluation, list[Section]]:
         parts.append(_comparison(request, evaluation, score(request.baseline)[0]))
     if request.wants_breakdowns:
         parts[:0] = _breakdowns(request, gold, predicted, settings)
-    return evaluation, parts
+    if request.html is None:
+        return evaluation, parts, None
+    from rerank.evaluation.breakdowns import cleaned_pairs
+    from rerank.evaluation.page import Findings
+
+    tables = [part.text for part in parts if "oracle" not in part.json]  # That one is drawn.
+    pairs = cleaned_pairs(gold, predicted)
+    return evaluation, parts, Findings(_names(request), evaluation, pairs, settings, curve, tables)
+
+
+def _names(request: _Request) -> dict[str, str]:
+    from kbest.textio import source_name
+
+    paths = {
+        "Gold": request.gold,
+        "Predicted": request.predicted or "the first candidates",
+        "Lists": request.kbest,
+        "Baseline": request.baseline,
+    }
+    return {role: source_name(path) for role, path in paths.items() if path is not None}
 
 
 def _breakdowns(
@@ -196,10 +252,15 @@ def _breakdowns(
         parts.append(sections.subsets(pairs, settings, request.labels))
     if request.by_recursion:
         parts.append(sections.recursion(pairs, settings))
-    if request.dependencies:
+    if request.needs_heads:
         trees = (tree for tree, _ in pairs)
         profile = load_profile(request.profile) if request.profile else detect_profile(trees)
+    if request.dependencies:
         parts.append(sections.dependencies(pairs, settings, profile, request.semantic_heads))
+    if request.tesniere:
+        from rerank.evaluation import blocks
+
+        parts.append(blocks.section(pairs, profile))
     return parts
 
 

@@ -87,9 +87,14 @@ def evaluate(gold: Iterable[Tree], predicted: Iterable[Tree], settings: Settings
     return tally.evaluation(settings.signature, settings.cutoff_length)
 
 
+def scored_tag(tag: str) -> str:
+    """A tag without its functions, and in one spelling if it has several."""
+    name = category(tag)
+    return STTS_BRACKET_TAGS[0] if name in STTS_BRACKET_TAGS else name
+
+
 def _same_tag(first: str, second: str) -> bool:
-    first, second = category(first), category(second)
-    return first == second or (first in STTS_BRACKET_TAGS and second in STTS_BRACKET_TAGS)
+    return first == second or scored_tag(first) == scored_tag(second)
 
 
 @lru_cache(maxsize=16)

@@ -39,7 +39,7 @@ def as_json(evaluation: Evaluation, per_sentence: bool = False) -> dict[str, Any
         "up_to_cutoff": {"longest": cutoff, **asdict(evaluation.of_length(0, cutoff))},
         "by_length": [
             {"shortest": shortest, "longest": longest, **asdict(summary)}
-            for shortest, longest, summary in _length_bands(evaluation)
+            for shortest, longest, summary in length_bands(evaluation)
         ],
         "by_label": {label: figures(counts) for label, counts in evaluation.by_label.items()},
     }
@@ -86,7 +86,7 @@ def figures(counts: Counts) -> dict[str, _Cell]:
     return {**counts._asdict(), **scores}
 
 
-def _length_bands(evaluation: Evaluation) -> list[tuple[int, int | None, Summary]]:
+def length_bands(evaluation: Evaluation) -> list[tuple[int, int | None, Summary]]:
     bands = [(low, high, evaluation.of_length(low, high)) for low, high in _LENGTH_BANDS]
     return [band for band in bands if band[2].sentences]
 
@@ -115,19 +115,23 @@ def _length_table(evaluation: Evaluation) -> str:
             band.f1,
             band.exact_match,
         )
-        for low, high, band in _length_bands(evaluation)
+        for low, high, band in length_bands(evaluation)
     )
     return table(["Length", "Counted", "Precision", "Recall", "F1", "Exact"], rows)
 
 
-def _summary_table(evaluation: Evaluation) -> str:
+def summary_rows(evaluation: Evaluation) -> list[tuple[str, float, float]]:
+    """Each figure's title, and its value for all sentences and for those up to the cut-off."""
     whole, short = evaluation.summary, evaluation.of_length(0, evaluation.cutoff_length)
-    rows = (
+    return [
         (title, getattr(whole, name), getattr(short, name))
         for name, title in _FIGURES.items()
         if getattr(whole, name) or name not in ("failed", "skipped", "errors")
-    )
-    return table(["", "All", f"Length <= {evaluation.cutoff_length}"], rows)
+    ]
+
+
+def _summary_table(evaluation: Evaluation) -> str:
+    return table(["", "All", f"Length <= {evaluation.cutoff_length}"], summary_rows(evaluation))
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[_Cell]]) -> str:
