@@ -33,8 +33,8 @@ _RECOUNT_SECONDS = 5.0
 _CHUNK_SIZE = 32
 _SENDING_TRIES = 3
 
-# Objects that cannot be pickled, each with a picklable function that makes its equal.
-Makers = Mapping[Any, Callable[[], object]]
+# For each type that cannot be pickled, a function that does what its `__reduce__` would.
+Reducers = Mapping[type, Callable[[Any], tuple[Any, ...]]]
 
 
 class Cluster:
@@ -61,9 +61,9 @@ class Cluster:
     def close(self) -> None:
         self._client.close()
 
-    def remote(self, function: Callable[[Any], Any], makers: Makers | None = None) -> Remote:
+    def remote(self, function: Callable[[Any], Any], reducers: Reducers | None = None) -> Remote:
         """A stand-in for a function, which goes to each worker once, when it is first needed."""
-        return Remote(self, function, makers or {})
+        return Remote(self, function, reducers or {})
 
     def _check_versions(self) -> None:
         ours = version("rerank")
@@ -119,8 +119,10 @@ class Cluster:
 class Remote:
     """A function on the cluster. Its arguments and results must be picklable."""
 
-    def __init__(self, cluster: Cluster, function: Callable[[Any], Any], makers: Makers) -> None:
-        self._cluster, self._function, self._makers = cluster, function, makers
+    def __init__(
+        self, cluster: Cluster, function: Callable[[Any], Any], reducers: Reducers
+    ) -> None:
+        self._cluster, self._function, self._reducers = cluster, function, reducers
         self._name: str | None = None
         self._lock = threading.Lock()
 
@@ -139,7 +141,7 @@ class Remote:
         with self._lock:
             if self._name is None:
                 content = io.BytesIO()
-                _Pickler(content, self._makers).dump(self._function)
+                _Pickler(content, self._reducers).dump(self._function)
                 self._name = self._cluster._share(content.getvalue())
         return self._cluster._submit(self._name, chunk)
 
@@ -157,19 +159,18 @@ class _Task:
 
 
 class _Pickler(cloudpickle.Pickler):
-    def __init__(self, stream: io.BytesIO, makers: Makers) -> None:
+    def __init__(self, stream: io.BytesIO, reducers: Reducers) -> None:
         super().__init__(stream)
-        self._makers = {id(original): make for original, make in makers.items()}
+        self._reducers = {Tree: _flatten, **reducers}
 
     def reducer_override(self, value: Any) -> Any:
-        if make := self._makers.get(id(value)):
-            return make, ()
-        if isinstance(value, Tree):  # Pickle itself would recurse, and fail on a deep one.
-            nodes = value.postorder()
-            return _tree, (
-                [(n.label, len(n.children), n.word, n.lemma, n.morphology) for n in nodes],
-            )
-        return super().reducer_override(value)
+        return self._reducers.get(type(value), super().reducer_override)(value)
+
+
+def _flatten(tree: Tree) -> tuple[Any, ...]:
+    """Pickle itself would recurse, and fail on a deep tree."""
+    nodes = [(n.label, len(n.children), n.word, n.lemma, n.morphology) for n in tree.postorder()]
+    return _tree, (nodes,)
 
 
 def _tree(nodes: list[tuple[str, int, str | None, str | None, str | None]]) -> Tree:

@@ -25,14 +25,8 @@ if TYPE_CHECKING:
 _log = logging.getLogger(__name__)
 # When a run is resumed, these change no record, or are compared by what they lead to.
 _FREE_TO_CHANGE = {
-    "jobs",
-    "scheduler",
-    "output",
-    "resume",
-    "text",
-    "kbest",
-    "encoding",
-    "model_path",
+    *("jobs", "scheduler", "output", "resume"),
+    *("text", "kbest", "translation", "alignment", "encoding", "model_path"),
 }
 
 scheduler = click.option(
@@ -104,7 +98,7 @@ class Delivery:
     ) -> None:
         """Write each item's record as soon as it and those before it are ready.
 
-        ``function`` may refer to ``model``. ``stand_in`` says what a failed parse gets.
+        ``function`` may refer to models. ``stand_in`` says what a failed parse gets.
         """
         with self._sink(model, model_path) as sink:
             with closing(
@@ -131,12 +125,15 @@ class Delivery:
         model_path: str | None,
     ) -> Generator[Result, None, None]:
         from kbest.forking import forked_map
+        from rerank.model import Model
+
+        def reduce(found: Model) -> tuple[Any, ...]:
+            return _load, (_content(found, model_path) if found is model else _saved(found),)
 
         if self.cluster is None:
             yield from forked_map(function, items, self.jobs, prompt=True)
         else:
-            makers = {model: partial(_load, _content(model, model_path))} if model else {}
-            yield from self.cluster.remote(function, makers).map(items, prompt=True)
+            yield from self.cluster.remote(function, {Model: reduce}).map(items, prompt=True)
 
     @contextmanager
     def _sink(self, model: Model | None, path: str | None) -> Iterator[ResumableOutput | _Stream]:
@@ -170,7 +167,10 @@ class Delivery:
         }
         for parameter in context.command.params:
             if parameter.name in context.params.keys() - _FREE_TO_CHANGE:
-                recipe[parameter.opts[-1]] = repr(context.params[parameter.name])
+                value = context.params[parameter.name]
+                if parameter.metavar == "MODEL" and value and os.path.isfile(value):
+                    value = sha256(Path(value).read_bytes()).hexdigest()
+                recipe[parameter.opts[-1]] = repr(value)
         return recipe
 
 
@@ -207,12 +207,15 @@ def _advice(file: ResumableOutput) -> str:
 
 def _content(model: Model, path: str | None) -> bytes:
     """The model's file. One that came through a pipe has to be written out again."""
-    from tempfile import TemporaryDirectory
-
     from rerank.model import BUNDLED
 
-    if (file := Path(path or BUNDLED)).is_file():
-        return file.read_bytes()
+    file = Path(path or BUNDLED)
+    return file.read_bytes() if file.is_file() else _saved(model)
+
+
+def _saved(model: Model) -> bytes:
+    from tempfile import TemporaryDirectory
+
     with TemporaryDirectory() as folder:
         model.save(copy := Path(folder, "model"))
         return copy.read_bytes()
