@@ -20,6 +20,8 @@ _CATEGORY = re.compile(
 _FUNCTION = re.compile(
     r"(?:(?:O[NADGSV]|F?OPP|OAD[JV]P|PRED|APP|MOD|V)-MODK?|OAD[JV]P-MOK?)(?![^-=])|[^-=]+"
 )
+# It also marks names, as in NX=ORG. Like an index, that is neither category nor function.
+_ENTITY_CLASS = re.compile(r"^=(?:PER|ORG|LOC|GPE|OTH)(?![^-=])")
 
 
 @lru_cache(maxsize=1 << 14)
@@ -27,7 +29,7 @@ def split_label(label: str) -> tuple[str, tuple[str, ...]]:
     """Split ``NP-SBJ-1`` into ``("NP", ("SBJ",))``. Indices are dropped."""
     match = _CATEGORY.match(label)
     assert match is not None
-    parts = _FUNCTION.findall(label, match.end())
+    parts = _FUNCTION.findall(_ENTITY_CLASS.sub("", label[match.end() :]))
     return match[0], tuple(part for part in parts if not part.isdigit())
 
 

@@ -215,6 +215,8 @@ def test_penn_trees_are_not_taken_for_another_format(read):
         ("R-SIMPX-OA-MOD", ("R-SIMPX", ("OA-MOD",))),
         ("EN-ADD-ON", ("EN-ADD", ("ON",))),
         ("PX-V-MODK-|", ("PX", ("V-MODK", "|"))),
+        ("NX=ORG-ON", ("NX", ("ON",))),
+        ("NX=LOC", ("NX", ())),
         ("NX-MOD", ("NX", ("MOD",))),
         ("ADVX-OADVP-MO", ("ADVX", ("OADVP-MO",))),
         ("$(", ("$(", ())),
