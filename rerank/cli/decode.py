@@ -11,7 +11,6 @@ import click
 from kbest.lists.names import WRITE_FORMATS
 from rerank.cli import dependencies, options, streaming, translations
 from rerank.cli.streaming import Delivery, Result
-from rerank.decoders import DECODERS
 from rerank.output import FORMATS
 
 if TYPE_CHECKING:
@@ -24,23 +23,13 @@ if TYPE_CHECKING:
 @click.command()
 @click.argument("text", required=False)
 @options.model
-@click.option(
-    "--kbest",
-    metavar="LISTS",
-    multiple=True,
-    help="Choose from another parser's lists. Repeat it to pool several parsers.",
-)
+@options.kbest
 @options.kbest_format
 @options.kbest_scores
 @options.tokenized
 @options.tagged
 @click.option("--no-rerank", is_flag=True, help="Give the first stage's best tree.")
-@click.option(
-    "--decoder",
-    "decoder_name",
-    type=click.Choice(DECODERS),
-    help="How the reranked list becomes one tree.  [default: the model's]",
-)
+@options.decoder
 @click.option("--no-functions", is_flag=True, help="Give categories only.")
 @click.option(
     "--format", "layout", type=click.Choice(list(FORMATS)), default="brackets", show_default=True

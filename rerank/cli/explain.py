@@ -13,7 +13,6 @@ import click
 
 from kbest.errors import InputError
 from rerank.cli import options, translations
-from rerank.decoders import DECODERS
 
 if TYPE_CHECKING:
     from kbest.sentences import Sentence
@@ -51,12 +50,7 @@ class _Request:
 @click.command()
 @click.argument("text", metavar="[SENTENCE|FILE]", required=False)
 @options.model
-@click.option(
-    "--kbest",
-    metavar="LISTS",
-    multiple=True,
-    help="Explain the choice from another parser's lists. Repeat it to pool several parsers.",
-)
+@options.kbest
 @options.kbest_format
 @options.kbest_scores
 @options.tokenized
@@ -64,12 +58,7 @@ class _Request:
 @click.option(
     "-n", "--number", type=click.IntRange(1), metavar="N", help="Explain only the Nth sentence."
 )
-@click.option(
-    "--decoder",
-    "decoder_name",
-    type=click.Choice(DECODERS),
-    help="How the reranked list becomes one tree.  [default: the model's]",
-)
+@options.decoder
 @click.option(
     "--features",
     type=click.IntRange(0),

@@ -10,6 +10,7 @@ import click
 
 from kbest.errors import InputError
 from kbest.lists.names import READ_FORMATS
+from rerank.decoders import DECODERS
 
 if TYPE_CHECKING:
     from rerank.model import Model
@@ -29,6 +30,18 @@ jobs = click.option(
 )
 output = click.option(
     "-o", "--output", default="-", metavar="FILE", help="Write here, not to standard output."
+)
+decoder = click.option(
+    "--decoder",
+    "decoder_name",
+    type=click.Choice(DECODERS),
+    help="How the reranked list becomes one tree.  [default: the model's]",
+)
+kbest = click.option(
+    "--kbest",
+    metavar="LISTS",
+    multiple=True,
+    help="Choose from another parser's lists. Repeat it to pool several parsers.",
 )
 kbest_format = click.option(
     "--kbest-format", type=click.Choice(READ_FORMATS), help="[default: detected]"
