@@ -1,5 +1,6 @@
 """How one model's cost grows with sentence length, input size and cores, and its start-up."""
 
+import os
 import tempfile
 import time
 from pathlib import Path
@@ -7,8 +8,10 @@ from pathlib import Path
 import click
 from processes import measure, rerank
 
+from kbest.forking import forked_map
 from kbest.sentences import read_tokenized
 from rerank.model import Model
+from rerank.resuming import ResumableOutput
 
 LENGTHS = ((1, 10), (11, 20), (21, 40), (41, 80), (81, 500))
 
@@ -16,8 +19,18 @@ LENGTHS = ((1, 10), (11, 20), (21, 40), (41, 80), (81, 500))
 @click.command()
 @click.argument("text", type=click.Path(exists=True, path_type=Path))
 @click.argument("model", type=click.Path(exists=True))
-def main(text, model):
+@click.option(
+    "--corpus",
+    "copies",
+    type=click.IntRange(1),
+    metavar="COPIES",
+    help="Measure only the ways to decode a corpus, made of so many copies of TEXT.",
+)
+def main(text, model, copies):
     """Measure MODEL on tokenised TEXT."""
+    if copies:
+        measure_corpus(text.read_bytes(), copies, rerank("decode", "-m", model, "--tokenized"))
+        return measure_streaming(list(read_tokenized(text)))
     sentences = [sentence.words for sentence in read_tokenized(text)]
     decode = rerank("decode", "-m", model, "--tokenized")
     with tempfile.TemporaryDirectory() as folder:
@@ -54,6 +67,46 @@ def main(text, model):
             click.echo(
                 f"{shortest}-{longest} words (mean {mean:.0f}): {1000 * each:.1f} ms, 50-best"
             )
+
+
+def measure_corpus(text, copies, decode):
+    """All on one core, so that the CPU time shows what the workers and the index cost."""
+    with tempfile.TemporaryDirectory() as folder:
+        source, piped, file = (Path(folder, name) for name in ("source", "piped", "file"))
+
+        def report(name, content, *options):
+            source.write_bytes(content)
+            cost, lines = measure([*decode, *options], source, piped), len(content.splitlines())
+            click.echo(f"{name}: {lines} sentences, {cost.cpu:.1f} s, {cost.megabytes:.0f} MB")
+
+        corpus, to_file = text * copies, ("-j", "2", "-o", str(file))
+        report("Two jobs, to a file", b"".join(text.splitlines(True)[:20]), *to_file)
+        report("One job, to standard output", corpus, "-j", "1")
+        expected = piped.read_bytes()
+        # A bad last line stops the run with all its work unfinished.
+        source.write_bytes(corpus + b"\0")
+        cost = measure([*decode, *to_file], source, piped, status=1)
+        click.echo(
+            f"Two jobs, to a file, stopped at the end: {cost.cpu:.1f} s, {cost.megabytes:.0f} MB"
+        )
+        report("Resuming that", corpus, *to_file, "--resume")
+        click.echo(f"Same output: {file.read_bytes() == expected}")
+
+
+def measure_streaming(sentences, count=100_000):
+    """The workers and the resumable file with no parser, which makes a long input affordable."""
+    record, started = b"x" * 400 + b"\n", sum(os.times()[:4])
+    items = (sentences[line % len(sentences)]._replace(line=line) for line in range(count))
+    with tempfile.TemporaryDirectory() as folder:
+        file = ResumableOutput(Path(folder, "file"), {}, resume=False)
+        for result in forked_map(lambda _: record, file.remaining(items), 2, prompt=True):
+            file.write(result, failed=False)
+            if file.count in (count // 20, count):
+                pages = int(Path("/proc/self/statm").read_text().split()[1])
+                megabytes = pages * os.sysconf("SC_PAGE_SIZE") / 2**20
+                click.echo(f"No parser, after {file.count} sentences: {megabytes:.1f} MB")
+        file.finish()
+    click.echo(f"No parser: {1000 * (sum(os.times()[:4]) - started) / count:.2f} ms a sentence")
 
 
 if __name__ == "__main__":

@@ -164,7 +164,9 @@ class _Pickler(cloudpickle.Pickler):
         self._reducers = {Tree: _flatten, **reducers}
 
     def reducer_override(self, value: Any) -> Any:
-        return self._reducers.get(type(value), super().reducer_override)(value)
+        if reduce := self._reducers.get(type(value)):
+            return reduce(value)
+        return super().reducer_override(value)
 
 
 def _flatten(tree: Tree) -> tuple[Any, ...]:

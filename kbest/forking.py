@@ -42,8 +42,10 @@ def forked_map(
         apply: Callable[[list[Any]], Outcome] = partial(apply_to_chunk, function)
         if _can_fork():
             apply = stack.enter_context(_forked(apply, workers))
-        submit = partial(stack.enter_context(thread_pool(workers)).submit, apply)
-        yield from chunked_map(submit, chain(first, items), _CHUNK_SIZE, lambda: workers, prompt)
+        pool, items = stack.enter_context(thread_pool(workers)), chain(first, items)
+        yield from chunked_map(
+            lambda chunk: pool.submit(apply, chunk), items, _CHUNK_SIZE, lambda: workers, prompt
+        )
 
 
 def _can_fork() -> bool:

@@ -57,7 +57,8 @@ class Stopper:
     def _end(self, number: int) -> None:
         signal.signal(number, signal.SIG_DFL)
         # Workers would end by themselves, but only after us.
-        children = getattr(sys.modules.get("multiprocessing"), "active_children", list)()
+        find = getattr(sys.modules.get("multiprocessing"), "active_children", None)
+        children = find() if find else []
         for child in children:
             child.kill()
         for child in children:
