@@ -10,6 +10,7 @@ occurrences that remain give the count.
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,7 @@ class Fragments(NamedTuple):
     first: Numbers
     second: Numbers
     size: Numbers
-    count: Numbers
+    occurrences: Numbers
     weight: NDArray[np.float64]
 
 
@@ -72,7 +73,7 @@ def recurring_fragments(
     order, counts = np.argsort(production, kind="stable"), np.bincount(production)
     starts = np.concatenate([[0], np.cumsum(counts)])
     cuts = np.unique([*np.searchsorted(starts, np.arange(0, len(nodes), _BATCH)), len(counts)])
-    batches = [starts[first : last + 1] for first, last in zip(cuts, cuts[1:], strict=False)]
+    batches = [starts[first : last + 1] for first, last in pairwise(cuts)]
 
     def search(shares: NDArray[np.float64]) -> tuple[Fragments, Numbers]:
         def run(batch: Numbers) -> tuple[Numbers, NDArray[np.float64], Numbers]:

@@ -37,6 +37,7 @@ class Projection:
         # The symbols inside each chain, from the top down.
         inner = [rule[2:-1] if rule[0] == CHAIN else () for rule in self.table.rules]
         self._inner_offsets = np.cumsum([0, *map(len, inner)])
+        self.longest_chain = 2 + max(map(len, inner))
         self._inner = np.array([symbol for chain in inner for symbol in chain], np.int64)
         # A label that a chain repeats counts as another, so that a bracket earns its gain once.
         self._labels = self.table.wraps.astype(np.int64)

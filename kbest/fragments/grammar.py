@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ from kbest.fragments.reduction import (
 from kbest.fragments.rules import BareRules, RuleForest
 from kbest.fragments.settings import FragmentSettings
 from kbest.grammar.rules import HIDDEN, NONE, PHRASE, TAG
+from kbest.states import integers
 
 _EM_BATCH = 2000  # Nodes.
 _LEAST_WEIGHT = 1e-30
@@ -89,7 +91,7 @@ class FragmentGrammar:
         site_symbol[signed.site] = signed.symbol
         uses = np.bincount(signed.site, minlength=sites).clip(1)
         kinds = settings.back_off * np.bincount(roots[found.size == 1], minlength=sites).clip(1)
-        back_off = kinds / (kinds + np.bincount(roots, found.count, sites))
+        back_off = kinds / (kinds + np.bincount(roots, found.occurrences, sites))
         priors = uses / np.bincount(site_symbol, uses)[site_symbol]
 
         pieces, tops = pieces_of(signed, rule, found, sites)
@@ -115,7 +117,7 @@ class FragmentGrammar:
         counts, children = np.zeros(len(self.fragments)), np.stack(nodes.children(), axis=1)
         firsts = np.searchsorted(nodes.offsets, np.arange(0, len(nodes), _EM_BATCH))
         cuts = np.unique([*nodes.offsets[firsts], len(nodes)])
-        for first, last in zip(cuts, cuts[1:], strict=False):
+        for first, last in pairwise(cuts):
             rows = np.arange(last - 1, first - 1, -1)  # Preorder backwards has children first.
             below = np.where(children[rows] == NONE, NONE, last - 1 - children[rows])
             forest = _single_edges(np.zeros((len(rows), 2)), rule[rows], *below.T)
@@ -181,17 +183,14 @@ class FragmentGrammar:
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> FragmentGrammar:
-        def array(name: str, kind: type) -> Any:
-            return np.ascontiguousarray(state[name], kind)
-
         rules = BareRules.from_state(state["rules"])
-        site_symbol, pieces, order, fragments = (
-            array(name, np.int32) for name in ("site_symbol", "pieces", "order", "fragments")
-        )
-        site_scores, scores = array("site_scores", np.float64), array("scores", np.float32)
+        site_symbol, order = integers(state["site_symbol"]), integers(state["order"])
+        pieces, fragments = integers(state["pieces"], 2), integers(state["fragments"], 2)
+        site_scores = np.array(state["site_scores"], np.float64, order="C")
+        scores = np.array(state["scores"], np.float32)
         sites, parts = len(site_symbol), len(site_symbol) + len(order)
         if (
-            (site_symbol.ndim, order.ndim, scores.ndim) != (1, 1, 1)
+            scores.ndim != 1
             or (site_scores.shape, pieces.shape) != ((sites, 2), (len(order), 3))
             or fragments.shape != (len(scores), 2)
             or not np.array_equal(np.unique(site_symbol), np.arange(rules.size))

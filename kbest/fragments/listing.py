@@ -23,7 +23,7 @@ def listed(
 
     A node that lacks its children, such as ``(NP )``, is a substitution site.
     """
-    order = np.lexsort((fragments.first, fragments.size, -fragments.count))
+    order = np.lexsort((fragments.first, fragments.size, -fragments.occurrences))
     order = order[fragments.size[order] >= min_size][:top]
     openings = [" " + opening(symbol) for symbol in nodes.symbols]
     words = [f" {escape_word(word)})" for word in nodes.words]
@@ -31,7 +31,7 @@ def listed(
         column.tolist()
         for column in (nodes.symbol, nodes.word, nodes.size, nodes.arity, nodes.production)
     )
-    columns = (column[order].tolist() for column in (fragments.count, *fragments[:2]))
+    columns = (column[order].tolist() for column in (fragments.occurrences, *fragments[:2]))
     for count, one, other in zip(*columns, strict=True):
         parts: list[str] = []
         waiting = [1]  # For each open node, the children still to come.

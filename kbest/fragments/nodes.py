@@ -113,7 +113,7 @@ class Nodes:
         context, base = self.context, len(self.symbols) + 1
         ancestor = phrase
         for _ in range(vertical - 1):
-            exists = self.rise[ancestor] > 0
+            exists = (self.rise[ancestor] > 0) & ~is_hidden
             ancestor = phrase[parent[ancestor]]
             context = ranks(context * base + np.where(exists, self.symbol[ancestor] + 1, 0))
         inner, right = here, self.children()[1]

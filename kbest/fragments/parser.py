@@ -19,7 +19,7 @@ from kbest.fragments.grammar import FragmentGrammar
 from kbest.fragments.nodes import Nodes, Numbers
 from kbest.fragments.reduction import Derivations, Floats
 from kbest.fragments.settings import DopSearchSettings, DopSettings
-from kbest.grammar.rules import IDENTITY, NONE, RuleTable
+from kbest.grammar.rules import IDENTITY, NONE
 from kbest.parser import Parser, Trainer
 from kbest.pcfg.parser import PcfgParser, PcfgTrainer
 from kbest.pcfg.settings import PcfgSettings
@@ -89,19 +89,19 @@ class DopParser(Parser):
 
         repeats = found.edges[:, RULE] >= 0
         shares = found.posteriors(np.array([len(symbol) - 1]))[repeats]
-        shares = np.bincount(found.edges[repeats, RULE], shares, len(sources))
-        posteriors = np.bincount(sources.ravel() + 1, shares.repeat(2), len(forest.edges) + 1)[1:]
+        shares = _sums(found.edges[repeats, RULE], shares, len(sources))
+        posteriors = _sums(sources.ravel() + 1, shares.repeat(2), len(forest.edges) + 1)[1:]
         edge, keys = projection.constituents(forest)
         keys, constituent = np.unique(keys, return_inverse=True)
-        mass = np.bincount(constituent, posteriors[edge]).clip(0, 1)
+        mass = _sums(constituent, posteriors[edge], len(keys)).clip(0, 1)
 
         if objective in ("derivation", "parse"):
             rules = np.append(forest.edges[:, RULE], NONE)[sources[:, 0]]
-            candidates = self._derived(words, table, plain, rules, found, k)
+            candidates = self._derived(words, projection, plain, rules, found, k)
         else:
             if objective == "constituents":
                 gains = mass - self.search.error_cost * (1 - mass)
-                posteriors = np.bincount(edge, gains[constituent], len(posteriors))
+                posteriors = _sums(edge, gains[constituent], len(posteriors))
             ranking = best_derivations(forest, posteriors, k)
             candidates = candidate_list(words, table, ranking, {SCORE: ranking.scores})
         logprob = self.grammar.log_probabilities(candidates)
@@ -116,7 +116,7 @@ class DopParser(Parser):
     def _derived(
         self,
         words: Sequence[str],
-        table: RuleTable,
+        projection: Projection,
         plain: Forest,
         rules: Numbers,
         found: Derivations,
@@ -124,9 +124,9 @@ class DopParser(Parser):
     ) -> CandidateList:
         """The trees of the best derivations, each with the score of its best.
 
-        ``rules`` has the rule in ``table`` whose labels each plain edge gives, or ``NONE``.
+        ``rules`` has the projected rule whose labels each plain edge gives, or ``NONE``.
         """
-        edges = found.edges.copy()
+        table, edges = projection.table, found.edges.copy()
         shown = np.append(rules, NONE)[np.maximum(edges[:, RULE], NONE)]
         edges[:, RULE] = np.where(shown == NONE, table.of_kind(IDENTITY)[0], shown)
         # An item is complete after its last edge, so that order puts children first.
@@ -137,7 +137,7 @@ class DopParser(Parser):
         edges[:, [HEAD, LEFT, RIGHT]] = number[edges[:, [HEAD, LEFT, RIGHT]]]
         forest, rows = assemble(plain.spans.repeat(np.diff(found.bounds), axis=0)[order], edges)
         # A word has two spans, a span a chain of nodes, and a node two items in a derivation.
-        size = 2 * (int(np.diff(table.wrap_offsets).max()) + 2) * 2
+        size = 2 * (projection.longest_chain + 1) * 2
         count = max(k, self.search.derivations)
         ranking = best_derivations(forest, found.scores[rows], count, size)
         candidates = candidate_list(words, table, ranking, {SCORE: ranking.scores})
@@ -159,6 +159,10 @@ class DopParser(Parser):
             FragmentGrammar.from_state(state["grammar"]),
             from_table(DopSearchSettings, state["search"]),
         )
+
+
+def _sums(groups: NDArray[Any], values: Floats, size: int) -> Floats:
+    return np.asarray(np.bincount(groups, values, size), np.float64)
 
 
 class DopTrainer(Trainer):

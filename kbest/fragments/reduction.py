@@ -35,8 +35,8 @@ class Reduction(NamedTuple):
 
     The pieces whose left part is ``p`` are the rows ``by_left[p + 1]:by_left[p + 2]``, sorted by
     ``keys``, which join the rule and the right part. The fragments whose top is the part ``p``
-    are ``by_top[p]:by_top[p + 1]``. The sites of bare symbol ``s`` are ``sites[s]:sites[s + 1]``,
-    and ``child_sites[by_rule[r]:by_rule[r + 1]]`` are those under side ``r % 2`` of rule ``r // 2``.
+    are ``by_top[p]:by_top[p + 1]``. The sites of bare symbol ``s`` are ``sites[s]:sites[s + 1]``.
+    Those on side ``r % 2`` of the rule ``r // 2`` are ``child_sites[by_rule[r]:by_rule[r + 1]]``.
     """
 
     by_left: Table

@@ -13,6 +13,7 @@ from kbest.chart.forest import HEAD, LEFT, RIGHT, RULE, Forest
 from kbest.fragments.nodes import Nodes, Numbers, signature
 from kbest.grammar.lexicon import Lexicon
 from kbest.grammar.rules import HIDDEN, NONE, PHRASE, TAG, Symbol
+from kbest.states import integers, string_list
 from kbest.words import word_key
 
 _UNKNOWN_TAG = -20.0  # log P(word | tag), for a tag that training has not seen.
@@ -51,7 +52,7 @@ class BareRules:
         self._symbol_numbers = {symbol: number for number, symbol in enumerate(symbols)}
         self._word_numbers = {word: number for number, word in enumerate(words, self.size)}
         self._word_number = lru_cache(maxsize=1 << 16)(self._find_word)
-        self._keys = np.append(_keys(*rules.T, self.size, len(words)), np.iinfo(np.int64).max)
+        self._keys = np.append(_keys(rules, self.size, len(words)), np.iinfo(np.int64).max)
         self._tags = _tag_numbers(symbols)
 
         totals = np.bincount(rules[:, 0], counts, self.size)
@@ -68,12 +69,11 @@ class BareRules:
         size, is_tag, tags = len(nodes.symbols) + 1, nodes.word >= 0, _tag_numbers(nodes.symbols)
         left, right = (np.append(nodes.symbol, NONE)[child] for child in signed.children())
         rows = np.stack([nodes.symbol, np.where(is_tag, size + signed.word, left), right], axis=1)
-        _, examples, rule, counts = np.unique(
-            _keys(*rows.T, size, len(signed.words)), True, True, True
-        )
+        keys = _keys(rows, size, len(signed.words))
+        _, examples, rule = np.unique(keys, return_index=True, return_inverse=True)
         words = [nodes.words[word] for word in nodes.word[is_tag].tolist()]
         lexicon = Lexicon.train(words, tags[nodes.symbol[is_tag]].tolist(), _tag_count(tags))
-        return cls(nodes.symbols, signed.words, rows[examples], counts, lexicon), rule
+        return cls(nodes.symbols, signed.words, rows[examples], np.bincount(rule), lexicon), rule
 
     def number(self, kind: int, label: str) -> int:
         return self._symbol_numbers.get(Symbol(kind, label), self.size - 1)
@@ -85,12 +85,13 @@ class BareRules:
     def label(self, forest: Forest, symbol: Numbers, words: Sequence[str]) -> RuleForest:
         """Find the rule and the scores of each edge, given the symbol of each node."""
         keys, edges = [word_key(word) for word in words], forest.edges.copy()
-        parent, left, right = np.append(symbol, NONE)[edges[:, [HEAD, LEFT, RIGHT]]].T
+        rows = np.append(symbol, NONE)[edges[:, [HEAD, LEFT, RIGHT]]]
+        parent, left, right = rows.T
         guess = self._unseen[parent] * self._unigrams[left] * self._unigrams[right] / 2
         leaves = np.flatnonzero(left == NONE)
         positions, tags = forest.spans[edges[leaves, HEAD], 0], self._tags[parent[leaves]]
-        left[leaves] = np.array([self._word_number(key) for key in keys])[positions]
-        wanted = _keys(parent, left, right, self.size, len(self.words))
+        rows[leaves, 1] = np.array([self._word_number(key) for key in keys])[positions]
+        wanted = _keys(rows, self.size, len(self.words))
         rule = np.searchsorted(self._keys, wanted)
         rule[self._keys[rule] != wanted] = NONE
         edges[:, RULE] = rule
@@ -114,25 +115,25 @@ class BareRules:
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> BareRules:
-        symbols, words = [Symbol(kind, label) for kind, label in state["symbols"]], state["words"]
-        rules, counts = (np.asarray(state[name]).astype(np.int64) for name in ("rules", "counts"))
-        size = len(symbols) + 1
+        symbols = [Symbol(kind, label) for kind, label in state["symbols"]]
+        size, words = len(symbols) + 1, string_list(state["words"])
+        rules = integers(state["rules"], 2).astype(np.int64)
+        counts = integers(state["counts"]).astype(np.int64)
         if (
             not all(s.kind in (PHRASE, TAG, HIDDEN) and isinstance(s.label, str) for s in symbols)
-            or not all(isinstance(word, str) for word in words)
-            or counts.ndim != 1
             or rules.shape != (len(counts), 3)
             or np.any(counts < 1)
             or np.any((rules < (0, 0, NONE)) | (rules >= (size - 1, size + len(words), size - 1)))
             or np.any((rules[:, 1] == size - 1) | (rules[:, 1] >= size) & (rules[:, 2] != NONE))
-            or np.any(np.diff(_keys(*rules.T, size, len(words))) <= 0)
+            or np.any(np.diff(_keys(rules, size, len(words))) <= 0)
         ):
             raise ValueError("the fragments' rules are inconsistent")
         lexicon = Lexicon.from_state(state["lexicon"], _tag_count(_tag_numbers(symbols)))
         return cls(symbols, words, rules, counts, lexicon)
 
 
-def _keys(parent: Numbers, left: Numbers, right: Numbers, size: int, words: int) -> Numbers:
+def _keys(rules: Numbers, size: int, words: int) -> Numbers:
+    parent, left, right = rules.T
     return (parent * (size + words + 1) + left) * (size + 1) + right + 1
 
 

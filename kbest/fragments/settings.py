@@ -28,6 +28,6 @@ class DopSearchSettings:
 @dataclass(frozen=True)
 class DopSettings:
     latent_rounds: int = bounded(0, 0, 7)
-    threshold: float = bounded(1e-3, 0, 1)
+    threshold: float = bounded(1e-4, 0, 1)
     fragments: FragmentSettings = field(default_factory=FragmentSettings)
     search: DopSearchSettings = field(default_factory=DopSearchSettings)

@@ -1,6 +1,7 @@
 """Trees relabelled with the substates of a latent grammar."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -35,7 +36,7 @@ def substates(trees: Sequence[Tree], nodes: Nodes, rounds: int, seed: int) -> Nu
     ]
     best, model = np.empty(len(rules), np.int64), (layout.shapes, grammar.weights)
     sums, no_gradient = aligned_zeros(layout.stride * LANES), np.zeros(0, np.float32)
-    for first, last in zip(derived.offsets, derived.offsets[1:], strict=False):
+    for first, last in pairwise(derived.offsets):
         offsets, blocks = np.arange(last - first + 1, dtype=np.int32), sources[first:last]
         forest = offsets, derived.edges[first:last], layout.starts[blocks]
         inside, outside = aligned_zeros(2, len(blocks), layout.stride)
@@ -49,7 +50,7 @@ def substates(trees: Sequence[Tree], nodes: Nodes, rounds: int, seed: int) -> Nu
     spans = before[:-1] * (len(words) + 1) + before[np.arange(len(nodes)) + nodes.size]
     shift = np.repeat(before[nodes.offsets[:-1]], np.diff(derived.offsets))
     derived_spans = (derived.spans[:, 0] + shift) * (len(words) + 1) + derived.spans[:, 1] + shift
-    is_top = (nodes.rise > 0) & ((nodes.arity != 1) | (nodes.rise == 0))[nodes.parent]
+    is_top = (nodes.rise > 0) & ((nodes.arity > 1) | (nodes.rise == 0))[nodes.parent]
     kinds, context = table.kind[rules], np.zeros(len(nodes), np.int64)
     layers = (is_top, (kinds >= IDENTITY) & (kinds != START)), (nodes.arity != 1, kinds < IDENTITY)
     for ours, theirs in layers:
