@@ -50,7 +50,8 @@ class TagCounts:
         offsets = integers(state["offsets"])
         tags, counts = integers(state["tags"]), state["counts"].astype(np.float32)
         if (
-            offsets.shape != (len(self.rows) + 1,)
+            len(self.rows) != len(state["names"])
+            or offsets.shape != (len(self.rows) + 1,)
             or not tags.shape == counts.shape == (offsets[-1],)
             or offsets[0]
             or np.any(np.diff(offsets) <= 0)

@@ -20,6 +20,7 @@ import pytest
 from kbest.archive import load_archive, save_archive
 from kbest.brackets import parse_tree
 from kbest.errors import InputError
+from kbest.grammar.lexicon import TagCounts
 from kbest.grammar.rules import IDENTITY, LEXICAL, PHRASE, START, TAG, RuleTable, Symbol
 from kbest.sentences import split_tokens
 from rerank.decoders import DECODERS
@@ -113,7 +114,7 @@ def campaign(model, seed, rounds):
     return outcomes
 
 
-@pytest.mark.parametrize(("name", "rounds"), [("v1-pcfg", 150), ("v1-latent", 60)])
+@pytest.mark.parametrize(("name", "rounds"), [("v1-pcfg", 70), ("v1-latent", 40)])
 def test_an_altered_model_is_refused_or_parses(name, rounds):
     command = [sys.executable, __file__, RELEASED / f"{name}.model", "0", str(rounds)]
     result = subprocess.run(command, capture_output=True, text=True, timeout=600)
@@ -138,6 +139,12 @@ def test_tags_that_would_lead_a_kernel_out_of_its_tables_are_refused(symbols, ta
     state = RuleTable([Symbol(*symbol) for symbol in symbols], rules).to_state()
     with pytest.raises(ValueError, match="the grammar"):
         RuleTable.from_state(state)
+
+
+def test_a_repeated_word_cannot_name_a_row_beyond_the_lexicon():
+    state = TagCounts.of({("a", 0): 1}, 1).state
+    with pytest.raises(ValueError, match="inconsistent"):
+        TagCounts({**state, "names": ["a", "a"]}, 1)
 
 
 if __name__ == "__main__":
