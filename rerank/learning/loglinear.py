@@ -1,6 +1,7 @@
 """A conditional log-linear model."""
 
 import logging
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -28,9 +29,10 @@ class LogLinearRanker(Ranker):
     """A weighted sum of the features, fitted by L-BFGS to the targets that ``goal`` sets.
 
     ``regulariser`` is the strength of the sparse features' prior. The dense features, scaled to
-    unit variance within lists, have a Gaussian prior of their own. After fitting, ``coef_`` has a
-    weight for each column, in the column's own units, and ``regulariser_`` is the strength that
-    was used. A fit ends when an iteration lowers the loss by less than the share ``tolerance``.
+    unit variance within lists, have a Gaussian prior of their own, around ``dense_mean``. After
+    fitting, ``coef_`` has a weight for each column, in the column's own units, and
+    ``regulariser_`` is the strength that was used. A fit ends when an iteration lowers the loss by
+    less than the share ``tolerance``.
     """
 
     def __init__(
@@ -43,6 +45,7 @@ class LogLinearRanker(Ranker):
         max_iterations: int = 200,
         tolerance: float = 1e-3,
         jobs: int | None = None,
+        dense_mean: Vector | float = 0.0,
     ) -> None:
         self.regulariser = regulariser
         self.dense_regulariser = dense_regulariser
@@ -52,13 +55,13 @@ class LogLinearRanker(Ranker):
         self.max_iterations = max_iterations
         self.tolerance = tolerance
         self.jobs = jobs
+        self.dense_mean = dense_mean
 
     def fit(self, X: ListMatrix, y: Counts, validation: Validation | None = None) -> Self:
         self.keys_ = X.keys
         self.regulariser_ = self.regulariser or _UNTUNED[self.prior]
-        self._solver = Solver.for_lists(
-            X, self.dense_regulariser, self.max_iterations, self.tolerance
-        )
+        solver = Solver.for_lists(X, self.dense_regulariser, self.max_iterations, self.tolerance)
+        self._solver = replace(solver, dense_mean=self.dense_mean)
         objective = LinearObjective(X, self.goal.targets(X, y), self.jobs)
         self.coef_ = self._start(X, objective.targets)
         if self.regulariser is None and validation is not None and len(validation[0]):

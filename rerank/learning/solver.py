@@ -28,6 +28,7 @@ class Solver:
     whitening: Vector
     max_iterations: int
     tolerance: float
+    dense_mean: Vector | float = 0.0
 
     @classmethod
     def for_lists(
@@ -81,6 +82,8 @@ class Solver:
             return 0.0, start
         split = objective.lists.dense_count
         precision = np.append(self.dense_precision, np.full(len(start) - split, ridge))
+        mean = np.zeros(len(start))
+        mean[:split] = self.dense_mean
         # Common features curve the loss thousands of times more than rare ones. Searching in
         # units that even this out saves about half the passes.
         curvature = objective.variances(start) + precision
@@ -97,8 +100,8 @@ class Solver:
         def penalised(point: Vector) -> tuple[float, Vector]:
             weights = weights_at(point)
             loss, gradient = objective.loss_and_gradient(weights)
-            pull = precision * weights
-            loss += float(pull @ weights) / 2
+            pull = precision * (weights - mean)
+            loss += float(pull @ (weights - mean)) / 2
             gradient += pull
             if lasso is not None:
                 loss += float(lasso @ weights[split:])
