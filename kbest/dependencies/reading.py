@@ -15,6 +15,7 @@ from kbest.dependencies.trees import (
     DependencyList,
     DependencyTree,
     Word,
+    word_of,
 )
 from kbest.errors import InputError
 from kbest.lists.spelling import describe_mismatch
@@ -39,7 +40,7 @@ def read_trees(
     path: FilePath, encoding: str | None = None, *, cycles: bool = False
 ) -> Iterator[DependencyTree]:
     """Stream the sentences of a file, or of ``-``. ``cycles`` admits graphs that are no trees."""
-    return parse_trees(read_lines(path, encoding), source_name(path), cycles=cycles)
+    return parse_trees(read_lines(path, encoding), source_name(path), cycles=cycles, scored=False)
 
 
 def read_gold(paths: Sequence[FilePath], encoding: str | None = None) -> list[DependencyTree]:
@@ -56,17 +57,18 @@ def read_gold(paths: Sequence[FilePath], encoding: str | None = None) -> list[De
 
 def read_lists(path: FilePath, encoding: str | None = None) -> Iterator[DependencyList]:
     """Stream one list for each sentence of a file, or of ``-``."""
-    return group_trees(read_trees(path, encoding))
+    return group_trees(parse_trees(read_lines(path, encoding), source_name(path)))
 
 
 def parse_trees(
-    lines: Iterable[str], source: str, *, cycles: bool = False
+    lines: Iterable[str], source: str, *, cycles: bool = False, scored: bool = True
 ) -> Iterator[DependencyTree]:
+    """Unless the trees are ``scored``, comments on a score or a rank may say anything."""
     # Comments that stand alone go with the next tree, unless both have a sent_id.
     loose: list[str] = []
     failed = None
     for first, block in _blocks(lines, source):
-        tree = _tree(block, source, first, cycles)
+        tree = _tree(block, source, first, cycles, scored)
         if failed and tree.identifier is not None:
             yield replace(failed, comments=tuple(loose))
             loose, failed = [], None
@@ -75,7 +77,7 @@ def parse_trees(
             failed = failed if tree.identifier is None else tree
             continue
         if loose:
-            tree = _tree(loose + block, source, first, cycles)
+            tree = _tree(loose + block, source, first, cycles, scored)
             loose, failed = [], None
         yield tree
     if failed:
@@ -90,7 +92,7 @@ def _blocks(lines: Iterable[str], source: str) -> Iterator[tuple[int, list[str]]
             block.append(line)
             if number - first < _MAX_LINES:
                 continue
-            _tree(block, source, first, cycles=True)  # It usually has a better explanation.
+            _tree(block, source, first, True, False)  # It usually has a better explanation.
             raise InputError(f"a sentence may have at most {_MAX_LINES} lines", source, first)
         if block:
             yield first, block
@@ -100,7 +102,7 @@ def _blocks(lines: Iterable[str], source: str) -> Iterator[tuple[int, list[str]]
         yield first, block
 
 
-def _tree(block: list[str], source: str, first: int, cycles: bool) -> DependencyTree:
+def _tree(block: list[str], source: str, first: int, cycles: bool, scored: bool) -> DependencyTree:
     comments: list[str] = []
     rows: list[Word] = []
     words: list[Word] = []
@@ -115,7 +117,7 @@ def _tree(block: list[str], source: str, first: int, cycles: bool) -> Dependency
                 if rows and line[0] != "#":
                     raise InputError("the line has only a number; is the file cut off?")
                 comments.append(line)
-                _note(line, settings, scores)
+                _note(line, settings, scores, scored)
                 continue
             rows.append(row)
             if row.number:
@@ -152,23 +154,26 @@ def _row(line: str) -> Word | None:
                 f"a CoNLL line needs 8 or more columns with tabs between them, not {len(cells)}"
             )
         cells = spaced
-    number, form, _, coarse, fine, _, head, relation = cells[: len(_COLUMNS)]
-    text = "\t".join(cells)
+    number, head, text = cells[0], cells[6], "\t".join(cells)
     if _OTHER_ID.fullmatch(number):
-        return Word(0, form, coarse, fine, 0, relation, text)
+        return word_of(text)
     if not _NUMBER.fullmatch(number) or not int(number):
         raise InputError(f"the ID {number[:40]!r} is not like 1, 1-2 or 1.1")
     if not _NUMBER.fullmatch(head):
-        hint = "CoNLL-2008 and 2009 are not read" if len(cells) > 10 else "is the file parsed?"
+        hint = "is the file parsed?"
+        if len(cells) > 10:
+            hint = "a cell has a tab in it, or this is CoNLL-2008 or 2009, which are not read"
         raise InputError(f"the head, in column 7, is {head[:40]!r} and no number; {hint}")
-    return Word(int(number), form, coarse, fine, int(head), relation, text)
+    return word_of(text)
 
 
-def _note(comment: str, settings: dict[str, str], scores: dict[str, float]) -> None:
+def _note(comment: str, settings: dict[str, str], scores: dict[str, float], scored: bool) -> None:
     found = _SETTING.fullmatch(comment if comment[0] == "#" else f"# {SCORE} = {comment}")
     if found is None:
         return
     name, value = found[1].lower(), found[2].strip()
+    if not scored and name not in ("sent_id", "global.columns"):
+        return
     if name == SCORE:
         scores[SCORE] = _score(value)
     elif name.startswith(SCORE):
@@ -204,7 +209,8 @@ def _fault(words: list[Word], cycles: bool) -> tuple[int, str] | None:
     """A word that keeps these from being a tree, and how."""
     heads = [0, *(word.head for word in words)]
     if (last := max(heads)) > len(words):
-        return heads.index(last), f"the head is word {last}, but the sentence has {len(words)}"
+        cause = f"the head is word {last}, but the sentence has {len(words)}"
+        return heads.index(last), f"{cause}; is it cut off, or split by a blank line?"
     reached_from = [-1] + [0] * len(words)
     for start in range(1, 1 if cycles else len(heads)):
         word = start

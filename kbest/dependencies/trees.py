@@ -6,7 +6,8 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 from kbest.errors import InputError
 
@@ -45,6 +46,15 @@ class Word(NamedTuple):
         )
 
 
+@lru_cache(maxsize=1 << 12)
+def word_of(text: str) -> Word:
+    """The word of a line that is known to be well formed."""
+    number, form, _, coarse, fine, _, head, relation, *_ = text.split("\t")
+    if not number.isdigit():
+        number = head = "0"
+    return Word(int(number), form, coarse, fine, int(head), relation, text)
+
+
 @dataclass(frozen=True)
 class DependencyTree:
     """One sentence of a file. It may cross branches and have several roots.
@@ -71,6 +81,27 @@ class DependencyTree:
     def __str__(self) -> str:
         """The tree's lines, and the blank one that ends it."""
         return "\n".join([*self.comments, *(row.text for row in self.rows), "", ""])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Workers get lines, which pickle far quicker than words, and not the file's name.
+
+        A resumed run compares these bytes, and may spell that name otherwise.
+        """
+        lines = [row.text for row in self.rows]
+        return _revived, (self.comments, lines, self.scores, self.identifier, self.rank, self.line)
+
+
+def _revived(
+    comments: tuple[str, ...],
+    lines: list[str],
+    scores: Mapping[str, float],
+    identifier: str | None,
+    rank: int | None,
+    line: int | None,
+) -> DependencyTree:
+    rows = tuple(map(word_of, lines))
+    words = tuple(row for row in rows if row.number)
+    return DependencyTree(comments, rows, words, scores, identifier, rank, None, line)
 
 
 @dataclass(frozen=True)

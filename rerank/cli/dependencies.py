@@ -136,6 +136,7 @@ def decode(model: Model | None, delivery: Delivery) -> None:
     layout = ["layout"] * (parameters["layout"] == "conllu")
     given = _given("model_path", "kbest", "no_rerank", "k", "resume", "scheduler", *layout)
     lists, k, reranks = read_lists(path, given.encoding), given.k, not given.no_rerank
+    source = source_name(path)
     if reranks:
         if model is None or model.dependencies is None:
             cause = "holds dependency lists, which need a model trained on CoNLL files"
@@ -145,10 +146,13 @@ def decode(model: Model | None, delivery: Delivery) -> None:
     def choose(found: DependencyList) -> Result:
         # A cluster gets this function with what it refers to, and knows how to send a model.
         reranker = model.dependencies if model and reranks else None
-        tree = reranker.choose(found, k) if reranker else found.first
+        try:
+            tree = reranker.choose(found, k) if reranker else found.first
+        except InputError as error:
+            raise InputError(error.cause, source, error.line) from None
         return Result(str(tree), tree.line, None if tree.words else "its list has no candidates")
 
-    delivery.run(choose, lists, model, given.model_path, source_name(path), "only its comments")
+    delivery.run(choose, lists, model, given.model_path, source, "only its comments")
 
 
 def evaluate() -> None:

@@ -114,10 +114,9 @@ class DependencyAnalyser:
         most = 2 * len(tokens)
         nodes, children = np.empty(most, NODE), np.empty(most, np.int32)
         roots, ends = np.empty(len(trees), np.int32), np.zeros(len(offsets), np.int64)
-        _build(
-            *(tokens, offsets, shares_words, np.empty((5, max(sizes)), np.int64)),
-            *(hash_table(most), np.empty(most, np.int64), nodes, children, roots, ends),
-        )
+        scratch, hashes = np.empty((5, max(sizes)), np.int64), np.empty(most, np.int64)
+        table = hash_table(most)
+        _build(tokens, offsets, shares_words, scratch, table, hashes, nodes, children, roots, ends)
         words = self.vocabulary.encode(forms)
         words["form"] = words["backoff"]
         candidates = replace(CandidateList.failed(forms), roots=roots)

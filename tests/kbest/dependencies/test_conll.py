@@ -1,5 +1,7 @@
 import gzip
+import pickle
 import random
+from dataclasses import replace
 from itertools import pairwise, product
 
 import pytest
@@ -59,6 +61,7 @@ def test_a_tree_keeps_everything():
     assert tree.forms() == ["Voy", "a", "el", "río Año", "#"]
     assert [word.head for word in tree.words] == [0, 4, 5, 1, 0]
     assert (tree.identifier, tree.scores) == ("a", {"score": -3.5, "tagger": -1})
+    assert pickle.loads(pickle.dumps(tree)) == replace(tree, source=None)
 
 
 @pytest.mark.parametrize(
@@ -140,7 +143,7 @@ def test_failed_parses_keep_their_places():
         (block([0])[:-1] + "2", "line 2: .*cut off"),
         (block([0]).replace("1", "2-Jan"), "the ID '2-Jan'"),
         (block([0]).replace("1", "1-2"), "no line for a word"),
-        ("1\ta\ta\ta\tN\tN\t_\t_\t0\t0\tR\tR\t_\t_", "CoNLL-2008 and 2009"),
+        ("1\ta\ta\ta\tN\tN\t_\t_\t0\t0\tR\tR\t_\t_", "CoNLL-2008 or 2009"),
         (block([0], "# global.columns = ID FORM HEAD"), "first columns must be"),
         (block([0], "# score = 1,5"), "line 1: the score '1,5'"),
         (block([0], "# score = nan"), "the score 'nan'"),
@@ -164,6 +167,8 @@ def test_gold_files_and_alignment(tmp_path):
         (tmp_path / "gold").write_text(text)
         with pytest.raises(InputError, match=message):
             read_gold([tmp_path / "gold"])
+    (tmp_path / "gold").write_text(block([0], "# rank = captain", "# score = high"))
+    assert len(read_gold([tmp_path / "gold"])[0].comments) == 2
     gold = trees_of(block([0], words=["["]) + block([0, 1]))
     good = lists_of(block([0], words=["-LSB-"]) + block([2, 0]))
     assert list(align_lists(good, gold, "in")) == good

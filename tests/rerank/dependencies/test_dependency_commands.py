@@ -71,7 +71,7 @@ def test_gold_trees_alone_are_enough(run, data, model, scores):
     lists = (data / "dev.lists").read_text()
     (data / "bare.lists").write_text(without_scores(lists))
     assert scores(model, lists="bare.lists")["uas"] > scores(model, "--no-rerank")["uas"]
-    chosen = run("decode", "-m", model, "--kbest", "-", "-j1", input=lists).stdout
+    chosen = run("decode", "-m", model, "--kbest", "-", "-j2", input=lists).stdout
     assert set(chosen.split("\n\n")) < set(lists.split("\n\n"))
 
 

@@ -15,7 +15,7 @@ from features.family import Training
 from features.vocabulary import Vocabulary
 from kbest.candidates import CandidateList
 from kbest.dependencies.reading import parse_trees
-from kbest.dependencies.trees import DependencyList, DependencyTree
+from kbest.dependencies.trees import MAX_WORDS, DependencyList, DependencyTree
 from kbest.formats.conllu import format_conllu
 from kbest.profile import load_profile
 from rerank.dependencies.analysis import GAPPED
@@ -181,6 +181,15 @@ def test_sparse_values_do_not_depend_on_the_other_candidates(gold):
         forms = chance.choices("abc", k=3)
         trees = [random_tree(chance, forms) for _ in range(60)]
         assert last_minus_first(trees) == last_minus_first([trees[0], trees[-1]]) != {}
+
+
+def test_the_deepest_and_the_widest_tree(gold):
+    numbers = range(1, MAX_WORDS + 1)
+    texts = ([f"{n}\ta\t_\tN\t_\t_\t{(n - 1) * deep}\tx" for n in numbers] for deep in (0, 1))
+    candidates = DependencyList(tuple(next(parse_trees(lines, "long")) for lines in texts))
+    settings = DependencySettings(models=("sangati", "eisner-b", "eisner-d"))
+    found = DependencyExtractor.fit(gold, settings, sparse=True).extract(candidates)
+    assert len(found.keys) and np.isfinite(found.dense).all() and found.dense[1, 3:7].all()
 
 
 @pytest.mark.parametrize("heads", [(2, 1), (0, 3), (0, -1), (0,)])
