@@ -68,10 +68,7 @@ class Decoder:
 
     def parser(self) -> Parser:
         if self.model is None or self.model.parser is None:
-            raise InputError(
-                "the model was trained on another parser's lists and has no grammar; "
-                "give that parser's lists with --kbest"
-            )
+            raise InputError("the model has no grammar; give another parser's lists with --kbest")
         return self.model.parser
 
     def candidates(self, sentence: Sentence, k: int | None = None) -> CandidateList:
