@@ -69,15 +69,17 @@ def ablate(
     jobs: int | None = None,
     stages: Stages | None = None,
     source: object = None,
+    base: Collection[str] = (_BASE,),
 ) -> Ablation:
     """Fit the log-linear model to sets of the configured families, extracting features once.
 
-    ``families`` are those to examine, by default all. ``every`` thins out the training lists.
+    ``families`` are those to examine, by default all that are not in ``base``, which every row
+    of the first half has. ``every`` thins out the training lists.
     ``stages`` keeps the work for later calls. The features are kept only with a ``source``, which
     must differ whenever the corpora's lists or the profile do.
     """
     known, settings = config.features.families, config.reranker
-    for name in families:
+    for name in [*families, *sorted(set(base) - {_BASE})]:
         if name not in known:
             raise InputError(f"the configuration has no family {name!r}; {suggestion(name, known)}")
     if dev is None and not (settings.held_out and len(corpus.trees) > 1):
@@ -126,13 +128,13 @@ def ablate(
         logger.info("%s: F1 %.2f, loss %.1f", title, result.f1, result.loss)
         return result
 
-    examined = families or [name for name in known if name != _BASE]
+    examined = families or [name for name in known if name not in base]
     return Ablation(
         *(state["data"], checking.sentences, training.sentences, state["metric"]),
         *(checking.f1(0), checking.oracle()),
-        base=fit("The first stage's scores", {_BASE}),
+        base=fit("The base", base),
         full=fit("All families", known),
-        alone={name: fit(f"Only {name}", {_BASE, name}) for name in examined if "alone" in halves},
+        alone={name: fit(f"With {name}", {*base, name}) for name in examined if "alone" in halves},
         without={
             name: fit(f"Without {name}", set(known) - {name})
             for name in examined

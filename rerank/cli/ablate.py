@@ -29,6 +29,11 @@ _HALVES = ("alone", "without")
     metavar="NAME",
     help="Examine this family; may be repeated.  [default: all in the config]",
 )
+@click.option(
+    "--over",
+    metavar="PRESET|FILE",
+    help="Add each family to this one's families, not to the first stage's scores alone.",
+)
 @click.option("--only", type=click.Choice(_HALVES), help="Fill just this half of the table.")
 @click.option(
     "--regulariser",
@@ -48,6 +53,7 @@ _HALVES = ("alone", "without")
 @options.jobs
 def ablate(
     families: tuple[str, ...],
+    over: str | None,
     only: str | None,
     regulariser: float | None,
     every: int,
@@ -69,19 +75,24 @@ def ablate(
     from kbest.stages import Stages
     from kbest.textio import write_text
     from rerank import ablation
+    from rerank.config import load_config
 
+    base = load_config(over).features.families if over else ("scores",)
     corpus, dev = sources.corpora()
     result = ablation.ablate(
         *(corpus, config, dev),
         families=families,
         halves=[only] if only else _HALVES,
         every=every,
+        base=base,
         jobs=jobs,
         stages=Stages(cache),
         source=_identity(sources, config.profile) if cache else None,
     )
     with write_text(output) as stream:
-        print(json.dumps(asdict(result), indent=2) if as_json else _table(result), file=stream)
+        print(
+            json.dumps(asdict(result), indent=2) if as_json else _table(result, over), file=stream
+        )
 
 
 def _identity(sources: Sources, profile: str) -> list[object] | None:
@@ -96,7 +107,7 @@ def _identity(sources: Sources, profile: str) -> list[object] | None:
     return identity
 
 
-def _table(result: Ablation) -> str:
+def _table(result: Ablation, over: str | None) -> str:
     def cells(fit: Fit | None, reference: Fit) -> str:
         if fit is None:
             return " " * 24
@@ -109,7 +120,7 @@ def _table(result: Ablation) -> str:
         f"F1 on {result.sentences} {result.data} sentences ({result.metric}), "
         f"after training on {result.training_sentences}",
         f"  first stage   {result.first_stage:6.2f}",
-        f"  scores only   {base.f1:6.2f}  loss {base.loss:.0f}",
+        f"  {over or 'scores only':13} {base.f1:6.2f}  loss {base.loss:.0f}",
         f"  all families  {full.f1:6.2f}  loss {full.loss:.0f}",
         f"  oracle        {result.oracle:6.2f}",
         "",

@@ -51,6 +51,16 @@ def test_a_second_run_reuses_the_features(command, monkeypatch):
     assert (last[0], last[3], len(last)) == ("rules", f"{expected:.2f}", 6)
 
 
+def test_a_family_can_be_added_to_another_configuration_s(command, tmp_path):
+    invoke, _ = command
+    (tmp_path / "base.toml").write_text('[features]\nfamilies = ["scores", "spans"]\n')
+    plain, over = (
+        json.loads(invoke("--json", *more)) for more in ([], ["--over", tmp_path / "base.toml"])
+    )
+    assert over["base"] == plain["alone"]["spans"]
+    assert over["alone"] == {"rules": plain["full"]}
+
+
 def test_a_family_must_be_in_the_configuration(command):
     with pytest.raises(InputError, match="did you mean 'rules'"):
         command[0]("--family", "rule")
