@@ -16,7 +16,6 @@ from kbest.parallel import fold_ranges, ordered_map
 from kbest.stages import Stages
 from kbest.tree import Tree
 from rerank.bilingual.bitext import Bitext
-from rerank.bilingual.reranker import BASE_SCORE
 from rerank.bilingual.training import Material, Parallel, fit, link, monolingual
 from rerank.config import Config
 from rerank.evaluation.oracle import candidate_counts, f1
@@ -25,6 +24,7 @@ from rerank.evaluation.significance import compare
 from rerank.generative.training import train_generative
 from rerank.learning.training import train_reranker
 from rerank.model import Model
+from rerank.reranker import BASE_SCORE
 from rerank.training import Corpus
 
 _log = logging.getLogger(__name__)

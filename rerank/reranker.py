@@ -19,6 +19,7 @@ from rerank.learning.settings import RerankerSettings
 __all__ = ["Choice", "Reranker", "RerankerSettings"]
 
 _SCORES = "scores."
+BASE_SCORE = "base_model"  # A list's score from the model that a reranker is trained on top of.
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,9 +17,7 @@ from kbest.candidates import CandidateList
 from kbest.errors import InputError
 from kbest.profile import Profile
 from rerank.bilingual.translation import Translation
-from rerank.reranker import Choice, Reranker
-
-BASE_SCORE = "base_model"
+from rerank.reranker import BASE_SCORE, Choice, Reranker
 
 Context = Mapping[str, Any]
 

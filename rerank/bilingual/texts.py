@@ -17,6 +17,7 @@ from rerank.decoding import Decoder
 from rerank.model import Model
 
 _TOKEN = re.compile(r"[^ \t\f\v]+")
+_CLOSING = ("”", "’", "''", ")", "]", "-RRB-")
 
 
 class TextParser:
@@ -37,13 +38,17 @@ class TextParser:
             pieces += zip(offsets, sentence.words, strict=True)
         pieces.reverse()
         words: list[str] = []
-        breaks = []
+        breaks: list[int] = []
+        is_due = False
         for token in _TOKEN.finditer(text):
             inside = []
             while pieces and pieces[-1][0] < token.end():
                 inside.append(pieces.pop()[1])
-            if words and token.start() in starts:
-                breaks.append(len(words))
+            # In tokenised text, the splitter takes a closing mark for the next sentence's start.
+            is_due = is_due or token.start() in starts
+            if is_due and token[0] not in _CLOSING:
+                breaks += [len(words)] * bool(words)
+                is_due = False
             whole = self._conventions.spell(unescape_word(token[0]), is_opening=False)
             is_atom = (
                 whole in ("(", ")") or whole.lower().replace("’", "'") in self._conventions.clitics

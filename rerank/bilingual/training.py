@@ -91,9 +91,7 @@ def _scored_lists(base: Model, corpus: Corpus, jobs: int | None) -> list[Candida
         candidates = decoder.candidates(item) if isinstance(item, Sentence) else item
         if base.list_limit and base.list_limit < len(candidates):
             candidates = candidates.select(range(base.list_limit))
-        if base.reranker is None or not len(candidates):
-            return candidates
-        return with_base_score(*decoder.scored(candidates))
+        return with_base_score(*decoder.scored(candidates)) if len(candidates) else candidates
 
     _log.info("Applying the base model to %d sentences", len(corpus.trees))
     sentences = (Sentence(tuple(tree.words())) for tree in corpus.trees)

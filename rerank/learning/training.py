@@ -22,9 +22,12 @@ from rerank.learning.loglinear import LogLinearRanker
 from rerank.learning.ranker import Ranker
 from rerank.learning.settings import RerankerSettings
 from rerank.learning.targets import Goal, Vector, discriminative_counts
-from rerank.reranker import Reranker
+from rerank.reranker import BASE_SCORE, Reranker
 
 logger = logging.getLogger(__name__)
+
+# On top of a base model, the decoders' defaults fit, and fewer sentences would tune them to noise.
+_FEWEST_TO_RETUNE = 500
 
 
 @dataclass(frozen=True)
@@ -92,13 +95,17 @@ def train_reranker(
         training = _keep_rows(training, survivors(constraints, training.lists))
         checking = _keep_rows(checking, kept)
 
-    ranker = _ranker(settings, seed, jobs)
+    # What little data cannot overrule should stay as a base model has it.
+    is_base = np.array([name == f"scores.{BASE_SCORE}" for name in extractor.dense_names])
+    ranker = _ranker(settings, seed, jobs, is_base.astype(np.float64))
     ranker.fit(
         training.lists, training.counts, (checking.lists, checking.counts) if tuning else None
     )
     scores = np.full(len(kept), -np.inf)
     scores[kept] = ranker.decision_function(checking.lists)
-    chooser, summary = tune_decoders(Chooser(metric, settings.decoder), gathered, scores, jobs)
+    retune = not is_base.any() or checking.sentences >= _FEWEST_TO_RETUNE
+    chooser = Chooser(metric, settings.decoder)
+    chooser, summary = tune_decoders(chooser, gathered, scores, jobs, retune)
     if gathered.data == "held-out" and len(checking.lists):
         logger.info("Adding the held-out lists")
         counts = np.concatenate([training.counts, checking.counts])
@@ -132,9 +139,12 @@ def linear_ranker(settings: RerankerSettings, jobs: int | None) -> LogLinearRank
 
 
 def tune_decoders(
-    chooser: Chooser, gathered: Gathered, scores: Vector, jobs: int | None
+    chooser: Chooser, gathered: Gathered, scores: Vector, jobs: int | None, retune: bool = True
 ) -> tuple[Chooser, Summary]:
-    """Tune and score the decoders on the checking lists, given each of their candidates' score."""
+    """Tune and score the decoders on the checking lists, given each of their candidates' score.
+
+    Without ``retune``, only their confidence is fitted.
+    """
     part = gathered.checking
     rows = map(slice, part.lists.list_offsets[:-1], part.lists.list_offsets[1:])
     sentences = [
@@ -142,7 +152,7 @@ def tune_decoders(
         for original, own in zip(gathered.originals, rows, strict=True)
     ]
     tuning = gathered.data != "training"
-    if tuning:
+    if tuning and retune:
         chooser = tune(chooser, sentences, jobs)
     counts, evidence = trial(chooser, sentences, jobs)
     if tuning:
@@ -161,8 +171,8 @@ def _keep_rows(part: Part, kept: NDArray[np.bool_]) -> Part:
     return part._replace(lists=part.lists.keep_rows(kept), counts=part.counts[kept])
 
 
-def _ranker(settings: RerankerSettings, seed: int, jobs: int | None) -> Ranker:
-    linear = linear_ranker(settings, jobs)
+def _ranker(settings: RerankerSettings, seed: int, jobs: int | None, dense_mean: Vector) -> Ranker:
+    linear = linear_ranker(settings, jobs).set_params(dense_mean=dense_mean)
     if settings.learner == "loglinear":
         return linear
     # LightGBM needs OpenMP, which may be absent.
