@@ -76,8 +76,8 @@ def find_counterparts(projection: Projection) -> Counterparts:
     sums = np.zeros((len(matrix) + 1, len(words) + 1), np.int64)
     sums[1:, 1:] = matrix.cumsum(axis=0).cumsum(axis=1)
 
-    nodes = np.full((len(source.nodes), len(_NODE)), NONE, np.int64).view(_NODE)[:, 0]
-    slots = np.full((len(source.children), len(_SLOT)), NONE, np.int64).view(_SLOT)[:, 0]
+    nodes = np.full(len(source.nodes) * _NODE.itemsize // 8, NONE, np.int64).view(_NODE)
+    slots = np.full(len(source.children) * _SLOT.itemsize // 8, NONE, np.int64).view(_SLOT)
     _match_brackets(source.nodes, target.nodes, projection.source_reach, words, sums, nodes)
     _match_heads(
         *(source.nodes, source.children, target.nodes, words, parents),

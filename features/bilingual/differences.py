@@ -31,10 +31,8 @@ class SpanDifferences(BilingualFamily):
         sizes, sets, outside = _measure(projection.source)
         other_sizes, other_sets, _ = _measure(projection.target)
         values = np.zeros((len(sizes), len(_DIRECTIONS), len(_SETS), len(_SIZES)))
-        _add_differences(
-            *(analysis.nodes, analysis.children, projection.covers, projection.target_reach),
-            *(sizes, sets, other_sizes, other_sets, values),
-        )
+        nodes = analysis.nodes, analysis.children, projection.covers, projection.target_reach
+        _add_differences(*nodes, sizes, sets, other_sizes, other_sets, values)
         offsets = outside[analysis.candidates.roots][:, [0, -1]]
         return np.hstack([analysis.totals(values), offsets])
 

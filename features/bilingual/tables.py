@@ -18,7 +18,7 @@ _MULTIPLIER = 0x2545F4914F6CDD1D
 def combine(first: Keys, *others: Keys | int) -> Keys:
     """One key for each tuple of symbols, after broadcasting."""
     for other in others:
-        first = (first ^ (first >> 31)) * _MULTIPLIER + other
+        first = np.add((first ^ (first >> 31)) * _MULTIPLIER, other)
     return first
 
 

@@ -97,7 +97,7 @@ class TreeAlignment:
                 cause = f"needs the sentences' own TIGER-XML file, {files[ours]!r}, in its folder"
                 raise InputError(cause, self._source)
 
-        links = defaultdict(list)
+        links: defaultdict[int, list[tuple[int | None, int, int | None]]] = defaultdict(list)
         for alignment in alignments:
             left = [self._place(source, end) for end in alignment if end.treebank == ours]
             right = [self._place(target, end) for end in alignment if end.treebank == theirs]

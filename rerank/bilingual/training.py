@@ -76,10 +76,10 @@ class Material:
             metric = preset(base.profile.evaluation, base.labels_candidates)
             metric = base.reranker.chooser.metric if base.reranker else metric
             lists = _scored_lists(base, corpus, jobs)
-            checking = dev and (dev.trees, _scored_lists(base, dev, jobs))
+            checking = (dev.trees, _scored_lists(base, dev, jobs)) if dev else None
             return cls(base.profile, metric, corpus.trees, lists, kept, checking, Decoder(base))
         data = prepare(corpus, config, dev, jobs=jobs, stages=stages)
-        checking = data.dev and (data.dev.trees, list(data.dev.lists or ()))
+        checking = (data.dev.trees, list(data.dev.lists or ())) if data.dev else None
         lists = list(data.corpus.lists or ())
         return cls(data.profile, data.metric, corpus.trees, lists, kept, checking, None)
 
