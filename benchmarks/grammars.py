@@ -4,6 +4,7 @@ Full jackknifing for each grammar takes hours. Here a reranker learns from a sam
 training sentences, which a grammar trained without them has parsed.
 """
 
+import math
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -26,7 +27,9 @@ from rerank.config import load_config
 from rerank.evaluation.oracle import candidate_counts, f1
 from rerank.evaluation.parseval import preset
 from rerank.learning.training import train_reranker
+from rerank.reranker import Reranker
 
+FOLD_SIZE = 2000
 PROFILE = load_profile("tiger")
 TIGER = load_config("tiger-pcfg")
 DUBEY = load_config("dubey-pcfg").parser.pcfg
@@ -56,6 +59,16 @@ LEXICONS = {
 
 def parse(parser: Parser, trees: Iterable[Tree], k: int) -> list[CandidateList]:
     return [parser.parse(tree.words(), k) for tree in trees]
+
+
+def jackknifed(trainer: PcfgTrainer, trees: Sequence[Tree], folds: int) -> list[CandidateList]:
+    """Lists for the trainer's first trees."""
+    ranges = fold_ranges(len(trees), folds)
+    return [c for r in ranges for c in parse(trainer.parser(r), trees[r.start : r.stop], 50)]
+
+
+def chosen(reranker: Reranker, lists: Iterable[CandidateList]) -> list[CandidateList]:
+    return [found.select([reranker.scores(found).argmax()]) if found else found for found in lists]
 
 
 def report(name: str, gold: Sequence[Tree], lists: Sequence[CandidateList], note: str = "") -> None:
@@ -97,7 +110,7 @@ def refup(folder: Path, names: Sequence[str], every: int, count: int, features: 
         lists = parse(parser, dev, 50)
         speed = words / (time.process_time() - started)
         report(name, dev, lists, f"{len(parser.table)} binarised rules, {speed:.0f} words/s")
-        unseen = parse(trainer.parser(range(count)), trees[:count], 50) if count else []
+        unseen = jackknifed(trainer, trees[:count], math.ceil(count / FOLD_SIZE)) if count else []
         for choice in features if count else ():
             reranker, _ = train_reranker(
                 trees[:count],
@@ -110,8 +123,7 @@ def refup(folder: Path, names: Sequence[str], every: int, count: int, features: 
                 unlabelled=() if choice == "basic" else trees[count:],
                 jobs=1,
             )
-            best = [c.select([reranker.scores(c).argmax()]) if c else c for c in lists]
-            report(f"{name}, reranked: {choice}", dev, best)
+            report(f"{name}, reranked: {choice}", dev, chosen(reranker, lists))
 
 
 @main.command()
@@ -123,10 +135,20 @@ def pcc(folder: Path, names: Sequence[str], folds: int) -> None:
     trees = [tree for tree in read_treebank(folder) if tree.children]
     for name in names or LEXICONS:
         trainer = PcfgTrainer(trees, LEXICONS[name], profile=PROFILE)
-        lists = []
-        for fold in fold_ranges(len(trees), folds):
-            lists += parse(trainer.parser(fold), trees[fold.start : fold.stop], 1)
+        lists, best = jackknifed(trainer, trees, folds), []
         report(name, trees, lists)
+        for fold in fold_ranges(len(trees), folds):
+            reranker, _ = train_reranker(
+                trees[: fold.start] + trees[fold.stop :],
+                lists[: fold.start] + lists[fold.stop :],
+                profile=PROFILE,
+                features=TIGER.features,
+                settings=replace(TIGER.reranker, regulariser=30.0, held_out=0.0),
+                metric=preset("spmrl", True),
+                jobs=1,
+            )
+            best += chosen(reranker, lists[fold.start : fold.stop])
+        report(f"{name}, reranked", trees, best)
 
 
 if __name__ == "__main__":
