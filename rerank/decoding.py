@@ -48,7 +48,7 @@ class Parse:
         return f"<Parse {self}>"
 
     def _repr_svg_(self) -> str | None:
-        return self.tree and self.tree._repr_svg_()
+        return None if self.tree is None else self.tree._repr_svg_()
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from os import PathLike
 from typing import TYPE_CHECKING
 
 from scipy.special import softmax
@@ -17,7 +18,7 @@ from kbest.textio import FilePath
 from kbest.tokenizer import Splitter
 from kbest.tree import Tree
 from kbest.words import unescape_word
-from rerank.api.trees import ListLike, TreeLike, as_list, as_tree, is_path
+from rerank.api.trees import ListLike, TreeLike, as_list, as_tree
 from rerank.decoders import DECODERS
 from rerank.decoding import Decoder, Parse
 from rerank.external import ExternalLists
@@ -143,7 +144,7 @@ class Pipeline:
         self, *paths: FilePath, format: str | None = None, encoding: str | None = None
     ) -> Iterator[Parse]:
         """Choose from each list of a k-best file. Several parsers' files are pooled."""
-        if not paths or not all(map(is_path, paths)):
+        if not paths or not all(isinstance(path, str | PathLike) for path in paths):
             raise TypeError("rerank_file takes the names of one or more files")
         names = self.model.reranker.score_names if self.model.reranker else ()
         pairs = ExternalLists(paths, format, None, encoding).with_sentences(None, names)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from os import PathLike
 
 from kbest.textio import FilePath
 from kbest.tree import Tree
 from kbest.treebank import read_entries
-from rerank.api.trees import TreeLike, as_tree, is_path
+from rerank.api.trees import TreeLike, as_tree
 from rerank.decoding import Parse
 from rerank.evaluation import parseval
 from rerank.evaluation.files import evaluate_files
@@ -23,13 +24,13 @@ def evaluate(
 ) -> Evaluation:
     """Score as ``rerank eval`` does. A prediction of ``None`` is a failed parse."""
     settings = parseval.preset(preset, functions)
-    if is_path(gold) and is_path(predicted):
+    if isinstance(gold, str | PathLike) and isinstance(predicted, str | PathLike):
         return evaluate_files(gold, predicted, settings)
     return parseval.evaluate(_trees(gold), _trees(predicted), settings)
 
 
 def _trees(given: FilePath | Iterable[TreeLike | Parse | None]) -> Iterator[Tree]:
-    if is_path(given):
+    if isinstance(given, str | PathLike):
         yield from (entry.tree for entry in read_entries(given))
         return
     for item in given:

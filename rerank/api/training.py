@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
+from os import PathLike
 
 from kbest.errors import InputError
 from kbest.lists import align_lists, read_lists
 from kbest.stages import Stages
 from kbest.textio import FilePath, source_name
 from rerank.api.pipeline import Pipeline
-from rerank.api.trees import ListLike, TreeLike, as_list, as_tree, is_path
+from rerank.api.trees import ListLike, TreeLike, as_list, as_tree
 from rerank.config import load_config
 from rerank.training import Corpus, train_model
 
@@ -47,10 +48,14 @@ def train(
 def corpus_of(
     trees: FilePath | Iterable[TreeLike], lists: FilePath | Iterable[ListLike] | None
 ) -> Corpus:
-    corpus = Corpus.read([trees]) if is_path(trees) else Corpus.of(map(as_tree, trees))
+    corpus = (
+        Corpus.read([trees])
+        if isinstance(trees, str | PathLike)
+        else Corpus.of(map(as_tree, trees))
+    )
     if lists is None:
         return corpus
-    if is_path(lists):
+    if isinstance(lists, str | PathLike):
         found, name = read_lists(lists), source_name(lists)
     else:
         found, name = map(as_list, lists), "the sequence of lists"

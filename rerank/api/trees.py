@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from kbest.brackets import parse_tree
 from kbest.candidates import SCORE, CandidateList
 from kbest.errors import InputError
-from kbest.textio import FilePath
 from kbest.tree import Tree
 from kbest.treebank import clean
 from kbest.words import escape_word, unescape_word
@@ -75,7 +73,3 @@ def as_list(candidates: ListLike) -> CandidateList:
         return CandidateList.from_trees(trees, {SCORE: scores})
     except ValueError as error:
         raise InputError(str(error)) from None
-
-
-def is_path(value: object) -> TypeGuard[FilePath]:
-    return isinstance(value, str | os.PathLike)
