@@ -12,6 +12,8 @@ import tempfile
 import traceback
 import warnings
 from collections import defaultdict
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -19,15 +21,19 @@ import pytest
 
 from kbest.archive import load_archive, save_archive
 from kbest.brackets import parse_tree
+from kbest.dependencies.reading import read_lists
 from kbest.errors import InputError
 from kbest.grammar.lexicon import TagCounts
 from kbest.grammar.rules import IDENTITY, LEXICAL, PHRASE, START, TAG, RuleTable, Symbol
 from kbest.sentences import split_tokens
+from kbest.treebank import read_entries
+from rerank.bilingual.translation import Translation
 from rerank.decoders import DECODERS
 from rerank.decoding import Decoder
 from rerank.model import Model
 
 RELEASED = Path(__file__).with_name("released")
+SAMPLE = Path(__file__).parents[2] / "docs" / "sample"
 SENTENCES = ["Tom saw a heron with the lantern .", "She/PRP zorbled .", ". with with"]
 VALUES = [None, True, 0, -1, 2**31, 10**400, 0.5, 1e308, float("nan"), "", "TOP", "a (", [], {}]
 
@@ -76,11 +82,29 @@ def altered(value, siblings, chance):
 
 def use(path, decoder):
     model = Model.load(path)
-    for sentence in (split_tokens(text, tagged=True) for text in SENTENCES):
-        parse = Decoder(model, decoder=decoder).parse(sentence)
-        assert tuple(parse_tree(str(parse.tree)).words()) == sentence.words
+    if model.dependencies:
+        for found in read_lists(SAMPLE / "lists.conllu"):
+            assert model.dependencies.choose(found, None) in found.trees
+        return
+    decoder = Decoder(model, decoder=decoder)
+    sentences = [split_tokens(text, tagged=True) for text in SENTENCES]
+    if model.parser is None:
+        parses = [decoder.choose(sentence, first_stage(sentence)) for sentence in sentences]
+    else:
+        parses = list(map(decoder.parse, sentences))
+    if model.bilingual:
+        translation = Translation.of_tree(next(read_entries(SAMPLE / "parallel/new.de.mrg")).tree)
+        for links in (None, ((0, 0), (3, 1), (4, 2), (6, 4))):
+            parses.append(decoder.parse(sentences[0], replace(translation, links=links)))
+    for parse in parses:
+        assert tuple(parse_tree(str(parse.tree)).words()) == parse.sentence.words
         assert parse.confidence is None or 0 <= parse.confidence <= 1
         json.dumps([list(values) for values in parse.candidates.scores.values()], allow_nan=False)
+
+
+@cache
+def first_stage(sentence):
+    return Decoder(Model.load(RELEASED / "v1-latent.model")).candidates(sentence)
 
 
 def campaign(model, seed, rounds):
@@ -114,9 +138,10 @@ def campaign(model, seed, rounds):
     return outcomes
 
 
-@pytest.mark.parametrize(("name", "rounds"), [("v1-pcfg", 70), ("v1-latent", 40)])
-def test_an_altered_model_is_refused_or_parses(name, rounds):
-    command = [sys.executable, __file__, RELEASED / f"{name}.model", "0", str(rounds)]
+@pytest.mark.parametrize("model", sorted(RELEASED.glob("*.model")), ids=lambda path: path.stem)
+def test_an_altered_model_is_refused_or_parses(model):
+    rounds = 60
+    command = [sys.executable, __file__, model, "0", str(rounds)]
     result = subprocess.run(command, capture_output=True, text=True, timeout=600)
     last = result.stdout.rstrip().rpartition("\n")[2]
     assert (result.returncode, result.stderr) == (0, ""), last
