@@ -106,13 +106,14 @@ def main() -> None:
         parser.add_argument(name, type=Path)
     parser.add_argument("--alignment", help="default: align with eflomal")
     parser.add_argument("--translation-model")
+    parser.add_argument("--config", default="bilingual")
     parser.add_argument("--folds", type=int, default=7)
     parser.add_argument("--row", action="append", choices=ROWS, help="default: all")
     parser.add_argument("--time", type=int, metavar="N", help="only time every Nth sentence")
     arguments = parser.parse_args()
     arguments.work.mkdir(parents=True, exist_ok=True)
 
-    config, base = load_config("bilingual"), Model.load(arguments.base)
+    config, base = load_config(arguments.config), Model.load(arguments.base)
     corpus = Corpus.read([arguments.treebank])
     lists = Stages(arguments.work).lists(
         "lists", None, lambda: Material.gather(corpus, config, base, jobs=1).lists

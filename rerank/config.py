@@ -9,6 +9,7 @@ from typing import Any
 from features.registry import FeatureSettings
 from kbest.errors import InputError
 from kbest.first_stage import ParserSettings
+from kbest.parser import MAX_K
 from kbest.resources import CONFIGS
 from kbest.settings import SettingError, bounded, from_table, read_toml, suggestion
 from kbest.textio import FilePath, read_lines
@@ -29,6 +30,11 @@ class FunctionSettings:
 
 
 @dataclass(frozen=True)
+class BilingualSettings:
+    k: int | None = bounded(None, 1, MAX_K)  # For a translated sentence; by default the base's.
+
+
+@dataclass(frozen=True)
 class Config:
     profile: str = DETECT
     seed: int = bounded(0, 0, 2**31 - 1)
@@ -38,6 +44,7 @@ class Config:
     reranker: RerankerSettings = field(default_factory=RerankerSettings)
     generative: GenerativeSettings | None = None
     dependencies: DependencySettings | None = None
+    bilingual: BilingualSettings = field(default_factory=BilingualSettings)
 
     @property
     def from_gold_trees(self) -> bool:

@@ -19,6 +19,7 @@ from rerank.model import Model
 from rerank.reranker import Reranker
 
 if TYPE_CHECKING:
+    from rerank.bilingual.reranker import BilingualReranker
     from rerank.bilingual.translation import Translation
 
 _UNKNOWN_TAG = "X"
@@ -77,7 +78,13 @@ class Decoder:
         return parser.parse(sentence.words, k, tags=sentence.tags, pruning=self.pruning)
 
     def parse(self, sentence: Sentence, translation: Translation | None = None) -> Parse:
-        candidates = self.candidates(sentence, None if self._reranker or translation else 1)
+        bilingual = self._bilingual if translation else None
+        if bilingual and bilingual.k and not self.k:
+            candidates = self.candidates(sentence, bilingual.k)
+            # Without a link, the base chooses from a list of its own length.
+            if bilingual.projector.context(candidates, translation):
+                return self._best(sentence, candidates, translation)
+        candidates = self.candidates(sentence, None if self._reranker or bilingual else 1)
         return self._choose(sentence, candidates, translation, self.why_unparsed)
 
     def choose(
@@ -138,14 +145,17 @@ class Decoder:
     def _reranker(self) -> Reranker | None:
         return self.model.reranker if self.model and self.rerank else None
 
+    @property
+    def _bilingual(self) -> BilingualReranker | None:
+        return self.model.bilingual if self.model and self.rerank else None
+
     def _best(
         self, sentence: Sentence, candidates: CandidateList, translation: Translation | None
     ) -> Parse:
-        bilingual = self.model.bilingual if self.model and self.rerank else None
         candidates, scores = self.scored(candidates)
         choice = None
-        if bilingual and translation:  # It makes no choice if no word is linked.
-            choice = bilingual.decode(candidates, scores, translation, self.decoder)
+        if self._bilingual and translation:  # It makes no choice if no word is linked.
+            choice = self._bilingual.decode(candidates, scores, translation, self.decoder)
         if choice is None and self._reranker:
             choice = self._reranker.decode(candidates, self.decoder, scores=scores)
         tree, rank, confidence = choice or (candidates.tree(0), 0, None)

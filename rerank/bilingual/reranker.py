@@ -15,7 +15,9 @@ from features.bilingual.sides import Language, Linked, Links, Side
 from features.bilingual.tags import TagCounts
 from kbest.candidates import CandidateList
 from kbest.errors import InputError
+from kbest.parser import MAX_K
 from kbest.profile import Profile
+from kbest.states import whole_number
 from rerank.bilingual.translation import Translation
 from rerank.reranker import BASE_SCORE, Choice, Reranker
 
@@ -71,10 +73,14 @@ def given_links(translation: Translation, length: int) -> Links:
 
 @dataclass(frozen=True, eq=False)
 class BilingualReranker:
-    """Threads may share it. ``scores`` are those that the monolingual model gives a list."""
+    """Threads may share it. ``scores`` are those that the monolingual model gives a list.
+
+    ``k`` is the length of the lists that it was trained on, if that is not the base model's.
+    """
 
     reranker: Reranker
     projector: Projector
+    k: int | None = None
 
     def inputs(
         self,
@@ -105,10 +111,12 @@ class BilingualReranker:
             "profiles": [side.profile.to_state() for side in (projector.source, projector.target)],
             "tag_counts": projector.tag_counts.to_state(),
             "aligner": projector.aligner.to_state(),
+            "k": self.k,
         }
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> BilingualReranker:
         source, target = (Language(Profile.from_state(saved)) for saved in state["profiles"])
         counts = TagCounts.from_state(state["tag_counts"]), Aligner.from_state(state["aligner"])
-        return cls(Reranker.from_state(state["reranker"]), Projector(source, target, *counts))
+        k = None if state["k"] is None else whole_number(state["k"], 1, MAX_K)
+        return cls(Reranker.from_state(state["reranker"]), Projector(source, target, *counts), k)

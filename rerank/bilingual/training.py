@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from itertools import compress
 
 from features.bilingual import FAMILIES
@@ -69,14 +70,15 @@ class Material:
         stages: Stages | None = None,
     ) -> Material:
         """The lists are the corpus's own, or the base's, or those of a jackknifed first stage."""
+        _check_k(config, base, corpus)
         kept = [bool(tree.children) for tree in corpus.trees]
         lists = corpus.lists and compress(corpus.lists, kept)
         corpus = replace(corpus, trees=list(compress(corpus.trees, kept)), lists=lists)
         if base is not None:
             metric = preset(base.profile.evaluation, base.labels_candidates)
             metric = base.reranker.chooser.metric if base.reranker else metric
-            lists = _scored_lists(base, corpus, jobs)
-            checking = (dev.trees, _scored_lists(base, dev, jobs)) if dev else None
+            scored = partial(_scored_lists, base, config.bilingual.k, jobs=jobs)
+            lists, checking = scored(corpus), (dev.trees, scored(dev)) if dev else None
             return cls(base.profile, metric, corpus.trees, lists, kept, checking, Decoder(base))
         data = prepare(corpus, config, dev, jobs=jobs, stages=stages)
         checking = (data.dev.trees, list(data.dev.lists or ())) if data.dev else None
@@ -84,8 +86,10 @@ class Material:
         return cls(data.profile, data.metric, corpus.trees, lists, kept, checking, None)
 
 
-def _scored_lists(base: Model, corpus: Corpus, jobs: int | None) -> list[CandidateList]:
-    decoder = Decoder(base)
+def _scored_lists(
+    base: Model, k: int | None, corpus: Corpus, jobs: int | None
+) -> list[CandidateList]:
+    decoder = Decoder(base, k=k)
 
     def score(item: CandidateList | Sentence) -> CandidateList:
         candidates = decoder.candidates(item) if isinstance(item, Sentence) else item
@@ -171,7 +175,7 @@ def fit(
         contexts=bitext.contexts(material.lists, numbers, without),
         dev_contexts=dev_contexts,
     )
-    return BilingualReranker(reranker, projector), summary
+    return BilingualReranker(reranker, projector, config.bilingual.k), summary
 
 
 def train_bilingual_model(
@@ -191,6 +195,7 @@ def train_bilingual_model(
     training lists would mislead, so then they are no feature.
     """
     _check_learns_from_lists(config)
+    _check_k(config, base, corpus)
     stages, model = stages or Stages().portable(), base
     if model is None:
         corpus, dev = _rereadable(corpus), dev and _rereadable(dev)
@@ -210,6 +215,11 @@ def train_bilingual_model(
 def _check_learns_from_lists(config: Config) -> None:
     if config.from_gold_trees:
         raise InputError("a bilingual reranker learns from lists, and this configuration does not")
+
+
+def _check_k(config: Config, base: Model | None, corpus: Corpus) -> None:
+    if config.bilingual.k and (base is None or corpus.lists is not None):
+        raise InputError("bilingual.k is for the lists that a --base model makes itself")
 
 
 def _rereadable(corpus: Corpus) -> Corpus:

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+import rerank
 from kbest.brackets import parse_tree
 from kbest.labels import category
 from rerank import crossval
@@ -93,6 +94,25 @@ def test_a_first_stage_alone_can_be_the_base(run, decode, sample, parallel, data
     result = run("train", *parallel, "--base", base, "-o", path, *extra)
     assert "42 sentence pairs" in result.stderr
     assert decode(path)[1:] == [NOUN, VERB]
+
+
+def test_only_a_linked_sentence_gets_the_longer_list(run, sample, parallel, data, tmp_path):
+    short, longer, base, path = (tmp_path / name for name in ("a.toml", "b.toml", "base", "model"))
+    short.write_text('extends = "pcfg"\n[parser]\nk = 1\n')
+    longer.write_text('extends = "bilingual"\n[bilingual]\nk = 3\n')
+    run("train", sample / "train.mrg", "--config", short, "--no-rerank", "-o", base, "-j", 1)
+    run("train", *parallel, "--base", base, "--config", longer, "-o", path)
+    figures = Model.load(path).training["bilingual"]
+    assert figures["oracle"] > figures["first_stage"]
+
+    words = (data / "new.txt").read_text().splitlines()[0].split()
+    translation = (data / "new.de.mrg").read_text("utf-8").split("\n")[1]
+    options = [{}, *({"translation": translation, "links": links} for links in ([], [(0, 0)]))]
+    for k, lengths in (None, [1, 1, 3]), (2, [1, 2, 2]):
+        parses = (rerank.load(path, k=k).parse(words, **given) for given in options)
+        assert [len(parse.candidates) for parse in parses] == lengths
+    refused = run("train", *parallel, "--config", longer, "-o", path, status=1)
+    assert "bilingual.k is for" in refused.stderr
 
 
 def test_the_base_score_is_a_feature(model):
