@@ -47,6 +47,20 @@ def run():
     return invoke
 
 
+@pytest.fixture(params=["bilingual", "dependency", "fragments", "generative"])
+def special_decoding(request, run, sample, pcfg_model):
+    """A decode command for each kind of model that has a part or an input of its own."""
+    command = "decode", "-m", REPOSITORY / "tests/rerank/released" / f"v2-{request.param}.model"
+    text = sample / "parallel" / "new.txt", "--tokenized"
+    if request.param == "dependency":
+        return *command, "--kbest", sample / "lists.conllu"
+    if request.param == "generative":
+        run("kbest", *text, "-m", pcfg_model, "-o", lists := pcfg_model.with_name("new.lists"))
+        return *command, "--kbest", lists
+    translation = "--translation", sample / "parallel" / "new.de.mrg"
+    return *command, *text, *translation * (request.param == "bilingual")
+
+
 @pytest.fixture(scope="session")
 def pcfg_model(run, sample, tmp_path_factory):
     path = tmp_path_factory.mktemp("pcfg") / "sample.model"

@@ -61,9 +61,6 @@ class Derivations:
             np.delete(self.edges, rows, axis=0),
         )
 
-    def rule_counts(self) -> NDArray[np.int64]:
-        return np.bincount(self.edges[:, RULE], minlength=len(self.table))
-
     def lexicon(self) -> Lexicon:
         return Lexicon.train(self.words(), self.tags().tolist(), len(self.table.tags))
 

@@ -20,6 +20,7 @@ from kbest.network.settings import NetworkSettings
 from kbest.network.training import train_network
 from kbest.parallel import ordered_map
 from kbest.parser import Trainer
+from kbest.profile import Profile
 from kbest.stages import Stages
 from kbest.tree import Tree
 
@@ -69,7 +70,8 @@ class LatentTrainer(Trainer):
         seed: int,
         jobs: int | None,
         stages: Stages,
-        **_: object,
+        *,
+        profile: Profile | None = None,
     ) -> None:
         self._settings, self._jobs, self._trees = settings, jobs, derive(trees)
         learner = _Learner(self._trees, settings.grammar, seed)

@@ -32,6 +32,7 @@ from kbest.pcfg.productions import Productions
 from kbest.pcfg.settings import PcfgSettings
 from kbest.pcfg.viterbi import Chart
 from kbest.profile import Profile, detect_profile
+from kbest.stages import Stages
 from kbest.transforms.pipeline import Pipeline
 from kbest.tree import Tree
 from kbest.treebank import collection_paused
@@ -201,7 +202,11 @@ class PcfgTrainer(Trainer):
         self,
         trees: Sequence[Tree],
         settings: PcfgSettings,
-        *_: object,
+        folds: Sequence[range] = (),
+        seed: int = 0,
+        jobs: int | None = None,
+        stages: Stages | None = None,
+        *,
         profile: Profile | None = None,
     ) -> None:
         self._settings = settings

@@ -71,7 +71,16 @@ def convert(
     from kbest.treebank import read_entries, treebank_files
 
     if kbest is not None:
-        return dependencies.convert()
+        return dependencies.convert(
+            treebank,
+            kbest,
+            output,
+            kbest_format=kbest_format,
+            format=format,
+            profile=profile,
+            semantic_heads=semantic_heads,
+            encoding=encoding,
+        )
     if kbest_format:
         raise click.UsageError("--kbest-format needs --kbest.")
     named = [_SUFFIXES[end] for end in PurePath(output.lower()).suffixes[-2:] if end in _SUFFIXES]

@@ -76,7 +76,16 @@ def decode(
     needs_model = model_path is not None or not (kbest and no_rerank)
     model = options.load_model(model_path) if needs_model else None
     if dependencies.is_decoding(model, kbest):
-        return dependencies.decode(model, delivery)
+        return dependencies.decode(
+            model,
+            delivery,
+            model_path=model_path,
+            kbest=kbest,
+            k=k,
+            reranks=not no_rerank,
+            layout=layout,
+            encoding=encoding,
+        )
     if layout in ("conllu", "tesniere") and model is None:
         raise click.UsageError(f"--format {layout} needs a model's head rules; name one with -m.")
     profile = model.profile if model else load_profile("generic")

@@ -1,7 +1,4 @@
-"""What ``train``, ``decode``, ``eval`` and ``convert`` do with dependency trees and lists.
-
-Each function takes its options from the command that is running.
-"""
+"""What ``train``, ``decode``, ``eval`` and ``convert`` do with dependency trees and lists."""
 
 from __future__ import annotations
 
@@ -9,7 +6,6 @@ import json
 import logging
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from types import SimpleNamespace
 from typing import TYPE_CHECKING
 
 import click
@@ -20,6 +16,7 @@ from rerank.cli.streaming import Delivery, Result
 
 if TYPE_CHECKING:
     from kbest.dependencies.trees import DependencyList, DependencyTree
+    from rerank.cli.evaluate import Request
     from rerank.cli.sources import Sources
     from rerank.config import Config
     from rerank.model import Model
@@ -34,8 +31,8 @@ def any_conll(*paths: str | None) -> bool:
     return any(is_conll(path) for path in paths if path)
 
 
-def _given(*names: str) -> SimpleNamespace:
-    """The running command's parameters. The user must have set no others than those named."""
+def _allow_only(*names: str) -> None:
+    """Refuse the running command's other parameters, which are for phrase structures."""
     context = click.get_current_context()
     for parameter in context.command.params:
         name = parameter.name or ""
@@ -43,7 +40,6 @@ def _given(*names: str) -> SimpleNamespace:
         if is_set and name not in (*names, "encoding", "jobs", "output"):
             shown = parameter.opts[-1] if isinstance(parameter, click.Option) else name.upper()
             raise click.UsageError(f"{shown} does not apply to dependency trees.")
-    return SimpleNamespace(**context.params)
 
 
 def _single(paths: Sequence[str]) -> str | None:
@@ -79,10 +75,10 @@ def is_training(sources: Sources) -> bool:
     return any_conll(*paths) or sources.config().dependencies is not None
 
 
-def train(sources: Sources) -> None:
+def train(sources: Sources, output: str, jobs: int | None) -> None:
     from kbest.dependencies.reading import read_gold
 
-    given = _given("treebanks", "config_name", "dev", "kbest", "dev_kbest", "seed")
+    _allow_only("treebanks", "config_name", "dev", "kbest", "dev_kbest", "seed")
     config, encoding = _config(sources), sources.encoding
     lists_path, dev_path = _single(sources.kbest), _single(sources.dev_kbest)
     if bool(sources.dev) != bool(dev_path):
@@ -95,9 +91,9 @@ def train(sources: Sources) -> None:
 
     from rerank.dependencies.training import train_dependency_model
 
-    model = train_dependency_model(trees, config, lists, dev, given.jobs)
-    model.save(given.output)
-    click.echo(f"Wrote {given.output}", err=True)
+    model = train_dependency_model(trees, config, lists, dev, jobs)
+    model.save(output)
+    click.echo(f"Wrote {output}", err=True)
     if "oracle" in (figures := model.training):
         click.echo(f"UAS on {figures['sentences']} {figures['data']} sentences")
         for row in ("first_stage", "reranked", "oracle"):
@@ -124,19 +120,27 @@ def is_decoding(model: Model | None, kbest: Sequence[str]) -> bool:
     return (model is not None and model.dependencies is not None) or any_conll(*kbest)
 
 
-def decode(model: Model | None, delivery: Delivery) -> None:
+def decode(
+    model: Model | None,
+    delivery: Delivery,
+    *,
+    model_path: str | None,
+    kbest: Sequence[str],
+    k: int | None,
+    reranks: bool,
+    layout: str,
+    encoding: str | None,
+) -> None:
     from kbest.dependencies.reading import read_lists
     from kbest.errors import InputError
     from kbest.textio import source_name
 
-    parameters = click.get_current_context().params
-    path = _single(parameters["kbest"])
+    path = _single(kbest)
     if path is None:
         raise click.UsageError("This model reranks dependency lists; give them with --kbest.")
-    layout = ["layout"] * (parameters["layout"] == "conllu")
-    given = _given("model_path", "kbest", "no_rerank", "k", "resume", "scheduler", *layout)
-    lists, k, reranks = read_lists(path, given.encoding), given.k, not given.no_rerank
-    source = source_name(path)
+    harmless = ["layout"] * (layout == "conllu")
+    _allow_only("model_path", "kbest", "no_rerank", "k", "resume", "scheduler", *harmless)
+    lists, source = read_lists(path, encoding), source_name(path)
     if reranks:
         if model is None or model.dependencies is None:
             cause = "holds dependency lists, which need a model trained on CoNLL files"
@@ -152,10 +156,10 @@ def decode(model: Model | None, delivery: Delivery) -> None:
             raise InputError(error.cause, source, error.line) from None
         return Result(str(tree), tree.line, None if tree.words else "its list has no candidates")
 
-    delivery.run(choose, lists, model, given.model_path, source, "only its comments")
+    delivery.run(choose, lists, model, model_path, source, "only its comments")
 
 
-def evaluate() -> None:
+def evaluate(request: Request, per_sentence: bool, wants_json: bool, output: str) -> None:
     import numpy as np
 
     from kbest.dependencies.reading import align_lists, read_gold, read_trees
@@ -163,13 +167,11 @@ def evaluate() -> None:
     from kbest.textio import source_name, write_text
     from rerank.dependencies import scoring
 
-    given = _given(
+    _allow_only(
         *("gold", "predicted", "kbest", "baseline", "shuffles", "seed"),
         *("per_sentence", "wants_json", "dependencies"),
     )
-    if given.predicted is None and given.kbest is None:
-        raise click.UsageError("Missing argument 'PREDICTED'.")
-    gold = read_gold([given.gold], given.encoding)
+    gold = read_gold([request.gold], request.encoding)
 
     def count(lists: Iterable[DependencyList]) -> tuple[list[scoring.Attachments], int]:
         tables, failed = [], 0
@@ -179,25 +181,38 @@ def evaluate() -> None:
         return tables, failed
 
     def count_file(path: str) -> tuple[list[scoring.Attachments], int]:
-        trees = read_trees(path, given.encoding, cycles=True)
+        trees = read_trees(path, request.encoding, cycles=True)
         singles = (DependencyList((tree,)) for tree in trees)
         return count(align_lists(singles, gold, source_name(path)))
 
-    lists = given.kbest and count(_aligned(given.kbest, gold, given.encoding))
-    tables, failed = lists if given.predicted is None else count_file(given.predicted)
+    lists = count(_aligned(request.kbest, gold, request.encoding)) if request.kbest else None
+    scored = count_file(request.predicted) if request.predicted else lists
+    if scored is None:
+        raise click.UsageError("Missing argument 'PREDICTED'.")
+    tables, failed = scored
     counts = np.stack([rows[0] for rows in tables])
-    report = {"failed": failed, **scoring.figures(counts, given.per_sentence)}
+    report = {"failed": failed, **scoring.figures(counts, per_sentence)}
     if lists:
         report["oracle"] = scoring.oracles(lists[0], report["uas"])
-    if given.baseline is not None:
-        baseline = np.concatenate(count_file(given.baseline)[0])
-        report["comparison"] = scoring.comparison(counts, baseline, given.shuffles, given.seed)
-    text = json.dumps(report, indent=2) + "\n" if given.wants_json else scoring.as_text(report)
-    with write_text(given.output) as stream:
+    if request.baseline is not None:
+        baseline = np.concatenate(count_file(request.baseline)[0])
+        report["comparison"] = scoring.comparison(counts, baseline, request.shuffles, request.seed)
+    text = json.dumps(report, indent=2) + "\n" if wants_json else scoring.as_text(report)
+    with write_text(output) as stream:
         stream.write(text)
 
 
-def convert() -> None:
+def convert(
+    treebank: Sequence[str],
+    kbest: str,
+    output: str,
+    *,
+    kbest_format: str | None,
+    format: str | None,
+    profile: str | None,
+    semantic_heads: bool,
+    encoding: str | None,
+) -> None:
     from kbest.dependencies.conversion import converted_lists
     from kbest.errors import InputError
     from kbest.profile import load_profile
@@ -205,20 +220,20 @@ def convert() -> None:
     from kbest.treebank import read_treebank, treebank_files
     from rerank.external import ExternalLists
 
-    given = _given("treebank", "format", "profile", "semantic_heads", "kbest", "kbest_format")
-    if given.format not in (None, "conllu"):
+    _allow_only("treebank", "format", "profile", "semantic_heads", "kbest", "kbest_format")
+    if format not in (None, "conllu"):
         raise click.UsageError("--kbest converts lists only to conllu.")
-    files = list(map(str, treebank_files(given.treebank)))
-    options.check_one_standard_input(given.kbest, *files)
-    options.check_output(given.output, given.kbest, given.profile, *files)
-    profile = load_profile(given.profile) if given.profile else None
-    gold = read_treebank(files, given.encoding) if files else None
-    source = ExternalLists([given.kbest], given.kbest_format, encoding=given.encoding)
+    files = list(map(str, treebank_files(treebank)))
+    options.check_one_standard_input(kbest, *files)
+    options.check_output(output, kbest, profile, *files)
+    rules = load_profile(profile) if profile else None
+    gold = read_treebank(files, encoding) if files else None
+    source = ExternalLists([kbest], kbest_format, encoding=encoding)
     lists = source.read(None if gold is None else (tree.words() for tree in gold))
-    texts = converted_lists(lists, gold, profile, given.semantic_heads)
+    texts = converted_lists(lists, gold, rules, semantic_heads)
     first = next(texts, None)
     if first is None:
-        raise InputError("holds no lists", source_name(given.kbest))
-    with write_text(given.output) as stream:
+        raise InputError("holds no lists", source_name(kbest))
+    with write_text(output) as stream:
         stream.write(first)
         stream.writelines(texts)

@@ -23,7 +23,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class _Request:
+class Request:
     gold: str
     predicted: str | None
     preset_name: str | None
@@ -117,12 +117,12 @@ def evaluate(per_sentence: bool, wants_json: bool, output: str, **given: Any) ->
     from kbest.textio import write_text
     from rerank.evaluation import report
 
-    request = _Request(**given)
+    request = Request(**given)
     inputs = request.gold, request.predicted, request.parameters, request.baseline, request.kbest
     options.check_one_standard_input(*inputs)
     options.check_output(output, *inputs, request.profile)
     if dependencies.any_conll(request.gold, request.predicted, request.kbest):
-        dependencies.evaluate()
+        dependencies.evaluate(request, per_sentence, wants_json, output)
         return
     _check(request)
     if request.html is not None:
@@ -153,7 +153,7 @@ def evaluate(per_sentence: bool, wants_json: bool, output: str, **given: Any) ->
         _log.warning("%s", warning)
 
 
-def _check(request: _Request) -> None:
+def _check(request: Request) -> None:
     if request.predicted is None and request.kbest is None:
         raise click.UsageError("Missing argument 'PREDICTED'.")
     if request.semantic_heads and not request.dependencies:
@@ -175,7 +175,7 @@ def _check(request: _Request) -> None:
         raise click.UsageError("With -p and --compare, GOLD must be a file.")
 
 
-def _as_evalb(request: _Request) -> tuple[Evaluation, list[Section]]:
+def _as_evalb(request: Request) -> tuple[Evaluation, list[Section]]:
     from rerank.evaluation.evalb import evaluate_like_evalb
     from rerank.evaluation.parameters import read_parameters
 
@@ -189,7 +189,7 @@ def _as_evalb(request: _Request) -> tuple[Evaluation, list[Section]]:
     return evaluation, [_comparison(request, evaluation, baseline) for baseline in baselines]
 
 
-def _by_preset(request: _Request) -> tuple[Evaluation, list[Section], Findings | None]:
+def _by_preset(request: Request) -> tuple[Evaluation, list[Section], Findings | None]:
     from kbest.textio import source_name
     from rerank.evaluation import parseval, sections
     from rerank.evaluation.files import read_gold, score_file
@@ -227,7 +227,7 @@ def _by_preset(request: _Request) -> tuple[Evaluation, list[Section], Findings |
     return evaluation, parts, Findings(_names(request), evaluation, pairs, settings, curve, tables)
 
 
-def _names(request: _Request) -> dict[str, str]:
+def _names(request: Request) -> dict[str, str]:
     from kbest.textio import source_name
 
     paths = {
@@ -240,7 +240,7 @@ def _names(request: _Request) -> dict[str, str]:
 
 
 def _breakdowns(
-    request: _Request, gold: list[Tree], predicted: list[Tree], settings: Settings
+    request: Request, gold: list[Tree], predicted: list[Tree], settings: Settings
 ) -> list[Section]:
     from kbest.profile import detect_profile, load_profile
     from rerank.evaluation import sections
@@ -264,7 +264,7 @@ def _breakdowns(
     return parts
 
 
-def _comparison(request: _Request, system: Evaluation, baseline: Evaluation) -> Section:
+def _comparison(request: Request, system: Evaluation, baseline: Evaluation) -> Section:
     from rerank.evaluation import sections
     from rerank.evaluation.significance import compare
 

@@ -53,7 +53,7 @@ def train(
     options.check_one_standard_input(*inputs)
     options.check_output(output, *inputs)
     if dependencies.is_training(sources):
-        return dependencies.train(sources)
+        return dependencies.train(sources, output, jobs)
     config = sources.config()
 
     from kbest.stages import Stages

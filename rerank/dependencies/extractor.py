@@ -63,10 +63,6 @@ class DependencyExtractor:
         families = self.families.items()
         return [f"{name}.{column}" for name, family in families for column in family.dense_names]
 
-    @property
-    def is_sparse(self) -> bool:
-        return "arcs" in self.families
-
     def without(self, fold: range) -> DependencyExtractor:
         """The extractor for the lists of these training trees, which it has not counted."""
         families = {name: family.without(fold) for name, family in self.families.items()}

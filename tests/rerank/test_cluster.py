@@ -134,6 +134,11 @@ def test_training_gives_the_same_model(run, cluster, sample, tmp_path, monkeypat
     assert (tmp_path / "there").read_bytes() == (tmp_path / "here").read_bytes()
 
 
+def test_every_kind_of_model_decodes_as_it_does_here(run, cluster, special_decoding):
+    expected = run(*special_decoding, "-j", 1).stdout
+    assert run(*special_decoding, "--scheduler", cluster.address).stdout == expected
+
+
 def test_another_version_on_the_cluster_is_refused(run, cluster, pcfg_model, monkeypatch):
     monkeypatch.setattr("kbest.cluster.version", lambda _: str(os.getpid()))
     result = run("decode", "-m", pcfg_model, "--scheduler", cluster.address, status=1)

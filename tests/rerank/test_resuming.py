@@ -49,6 +49,19 @@ def test_a_resumed_run_equals_a_whole_one(run, pcfg_model, tmp_path, name, optio
     assert list(tmp_path.iterdir()) == [output]
 
 
+def test_every_kind_of_model_resumes(run, special_decoding, tmp_path, monkeypatch):
+    def write_and_fill_the_disk(output, *record):
+        write(output, *record)
+        raise OSError("the disk is full")
+
+    command, write = (*special_decoding, "-o", tmp_path / "out"), ResumableOutput.write
+    with monkeypatch.context() as patch:
+        patch.setattr(ResumableOutput, "write", write_and_fill_the_disk)
+        run(*command, "-j", 1, status=1)
+    assert "after 1 sentences" in run(*command, "--resume", "-j", 2).stderr
+    assert (tmp_path / "out").read_text("utf-8") == run(*special_decoding).stdout
+
+
 def test_given_lists_resume_and_are_compared(run, pcfg_model, tmp_path):
     lists = run("kbest", "-m", pcfg_model, input=TEXT).stdout
     command = "decode", "-m", pcfg_model, "--kbest", "-"
