@@ -40,6 +40,10 @@ def main(text, model, copies):
             source.write_text("".join(" ".join(words) + "\n" for words in lines), "utf-8")
             return measure(command, source, output, cores)
 
+        for cores in (2, 1):
+            cache = f"NUMBA_CACHE_DIR={folder}/cache{cores}"
+            cost = run(["env", cache, *rerank("decode")], sentences[:1], cores)
+            click.echo(f"First run of the bundled model, on {cores} cores: {cost.wall:.0f} s")
         for name, command in [("--help", rerank("--help")), ("One sentence", decode)]:
             wall = min(run(command, sentences[:1]).wall for _ in range(3))
             click.echo(f"{name}: {wall:.2f} s")
