@@ -1,6 +1,6 @@
 """Make the rows of the table in docs/grammars.md.
 
-Full jackknifing for each grammar takes hours. Here a reranker learns from a sample of the
+Full jackknifing for every grammar is slow. By default a reranker learns from a sample of the
 training sentences, which a grammar trained without them has parsed.
 """
 
