@@ -16,7 +16,7 @@ from kbest.parser import MAX_LENGTH, Parser
 from kbest.sentences import Sentence
 from kbest.tree import Tree, flat_tree
 from rerank.model import Model
-from rerank.reranker import Reranker
+from rerank.reranker import Choice, Reranker
 
 if TYPE_CHECKING:
     from rerank.bilingual.reranker import BilingualReranker
@@ -80,10 +80,12 @@ class Decoder:
     def parse(self, sentence: Sentence, translation: Translation | None = None) -> Parse:
         bilingual = self._bilingual if translation else None
         if bilingual and bilingual.k and not self.k:
-            candidates = self.candidates(sentence, bilingual.k)
-            # Without a link, the base chooses from a list of its own length.
-            if bilingual.projector.context(candidates, translation):
-                return self._best(sentence, candidates, translation)
+            longer = self.candidates(sentence, bilingual.k)
+            if len(longer):
+                longer, scores = self.scored(longer)
+                # Without a link, the base chooses from a list of its own length.
+                if choice := bilingual.decode(longer, scores, translation, self.decoder):
+                    return self._outcome(sentence, longer, choice, translation)
         candidates = self.candidates(sentence, None if self._reranker or bilingual else 1)
         return self._choose(sentence, candidates, translation, self.why_unparsed)
 
@@ -158,6 +160,15 @@ class Decoder:
             choice = self._bilingual.decode(candidates, scores, translation, self.decoder)
         if choice is None and self._reranker:
             choice = self._reranker.decode(candidates, self.decoder, scores=scores)
+        return self._outcome(sentence, candidates, choice, translation)
+
+    def _outcome(
+        self,
+        sentence: Sentence,
+        candidates: CandidateList,
+        choice: Choice | None,
+        translation: Translation | None,
+    ) -> Parse:
         tree, rank, confidence = choice or (candidates.tree(0), 0, None)
         return Parse(sentence, candidates, self.finished(tree), rank, None, confidence, translation)
 
