@@ -185,10 +185,11 @@ def evaluate(request: Request, per_sentence: bool, wants_json: bool, output: str
         singles = (DependencyList((tree,)) for tree in trees)
         return count(align_lists(singles, gold, source_name(path)))
 
-    lists = count(_aligned(request.kbest, gold, request.encoding)) if request.kbest else None
-    scored = count_file(request.predicted) if request.predicted else lists
-    if scored is None:
-        raise click.UsageError("Missing argument 'PREDICTED'.")
+    lists = None
+    if request.kbest is not None:
+        lists = count(_aligned(request.kbest, gold, request.encoding))
+    scored = lists if request.predicted is None else count_file(request.predicted)
+    assert scored is not None
     tables, failed = scored
     counts = np.stack([rows[0] for rows in tables])
     report = {"failed": failed, **scoring.figures(counts, per_sentence)}

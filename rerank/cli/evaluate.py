@@ -121,6 +121,8 @@ def evaluate(per_sentence: bool, wants_json: bool, output: str, **given: Any) ->
     inputs = request.gold, request.predicted, request.parameters, request.baseline, request.kbest
     options.check_one_standard_input(*inputs)
     options.check_output(output, *inputs, request.profile)
+    if request.predicted is None and request.kbest is None:
+        raise click.UsageError("Missing argument 'PREDICTED'.")
     if dependencies.any_conll(request.gold, request.predicted, request.kbest):
         dependencies.evaluate(request, per_sentence, wants_json, output)
         return
@@ -154,8 +156,6 @@ def evaluate(per_sentence: bool, wants_json: bool, output: str, **given: Any) ->
 
 
 def _check(request: Request) -> None:
-    if request.predicted is None and request.kbest is None:
-        raise click.UsageError("Missing argument 'PREDICTED'.")
     if request.semantic_heads and not request.dependencies:
         raise click.UsageError("--semantic-heads needs --dependencies.")
     if request.profile and not request.needs_heads:
