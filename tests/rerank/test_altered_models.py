@@ -140,7 +140,7 @@ def campaign(model, seed, rounds):
 
 @pytest.mark.parametrize("model", sorted(RELEASED.glob("*.model")), ids=lambda path: path.stem)
 def test_an_altered_model_is_refused_or_parses(model):
-    rounds = 60
+    rounds = 70
     command = [sys.executable, __file__, model, "0", str(rounds)]
     result = subprocess.run(command, capture_output=True, text=True, timeout=600)
     last = result.stdout.rstrip().rpartition("\n")[2]
