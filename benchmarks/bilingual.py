@@ -13,21 +13,21 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
-from kbest.sentences import Sentence
-from kbest.stages import Stages
-from kbest.tree import Tree
-from kbest.treebank import read_treebank
-from rerank.bilingual.bitext import Bitext
-from rerank.bilingual.files import TranslationFiles
-from rerank.bilingual.symmetrising import align_words
+from features.bilingual.bitext import Bitext
+from features.bilingual.symmetrising import align_words
+from kbest.base.work.stages import Stages
+from kbest.formats.treebank import read_treebank
+from kbest.text.sentences import Sentence
+from kbest.trees.tree import Tree
 from rerank.bilingual.training import Material, Parallel, fit, link
 from rerank.cli.crossval import table
-from rerank.config import Config, load_config
-from rerank.crossval import CrossValidation
-from rerank.decoding import Decoder
+from rerank.decoding.decoder import Decoder
+from rerank.decoding.translations import TranslationFiles
 from rerank.evaluation.parseval import preset
-from rerank.model import Model
-from rerank.training import Corpus
+from rerank.model.config import Config, load_config
+from rerank.model.model import Model
+from rerank.training.experiments.crossval import CrossValidation
+from rerank.training.train import Corpus
 
 MORE_MONOLINGUAL = ("consensus", "ngrams", "neighbours", "coordination")
 ROWS = ("monolingual", "more-monolingual", "shuffled", "own-links", "bilingual")

@@ -9,20 +9,22 @@ from pathlib import Path
 import click
 import numpy as np
 
-from kbest.dependencies.conversion import converted_lists
-from kbest.dependencies.reading import align_lists, read_gold, read_lists
-from kbest.dependencies.trees import DependencyList, DependencyTree
+from kbest.base.memory import collection_paused
+from kbest.base.textio import write_text
+from kbest.formats.treebank import read_entries
 from kbest.formats.writing import converted_lines
-from kbest.textio import write_text
-from kbest.treebank import clean, collection_paused, read_entries
-from rerank.config import load_config
+from kbest.lists.conll.conversion import converted_lists
+from kbest.lists.conll.reading import align_lists, read_gold, read_lists
+from kbest.lists.external import ExternalLists
+from kbest.trees.cleaning import clean
+from kbest.trees.dependencies import DependencyList, DependencyTree
 from rerank.dependencies.extractor import DependencyExtractor
-from rerank.dependencies.scoring import HEADS
 from rerank.dependencies.training import Examples, train_dependency_model
+from rerank.evaluation.attachments import HEADS
 from rerank.evaluation.oracle import f1
-from rerank.external import ExternalLists
-from rerank.generative.tuning import Tuned, given_weights, tune
 from rerank.learning.gathering import Part
+from rerank.learning.weighing import Tuned, given_weights, tune
+from rerank.model.config import load_config
 
 PRESETS = ("eisner-a", "eisner-b", "eisner-c", "eisner-d", "dependency-sangati", "dependency")
 LENGTHS = (1, 5, 10, 50)

@@ -8,15 +8,16 @@ from pathlib import Path
 
 import click
 
-from kbest.fragments.extraction import recurring_fragments
-from kbest.fragments.grammar import FragmentGrammar
-from kbest.fragments.nodes import Nodes
-from kbest.fragments.parser import DopParser, DopTrainer
-from kbest.fragments.settings import DopSettings
-from kbest.labels import category
-from kbest.parser import Parser
-from kbest.tree import Tree
-from kbest.treebank import collection_paused, read_treebank
+from kbest.base.memory import collection_paused
+from kbest.formats.treebank import read_treebank
+from kbest.parsers.fragments.extraction import recurring_fragments
+from kbest.parsers.fragments.grammar import FragmentGrammar
+from kbest.parsers.fragments.nodes import Nodes
+from kbest.parsers.fragments.parser import DopParser, DopTrainer
+from kbest.parsers.fragments.settings import DopSettings
+from kbest.parsers.parser import Parser
+from kbest.trees.labels import category
+from kbest.trees.tree import Tree
 from rerank.evaluation.oracle import candidate_counts, f1
 from rerank.evaluation.parseval import preset
 

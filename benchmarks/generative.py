@@ -7,15 +7,15 @@ import click
 import numpy as np
 
 from features.registry import FeatureSettings
-from kbest.profile import detect_profile
-from kbest.treebank import read_treebank
-from rerank.config import load_config
+from kbest.formats.treebank import read_treebank
+from kbest.lists.external import ExternalLists
+from kbest.trees.schemes.profile import detect_profile
 from rerank.evaluation.oracle import candidate_counts, f1
 from rerank.evaluation.parseval import preset
-from rerank.external import ExternalLists
 from rerank.generative.settings import GenerativeSettings
-from rerank.generative.tuning import dense_lists, given_weights, tune
 from rerank.learning.gathering import fit_extractor
+from rerank.learning.weighing import dense_lists, given_weights, tune
+from rerank.model.config import load_config
 
 PRESETS = ("generative-pcfg", "sisters", "tesniere", "sangati", "dop", "generative")
 LENGTHS = (1, 5, 10, 50)

@@ -14,20 +14,20 @@ import click
 import numpy as np
 
 from features.registry import FeatureSettings
-from kbest.candidates import CandidateList
-from kbest.labels import split_label
-from kbest.parallel import fold_ranges
-from kbest.parser import Parser
-from kbest.pcfg.parser import PcfgTrainer
-from kbest.pcfg.settings import PcfgSettings
-from kbest.profile import load_profile
-from kbest.tree import Tree
-from kbest.treebank import read_treebank
-from rerank.config import load_config
+from kbest.base.work.parallel import fold_ranges
+from kbest.formats.treebank import read_treebank
+from kbest.parsers.parser import Parser
+from kbest.parsers.pcfg.parser import PcfgTrainer
+from kbest.parsers.pcfg.settings import PcfgSettings
+from kbest.trees.candidates import CandidateList
+from kbest.trees.labels import split_label
+from kbest.trees.schemes.profile import load_profile
+from kbest.trees.tree import Tree
 from rerank.evaluation.oracle import candidate_counts, f1
 from rerank.evaluation.parseval import preset
 from rerank.learning.training import train_reranker
-from rerank.reranker import Reranker
+from rerank.model.config import load_config
+from rerank.reranker.reranker import Reranker
 
 FOLD_SIZE = 2000
 PROFILE = load_profile("tiger")

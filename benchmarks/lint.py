@@ -10,10 +10,10 @@ import time
 import click
 import numpy as np
 
-from kbest.labels import category
-from kbest.refinement.lint import corrupted, find_suspects
-from kbest.refinement.nodes import NodeTable
-from kbest.treebank import read_treebank
+from kbest.formats.treebank import read_treebank
+from kbest.transforms.refinement.lint import corrupted, find_suspects
+from kbest.transforms.refinement.nodes import NodeTable
+from kbest.trees.labels import category
 
 # Not the seed with which the finder injects the errors that it learns from.
 SEED = 1

@@ -8,10 +8,10 @@ from pathlib import Path
 import click
 from processes import measure, rerank
 
-from kbest.forking import forked_map
-from kbest.sentences import read_tokenized
-from rerank.model import Model
-from rerank.resuming import ResumableOutput
+from kbest.base.work.forking import forked_map
+from kbest.text.sentences import read_tokenized
+from rerank.decoding.resuming import ResumableOutput
+from rerank.model.model import Model
 
 LENGTHS = ((1, 10), (11, 20), (21, 40), (41, 80), (81, 500))
 

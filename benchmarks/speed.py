@@ -6,11 +6,11 @@ from pathlib import Path
 import click
 from processes import measure, rerank
 
+from kbest.formats.treebank import read_treebank
 from kbest.lists import read_lists
-from kbest.treebank import read_treebank
 from rerank.evaluation.files import evaluate_files
 from rerank.evaluation.parseval import preset
-from rerank.training import first_stage_summary
+from rerank.training.train import first_stage_summary
 
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 

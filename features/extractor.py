@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from features.analysis import Analyser, Analysis
-from features.collector import NameCollector, ValueCollector
+from features.analysis.collector import NameCollector, ValueCollector
+from features.analysis.matrix import ListFeatures
+from features.analysis.nodes import Analyser, Analysis
+from features.analysis.vocabulary import Vocabulary
 from features.family import Family, Training
-from features.matrix import ListFeatures
 from features.registry import FeatureSettings, family_class
-from features.vocabulary import Vocabulary
-from kbest.candidates import CandidateList
-from kbest.errors import InputError
-from kbest.profile import Profile
-from kbest.settings import from_table
-from kbest.tree import Tree
+from kbest.base.errors import InputError
+from kbest.base.settings import from_table
+from kbest.trees.candidates import CandidateList
+from kbest.trees.schemes.profile import Profile
+from kbest.trees.tree import Tree
 
 __all__ = ["FeatureExtractor", "FeatureSettings"]
 

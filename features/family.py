@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from features.corpus import AnalysedTrees, analyse_trees
+from features.analysis.corpus import AnalysedTrees, analyse_trees
 
 if TYPE_CHECKING:
-    from features.analysis import Analyser, Analysis
-    from features.collector import Collector
-    from kbest.tree import Tree
+    from features.analysis.collector import Collector
+    from features.analysis.nodes import Analyser, Analysis
+    from kbest.trees.tree import Tree
 
 
 @dataclass(frozen=True)

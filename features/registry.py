@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
-from kbest.errors import InputError
-from kbest.settings import from_table, suggestion
+from kbest.base.errors import InputError
+from kbest.base.settings import from_table, suggestion
 
 if TYPE_CHECKING:
     from features.family import Family
@@ -41,10 +41,10 @@ _UNRESERVED = {
     "tesniere": "features.families.tesniere:Tesniere",
     "dop": "features.families.dop:Dop",
     "fragments": "features.families.fragments:Fragments",
-    "violations": "features.bilingual.violations:Violations",
-    "span_differences": "features.bilingual.differences:SpanDifferences",
-    "tag_models": "features.bilingual.tags:TagModels",
-    "agreement": "features.bilingual.agreement:Agreement",
+    "violations": "features.families.bilingual.violations:Violations",
+    "span_differences": "features.families.bilingual.differences:SpanDifferences",
+    "tag_models": "features.families.bilingual.tags:TagModels",
+    "agreement": "features.families.bilingual.agreement:Agreement",
 }
 _registered: dict[str, type[Family]] = {}
 

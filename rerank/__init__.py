@@ -3,19 +3,23 @@
 They load on first use, so that the command line starts without numpy or numba.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from kbest.base.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from kbest.errors import InputError
-    from kbest.tree import Tree
-    from kbest.treebank import read_treebank
+    from kbest.base.errors import InputError
+    from kbest.formats.treebank import read_treebank
+    from kbest.trees.tree import Tree
     from rerank.api.estimator import TreeRanker
     from rerank.api.pipeline import Candidate, Pipeline, load
     from rerank.api.scoring import evaluate
     from rerank.api.training import train
     from rerank.api.trees import from_nltk, to_nltk
-    from rerank.decoding import Parse
+    from rerank.decoding.decoder import Parse
+
+# Released programs import some modules by the names that they had.
+__path__.append(f"{__path__[0]}/_moved")
 
 __all__ = [
     "Candidate",
@@ -34,24 +38,19 @@ __all__ = [
 
 _MODULES = {
     "Candidate": "rerank.api.pipeline",
-    "InputError": "kbest.errors",
-    "Parse": "rerank.decoding",
+    "InputError": "kbest.base.errors",
+    "Parse": "rerank.decoding.decoder",
     "Pipeline": "rerank.api.pipeline",
-    "Tree": "kbest.tree",
+    "Tree": "kbest.trees.tree",
     "TreeRanker": "rerank.api.estimator",
     "evaluate": "rerank.api.scoring",
     "from_nltk": "rerank.api.trees",
     "load": "rerank.api.pipeline",
-    "read_treebank": "kbest.treebank",
+    "read_treebank": "kbest.formats.treebank",
     "to_nltk": "rerank.api.trees",
     "train": "rerank.api.training",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_MODULES[name]), name)
+__getattr__ = lazy_names(__name__, _MODULES)
 
 
 def __dir__() -> list[str]:

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import click
 
-from kbest.labels import category
-from kbest.stages import Stages
-from kbest.tree import Tree
-from kbest.treebank import read_treebank
-from rerank.config import load_config
-from rerank.training import Corpus, train_model
+from kbest.base.work.stages import Stages
+from kbest.formats.treebank import read_treebank
+from kbest.trees.labels import category
+from kbest.trees.tree import Tree
+from rerank.model.config import load_config
+from rerank.training.train import Corpus, train_model
 
 ABOUT = {
     "name": "english",
@@ -62,7 +62,7 @@ def interleaved(*treebanks: Sequence[Tree]) -> list[Tree]:
 @click.command()
 @click.argument("gum", type=Path)
 @click.argument("craft", type=Path)
-@click.option("-o", "--output", default="rerank/bundled/english.model", show_default=True)
+@click.option("-o", "--output", default="rerank/model/bundled/english.model", show_default=True)
 @click.option("--cache", help="A folder for finished stages.")
 @click.option("-j", "--jobs", type=int)
 def main(gum: Path, craft: Path, output: str, cache: str | None, jobs: int | None) -> None:

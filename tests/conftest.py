@@ -4,8 +4,8 @@ import pytest
 from click.testing import CliRunner
 from hypothesis import settings
 
-from kbest.labels import category
-from kbest.treebank import read_treebank
+from kbest.formats.treebank import read_treebank
+from kbest.trees.labels import category
 from rerank.cli import main
 
 REPOSITORY = Path(__file__).resolve().parents[1]

@@ -1,3 +1,1 @@
-"""Features that compare the candidates with a parsed, word-aligned translation."""
-
-FAMILIES = ("violations", "span_differences", "tag_models", "agreement")
+"""Aligning a sentence with its translation, and projecting the one onto the other."""

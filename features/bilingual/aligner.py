@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from features.analysis.sites import Numbers
 from features.bilingual.sides import FORM, ONSET, STEM, TAG_COLUMN, Linked, Links
 from features.bilingual.tables import Table, combine
-from features.sites import Numbers
 
 Values = NDArray[Any]
 

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from features.analysis import PUNCTUATION, TAG, Indices, Records
+from features.analysis.keys import NONE, constant, helper
+from features.analysis.nodes import PUNCTUATION, TAG, Indices, Records
+from features.analysis.sites import Numbers
 from features.bilingual.projection import Projection
-from features.keys import NONE, constant, helper
-from features.sites import Numbers
-from kbest.jit import kernel
+from kbest.base.jit import kernel
 
 # What one word of the translation is to another, in its tree of dependencies.
 SAME, CHILD, DESCENDANT = constant("the same word"), constant("dependent"), constant("descendant")

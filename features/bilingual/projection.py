@@ -4,20 +4,18 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from features.analysis import TAG, Analysis, Indices, Records
+from features.analysis.keys import helper
+from features.analysis.nodes import TAG, Analysis, Indices, Records
+from features.analysis.sites import Numbers
 from features.bilingual.sides import IS_MARK, Language, Links, Side
+from features.bilingual.tag_counts import TagCounts
 from features.family import Family
-from features.keys import helper
-from features.sites import Numbers
-from kbest.jit import kernel
-
-if TYPE_CHECKING:
-    from features.bilingual.tags import TagCounts
+from kbest.base.jit import kernel
 
 CONTEXT_KEY = "translation"
 

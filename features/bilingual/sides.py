@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from features.analysis import TAG, Analyser, Analysis, Indices, Records
-from features.keys import symbol
-from features.sites import Numbers
-from features.vocabulary import Vocabulary
-from kbest.candidates import CandidateList
-from kbest.jit import kernel
-from kbest.profile import Profile
-from kbest.words import is_punctuation, word_key
+from features.analysis.keys import symbol
+from features.analysis.nodes import TAG, Analyser, Analysis, Indices, Records
+from features.analysis.sites import Numbers
+from features.analysis.vocabulary import Vocabulary
+from kbest.base.jit import kernel
+from kbest.trees.candidates import CandidateList
+from kbest.trees.schemes.profile import Profile
+from kbest.trees.words import is_punctuation, word_key
 
 Links = NDArray[np.int64]  # Rows of a position in the sentence and one in its translation.
 

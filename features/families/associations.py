@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from features.analysis import (
+from features.analysis.arguments import list_arguments, marker
+from features.analysis.keys import EMPTY, NONE, helper, join, symbol
+from features.analysis.nodes import (
     ADVERB,
     ARGUMENT,
     CLAUSE,
@@ -20,13 +22,11 @@ from features.analysis import (
     Indices,
     Records,
 )
-from features.arguments import list_arguments, marker
+from features.analysis.sites import Numbers
 from features.generative.events import Factor, WittenBell, event
 from features.generative.model import EventFamily, Reals, below_first
-from features.keys import EMPTY, NONE, helper, join, symbol
-from features.sites import Numbers
-from kbest.jit import integer, kernel
-from kbest.labels import ROOT
+from kbest.base.jit import integer, kernel
+from kbest.trees.labels import ROOT
 
 _ATTACHMENTS = ("preposition_attachment", "adverb_attachment")
 _PAIRS = ("noun_preposition", "noun_conjunction", "frame", "simple_frame", "argument")

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from features.analysis import (
+from features.analysis.arguments import is_conjunct, marker
+from features.analysis.keys import EMPTY, join
+from features.analysis.nodes import (
     ADJECTIVE,
     GENITIVE,
     NOUN,
@@ -13,12 +15,10 @@ from features.analysis import (
     Indices,
     Records,
 )
-from features.arguments import is_conjunct, marker
+from features.analysis.sites import Numbers
 from features.generative.events import Factor, WittenBell, event
 from features.generative.model import EventFamily, Reals
-from features.keys import EMPTY, join
-from features.sites import Numbers
-from kbest.jit import integer, kernel
+from kbest.base.jit import integer, kernel
 
 _SMOOTHING = WittenBell(strength=1)
 _FACTORS = (

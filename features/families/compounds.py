@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from features.analysis import NOUN_PHRASE, TAG, Analysis, Indices, Records, bucket
-from features.collector import Collector
+from features.analysis.collector import Collector
+from features.analysis.keys import EMPTY, emit, join, symbol
+from features.analysis.nodes import NOUN_PHRASE, TAG, Analysis, Indices, Records, bucket
+from features.analysis.sites import Numbers, Scope
 from features.family import Family
-from features.keys import EMPTY, emit, join, symbol
-from features.sites import Numbers, Scope
-from kbest.jit import kernel
+from kbest.base.jit import kernel
 
 _SHORT = 6
 _OPENING, _HYPHEN, _SLASH = symbol("("), symbol("-"), symbol("/")

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from features.analysis import TAG, Analysis, Indices, Records
-from features.collector import Collector
+from features.analysis.collector import Collector
+from features.analysis.keys import emit, join
+from features.analysis.nodes import TAG, Analysis, Indices, Records
+from features.analysis.sites import Numbers, Scope, find, hash_table
 from features.family import Family
-from features.keys import emit, join
-from features.sites import Numbers, Scope, find, hash_table
-from kbest.candidates import SCORE, CandidateList
-from kbest.jit import kernel
+from kbest.base.jit import kernel
+from kbest.trees.candidates import SCORE, CandidateList
 
 Shares = NDArray[np.float64]
 

@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from features.analysis import (
+from features.analysis.collector import Collector
+from features.analysis.keys import NONE, emit, helper, join
+from features.analysis.nodes import (
     CONJUNCTION,
     COORDINATION,
     PUNCTUATION,
@@ -13,11 +15,9 @@ from features.analysis import (
     Records,
     bucket,
 )
-from features.collector import Collector
+from features.analysis.sites import Numbers, Scope
 from features.family import Family
-from features.keys import NONE, emit, helper, join
-from features.sites import Numbers, Scope
-from kbest.jit import kernel
+from kbest.base.jit import kernel
 
 _LEVELS = 5
 _SHARE_STEPS = 4

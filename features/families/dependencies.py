@@ -1,6 +1,8 @@
 """Pairs of a head and a dependent, from both words down to their tags."""
 
-from features.analysis import (
+from features.analysis.collector import Collector
+from features.analysis.keys import LEFT, RIGHT, emit, join
+from features.analysis.nodes import (
     CONJUNCTION,
     COORDINATION,
     PUNCTUATION,
@@ -10,11 +12,9 @@ from features.analysis import (
     Records,
     bucket,
 )
-from features.collector import Collector
+from features.analysis.sites import Numbers, Scope
 from features.family import Family
-from features.keys import LEFT, RIGHT, emit, join
-from features.sites import Numbers, Scope
-from kbest.jit import kernel
+from kbest.base.jit import kernel
 
 
 class Dependencies(Family):

@@ -6,13 +6,13 @@ from typing import Any, ClassVar, Self
 
 from numpy.typing import NDArray
 
-from features.analysis import Analysis
+from features.analysis.nodes import Analysis
 from features.family import Family, Training
-from kbest.fragments.grammar import FragmentGrammar
-from kbest.fragments.nodes import Nodes
-from kbest.fragments.settings import FragmentSettings
-from kbest.labels import category
-from kbest.tree import with_root
+from kbest.parsers.fragments.grammar import FragmentGrammar
+from kbest.parsers.fragments.nodes import Nodes
+from kbest.parsers.fragments.settings import FragmentSettings
+from kbest.trees.labels import category
+from kbest.trees.tree import with_root
 
 
 class FragmentFamily(Family):

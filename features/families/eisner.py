@@ -12,19 +12,19 @@ from typing import Any, Literal
 
 import numpy as np
 
-from features.analysis import TAG, Analyser, Analysis, Indices, Records
-from features.corpus import AnalysedTrees
-from features.families.sangati import END, token
+from features.analysis.corpus import AnalysedTrees
+from features.analysis.keys import END, NONE, constant, helper, join
+from features.analysis.nodes import TAG, Analyser, Analysis, Indices, Records
+from features.analysis.sites import Numbers
+from features.families.sangati import token
 from features.family import Training
 from features.generative.counts import Counts
 from features.generative.events import Additive, Factor, event
 from features.generative.model import EventFamily, Reals, below_first
-from features.keys import NONE, constant, helper, join
-from features.sites import Numbers
-from kbest.errors import InputError
-from kbest.jit import integer, kernel
-from kbest.parallel import fold_ranges
-from kbest.settings import bounded
+from kbest.base.errors import InputError
+from kbest.base.jit import integer, kernel
+from kbest.base.settings import bounded
+from kbest.base.work.parallel import fold_ranges
 
 _FACTORS = (
     Factor("trigram_tag", (1, 1, 1), Additive()),

@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from features.analysis import (
+from features.analysis.collector import Collector
+from features.analysis.keys import LEFT, NONE, RIGHT, constant, emit, helper, join, symbol
+from features.analysis.nodes import (
     ARGUMENT,
     CLAUSE,
     CONJUNCTION,
@@ -29,17 +31,15 @@ from features.analysis import (
     Records,
     bucket,
 )
-from features.collector import Collector
+from features.analysis.sites import Numbers, Scope
 from features.family import Family, Training
-from features.keys import LEFT, NONE, RIGHT, constant, emit, helper, join, symbol
-from features.sites import Numbers, Scope
-from kbest.errors import InputError
-from kbest.jit import kernel
-from kbest.labels import split_label
-from kbest.profile import Profile
-from kbest.states import string_list
-from kbest.textio import read_lines
-from kbest.words import word_key
+from kbest.base.errors import InputError
+from kbest.base.jit import kernel
+from kbest.base.states import string_list
+from kbest.base.textio import read_lines
+from kbest.trees.labels import split_label
+from kbest.trees.schemes.profile import Profile
+from kbest.trees.words import word_key
 
 # What the kernels know of each node. Leaves are numbers of nodes, and -1 stands for no noun.
 _ROLE, _KINDS, _HEAD_LEAF, _CONTENT_LEAF, _LAST_NOUN = range(5)

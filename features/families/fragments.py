@@ -7,19 +7,19 @@ from typing import ClassVar
 
 import numpy as np
 
-from features.analysis import Analysis, Indices, Records
-from features.collector import Collector
+from features.analysis.collector import Collector
+from features.analysis.keys import emit, join, symbol
+from features.analysis.nodes import Analysis, Indices, Records
+from features.analysis.sites import Numbers, Scope
 from features.families.dop import FragmentFamily
-from features.keys import emit, join, symbol
-from features.sites import Numbers, Scope
-from kbest.chart.forest import HEAD, RULE
-from kbest.fragments.grammar import FragmentGrammar
-from kbest.fragments.listing import opening
-from kbest.fragments.reduction import FIRST_FRAGMENT
-from kbest.fragments.settings import FragmentSettings
-from kbest.jit import kernel
-from kbest.settings import bounded
-from kbest.words import escape_word
+from kbest.base.jit import kernel
+from kbest.base.settings import bounded
+from kbest.parsers.fragments.grammar import FragmentGrammar
+from kbest.parsers.fragments.listing import opening
+from kbest.parsers.fragments.reduction import FIRST_FRAGMENT
+from kbest.parsers.fragments.settings import FragmentSettings
+from kbest.parsers.grammar.edges import HEAD, RULE
+from kbest.trees.words import escape_word
 
 
 class Fragments(FragmentFamily):

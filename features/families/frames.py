@@ -2,7 +2,10 @@
 
 from typing import Any
 
-from features.analysis import (
+from features.analysis.arguments import marker
+from features.analysis.collector import Collector
+from features.analysis.keys import EMPTY, constant, emit, helper, join
+from features.analysis.nodes import (
     ARGUMENT,
     CLAUSE,
     COORDINATION,
@@ -16,12 +19,9 @@ from features.analysis import (
     Indices,
     Records,
 )
-from features.arguments import marker
-from features.collector import Collector
+from features.analysis.sites import Numbers, Scope
 from features.family import Family
-from features.keys import EMPTY, constant, emit, helper, join
-from features.sites import Numbers, Scope
-from kbest.jit import kernel
+from kbest.base.jit import kernel
 
 _VERB_PLACE = constant("_")
 

@@ -5,7 +5,9 @@ They are the first candidate's tags, so that a phrase has the same neighbours in
 
 import numpy as np
 
-from features.analysis import (
+from features.analysis.collector import Collector
+from features.analysis.keys import LEFT, NONE, RIGHT, emit, join
+from features.analysis.nodes import (
     CONJUNCTION,
     PUNCTUATION,
     TAG,
@@ -15,11 +17,9 @@ from features.analysis import (
     Records,
     bucket,
 )
-from features.collector import Collector
+from features.analysis.sites import Numbers, Scope
 from features.family import Family
-from features.keys import LEFT, NONE, RIGHT, emit, join
-from features.sites import Numbers, Scope
-from kbest.jit import kernel
+from kbest.base.jit import kernel
 
 _CATEGORY, _CLASSES = range(2)
 

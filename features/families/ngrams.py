@@ -1,11 +1,11 @@
 """Tree n-grams: the smallest piece of a tree that joins two or three neighbouring words."""
 
-from features.analysis import TAG, Analysis, Indices, Records
-from features.collector import Collector
+from features.analysis.collector import Collector
+from features.analysis.keys import EMPTY, emit, join
+from features.analysis.nodes import TAG, Analysis, Indices, Records
+from features.analysis.sites import Numbers, Scope
 from features.family import Family
-from features.keys import EMPTY, emit, join
-from features.sites import Numbers, Scope
-from kbest.jit import kernel
+from kbest.base.jit import kernel
 
 
 class Ngrams(Family):

@@ -1,11 +1,11 @@
 """A treebank PCFG: each phrase's children at once, and each tag's word."""
 
-from features.analysis import TAG, Indices, Records
+from features.analysis.keys import EMPTY, join
+from features.analysis.nodes import TAG, Indices, Records
+from features.analysis.sites import Numbers
 from features.generative.events import Factor, WittenBell, event
 from features.generative.model import EventFamily
-from features.keys import EMPTY, join
-from features.sites import Numbers
-from kbest.jit import kernel
+from kbest.base.jit import kernel
 
 RULE, WORD = range(2)
 

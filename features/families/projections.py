@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from features.analysis import PUNCTUATION, TAG, Analysis, Indices, Records
-from features.collector import Collector
+from features.analysis.collector import Collector
+from features.analysis.keys import emit, join
+from features.analysis.nodes import PUNCTUATION, TAG, Analysis, Indices, Records
+from features.analysis.sites import Numbers, Scope
 from features.family import Family
-from features.keys import emit, join
-from features.sites import Numbers, Scope
-from kbest.jit import kernel
+from kbest.base.jit import kernel
 
 
 class Projections(Family):

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from features.analysis import FUNCTION_WORD, PUNCTUATION, TAG, Analysis, Indices, Records
-from features.collector import Collector
+from features.analysis.collector import Collector
+from features.analysis.keys import EMPTY, NONE, emit, helper, join
+from features.analysis.nodes import FUNCTION_WORD, PUNCTUATION, TAG, Analysis, Indices, Records
+from features.analysis.sites import Numbers, Scope
 from features.family import Family
-from features.keys import EMPTY, NONE, emit, helper, join
-from features.sites import Numbers, Scope
-from kbest.jit import kernel
+from kbest.base.jit import kernel
 
 
 class Rules(Family):

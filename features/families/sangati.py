@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from features.analysis import (
+from features.analysis.keys import END, LEFT, NONE, RIGHT, constant, helper, join, symbol
+from features.analysis.nodes import (
     CONJUNCTION,
     FUNCTION_WORD,
     PUNCTUATION,
@@ -14,15 +15,14 @@ from features.analysis import (
     Indices,
     Records,
 )
+from features.analysis.sites import Numbers
 from features.generative import constituents
 from features.generative.dependents import list_dependents
 from features.generative.events import Additive, EventKernel, Factor, event
 from features.generative.model import EventFamily, Reals
-from features.keys import LEFT, NONE, RIGHT, constant, helper, join, symbol
-from features.sites import Numbers
-from kbest.jit import integer, kernel
-from kbest.labels import ROOT
-from kbest.settings import bounded
+from kbest.base.jit import integer, kernel
+from kbest.base.settings import bounded
+from kbest.trees.labels import ROOT
 
 _FACTORS = (
     *constituents.FACTORS,
@@ -32,7 +32,7 @@ _FACTORS = (
     Factor("distance", (1, 1), Additive()),
 )
 _TAG, _WORD, _LEAF, _DISTANCE = range(len(constituents.FACTORS), len(_FACTORS))
-_STOP, END = constant("<stop>"), constant("</s>")
+_STOP = constant("<stop>")
 _ROOT = symbol(ROOT)
 _CLOSED = FUNCTION_WORD | CONJUNCTION | PUNCTUATION
 

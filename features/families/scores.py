@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from features.analysis import Analysis
+from features.analysis.nodes import Analysis
 from features.family import Family, Training
-from kbest.errors import InputError
-from kbest.states import string_list
+from kbest.base.errors import InputError
+from kbest.base.states import string_list
 
 # How far below the list's worst finite score an impossible candidate is put.
 _IMPOSSIBLE_MARGIN = 10.0

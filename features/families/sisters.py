@@ -1,11 +1,11 @@
 """Right-sister insertion: a phrase grows by one last child at a time, until it stops."""
 
-from features.analysis import TAG, Indices, Records
+from features.analysis.keys import NONE, constant, join
+from features.analysis.nodes import TAG, Indices, Records
+from features.analysis.sites import Numbers
 from features.generative.events import Factor, WittenBell, event
 from features.generative.model import EventFamily
-from features.keys import NONE, constant, join
-from features.sites import Numbers
-from kbest.jit import kernel
+from kbest.base.jit import kernel
 
 SISTER, WORD = range(2)
 STOP = constant("<stop>")

@@ -4,13 +4,13 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from features.analysis import TAG, Analysis, Indices, Records, bucket
-from features.collector import Collector
+from features.analysis.collector import Collector
+from features.analysis.keys import EMPTY, NONE, constant, emit, helper, join, symbol
+from features.analysis.nodes import TAG, Analysis, Indices, Records, bucket
+from features.analysis.sites import Numbers, Scope
+from features.analysis.vocabulary import MARGIN
 from features.family import Family
-from features.keys import EMPTY, NONE, constant, emit, helper, join, symbol
-from features.sites import Numbers, Scope
-from features.vocabulary import MARGIN
-from kbest.jit import kernel
+from kbest.base.jit import kernel
 
 _GAP = constant("...")
 _SHAPE_EDGE = 2

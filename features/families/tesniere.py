@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from features.analysis import Analyser, Analysis
+from features.analysis.nodes import Analyser, Analysis
+from features.analysis.sites import Numbers
 from features.generative.events import collect_events
 from features.generative.model import Estimates, EventFamily, Reals
-from features.sites import Numbers
-from features.tesniere.conversion import Converter
-from features.tesniere.events import ALTERNATIVE, FACTORS, block_events, tagger_events
-from kbest.settings import bounded
+from features.generative.tesniere.conversion import Converter
+from features.generative.tesniere.events import ALTERNATIVE, FACTORS, block_events, tagger_events
+from kbest.base.settings import bounded
 
 _EVENTS_PER_WORD = 5
 

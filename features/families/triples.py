@@ -1,11 +1,18 @@
 """Dependencies between three words: siblings, grandparents and prepositional attachments."""
 
-from features.analysis import PREPOSITIONAL_PHRASE, PUNCTUATION, TAG, Analysis, Indices, Records
-from features.collector import Collector
+from features.analysis.collector import Collector
+from features.analysis.keys import LEFT, NONE, RIGHT, emit, join
+from features.analysis.nodes import (
+    PREPOSITIONAL_PHRASE,
+    PUNCTUATION,
+    TAG,
+    Analysis,
+    Indices,
+    Records,
+)
+from features.analysis.sites import Numbers, Scope
 from features.family import Family
-from features.keys import LEFT, NONE, RIGHT, emit, join
-from features.sites import Numbers, Scope
-from kbest.jit import kernel
+from kbest.base.jit import kernel
 
 
 class Triples(Family):

@@ -4,7 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from features.analysis import (
+from features.analysis.clusters import Clusters
+from features.analysis.collector import Collector
+from features.analysis.keys import EMPTY, LEFT, RIGHT, emit, join
+from features.analysis.nodes import (
     NOUN,
     PREPOSITIONAL_PHRASE,
     PUNCTUATION,
@@ -15,15 +18,12 @@ from features.analysis import (
     Records,
     bucket,
 )
-from features.clusters import Clusters
-from features.collector import Collector
+from features.analysis.sites import Numbers, Scope
 from features.family import Training
 from features.generative.events import Factor, WittenBell, event
 from features.generative.model import EventFamily, Reals, below_first
-from features.keys import EMPTY, LEFT, RIGHT, emit, join
-from features.sites import Numbers, Scope
-from kbest.jit import integer, kernel
-from kbest.settings import bounded
+from kbest.base.jit import integer, kernel
+from kbest.base.settings import bounded
 
 _NOUN_PREPOSITION, _VERB_PREPOSITION = range(2)
 

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from features.analysis import Indices
-from kbest.jit import kernel
+from features.analysis.nodes import Indices
+from kbest.base.jit import kernel
 
 Floats = NDArray[np.float64]
 

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from features.analysis import Indices
+from features.analysis.nodes import Indices
 from features.functions.crf import GROUPS, TRACKED
-from kbest.states import integers, string_list
+from kbest.base.states import integers, string_list
 
 # From this many examples on, a category takes only the functions seen under the same parent.
 _TRUSTED = 100

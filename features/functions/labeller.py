@@ -9,18 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from features.analysis import Analyser
+from features.analysis.nodes import Analyser
+from features.analysis.vocabulary import Vocabulary
 from features.functions.crf import END, STATES, Floats
 from features.functions.inventory import Inventory
 from features.functions.search import Unfolded, choose_functions, distinct_uses
 from features.functions.spelling import BOUNDARY
 from features.functions.templates import Phrases
 from features.functions.training import TRANSITION_LIMIT, Weights, fit_weights
-from features.vocabulary import Vocabulary
-from kbest.candidates import CandidateList
-from kbest.labels import ROOT_LABELS, category, split_label
-from kbest.profile import Profile
-from kbest.tree import Tree, with_root
+from kbest.trees.candidates import CandidateList
+from kbest.trees.labels import ROOT_LABELS, category, split_label
+from kbest.trees.schemes.profile import Profile
+from kbest.trees.tree import Tree, with_root
 
 FUNCTIONS = "functions"  # The name of the score that `FunctionLabeller.label` adds.
 

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from features.analysis import Indices, Records
+from features.analysis.keys import join
+from features.analysis.nodes import Indices, Records
+from features.analysis.sites import Numbers, find, hash_table
 from features.functions.crf import Floats, Lattice, best_labelling, log_partition
 from features.functions.inventory import Choices
 from features.functions.templates import FEATURES, Phrases, find_features, score_children
 from features.functions.training import Weights
-from features.keys import join
-from features.sites import Numbers, find, hash_table
-from kbest.jit import integer, kernel
+from kbest.base.jit import integer, kernel
 
 
 class Unfolded(NamedTuple):

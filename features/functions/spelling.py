@@ -9,8 +9,8 @@ from zlib import crc32
 
 import numpy as np
 
-from features.analysis import Records
-from kbest.words import word_key
+from features.analysis.nodes import Records
+from kbest.trees.words import word_key
 
 SPELLING = np.dtype(
     [

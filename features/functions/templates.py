@@ -11,15 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from features.analysis import PUNCTUATION, Analyser, Indices, Records, bucket
+from features.analysis.keys import NONE, join
+from features.analysis.nodes import PUNCTUATION, Analyser, Indices, Records, bucket
+from features.analysis.sites import Numbers
 from features.functions.crf import Floats
 from features.functions.inventory import Choices, Inventory
 from features.functions.spelling import spellings
-from features.keys import NONE, join
-from features.sites import Numbers
-from kbest.candidates import CandidateList
-from kbest.jit import kernel
-from kbest.labels import category
+from kbest.base.jit import kernel
+from kbest.trees.candidates import CandidateList
+from kbest.trees.labels import category
 
 FEATURES = 64
 

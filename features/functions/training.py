@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from features.analysis import Indices
+from features.analysis.keys import join
+from features.analysis.nodes import Indices
 from features.functions.crf import END, STATES, Floats, Lattice, gradient, log_partition
 from features.functions.inventory import Choices
 from features.functions.templates import FEATURES, Phrases, find_features, score_children
-from features.keys import join
-from kbest.jit import integer, kernel
+from kbest.base.jit import integer, kernel
 
 TRANSITION_LIMIT = 30.0  # Keeps every sum of factors finite and above zero.
 

@@ -1,10 +1,10 @@
 """A lexicalised constituent model after Collins 1999: the head child, then its sisters outwards."""
 
-from features.analysis import TAG, Indices, Records
+from features.analysis.keys import LEFT, NONE, RIGHT, constant, join
+from features.analysis.nodes import TAG, Indices, Records
+from features.analysis.sites import Numbers
 from features.generative.events import Factor, WittenBell, event
-from features.keys import LEFT, NONE, RIGHT, constant, join
-from features.sites import Numbers
-from kbest.jit import kernel
+from kbest.base.jit import kernel
 
 FACTORS = (
     Factor("head_child", (1, 1, 1), WittenBell()),

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from features.keys import helper, join
-from features.sites import Numbers
-from kbest.jit import kernel
+from features.analysis.keys import helper, join
+from features.analysis.sites import Numbers
+from kbest.base.jit import kernel
 
 _KEY_BITS = 63
 _OUTCOME_BITS = 24

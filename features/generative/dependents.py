@@ -1,8 +1,8 @@
 """The dependency tree that head rules find in a phrase."""
 
-from features.analysis import TAG, Indices, Records
-from features.keys import helper
-from features.sites import Numbers
+from features.analysis.keys import helper
+from features.analysis.nodes import TAG, Indices, Records
+from features.analysis.sites import Numbers
 
 
 @helper

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from features.analysis import Analysis, Records
-from features.keys import helper
-from features.sites import Numbers
+from features.analysis.keys import helper
+from features.analysis.nodes import Analysis, Records
+from features.analysis.sites import Numbers
 
 MAX_CONTEXTS = 5
 SITE, FACTOR, OUTCOME, CONTEXTS = range(4)  # The columns of a table of events.

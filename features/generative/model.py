@@ -10,8 +10,10 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from features.analysis import Analyser, Analysis, Indices
-from features.corpus import AnalysedTrees
+from features.analysis.corpus import AnalysedTrees
+from features.analysis.keys import join
+from features.analysis.nodes import Analyser, Analysis, Indices
+from features.analysis.sites import Numbers, find, hash_table
 from features.family import Family, Training
 from features.generative.counts import Counts, count_key
 from features.generative.events import (
@@ -25,9 +27,7 @@ from features.generative.events import (
     Factor,
     read_events,
 )
-from features.keys import join
-from features.sites import Numbers, find, hash_table
-from kbest.jit import kernel
+from kbest.base.jit import kernel
 
 Reals = NDArray[np.float64]
 

@@ -1,7 +1,7 @@
 """Penn brackets over several lines."""
 
 from kbest.drawing.text import WIDTH
-from kbest.tree import Tree
+from kbest.trees.tree import Tree
 
 _STEP = "  "
 _DEEPEST = 40  # Indenting without end would take space in the square of the depth.

@@ -5,7 +5,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from kbest.drawing.text import cells, visible
-from kbest.tree import Tree
+from kbest.trees.tree import Tree
 
 _GAP = 2
 

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from kbest.drawing.layout import lay_out, numbered, word_widths
 from kbest.drawing.markup import Markup, element
 from kbest.drawing.text import cells
-from kbest.tree import Tree
+from kbest.trees.tree import Tree
 
 # In pixels. The font is monospaced, since only then is a text's width known without a browser.
 _FONT_SIZE = 12

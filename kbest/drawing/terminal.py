@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 from kbest.drawing.layout import Layout, Node, lay_out, numbered, word_widths
 from kbest.drawing.text import WIDTH, cells
-from kbest.tree import Tree
+from kbest.trees.tree import Tree
 
 # A piece of a horizontal line, by whether it goes on to the left, right, up and down.
 _JOINTS = {

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from kbest.labels import PARENTHETICAL, STTS_BRACKET_TAGS, split_label
-from kbest.profile import Profile
-from kbest.tree import Tree
+from kbest.trees.labels import PARENTHETICAL, STTS_BRACKET_TAGS, split_label
+from kbest.trees.schemes.profile import Profile
+from kbest.trees.tree import Tree
 
 _CELL_SPELLING = str.maketrans("\t\n\r\f\v", "     ")
 

@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 
-from kbest.brackets import read_brackets
-from kbest.errors import InputError
-from kbest.labels import EMPTY_TAG, category
-from kbest.tree import Tree
+from kbest.base.errors import InputError
+from kbest.trees.brackets import read_brackets
+from kbest.trees.labels import EMPTY_TAG, category
+from kbest.trees.tree import Tree
 
 _SAMPLE = 20
 _FEATURES = re.compile("##(.*)##")

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterable, Iterator
 
-from kbest.brackets import is_comment, parse_tree
-from kbest.errors import InputError
-from kbest.formats.graph import Graph
-from kbest.tree import Tree
-from kbest.words import unescape_word
+from kbest.base.errors import InputError
+from kbest.trees.brackets import is_comment, parse_tree
+from kbest.trees.crossing.graph import Graph
+from kbest.trees.tree import Tree
+from kbest.trees.words import unescape_word
 
 _LEAF = re.compile(r"([0-9]{1,9})(?:=(.+))?", re.DOTALL)
 _SPELLINGS = {"#LRB#": "(", "#RRB#": ")"}

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable, Iterator
 
-from kbest.errors import InputError
-from kbest.formats.graph import NOTHING, VIRTUAL_ROOT, Graph, Node, optional
+from kbest.base.errors import InputError
+from kbest.trees.crossing.graph import NOTHING, VIRTUAL_ROOT, Graph, Node, optional
 
 _FIRST_PHRASE = 500
 _PHRASE = re.compile(r"#([5-9][0-9]{2}|[1-9][0-9]{3,8})")

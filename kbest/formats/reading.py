@@ -4,12 +4,12 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 
-from kbest.brackets import is_comment
-from kbest.errors import InputError
+from kbest.base.errors import InputError
+from kbest.base.textio import MAX_TREES_LINE, FilePath, read_lines
 from kbest.formats import dialects, discbracket, export, tiger_xml
-from kbest.formats.graph import Graph
-from kbest.textio import MAX_TREES_LINE, FilePath, read_lines
-from kbest.tree import Tree
+from kbest.trees.brackets import is_comment
+from kbest.trees.crossing.graph import Graph
+from kbest.trees.tree import Tree
 
 Reader = Callable[[Iterable[str]], Iterator[tuple[int, Tree | Graph]]]
 

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Iterator
 from xml.parsers import expat
 
-from kbest.errors import InputError
-from kbest.formats.graph import NOTHING, Graph, Node, optional
+from kbest.base.errors import InputError
+from kbest.trees.crossing.graph import NOTHING, Graph, Node, optional
 
 _CHUNK = 1 << 16
 _LONGEST_ENTITY = 100

@@ -6,16 +6,17 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import chain, islice
 
-from kbest.errors import InputError
+from kbest.base.errors import InputError
+from kbest.base.textio import FilePath, source_name
 from kbest.formats import discbracket, export, tiger_xml
 from kbest.formats.conllu import format_conllu
-from kbest.formats.graph import Graph
-from kbest.formats.raising import continuous_tree
 from kbest.formats.reading import read_sentences, treebank_lines
-from kbest.profile import Profile, detect_profile
-from kbest.textio import FilePath, source_name
-from kbest.tree import Tree
-from kbest.treebank import clean, treebank_files
+from kbest.formats.treebank import treebank_files
+from kbest.trees.cleaning import clean
+from kbest.trees.crossing.graph import Graph
+from kbest.trees.crossing.raising import continuous_tree
+from kbest.trees.schemes.profile import Profile, detect_profile
+from kbest.trees.tree import Tree
 
 _log = logging.getLogger(__name__)
 _PROFILE_SAMPLE = 2000

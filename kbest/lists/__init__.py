@@ -3,8 +3,9 @@
 The functions load on first use, so that ``kbest.lists.names`` imports without numpy.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from kbest.base.lazy import lazy_names
 
 if TYPE_CHECKING:
     from kbest.lists.alignment import align_lists
@@ -13,15 +14,12 @@ if TYPE_CHECKING:
 
 __all__ = ["align_lists", "format_list", "read_lists", "write_lists"]
 
-_MODULES = {
-    "align_lists": "alignment",
-    "format_list": "writing",
-    "read_lists": "reading",
-    "write_lists": "writing",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+__getattr__ = lazy_names(
+    __name__,
+    {
+        "align_lists": ".alignment",
+        "format_list": ".writing",
+        "read_lists": ".reading",
+        "write_lists": ".writing",
+    },
+)

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from kbest.candidates import CandidateList
-from kbest.errors import InputError
+from kbest.base.errors import InputError
 from kbest.lists.block import FileList
 from kbest.lists.spelling import describe_mismatch
+from kbest.trees.candidates import CandidateList
 
 
 def align_lists(

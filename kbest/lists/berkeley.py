@@ -6,12 +6,12 @@ from dataclasses import replace
 from functools import lru_cache, partial
 from itertools import chain
 
-from kbest.candidates import SCORE
-from kbest.errors import InputError
+from kbest.base.errors import InputError
 from kbest.lists import bllip
 from kbest.lists.block import FileList
 from kbest.lists.lines import Lines, Row, read_number, split_at_blanks, unexpected
-from kbest.words import escape_word
+from kbest.trees.candidates import SCORE
+from kbest.trees.words import escape_word
 
 _NO_PARSE = "(())"
 _SENTENCE_LIKELIHOOD = "sentence_likelihood"

@@ -4,8 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 
-from kbest.candidates import SCORE
-from kbest.errors import InputError
+from kbest.base.errors import InputError
 from kbest.lists.block import FileList, failure
 from kbest.lists.lines import (
     Lines,
@@ -16,7 +15,8 @@ from kbest.lists.lines import (
     unexpected,
 )
 from kbest.lists.rendering import spell_label
-from kbest.words import escape_word, unescape_word
+from kbest.trees.candidates import SCORE
+from kbest.trees.words import escape_word, unescape_word
 
 NO_PARSE = "No parse for:"
 PROBABILITY = re.compile(r"(log)?vitprob=\s*([^\s(]+)\s*")

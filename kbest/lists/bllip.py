@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from kbest.candidates import SCORE, CandidateList
-from kbest.errors import InputError
+from kbest.base.errors import InputError
 from kbest.lists.block import MAX_CANDIDATES, Block, FileList, failure, too_many_candidates
 from kbest.lists.lines import Lines, read_number, read_tree, unexpected, without_blanks
 from kbest.lists.rendering import render_trees
+from kbest.trees.candidates import SCORE, CandidateList
 
 HEADER = re.compile(r"([0-9]{1,18})[ \t]+[^\s(|]\S*")
 ONE_BEST = re.compile(r"(?:<[^>]*> *)?(?=\(S1\b)")

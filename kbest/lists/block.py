@@ -9,13 +9,13 @@ from itertools import accumulate, zip_longest
 import numpy as np
 from numpy.typing import NDArray
 
-from kbest.brackets import parse_tree
-from kbest.candidates import CandidateList
-from kbest.errors import InputError
-from kbest.labels import EMPTY_TAG, ROOT_LABELS, without_indices
+from kbest.base.errors import InputError
 from kbest.lists.scanner import MAX_DEPTH, scan_trees
-from kbest.tree import Tree
-from kbest.treebank import clean
+from kbest.trees.brackets import parse_tree
+from kbest.trees.candidates import CandidateList
+from kbest.trees.cleaning import clean
+from kbest.trees.labels import EMPTY_TAG, ROOT_LABELS, without_indices
+from kbest.trees.tree import Tree
 
 MAX_CANDIDATES = 10_000
 

@@ -3,7 +3,7 @@
 import re
 from itertools import chain
 
-from kbest.errors import InputError
+from kbest.base.errors import InputError
 from kbest.lists import bitpar, bllip, discodop, moses, stanford
 from kbest.lists.lines import Lines, tree_words
 from kbest.lists.names import READ_FORMATS

@@ -4,12 +4,12 @@ import math
 import re
 from collections.abc import Iterator
 
-from kbest.brackets import parse_tree
-from kbest.candidates import SCORE
-from kbest.errors import InputError
+from kbest.base.errors import InputError
 from kbest.lists.block import Block, FileList, failure
 from kbest.lists.lines import Lines, read_log_of, tree_words, unexpected, without_blanks
-from kbest.tree import Tree
+from kbest.trees.brackets import parse_tree
+from kbest.trees.candidates import SCORE
+from kbest.trees.tree import Tree
 
 PROBABILITY = re.compile(r"(?:^|(?<=\))\s+)prob=(\S+)$")
 FIRST_LEAF = re.compile(r" 0=[^ ()]+\)")

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kbest.candidates import SCORE, CandidateList
-from kbest.errors import InputError
-from kbest.labels import ROOT
+from kbest.base.errors import InputError
 from kbest.lists.block import Block, FileList
 from kbest.lists.lines import Lines, without_blanks
 from kbest.lists.rendering import render_trees, spell_label
 from kbest.lists.spelling import describe_mismatch
+from kbest.trees.candidates import SCORE, CandidateList
+from kbest.trees.labels import ROOT
 
 VERSION = 1
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain, islice
 from operator import itemgetter
 
-from kbest.errors import InputError
+from kbest.base.errors import InputError
 from kbest.lists.block import MAX_CANDIDATES, Block
 
 # Line numbers and stripped lines.

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterator
 
-from kbest.candidates import SCORE
-from kbest.errors import InputError
+from kbest.base.errors import InputError
 from kbest.lists.block import Block, FileList, failure
 from kbest.lists.lines import Lines, read_number, unexpected, without_blanks
 from kbest.lists.spelling import unescape_entities
+from kbest.trees.candidates import SCORE
 
 START = re.compile(r"([0-9]{1,18})\s*\|\|\|")
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from kbest.candidates import CandidateList
-from kbest.errors import InputError
+from kbest.base.errors import InputError
+from kbest.base.textio import MAX_TREES_LINE, FilePath, read_lines, source_name
 from kbest.lists import berkeley, bitpar, bllip, discodop, jsonl, moses, stanford
 from kbest.lists.detection import detect_format
 from kbest.lists.lines import Lines
-from kbest.textio import MAX_TREES_LINE, FilePath, read_lines, source_name
+from kbest.trees.candidates import CandidateList
 
 _READERS: dict[str, Callable[[Lines], Iterator[CandidateList]]] = {
     "jsonl": jsonl.read,

@@ -3,10 +3,10 @@
 from functools import lru_cache
 from itertools import pairwise
 
-from kbest.candidates import CandidateList
-from kbest.labels import ROOT
-from kbest.tree import Tree
-from kbest.words import escape_word
+from kbest.trees.candidates import CandidateList
+from kbest.trees.labels import ROOT
+from kbest.trees.tree import Tree
+from kbest.trees.words import escape_word
 
 
 @lru_cache(maxsize=1 << 14)

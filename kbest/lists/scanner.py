@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from kbest.candidates import CandidateList
-from kbest.jit import kernel
-from kbest.labels import ROOT
-from kbest.words import unescape_word
+from kbest.base.jit import kernel
+from kbest.trees.candidates import CandidateList
+from kbest.trees.labels import ROOT
+from kbest.trees.words import unescape_word
 
 MAX_DEPTH = 2000
 

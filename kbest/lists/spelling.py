@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import zip_longest
 
 from kbest.lists.block import show_word
-from kbest.words import word_key
+from kbest.trees.words import word_key
 
 _ENTITIES = {
     "&amp;": "&",

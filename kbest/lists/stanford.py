@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterator
 
-from kbest.candidates import SCORE
-from kbest.errors import InputError
+from kbest.base.errors import InputError
 from kbest.lists.block import Block, FileList
 from kbest.lists.lines import Lines, read_number, read_tree, unexpected, without_blanks
+from kbest.trees.candidates import SCORE
 
 HEADER = re.compile(r"#\s*Parse\s+([0-9]{1,9})\s+with\s+score\s+(\S+)")
 SKIPPED = "SENTENCE_SKIPPED_OR_UNPARSABLE"

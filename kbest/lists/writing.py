@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from typing import IO
 
-from kbest.candidates import CandidateList
-from kbest.errors import InputError
+from kbest.base.errors import InputError
 from kbest.lists import bllip, jsonl
+from kbest.trees.candidates import CandidateList
 
 _WRITERS = {"jsonl": jsonl.format_list, "bllip": bllip.format_list}
 

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 from kbest.transforms.editing import edited, kind, phrases
 from kbest.transforms.transform import Transform, marked
-from kbest.tree import Tree
+from kbest.trees.tree import Tree
 
 Marks = Iterator[tuple[Tree, str]]
 

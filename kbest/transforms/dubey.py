@@ -2,7 +2,7 @@
 
 from kbest.transforms.annotation import Annotation, Marks, folded, word_table
 from kbest.transforms.editing import function, kind
-from kbest.tree import Tree
+from kbest.trees.tree import Tree
 
 _CASE_BEARERS = frozenset(
     {"ART", "PPER", "PDS", "PDAT", "PIS", "PIAT", "PIDAT", "PPOSS", "PPOSAT"}

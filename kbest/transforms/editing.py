@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
-from kbest.labels import category
 from kbest.transforms.transform import unmarked
-from kbest.tree import Tree
+from kbest.trees.labels import category
+from kbest.trees.tree import Tree
 
 
 class Parts(NamedTuple):

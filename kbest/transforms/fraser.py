@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from kbest.transforms.annotation import Annotation, Marks, folded, word_table
 from kbest.transforms.editing import function, kind
-from kbest.tree import Tree
+from kbest.trees.tree import Tree
 
 _CASE = re.compile(r"(?<![a-z])(nom|gen|dat|acc|akk)(?![a-z])")
 _PREPOSITIONS = word_table(

@@ -7,12 +7,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, get_args
 
-from kbest.formats.graph import NOTHING, Graph, Node
-from kbest.formats.punctuation import common_ancestor, lower_punctuation
-from kbest.labels import split_label
-from kbest.profile import Profile
-from kbest.tree import Tree
-from kbest.words import is_punctuation, word_key
+from kbest.trees.crossing.graph import NOTHING, Graph, Node
+from kbest.trees.crossing.punctuation import common_ancestor, lower_punctuation
+from kbest.trees.labels import split_label
+from kbest.trees.schemes.profile import Profile
+from kbest.trees.tree import Tree
+from kbest.trees.words import is_punctuation, word_key
 
 # "inside" is "high", except that a sentence's first and last marks join its one top phrase.
 Placement = Literal["low", "high", "inside"]

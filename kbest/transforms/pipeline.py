@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from kbest.candidates import CandidateList
-from kbest.profile import Profile
+from kbest.base.memory import collection_paused
 from kbest.transforms.annotation import Annotation, annotate
 from kbest.transforms.registry import TRANSFORMS, transform_class
 from kbest.transforms.transform import NOTE, Restructuring, Transform, unmarked
-from kbest.tree import Tree
-from kbest.treebank import collection_paused
+from kbest.trees.candidates import CandidateList
+from kbest.trees.schemes.profile import Profile
+from kbest.trees.tree import Tree
 
 _NOTES = re.compile(f"{NOTE}[a-z]+")
 

@@ -30,7 +30,7 @@ TRANSFORMS = {
     "np-case": "dubey:NounPhraseCase",
     "pp-case": "dubey:PrepositionCase",
     "sbar": "dubey:Complementisers",
-    "refine": "refinement:Refinement",
+    "refine": "refinement.transform:Refinement",
 }
 
 

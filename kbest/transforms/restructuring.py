@@ -10,11 +10,11 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, ClassVar, Self
 
-from kbest.labels import ROOT
-from kbest.profile import Profile
 from kbest.transforms.editing import edited, function, kind, parts, phrases
 from kbest.transforms.transform import NOTE, Restructuring
-from kbest.tree import Tree
+from kbest.trees.labels import ROOT
+from kbest.trees.schemes.profile import Profile
+from kbest.trees.tree import Tree
 
 _OWN = f"{NOTE}own"
 

@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
-from kbest.profile import Profile
-from kbest.tree import Tree
+from kbest.trees.schemes.profile import Profile
+from kbest.trees.tree import Tree
 
 # No treebank has these control characters in its labels.
 MARK = "\x1f"

@@ -12,17 +12,17 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from features.registry import FeatureSettings
-from kbest.settings import from_table
-from kbest.textio import FilePath
-from kbest.tree import Tree
+from kbest.base.settings import from_table
+from kbest.base.textio import FilePath
+from kbest.trees.tree import Tree
 from rerank.api.pipeline import Pipeline
 from rerank.api.scoring import evaluate
 from rerank.api.training import corpus_of
 from rerank.api.trees import ListLike, TreeLike, as_list
-from rerank.config import Config, load_config
-from rerank.decoding import Decoder
-from rerank.learning.settings import RerankerSettings
-from rerank.training import train_model
+from rerank.decoding.decoder import Decoder
+from rerank.model.config import Config, load_config
+from rerank.reranker.settings import RerankerSettings
+from rerank.training.train import train_model
 
 
 class TreeRanker(BaseEstimator):

@@ -10,23 +10,23 @@ from typing import TYPE_CHECKING
 
 from scipy.special import softmax
 
-from kbest.errors import InputError
-from kbest.forking import forked_map
-from kbest.parser import MAX_K
-from kbest.sentences import Sentence
-from kbest.textio import FilePath
-from kbest.tokenizer import Splitter
-from kbest.tree import Tree
-from kbest.words import unescape_word
+from kbest.base.errors import InputError
+from kbest.base.textio import FilePath
+from kbest.base.work.forking import forked_map
+from kbest.lists.external import ExternalLists
+from kbest.parsers.parser import MAX_K
+from kbest.text.sentences import Sentence
+from kbest.text.tokenizer import Splitter
+from kbest.trees.tree import Tree
+from kbest.trees.words import unescape_word
 from rerank.api.trees import ListLike, TreeLike, as_list, as_tree
-from rerank.decoders import DECODERS
-from rerank.decoding import Decoder, Parse
-from rerank.external import ExternalLists
-from rerank.model import Model
-from rerank.precompiling import ready_bundled_model
+from rerank.decoding.decoder import Decoder, Parse
+from rerank.model.model import Model
+from rerank.model.precompiling import ready_bundled_model
+from rerank.reranker.decoders import DECODERS
 
 if TYPE_CHECKING:
-    from rerank.explaining import Explanation
+    from rerank.decoding.explaining import Explanation
 
 Text = str | Sequence[str]
 
@@ -86,7 +86,7 @@ class Pipeline:
         """
         given = None
         if translation is not None:
-            from rerank.bilingual.translation import Translation
+            from kbest.trees.translation import Translation
 
             if self.model.bilingual is None:
                 raise InputError("the model was trained without translations")
@@ -152,7 +152,7 @@ class Pipeline:
 
     def explain(self, parse: Parse | Text) -> Explanation:
         """Why this pipeline chose the tree of a parse, or of a sentence. Print the result."""
-        from rerank.explaining import explain
+        from rerank.decoding.explaining import explain
 
         if not isinstance(parse, Parse):
             parse = replace(self._decoder, rerank=True).parse(self._sentence(parse))

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from os import PathLike
 
-from kbest.textio import FilePath
-from kbest.tree import Tree
-from kbest.treebank import read_entries
+from kbest.base.textio import FilePath
+from kbest.formats.treebank import read_entries
+from kbest.trees.tree import Tree
 from rerank.api.trees import TreeLike, as_tree
-from rerank.decoding import Parse
+from rerank.decoding.decoder import Parse
 from rerank.evaluation import parseval
 from rerank.evaluation.files import evaluate_files
 from rerank.evaluation.scores import Evaluation

@@ -6,14 +6,14 @@ from collections.abc import Iterable
 from dataclasses import replace
 from os import PathLike
 
-from kbest.errors import InputError
+from kbest.base.errors import InputError
+from kbest.base.textio import FilePath, source_name
+from kbest.base.work.stages import Stages
 from kbest.lists import align_lists, read_lists
-from kbest.stages import Stages
-from kbest.textio import FilePath, source_name
 from rerank.api.pipeline import Pipeline
 from rerank.api.trees import ListLike, TreeLike, as_list, as_tree
-from rerank.config import load_config
-from rerank.training import Corpus, train_model
+from rerank.model.config import load_config
+from rerank.training.train import Corpus, train_model
 
 
 def train(

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from kbest.brackets import parse_tree
-from kbest.candidates import SCORE, CandidateList
-from kbest.errors import InputError
-from kbest.tree import Tree
-from kbest.treebank import clean
-from kbest.words import escape_word, unescape_word
+from kbest.base.errors import InputError
+from kbest.trees.brackets import parse_tree
+from kbest.trees.candidates import SCORE, CandidateList
+from kbest.trees.cleaning import clean
+from kbest.trees.tree import Tree
+from kbest.trees.words import escape_word, unescape_word
 
 if TYPE_CHECKING:
     import nltk

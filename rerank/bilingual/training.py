@@ -8,23 +8,23 @@ from dataclasses import asdict, dataclass, replace
 from functools import partial
 from itertools import compress
 
-from features.bilingual import FAMILIES
-from kbest.candidates import CandidateList
-from kbest.errors import InputError
-from kbest.forking import forked_map
-from kbest.profile import Profile
-from kbest.sentences import Sentence
-from kbest.stages import Stages
-from kbest.tree import Tree
-from rerank.bilingual.bitext import Bitext, Pair
-from rerank.bilingual.reranker import BilingualReranker, with_base_score
-from rerank.bilingual.translation import Translation
-from rerank.config import Config
-from rerank.decoding import Decoder
+from features.bilingual.bitext import Bitext, Pair
+from features.bilingual.projector import BilingualReranker, with_base_score
+from features.families.bilingual import FAMILIES
+from kbest.base.errors import InputError
+from kbest.base.work.forking import forked_map
+from kbest.base.work.stages import Stages
+from kbest.text.sentences import Sentence
+from kbest.trees.candidates import CandidateList
+from kbest.trees.schemes.profile import Profile
+from kbest.trees.translation import Translation
+from kbest.trees.tree import Tree
+from rerank.decoding.decoder import Decoder
 from rerank.evaluation.parseval import Settings, preset
 from rerank.learning.training import Summary, train_reranker
-from rerank.model import Model
-from rerank.training import Corpus, prepare, train_model
+from rerank.model.config import Config
+from rerank.model.model import Model
+from rerank.training.train import Corpus, prepare, train_model
 
 _log = logging.getLogger(__name__)
 

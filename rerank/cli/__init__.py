@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from kbest.errors import InputError
+from kbest.base.errors import InputError
 from rerank.cli.ablate import ablate
 from rerank.cli.convert import convert
 from rerank.cli.crossval import crossval

@@ -15,7 +15,7 @@ from rerank.cli import options
 from rerank.cli.sources import Sources, training_parameters
 
 if TYPE_CHECKING:
-    from rerank.ablation import Ablation, Fit
+    from rerank.training.experiments.ablation import Ablation, Fit
 
 _HALVES = ("alone", "without")
 
@@ -72,10 +72,10 @@ def ablate(
             raise click.BadParameter("is not a number", param_hint="--regulariser")
         config = replace(config, reranker=replace(config.reranker, regulariser=regulariser))
 
-    from kbest.stages import Stages
-    from kbest.textio import write_text
-    from rerank import ablation
-    from rerank.config import load_config
+    from kbest.base.textio import write_text
+    from kbest.base.work.stages import Stages
+    from rerank.model.config import load_config
+    from rerank.training.experiments import ablation
 
     base = load_config(over).features.families if over else ("scores",)
     corpus, dev = sources.corpora()

@@ -4,7 +4,8 @@ from pathlib import PurePath
 
 import click
 
-from kbest.formats.names import PUNCTUATION_MODES, WRITE_FORMATS
+from kbest.formats.names import WRITE_FORMATS
+from kbest.trees.crossing import PUNCTUATION_MODES
 from rerank.cli import dependencies, options
 
 _SUFFIXES = {
@@ -65,10 +66,10 @@ def convert(
     The input may be Penn, SPMRL or Penn-historical brackets, TIGER-XML, NEGRA export or
     discbracket. Its format is detected.
     """
+    from kbest.base.textio import write_text
+    from kbest.formats.treebank import read_entries, treebank_files
     from kbest.formats.writing import converted_lines
-    from kbest.profile import load_profile
-    from kbest.textio import write_text
-    from kbest.treebank import read_entries, treebank_files
+    from kbest.trees.schemes.profile import load_profile
 
     if kbest is not None:
         return dependencies.convert(
@@ -100,7 +101,7 @@ def convert(
     options.check_output(output, *files, profile)
     rules = load_profile(profile) if profile else None
     if format == "tesniere":
-        from features.tesniere.blocks import block_lines
+        from features.generative.tesniere.blocks import block_lines
 
         entries = read_entries(files, encoding, punctuation or "low")
         lines = block_lines((entry.tree for entry in entries), rules)

@@ -12,7 +12,7 @@ from rerank.cli import dependencies, options, translations
 from rerank.cli.sources import Sources, training_parameters
 
 if TYPE_CHECKING:
-    from rerank.crossval import Report
+    from rerank.training.experiments.crossval import Report
 
 _UNUSED = ("dev", "dev_kbest")  # Each fold tunes on a part of its own training data.
 
@@ -62,9 +62,9 @@ def crossval(
     if dependencies.is_training(sources) or any(rival.dependencies for rival in rivals.values()):
         raise click.UsageError("crossval is for rerankers of phrase structures.")
 
-    from kbest.stages import Stages
-    from kbest.textio import write_text
-    from rerank.crossval import cross_validate
+    from kbest.base.textio import write_text
+    from kbest.base.work.stages import Stages
+    from rerank.training.experiments.crossval import cross_validate
 
     corpus, _ = sources.corpora()
     base = translated.base_model()

@@ -11,13 +11,13 @@ import click
 from kbest.lists.names import WRITE_FORMATS
 from rerank.cli import dependencies, options, streaming, translations
 from rerank.cli.streaming import Delivery, Result
-from rerank.output import FORMATS
+from rerank.decoding.output import FORMATS
 
 if TYPE_CHECKING:
-    from kbest.candidates import CandidateList
-    from kbest.sentences import Sentence
-    from rerank.bilingual.translation import Translation
-    from rerank.model import Model
+    from kbest.text.sentences import Sentence
+    from kbest.trees.candidates import CandidateList
+    from kbest.trees.translation import Translation
+    from rerank.model.model import Model
 
 
 @click.command()
@@ -68,10 +68,10 @@ def decode(
     options.check_one_standard_input(*inputs)
     options.check_output(delivery.output, *inputs, model_path)
 
-    from kbest.profile import load_profile
-    from kbest.sentences import read_tokenized
-    from kbest.textio import source_name
-    from rerank.decoding import Decoder, Parse
+    from kbest.base.textio import source_name
+    from kbest.text.sentences import read_tokenized
+    from kbest.trees.schemes.profile import load_profile
+    from rerank.decoding.decoder import Decoder, Parse
 
     needs_model = model_path is not None or not (kbest and no_rerank)
     model = options.load_model(model_path) if needs_model else None
@@ -105,7 +105,7 @@ def decode(
         delivery.run, model=model, model_path=model_path, source=source, stand_in=stand_in
     )
     if kbest:
-        from rerank.external import ExternalLists
+        from kbest.lists.external import ExternalLists
 
         files = ExternalLists(kbest, kbest_format, kbest_scores, encoding)
         names = model.reranker.score_names if model and model.reranker else ()
@@ -145,9 +145,9 @@ def list_candidates(
     """Write the first stage's k best trees for each sentence of TEXT, or of standard input."""
     options.check_output(delivery.output, text, model_path)
 
+    from kbest.base.textio import source_name
     from kbest.lists import format_list
-    from kbest.textio import source_name
-    from rerank.decoding import Decoder
+    from rerank.decoding.decoder import Decoder
 
     decoder = Decoder(options.load_model(model_path), k=k, pruning=pruning)
     decoder.parser()
@@ -166,9 +166,9 @@ def _sentences(
     path: str, model: Model | None, tokenized: bool, tagged: bool, encoding: str | None
 ) -> Iterator[Sentence]:
     if tokenized or tagged or model is None:
-        from kbest.sentences import read_tokenized
+        from kbest.text.sentences import read_tokenized
 
         return read_tokenized(path, tagged, encoding)
-    from kbest.tokenizer import read_raw
+    from kbest.text.tokenizer import read_raw
 
     return read_raw(path, conventions=model.conventions, encoding=encoding)

@@ -4,42 +4,26 @@ from __future__ import annotations
 
 import json
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import click
-from click.core import ParameterSource
 
+from kbest.lists.conll.detection import any_conll
+from kbest.lists.conll.reading import read_aligned, with_choices
 from rerank.cli import options
 from rerank.cli.streaming import Delivery, Result
 
 if TYPE_CHECKING:
-    from kbest.dependencies.trees import DependencyList, DependencyTree
+    from kbest.trees.dependencies import DependencyList
     from rerank.cli.evaluate import Request
     from rerank.cli.sources import Sources
-    from rerank.config import Config
-    from rerank.model import Model
+    from rerank.model.config import Config
+    from rerank.model.model import Model
 
 _log = logging.getLogger(__name__)
 _PRESET = "dependency"
-
-
-def any_conll(*paths: str | None) -> bool:
-    from kbest.dependencies.detection import is_conll
-
-    return any(is_conll(path) for path in paths if path)
-
-
-def _allow_only(*names: str) -> None:
-    """Refuse the running command's other parameters, which are for phrase structures."""
-    context = click.get_current_context()
-    for parameter in context.command.params:
-        name = parameter.name or ""
-        is_set = context.get_parameter_source(name) is ParameterSource.COMMANDLINE
-        if is_set and name not in (*names, "encoding", "jobs", "output"):
-            shown = parameter.opts[-1] if isinstance(parameter, click.Option) else name.upper()
-            raise click.UsageError(f"{shown} does not apply to dependency trees.")
 
 
 def _single(paths: Sequence[str]) -> str | None:
@@ -48,46 +32,26 @@ def _single(paths: Sequence[str]) -> str | None:
     return paths[0] if paths else None
 
 
-def _aligned(
-    path: str, gold: Sequence[DependencyTree], encoding: str | None
-) -> Iterator[DependencyList]:
-    from kbest.dependencies.reading import align_lists, read_lists
-    from kbest.textio import source_name
-
-    return align_lists(_with_choices(read_lists(path, encoding)), gold, source_name(path))
-
-
-def _with_choices(lists: Iterable[DependencyList]) -> Iterator[DependencyList]:
-    longest = 0
-    for found in lists:
-        longest = max(longest, len(found))
-        yield found
-    if longest == 1:
-        _log.warning(
-            "%s: no list has more than one tree; the candidates of a sentence need a # rank, "
-            "or the same # sent_id, or none",
-            found.first.source,
-        )
-
-
 def is_training(sources: Sources) -> bool:
     paths = sources.treebanks[0], *sources.kbest, *sources.dev_kbest
     return any_conll(*paths) or sources.config().dependencies is not None
 
 
 def train(sources: Sources, output: str, jobs: int | None) -> None:
-    from kbest.dependencies.reading import read_gold
+    from kbest.lists.conll.reading import read_gold
 
-    _allow_only("treebanks", "config_name", "dev", "kbest", "dev_kbest", "seed")
+    options.refuse_for_dependencies_all_but(
+        "treebanks", "config_name", "dev", "kbest", "dev_kbest", "seed"
+    )
     config, encoding = _config(sources), sources.encoding
     lists_path, dev_path = _single(sources.kbest), _single(sources.dev_kbest)
     if bool(sources.dev) != bool(dev_path):
         raise click.UsageError("For dependency trees, --dev and --dev-kbest go together.")
     trees, dev = read_gold(sources.treebanks, encoding), None
-    lists = _aligned(lists_path, trees, encoding) if lists_path else None
+    lists = read_aligned(lists_path, trees, encoding) if lists_path else None
     if sources.dev and dev_path:
         gold = read_gold([sources.dev], encoding)
-        dev = gold, _aligned(dev_path, gold, encoding)
+        dev = gold, read_aligned(dev_path, gold, encoding)
 
     from rerank.dependencies.training import train_dependency_model
 
@@ -101,8 +65,8 @@ def train(sources: Sources, output: str, jobs: int | None) -> None:
 
 
 def _config(sources: Sources) -> Config:
-    from kbest.errors import InputError
-    from rerank.config import preset_names
+    from kbest.base.errors import InputError
+    from rerank.model.config import preset_names
 
     name = sources.config_name or _PRESET
     # A model that also reranks phrase structures goes by the same name here.
@@ -131,21 +95,23 @@ def decode(
     layout: str,
     encoding: str | None,
 ) -> None:
-    from kbest.dependencies.reading import read_lists
-    from kbest.errors import InputError
-    from kbest.textio import source_name
+    from kbest.base.errors import InputError
+    from kbest.base.textio import source_name
+    from kbest.lists.conll.reading import read_lists
 
     path = _single(kbest)
     if path is None:
         raise click.UsageError("This model reranks dependency lists; give them with --kbest.")
     harmless = ["layout"] * (layout == "conllu")
-    _allow_only("model_path", "kbest", "no_rerank", "k", "resume", "scheduler", *harmless)
+    options.refuse_for_dependencies_all_but(
+        "model_path", "kbest", "no_rerank", "k", "resume", "scheduler", *harmless
+    )
     lists, source = read_lists(path, encoding), source_name(path)
     if reranks:
         if model is None or model.dependencies is None:
             cause = "holds dependency lists, which need a model trained on CoNLL files"
             raise InputError(cause, path)
-        lists = model.dependencies.extractor.watch(_with_choices(lists))
+        lists = model.dependencies.extractor.watch(with_choices(lists))
 
     def choose(found: DependencyList) -> Result:
         # A cluster gets this function with what it refers to, and knows how to send a model.
@@ -162,12 +128,12 @@ def decode(
 def evaluate(request: Request, per_sentence: bool, wants_json: bool, output: str) -> None:
     import numpy as np
 
-    from kbest.dependencies.reading import align_lists, read_gold, read_trees
-    from kbest.dependencies.trees import DependencyList
-    from kbest.textio import source_name, write_text
-    from rerank.dependencies import scoring
+    from kbest.base.textio import source_name, write_text
+    from kbest.lists.conll.reading import align_lists, read_gold, read_trees
+    from kbest.trees.dependencies import DependencyList
+    from rerank.evaluation import attachments as scoring
 
-    _allow_only(
+    options.refuse_for_dependencies_all_but(
         *("gold", "predicted", "kbest", "baseline", "shuffles", "seed"),
         *("per_sentence", "wants_json", "dependencies"),
     )
@@ -187,7 +153,7 @@ def evaluate(request: Request, per_sentence: bool, wants_json: bool, output: str
 
     lists = None
     if request.kbest is not None:
-        lists = count(_aligned(request.kbest, gold, request.encoding))
+        lists = count(read_aligned(request.kbest, gold, request.encoding))
     scored = lists if request.predicted is None else count_file(request.predicted)
     assert scored is not None
     tables, failed = scored
@@ -214,14 +180,16 @@ def convert(
     semantic_heads: bool,
     encoding: str | None,
 ) -> None:
-    from kbest.dependencies.conversion import converted_lists
-    from kbest.errors import InputError
-    from kbest.profile import load_profile
-    from kbest.textio import source_name, write_text
-    from kbest.treebank import read_treebank, treebank_files
-    from rerank.external import ExternalLists
+    from kbest.base.errors import InputError
+    from kbest.base.textio import source_name, write_text
+    from kbest.formats.treebank import read_treebank, treebank_files
+    from kbest.lists.conll.conversion import converted_lists
+    from kbest.lists.external import ExternalLists
+    from kbest.trees.schemes.profile import load_profile
 
-    _allow_only("treebank", "format", "profile", "semantic_heads", "kbest", "kbest_format")
+    options.refuse_for_dependencies_all_but(
+        "treebank", "format", "profile", "semantic_heads", "kbest", "kbest_format"
+    )
     if format not in (None, "conllu"):
         raise click.UsageError("--kbest converts lists only to conllu.")
     files = list(map(str, treebank_files(treebank)))

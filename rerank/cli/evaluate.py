@@ -13,7 +13,7 @@ import click
 from rerank.cli import dependencies, options
 
 if TYPE_CHECKING:
-    from kbest.tree import Tree
+    from kbest.trees.tree import Tree
     from rerank.evaluation.page import Findings
     from rerank.evaluation.parseval import Settings
     from rerank.evaluation.scores import Evaluation
@@ -114,7 +114,7 @@ def evaluate(per_sentence: bool, wants_json: bool, output: str, **given: Any) ->
     -p leaves out the sentences that evalb leaves out. With --kbest, PREDICTED defaults to the
     first candidates. CoNLL-U and CoNLL-X files are scored by UAS and LAS.
     """
-    from kbest.textio import write_text
+    from kbest.base.textio import write_text
     from rerank.evaluation import report
 
     request = Request(**given)
@@ -190,7 +190,7 @@ def _as_evalb(request: Request) -> tuple[Evaluation, list[Section]]:
 
 
 def _by_preset(request: Request) -> tuple[Evaluation, list[Section], Findings | None]:
-    from kbest.textio import source_name
+    from kbest.base.textio import source_name
     from rerank.evaluation import parseval, sections
     from rerank.evaluation.files import read_gold, score_file
 
@@ -228,7 +228,7 @@ def _by_preset(request: Request) -> tuple[Evaluation, list[Section], Findings | 
 
 
 def _names(request: Request) -> dict[str, str]:
-    from kbest.textio import source_name
+    from kbest.base.textio import source_name
 
     paths = {
         "Gold": request.gold,
@@ -242,7 +242,7 @@ def _names(request: Request) -> dict[str, str]:
 def _breakdowns(
     request: Request, gold: list[Tree], predicted: list[Tree], settings: Settings
 ) -> list[Section]:
-    from kbest.profile import detect_profile, load_profile
+    from kbest.trees.schemes.profile import detect_profile, load_profile
     from rerank.evaluation import sections
     from rerank.evaluation.breakdowns import cleaned_pairs
 

@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from kbest.errors import InputError
+from kbest.base.errors import InputError
 from rerank.cli import options, translations
 
 if TYPE_CHECKING:
-    from kbest.sentences import Sentence
-    from rerank.decoding import Parse
-    from rerank.model import Model
+    from kbest.text.sentences import Sentence
+    from rerank.decoding.decoder import Parse
+    from rerank.model.model import Model
 
 _Item = TypeVar("_Item")
 _log = logging.getLogger(__name__)
@@ -87,8 +87,8 @@ def explain(
     options.check_output(output, *inputs, model_path)
     _check_text(request)
 
-    from kbest.textio import write_text
-    from rerank import explaining
+    from kbest.base.textio import write_text
+    from rerank.decoding import explaining
 
     model, count = options.load_model(model_path), 0
     with write_text(output) as stream:
@@ -112,8 +112,8 @@ def _check_text(request: _Request) -> None:
 
 
 def _parses(request: _Request, model: Model) -> Iterator[Parse]:
-    from rerank.decoding import Decoder
-    from rerank.external import ExternalLists
+    from kbest.lists.external import ExternalLists
+    from rerank.decoding.decoder import Decoder
 
     if model.dependencies is not None:
         raise InputError("the model reranks dependency lists, and explain is for phrase structures")
@@ -135,7 +135,7 @@ def _parses(request: _Request, model: Model) -> Iterator[Parse]:
 
 
 def _sentences(request: _Request, model: Model) -> Iterator[Sentence]:
-    from kbest.sentences import read_tokenized, split_tokens
+    from kbest.text.sentences import read_tokenized, split_tokens
 
     path, typed = request.text or "-", request.typed
     lines = None if typed is None else enumerate(typed.splitlines(), 1)
@@ -143,7 +143,7 @@ def _sentences(request: _Request, model: Model) -> Iterator[Sentence]:
         if lines is None:
             return read_tokenized(path, request.tagged, request.encoding)
         return (split_tokens(line, request.tagged, number) for number, line in lines)
-    from kbest.tokenizer import Splitter, read_raw
+    from kbest.text.tokenizer import Splitter, read_raw
 
     if lines is None:
         return read_raw(path, conventions=model.conventions, encoding=request.encoding)

@@ -2,7 +2,7 @@
 
 import click
 
-from kbest.errors import InputError
+from kbest.base.errors import InputError
 from rerank.cli import options
 
 
@@ -42,12 +42,13 @@ def fragments(
     output: str,
 ) -> None:
     """List the largest fragments that the trees of a TREEBANK share, with their counts."""
-    from kbest.fragments.extraction import recurring_fragments
-    from kbest.fragments.listing import listed
-    from kbest.fragments.nodes import Nodes
-    from kbest.labels import category
-    from kbest.textio import write_text
-    from kbest.treebank import clean, read_entries, treebank_files
+    from kbest.base.textio import write_text
+    from kbest.formats.treebank import read_entries, treebank_files
+    from kbest.parsers.fragments.extraction import recurring_fragments
+    from kbest.parsers.fragments.listing import listed
+    from kbest.parsers.fragments.nodes import Nodes
+    from kbest.trees.cleaning import clean
+    from kbest.trees.labels import category
 
     files = list(map(str, treebank_files(treebank)))
     options.check_one_standard_input(*files)

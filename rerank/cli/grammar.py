@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 
 import click
 
-from kbest.errors import InputError
+from kbest.base.errors import InputError
 from rerank.cli import options
 
 if TYPE_CHECKING:
-    from kbest.pcfg.parser import PcfgParser
+    from kbest.parsers.pcfg.parser import PcfgParser
 
 _log = logging.getLogger(__name__)
 _model = click.option("-m", "--model", "model_path", required=True, metavar="MODEL")
@@ -25,8 +25,8 @@ def grammar() -> None:
 
 
 def _load(path: str) -> tuple[PcfgParser, str]:
-    from kbest.pcfg.parser import PcfgParser
-    from rerank.model import Model
+    from kbest.parsers.pcfg.parser import PcfgParser
+    from rerank.model.model import Model
 
     model = Model.load(path)
     if not isinstance(model.parser, PcfgParser):
@@ -45,8 +45,8 @@ def export(model_path: str, rules: str, lexicon: str) -> None:
     for path in rules, lexicon:
         options.check_output(path, model_path)
 
-    from kbest.pcfg.bitpar import grammar_lines, lexicon_lines
-    from kbest.textio import write_text
+    from kbest.base.textio import write_text
+    from kbest.parsers.pcfg.bitpar import grammar_lines, lexicon_lines
 
     parser, root = _load(model_path)
     for path, lines in (rules, grammar_lines), (lexicon, lexicon_lines):
@@ -71,13 +71,13 @@ def import_(rules: str, lexicon: str, output: str, start: str | None, encoding: 
 
     from dataclasses import asdict
 
-    from kbest.conventions import Conventions
-    from kbest.lexicons.tables import entries_of
-    from kbest.pcfg.bitpar import read_bitpar
-    from kbest.profile import detect_profile
-    from kbest.tree import Tree
-    from rerank.config import Config
-    from rerank.model import Model
+    from kbest.parsers.pcfg.bitpar import read_bitpar
+    from kbest.parsers.pcfg.lexicons.tables import entries_of
+    from kbest.text.conventions import Conventions
+    from kbest.trees.schemes.profile import detect_profile
+    from kbest.trees.tree import Tree
+    from rerank.model.config import Config
+    from rerank.model.model import Model
 
     parser, root = read_bitpar(rules, lexicon, start, encoding)
     # The words under their tags are all that there is of a treebank.
@@ -113,9 +113,9 @@ def perplexity(
         raise click.UsageError("--tags needs trees, so it cannot go with --text.")
     options.check_one_standard_input(*treebank)
 
-    from kbest.parallel import ordered_map
-    from kbest.sentences import read_tokenized
-    from kbest.treebank import read_treebank
+    from kbest.base.work.parallel import ordered_map
+    from kbest.formats.treebank import read_treebank
+    from kbest.text.sentences import read_tokenized
 
     parser, _ = _load(model_path)
     sentences: list[tuple[list[str], list[str] | None]]

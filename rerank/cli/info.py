@@ -14,10 +14,10 @@ from rerank.cli import options
 @options.output
 def info(model_path: str | None, wants_json: bool, output: str) -> None:
     """Describe MODEL, or the bundled model: its parts, training and configuration."""
+    from kbest.base.textio import write_text
     from kbest.drawing.text import visible
-    from kbest.textio import write_text
-    from rerank.explaining.description import as_text, describe
-    from rerank.model import BUNDLED, Model
+    from rerank.model.description import as_text, describe
+    from rerank.model.model import BUNDLED, Model
 
     path = str(BUNDLED) if model_path is None else model_path
     options.check_output(output, path)

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from kbest.errors import InputError
+from kbest.base.errors import InputError
 from rerank.cli import options
 
 if TYPE_CHECKING:
-    from kbest.refinement.lint import Suspect
-    from kbest.treebank import Entry
+    from kbest.formats.treebank import Entry
+    from kbest.transforms.refinement.lint import Suspect
 
 _FEW_TREES = 200
 _WORDS_AROUND = 4
@@ -37,9 +37,11 @@ def lint(
     output: str,
 ) -> None:
     """List the phrases and tags of a TREEBANK whose labels are most likely to be wrong."""
-    from kbest.labels import category, without_indices
-    from kbest.textio import write_text
-    from kbest.treebank import clean, collection_paused, read_entries, treebank_files
+    from kbest.base.memory import collection_paused
+    from kbest.base.textio import write_text
+    from kbest.formats.treebank import read_entries, treebank_files
+    from kbest.trees.cleaning import clean
+    from kbest.trees.labels import category, without_indices
 
     files = list(map(str, treebank_files(treebank)))
     options.check_one_standard_input(*files)
@@ -52,7 +54,7 @@ def lint(
     if len(entries) < _FEW_TREES:
         click.echo(f"Warning: under {_FEW_TREES} trees, rare labels look like errors.", err=True)
 
-    from kbest.refinement.lint import find_suspects
+    from kbest.transforms.refinement.lint import find_suspects
 
     name = without_indices if functions else category
     suspects = find_suspects([entry.tree for entry in entries], name, top)

@@ -7,13 +7,14 @@ import os
 from typing import TYPE_CHECKING
 
 import click
+from click.core import ParameterSource
 
-from kbest.errors import InputError
+from kbest.base.errors import InputError
 from kbest.lists.names import READ_FORMATS
-from rerank.decoders import DECODERS
+from rerank.reranker.decoders import DECODERS
 
 if TYPE_CHECKING:
-    from rerank.model import Model
+    from rerank.model.model import Model
 
 model = click.option(
     "-m",
@@ -78,10 +79,10 @@ def _number(value: float) -> float:
 def load_model(path: str | None) -> Model:
     """The model to parse with."""
     if path is None:
-        from rerank.precompiling import ready_bundled_model
+        from rerank.model.precompiling import ready_bundled_model
 
         return ready_bundled_model()
-    from rerank.model import Model
+    from rerank.model.model import Model
 
     return Model.load(path)
 
@@ -104,3 +105,14 @@ def check_output(path: str, *inputs: str | None) -> None:
     folder = os.path.dirname(os.path.realpath(path))
     if not os.path.exists(path) and not os.access(folder, os.W_OK):
         raise InputError("cannot be written: its folder is missing or read-only", path)
+
+
+def refuse_for_dependencies_all_but(*names: str) -> None:
+    """Refuse the running command's other parameters, which are for phrase structures."""
+    context = click.get_current_context()
+    for parameter in context.command.params:
+        name = parameter.name or ""
+        is_set = context.get_parameter_source(name) is ParameterSource.COMMANDLINE
+        if is_set and name not in (*names, "encoding", "jobs", "output"):
+            shown = parameter.opts[-1] if isinstance(parameter, click.Option) else name.upper()
+            raise click.UsageError(f"{shown} does not apply to dependency trees.")

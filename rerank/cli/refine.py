@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any, get_args
 
 import click
 
-from kbest.errors import InputError
-from kbest.refinement.settings import (
+from kbest.base.errors import InputError
+from kbest.base.settings import from_table
+from kbest.transforms.refinement.settings import (
     MAX_DEPTH,
     Context,
     Measure,
@@ -19,12 +20,11 @@ from kbest.refinement.settings import (
     RefinementSettings,
     Words,
 )
-from kbest.settings import from_table
 from rerank.cli import options
 
 if TYPE_CHECKING:
-    from kbest.refinement.learning import Evidence
-    from kbest.refinement.recipe import Recipe
+    from kbest.transforms.refinement.learning import Evidence
+    from kbest.transforms.refinement.recipe import Recipe
 
 _DEFAULTS = RefinementSettings()
 
@@ -69,11 +69,12 @@ def refine(
     **given: Any,
 ) -> None:
     """Show which labels of a TREEBANK behave differently in some context, and split them."""
-    from kbest.labels import category
-    from kbest.refinement.learning import learn
-    from kbest.textio import write_text
+    from kbest.base.memory import collection_paused
+    from kbest.base.textio import write_text
+    from kbest.formats.treebank import read_treebank, treebank_files
+    from kbest.transforms.refinement.learning import learn
     from kbest.transforms.transform import readable
-    from kbest.treebank import collection_paused, read_treebank, treebank_files
+    from kbest.trees.labels import category
 
     for key, value in given.items():
         if isinstance(value, float) and not math.isfinite(value):

@@ -12,8 +12,8 @@ import click
 from rerank.cli import dependencies, options
 
 if TYPE_CHECKING:
-    from rerank.config import Config
-    from rerank.training import Corpus
+    from rerank.model.config import Config
+    from rerank.training.train import Corpus
 
 _PARAMETERS = (
     click.argument("treebanks", metavar="TREEBANK...", nargs=-1, required=True),
@@ -76,7 +76,7 @@ class Sources:
         return [*self.treebanks, self.dev, *self.kbest, *self.dev_kbest, self.config_name]
 
     def config(self) -> Config:
-        from rerank.config import load_config
+        from rerank.model.config import load_config
 
         config = load_config(self.config_name or ("lists" if self.kbest else "default"))
         return config if self.seed is None else replace(config, seed=self.seed)
@@ -87,8 +87,8 @@ class Sources:
         return self._corpus(self.treebanks, self.kbest), dev
 
     def _corpus(self, treebanks: tuple[str, ...], kbest: tuple[str, ...]) -> Corpus:
-        from rerank.external import ExternalLists
-        from rerank.training import Corpus
+        from kbest.lists.external import ExternalLists
+        from rerank.training.train import Corpus
 
         corpus = Corpus.read(treebanks, self.encoding)
         if not kbest:

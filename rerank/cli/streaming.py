@@ -13,14 +13,14 @@ from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
 import click
 
-from kbest.errors import InputError
+from kbest.base.errors import InputError
 from rerank.cli import options
 from rerank.cli.stopping import Stopper
 
 if TYPE_CHECKING:
-    from kbest.cluster import Cluster
-    from rerank.model import Model
-    from rerank.resuming import ResumableOutput
+    from kbest.base.work.cluster import Cluster
+    from rerank.decoding.resuming import ResumableOutput
+    from rerank.model.model import Model
 
 _log = logging.getLogger(__name__)
 # When a run is resumed, these change no record, or are compared by what they lead to.
@@ -69,7 +69,7 @@ def connect(scheduler: str | None) -> AbstractContextManager[Cluster | None]:
     if not scheduler.strip():
         raise click.UsageError("--scheduler needs an address, such as tcp://HOST:8786.")
     try:
-        from kbest.cluster import Cluster
+        from kbest.base.work.cluster import Cluster
     except ImportError as error:
         cause = f"--scheduler needs the dask extra ({error}): pip install 'rerank[dask]'"
         raise InputError(cause) from None
@@ -124,8 +124,8 @@ class Delivery:
         model: Model | None,
         model_path: str | None,
     ) -> Generator[Result, None, None]:
-        from kbest.forking import forked_map
-        from rerank.model import Model
+        from kbest.base.work.forking import forked_map
+        from rerank.model.model import Model
 
         def reduce(found: Model) -> tuple[Any, ...]:
             return _load, (_content(found, model_path) if found is model else _saved(found),)
@@ -138,13 +138,13 @@ class Delivery:
     @contextmanager
     def _sink(self, model: Model | None, path: str | None) -> Iterator[ResumableOutput | _Stream]:
         if not _is_file(self.output):
-            from kbest.textio import write_text
+            from kbest.base.textio import write_text
 
             with write_text(self.output) as text:
                 yield _Stream(text.buffer)  # type: ignore[attr-defined]
             return
 
-        from rerank.resuming import ResumableOutput
+        from rerank.decoding.resuming import ResumableOutput
 
         with closing(ResumableOutput(self.output, self._recipe(model, path), self.resume)) as file:
             self.stopper.last_words = partial(_advice, file)
@@ -207,7 +207,7 @@ def _advice(file: ResumableOutput) -> str:
 
 def _content(model: Model, path: str | None) -> bytes:
     """The model's file. One that came through a pipe has to be written out again."""
-    from rerank.model import BUNDLED
+    from rerank.model.model import BUNDLED
 
     file = Path(path or BUNDLED)
     return file.read_bytes() if file.is_file() else _saved(model)
@@ -224,7 +224,7 @@ def _saved(model: Model) -> bytes:
 def _load(content: bytes) -> Model:
     from tempfile import TemporaryDirectory
 
-    from rerank.model import Model
+    from rerank.model.model import Model
 
     with TemporaryDirectory() as folder:
         (path := Path(folder, "model")).write_bytes(content)

@@ -56,9 +56,9 @@ def train(
         return dependencies.train(sources, output, jobs)
     config = sources.config()
 
-    from kbest.stages import Stages
-    from kbest.textio import read_lines
-    from rerank.training import train_model
+    from kbest.base.textio import read_lines
+    from kbest.base.work.stages import Stages
+    from rerank.training.train import train_model
 
     cluster = click.get_current_context().with_resource(streaming.connect(scheduler))
     corpus, dev = sources.corpora()

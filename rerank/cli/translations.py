@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from kbest.errors import InputError
+from kbest.base.errors import InputError
 
 if TYPE_CHECKING:
-    from kbest.stages import Stages
-    from rerank.bilingual.files import TranslationFiles
+    from kbest.base.work.stages import Stages
     from rerank.bilingual.training import Parallel
     from rerank.cli.sources import Sources
-    from rerank.config import Config
-    from rerank.model import Model
-    from rerank.training import Corpus
+    from rerank.decoding.translations import TranslationFiles
+    from rerank.model.config import Config
+    from rerank.model.model import Model
+    from rerank.training.train import Corpus
 
 _Command = Callable[..., Any]
 _PRESET = "bilingual"
@@ -123,7 +123,7 @@ class Translated:
                 "the model was trained without translations, so it cannot use them; "
                 "train on top of it with --base and --translation"
             )
-        from kbest.sentences import Sentence
+        from kbest.text.sentences import Sentence
 
         expected = model.bilingual.projector.target.profile
         files = replace(self._files(encoding), expected=expected)
@@ -144,17 +144,17 @@ class Translated:
         return (replace(sources, config_name=_PRESET) if is_default else sources).config()
 
     def base_model(self) -> Model | None:
-        from rerank.model import Model
+        from rerank.model.model import Model
 
         return None if self.base is None else Model.load(self.base)
 
     def read(
         self, sources: Sources, corpus: Corpus, dev: Corpus | None, jobs: int | None
     ) -> Parallel:
-        from kbest.profile import load_profile
-        from kbest.sentences import read_tokenized
-        from kbest.textio import source_name
-        from rerank.bilingual.symmetrising import load_eflomal
+        from features.bilingual.symmetrising import load_eflomal
+        from kbest.base.textio import source_name
+        from kbest.text.sentences import read_tokenized
+        from kbest.trees.schemes.profile import load_profile
         from rerank.bilingual.training import Parallel
 
         if self.alignment is None:
@@ -195,7 +195,7 @@ class Translated:
         )
 
     def _files(self, encoding: str | None) -> TranslationFiles:
-        from rerank.bilingual.files import TranslationFiles
+        from rerank.decoding.translations import TranslationFiles
 
         assert self.translation is not None
         return TranslationFiles(self.translation, self.alignment, self.translation_model, encoding)

@@ -10,21 +10,21 @@ from typing import Any, cast
 
 import numpy as np
 
-from features.analysis import Analyser
-from features.collector import ValueCollector
+from features.analysis.collector import ValueCollector
+from features.analysis.dependencies import DependencyAnalyser
+from features.analysis.matrix import ListFeatures
+from features.analysis.nodes import Analyser
+from features.families.arcs import Arcs
 from features.families.dependencies import Dependencies
 from features.families.eisner import Eisner
 from features.families.sangati import SangatiDependencies
 from features.families.scores import Scores
 from features.family import Family, NoOptions, Training
-from features.matrix import ListFeatures
-from kbest.candidates import SCORE
-from kbest.dependencies.trees import DependencyList, DependencyTree
-from kbest.errors import InputError
-from kbest.profile import GENERIC, Profile
-from kbest.settings import from_table
-from rerank.dependencies.analysis import DependencyAnalyser
-from rerank.dependencies.arcs import Arcs
+from kbest.base.errors import InputError
+from kbest.base.settings import from_table
+from kbest.trees.candidates import SCORE
+from kbest.trees.dependencies import DependencyList, DependencyTree
+from kbest.trees.schemes.profile import GENERIC, Profile
 from rerank.dependencies.settings import DependencySettings
 
 _log = logging.getLogger(__name__)

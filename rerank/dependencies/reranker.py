@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from kbest.dependencies.trees import DependencyList, DependencyTree
+from kbest.trees.dependencies import DependencyList, DependencyTree
 from rerank.dependencies.extractor import DependencyExtractor
-from rerank.learning.scorers import LinearScorer
+from rerank.reranker.scorers import LinearScorer
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from kbest.settings import bounded
+from kbest.base.settings import bounded
 from rerank.generative.settings import GenerativeSettings
 
 ModelName = Literal["sangati", "eisner-a", "eisner-b", "eisner-c", "eisner-d", "trigram"]

@@ -9,27 +9,27 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from features.matrix import ListFeatures
-from kbest.conventions import Conventions
-from kbest.dependencies.trees import DependencyList, DependencyTree
-from kbest.errors import InputError
-from kbest.labels import ROOT
-from kbest.parallel import fold_ranges, ordered_map
-from kbest.profile import GENERIC, Profile
-from rerank.config import Config
+from features.analysis.matrix import ListFeatures
+from kbest.base.errors import InputError
+from kbest.base.work.parallel import fold_ranges, ordered_map
+from kbest.text.conventions import Conventions
+from kbest.trees.dependencies import DependencyList, DependencyTree
+from kbest.trees.labels import ROOT
+from kbest.trees.schemes.profile import GENERIC, Profile
 from rerank.dependencies.extractor import DependencyExtractor
 from rerank.dependencies.reranker import DependencyReranker
-from rerank.dependencies.scoring import HEADS, LABELLED, Attachments, as_brackets, attachments
 from rerank.dependencies.settings import DependencySettings
-from rerank.generative.tuning import Tuned, given_weights, tune
+from rerank.evaluation.attachments import HEADS, LABELLED, Attachments, as_brackets, attachments
 from rerank.learning.blocks import Block, pack
 from rerank.learning.dataset import ListMatrix
 from rerank.learning.gathering import Part, SummaryData
-from rerank.learning.keys import frequent_keys
-from rerank.learning.scorers import LinearScorer
-from rerank.learning.settings import RerankerSettings
 from rerank.learning.training import Summary, linear_ranker, select_features
-from rerank.model import Model
+from rerank.learning.weighing import Tuned, given_weights, tune
+from rerank.model.config import Config
+from rerank.model.model import Model
+from rerank.reranker.keys import frequent_keys
+from rerank.reranker.scorers import LinearScorer
+from rerank.reranker.settings import RerankerSettings
 
 _log = logging.getLogger(__name__)
 _LOG_EVERY = 2000

@@ -5,9 +5,9 @@ from collections.abc import Hashable, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
-from features.tesniere.blocks import Block, find_blocks
-from kbest.labels import category
-from kbest.profile import Profile
+from features.generative.tesniere.blocks import Block, find_blocks
+from kbest.trees.labels import category
+from kbest.trees.schemes.profile import Profile
 from rerank.evaluation.breakdowns import Pairs
 from rerank.evaluation.report import counts_table, figures
 from rerank.evaluation.scores import Counts

@@ -8,10 +8,10 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Seq
 from itertools import accumulate
 
 from kbest.formats.conllu import Dependency, dependencies, function_of
-from kbest.labels import PARENTHETICAL, category, split_label
-from kbest.profile import Profile
-from kbest.tree import Tree
-from kbest.treebank import clean
+from kbest.trees.cleaning import clean
+from kbest.trees.labels import PARENTHETICAL, category, split_label
+from kbest.trees.schemes.profile import Profile
+from kbest.trees.tree import Tree
 from rerank.evaluation.parseval import Settings, label_reader
 from rerank.evaluation.scores import Counts
 

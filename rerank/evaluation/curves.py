@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from kbest.candidates import CandidateList
 from kbest.lists import align_lists
-from kbest.tree import Tree
-from kbest.treebank import clean
+from kbest.trees.candidates import CandidateList
+from kbest.trees.cleaning import clean
+from kbest.trees.tree import Tree
 from rerank.evaluation.oracle import candidate_counts, f1
 from rerank.evaluation.parseval import Settings
 

@@ -5,13 +5,13 @@ import re
 from contextlib import suppress
 from itertools import product
 
-from kbest.brackets import read_brackets
-from kbest.errors import InputError
+from kbest.base.errors import InputError
+from kbest.base.textio import FilePath, source_name
 from kbest.formats.reading import is_plain_brackets, treebank_lines
-from kbest.textio import FilePath, source_name
-from kbest.tree import Tree
-from kbest.treebank import entries_of_lines
-from kbest.words import unescape_word
+from kbest.formats.treebank import entries_of_lines
+from kbest.trees.brackets import read_brackets
+from kbest.trees.tree import Tree
+from kbest.trees.words import unescape_word
 from rerank.evaluation.matching import Bracketing, Tally, flatten
 from rerank.evaluation.parameters import Parameters
 from rerank.evaluation.scores import Evaluation, Status

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 
-from kbest.brackets import is_comment
-from kbest.errors import InputError
+from kbest.base.errors import InputError
+from kbest.base.memory import collection_paused
+from kbest.base.textio import FilePath, source_name
 from kbest.formats.reading import treebank_lines
-from kbest.textio import FilePath, source_name
-from kbest.tree import Tree
-from kbest.treebank import Entry, collection_paused, entries_of_lines, read_entries, treebank_files
+from kbest.formats.treebank import Entry, entries_of_lines, read_entries, treebank_files
+from kbest.trees.brackets import is_comment
+from kbest.trees.tree import Tree
 from rerank.evaluation.parseval import Settings, WordMismatch, evaluate
 from rerank.evaluation.scores import Evaluation
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
-from kbest.tree import Tree
+from kbest.trees.tree import Tree
 from rerank.evaluation.scores import Counts, Evaluation, SentenceScore, Status
 
 Bracket = tuple[str, int, int]

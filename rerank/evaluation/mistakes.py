@@ -6,7 +6,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from kbest.drawing.marks import unmatched
-from kbest.tree import Tree
+from kbest.trees.tree import Tree
 from rerank.evaluation.parseval import Settings, bracketing, label_reader, scored_tag, scored_words
 
 

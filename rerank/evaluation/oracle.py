@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from kbest.candidates import CandidateList
-from kbest.errors import InputError
-from kbest.jit import kernel
-from kbest.labels import EMPTY_TAG
-from kbest.tree import Tree
+from kbest.base.errors import InputError
+from kbest.base.jit import kernel
+from kbest.trees.candidates import CandidateList
+from kbest.trees.labels import EMPTY_TAG
+from kbest.trees.tree import Tree
 from rerank.evaluation.parseval import (
     Settings,
     bracketing,

@@ -4,8 +4,8 @@ import logging
 from collections import defaultdict
 from dataclasses import dataclass
 
-from kbest.errors import InputError
-from kbest.textio import FilePath, read_lines, source_name
+from kbest.base.errors import InputError
+from kbest.base.textio import FilePath, read_lines, source_name
 
 Pairs = frozenset[tuple[str, str]]
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import zip_longest
 
-from kbest.errors import InputError
-from kbest.labels import (
+from kbest.base.errors import InputError
+from kbest.trees.labels import (
     EMPTY_TAG,
     PARENTHETICAL,
     ROOT_LABELS,
@@ -14,8 +14,8 @@ from kbest.labels import (
     category,
     split_label,
 )
-from kbest.tree import Tree
-from kbest.words import word_key
+from kbest.trees.tree import Tree
+from kbest.trees.words import word_key
 from rerank.evaluation.matching import Bracketing, Tally, flatten
 from rerank.evaluation.scores import Evaluation
 

@@ -7,8 +7,8 @@ from dataclasses import asdict
 from itertools import islice
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from kbest.errors import InputError
-from kbest.profile import Profile
+from kbest.base.errors import InputError
+from kbest.trees.schemes.profile import Profile
 from rerank.evaluation import breakdowns
 from rerank.evaluation.breakdowns import Pairs, total
 from rerank.evaluation.parseval import Settings

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from kbest.errors import InputError
+from kbest.base.errors import InputError
 from rerank.evaluation.scores import Counts, Evaluation, error_reduction
 
 _CELLS_AT_A_TIME = 1 << 21

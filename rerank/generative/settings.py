@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from kbest.errors import InputError
-from kbest.settings import bounded
+from kbest.base.errors import InputError
+from kbest.base.settings import bounded
 
 _MAX_WEIGHT = 1e6
 

@@ -10,25 +10,25 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from features.extractor import FeatureExtractor
-from kbest.candidates import SCORE, CandidateList
-from kbest.conventions import Conventions
-from kbest.errors import InputError
-from kbest.profile import Profile, detect_profile, load_profile
-from kbest.tree import Tree
-from rerank.config import DETECT, Config
-from rerank.decoders.chooser import Chooser
+from kbest.base.errors import InputError
+from kbest.lists.pooling import first_parsed
+from kbest.text.conventions import Conventions
+from kbest.trees.candidates import SCORE, CandidateList
+from kbest.trees.schemes.profile import Profile, detect_profile, load_profile
+from kbest.trees.tree import Tree
 from rerank.evaluation.parseval import preset
 from rerank.generative.settings import GenerativeSettings
-from rerank.generative.tuning import FIRST_STAGE, Tuned, given_weight, given_weights, tune
 from rerank.learning.gathering import fit_extractor, gather
-from rerank.learning.scorers import LinearScorer
 from rerank.learning.training import Summary, tune_decoders
-from rerank.model import Model
-from rerank.pooling import first_parsed
-from rerank.reranker import Reranker
+from rerank.learning.weighing import FIRST_STAGE, Tuned, given_weight, given_weights, tune
+from rerank.model.config import DETECT, Config
+from rerank.model.model import Model
+from rerank.reranker.decoders.chooser import Chooser
+from rerank.reranker.reranker import Reranker
+from rerank.reranker.scorers import LinearScorer
 
 if TYPE_CHECKING:
-    from rerank.training import Corpus
+    from rerank.training.train import Corpus
 
 _log = logging.getLogger(__name__)
 

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from features.matrix import ListFeatures
-from kbest.jit import kernel
-from rerank.learning.scorers import relative_dense
+from features.analysis.matrix import ListFeatures
+from kbest.base.jit import kernel
+from rerank.reranker.scorers import relative_dense
 
 # With one more list of the greatest size, a block's rows still fit in 16 bits.
 _BLOCK_ROWS = 8192

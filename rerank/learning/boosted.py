@@ -12,8 +12,8 @@ from rerank.learning.growing import Grower, TreeData, to_forest
 from rerank.learning.loglinear import LogLinearRanker
 from rerank.learning.objective import LinearObjective
 from rerank.learning.ranker import Ranker, Validation
-from rerank.learning.scorers import ForestScorer
 from rerank.learning.targets import Goal, Vector
+from rerank.reranker.scorers import ForestScorer
 
 
 class BoostedRanker(Ranker):

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from kbest.parallel import ordered_map
+from kbest.base.work.parallel import ordered_map
 from rerank.evaluation.oracle import f1
 from rerank.learning.blocks import Block
-from rerank.learning.keys import KeyIndex
+from rerank.reranker.keys import KeyIndex
 
 Counts = NDArray[np.integer[Any]]  # Rows by matched, gold and predicted brackets.
 

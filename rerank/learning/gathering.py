@@ -10,20 +10,20 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from features.analysis.matrix import ListFeatures
 from features.extractor import FeatureExtractor, FeatureSettings
-from features.matrix import ListFeatures
-from kbest.candidates import CandidateList
-from kbest.labels import split_label
-from kbest.parallel import fold_ranges, ordered_map
-from kbest.profile import Profile
-from kbest.tree import Tree
+from kbest.base.work.parallel import fold_ranges, ordered_map
+from kbest.lists.pooling import first_parsed
+from kbest.trees.candidates import CandidateList
+from kbest.trees.labels import split_label
+from kbest.trees.schemes.profile import Profile
+from kbest.trees.tree import Tree
 from rerank.evaluation import parseval
 from rerank.evaluation.oracle import candidate_counts, f1
 from rerank.learning.blocks import Block, pack
 from rerank.learning.dataset import Counts, ListMatrix
-from rerank.learning.keys import frequent_keys
-from rerank.learning.settings import RerankerSettings
-from rerank.pooling import first_parsed
+from rerank.reranker.keys import frequent_keys
+from rerank.reranker.settings import RerankerSettings
 
 logger = logging.getLogger(__name__)
 

@@ -5,13 +5,13 @@ import logging
 import numpy as np
 from numpy.typing import NDArray
 
-from kbest.jit import kernel
+from kbest.base.jit import kernel
 from rerank.evaluation.oracle import f1
 from rerank.learning.dataset import Counts, ListMatrix
-from rerank.learning.prefilter import ConstraintFilter, elimination
 from rerank.learning.ranker import Validation
-from rerank.learning.settings import FilterSettings
 from rerank.learning.targets import Vector
+from rerank.reranker.prefilter import ConstraintFilter, elimination
+from rerank.reranker.settings import FilterSettings
 
 logger = logging.getLogger(__name__)
 

@@ -8,8 +8,8 @@ import lightgbm
 import numpy as np
 
 from rerank.learning.dataset import Counts, ListMatrix
-from rerank.learning.scorers import Forest
 from rerank.learning.targets import Goal, Vector
+from rerank.reranker.scorers import Forest
 
 logger = logging.getLogger(__name__)
 

@@ -7,14 +7,14 @@ from typing import Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from kbest.parallel import fold_ranges
+from kbest.base.work.parallel import fold_ranges
 from rerank.learning.dataset import Counts, ListMatrix
 from rerank.learning.objective import LinearObjective
 from rerank.learning.ranker import Ranker, Validation
-from rerank.learning.scorers import LinearScorer
-from rerank.learning.settings import Prior
 from rerank.learning.solver import Solver
 from rerank.learning.targets import Goal, Targets, Vector
+from rerank.reranker.scorers import LinearScorer
+from rerank.reranker.settings import Prior
 
 logger = logging.getLogger(__name__)
 

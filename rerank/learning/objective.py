@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from kbest.parallel import fold_ranges, ordered_map
+from kbest.base.work.parallel import fold_ranges, ordered_map
 from rerank.learning.blocks import Block
 from rerank.learning.dataset import ListMatrix
 from rerank.learning.targets import Targets, Vector

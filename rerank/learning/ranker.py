@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
 
 from rerank.learning.dataset import Counts, ListMatrix
-from rerank.learning.scorers import Scorer
+from rerank.reranker.scorers import Scorer
 
 Validation = tuple[ListMatrix, Counts]
 

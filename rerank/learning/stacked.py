@@ -11,8 +11,8 @@ from rerank.learning.dataset import Counts, ListMatrix
 from rerank.learning.growing import Grower, TreeData, to_forest
 from rerank.learning.loglinear import LogLinearRanker
 from rerank.learning.ranker import Ranker, Validation
-from rerank.learning.scorers import StackedScorer, stacked_rows
 from rerank.learning.targets import Vector
+from rerank.reranker.scorers import StackedScorer, stacked_rows
 
 
 class StackedRanker(Ranker):

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kbest.jit import kernel
+from kbest.base.jit import kernel
 from rerank.evaluation.oracle import f1
 from rerank.learning.dataset import Counts, ListMatrix
-from rerank.learning.settings import Correct, Objective
+from rerank.reranker.settings import Correct, Objective
 
 Vector = NDArray[np.float64]
 

@@ -8,21 +8,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from features.extractor import FeatureSettings
-from kbest.candidates import CandidateList
-from kbest.profile import Profile
-from kbest.tree import Tree
-from rerank.decoders import DECODERS
-from rerank.decoders.chooser import Chooser
-from rerank.decoders.tuning import Scored, calibrate, trial, tune
+from kbest.trees.candidates import CandidateList
+from kbest.trees.schemes.profile import Profile
+from kbest.trees.tree import Tree
 from rerank.evaluation import parseval
 from rerank.evaluation.oracle import f1
+from rerank.learning.choosing import Scored, calibrate, trial, tune
 from rerank.learning.gathering import Contexts, Gathered, Part, SummaryData, fit_extractor, gather
 from rerank.learning.gla import learn_filter, survivors
 from rerank.learning.loglinear import LogLinearRanker
 from rerank.learning.ranker import Ranker
-from rerank.learning.settings import RerankerSettings
 from rerank.learning.targets import Goal, Vector, discriminative_counts
-from rerank.reranker import BASE_SCORE, Reranker
+from rerank.reranker.decoders import DECODERS
+from rerank.reranker.decoders.chooser import Chooser
+from rerank.reranker.reranker import BASE_SCORE, Reranker
+from rerank.reranker.settings import RerankerSettings
 
 logger = logging.getLogger(__name__)
 

@@ -11,18 +11,18 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from features import collector
-from features.analysis import Analyser
+from features.analysis import collector
+from features.analysis.keys import Trace
+from features.analysis.nodes import Analyser
+from features.analysis.sites import Scope
+from features.analysis.vocabulary import Vocabulary
 from features.extractor import FeatureExtractor, FeatureSettings
-from features.keys import Trace
 from features.registry import family_class
-from features.sites import Scope
-from features.vocabulary import Vocabulary
-from kbest.brackets import parse_tree
-from kbest.candidates import CandidateList
-from kbest.errors import InputError
-from kbest.profile import load_profile
-from kbest.tree import Tree
+from kbest.base.errors import InputError
+from kbest.trees.brackets import parse_tree
+from kbest.trees.candidates import CandidateList
+from kbest.trees.schemes.profile import load_profile
+from kbest.trees.tree import Tree
 
 PENN = load_profile("penn")
 WORDS = ["she", "saw", "the", "Owl-2", "with", ",", "and", "(", "lenses", "{0}"]

@@ -10,8 +10,8 @@ import pytest
 from features import registry
 from features.family import Family
 from features.registry import family_class, register_family
-from kbest.brackets import parse_tree
-from kbest.errors import InputError
+from kbest.base.errors import InputError
+from kbest.trees.brackets import parse_tree
 
 MANUAL = Path(__file__).parents[2] / "docs" / "features.md"
 RIGHT = "(TOP (S (NP (NN owls)) (VP (VB eat) (NP (NN mice)))))"

@@ -7,18 +7,18 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from features.bilingual import FAMILIES
 from features.bilingual.aligner import Aligner, forward_backward
+from features.bilingual.projector import Projector
 from features.bilingual.sides import Language, Linked
 from features.bilingual.tables import Table
 from features.extractor import FeatureExtractor, FeatureSettings
-from kbest.brackets import parse_tree
-from kbest.candidates import CandidateList
-from kbest.errors import InputError
-from kbest.profile import Profile, load_profile
-from kbest.tree import Tree
-from rerank.bilingual.reranker import Projector
-from rerank.bilingual.translation import Translation
+from features.families.bilingual import FAMILIES
+from kbest.base.errors import InputError
+from kbest.trees.brackets import parse_tree
+from kbest.trees.candidates import CandidateList
+from kbest.trees.schemes.profile import Profile, load_profile
+from kbest.trees.translation import Translation
+from kbest.trees.tree import Tree
 
 PENN = Language(load_profile("penn"))
 EXTRACTOR = FeatureExtractor.fit(FeatureSettings(FAMILIES), PENN.profile, [], [])

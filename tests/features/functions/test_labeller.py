@@ -8,12 +8,13 @@ from hypothesis import strategies as st
 
 from features.functions.labeller import FUNCTIONS, FunctionLabeller
 from features.functions.spelling import sound
-from kbest.archive import load_archive, save_archive
-from kbest.candidates import CandidateList
-from kbest.labels import category
-from kbest.profile import load_profile
-from kbest.tree import Tree
-from kbest.treebank import clean, entries_of_lines, read_entries
+from kbest.base.archive import load_archive, save_archive
+from kbest.formats.treebank import entries_of_lines, read_entries
+from kbest.trees.candidates import CandidateList
+from kbest.trees.cleaning import clean
+from kbest.trees.labels import category
+from kbest.trees.schemes.profile import load_profile
+from kbest.trees.tree import Tree
 
 TIGER = load_profile("tiger")
 NOUNS = ["Hund", "Koch", "Gast", "Wolf"]

@@ -2,12 +2,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from kbest.brackets import parse_tree
 from kbest.formats import discbracket, export, tiger_xml
 from kbest.formats.conllu import format_conllu
-from kbest.formats.graph import Graph, Node
-from kbest.formats.raising import continuous_tree
-from kbest.profile import Profile
+from kbest.trees.brackets import parse_tree
+from kbest.trees.crossing.graph import Graph, Node
+from kbest.trees.crossing.raising import continuous_tree
+from kbest.trees.schemes.profile import Profile
 
 AWKWARD = ["a", "#500", "#EOS", "%%", "\\%%", "a b", '<&">', "(", "--", "0=1", "7", "ß"]
 MARKS = ["a", "b", ",", ",", ".", '"', '"', "(", ")", "-"]

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from kbest.brackets import read_brackets
-from kbest.errors import InputError
-from kbest.labels import split_label
-from kbest.treebank import entries_of_lines, read_entries, read_treebank
+from kbest.base.errors import InputError
+from kbest.formats.treebank import entries_of_lines, read_entries, read_treebank
+from kbest.trees.brackets import read_brackets
+from kbest.trees.labels import split_label
 
 XML = """<?xml version="1.0" encoding="ISO-8859-1"?>
 <corpus><body>

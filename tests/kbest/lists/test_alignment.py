@@ -2,10 +2,10 @@ from itertools import islice, product
 
 import pytest
 
-from kbest.candidates import CandidateList
-from kbest.errors import InputError
+from kbest.base.errors import InputError
 from kbest.lists import align_lists, read_lists
-from kbest.tree import flat_tree
+from kbest.trees.candidates import CandidateList
+from kbest.trees.tree import flat_tree
 
 
 def parsed(*words):

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from kbest.errors import InputError
+from kbest.base.errors import InputError
 from kbest.lists import read_lists
 from kbest.lists.names import READ_FORMATS
 

@@ -8,12 +8,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from kbest.brackets import parse_tree
-from kbest.candidates import CandidateList
 from kbest.lists import read_lists, write_lists
 from kbest.lists.scanner import scan_trees
-from kbest.tree import Tree
-from kbest.treebank import clean
+from kbest.trees.brackets import parse_tree
+from kbest.trees.candidates import CandidateList
+from kbest.trees.cleaning import clean
+from kbest.trees.tree import Tree
 
 TABLE = ("label", "start", "end", "child_offsets", "children", "roots")
 PLAIN_WORDS = st.text("ab\\é(\u00a0\u2028", min_size=1, max_size=3)

@@ -2,9 +2,9 @@ import json
 
 import pytest
 
-from kbest.brackets import parse_tree
-from kbest.profile import load_profile
-from kbest.tree import Tree
+from kbest.trees.brackets import parse_tree
+from kbest.trees.schemes.profile import load_profile
+from kbest.trees.tree import Tree
 from rerank.evaluation.blocks import score_blocks
 from rerank.evaluation.breakdowns import cleaned_pairs
 

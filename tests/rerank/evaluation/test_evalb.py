@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from kbest.errors import InputError
+from kbest.base.errors import InputError
 from rerank.evaluation.evalb import evaluate_like_evalb
 from rerank.evaluation.parameters import read_parameters
 

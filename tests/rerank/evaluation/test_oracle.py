@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from kbest.brackets import parse_tree
-from kbest.candidates import CandidateList
-from kbest.errors import InputError
-from kbest.tree import Tree
+from kbest.base.errors import InputError
+from kbest.trees.brackets import parse_tree
+from kbest.trees.candidates import CandidateList
+from kbest.trees.tree import Tree
 from rerank.evaluation.oracle import candidate_counts, f1
 from rerank.evaluation.parseval import evaluate, preset
 

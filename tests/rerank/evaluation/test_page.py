@@ -10,8 +10,9 @@ from xml.etree import ElementTree
 
 import pytest
 
-from kbest.brackets import parse_tree
-from kbest.treebank import clean, read_entries
+from kbest.formats.treebank import read_entries
+from kbest.trees.brackets import parse_tree
+from kbest.trees.cleaning import clean
 from rerank.evaluation.mistakes import count_confusions, find_mistakes
 from rerank.evaluation.parseval import evaluate, preset
 

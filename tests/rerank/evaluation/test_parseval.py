@@ -1,8 +1,8 @@
 import pytest
 
-from kbest.brackets import parse_tree
-from kbest.errors import InputError
-from kbest.tree import Tree
+from kbest.base.errors import InputError
+from kbest.trees.brackets import parse_tree
+from kbest.trees.tree import Tree
 from rerank.evaluation.parseval import evaluate, preset
 
 GOLD = "(TOP (S (NP-SBJ (NP (NNS Bees))) (VP (VBP buzz) (PRT (RP off))) (. !)))"

@@ -3,7 +3,7 @@ from itertools import product
 
 import pytest
 
-from kbest.brackets import parse_tree
+from kbest.trees.brackets import parse_tree
 from rerank.evaluation.parseval import evaluate, preset
 from rerank.evaluation.significance import compare
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from features.matrix import ListFeatures
+from features.analysis.matrix import ListFeatures
 from rerank.learning import blocks
 from rerank.learning.dataset import ListMatrix
 

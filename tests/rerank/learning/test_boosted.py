@@ -3,8 +3,8 @@ import pytest
 
 from rerank.learning.boosted import BoostedRanker
 from rerank.learning.loglinear import LogLinearRanker
-from rerank.learning.scorers import ForestScorer, StackedScorer
 from rerank.learning.stacked import StackedRanker
+from rerank.reranker.scorers import ForestScorer, StackedScorer
 
 
 def test_exported_trees_predict_what_lightgbm_does(make_problem):

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from rerank.learning.gla import group_ranks, learn_filter, rank_marks, survivors
-from rerank.learning.prefilter import ConstraintFilter, elimination, keep_candidates
-from rerank.learning.scorers import LinearScorer
-from rerank.learning.settings import FilterSettings
+from rerank.reranker.prefilter import ConstraintFilter, elimination, keep_candidates
+from rerank.reranker.scorers import LinearScorer
+from rerank.reranker.settings import FilterSettings
 
 
 def test_lower_groups_never_outvote_higher_ones():

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rerank.learning import keys as keys_module
-from rerank.learning.keys import KeyIndex, frequent_keys
+from rerank.reranker import keys as keys_module
+from rerank.reranker.keys import KeyIndex, frequent_keys
 
 KEY = st.integers(0, 9) | st.integers(2**64 - 4, 2**64 - 1) | st.integers(0, 2**64 - 1)
 

@@ -6,8 +6,8 @@ from sklearn.base import clone
 
 from rerank.learning.loglinear import LogLinearRanker
 from rerank.learning.objective import LinearObjective
-from rerank.learning.scorers import LinearScorer
 from rerank.learning.targets import Goal, discriminative_counts
+from rerank.reranker.scorers import LinearScorer
 
 GOALS = pytest.mark.parametrize(
     "goal",

@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 
 from features.extractor import FeatureSettings
-from kbest.brackets import read_brackets
-from kbest.candidates import CandidateList
-from kbest.profile import detect_profile
+from kbest.trees.brackets import read_brackets
+from kbest.trees.candidates import CandidateList
+from kbest.trees.schemes.profile import detect_profile
 from rerank.evaluation.parseval import evaluate, preset
-from rerank.learning.settings import BoostingSettings, FilterSettings, RerankerSettings
 from rerank.learning.training import train_reranker
-from rerank.reranker import Reranker
+from rerank.reranker.reranker import Reranker
+from rerank.reranker.settings import BoostingSettings, FilterSettings, RerankerSettings
 
 METRIC = preset("collins")
 LEARNERS = pytest.mark.parametrize("learner", ["loglinear", "boosted", "stacked"])
@@ -150,5 +150,5 @@ def test_damaged_states_are_refused(name):
 
 def test_decoding_imports_no_learning_library():
     heavy = {"lightgbm", "sklearn", "scipy.optimize", "scipy.sparse"}
-    code = f"import sys, rerank.reranker; print(sorted({heavy!r} & set(sys.modules)))"
+    code = f"import sys, rerank.reranker.reranker; print(sorted({heavy!r} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

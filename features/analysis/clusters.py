@@ -1,0 +1,91 @@
+"""Classes of words that have similar neighbours, learned from text alone."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from features.analysis.corpus import AnalysedTrees
+from features.analysis.nodes import Records
+from features.analysis.sites import Numbers
+
+_MIN_COUNT = 3
+_NEIGHBOURS = 500  # The commonest words, which describe the others.
+_DIMENSIONS = 50
+_BOUNDARY = 0  # Takes the place of a form between sentences.
+
+
+@dataclass(frozen=True, eq=False)
+class Clusters:
+    """The cluster of each form, whose symbols are in order."""
+
+    forms: Numbers
+    numbers: NDArray[np.int32]
+
+    @classmethod
+    def fit(cls, texts: Sequence[AnalysedTrees], count: int) -> Clusters:
+        """Group the forms seen three times or more into at most ``count`` clusters."""
+        parts = [
+            np.insert(
+                text.analysis.words["form"][: text.word_offsets[-1]], text.word_offsets, _BOUNDARY
+            )
+            for text in texts
+        ]
+        forms, tokens, counts = np.unique(
+            np.concatenate(parts), return_inverse=True, return_counts=True
+        )
+        chosen = np.flatnonzero((counts >= _MIN_COUNT) & (forms != _BOUNDARY))
+        if len(chosen) <= count:
+            return cls(forms[chosen], np.arange(len(chosen), dtype=np.int32))
+        return cls(forms[chosen], _group(tokens, counts, chosen, count))
+
+    def of(self, words: Records) -> Numbers:
+        """A field for each `WORD`: its cluster, or its shape and ending if it has none."""
+        if not len(self.forms):
+            return words["backoff"].copy()
+        places = self.forms[:-1].searchsorted(words["form"])
+        return np.where(self.forms[places] == words["form"], self.numbers[places], words["backoff"])
+
+    def to_state(self) -> dict[str, Any]:
+        return {"forms": self.forms, "numbers": self.numbers}
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> Clusters:
+        forms, numbers = np.asarray(state["forms"]), np.asarray(state["numbers"])
+        if forms.dtype != np.int64 or forms.ndim != 1 or (forms[1:] <= forms[:-1]).any():
+            raise ValueError("the words of the clusters are out of order")
+        if numbers.dtype != np.int32 or numbers.shape != forms.shape:
+            raise ValueError("each word needs one cluster")
+        return cls(forms, numbers)
+
+
+def _group(tokens: Numbers, counts: Numbers, chosen: Numbers, count: int) -> NDArray[np.int32]:
+    """K-means over the positive mutual information with left and right neighbours, after SVD."""
+    # These are slow to import, and decoding does not need them.
+    from scipy.sparse import csr_matrix
+    from sklearn.cluster import KMeans
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.preprocessing import normalize
+    from sklearn.utils.extmath import randomized_svd
+    from threadpoolctl import threadpool_limits
+
+    ranks = np.argsort(np.argsort(-counts, kind="stable"))
+    neighbours = np.minimum(ranks, _NEIGHBOURS)[tokens]
+    rows = np.concatenate([tokens[1:], tokens[:-1]])
+    columns = np.concatenate([2 * neighbours[:-1], 2 * neighbours[1:] + 1])
+    table = csr_matrix((np.ones(len(rows), np.float32), (rows, columns)))[chosen].tocoo()
+    expected = counts[chosen][table.row] * np.bincount(columns)[table.col] / len(tokens)
+    table.data = np.log(table.data / expected).clip(0).astype(np.float32)
+    # One thread makes the result the same on every run. Identical words leave clusters empty.
+    with threadpool_limits(1), warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        size = min(_DIMENSIONS, *table.shape)
+        vectors, weights, _ = randomized_svd(normalize(table.tocsr()), size, random_state=0)
+        means = KMeans(count, n_init=1, max_iter=30, random_state=0)
+        points = normalize(vectors * np.sqrt(weights))
+        return means.fit_predict(points, sample_weight=np.log(counts[chosen])).astype(np.int32)

@@ -1,0 +1,209 @@
+"""Running the families' kernels over a list, for the features' values or for their names."""
+
+from collections.abc import Callable, Mapping
+from types import SimpleNamespace
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from features.analysis.keys import CURSOR, HEADER, SITE_OFFSET, Trace
+from features.analysis.matrix import ListFeatures
+from features.analysis.nodes import Analysis, Indices, Records
+from features.analysis.sites import Numbers, Scope, find, find_sites, hash_table
+from kbest.base.jit import kernel
+
+_FIRST_CAPACITY = 1 << 15
+
+
+class Collector(Protocol):
+    def run(self, templates: Callable[..., None], scope: Scope, *extra: Any) -> None:
+        """Call the kernel ``templates(out, sites, nodes, children, words, *extra)``."""
+
+
+class NameCollector:
+    """Runs kernels as Python, which is slow but keeps every feature's fields."""
+
+    def __init__(self, analysis: Analysis, symbols: Mapping[int, str]) -> None:
+        self.trace = Trace(symbols)
+        self._sites = find_sites(analysis)
+        self._tables = _objects(analysis.nodes), analysis.children, _objects(analysis.words)
+
+    def run(self, templates: Callable[..., None], scope: Scope, *extra: Any) -> None:
+        plain = getattr(templates, "py_func", templates)
+        plain(self.trace, self._sites.varying[scope], *self._tables, *extra)
+
+
+def _objects(records: Records) -> list[SimpleNamespace]:
+    names = records.dtype.names or ()
+    return [SimpleNamespace(**dict(zip(names, row, strict=True))) for row in records.tolist()]
+
+
+class ValueCollector:
+    """Gathers pairs of key and site, and factors them into a `ListFeatures`."""
+
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis = analysis
+        self._sites = find_sites(analysis)
+        self._out = np.empty(_FIRST_CAPACITY, np.int64)
+        self._out[CURSOR] = HEADER
+
+    def run(self, templates: Callable[..., None], scope: Scope, *extra: Any) -> None:
+        analysis, start = self._analysis, self._out[CURSOR]
+        arguments = self._sites.varying[scope], analysis.nodes, analysis.children, analysis.words
+        self._out[SITE_OFFSET] = scope * len(analysis.nodes)
+        templates(self._out, *arguments, *extra)
+        if self._out[CURSOR] > len(self._out):
+            larger = np.empty(2 * self._out[CURSOR], np.int64)
+            larger[:start] = self._out[:start]
+            larger[CURSOR] = start
+            self._out = larger
+            templates(self._out, *arguments, *extra)
+
+    def features(self, dense: NDArray[np.float32]) -> ListFeatures:
+        analysis, out = self._analysis, self._out[HEADER : self._out[CURSOR]]
+        count, roots = len(out) // 2, analysis.candidates.roots
+        keys, signatures, chain, examples = np.empty((4, count), np.int64)
+        pattern = np.empty(count, np.int32)
+        table = hash_table(count)
+        kept, patterns = _group_keys(
+            out, self._sites.signature.ravel(), table, keys, signatures, chain, pattern, examples
+        )
+
+        latest = np.empty(len(analysis.nodes), np.int64)
+        uses = np.empty(
+            (_count_uses(analysis.nodes, analysis.children, roots, latest), 3), np.int32
+        )
+        _list_uses(analysis.nodes, analysis.children, roots, latest, uses)
+
+        offsets = np.zeros(patterns + 1, np.int32)
+        candidates = np.empty(patterns * len(roots), np.int16)
+        values = np.empty(len(candidates), np.float32)
+        _fill_patterns(
+            *(out, chain, examples, self._sites.next_node.ravel(), latest, uses),
+            *(np.zeros(len(roots), np.int64), offsets, candidates, values),
+        )
+        return ListFeatures(
+            keys[:kept].astype(np.uint64),
+            pattern[:kept].copy(),
+            offsets,
+            candidates[: offsets[-1]].copy(),
+            values[: offsets[-1]].copy(),
+            dense,
+        )
+
+
+@kernel
+def _group_keys(
+    out: Numbers,
+    site_signature: Numbers,
+    table: Indices,
+    keys: Numbers,
+    signatures: Numbers,
+    chain: Numbers,
+    pattern: Indices,
+    examples: Numbers,
+) -> tuple[int, int]:
+    """Give each varying key a pattern, and each pattern the chain of emissions of one key."""
+    for emission in range(len(keys)):
+        keys[emission], site = out[2 * emission], out[2 * emission + 1]
+        if not 0 <= site < len(site_signature):
+            raise IndexError("a feature was emitted at a site that does not exist")
+        signatures[emission], chain[emission] = 0, -1
+        first = find(table, keys, emission)
+        signatures[first] += site_signature[site]
+        if first != emission:
+            chain[emission], chain[first] = chain[first], emission
+    for place in range(len(table)):
+        table[place] = 0
+    kept = patterns = 0
+    for emission in range(len(keys)):
+        if signatures[emission]:
+            keys[kept], signatures[kept] = keys[emission], signatures[emission]
+            first = find(table, signatures, kept)
+            if first == kept:
+                pattern[kept], examples[patterns] = patterns, emission
+                patterns += 1
+            else:
+                pattern[kept] = pattern[first]
+            kept += 1
+    return kept, patterns
+
+
+_NODE, _RANK, _PREVIOUS = range(3)
+
+
+@kernel
+def _count_uses(nodes: Records, children: Indices, roots: Indices, sizes: Numbers) -> int:
+    for index in range(len(nodes)):
+        sizes[index] = 1
+        for slot in range(nodes[index].first_slot, nodes[index].end_slot):
+            sizes[index] += sizes[children[slot]]
+    total = 0
+    for root in roots:
+        total += sizes[root]
+    return total
+
+
+@kernel
+def _list_uses(
+    nodes: Records, children: Indices, roots: Indices, latest: Numbers, uses: Indices
+) -> None:
+    """Chain together the candidates that use each node, starting from ``latest[node]``."""
+    for index in range(len(nodes)):
+        latest[index] = -1
+    done = queued = 0
+    for rank in range(len(roots)):
+        uses[queued, _NODE] = roots[rank]
+        queued += 1
+        while done < queued:
+            index = uses[done, _NODE]
+            uses[done, _RANK], uses[done, _PREVIOUS] = rank, latest[index]
+            latest[index] = done
+            done += 1
+            for slot in range(nodes[index].first_slot, nodes[index].end_slot):
+                uses[queued, _NODE] = children[slot]
+                queued += 1
+
+
+@kernel
+def _fill_patterns(
+    out: Numbers,
+    chain: Numbers,
+    examples: Numbers,
+    next_node: Numbers,
+    latest: Numbers,
+    uses: Indices,
+    column: Numbers,
+    offsets: Indices,
+    candidates: NDArray[np.int16],
+    values: NDArray[np.float32],
+) -> None:
+    filled = 0
+    for pattern in range(len(offsets) - 1):
+        emission, highest = examples[pattern], 0
+        while emission >= 0:
+            site = out[2 * emission + 1]
+            index = site % len(latest)
+            scope_start = site - index
+            while index >= 0:
+                use = latest[index]
+                while use >= 0:
+                    column[uses[use, _RANK]] += 1
+                    highest = max(highest, column[uses[use, _RANK]])
+                    use = uses[use, _PREVIOUS]
+                index = next_node[scope_start + index]
+            emission = chain[emission]
+        commonest = most = 0
+        for value in range(highest + 1):
+            times = 0
+            for rank in range(len(column)):
+                times += column[rank] == value
+            if times > most:
+                commonest, most = value, times
+        for rank in range(len(column)):
+            if column[rank] != commonest:
+                candidates[filled], values[filled] = rank, column[rank] - commonest
+                filled += 1
+            column[rank] = 0
+        offsets[pattern + 1] = filled

@@ -1,0 +1,220 @@
+"""Dependency trees as the table of subtrees that feature families read.
+
+Each word has a phrase, whose children are the word's tag and its dependents' phrases in the order
+of their words. A phrase's category is that tag, and its label the tag with the relation. A marker
+after the last word governs the roots. Where branches cross, a phrase's span has gaps.
+"""
+
+from __future__ import annotations
+
+import struct
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from features.analysis.corpus import AnalysedTrees
+from features.analysis.keys import END, join, symbol
+from features.analysis.nodes import (
+    FUNCTION_WORD,
+    NODE,
+    PUNCTUATION,
+    TAG,
+    Analysis,
+    Indices,
+    Records,
+)
+from features.analysis.sites import Numbers, find, hash_table
+from features.analysis.vocabulary import MARGIN, Vocabulary
+from kbest.base.jit import kernel
+from kbest.base.states import string_list
+from kbest.trees.candidates import CandidateList
+from kbest.trees.dependencies import MISSING, DependencyList, DependencyTree, Word
+from kbest.trees.labels import ROOT
+from rerank.dependencies.settings import DependencySettings
+
+GAPPED = 1 << 40  # A class of phrases, clear of those that profiles give.
+FIRST_TAGS = "tags"  # In an analysis's context: the first candidate's, with margins like words.
+
+_HEAD, _TAG, _LABEL, _CLASSES = range(4)  # The columns of a table of tokens.
+_TOKEN = struct.Struct("4q")
+_MARKER = _TOKEN.pack(0, END, symbol(ROOT), 0)
+_MAX_FINE_TAGS = 200
+_CLOSED_SHARE = 0.1
+
+
+class DependencyAnalyser:
+    """Knows which column has the tags, the closed classes, and the words that are not rare."""
+
+    def __init__(
+        self, fine: bool, tags: Sequence[str], closed: Sequence[str], vocabulary: Vocabulary
+    ) -> None:
+        self.fine = fine
+        self.tags = frozenset(tags)
+        self.closed = frozenset(closed)
+        self.vocabulary = vocabulary
+        self._token = lru_cache(maxsize=1 << 12)(self._encode)
+        self._symbol = lru_cache(maxsize=1 << 12)(symbol)
+
+    @classmethod
+    def fit(
+        cls, trees: Sequence[DependencyTree], settings: DependencySettings, sample: DependencyTree
+    ) -> DependencyAnalyser:
+        """``sample`` shows which columns the candidates fill."""
+        tokens = Counter(word[1:4] for tree in trees for word in tree.words)
+        coarse, fine = ({token[column] for token in tokens} - {MISSING} for column in (1, 2))
+        has_coarse = bool(coarse) and any(word.coarse_tag != MISSING for word in sample.words)
+        has_fine = bool(fine) and any(word.fine_tag != MISSING for word in sample.words)
+        is_fine = settings.tags == "fine" or (
+            settings.tags == "auto" and has_fine and (len(fine) <= _MAX_FINE_TAGS or not has_coarse)
+        )
+        forms, pairs, plain = Counter[str](), Counter[tuple[str, str]](), Vocabulary(())
+        for token, count in tokens.items():
+            form = plain.views(token[0])[0]
+            forms[form] += count
+            pairs[form, token[2 if is_fine else 1]] += count
+        closed = _closed_tags(pairs) if settings.closed_tags is None else settings.closed_tags
+        vocabulary = Vocabulary(form for form in forms if forms[form] >= settings.min_count)
+        return cls(is_fine, [tag for _, tag in pairs], closed, vocabulary)
+
+    def tag(self, word: Word) -> str:
+        return word.fine_tag if self.fine else word.coarse_tag
+
+    def _encode(self, word: Word) -> bytes:
+        tag = self.tag(word)
+        classes = FUNCTION_WORD * (tag in self.closed) + PUNCTUATION * word.is_punctuation
+        label = self._symbol(f"{tag}\t{word.relation}")
+        return _TOKEN.pack(word.head, self._symbol(tag), label, classes)
+
+    def analyse(self, candidates: DependencyList) -> Analysis:
+        trees, first = candidates.trees, candidates.first
+        scores = {name: np.array([tree.scores[name] for tree in trees]) for name in first.scores}
+        table = self._table(trees, [*first.forms(), ""], shares_words=True).analysis
+        tags = [*(self._symbol(self.tag(word)) for word in first.words), *[END] * (1 + 2 * MARGIN)]
+        context = {FIRST_TAGS: np.array(tags, np.int64)}
+        return replace(table, candidates=replace(table.candidates, scores=scores), context=context)
+
+    def analyse_trees(self, trees: Sequence[DependencyTree]) -> AnalysedTrees:
+        forms = [form for tree in trees for form in (*tree.forms(), "")]
+        return self._table(trees, forms, shares_words=False)
+
+    def _table(
+        self, trees: Sequence[DependencyTree], forms: list[str], shares_words: bool
+    ) -> AnalysedTrees:
+        rows = (b"".join([*map(self._token, tree.words), _MARKER]) for tree in trees)
+        tokens = np.frombuffer(bytearray().join(rows), np.int64).reshape(-1, 4)
+        sizes = [len(tree.words) + 1 for tree in trees]
+        if shares_words and set(sizes) != {len(forms)}:
+            raise ValueError("the candidates of a list must have the same words")
+        offsets = np.cumsum([0, *sizes], dtype=np.int64)
+        most = 2 * len(tokens)
+        nodes, children = np.empty(most, NODE), np.empty(most, np.int32)
+        roots, ends = np.empty(len(trees), np.int32), np.zeros(len(offsets), np.int64)
+        scratch, hashes = np.empty((5, max(sizes)), np.int64), np.empty(most, np.int64)
+        table = hash_table(most)
+        _build(tokens, offsets, shares_words, scratch, table, hashes, nodes, children, roots, ends)
+        words = self.vocabulary.encode(forms)
+        words["form"] = words["backoff"]
+        candidates = replace(CandidateList.failed(forms), roots=roots)
+        analysis = Analysis(candidates, nodes[: ends[-1]], children, words, {})
+        return AnalysedTrees(analysis, ends, offsets)
+
+    def to_state(self) -> dict[str, Any]:
+        return {
+            "fine": self.fine,
+            "tags": sorted(self.tags),
+            "closed": sorted(self.closed),
+            "vocabulary": self.vocabulary.to_state(),
+        }
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> DependencyAnalyser:
+        tags, closed = string_list(state["tags"]), string_list(state["closed"])
+        return cls(bool(state["fine"]), tags, closed, Vocabulary.from_state(state["vocabulary"]))
+
+
+def _closed_tags(pairs: Counter[tuple[str, str]]) -> list[str]:
+    """Those that take new words far less often than the average tag does."""
+    tokens, singletons = Counter[str](), Counter[str]()
+    for (_, tag), count in pairs.items():
+        tokens[tag] += count
+        singletons[tag] += count == 1
+    limit = _CLOSED_SHARE * singletons.total() / tokens.total()
+    return [tag for tag, count in tokens.items() if singletons[tag] <= limit * count]
+
+
+@kernel
+def _build(
+    tokens: Numbers,
+    offsets: Numbers,
+    shares_words: bool,
+    scratch: Numbers,
+    table: Indices,
+    hashes: Numbers,
+    nodes: Records,
+    children: Indices,
+    roots: Indices,
+    ends: Numbers,
+) -> None:
+    """Make each distinct subtree once. ``ends`` gets the number of nodes after each tree."""
+    eldest, younger, order, phrase, weight = (
+        scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
+    )  # fmt: skip
+    count = slots = 0
+    for tree in range(len(roots)):
+        first, size = offsets[tree], offsets[tree + 1] - offsets[tree]
+        for word in range(size):
+            eldest[word] = -1
+        for word in range(size - 2, -1, -1):
+            if not 0 <= tokens[first + word, _HEAD] < size:
+                raise ValueError("a head lies outside its sentence")
+            head = (tokens[first + word, _HEAD] + size - 1) % size
+            younger[word], eldest[head] = eldest[head], word
+        order[0], listed = size - 1, 1
+        for step in range(size):
+            if step == listed:
+                raise ValueError("the heads of a sentence form a cycle")
+            child = eldest[order[step]]
+            while child >= 0:
+                order[listed], child = child, younger[child]
+                listed += 1
+
+        for step in range(size - 1, -1, -1):
+            word = order[step]
+            position, row = word if shares_words else first + word, first + word
+            tag, classes = tokens[row, _TAG], tokens[row, _CLASSES]
+            for is_phrase in range(2):  # The word's tag, and then its phrase.
+                node = nodes[count]
+                node.label = tokens[row, _LABEL] if is_phrase else tag
+                node.category = node.head_tag = node.content_tag = tag
+                node.first_tag = node.last_tag = tag
+                node.head = node.content = node.start = position
+                node.end = position + 1
+                node.classes = classes if is_phrase else classes | TAG
+                node.head_classes = node.content_classes = classes & FUNCTION_WORD
+                node.first_slot = node.end_slot = slots
+                node.head_slot, weight[word] = -1, 1
+                value, child = join(node.label, node.classes, position), eldest[word]
+                while is_phrase and (child >= 0 or node.head_slot < 0):
+                    if node.head_slot < 0 and not 0 <= child < word:
+                        node.head_slot, below = node.end_slot, phrase[word]
+                    else:
+                        weight[word] += weight[child]
+                        below, child = phrase[child], younger[child]
+                    children[node.end_slot], value = below, join(value, below)
+                    node.end_slot += 1
+                    if nodes[below].start < node.start:
+                        node.start, node.first_tag = nodes[below].start, nodes[below].first_tag
+                    if nodes[below].end > node.end:
+                        node.end, node.last_tag = nodes[below].end, nodes[below].last_tag
+                node.content_slot = node.head_slot
+                if weight[word] < node.end - node.start:
+                    node.classes |= GAPPED
+                hashes[count] = value
+                phrase[word] = find(table, hashes, count)
+                if phrase[word] == count:
+                    count, slots = count + 1, node.end_slot
+        roots[tree], ends[tree + 1] = phrase[size - 1], count

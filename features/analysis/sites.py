@@ -1,0 +1,110 @@
+"""Sites: the distinct configurations in a list on which a kernel has to run.
+
+Each candidate gets a random 64-bit number, and the numbers sum to zero. The *signature* of
+anything that can be counted in a tree is the sum of count times number over the candidates.
+It is zero for what all candidates have equally often, signatures add as counts do, and two
+columns of counts have the same signature when they differ by a constant.
+"""
+
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from features.analysis.keys import helper, join
+from features.analysis.nodes import Analysis, Indices, Records
+from kbest.base.jit import kernel
+
+Numbers = NDArray[np.int64]
+
+
+class Scope(IntEnum):
+    """How far below a node a kernel looks. Nodes that look alike that far down are one site."""
+
+    NODE = 0  # Its own fields, apart from the slots.
+    CHILDREN = 1
+    GRANDCHILDREN = 2
+    SUBTREE = 3
+
+
+class Sites(NamedTuple):
+    """A site goes by the number of its first node. The tables are of scopes by nodes."""
+
+    signature: Numbers  # Zero for a node that is not the first of its site.
+    next_node: Numbers  # The site's next node, or -1.
+    varying: list[Numbers]  # For each scope, the sites that tell candidates apart.
+
+
+def hash_table(entries: int) -> Indices:
+    """An empty table for `find`."""
+    return np.zeros(1 << (2 * entries).bit_length(), np.int32)
+
+
+@helper
+def find(table: Indices, values: Numbers, index: int) -> int:
+    """The first index given to this table whose value equals ``values[index]``."""
+    mask = len(table) - 1
+    place = values[index] & mask
+    while table[place]:
+        if values[table[place] - 1] == values[index]:
+            return table[place] - 1
+        place = (place + 1) & mask
+    table[place] = index + 1
+    return index
+
+
+def find_sites(analysis: Analysis) -> Sites:
+    count = len(analysis.nodes)
+    signature = np.zeros((len(Scope), count), np.int64)
+    next_node, looks = np.empty_like(signature), np.empty(count, np.int64)
+    nodes, children = analysis.nodes, analysis.children
+    _sign_subtrees(nodes, children, analysis.candidates.roots, signature[-1])
+    _merge_lookalikes(nodes, children, looks, hash_table(count), signature, next_node)
+    return Sites(signature, next_node, [row.nonzero()[0] for row in signature])
+
+
+@kernel
+def _sign_subtrees(nodes: Records, children: Indices, roots: Indices, signature: Numbers) -> None:
+    for rank in range(1, len(roots)):
+        number = join(rank, rank, rank)
+        signature[roots[rank]] += number
+        signature[roots[0]] -= number
+    for index in range(len(nodes) - 1, -1, -1):
+        for slot in range(nodes[index].first_slot, nodes[index].end_slot):
+            signature[children[slot]] += signature[index]
+
+
+@helper
+def _own_look(node: Any) -> int:
+    edges = join(node.label, node.classes, node.start, node.end, node.first_tag, node.last_tag)
+    return join(edges, node.head, node.head_tag, node.content, node.content_tag)
+
+
+@kernel
+def _merge_lookalikes(
+    nodes: Records,
+    children: Indices,
+    looks: Numbers,
+    table: Indices,
+    signature: Numbers,
+    next_node: Numbers,
+) -> None:
+    subtree = len(signature) - 1
+    for scope in range(subtree):
+        # Parents go first, so that they read their children's looks from the scope before.
+        for index in range(len(nodes) - 1, -1, -1):
+            look = _own_look(nodes[index])
+            if scope:
+                for slot in range(nodes[index].first_slot, nodes[index].end_slot):
+                    look = join(look, looks[children[slot]])
+            looks[index] = look
+        for place in range(len(table)):
+            table[place] = 0
+        for index in range(len(nodes)):
+            first = find(table, looks, index)
+            next_node[scope, index] = next_node[subtree, index] = -1
+            signature[scope, first] += signature[subtree, index]
+            if first != index:
+                next_node[scope, index] = next_node[scope, first]
+                next_node[scope, first] = index

@@ -1,0 +1,104 @@
+"""Whether a candidate's brackets, edges and dependencies have counterparts in the translation."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from features.analysis.collector import Collector
+from features.analysis.keys import NONE, emit, join
+from features.analysis.nodes import PUNCTUATION, TAG, Analysis, Indices, Records
+from features.analysis.sites import Numbers, Scope
+from features.bilingual.counterparts import (
+    CHILD,
+    DESCENDANT,
+    INSIDE,
+    OTHER,
+    PARENT,
+    SIBLING,
+    find_counterparts,
+)
+from features.bilingual.projection import CONTEXT_KEY, BilingualFamily, Projection
+from kbest.base.jit import kernel
+
+
+class Agreement(BilingualFamily):
+    dense_names = (
+        "linked", "misfit", "exact", "crossing", "crossed_links", "left_cut", "right_cut",
+        "same_head", "higher_head", "sibling_head", "reversed_head", "other_head",
+    )  # fmt: skip
+
+    def compare(self, projection: Projection) -> NDArray[Any]:
+        analysis = projection.source.analysis
+        nodes, slots = find_counterparts(projection)
+        is_phrase = (analysis.nodes["classes"] & TAG == 0) & (nodes["fit"] > 0)
+        is_phrase[analysis.candidates.roots] = False
+        brackets = [
+            is_phrase,
+            1 - nodes["fit"],
+            nodes["fit"] == 1,
+            nodes["crossed_links"] > 0,
+            np.log1p(nodes["crossed_links"]),
+            nodes["before"] == INSIDE,
+            nodes["after"] == INSIDE,
+        ]
+        relations = slots["relation"][:, None] == np.array(
+            [CHILD, DESCENDANT, SIBLING, PARENT, OTHER]
+        )
+        sums = np.vstack([np.zeros(relations.shape[1]), relations]).cumsum(axis=0)
+        heads = np.diff(sums[analysis.candidates.child_offsets], axis=0)
+        return analysis.totals(np.hstack([np.transpose(brackets) * is_phrase[:, None], heads]))
+
+    def sparse(self, analysis: Analysis, collector: Collector) -> None:
+        if (projection := analysis.context.get(CONTEXT_KEY)) is not None:
+            collector.run(_templates, Scope.SUBTREE, *find_counterparts(projection))
+
+    def symbols(self, analysis: Analysis) -> Mapping[int, str]:
+        projection = analysis.context.get(CONTEXT_KEY)
+        if projection is None:
+            return {}
+        return projection.target_language.analyser.symbols(projection.target.analysis.candidates)
+
+
+@kernel
+def _templates(
+    out: Numbers,
+    sites: Numbers,
+    nodes: Records,
+    children: Indices,
+    words: Records,
+    counterparts: Records,
+    slots: Records,
+) -> None:
+    for site in sites:
+        node, own = nodes[site], counterparts[site]
+        name = node.category
+        if node.classes & TAG:
+            emit(out, site, "translated-tag: {} as {}", name, own["tag"])
+            emit(out, site, "translated-word: {} as {}", name, own["word"])
+            emit(out, site, "translated-role: {} as {} in {}", name, own["phrase"], own["above"])
+            continue
+        emit(out, site, "translated-fit: {} fits {}", name, own["grade"])
+        emit(out, site, "translated-phrase: {} as {} ({})", name, own["like"], own["grade"])
+        emit(out, site, "translated-crossing: {} crosses {}", name, own["crossed"])
+        emit(out, site, "translated-start: {} opens with {}", name, own["opens"])
+        emit(out, site, "translated-end: {} closes with {}", name, own["closes"])
+        emit(out, site, "translated-before: {} after a word {}", name, own["before"])
+        emit(out, site, "translated-after: {} before a word {}", name, own["after"])
+        emit(out, site, "translated-left: {} meets its left in {}", name, own["left"])
+        emit(out, site, "translated-right: {} meets its right in {}", name, own["right"])
+        emit(out, site, "translated-lead: {} after {}", name, own["lead"])
+        emit(out, site, "translated-head: {} headed by {}", name, own["tag"])
+        for slot in range(node.first_slot, node.end_slot):
+            child, below = nodes[children[slot]], counterparts[children[slot]]
+            if child.classes & PUNCTUATION:
+                continue
+            link, relation = join(name, child.category), slots[slot]["relation"]
+            place = join(below["phrase"], below["above"])
+            emit(out, site, "translated-place: {} as {}", link, place)
+            emit(out, site, "translated-under: {} under {}", link, below["governor"])
+            if relation != NONE:
+                emit(out, site, "translated-dependency: {} as {}", link, relation)
+                emit(out, site, "translated-link: {} as {} ({})", name, relation, place)
+                emit(out, site, "translated-meeting: {} in {}", link, slots[slot]["meeting"])

@@ -1,0 +1,101 @@
+"""One tree's Tesnière structure as objects, and as brackets."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import chain, islice
+
+import numpy as np
+
+from features.analysis.corpus import analyse_trees
+from features.analysis.nodes import Analyser
+from features.analysis.vocabulary import Vocabulary
+from features.generative.tesniere.conversion import Converter
+from features.generative.tesniere.roles import CATEGORIES, FUNCTIONAL, HEAD, JOINING, NAME
+from kbest.base.errors import InputError
+from kbest.trees.cleaning import clean
+from kbest.trees.labels import ROOT, category
+from kbest.trees.schemes.profile import Profile, detect_profile
+from kbest.trees.tree import Tree
+
+_PROFILE_SAMPLE = 2000
+
+
+@dataclass(frozen=True)
+class Block:
+    """A block's categories, which are N, V, J or A, and the positions of its words, from 0.
+
+    ``parent`` is the number of its governor or, for a conjunct, of its junction. A junction has
+    no ``content`` of its own, and a standard block no ``conjunctions``.
+    """
+
+    original: str
+    derived: str
+    content: tuple[int, ...]
+    functional: tuple[int, ...]
+    conjunctions: tuple[int, ...]
+    parent: int | None
+    is_conjunct: bool
+
+    @property
+    def is_junction(self) -> bool:
+        return not self.content
+
+    @property
+    def words(self) -> tuple[int, ...]:
+        return self.content + self.functional + self.conjunctions
+
+
+@lru_cache(maxsize=4)
+def _tools(profile: Profile) -> tuple[Analyser, Converter]:
+    return Analyser(profile, Vocabulary([])), Converter(profile)
+
+
+def find_blocks(tree: Tree, profile: Profile) -> list[Block]:
+    """The blocks of a cleaned tree, each after its parent."""
+    analyser, converter = _tools(profile)
+    analysis = analyse_trees(analyser, [tree], functions=True).analysis
+    blocks, tokens = converter.convert(analysis, np.arange(len(analysis.nodes)))
+    words: list[dict[int, list[int]]] = [{HEAD: [], FUNCTIONAL: [], JOINING: []} for _ in blocks]
+    for row, role, word in tokens[["block", "role", "word"]].tolist():
+        words[row][HEAD if role == NAME else role].append(word)
+    rows = blocks[["parent", "unit", "original", "derived"]].tolist()
+    return [
+        Block(
+            *(CATEGORIES[original], CATEGORIES[derived]),
+            *(tuple(words[row][HEAD]), tuple(words[row][FUNCTIONAL]), tuple(words[row][JOINING])),
+            *(None if parent < 0 else parent, unit != row),
+        )
+        for row, (parent, unit, original, derived) in enumerate(rows)
+    ]
+
+
+def block_tree(tree: Tree, profile: Profile) -> Tree:
+    """A node for each block of a cleaned tree, over its words, conjuncts and dependents."""
+    blocks, leaves = find_blocks(tree, profile), tree.leaves()
+    parts: list[list[tuple[int, Tree]]] = [[] for _ in blocks]
+    top: list[Tree] = []
+    for number, block in reversed(list(enumerate(blocks))):
+        marks = (block.content, ""), (block.functional, "-F"), (block.conjunctions, "-C")
+        own = parts[number]
+        for positions, mark in marks:
+            own += ((at, leaves[at].replace(category(leaves[at].label) + mark)) for at in positions)
+        own.sort(key=lambda part: part[0])
+        label = block.original + f">{block.derived}" * (block.derived != block.original)
+        label += "-JUNCTION" * block.is_junction + "-CONJUNCT" * block.is_conjunct
+        node = Tree(label, (child for _, child in own))
+        if block.parent is None:
+            top.append(node)
+        else:
+            parts[block.parent].append((own[0][0], node))
+    return Tree(ROOT, top)
+
+
+def block_lines(trees: Iterable[Tree], profile: Profile | None = None) -> Iterator[str]:
+    """A line of brackets for each tree, raw or cleaned. By default the profile is detected."""
+    cleaned = map(clean, trees)
+    sample = list(islice(cleaned, 1 if profile else _PROFILE_SAMPLE))
+    if not sample:
+        raise InputError("the input holds no trees")
+    profile = profile or detect_profile(sample)
+    return (str(block_tree(tree, profile)) for tree in chain(sample, cleaned))

@@ -1,0 +1,5 @@
+import sys
+
+from kbest.trees import brackets
+
+sys.modules[__name__] = brackets

@@ -1,0 +1,5 @@
+import sys
+
+from kbest.base import errors
+
+sys.modules[__name__] = errors

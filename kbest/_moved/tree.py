@@ -1,0 +1,5 @@
+import sys
+
+from kbest.trees import tree
+
+sys.modules[__name__] = tree

@@ -1,0 +1,5 @@
+import sys
+
+from kbest.formats import treebank
+
+sys.modules[__name__] = treebank

@@ -1,0 +1,1 @@
+"""What knows no language: errors, settings, files, kernels and work."""

@@ -1,0 +1,113 @@
+"""Nested JSON values and numeric arrays in one zip file. Loading one runs no code."""
+
+import io
+import json
+import math
+import re
+import zipfile
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from kbest.base.errors import InputError
+from kbest.base.states import whole_number
+from kbest.base.textio import FilePath, write_bytes
+
+MAX_RATIO = 100
+
+_FREE_BYTES = 50_000_000  # So much may come out of any archive.
+_LONGEST_EMPTY = 1 << 22
+_ARRAY_TYPE = re.compile("[<|][biuf][1248]")
+_MANIFEST = "manifest.json"
+_FIRST_NAME = 30  # Where a zip file has the name of its first member.
+_REFERENCE = "$array"
+_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, EOFError, OSError, KeyError, ValueError, TypeError),
+    OverflowError,
+    RuntimeError,  # An encrypted member, an unknown compression, or endless nesting.
+)
+
+
+def save_archive(path: FilePath, state: Mapping[str, Any], compress: bool = True) -> None:
+    """Write atomically. Equal states give equal bytes."""
+    arrays: dict[str, np.ndarray] = {}
+
+    def refer(value: Any) -> Any:
+        if isinstance(value, np.generic):
+            return value.item()
+        if not isinstance(value, np.ndarray) or value.dtype.kind not in "biuf":
+            raise TypeError(f"cannot save {type(value).__name__}")
+        name = f"arrays/{len(arrays)}"
+        arrays[name] = np.asarray(value, value.dtype.newbyteorder("<"))
+        return {_REFERENCE: name, "type": arrays[name].dtype.str, "shape": value.shape}
+
+    manifest = json.dumps(state, default=refer, separators=(",", ":")).encode()
+
+    def add(name: str, content: bytes) -> None:
+        # Inflating is most of the time that loading takes, so it has to save much.
+        shrinks = compress and 2 * len(zlib.compress(content, 1)) < len(content)
+        method = zipfile.ZIP_DEFLATED if shrinks else zipfile.ZIP_STORED
+        archive.writestr(zipfile.ZipInfo(name), content, method)
+
+    with write_bytes(path) as stream, zipfile.ZipFile(stream, "w") as archive:
+        add(_MANIFEST, manifest)
+        for name, array in arrays.items():
+            add(name, array.tobytes())
+
+
+def load_archive(path: FilePath, what: str) -> dict[str, Any]:
+    """Read a saved state. ``what`` names the kind of file in errors."""
+    try:
+        with open(path, "rb") as stream:
+            start = stream.read(_FIRST_NAME + len(_MANIFEST))
+            # A pipe cannot be opened twice or searched.
+            source = path if stream.seekable() else io.BytesIO(start + stream.read())
+            size = (source if isinstance(source, io.BytesIO) else stream).seek(0, io.SEEK_END)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", path) from None
+    if start.startswith((b"\x1f\x8b", b"\xfd7zXZ", b"BZh")):
+        raise InputError(f"is compressed; if it holds a {what}, unpack it first", path)
+    if not start.startswith(b"PK") or not _MANIFEST.encode().startswith(start[_FIRST_NAME:]):
+        raise InputError(f"is not a {what}" if start else "is empty", path)
+
+    try:
+        with zipfile.ZipFile(source) as archive:
+            return _Members(archive, size).state()
+    except _DAMAGE as error:
+        raise InputError(f"the {what} is truncated or damaged ({error})", path) from None
+
+
+class _Members:
+    """Reads an archive's members, but never much more than its size makes plausible."""
+
+    def __init__(self, archive: zipfile.ZipFile, size: int) -> None:
+        self._archive = archive
+        self._room = _FREE_BYTES + MAX_RATIO * size
+
+    def state(self) -> dict[str, Any]:
+        return dict(json.loads(self._read(_MANIFEST), object_hook=self._resolve))
+
+    def _read(self, name: str) -> bytes:
+        member = self._archive.getinfo(name)
+        self._room -= member.file_size
+        if self._room < 0:
+            raise ValueError(f"it would unpack to over {MAX_RATIO} times its size")
+        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise ValueError("it was compressed again in another way")
+        with self._archive.open(member) as stream:
+            return stream.read(member.file_size)
+
+    def _resolve(self, table: dict[str, Any]) -> Any:
+        if table.keys() != {_REFERENCE, "type", "shape"}:
+            return table
+        if not _ARRAY_TYPE.fullmatch(table["type"]):
+            raise ValueError("an array has an unknown type")
+        kind, content = np.dtype(table["type"]), self._read(table[_REFERENCE])
+        # Even an array without elements must not claim more rows than could be listed.
+        longest = max(len(content), _LONGEST_EMPTY)
+        shape = [whole_number(length, 0, longest) for length in table["shape"]]
+        if len(content) != kind.itemsize * math.prod(shape):
+            raise ValueError("an array does not fit its description")
+        return np.frombuffer(content, kind).reshape(shape).astype(kind.newbyteorder("="))

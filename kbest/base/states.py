@@ -1,0 +1,38 @@
+"""Checks for the parts of a saved state. Kernels trust whatever `from_state` lets through."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kbest.base.errors import InputError
+
+MAX_LABELS = 10_000
+
+
+def string_list(value: Any) -> list[str]:
+    if not isinstance(value, list) or not set(map(type, value)) <= {str, np.str_}:
+        raise ValueError("expected a list of strings")
+    return value
+
+
+def whole_number(value: Any, low: int, high: int) -> int:
+    if type(value) is not int or not low <= value <= high:
+        raise ValueError(f"expected a whole number from {low} to {high}, not {value!r:.40}")
+    return value
+
+
+def integers(value: Any, dimensions: int = 1) -> NDArray[np.int32]:
+    """An array in the one type and layout for which kernels are compiled."""
+    if not isinstance(value, np.ndarray) or value.dtype.kind not in "iu":
+        raise ValueError("expected an array of whole numbers")
+    narrow = np.array(value, np.int32, order="C")
+    if value.ndim != dimensions or (value.dtype != np.int32 and (narrow != value).any()):
+        raise ValueError("an array of whole numbers has the wrong shape or range")
+    return narrow
+
+
+def check_label_count(count: int) -> None:
+    """Parsers keep a table of all pairs of labels."""
+    if count > MAX_LABELS:
+        raise InputError(f"the grammar has {count:,} labels, and the limit is {MAX_LABELS:,}")

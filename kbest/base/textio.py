@@ -1,0 +1,234 @@
+"""The one place that opens users' files: compression, encodings and line ends."""
+
+import codecs
+import io
+import logging
+import lzma
+import os
+import re
+import sys
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+
+from kbest.base.compression import COMPRESSORS, unpacked
+from kbest.base.errors import InputError
+
+FilePath = str | os.PathLike[str]
+STANDARD_STREAM = "-"
+MAX_LINE = 10_000_000  # Characters.
+MAX_TREES_LINE = 200_000_000  # A whole treebank, or a whole list, may stand on one line.
+
+_log = logging.getLogger(__name__)
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive, a model or an office document",
+    b"7z\xbc\xaf": "a 7z archive",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd",
+    b"\xd0\xcf\x11\xe0": "an office document",
+    b"%PDF-1.": "a PDF document",
+    b"{\\rtf1": "an RTF document",
+}
+_DECLARATION = re.compile(rb"""\s*<\?xml[^>]*\sencoding\s*=\s*["']([\w.:-]+)""")
+# Accented Latin letters and typographic marks, which a code page does not spell by accident.
+_SURELY_UTF8 = re.compile("[\u00c0-\u00ff\u2010-\u2027]")
+
+
+def source_name(path: FilePath) -> str:
+    return "standard input" if path == STANDARD_STREAM else str(path)
+
+
+@contextmanager
+def open_bytes(path: FilePath) -> Iterator[io.BufferedReader]:
+    """Open a file, or ``-``, for reading. Compression is recognised by content."""
+    with ExitStack() as stack:
+        try:
+            stream: Any = (
+                sys.stdin.buffer
+                if path == STANDARD_STREAM
+                else stack.enter_context(open(path, "rb"))
+            )
+        except OSError as error:
+            raise InputError(f"cannot be read: {error.strerror}", path) from None
+        except ValueError:
+            raise InputError(f"{os.fspath(path)!r} is not a possible file name") from None
+        if not hasattr(stream, "peek"):
+            stream = io.BufferedReader(stream)
+        try:
+            yield unpacked(stream, source_name(path))
+        except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
+            raise InputError(f"is truncated or damaged: {error}", source_name(path)) from None
+
+
+def read_lines(
+    path: FilePath, encoding: str | None = None, *, longest: int = MAX_LINE
+) -> Iterator[str]:
+    """Stream a file's lines without their line ends, and refuse one that is too long.
+
+    Without ``encoding``, UTF-8, UTF-16 and UTF-32 are recognised. Anything else is read as an XML
+    declaration says, or else as Windows-1252 (which covers Latin-1), with a warning.
+    """
+    name = source_name(path)
+    with open_bytes(path) as stream:
+        start = stream.peek(64)
+        for magic, kind in _NOT_TEXT.items():
+            if start.startswith(magic):
+                raise InputError(f"is not a text file, but {kind}", name)
+        encoding = _marked_encoding(start[:64]) or encoding
+        declared = None if encoding else _declared_code_page(start, name)
+        if declared and declared.startswith("iso2022"):  # These would pass for ASCII.
+            encoding = declared
+        _check_encoding(encoding or "utf-8", name)
+        text = io.TextIOWrapper(stream, encoding or "utf-8", errors="surrogateescape")
+        guesser = _CodePageGuesser(name, encoding is None, declared)
+        number = 0
+        try:
+            for number, line in enumerate(iter(partial(text.readline, longest + 1), ""), 1):
+                if "\0" in line:
+                    raise InputError("holds a NUL byte, so this is not a text file", name, number)
+                if line[-1] != "\n":
+                    if len(line) > longest:
+                        cause = f"the line is over the limit of {longest:,} characters"
+                        raise InputError(cause, name, number)
+                    line = line.rstrip("\x1a")  # The DOS end-of-file mark.
+                if not line.isascii():
+                    # A mark can start any line of files that were concatenated.
+                    line = guesser.repair(line, number).lstrip("\ufeff")
+                if line:
+                    yield line.removesuffix("\n")
+        except UnicodeError:
+            raise InputError(f"is not valid {encoding}", name, number + 1) from None
+        finally:
+            if not stream.closed:
+                text.detach()  # Standard input must stay open.
+
+
+def _check_encoding(encoding: str, source: str) -> None:
+    try:
+        "a".encode(encoding)
+    except (LookupError, ValueError):
+        raise InputError(f"unknown encoding {encoding!r}", source) from None
+
+
+def _marked_encoding(start: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) * 4 > len(start) and min(even, odd) == 0:
+        return "utf-16-le" if odd else "utf-16-be"
+    return None
+
+
+def _declared_code_page(start: bytes, source: str) -> str | None:
+    match = _DECLARATION.match(start)
+    if match is None or match[1].lower().startswith((b"utf", b"ucs", b"us-ascii")):
+        return None
+    _check_encoding(match[1].decode(), source)
+    name = codecs.lookup(match[1].decode()).name
+    return "cp1252" if name == "iso8859-1" else name  # Windows says the one and writes the other.
+
+
+class _CodePageGuesser:
+    """Rereads lines that are not UTF-8, unless the file has also shown valid UTF-8.
+
+    Even a declared code page waits for such a line, since an editor that saves XML as UTF-8
+    leaves its declaration as it was.
+    """
+
+    def __init__(self, source: str, allowed: bool, declared: str | None) -> None:
+        self.source = source
+        self.allowed = allowed
+        self.declared = declared
+        self.guessing = False
+
+    def repair(self, line: str, number: int) -> str:
+        try:
+            line.encode("utf-8")
+        except UnicodeEncodeError as error:
+            byte = ord(line[error.start]) & 0xFF
+            if not self.allowed or (not self.declared and _SURELY_UTF8.search(line)):
+                raise self._misfit(f"byte 0x{byte:02x}", number) from None
+            if not self.guessing and not self.declared:
+                _log.warning(
+                    "%s, line %d: byte 0x%02x is not UTF-8; reading the file as Windows-1252 "
+                    "(Latin-1). If that is wrong, save it as UTF-8 or use --encoding.",
+                    *(self.source, number, byte),
+                )
+            self.guessing = True
+        else:
+            if not self.guessing:
+                self.allowed = False
+                return line
+        if not self.declared and (letter := _SURELY_UTF8.search(line)):
+            raise self._misfit(f"{letter[0]!r} in UTF-8", number)
+        raw = line.encode("utf-8", "surrogateescape")
+        try:
+            return raw.decode(self.declared or "cp1252")
+        except UnicodeError:
+            if self.declared not in (None, "cp1252"):
+                raise InputError(f"is not valid {self.declared}", self.source, number) from None
+            return raw.decode("latin-1")
+
+    def _misfit(self, what: str, number: int) -> InputError:
+        cause = f"{what} does not fit the encoding of the rest of the file"
+        return InputError(f"{cause}; save it as UTF-8 or use --encoding", self.source, number)
+
+
+@contextmanager
+def write_bytes(path: FilePath) -> Iterator[IO[bytes]]:
+    """Write a file that appears whole or not at all."""
+    target = Path(path)
+    if target.exists() and not target.is_file():  # A pipe or a device cannot be replaced.
+        with _create(target, path) as stream:
+            yield stream
+        return
+    target = target.resolve()
+    temporary = target.with_name(f".{target.name}.{os.getpid()}.tmp")
+    try:
+        with _create(temporary, path) as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        os.replace(temporary, target)
+    finally:
+        if temporary.exists():
+            temporary.unlink()
+
+
+def _create(path: Path, shown: FilePath) -> IO[bytes]:
+    try:
+        return open(path, "wb")
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror}", shown) from None
+
+
+@contextmanager
+def write_text(path: FilePath) -> Iterator[IO[str]]:
+    """Write UTF-8 to ``-``, or atomically to a file, compressed if its name says so."""
+    with ExitStack() as stack:
+        stream: IO[bytes] = sys.stdout.buffer
+        if path != STANDARD_STREAM:
+            stream = stack.enter_context(write_bytes(path))
+            if compress := COMPRESSORS.get(Path(path).suffix):
+                stream = stack.enter_context(compress(stream))
+        piped = path == STANDARD_STREAM
+        text = io.TextIOWrapper(stream, "utf-8", newline="\n", line_buffering=piped)
+        try:
+            yield text
+        finally:
+            text.detach()
+
+
+def names_compression(path: FilePath) -> bool:
+    """Whether `write_text` compresses a file of this name."""
+    return Path(path).suffix in COMPRESSORS

@@ -1,0 +1,1 @@
+"""Spreading work over cores and machines, and keeping what is finished."""

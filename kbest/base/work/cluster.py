@@ -1,0 +1,213 @@
+"""Work on a Dask cluster. Importing this needs the ``dask`` extra.
+
+What is sent and what comes back is pickled, so both sides must be trusted.
+"""
+
+from __future__ import annotations
+
+import io
+import logging
+import pickle
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from importlib.metadata import version
+from typing import Any
+
+import cloudpickle
+from distributed import Client, KilledWorker, SchedulerPlugin, WorkerPlugin, get_worker
+from distributed.client import ClosedClientError
+from threadpoolctl import threadpool_limits
+
+from kbest.base.errors import InputError
+from kbest.base.work.chunks import Outcome, apply_to_chunk, chunked_map
+from kbest.base.work.parallel import cancel_on
+
+_log = logging.getLogger(__name__)
+_CONNECTION_SECONDS = 5.0
+_RECOUNT_SECONDS = 5.0
+_CHUNK_SIZE = 32
+_SENDING_TRIES = 3
+
+# For each type that cannot be pickled, a function that does what its `__reduce__` would.
+Reducers = Mapping[type, Callable[[Any], tuple[Any, ...]]]
+
+
+class Cluster:
+    """A connection to a scheduler. When it ends, in whatever way, the cluster forgets our work."""
+
+    def __init__(self, address: str) -> None:
+        self._address = address
+        self._threads, self._counted = 1, -_RECOUNT_SECONDS
+        try:
+            self._client = Client(address, timeout=_CONNECTION_SECONDS, set_as_default=False)
+        except OSError:
+            cause = f"no Dask scheduler answered within {_CONNECTION_SECONDS:g} seconds"
+            raise InputError(cause, address) from None
+        except (ValueError, TypeError) as error:
+            raise InputError(f"cannot reach a Dask scheduler here: {error}", address) from None
+        try:
+            with self._errors():
+                self._check_versions()
+                self._client.register_plugin(_Janitor(self._client.id), name=self._client.id)
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._client.close()
+
+    def remote(self, function: Callable[[Any], Any], reducers: Reducers | None = None) -> Remote:
+        """A stand-in for a function, which goes to each worker once, when it is first needed."""
+        return Remote(self, function, reducers or {})
+
+    def _check_versions(self) -> None:
+        ours = version("rerank")
+        try:
+            theirs = self._client.run(version, "rerank", on_error="return")
+            theirs["the scheduler"] = self._client.run_on_scheduler(version, "rerank")
+        except ImportError as error:
+            theirs = {"the scheduler": error}
+        for place, found in theirs.items():
+            if found != ours and not isinstance(found, OSError):  # Dask replaces a dead worker.
+                has = found if isinstance(found, str) else "none"
+                cause = f"the whole cluster needs rerank {ours}, but {place} has {has}"
+                raise InputError(cause, self._address)
+        if len(theirs) == 1:
+            _log.warning("%s has no workers yet; waiting for one", self._address)
+
+    def _share(self, content: bytes) -> str:
+        """Give something to each worker, and to those that join later. Returns its name."""
+        name = f"{self._client.id}-{uuid.uuid4().hex}"
+        with self._errors():
+            for tries_left in reversed(range(_SENDING_TRIES)):
+                try:
+                    self._client.register_plugin(_Resident(content), name=name)
+                    break
+                except OSError:  # A worker died meanwhile.
+                    if not tries_left or self._client.status != "running":
+                        raise
+        return name
+
+    def _submit(self, name: str, chunk: list[Any]) -> _Task:
+        with self._errors():
+            key = f"rerank-{uuid.uuid4().hex}"
+            return _Task(self, self._client.submit(_work, name, pickle.dumps(chunk), key=key))
+
+    def _thread_count(self) -> int:
+        if time.monotonic() > self._counted + _RECOUNT_SECONDS:
+            with self._errors():
+                self._threads = max(1, sum(self._client.nthreads().values()))
+            self._counted = time.monotonic()
+        return self._threads
+
+    @contextmanager
+    def _errors(self) -> Iterator[None]:
+        try:
+            yield
+        except KilledWorker:
+            cause = "several workers died on the same task, perhaps for lack of memory"
+            raise InputError(cause, self._address) from None
+        except (OSError, CancelledError, ClosedClientError):
+            raise InputError("lost the connection to the Dask cluster", self._address) from None
+
+
+class Remote:
+    """A function on the cluster. Its arguments and results must be picklable."""
+
+    def __init__(
+        self, cluster: Cluster, function: Callable[[Any], Any], reducers: Reducers
+    ) -> None:
+        self._cluster, self._function, self._reducers = cluster, function, reducers
+        self._name: str | None = None
+        self._lock = threading.Lock()
+
+    def __call__(self, item: Any) -> Any:
+        """Wait for one result. Several threads may do so at once."""
+        results, error = self._submit([item]).result()
+        if error:
+            raise error
+        return results[0]
+
+    def map(self, items: Iterable[Any], *, prompt: bool = False) -> Iterator[Any]:
+        """Like `kbest.base.work.forking.forked_map`."""
+        return chunked_map(self._submit, items, _CHUNK_SIZE, self._cluster._thread_count, prompt)
+
+    def _submit(self, chunk: list[Any]) -> _Task:
+        with self._lock:
+            if self._name is None:
+                content = io.BytesIO()
+                _Pickler(content, self._reducers).dump(self._function)
+                self._name = self._cluster._share(content.getvalue())
+        return self._cluster._submit(self._name, chunk)
+
+
+class _Task:
+    def __init__(self, cluster: Cluster, future: Any) -> None:
+        self._cluster, self._future = cluster, future
+
+    def add_done_callback(self, callback: Callable[[Any], object]) -> None:
+        self._future.add_done_callback(callback)
+
+    def result(self) -> Outcome:
+        with self._cluster._errors():
+            return pickle.loads(self._future.result())
+
+
+class _Pickler(cloudpickle.Pickler):
+    def __init__(self, stream: io.BytesIO, reducers: Reducers) -> None:
+        super().__init__(stream)
+        self._reducers = reducers
+
+    def reducer_override(self, value: Any) -> Any:
+        if reduce := self._reducers.get(type(value)):
+            return reduce(value)
+        return super().reducer_override(value)
+
+
+class _Resident(WorkerPlugin):
+    """A function that stays on a worker. Its first task loads it, which would stall `setup`."""
+
+    def __init__(self, content: bytes) -> None:
+        self._content = content
+        self._function: Callable[[Any], Any] | None = None
+
+    def setup(self, worker: Any) -> None:
+        self._lock = threading.Lock()
+        self._abandoned = threading.Event()
+
+    def teardown(self, worker: Any) -> None:
+        self._abandoned.set()
+
+    def __call__(self, item: Any) -> Any:
+        cancel_on(self._abandoned)
+        try:
+            with self._lock:
+                if self._function is None:
+                    self._function, self._content = pickle.loads(self._content), b""
+                    threadpool_limits(1)  # More BLAS threads would change the rounding.
+            return self._function(item)
+        finally:
+            cancel_on(threading.Event())  # The thread is Dask's, and will serve others.
+
+
+def _work(name: str, chunk: bytes) -> bytes:
+    # Pickled by us, arrays come back writable and aligned, as the kernels expect them.
+    return pickle.dumps(apply_to_chunk(get_worker().plugins[name], pickle.loads(chunk)))
+
+
+class _Janitor(SchedulerPlugin):
+    """Takes a client's functions off the workers when it leaves, even if it was killed."""
+
+    def __init__(self, client: str) -> None:
+        self._client = client
+
+    def remove_client(self, scheduler: Any, client: str) -> None:
+        if client == self._client:
+            scheduler.remove_plugin(client)
+            for name in scheduler.worker_plugins:
+                if name.startswith(client):
+                    scheduler.loop.add_callback(scheduler.unregister_worker_plugin, None, name)

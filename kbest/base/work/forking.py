@@ -1,0 +1,114 @@
+"""An ordered map over processes, for work that holds the GIL for much of its time."""
+
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from itertools import chain, islice
+from queue import SimpleQueue
+from typing import Any, TypeVar
+
+from kbest.base.errors import InputError
+from kbest.base.work.chunks import Outcome, apply_to_chunk, chunked_map
+from kbest.base.work.parallel import thread_pool, worker_count
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+_CHUNK_SIZE = 8
+
+
+def forked_map(
+    function: Callable[[_Item], _Result],
+    items: Iterable[_Item],
+    jobs: int | None = None,
+    *,
+    prompt: bool = False,
+) -> Iterator[_Result]:
+    """Like `ordered_map`, on forked workers, which share the parent's model and kernels.
+
+    Items and results must be picklable. Where forking is not safe, threads do the work. With
+    ``prompt``, no result waits for a later item, and another thread may read ``items``.
+    """
+    workers, items = worker_count(jobs), iter(items)
+    # The first few load the kernels once for all workers, and a short input needs no workers.
+    yield from map(function, islice(items, None if workers == 1 else _CHUNK_SIZE))
+    if not (first := list(islice(items, 1))):
+        return
+    with ExitStack() as stack:
+        apply: Callable[[list[Any]], Outcome] = partial(apply_to_chunk, function)
+        if _can_fork():
+            apply = stack.enter_context(_forked(apply, workers))
+        pool, items = stack.enter_context(thread_pool(workers)), chain(first, items)
+        yield from chunked_map(
+            lambda chunk: pool.submit(apply, chunk), items, _CHUNK_SIZE, lambda: workers, prompt
+        )
+
+
+def _can_fork() -> bool:
+    from multiprocessing import current_process
+
+    is_alone = threading.active_count() == 1
+    return sys.platform == "linux" and is_alone and not current_process().daemon
+
+
+@contextmanager
+def _forked(apply: Callable[[Any], Outcome], workers: int) -> Iterator[Callable[[Any], Outcome]]:
+    """A stand-in for ``apply`` that waits for an idle worker to do it.
+
+    Each worker has a pipe of its own. Those of a ``ProcessPoolExecutor`` share one, so it hangs
+    if one is killed while answering, and it cannot be stopped in the middle of a task.
+    """
+    from multiprocessing import get_context
+
+    context, processes = get_context("fork"), []
+    idle: SimpleQueue[Any] = SimpleQueue()
+
+    def ask(chunk: Any) -> Outcome:
+        pipe = idle.get()
+        try:
+            pipe.send(chunk)
+            return pipe.recv()
+        except (EOFError, OSError):
+            cause = "a worker was killed, perhaps for lack of memory; try fewer jobs"
+            raise InputError(cause) from None
+        finally:
+            idle.put(pipe)
+
+    try:
+        # A worker starts deaf, so that it never runs the parent's signal handlers.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
+        try:
+            for _ in range(workers):
+                ours, theirs = context.Pipe()
+                with theirs:
+                    process = context.Process(target=_serve, args=(apply, theirs), daemon=True)
+                    process.start()
+                processes.append(process)
+                idle.put(ours)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        yield ask
+    finally:
+        for process in processes:
+            process.kill()
+        for process in processes:
+            process.join()
+
+
+def _serve(apply: Callable[[Any], Outcome], pipe: Any) -> None:
+    from multiprocessing import parent_process
+
+    def end_with_parent() -> None:
+        if parent := parent_process():
+            parent.join()
+        os._exit(1)
+
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    signal.pthread_sigmask(signal.SIG_SETMASK, {signal.SIGINT, signal.SIGHUP})  # The parent's.
+    threading.Thread(target=end_with_parent, daemon=True).start()
+    while True:
+        pipe.send(apply(pipe.recv()))

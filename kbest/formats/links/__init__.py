@@ -1,0 +1,1 @@
+"""Files of word links between sentences and their translations."""

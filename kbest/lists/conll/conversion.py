@@ -1,0 +1,100 @@
+"""Dependency lists from phrase structure lists, by head rules."""
+
+import logging
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache, lru_cache
+from itertools import chain, islice
+
+from kbest.formats.conllu import format_word
+from kbest.trees.candidates import SCORE, CandidateList
+from kbest.trees.schemes.profile import Profile, detect_profile
+from kbest.trees.tree import Tree
+
+_log = logging.getLogger(__name__)
+_PROFILE_SAMPLE = 200
+
+
+def converted_lists(
+    lists: Iterable[CandidateList],
+    gold: Sequence[Tree] | None = None,
+    profile: Profile | None = None,
+    semantic: bool = False,
+) -> Iterator[str]:
+    """Each list as CoNLL-U. Lists for ``gold`` trees are converted and numbered as those are."""
+    lists = iter(lists)
+    if profile is None:
+        sample = [] if gold else list(islice(lists, _PROFILE_SAMPLE))
+        profile = detect_profile(gold or (found.tree(0) for found in sample if len(found)))
+        lists = chain(sample, lists)
+    converter = ListConverter(profile, semantic)
+    for number, candidates in enumerate(lists, 1):
+        if gold and not candidates.words:
+            _log.warning("sentence %d has no words, and CoNLL-U leaves it out", number)
+        else:
+            yield converter.format(candidates, number)
+
+
+class ListConverter:
+    """Gives the lines that `format_conllu` would, working once on each distinct subtree."""
+
+    def __init__(self, profile: Profile, semantic: bool = False) -> None:
+        @lru_cache(maxsize=1 << 16)
+        def rule(parent: str, *children: str) -> tuple[int, bool]:
+            phrase = Tree(parent, map(Tree, children))
+            return profile.head_child(phrase, semantic), profile.category(parent) in profile.fields
+
+        self._profile = profile
+        self._rule = rule
+
+    def format(self, candidates: CandidateList, number: int) -> str:
+        """Of the candidates that give the same dependency tree, the first stays."""
+        header = f"# sent_id = {number}\n"
+        if candidates.words:
+            header += f"# text = {' '.join(' '.join(candidates.words).split())}\n"
+        ranks: dict[str, int] = {}
+        for rank, rows in enumerate(self._rows(candidates)):
+            ranks.setdefault("\n".join(rows), rank)
+        parts = []
+        for place, (rows_text, rank) in enumerate(ranks.items(), 1):
+            parts.append(f"{header}# rank = {place}\n")
+            for name, values in candidates.scores.items():
+                key = name if name == SCORE else f"{SCORE}.{'_'.join(name.split())}"
+                parts.append(f"# {key} = {float(values[rank])}\n")
+            parts.append(f"{rows_text}\n\n")
+        return "".join(parts) or f"{header}\n"
+
+    def _rows(self, candidates: CandidateList) -> list[list[str]]:
+        @cache
+        def line(word: int, tag: str, top: str, head: int) -> str:
+            leaf = Tree(tag, word=candidates.words[word])
+            return format_word(word + 1, leaf, head + 1, Tree(top), self._profile)
+
+        labels = [candidates.labels[label] for label in candidates.label.tolist()]
+        offsets, children = candidates.child_offsets.tolist(), candidates.children.tolist()
+        # For each node: its words' lines so far, and the words that its parent has to attach,
+        # with their tags and the highest labels that they head. The head word is the first.
+        rows: list[list[str]] = []
+        loose: list[list[tuple[int, str, str]]] = []
+        for node, (label, start) in enumerate(zip(labels, candidates.start.tolist(), strict=True)):
+            below = children[offsets[node] : offsets[node + 1]]
+            if not below:
+                rows.append([""])
+                loose.append([(start, label, label)])
+                continue
+            place, is_field = self._rule(label, *[labels[child] for child in below])
+            own = list(chain.from_iterable([rows[child] for child in below]))
+            head, *others = loose[below.pop(place)]
+            for child in below:
+                others += loose[child]
+            rows.append(own)
+            if is_field:
+                loose.append([head, *others])
+                continue
+            loose.append([(head[0], head[1], label)])
+            for other in others:
+                own[other[0] - start] = line(*other, head[0])
+        roots = candidates.roots.tolist()
+        for root in roots:
+            head = loose[root][0]
+            rows[root][head[0]] = line(*head, -1)
+        return [rows[root] for root in roots]

@@ -1,0 +1,120 @@
+"""Pooling several parsers' lists for the same sentences."""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import chain, zip_longest
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kbest.base.errors import InputError
+from kbest.lists.spelling import describe_mismatch
+from kbest.trees.candidates import SCORE, CandidateList
+
+_Node = tuple[int, int, int, tuple[int, ...]]  # Label, start, end and children.
+
+
+def pool_lists(lists: Sequence[CandidateList], names: Collection[str] = ()) -> CandidateList:
+    """One list with every parser's trees, ordered by their mean reciprocal rank.
+
+    ``score`` is the log of that mean. Parser ``n``, from 1, adds ``parsern.score``,
+    ``parsern.log_rank`` and ``parsern.present``. A tree that it lacks gets its worst score and the
+    rank after its last. A failed list has no names for its scores, so a parser's further scores
+    are kept only if ``names`` has them, as in ``parser2.inside``; `pool_streams` sees to that.
+    """
+    parsed = [found for found in lists if len(found)]
+    if not parsed:
+        return CandidateList.failed(max((found.words for found in lists), key=len, default=()))
+    words = parsed[0].words
+    labels: dict[str, int] = {}
+    nodes: dict[_Node, int] = {}
+    own_roots = []
+    for number, found in enumerate(lists, 1):
+        sides = f"parser {number}'s list", "the lists before it"
+        if len(found) and (mismatch := describe_mismatch(found.words, words, sides)):
+            raise InputError(f"the lists cannot be pooled: {mismatch}")
+        own_roots.append(_intern(found, labels, nodes))
+
+    merit: dict[int, float] = {}
+    for roots in own_roots:
+        for rank, root in enumerate(roots, 1):
+            merit[root] = merit.get(root, 0.0) + 1 / rank / len(lists)
+    pooled = sorted(merit, key=lambda root: -merit[root])
+    scores = {SCORE: np.log([merit[root] for root in pooled])}
+    for number, (found, roots) in enumerate(zip(lists, own_roots, strict=True), 1):
+        rank_of = {root: rank for rank, root in enumerate(roots)}
+        ranks = np.array([rank_of.get(root, len(found)) for root in pooled])
+        scores |= _parser_scores(_prefix(number), found, ranks, names)
+
+    label, start, end, children = zip(*nodes, strict=True)
+    return CandidateList(
+        words,
+        tuple(labels),
+        np.array(label, np.int32),
+        np.array(start, np.int32),
+        np.array(end, np.int32),
+        np.cumsum([0, *map(len, children)], dtype=np.int32),
+        np.array(list(chain.from_iterable(children)), np.int32),
+        np.array(pooled, np.int32),
+        scores,
+    )
+
+
+def pool_streams(
+    streams: Sequence[Iterable[CandidateList]], names: Collection[str] = ()
+) -> Iterator[CandidateList]:
+    """Pool each sentence's lists, keeping all the scores of each parser's first parse.
+
+    Pass a model's ``score_names`` as ``names``, in case a parser fails on every sentence.
+    """
+    wanted, restored = dict.fromkeys(names), []
+    for number, stream in enumerate(streams, 1):
+        first, stream = first_parsed(stream)
+        wanted |= dict.fromkeys(_prefix(number) + name for name in first.scores)
+        restored.append(stream)
+    for sentence, lists in enumerate(zip_longest(*restored), 1):
+        if None in lists:
+            raise InputError(f"parser {lists.index(None) + 1} has no list for sentence {sentence}")
+        try:
+            yield pool_lists(lists, wanted)
+        except InputError as error:
+            raise InputError(f"sentence {sentence}: {error.cause}") from None
+
+
+def first_parsed(lists: Iterable[CandidateList]) -> tuple[CandidateList, Iterator[CandidateList]]:
+    """The first list that has candidates, or else a failed one, and all the lists again."""
+    stream, seen = iter(lists), []
+    for candidates in stream:
+        seen.append(candidates)
+        if len(candidates):
+            return candidates, chain(seen, stream)
+    return CandidateList.failed(), iter(seen)
+
+
+def _prefix(number: int) -> str:
+    return f"parser{number}."
+
+
+def _intern(found: CandidateList, labels: dict[str, int], nodes: dict[_Node, int]) -> list[int]:
+    """Add a list's subtrees to the shared table, and give the numbers of its roots there."""
+    label_ids = [labels.setdefault(label, len(labels)) for label in found.labels]
+    offsets, children = found.child_offsets.tolist(), found.children.tolist()
+    rows = zip(found.label.tolist(), found.start.tolist(), found.end.tolist(), strict=True)
+    numbers: list[int] = []
+    for node, (label, start, end) in enumerate(rows):
+        below = tuple(numbers[child] for child in children[offsets[node] : offsets[node + 1]])
+        numbers.append(nodes.setdefault((label_ids[label], start, end, below), len(nodes)))
+    return [numbers[root] for root in found.roots]
+
+
+def _parser_scores(
+    prefix: str, found: CandidateList, ranks: NDArray[np.int64], names: Collection[str]
+) -> dict[str, NDArray[np.float64]]:
+    scores = {}
+    for name in (prefix + SCORE, *(name for name in names if name.startswith(prefix))):
+        values = found.scores.get(name.removeprefix(prefix), np.zeros(len(found)))
+        finite = values[np.isfinite(values)]
+        scores[name] = np.append(values, finite.min() if len(finite) else 0.0)[ranks]
+    return scores | {
+        f"{prefix}log_rank": np.log1p(ranks),
+        f"{prefix}present": (ranks < len(found)).astype(np.float64),
+    }

@@ -1,0 +1,1 @@
+"""The first stages, which propose the k best trees."""

@@ -1,0 +1,170 @@
+"""Training a first stage of any kind, and its jackknifed lists for the training trees."""
+
+from __future__ import annotations
+
+import hashlib
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from pkgutil import resolve_name
+from tempfile import TemporaryDirectory
+from typing import Any, Literal
+
+from kbest.base.settings import bounded
+from kbest.base.work.forking import forked_map
+from kbest.base.work.parallel import fold_ranges, ordered_map
+from kbest.base.work.stages import Stages
+from kbest.parsers.fragments.settings import DopSettings
+from kbest.parsers.latent.settings import LatentSettings
+from kbest.parsers.parser import MAX_K, Parser, Trainer
+from kbest.parsers.pcfg.settings import PcfgSettings
+from kbest.trees.candidates import CandidateList
+from kbest.trees.packing import fingerprint, pack_lists, unpack_lists
+from kbest.trees.schemes.profile import Profile
+from kbest.trees.tree import Tree
+
+# Each kind's parser and trainer. They load on first use, to keep start-up short.
+_KINDS = {
+    "pcfg": ("kbest.parsers.pcfg.parser:PcfgParser", "kbest.parsers.pcfg.parser:PcfgTrainer"),
+    "latent": (
+        "kbest.parsers.latent.parser:LatentParser",
+        "kbest.parsers.latent.training:LatentTrainer",
+    ),
+    "dop": (
+        "kbest.parsers.fragments.parser:DopParser",
+        "kbest.parsers.fragments.parser:DopTrainer",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class ParserSettings:
+    """Only the table that ``kind`` names is used."""
+
+    kind: Literal["pcfg", "latent", "dop"] = "pcfg"
+    k: int = bounded(50, 1, MAX_K)
+    folds: int = bounded(10, 2, 100)
+    functions: bool = False  # Whether the grammar's labels keep their functions.
+    pcfg: PcfgSettings = field(default_factory=PcfgSettings)
+    latent: LatentSettings = field(default_factory=LatentSettings)
+    ignore_punctuation: bool = False  # Parse without it, and put it back into each candidate.
+    dop: DopSettings = field(default_factory=DopSettings)
+
+
+def load_parser(kind: str, state: Mapping[str, Any]) -> Parser:
+    if "without_marks" in state:
+        from kbest.parsers.unpunctuated import UnpunctuatedParser
+
+        return UnpunctuatedParser.from_state(state, partial(load_parser, kind))
+    return resolve_name(_KINDS[kind][0]).from_state(state)
+
+
+class FirstStage:
+    """Trains a parser on trees that have words and carry the labels that it should give.
+
+    If ``stages`` has a cluster, each worker gets the trees and the trainer's finished stages,
+    builds the same first stage from them, and does the parsing.
+    """
+
+    def __init__(
+        self,
+        trees: Sequence[Tree],
+        settings: ParserSettings,
+        *,
+        profile: Profile | None = None,
+        jackknife: bool = True,
+        seed: int = 0,
+        jobs: int | None = None,
+        stages: Stages | None = None,
+    ) -> None:
+        self._trees, self._settings, self._jobs = trees, settings, jobs
+        self._options = {"profile": profile, "jackknife": jackknife, "seed": seed}
+        self._stages = stages or Stages()
+        self._trained = self._stages.portable() if self._stages.cluster else self._stages
+        self._folds = fold_ranges(len(trees), settings.folds) if jackknife else []
+        own_settings = getattr(settings, settings.kind)
+        trainer = resolve_name(_KINDS[settings.kind][1])
+        paths = {name: Path(getattr(own_settings, name)) for name in trainer.file_settings}
+        self._files = {name: path for name, path in paths.items() if path.is_file()}
+        data = fingerprint(trees)
+        for path in self._files.values():
+            data += hashlib.sha256(path.read_bytes()).hexdigest()
+        if settings.ignore_punctuation:
+            from kbest.parsers.unpunctuated import UnpunctuatedTrainer
+
+            data += repr(("without punctuation", profile and profile.punctuation))
+            trainer = partial(UnpunctuatedTrainer, trainer)
+        self._inputs = data, own_settings, settings.k, seed, profile
+        self._trainer: Trainer = trainer(
+            trees, own_settings, self._folds, seed, jobs, self._trained.about(data), profile=profile
+        )
+        self.parser = self._trainer.parser(range(0))
+        self._remote = self._stages.cluster.remote(self._work) if self._stages.cluster else None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        files = {name: path.read_bytes() for name, path in self._files.items()}
+        options = self._options | {"stages": self._trained}
+        return _rebuild, (self._trees, self._settings, files, options)
+
+    def training_lists(self) -> Iterator[CandidateList]:
+        """A list for each training tree, from a parser that has not seen it."""
+
+        def unseen(numbered: tuple[int, range]) -> list[CandidateList]:
+            number, fold = numbered
+            name = f"the lists of fold {number} of {len(self._folds)}"
+            parse = partial(self._remote or self._unseen, fold)
+            return self._kept(name, (self._inputs, fold), parse)
+
+        at_once = len(self._folds) if self._remote else 1
+        folds = ordered_map(unseen, enumerate(self._folds, 1), at_once)
+        # All folds come first: workers can be forked only while the reader has started no thread.
+        lists = deque(found for fold in folds for found in fold)
+        while lists:
+            yield lists.popleft()
+
+    def lists(self, trees: Sequence[Tree]) -> list[CandidateList]:
+        """The finished parser's lists for the sentences of other trees."""
+        inputs = self._inputs, fingerprint(trees)
+        parse = partial(self._parse, map(Tree.words, trees), self._settings.k)
+        return self._kept("the development lists", inputs, parse)
+
+    def best_trees(self, sentences: Sequence[Sequence[str]]) -> list[Tree]:
+        """The finished parser's best tree for each sentence that it can parse."""
+        parse = partial(self._parse, sentences, 1)
+        lists = self._kept("the unlabelled trees", (self._inputs, sentences), parse)
+        return [found.tree(0) for found in lists if len(found)]
+
+    def _kept(
+        self, name: str, inputs: object, parse: Callable[[], Iterable[CandidateList]]
+    ) -> list[CandidateList]:
+        return unpack_lists(self._stages.run(name, inputs, lambda: pack_lists(list(parse()))))
+
+    def _unseen(self, fold: range) -> list[CandidateList]:
+        parse = partial(self._trainer.parser(fold).parse, k=self._settings.k)
+        sentences = map(Tree.words, self._trees[fold.start : fold.stop])
+        return list(forked_map(parse, sentences, self._jobs))
+
+    def _parse(self, sentences: Iterable[Sequence[str]], k: int) -> Iterator[CandidateList]:
+        if self._remote:
+            return self._remote.map((words, k) for words in sentences)
+        return forked_map(partial(self.parser.parse, k=k), sentences, self._jobs)
+
+    def _work(self, task: range | tuple[Sequence[str], int]) -> object:
+        """On a worker, the lists of a fold, or the finished parser's k best for a sentence."""
+        return self._unseen(task) if isinstance(task, range) else self.parser.parse(*task)
+
+
+def _rebuild(
+    trees: Sequence[Tree], settings: ParserSettings, files: Mapping[str, bytes], options: Any
+) -> FirstStage:
+    """A first stage on a machine that may lack the files that its settings name."""
+    with TemporaryDirectory() as folder:
+        paths = {name: str(Path(folder, name)) for name in files}
+        for name, content in files.items():
+            Path(paths[name]).write_bytes(content)
+        own_settings = replace(getattr(settings, settings.kind), **paths)
+        return FirstStage(
+            trees, replace(settings, **{settings.kind: own_settings}), jobs=1, **options
+        )

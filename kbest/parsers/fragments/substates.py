@@ -1,0 +1,59 @@
+"""Trees relabelled with the substates of a latent grammar."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from kbest.base.simd import LANES, aligned_zeros
+from kbest.parsers.fragments.nodes import Nodes, Numbers
+from kbest.parsers.grammar.derivations import derive
+from kbest.parsers.grammar.edges import RULE
+from kbest.parsers.grammar.rules import IDENTITY, START
+from kbest.parsers.latent.em import Estimator
+from kbest.parsers.latent.inside_outside import inside_pass, outside_pass
+from kbest.parsers.latent.settings import GrammarSettings
+from kbest.parsers.latent.split_merge import learn_grammar
+from kbest.parsers.latent.word_rows import WordRows
+from kbest.trees.tree import Tree
+
+
+def substates(trees: Sequence[Tree], nodes: Nodes, rounds: int, seed: int) -> Numbers:
+    """For each of the trees' binarised nodes, its likeliest substate, from one.
+
+    Roots and the nodes inside a unary chain have none, and get zero.
+    """
+    derived, settings = derive(trees), GrammarSettings(rounds=rounds)
+    table, words, tags = derived.table, derived.words(), derived.tags().tolist()
+    word_rows = WordRows.train(words, tags, len(table.tags))
+    estimator = Estimator(derived, word_rows, settings)
+    grammar = learn_grammar(estimator, settings, np.random.default_rng(seed), "the substates")
+
+    rules, numbers, layout = derived.edges[:, RULE], word_rows.numbers(), grammar.layout
+    sources = rules.astype(np.int64)
+    sources[rules < len(table.tags)] = [
+        len(table) + numbers[pair] for pair in zip(words, tags, strict=True)
+    ]
+    best, model = np.empty(len(rules), np.int64), (layout.shapes, grammar.weights)
+    sums, no_gradient = aligned_zeros(layout.stride * LANES), np.zeros(0, np.float32)
+    for first, last in pairwise(derived.offsets):
+        offsets, blocks = np.arange(last - first + 1, dtype=np.int32), sources[first:last]
+        forest = offsets, derived.edges[first:last], layout.starts[blocks]
+        inside, outside = aligned_zeros(2, len(blocks), layout.stride)
+        potentials, scales, factors, posteriors = np.zeros((4, len(blocks)))
+        inside_pass(*forest, potentials, *model, inside, scales, factors)
+        outside_pass(*forest, *model, inside, factors, outside, posteriors, sums, no_gradient)
+        best[first:last] = (inside * outside).argmax(axis=1)
+
+    # The two forms of a tree meet at spans, whose words are numbered through the treebank.
+    before = np.concatenate([[0], np.cumsum(nodes.word >= 0)])
+    spans = before[:-1] * (len(words) + 1) + before[np.arange(len(nodes)) + nodes.size]
+    shift = np.repeat(before[nodes.offsets[:-1]], np.diff(derived.offsets))
+    derived_spans = (derived.spans[:, 0] + shift) * (len(words) + 1) + derived.spans[:, 1] + shift
+    is_top = (nodes.rise > 0) & ((nodes.arity > 1) | (nodes.rise == 0))[nodes.parent]
+    kinds, context = table.kind[rules], np.zeros(len(nodes), np.int64)
+    layers = (is_top, (kinds >= IDENTITY) & (kinds != START)), (nodes.arity != 1, kinds < IDENTITY)
+    for ours, theirs in layers:
+        order = np.flatnonzero(theirs)[np.argsort(derived_spans[theirs])]
+        context[ours] = 1 + best[order[np.searchsorted(derived_spans[order], spans[ours])]]
+    return context

@@ -1,0 +1,268 @@
+"""Expectation and maximisation over gold trees, which needs no chart."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from kbest.base.jit import kernel
+from kbest.base.simd import LANES, aligned_zeros, load, maximum, splat, store, total
+from kbest.base.work.parallel import check_cancelled
+from kbest.parsers.grammar.derivations import Derivations
+from kbest.parsers.grammar.edges import RULE
+from kbest.parsers.grammar.lexicon import RARE_COUNT
+from kbest.parsers.grammar.rules import IDENTITY
+from kbest.parsers.latent.grammar import LatentGrammar, Layout
+from kbest.parsers.latent.inside_outside import (
+    FLOOR,
+    KIND,
+    WIDTH,
+    Floats,
+    inside_pass,
+    outside_pass,
+)
+from kbest.parsers.latent.settings import GrammarSettings
+from kbest.parsers.latent.word_rows import WordRows
+
+_SIGNATURE_PRIOR = 5.0
+_MOST_SHARDS = 6
+_LEAST_WORDS_PER_SHARD = 20_000
+
+
+class Estimator:
+    """The two steps of EM, on fixed trees. Counts are laid out as weights are."""
+
+    def __init__(self, trees: Derivations, word_rows: WordRows, settings: GrammarSettings) -> None:
+        self._trees = trees
+        self._word_rows = word_rows
+        self._settings = settings
+        words, rules = trees.words(), trees.edges[:, RULE]
+        self.shards = max(1, min(_MOST_SHARDS, len(words) // _LEAST_WORDS_PER_SHARD))
+        pairs = list(zip(words, trees.tags().tolist(), strict=True))
+        numbers = word_rows.numbers()
+        rows = np.array([numbers[pair] for pair in pairs], np.int64)
+        self._sources = rules.astype(np.int64)
+        self._sources[rules < word_rows.tag_count] = len(trees.table) + rows
+
+        size = len(word_rows.names)
+        self._row_counts = np.bincount(rows, minlength=size)
+        self._parents, levels = word_rows.levels()
+        self._levels = [np.flatnonzero(levels == level) for level in range(levels.max() + 1)]
+        # Each rare word also counts towards every row that it backs off to.
+        names = np.unique(word_rows.names, return_inverse=True)[1]
+        is_rare = np.bincount(names, self._row_counts)[names] <= RARE_COUNT
+        step = _incidence(self._parents, size) @ sparse.diags((levels > 0).astype(np.float32))
+        reached = sparse.diags(is_rare.astype(np.float32))
+        self._pooling = sparse.identity(size, np.float32, "csr")
+        for _ in self._levels[1:]:
+            reached = step @ reached
+            self._pooling += reached
+        self._by_tag = _incidence(word_rows.tags, word_rows.tag_count)
+
+    def unsplit_counts(self) -> tuple[Layout, Floats]:
+        table = self._trees.table
+        layout = Layout(table, self._word_rows, np.ones(len(table.symbols), np.int64))
+        counts = layout.zeros()
+        starts, totals = np.unique(layout.starts[self._sources], return_counts=True)
+        counts[starts] = totals
+        return layout, counts
+
+    def expect(self, grammar: LatentGrammar, shard: int | None = None) -> tuple[Floats, float]:
+        """Expected counts, and the log likelihood of the trees, up to a constant."""
+        layout = grammar.layout
+        counts = layout.zeros()
+        chosen = slice(None) if shard is None else slice(shard, None, self.shards)
+        likelihood = self._visit(grammar, chosen, counts, np.zeros((0, 0)), np.zeros((0, 0)))
+        np.maximum(counts, FLOOR, out=counts)  # Or the product could turn denormal.
+        counts *= grammar.weights
+        return counts, likelihood
+
+    def merge_losses(self, grammar: LatentGrammar, counts: Floats) -> NDArray[np.float64]:
+        """The log likelihood lost by merging substates 2p and 2p + 1, by symbol and pair."""
+        frequencies = layer_totals(grammar.layout, counts)[1::2] + FLOOR
+        shares = frequencies[:, 0::2] / (frequencies[:, 0::2] + frequencies[:, 1::2])
+        losses = np.zeros(shares.shape)
+        self._visit(
+            grammar, slice(None), np.zeros(0, np.float32), shares.astype(np.float64), losses
+        )
+        return losses[:-1]
+
+    def _visit(
+        self,
+        grammar: LatentGrammar,
+        chosen: slice,
+        gradient: Floats,
+        shares: NDArray[np.float64],
+        losses: NDArray[np.float64],
+    ) -> float:
+        check_cancelled()
+        layout, trees = grammar.layout, self._trees
+        largest = int(np.diff(trees.offsets).max())
+        return _visit_trees(
+            np.arange(len(trees))[chosen].copy(),
+            trees.offsets,
+            trees.edges,
+            self._sources,
+            layout.starts,
+            layout.shapes,
+            grammar.weights,
+            gradient,
+            trees.table.parent,
+            layout.parent_sizes,
+            shares,
+            losses,
+            np.arange(largest + 1, dtype=np.int32),
+            aligned_zeros(2, largest, layout.stride),
+            np.zeros((4, largest)),
+            aligned_zeros(layout.stride * LANES),
+        )
+
+    def maximise(self, layout: Layout, counts: Floats, smooth: bool = True) -> LatentGrammar:
+        """Relative frequencies, each substate's drawn towards the mean of its symbol's."""
+        settings, weights = self._settings, layout.zeros()
+        totals = layer_totals(layout, counts)
+        in_use = np.arange(layout.stride) < np.append(layout.states, 1)[:, None]
+        _normalise(
+            layout.starts,
+            layout.shapes,
+            layout.table.layers(),
+            counts,
+            np.reciprocal(np.maximum(totals, np.float32(FLOOR))),
+            in_use.astype(np.float32),
+            layout.parent_sizes,
+            settings.rule_smoothing * smooth,
+            weights,
+        )
+        in_use = in_use[layout.table.parent[: self._word_rows.tag_count]]
+        ratios = self._word_ratios(layout.words(counts), in_use)
+        share = settings.word_smoothing * smooth
+        ratios = np.maximum((1 - share) * ratios + share, FLOOR)
+        layout.words(weights)[:] = ratios * in_use[self._word_rows.tags]
+        return LatentGrammar(layout, weights)
+
+    def _word_ratios(self, counts: Floats, in_use: NDArray[np.bool_]) -> Floats:
+        priors = self._by_tag @ counts + np.float32(1e-3)
+        priors /= (priors * in_use).sum(axis=1, keepdims=True)
+        estimates = self._pooling @ counts
+        for level, rows in enumerate(self._levels):
+            is_words = level == len(self._levels) - 1
+            weight = np.float32(self._settings.word_prior if is_words else _SIGNATURE_PRIOR)
+            own, above = estimates[rows], estimates[self._parents[rows]] if level else priors
+            estimates[rows] = (own + weight * above) / (own.sum(axis=1, keepdims=True) + weight)
+        return estimates / priors[self._word_rows.tags]
+
+
+def _incidence(groups: NDArray[np.integer], size: int) -> sparse.csr_matrix:
+    """The matrix that sums rows by their group."""
+    entries = np.ones(len(groups), np.float32), (groups, np.arange(len(groups)))
+    return sparse.csr_matrix(entries, shape=(size, len(groups)))
+
+
+def layer_totals(layout: Layout, counts: Floats) -> Floats:
+    """Counts by layer, as `RuleTable.layers` numbers them, and substate."""
+    totals = aligned_zeros(2 * len(layout.states) + 2, layout.stride)
+    _add_totals(layout.starts, layout.shapes, layout.table.layers(), counts, totals)
+    return totals
+
+
+@kernel
+def _add_totals(
+    starts: NDArray[np.int64],
+    shapes: NDArray[np.int32],
+    layers: NDArray[np.int32],
+    counts: Floats,
+    totals: Floats,
+) -> None:
+    for rule in range(len(shapes)):
+        for lane in range(0, shapes[rule, WIDTH], LANES):
+            own, column = layers[rule] * totals.shape[1] + lane, splat(0)
+            for at in range(starts[rule] + lane, starts[rule + 1], shapes[rule, WIDTH]):
+                column += load(counts, at)
+            store(totals, own, load(totals, own) + column)
+
+
+@kernel
+def _normalise(
+    starts: NDArray[np.int64],
+    shapes: NDArray[np.int32],
+    layers: NDArray[np.int32],
+    counts: Floats,
+    inverse_totals: Floats,
+    in_use: Floats,
+    parent_sizes: NDArray[np.int64],
+    smoothing: float,
+    weights: Floats,
+) -> None:
+    stride = in_use.shape[1]
+    for rule in range(len(shapes)):
+        width, own, used = shapes[rule, WIDTH], layers[rule] * stride, layers[rule] // 2 * stride
+        for row in range(starts[rule], starts[rule + 1], width):
+            mass = 0.0
+            for lane in range(0, width, LANES):
+                value = load(counts, row + lane) * load(inverse_totals, own + lane)
+                store(weights, row + lane, value)
+                mass += total(value)
+            mean = splat(smoothing * mass / parent_sizes[rule])
+            for lane in range(0, width, LANES):
+                value = maximum(
+                    splat(1 - smoothing) * load(weights, row + lane) + mean, splat(FLOOR)
+                )
+                store(weights, row + lane, value * load(in_use, used + lane))
+
+
+@kernel
+def _visit_trees(
+    chosen: NDArray[np.int64],
+    tree_offsets: NDArray[np.int64],
+    all_edges: NDArray[np.int32],
+    sources: NDArray[np.int64],
+    starts: NDArray[np.int64],
+    shapes: NDArray[np.int32],
+    weights: Floats,
+    gradient: Floats,
+    parents: NDArray[np.int32],
+    parent_sizes: NDArray[np.int64],
+    shares: NDArray[np.float64],
+    losses: NDArray[np.float64],
+    counting: NDArray[np.int32],
+    vectors: Floats,
+    scalars: NDArray[np.float64],
+    sums: Floats,
+) -> float:
+    inside, outside, likelihood = vectors[0], vectors[1], 0.0
+    zeros, scales, factors, posteriors = scalars[0], scalars[1], scalars[2], scalars[3]
+    blocks = np.empty(len(counting), np.int64)
+    for tree in chosen:
+        first, last = tree_offsets[tree], tree_offsets[tree + 1]
+        offsets = counting[: last - first + 1]
+        edges = all_edges[first:last]
+        for edge in range(len(edges)):
+            blocks[edge] = starts[sources[first + edge]]
+        inside_pass(offsets, edges, blocks, zeros, shapes, weights, inside, scales, factors)
+        outside_pass(
+            offsets,
+            edges,
+            blocks,
+            shapes,
+            weights,
+            inside,
+            factors,
+            outside,
+            posteriors,
+            sums,
+            gradient,
+        )
+        likelihood += scales[len(edges) - 1]
+        for node in range(len(edges) if len(losses) else 0):
+            rule = edges[node, RULE]
+            if shapes[rule, KIND] == IDENTITY:  # It repeats the node below it.
+                continue
+            for pair in range(parent_sizes[rule] // 2):
+                first_in, second_in = inside[node, 2 * pair], inside[node, 2 * pair + 1]
+                first_out, second_out = outside[node, 2 * pair], outside[node, 2 * pair + 1]
+                share = shares[parents[rule], pair]
+                merged = (share * first_in + (1 - share) * second_in) * (first_out + second_out)
+                rest = max(1 - first_in * first_out - second_in * second_out, 0)
+                losses[parents[rule], pair] -= math.log(max(rest + merged, FLOOR))
+    return likelihood

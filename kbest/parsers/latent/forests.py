@@ -1,0 +1,188 @@
+"""The forest over the spans, classes and tags that the network finds likely."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kbest.base.jit import integer, kernel
+from kbest.base.states import check_label_count
+from kbest.parsers.chart.forest import Forest, assemble, put_edge
+from kbest.parsers.grammar.edges import HEAD, RULE
+from kbest.parsers.grammar.rules import BINARY, NONE, START, RuleTable, grouped
+from kbest.parsers.network.classes import SpanClasses
+from kbest.parsers.network.model import Reading
+from kbest.trees.candidates import CandidateList
+
+# These bound the memory that one sentence can take to a few hundred megabytes.
+_MOST_EDGES = 4_000_000
+_MOST_SPANS = 40_000
+
+
+class ForestTooLarge(Exception):
+    """The threshold is too loose for this sentence."""
+
+
+class ForestBuilder:
+    def __init__(self, table: RuleTable, classes: SpanClasses) -> None:
+        size = len(table.symbols)
+        check_label_count(size)
+        start_rule = np.full(size, NONE)
+        start_rule[table.left[table.of_kind(START)]] = table.of_kind(START)
+        pairs = grouped(table.of_kind(BINARY), table.left * size + table.right, size * size)
+        self._grammar = table.parent, table.left, *pairs, classes.rules, start_rule
+
+    def build(
+        self, reading: Reading, tags: NDArray[np.float64], threshold: float
+    ) -> tuple[Forest, NDArray[np.float64]]:
+        """The forest, which may be empty, and the network's score for each edge's span and class.
+
+        A class stays on a span if their joint probability reaches the threshold. ``tags`` has log
+        probabilities, which must reach a multiple of it.
+        """
+        ends, starts = np.nonzero(np.tril(threshold <= reading.marginals.T, -1)[:, ::-1])
+        if len(ends) > _MOST_SPANS:
+            raise ForestTooLarge
+        # By end, and then from the narrowest, so that every span follows those inside it.
+        cells = np.stack([len(tags) - starts, ends], axis=1).astype(np.int32)
+        least = math.log(threshold) if threshold else -np.finfo(np.float64).max
+        classes = reading.classes(cells)
+        room = 400 * len(tags)
+        while True:
+            spans, edges = np.empty((room + 1, 2), np.int32), np.empty((room, 4), np.int32)
+            scores = np.zeros(room)
+            scratch: tuple[Any, Any, Any] = (
+                np.zeros((*reading.scores.shape, 2), np.int32),
+                np.full((2, len(self._grammar[-1])), NONE),
+                np.empty(room + 1, np.int64),
+            )
+            given = cells, classes, reading.marginals, reading.scores, tags, least
+            nodes, count = _connect(*given, *self._grammar, *scratch, spans, edges, scores)
+            if count < room:
+                forest, rows = assemble(spans[:nodes], edges[:count])
+                return forest, scores[rows]
+            if room >= _MOST_EDGES:
+                raise ForestTooLarge
+            room = min(6 * room, _MOST_EDGES)
+
+
+_WANTED = -2
+# Trees that differ only in an unlikely tag would crowd better ones out of the list.
+_TAG_STRICTNESS, _LIKELY_TAG = math.log(10), math.log(0.1)
+
+
+@kernel
+def _connect(
+    cells: NDArray[np.int32],
+    classes: NDArray[np.float32],
+    marginals: NDArray[np.float64],
+    span_scores: NDArray[np.float64],
+    tags: NDArray[np.float64],
+    least: float,
+    parents: NDArray[np.int32],
+    children: NDArray[np.int32],
+    pair_offsets: NDArray[np.int32],
+    binaries: NDArray[np.int32],
+    class_rules: NDArray[np.int32],
+    start_rule: NDArray[np.int64],
+    tops: NDArray[np.int32],
+    nodes_by_symbol: NDArray[np.int64],
+    symbols: NDArray[np.int64],
+    spans: NDArray[np.int32],
+    edges: NDArray[np.int32],
+    scores: NDArray[np.float64],
+) -> tuple[int, int]:
+    """Give the numbers of nodes and edges, stopping as soon as ``edges`` is full."""
+    length, wide, size = len(tags), tags.shape[1], len(start_rule)
+    bottom_nodes, top_nodes = nodes_by_symbol[0], nodes_by_symbol[1]
+    likely = np.empty(classes.shape[1], np.int64)
+    nodes, count, none = integer(0), integer(0), integer(NONE)
+    for cell in range(len(cells)):
+        start, end, first, found = cells[cell, 0], cells[cell, 1], nodes, 0
+        needed = least - math.log(max(marginals[start, end], 1e-300))
+        for number in range(classes.shape[1]):
+            if classes[cell, number] >= needed:
+                likely[found], found = number, found + 1
+                if end - start > 1 and class_rules[number, wide] >= 0:
+                    bottom_nodes[children[class_rules[number, wide]]] = _WANTED
+        for tag in range(wide if end - start == 1 else 0):
+            if tags[start, tag] >= min(least + _TAG_STRICTNESS, _LIKELY_TAG):
+                bottom_nodes[parents[tag]], symbols[nodes] = nodes, parents[tag]
+                count = put_edge(edges, count, nodes, tag, none, none)
+                nodes += 1
+                if count >= len(edges):
+                    return nodes, count
+        for split in range(start + 1, end):
+            for left in range(tops[start, split, 0], tops[start, split, 1]):
+                for right in range(tops[split, end, 0], tops[split, end, 1]):
+                    pair = symbols[left] * size + symbols[right]
+                    for at in range(pair_offsets[pair], pair_offsets[pair + 1]):
+                        rule = integer(binaries[at])
+                        parent = parents[rule]
+                        if bottom_nodes[parent] == NONE:
+                            continue
+                        if bottom_nodes[parent] == _WANTED:
+                            bottom_nodes[parent], symbols[nodes], nodes = nodes, parent, nodes + 1
+                        head = bottom_nodes[parent]
+                        count = put_edge(edges, count, head, rule, integer(left), integer(right))
+                        if count >= len(edges):
+                            return nodes, count
+        tops[start, end, 0] = nodes
+        for below in range(first, nodes):
+            column = symbols[below] - parents[0] if end - start == 1 else wide
+            for number in likely[:found]:
+                rule = integer(class_rules[number, column])
+                if rule < 0 or children[rule] != symbols[below]:
+                    continue
+                if top_nodes[parents[rule]] < 0:
+                    top_nodes[parents[rule]], symbols[nodes], nodes = (
+                        nodes,
+                        parents[rule],
+                        nodes + 1,
+                    )
+                scores[count] = span_scores[start, end] + classes[cell, number]
+                count = put_edge(edges, count, top_nodes[parents[rule]], rule, below, none)
+                if count >= len(edges):
+                    return nodes, count
+        tops[start, end, 1] = nodes
+        for node in range(first, nodes):
+            spans[node, 0], spans[node, 1] = start, end
+        for symbol in range(size):
+            bottom_nodes[symbol] = top_nodes[symbol] = NONE
+    spans[nodes, 0], spans[nodes, 1] = 0, length
+    for node in range(tops[0, length, 0], tops[0, length, 1]):
+        if start_rule[symbols[node]] >= 0:
+            count = put_edge(edges, count, nodes, start_rule[symbols[node]], integer(node), none)
+    return nodes + 1, count
+
+
+def constituent_posteriors(
+    candidates: CandidateList, table: RuleTable, forest: Forest, posteriors: NDArray[np.float64]
+) -> NDArray[np.float32]:
+    """For each node of a list, the mass of the forest's edges that give its label and span."""
+    size = len(candidates.words) + 1
+    slots = np.zeros((size, size), np.int64)
+    slots[candidates.start, candidates.end] = np.arange(1, len(candidates.label) + 1)
+    mass = np.zeros((len(candidates.label) + 1, len(table.labels)), np.float32)
+    _add_mass(forest.spans, forest.edges, posteriors, table.wrap_offsets, table.wraps, slots, mass)
+    return np.minimum(mass[slots[candidates.start, candidates.end], candidates.label], 1)
+
+
+@kernel
+def _add_mass(
+    spans: NDArray[np.int32],
+    edges: NDArray[np.int32],
+    posteriors: NDArray[np.float64],
+    wrap_offsets: NDArray[np.int32],
+    wraps: NDArray[np.int32],
+    slots: NDArray[np.int64],
+    mass: NDArray[np.float32],
+) -> None:
+    for edge in range(len(edges)):
+        slot, rule = (
+            slots[spans[edges[edge, HEAD], 0], spans[edges[edge, HEAD], 1]],
+            edges[edge, RULE],
+        )
+        for wrap in range(wrap_offsets[rule], wrap_offsets[rule + 1]):
+            mass[slot, wraps[wrap]] += posteriors[edge]

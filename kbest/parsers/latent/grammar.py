@@ -1,0 +1,132 @@
+"""A grammar whose symbols are split into substates."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kbest.base.simd import LANES, aligned_zeros, padded
+from kbest.base.states import integers
+from kbest.parsers.chart.forest import Forest
+from kbest.parsers.grammar.rules import BINARY, IDENTITY, LEXICAL, RuleTable
+from kbest.parsers.latent.inside_outside import FLOOR, Floats, inside_pass, outside_pass
+from kbest.parsers.latent.word_rows import WordRows
+
+_MOST_STATES = 256
+_NO_GRADIENT = np.zeros(0, np.float32)
+# Weights are saved as logarithms in sixteen bits, which changes none by more than 0.03%.
+_LOG_STEP = 1 / 2000
+
+
+class Layout:
+    """Where each rule's weights stand in the flat array, given each symbol's substates.
+
+    The rules' blocks come first, then the word rows. ``starts`` is indexed by rule, and then
+    by the number of rules plus a word row.
+    """
+
+    def __init__(self, table: RuleTable, word_rows: WordRows, states: NDArray[np.int64]) -> None:
+        self.table = table
+        self.word_rows = word_rows
+        self.states = states
+        sizes = np.append(states, 1)  # The root has one state, and so has a missing child.
+        self.parent_sizes = sizes[table.parent]
+        lefts = np.where(np.isin(table.kind, (LEXICAL, IDENTITY)), 1, sizes[table.left])
+        rights = np.where(table.kind == BINARY, sizes[table.right], 1)
+        widths = padded(self.parent_sizes)
+        self.shapes = np.stack([table.kind, widths, lefts, rights], axis=1).astype(np.int32)
+        self.stride = int(widths.max())
+        lengths = np.where(table.kind == LEXICAL, 0, widths * lefts * rights)
+        self.starts = np.cumsum([0, *lengths.tolist(), *[self.stride] * len(word_rows.names)])
+
+    def zeros(self) -> Floats:
+        return aligned_zeros(self.starts[-1])
+
+    def tensor(self, values: Floats, rule: int) -> Floats:
+        """A view of one rule's values by left, right and parent substate."""
+        _, width, lefts, rights = self.shapes[rule]
+        block = values[self.starts[rule] : self.starts[rule + 1]]
+        return block.reshape(lefts, rights, width)[:, :, : self.parent_sizes[rule]]
+
+    def words(self, values: Floats) -> Floats:
+        """A view of the word rows."""
+        return values[self.starts[len(self.table)] :].reshape(-1, self.stride)
+
+
+class LatentGrammar:
+    """In its methods, ``sources`` has each edge's entry in `Layout.starts`."""
+
+    def __init__(self, layout: Layout, weights: Floats) -> None:
+        self.layout = layout
+        self.weights = weights
+
+    def log_inside(
+        self, forest: Forest, sources: NDArray[np.int64], potentials: NDArray[np.float64]
+    ) -> NDArray[np.float64]:
+        """For each node, the log of its inside scores' sum."""
+        return self._inside(forest, self.layout.starts[sources], potentials)[1]
+
+    def posteriors(
+        self, forest: Forest, sources: NDArray[np.int64], potentials: NDArray[np.float64]
+    ) -> NDArray[np.float64]:
+        """Each edge's probability of being in the derivation, summed over substates."""
+        blocks = self.layout.starts[sources]
+        inside, _, factors = self._inside(forest, blocks, potentials)
+        outside, posteriors = aligned_zeros(*inside.shape), np.empty(len(blocks))
+        sums = aligned_zeros(self.layout.stride * LANES)
+        outside_pass(
+            forest.offsets,
+            forest.edges,
+            blocks,
+            self.layout.shapes,
+            self.weights,
+            inside,
+            factors,
+            outside,
+            posteriors,
+            sums,
+            _NO_GRADIENT,
+        )
+        return posteriors
+
+    def _inside(
+        self, forest: Forest, blocks: NDArray[np.int64], potentials: NDArray[np.float64]
+    ) -> tuple[Floats, NDArray[np.float64], NDArray[np.float64]]:
+        nodes, shapes = len(forest.spans), self.layout.shapes
+        results = aligned_zeros(nodes, self.layout.stride), np.empty(nodes), np.empty(len(blocks))
+        inside_pass(
+            forest.offsets, forest.edges, blocks, potentials, shapes, self.weights, *results
+        )
+        return results
+
+    def to_state(self) -> dict[str, Any]:
+        used = self.weights > 0
+        steps = np.rint(np.log(self.weights[used] / np.float64(FLOOR)) / _LOG_STEP)
+        return {
+            "states": self.layout.states,
+            "used": np.packbits(used),
+            "steps": steps.clip(0, 2**16 - 1).astype(np.uint16),
+        }
+
+    @classmethod
+    def from_state(
+        cls, state: Mapping[str, Any], table: RuleTable, word_rows: WordRows
+    ) -> LatentGrammar:
+        states = integers(state["states"]).astype(np.int64)
+        if (
+            states.shape != (len(table.symbols),)
+            or not 1 <= states.min() <= states.max() <= _MOST_STATES
+        ):
+            raise ValueError("the grammar's substates do not fit its symbols")
+        layout = Layout(table, word_rows, states)
+        used = np.unpackbits(state["used"]).view(np.bool_)
+        steps = state["steps"]
+        fits = steps.dtype == np.uint16 and steps.shape == (np.count_nonzero(used),)
+        if len(used) != layout.starts[-1] or not fits:
+            raise ValueError("the grammar's weights do not fit its rules")
+        weights = layout.zeros()
+        weights[used] = (FLOOR * np.exp(np.arange(2**16) * _LOG_STEP)).astype(np.float32)[steps]
+        return cls(layout, weights)

@@ -1,0 +1,112 @@
+"""Learning substates: split each in two, run EM, and merge back the splits that gain least."""
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+
+from kbest.parsers.grammar.rules import BINARY, CHAIN, START
+from kbest.parsers.latent.em import Estimator, layer_totals
+from kbest.parsers.latent.grammar import LatentGrammar, Layout
+from kbest.parsers.latent.inside_outside import Floats
+from kbest.parsers.latent.settings import GrammarSettings
+
+_log = logging.getLogger(__name__)
+
+# Noise on the split counts. Much less would leave EM many iterations to break the symmetry.
+_NOISE = 0.6
+_STEP = 0.7
+
+
+def learn_grammar(
+    estimator: Estimator, settings: GrammarSettings, random: np.random.Generator, name: str
+) -> LatentGrammar:
+    layout, counts = estimator.unsplit_counts()
+    grammar = estimator.maximise(layout, counts)
+    for number in range(1, settings.rounds + 1):
+        splitters, pairs = _splitters(layout, counts, settings.states)
+        layout, counts = _transform(layout, counts, splitters)
+        counts *= 1 + _NOISE * (2 * random.random(len(counts), np.float32) - 1)
+        grammar, counts = _converge(estimator, layout, counts, settings.split_passes)
+
+        losses = estimator.merge_losses(grammar, counts)
+        mergers = _mergers(layout, losses, pairs, settings.merge_share)
+        layout, counts = _transform(layout, counts, mergers)
+        grammar, counts = _converge(estimator, layout, counts, settings.merge_passes)
+        progress = number, settings.rounds, layout.states.sum()
+        _log.info("%s: round %d of %d, %d substates", name.capitalize(), *progress)
+    return iterate(estimator, grammar, settings.final_passes)
+
+
+def iterate(estimator: Estimator, grammar: LatentGrammar, times: int) -> LatentGrammar:
+    """Run plain EM."""
+    for _ in range(times):
+        grammar = estimator.maximise(grammar.layout, estimator.expect(grammar)[0])
+    return grammar
+
+
+def _converge(
+    estimator: Estimator, layout: Layout, counts: Floats, passes: int
+) -> tuple[LatentGrammar, Floats]:
+    """Run stepwise EM (Liang and Klein 2009), which updates after each shard of the trees.
+
+    It needs a fraction of the passes of plain EM. The counts that it gives are the last pass's.
+    """
+    grammar, shards = estimator.maximise(layout, counts), estimator.shards
+    for _ in range(passes):
+        whole, likelihood = layout.zeros(), 0.0
+        for shard in range(shards):
+            fresh, part = estimator.expect(grammar, shard)
+            whole += fresh
+            likelihood += part
+            counts = (1 - _STEP) * counts + (_STEP * shards) * fresh
+            grammar = estimator.maximise(layout, counts)
+        _log.debug("Log likelihood %.0f", likelihood)
+    return estimator.maximise(layout, whole), whole
+
+
+def _splitters(layout: Layout, counts: Floats, most: int) -> tuple[list[Floats], np.ndarray]:
+    """Halve each symbol's commonest substates, as many as there is room for. They come first."""
+    frequencies = layer_totals(layout, counts)[1::2]
+    pairs = np.minimum(layout.states, most - layout.states)
+    matrices = []
+    for size, count, frequency in zip(layout.states, pairs, frequencies, strict=False):
+        order = np.argsort(-frequency[:size], kind="stable")
+        matrix = np.eye(size, dtype=np.float32)[[*np.repeat(order[:count], 2), *order[count:]]]
+        matrices.append(matrix / matrix.sum(axis=0))
+    return matrices, pairs
+
+
+def _mergers(layout: Layout, losses: np.ndarray, pairs: np.ndarray, share: float) -> list[Floats]:
+    exists = np.arange(losses.shape[1]) < pairs[:, None]
+    order = np.argsort(np.where(exists, losses, np.inf), axis=None, kind="stable")
+    merged = np.zeros(losses.shape, np.bool_)
+    merged.flat[order[: int(share * exists.sum())]] = True
+    matrices = []
+    for size, is_merged in zip(layout.states, merged, strict=True):
+        is_new = np.ones(size, np.int64)
+        is_new[1::2] = ~is_merged[: size // 2]
+        matrices.append(np.eye(is_new.sum(), dtype=np.float32)[:, is_new.cumsum() - 1])
+    return matrices
+
+
+def _transform(old: Layout, counts: Floats, matrices: Sequence[Floats]) -> tuple[Layout, Floats]:
+    """Share out counts by one matrix a symbol, new substates by old."""
+    table, word_rows = old.table, old.word_rows
+    new = Layout(table, word_rows, np.array([len(matrix) for matrix in matrices]))
+    result = new.zeros()
+    for rule in range(len(table.tags), len(table)):
+        kind, tensor = table.kind[rule], old.tensor(counts, rule)
+        if kind != START:
+            tensor = tensor @ matrices[table.parent[rule]].T
+        if kind == BINARY:
+            tensor = matrices[table.right[rule]] @ tensor
+        if kind in (BINARY, CHAIN, START):
+            tensor = np.tensordot(matrices[table.left[rule]], tensor, 1)
+        new.tensor(result, rule)[:] = tensor
+    for tag in range(len(table.tags)):
+        rows, matrix = word_rows.tags == tag, matrices[table.parent[tag]]
+        new.words(result)[rows, : len(matrix)] = (
+            old.words(counts)[rows, : matrix.shape[1]] @ matrix.T
+        )
+    return new, result

@@ -1,0 +1,208 @@
+"""Embedding, linear and bidirectional LSTM layers, forwards and backwards.
+
+A batch is sentences laid end to end, longest first, each with a row before and after its words.
+Sentence ``s`` has the rows ``starts[s]:starts[s + 1]``. A row's result never depends on the rest
+of its batch.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kbest.base.jit import kernel
+from kbest.base.simd import LANES, aligned, aligned_zeros, load, maximum, minimum, splat, store
+from kbest.parsers.network.settings import PANEL
+
+Floats = NDArray[np.float32]
+
+
+def panels(matrix: Floats) -> Floats:
+    """A matrix, or a stack of them, in strips of columns that `multiply_add` reads in order."""
+    return aligned(matrix.reshape(*matrix.shape[:-1], -1, PANEL).swapaxes(-2, -3))
+
+
+def linear(inputs: Floats, weights: Floats, bias: Floats) -> Floats:
+    outputs = np.empty((len(inputs), len(bias)), np.float32)
+    outputs[:] = bias
+    multiply_add(outputs, inputs, weights, len(inputs))
+    return outputs
+
+
+@kernel
+def multiply_add(outputs: Floats, inputs: Floats, weights: Floats, rows: int) -> None:
+    """Add the product of the first rows of ``inputs`` and a matrix in `panels`."""
+    depth, width = weights.shape[1], outputs.shape[1]
+    for panel in range(len(weights)):
+        first = panel * depth * PANEL
+        for row in range(0, rows - 3, 4):
+            a = row * width + panel * PANEL
+            b, c, d = a + width, a + 2 * width, a + 3 * width
+            a0, a1 = load(outputs, a), load(outputs, a + LANES)
+            b0, b1 = load(outputs, b), load(outputs, b + LANES)
+            c0, c1 = load(outputs, c), load(outputs, c + LANES)
+            d0, d1 = load(outputs, d), load(outputs, d + LANES)
+            for step in range(depth):
+                low = load(weights, first + step * PANEL)
+                high = load(weights, first + step * PANEL + LANES)
+                value = splat(inputs[row, step])
+                a0, a1 = a0 + value * low, a1 + value * high
+                value = splat(inputs[row + 1, step])
+                b0, b1 = b0 + value * low, b1 + value * high
+                value = splat(inputs[row + 2, step])
+                c0, c1 = c0 + value * low, c1 + value * high
+                value = splat(inputs[row + 3, step])
+                d0, d1 = d0 + value * low, d1 + value * high
+            store(outputs, a, a0)
+            store(outputs, a + LANES, a1)
+            store(outputs, b, b0)
+            store(outputs, b + LANES, b1)
+            store(outputs, c, c0)
+            store(outputs, c + LANES, c1)
+            store(outputs, d, d0)
+            store(outputs, d + LANES, d1)
+        for row in range(rows - rows % 4, rows):
+            a = row * width + panel * PANEL
+            a0, a1 = load(outputs, a), load(outputs, a + LANES)
+            for step in range(depth):
+                value = splat(inputs[row, step])
+                a0 += value * load(weights, first + step * PANEL)
+                a1 += value * load(weights, first + step * PANEL + LANES)
+            store(outputs, a, a0)
+            store(outputs, a + LANES, a1)
+
+
+@kernel
+def embed(rows: NDArray[np.int32], table: Floats, vectors: Floats, backwards: bool) -> None:
+    """Fill ``vectors`` with each word's vector beside the scaled sum of its parts' vectors.
+
+    ``backwards`` adds the gradients in ``vectors`` to ``table`` instead.
+    """
+    width = table.shape[1]
+    for row in range(len(rows)):
+        for column in range(rows[row, 1] + 2):
+            if column == 1:
+                continue
+            share = splat(1 / math.sqrt(rows[row, 1]) if column else 1.0)
+            entry, at = rows[row, column] * width, (2 * row + (column > 0)) * width
+            for lane in range(0, width, LANES):
+                known, vector = load(table, entry + lane), load(vectors, at + lane)
+                if backwards:
+                    store(table, entry + lane, known + share * vector)
+                else:
+                    store(vectors, at + lane, vector + share * known)
+
+
+@kernel
+def _tanh(value: Any) -> Any:
+    """Lambert's continued fraction, good to 1e-4."""
+    x = minimum(maximum(value, splat(-4.9)), splat(4.9))
+    square = x * x
+    above = ((square + splat(378)) * square + splat(17325)) * square + splat(135135)
+    below = ((splat(28) * square + splat(3150)) * square + splat(62370)) * square + splat(135135)
+    return x * above / below
+
+
+@kernel
+def _sigmoid(value: Any) -> Any:
+    return splat(0.5) * _tanh(splat(0.5) * value) + splat(0.5)
+
+
+def lstm(gates: Floats, recurrent: Floats, starts: NDArray[np.int64]) -> tuple[Floats, Floats]:
+    """Outputs and cells, left-to-right half first. Turns the gates' inputs into their values.
+
+    Each direction stops before its last row, whose output stays zero.
+    """
+    size = gates.shape[1] // 8
+    outputs, cells = aligned_zeros(2, len(gates), 2 * size)
+    scratch = aligned_zeros(len(starts) - 1, size), aligned_zeros(len(starts) - 1, 4 * size)
+    _lstm(gates, recurrent, starts, outputs, cells, *scratch)
+    return outputs, cells
+
+
+@kernel
+def _lstm(
+    gates: Floats,
+    recurrent: Floats,
+    starts: NDArray[np.int64],
+    outputs: Floats,
+    cells: Floats,
+    previous: Floats,
+    feedback: Floats,
+) -> None:
+    size = previous.shape[1]
+    for side in range(2):
+        active, back = len(previous), (2 if side else -2) * size
+        for step in range(starts[1] - 1):
+            while starts[active] - starts[active - 1] - 1 <= step:
+                active -= 1
+            for at in range(0, active * 4 * size, LANES):
+                store(feedback, at, splat(0))
+            if step:
+                multiply_add(feedback, previous, recurrent[side], active)
+            for sentence in range(active):
+                row = starts[sentence + 1] - 1 - step if side else starts[sentence] + step
+                for lane in range(0, size, LANES):
+                    at, gate = (2 * row + side) * size + lane, (2 * row + side) * 4 * size + lane
+                    for part in range(4):
+                        value = load(gates, gate + part * size)
+                        value += load(feedback, (4 * sentence + part) * size + lane)
+                        value = _tanh(value) if part == 3 else _sigmoid(value)
+                        store(gates, gate + part * size, value)
+                    cell = load(gates, gate) * load(gates, gate + 3 * size)
+                    if step:
+                        cell += load(gates, gate + size) * load(cells, at + back)
+                    output = load(gates, gate + 2 * size) * _tanh(cell)
+                    store(cells, at, cell)
+                    store(outputs, at, output)
+                    store(previous, sentence * size + lane, output)
+
+
+def lstm_backwards(
+    gates: Floats, cells: Floats, recurrent: Floats, starts: NDArray[np.int64], errors: Floats
+) -> None:
+    """Replace the gates' values by the gradients of their inputs, given those of the outputs."""
+    size, count = gates.shape[1] // 8, len(starts) - 1
+    scratch = aligned_zeros(2, 2, count, size), aligned_zeros(count, 4 * size)
+    _lstm_backwards(gates, cells, panels(recurrent.swapaxes(1, 2)), starts, errors, *scratch)
+    gates[starts[1:] - 1, : 4 * size] = gates[starts[:-1], 4 * size :] = 0
+
+
+@kernel
+def _lstm_backwards(
+    gates: Floats,
+    cells: Floats,
+    transposed: Floats,
+    starts: NDArray[np.int64],
+    errors: Floats,
+    carried: Floats,
+    changes: Floats,
+) -> None:
+    size, one = carried.shape[3], splat(1)
+    for side in range(2):
+        by_output, by_cell = carried[side, 0], carried[side, 1]
+        active, back = 0, (2 if side else -2) * size
+        for step in range(starts[1] - 2, -1, -1):
+            while active < len(changes) and starts[active + 1] - starts[active] - 1 > step:
+                active += 1
+            for sentence in range(active):
+                row = starts[sentence + 1] - 1 - step if side else starts[sentence] + step
+                for lane in range(0, size, LANES):
+                    at, gate = (2 * row + side) * size + lane, (2 * row + side) * 4 * size + lane
+                    own, change = sentence * size + lane, 4 * sentence * size + lane
+                    enter, keep = load(gates, gate), load(gates, gate + size)
+                    show, fresh = load(gates, gate + 2 * size), load(gates, gate + 3 * size)
+                    squashed = _tanh(load(cells, at))
+                    before = load(cells, at + back) if step else splat(0)
+                    output = load(errors, at) + load(by_output, own)
+                    cell = load(by_cell, own) + output * show * (one - squashed * squashed)
+                    store(by_output, own, splat(0))
+                    store(by_cell, own, cell * keep)
+                    store(changes, change, cell * fresh * enter * (one - enter))
+                    store(changes, change + size, cell * before * keep * (one - keep))
+                    store(changes, change + 2 * size, output * squashed * show * (one - show))
+                    store(changes, change + 3 * size, cell * enter * (one - fresh * fresh))
+                    for part in range(0, 4 * size, size):
+                        store(gates, gate + part, load(changes, change + part))
+            multiply_add(by_output, changes, transposed[side], active)

@@ -1,0 +1,64 @@
+"""Words as the network sees them: the word itself, and its shape, affixes and trigrams."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kbest.parsers.grammar.lexicon import word_shape
+
+UNKNOWN, _BEGIN, _END = range(3)
+_RESERVED = 3
+# A word is one row: its number, how many parts it has, and their numbers.
+ROW_WIDTH = 24
+_LEAST_WORD_COUNT = 2
+_LEAST_TYPES_PER_PART = 3
+
+
+def _parts(word: str) -> list[str]:
+    lower = word.lower()
+    parts = [f"s{word_shape(word)}", f"l{min(len(word), 6)}{word.isupper()}"]
+    parts += [f">{lower[-size:]}" for size in range(1, min(len(lower), 5) + 1)]
+    parts += [f"<{lower[:size]}" for size in range(1, min(len(lower), 4) + 1)]
+    parts += [f"t{lower[at : at + 3]}" for at in range(1, len(lower) - 3)]
+    return parts[: ROW_WIDTH - 2]
+
+
+class Vocabulary:
+    def __init__(self, names: Sequence[str]) -> None:
+        self.names = list(names)
+        self._numbers = {name: number for number, name in enumerate(names, _RESERVED)}
+        self._row = lru_cache(maxsize=1 << 16)(self._compute_row)
+        self._begin, self._end = self._pack(_BEGIN, []), self._pack(_END, [])
+
+    @classmethod
+    def train(cls, words: Iterable[str]) -> Vocabulary:
+        types = Counter(words)
+        lower: Counter[str] = Counter()
+        for word, count in types.items():
+            lower[f"w{word.lower()}"] += count
+        parts = Counter(part for word in types for part in _parts(word))
+        return cls(
+            [name for name, count in lower.items() if count >= _LEAST_WORD_COUNT]
+            + [name for name, count in parts.items() if count >= _LEAST_TYPES_PER_PART]
+        )
+
+    def __len__(self) -> int:
+        return _RESERVED + len(self.names)
+
+    def encode(self, words: Iterable[str]) -> NDArray[np.int32]:
+        """A row for each word key, between rows that mark the sentence's ends."""
+        rows = bytearray().join([self._begin, *map(self._row, words), self._end])
+        return np.frombuffer(rows, np.int32).reshape(-1, ROW_WIDTH)
+
+    def _compute_row(self, word: str) -> bytes:
+        parts = [number for number in map(self._numbers.get, _parts(word)) if number]
+        return self._pack(self._numbers.get(f"w{word.lower()}", UNKNOWN), parts)
+
+    @staticmethod
+    def _pack(word: int, parts: list[int]) -> bytes:
+        return np.array([word, len(parts), *parts], np.int32).tobytes().ljust(4 * ROW_WIDTH, b"\0")

@@ -1,0 +1,87 @@
+"""What every first-stage parser offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kbest.parsers.grammar.lexicon import Lexicon
+from kbest.parsers.grammar.rules import RuleTable
+from kbest.trees.candidates import CandidateList
+from kbest.trees.words import word_key
+
+MAX_LENGTH = 500
+MAX_K = 10_000
+
+
+class Parser(ABC):
+    """Proposes the k best trees for a tokenised sentence. Threads may share one."""
+
+    def __init__(self, table: RuleTable, lexicon: Lexicon) -> None:
+        self.table = table
+        self.lexicon = lexicon
+        self._tag_numbers = {tag: number for number, tag in enumerate(table.tags)}
+
+    def parse(
+        self,
+        words: Sequence[str],
+        k: int = 50,
+        *,
+        tags: Sequence[str | None] | None = None,
+        pruning: float = 1.0,
+    ) -> CandidateList:
+        """Up to ``k`` distinct trees, best first, or none if there is no parse.
+
+        ``tags`` fixes the tags that are not ``None``. ``pruning`` multiplies the pruning
+        thresholds: more is faster, and zero switches pruning off. A sentence of over
+        ``MAX_LENGTH`` words has no parse.
+        """
+        if not 1 <= k <= MAX_K:
+            raise ValueError(f"k must be between 1 and {MAX_K}")
+        if not 0 <= pruning < np.inf:
+            raise ValueError("pruning must be a number from zero up")
+        if tags is not None and len(tags) != len(words):
+            raise ValueError(f"there are {len(words)} words but {len(tags)} tags")
+        if not 0 < len(words) <= MAX_LENGTH or self.unknown_tags(tags or ()):
+            return CandidateList.failed(words)
+        barred = np.zeros((len(words), len(self.table.tags)), np.bool_)
+        for position, tag in enumerate(tags or ()):
+            if tag is not None:
+                barred[position] = True
+                barred[position, self._tag_numbers[tag]] = False
+        return self._parse(words, k, barred, pruning)
+
+    def unknown_tags(self, tags: Sequence[str | None]) -> list[str]:
+        return [tag for tag in tags if tag is not None and tag not in self._tag_numbers]
+
+    def likeliest_tags(self, words: Sequence[str]) -> list[str]:
+        """Each word's commonest tag, for sentences without a parse."""
+        tag_scores, _ = self.lexicon.log_scores([word_key(word) for word in words])
+        return [self.table.tags[tag] for tag in tag_scores.argmax(axis=1)]
+
+    @abstractmethod
+    def _parse(
+        self, words: Sequence[str], k: int, barred: NDArray[np.bool_], pruning: float
+    ) -> CandidateList:
+        """Parse a sentence of legal length, without the tags ``barred`` for each word."""
+
+    @abstractmethod
+    def to_state(self) -> dict[str, Any]: ...
+
+
+class Trainer(ABC):
+    """Makes one kind of parser.
+
+    It is constructed with the trees, its settings, the folds that will be asked for, a seed, the
+    number of jobs, and the `kbest.base.work.stages.Stages` in which to keep slow steps. The keyword
+    ``profile`` has the language profile, or ``None``.
+    """
+
+    # The settings that may name a file to read. Its content is then an input like the trees.
+    file_settings: tuple[str, ...] = ()
+
+    @abstractmethod
+    def parser(self, fold: range) -> Parser:
+        """The parser learned from the trees outside ``fold``, which may be empty."""

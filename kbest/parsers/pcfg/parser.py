@@ -1,0 +1,249 @@
+"""Exact k-best parsing with a treebank PCFG."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kbest.base.memory import collection_paused
+from kbest.base.work.stages import Stages
+from kbest.parsers.chart.subtrees import candidate_list
+from kbest.parsers.grammar.lexicon import Lexicon
+from kbest.parsers.grammar.rules import RuleTable
+from kbest.parsers.parser import MAX_LENGTH, Parser, Trainer
+from kbest.parsers.pcfg.binarisation import (
+    Binarised,
+    RuleModel,
+    ThresholdRules,
+    idlp_rules,
+    markov_rules,
+    whole_rules,
+)
+from kbest.parsers.pcfg.grammar import Grammar, WordScores
+from kbest.parsers.pcfg.lexicons.external import open_external
+from kbest.parsers.pcfg.lexicons.merged import MergedLexicon
+from kbest.parsers.pcfg.lexicons.split_tags import SplitTagLexicon, bare_tags
+from kbest.parsers.pcfg.productions import Productions
+from kbest.parsers.pcfg.settings import PcfgSettings
+from kbest.parsers.pcfg.viterbi import Chart
+from kbest.transforms.pipeline import Pipeline
+from kbest.trees.candidates import SCORE, CandidateList
+from kbest.trees.labels import category
+from kbest.trees.schemes.profile import Profile, detect_profile
+from kbest.trees.tree import Tree
+from kbest.trees.words import word_key
+
+_LOOSENING = (1.0, 0.1, 1e-2, 1e-4, 1e-6)
+_TRIES_BEFORE_BACKING_OFF = 3
+_LONGEST_EXHAUSTIVE_RETRY = 60
+# Derivations to look at for each tree wanted, since several may give the same one.
+_DERIVATIONS_PER_TREE = (1, 4, 16, 64)
+_MOST_DERIVATIONS = 40_000
+
+
+class PcfgParser(Parser):
+    """A tree's score is log P(derivation, words) for its best derivation.
+
+    A given tag prescribes its category. With ``back_off``, a sentence that the grammar cannot
+    parse goes to `Grammar.simplified`.
+    """
+
+    def __init__(
+        self,
+        grammar: Grammar,
+        lexicon: SplitTagLexicon,
+        pipeline: Pipeline,
+        threshold: float,
+        back_off: bool,
+    ) -> None:
+        super().__init__(grammar.table, cast(Lexicon, lexicon.bare))
+        self.grammar = grammar
+        self.split_lexicon = lexicon
+        self.pipeline = pipeline
+        self._threshold = threshold
+        self._back_off = back_off
+        # Each category is represented by its first tag.
+        self._first_tags = np.unique(lexicon.category_of, return_index=True)[1]
+        self._tag_numbers = dict(zip(lexicon.categories, self._first_tags.tolist(), strict=True))
+
+    def parse(
+        self,
+        words: Sequence[str],
+        k: int = 50,
+        *,
+        tags: Sequence[str | None] | None = None,
+        pruning: float = 1.0,
+    ) -> CandidateList:
+        return super().parse(words, k, tags=self.tag_categories(tags), pruning=pruning)
+
+    @staticmethod
+    def tag_categories(tags: Sequence[str | None] | None) -> Sequence[str | None] | None:
+        return tags and [tag and category(tag) for tag in tags]
+
+    def unknown_tags(self, tags: Sequence[str | None]) -> list[str]:
+        return [tag for tag in tags if tag is not None and category(tag) not in self._tag_numbers]
+
+    def likeliest_tags(self, words: Sequence[str]) -> list[str]:
+        tag_scores, _ = self.lexicon.log_scores([word_key(word) for word in words])
+        return [self.split_lexicon.categories[tag] for tag in tag_scores.argmax(axis=1)]
+
+    def log_probability(
+        self, words: Sequence[str], tags: Sequence[str] | None = None, pruning: float = 1.0
+    ) -> float:
+        """The log of the sum over all parses that pruning leaves, without backing off.
+
+        With ``tags``, it is that of their categories, whatever the words.
+        """
+        if not 0 < len(words) <= MAX_LENGTH or self.unknown_tags(tags or ()):
+            return -np.inf
+        if tags is None:
+            scores = self._word_scores(words)
+        else:
+            wanted = np.array([category(tag) for tag in tags])[:, None]
+            bare = np.where(wanted == np.array(self.split_lexicon.categories), 0.0, -np.inf)
+            scores = WordScores(bare, np.ascontiguousarray(bare[:, self.split_lexicon.category_of]))
+        chart = self.grammar.chart(scores, self._thresholds(len(words), pruning), summing=True)
+        return -np.inf if chart is None else chart.best
+
+    def _word_scores(
+        self, words: Sequence[str], barred: NDArray[np.bool_] | None = None
+    ) -> WordScores:
+        keys = [word_key(word) for word in words]
+        _, bare = self.lexicon.log_scores(keys)
+        if barred is not None:
+            bare[barred[:, self._first_tags]] = -np.inf
+        return WordScores(bare, self.split_lexicon.split_scores(keys, bare))
+
+    def _thresholds(self, length: int, pruning: float) -> list[float]:
+        threshold = min(self._threshold * pruning, 0.5)
+        thresholds = [threshold * factor for factor in _LOOSENING]
+        return list(dict.fromkeys(thresholds + [0.0] * (length <= _LONGEST_EXHAUSTIVE_RETRY)))
+
+    @cached_property
+    def _simplified(self) -> Grammar:
+        return self.grammar.simplified()
+
+    def chart(
+        self, words: Sequence[str], barred: NDArray[np.bool_], pruning: float
+    ) -> tuple[Grammar, WordScores, Chart | None]:
+        """The pruned chart, with the grammar that filled it and the scores of the words."""
+        scores, thresholds = self._word_scores(words, barred), self._thresholds(len(words), pruning)
+        grammar = self.grammar
+        tries = _TRIES_BEFORE_BACKING_OFF if self._back_off else None
+        chart = grammar.chart(scores, thresholds[:tries])
+        if chart is None and self._back_off:
+            grammar = self._simplified
+            chart = grammar.chart(scores, thresholds)
+        return grammar, scores, chart
+
+    def _parse(
+        self, words: Sequence[str], k: int, barred: NDArray[np.bool_], pruning: float
+    ) -> CandidateList:
+        grammar, scores, chart = self.chart(words, barred, pruning)
+        found = CandidateList.failed(words)
+        if chart is None:
+            return found
+        sizes = sorted({min(k * factor, _MOST_DERIVATIONS) for factor in _DERIVATIONS_PER_TREE})
+        for ranking in grammar.rankings(chart, scores, sizes):
+            found = candidate_list(words, grammar.table, ranking, {SCORE: ranking.scores})
+            if len(found) >= k and len(best := self._original(found, k)) == k:
+                return best
+        return self._original(found, k)
+
+    def _original(self, found: CandidateList, k: int) -> CandidateList:
+        """The first ``k`` trees that are distinct once the transforms are undone."""
+        if len(found) <= k and not self.pipeline.restructures:
+            return found
+        best = self.pipeline.undo_list(found.select(range(min(k, len(found)))))
+        if len(best) < k < len(found):
+            best = self.pipeline.undo_list(found)
+            best = best.select(range(min(k, len(best))))
+        return best
+
+    def to_state(self) -> dict[str, Any]:
+        return {
+            "table": self.table.to_state(),
+            "counts": self.grammar.counts,
+            "lexicon": self.split_lexicon.to_state(),
+            "transforms": self.pipeline.to_state(),
+            "threshold": self._threshold,
+            "back_off": self._back_off,
+        }
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> PcfgParser:
+        with collection_paused():
+            table = RuleTable.from_state(state["table"])
+            counts = state["counts"].astype(np.float64)
+            if counts.shape != (len(table),) or not np.all((counts >= 0) & (counts < 1e100)):
+                raise ValueError("the grammar's counts do not fit its rules")
+            if not 0 <= state["threshold"] <= 1:
+                raise ValueError("the pruning threshold is out of range")
+            return cls(
+                Grammar(table, counts),
+                SplitTagLexicon.from_state(state["lexicon"], table.tags),
+                Pipeline.from_state(state["transforms"]),
+                float(state["threshold"]),
+                bool(state["back_off"]),
+            )
+
+
+class PcfgTrainer(Trainer):
+    """Transforms and the choice of rules to keep whole see all trees; counts leave a fold out."""
+
+    file_settings = ("external_lexicon",)
+
+    def __init__(
+        self,
+        trees: Sequence[Tree],
+        settings: PcfgSettings,
+        folds: Sequence[range] = (),
+        seed: int = 0,
+        jobs: int | None = None,
+        stages: Stages | None = None,
+        *,
+        profile: Profile | None = None,
+    ) -> None:
+        self._settings = settings
+        self._pipeline = Pipeline({})
+        with collection_paused():
+            if settings.transforms or settings.rules == "threshold":
+                profile = profile or detect_profile(trees)
+                options = {name: settings.options_of(name) for name in settings.transforms}
+                self._pipeline, trees = Pipeline.fit(trees, options, profile)
+            self._flat = flat = Productions(trees, settings.vertical)
+            self._binarised = Binarised(flat.symbols, flat.rules, self._rule_model(profile))
+        self._categories, self._category_of = bare_tags(self._binarised.table.tags)
+        source = settings.external_lexicon
+        self._external = open_external(source, self._categories) if source else None
+
+    def _rule_model(self, profile: Profile | None) -> RuleModel:
+        settings, flat = self._settings, self._flat
+        if settings.rules == "threshold" and profile:
+            limits = settings.rule_count, settings.symbol_count
+            return ThresholdRules(flat.symbols, flat.rules, flat.counts(), profile, *limits)
+        if settings.rules == "idlp":
+            return idlp_rules
+        return whole_rules if settings.horizontal < 0 else markov_rules(settings.horizontal)
+
+    def parser(self, fold: range) -> PcfgParser:
+        settings, table = self._settings, self._binarised.table
+        words, lexical_rules = self._flat.tokens(fold)
+        tags = self._binarised.first_piece[lexical_rules]
+        categories, size = self._category_of[tags].tolist(), len(self._categories)
+        with collection_paused():
+            bare: Lexicon | MergedLexicon
+            if self._external or settings.guesser == "suffix-tree":
+                pairs = Counter(zip(words, categories, strict=True))
+                bare = MergedLexicon.train(pairs, size, self._external)
+            else:
+                bare = Lexicon.train(words, categories, size)
+            pairs = Counter(zip(words, tags.tolist(), strict=True))
+            lexicon = SplitTagLexicon.train(bare, table.tags, pairs)
+            grammar = Grammar(table, self._binarised.counts(self._flat.counts(fold)))
+        return PcfgParser(grammar, lexicon, self._pipeline, settings.threshold, settings.back_off)

@@ -1,0 +1,137 @@
+"""How a treebank divides and spells its tokens, learned from its trees."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from kbest.base.settings import from_table
+from kbest.trees.tree import Tree
+from kbest.trees.words import word_key
+
+CLITICS = ("n't", "'s", "'re", "'ve", "'ll", "'d", "'m")
+# Marks that can stand in for each other, best first: as an opening mark, and as any other.
+_STAND_INS = (
+    (("``", '"', "“", "„", "«", "»"), ("''", '"', "”", "“", "»", "«")),
+    (("`", "'", "‘", "‚"), ("'", "’", "‘")),
+    (("--", "—", "–", "-"),) * 2,
+    (("...", "…"),) * 2,
+)
+_FAMILIES = {mark: family for family in _STAND_INS for marks in family for mark in marks}
+_SYMBOLS = "-/+=<>&*@~^|–‐‑−×±%°:"
+_INSIDE = re.compile(r"(?<=\w)\W(?=\w)")
+_ABBREVIATION = re.compile(r"[^\W\d][\w.]*\.")
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """The defaults split clitics, keep compounds whole and respell nothing."""
+
+    split_symbols: str = ""  # These are tokens of their own, even inside a word.
+    bound_prefixes: tuple[str, ...] = ()  # Their hyphen stays, although others are split off.
+    bound_suffixes: tuple[str, ...] = ()
+    clitics: tuple[str, ...] = CLITICS
+    split_cannot: bool = True
+    decimal_commas: bool = True  # 1,5 is one token.
+    ordinal_stops: bool = False  # 3. is one token.
+    abbreviations: tuple[str, ...] = ()
+    marks: tuple[str, ...] = ()  # The quotes, dashes and ellipses in use.
+
+    @classmethod
+    def learn(cls, trees: Iterable[Tree]) -> Conventions:
+        words: Counter[str] = Counter()
+        before_stop: Counter[str] = Counter()
+        before_hyphen: Counter[str] = Counter()
+        after_hyphen: Counter[str] = Counter()
+        number_lists = 0
+        for tree in trees:
+            tokens = list(map(word_key, tree.words()))
+            words.update(tokens)
+            for left, middle, right in zip(tokens, tokens[1:], [*tokens[2:], ""], strict=False):
+                if middle == ".":
+                    before_stop[left] += 1
+                elif middle == "-":
+                    before_hyphen[left.lower()] += 1
+                    after_hyphen[right.lower()] += 1
+                elif middle == ",":
+                    number_lists += left.isdigit() and right.isdigit()
+
+        def count(pattern: str) -> int:
+            return sum(words[word] for word in filter(re.compile(pattern).fullmatch, words))
+
+        inside: Counter[str] = Counter()
+        for word, times in words.items():
+            for symbol in _INSIDE.findall(word):
+                inside[symbol] += times
+        # A lone hyphen is often a dash, so it takes many more of them to show that words are split.
+        symbols = [s for s in _SYMBOLS if words[s] > (3 if s == "-" else 1) * inside[s]]
+        prefixes, suffixes = _bound_affixes(words, before_hyphen, after_hyphen)
+        clitics = _split_clitics(words)
+        return cls(
+            split_symbols="".join(symbols),
+            bound_prefixes=prefixes if "-" in symbols else (),
+            bound_suffixes=suffixes if "-" in symbols else (),
+            clitics=clitics,
+            split_cannot="n't" in clitics and not words["cannot"],
+            decimal_commas=20 * count(r"\d+,\d\d?") >= number_lists,
+            ordinal_stops=count(r"\d\d?\.") > max(1, count(r"\d\d?") / 20),
+            abbreviations=_sorted(
+                word
+                for word in filter(_ABBREVIATION.fullmatch, words)
+                if words[word] > before_stop[word[:-1]]
+            ),
+            marks=_sorted(
+                mark
+                for mark, (opening, closing) in _FAMILIES.items()
+                if 50 * words[mark] > sum(words[other] for other in {*opening, *closing} - {"-"})
+            ),
+        )
+
+    def spell(self, token: str, is_opening: bool) -> str:
+        """A quote, dash or clitic as the treebank writes it; any other token as it is."""
+        if token.lower().replace("’", "'") in self.clitics and "’" not in self.marks:
+            return token.replace("’", "'")
+        if token not in _FAMILIES or token in self.marks or token == "-":
+            return token
+        choices = _FAMILIES[token][not is_opening]
+        return next((mark for mark in choices if mark in self.marks), token)
+
+    def to_state(self) -> dict[str, Any]:
+        state = dataclasses.asdict(self)
+        return {key: list(item) if isinstance(item, tuple) else item for key, item in state.items()}
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> Conventions:
+        return from_table(cls, state)
+
+
+def _bound_affixes(
+    words: Counter[str], before_hyphen: Counter[str], after_hyphen: Counter[str]
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The first and last parts of compounds that are more often left whole than split."""
+    compounds = [word.lower().split("-") for word in words.elements() if "-" in word.strip("-")]
+    firsts = Counter(parts[0] for parts in compounds if parts[0].isalpha())
+    prefixes = _sorted(part for part, n in firsts.items() if n > max(1, before_hyphen[part]))
+    lasts = Counter(parts[-1] for parts in compounds if parts[0] not in prefixes)
+    return prefixes, _sorted(part for part, n in lasts.items() if n > max(2, after_hyphen[part]))
+
+
+def _split_clitics(words: Counter[str]) -> tuple[str, ...]:
+    """Those that mostly stand alone. One that the treebank lacks follows the others."""
+    alone: Counter[str] = Counter()
+    bound: Counter[str] = Counter()
+    for word, times in words.items():
+        plain = word.lower().replace("’", "'")
+        if plain.endswith(CLITICS):
+            clitic = next(clitic for clitic in CLITICS if plain.endswith(clitic))
+            (alone if plain == clitic else bound)[clitic] += times
+    usually = alone.total() > bound.total()
+    return tuple(c for c in CLITICS if (usually if alone[c] == bound[c] else alone[c] > bound[c]))
+
+
+def _sorted(words: Iterable[str]) -> tuple[str, ...]:
+    return tuple(sorted(filter(None, words)))

@@ -1,0 +1,44 @@
+"""Sentences to parse, from tokenised text."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from kbest.base.textio import FilePath, read_lines
+from kbest.trees.words import unescape_word
+
+MAX_SENTENCE_LINE = 1_000_000  # Characters.
+
+# Form feeds and vertical tabs cannot stand in a tree, so they separate as well.
+_TOKEN = re.compile(r"[^ \t\f\v]+")
+
+
+class Sentence(NamedTuple):
+    """``tags`` has ``None`` for each word whose tag the parser may choose.
+
+    A sentence from raw text has ``offsets``: each word's half-open span of characters in its line.
+    """
+
+    words: tuple[str, ...]
+    tags: tuple[str | None, ...] | None = None
+    line: int | None = None
+    offsets: tuple[tuple[int, int], ...] | None = None
+
+
+def split_tokens(text: str, tagged: bool = False, line: int | None = None) -> Sentence:
+    """Split at ASCII spaces and tabs. With ``tagged``, a token's last slash starts its tag."""
+    tokens = _TOKEN.findall(text)
+    if not tagged:
+        return Sentence(tuple(map(unescape_word, tokens)), None, line)
+    parts = [token.rpartition("/") for token in tokens]
+    words = (word or slash + tag for word, slash, tag in parts)
+    tags = (tag if word and tag else None for word, _, tag in parts)
+    return Sentence(tuple(map(unescape_word, words)), tuple(tags), line)
+
+
+def read_tokenized(
+    path: FilePath, tagged: bool = False, encoding: str | None = None
+) -> Iterator[Sentence]:
+    """One sentence for each line, an empty one included."""
+    for number, text in enumerate(read_lines(path, encoding, longest=MAX_SENTENCE_LINE), 1):
+        yield split_tokens(text.rstrip("\x1a"), tagged, number)

@@ -1,0 +1,1 @@
+"""The data types: trees, candidate lists, dependency trees and translations."""

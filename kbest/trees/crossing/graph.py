@@ -1,0 +1,182 @@
+"""A sentence as the German treebanks annotate it: labelled edges, which may cross."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import accumulate, pairwise
+
+from kbest.base.errors import InputError
+from kbest.trees.labels import PARENTHETICAL, ROOT_LABELS, STTS_BRACKET_TAGS, category
+from kbest.trees.tree import Tree, with_root
+from kbest.trees.words import is_punctuation
+
+NOTHING = "--"
+VIRTUAL_ROOT = "VROOT"
+_LABEL_SPELLING = str.maketrans("() \t", "[]__")
+
+
+@dataclass(eq=False, slots=True)
+class Node:
+    """A word or a phrase, with the label of the edge to its parent.
+
+    ``secondary`` holds the label and parent of each secondary edge. ``first`` and ``last`` are
+    the positions of the outermost words below the node, as of the last `Graph.arrange`.
+    """
+
+    category: str
+    edge: str = NOTHING
+    word: str | None = None
+    lemma: str | None = None
+    morphology: str | None = None
+    id: str | None = None
+    attributes: dict[str, str] = field(default_factory=dict)
+    parent: Node | None = field(default=None, repr=False)
+    children: list[Node] = field(default_factory=list, repr=False)
+    secondary: list[tuple[str, Node]] = field(default_factory=list, repr=False)
+    first: int = 0
+    last: int = 0
+
+    @property
+    def function(self) -> str:
+        """The edge's label, or nothing for ``-`` and ``--``."""
+        return self.edge.strip("-")
+
+    @property
+    def label(self) -> str:
+        """``CATEGORY-FUNCTION``, spelt so that it is the same after a trip through brackets."""
+        label = f"{self.category}-{self.edge}" if self.function else self.category
+        return label.translate(_LABEL_SPELLING)
+
+    @property
+    def is_punctuation(self) -> bool:
+        if self.word is None:
+            return False
+        return self.category in ("$.", "$,", *STTS_BRACKET_TAGS) or is_punctuation(self.word)
+
+    def attach(self, parent: Node) -> None:
+        if self.parent is not None:
+            self.parent.children.remove(self)
+        self.parent = parent
+        parent.children.append(self)
+
+    def ancestors(self) -> Iterator[Node]:
+        node = self.parent
+        while node is not None:
+            yield node
+            node = node.parent
+
+    def postorder(self) -> list[Node]:
+        order, stack = [], [self]
+        while stack:
+            order.append(node := stack.pop())
+            stack.extend(node.children)
+        return order[::-1]
+
+
+@dataclass(eq=False)
+class Graph:
+    """The words in order, and a virtual root over everything that has no parent."""
+
+    root: Node
+    words: list[Node]
+    id: str | None = None
+    attributes: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of_nodes(cls, words: list[Node], phrases: Sequence[Node]) -> Graph:
+        """Put a root over linked nodes, and check that they form a tree."""
+        nodes = [*words, *phrases]
+        tops = [node for node in nodes if node.parent is None]
+        roots = [node for node in tops if node.word is None and node.category in ROOT_LABELS]
+        root = roots[0] if roots else Node(VIRTUAL_ROOT)
+        root.category = VIRTUAL_ROOT
+        for node in tops:
+            if node is not root:
+                node.attach(root)
+        reached = set(root.postorder())
+        for node in phrases:
+            if node not in reached:
+                raise InputError(f"the edges above the phrase {node.id} run in a circle")
+            if not node.children and node is not root:
+                raise InputError(f"the phrase {node.id} has no children")
+        graph = cls(root, words)
+        graph.arrange()
+        return graph
+
+    @classmethod
+    def of_tree(cls, tree: Tree, order: Sequence[int] | None = None) -> Graph:
+        """``order`` gives each leaf's position, if the leaves are not in the sentence's order.
+
+        Phrases that are marked as parentheticals return to the root.
+        """
+        root, words, parentheticals = Node(VIRTUAL_ROOT), [], []
+        stack = [(child, root) for child in reversed(with_root(tree).children)]
+        while stack:
+            source, parent = stack.pop()
+            label = source.label.removesuffix(f"-{PARENTHETICAL}")
+            name = category(label)
+            index, _, edge = label[len(name) :].partition("-")
+            name = "$(" if name in STTS_BRACKET_TAGS else name + index
+            node = Node(name, edge or NOTHING, source.word, source.lemma, source.morphology)
+            if source.is_leaf:
+                words.append(node)
+            if source.is_leaf or source.children:
+                node.attach(parent)
+                stack.extend((child, node) for child in reversed(source.children))
+                if label != source.label:
+                    parentheticals.append(node)
+        if order is not None:
+            words = [words[leaf] for leaf in sorted(range(len(words)), key=order.__getitem__)]
+        graph = cls(root, words)
+        graph.detach(parentheticals)
+        return graph
+
+    def detach(self, nodes: Sequence[Node]) -> None:
+        """Move nodes to the root, except those that are all that their phrase has."""
+        for node in nodes:
+            if node.parent is not None and len(node.parent.children) > 1:
+                node.attach(self.root)
+        self.arrange()
+
+    def arrange(self) -> None:
+        """Work out spans, and sort children by their first word."""
+        for position, word in enumerate(self.words):
+            word.first = word.last = position
+        for node in self.root.postorder():
+            if node.children:
+                node.children.sort(key=lambda child: child.first)
+                node.first = node.children[0].first
+                node.last = max(child.last for child in node.children)
+
+    def phrases(self) -> list[Node]:
+        """Every phrase but the root, children first."""
+        return [node for node in self.root.postorder()[:-1] if node.word is None]
+
+    def has_crossing_branches(self) -> bool:
+        """Whether a phrase is interrupted by anything but unattached punctuation."""
+        loose = (word.parent is self.root and word.is_punctuation for word in self.words)
+        loose_before = list(accumulate(map(int, loose), initial=0))
+        return any(
+            right.first - left.last - 1 != loose_before[right.first] - loose_before[left.last + 1]
+            for phrase in self.phrases()
+            for left, right in pairwise(phrase.children)
+        )
+
+    def tree(self) -> Tree:
+        """The nodes as they hang. Where branches cross, its words are out of order."""
+        built: dict[Node, Tree] = {}
+        for node in self.root.postorder():
+            built[node] = Tree(
+                node.label,
+                map(built.pop, node.children),
+                word=node.word,
+                lemma=node.lemma,
+                morphology=node.morphology,
+            )
+        return built[self.root]
+
+
+def optional(value: str | None) -> str | None:
+    """None for a column or attribute that was left empty."""
+    return None if value in (NOTHING, "") else value

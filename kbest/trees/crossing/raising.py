@@ -1,0 +1,88 @@
+"""From a graph to a tree: attaching what hangs loose, and raising what crosses."""
+
+from bisect import bisect, insort
+
+from kbest.base.errors import InputError
+from kbest.trees.crossing import PUNCTUATION_MODES
+from kbest.trees.crossing.graph import Graph, Node
+from kbest.trees.crossing.punctuation import common_ancestor, lower_punctuation
+from kbest.trees.labels import PARENTHETICAL
+from kbest.trees.tree import Tree
+
+MAX_NODES = 2000  # The work can grow with the square of this.
+
+_NOUNS = ("NN", "NE", "NNE", "PN", "MPN", "CNP")
+
+
+def continuous_tree(graph: Graph, punctuation: str = "low") -> Tree:
+    """The tree without crossing branches. This uses the graph up."""
+    if punctuation not in PUNCTUATION_MODES:
+        modes = ", ".join(PUNCTUATION_MODES)
+        raise InputError(f"unknown punctuation mode {punctuation!r}; choose from {modes}")
+    if (size := len(graph.words) + len(graph.phrases())) > MAX_NODES:
+        raise InputError(f"the sentence has {size:,} words and phrases; the limit is {MAX_NODES:,}")
+    marks = [node for node in graph.root.children if node.is_punctuation]
+    if punctuation == "ignore":
+        graph.root.children = [node for node in graph.root.children if node not in marks]
+        graph.words = [word for word in graph.words if word not in marks]
+        graph.arrange()
+    heads = {phrase: _head(phrase) for phrase in graph.phrases()}
+    _attach_high(graph)
+    _raise(graph, heads)
+    graph.arrange()
+    if punctuation == "low":
+        lower_punctuation(graph, marks)
+    tree = graph.tree()
+    for node in graph.root.postorder():
+        node.parent = None  # Without cycles, the graph is freed even while collection is paused.
+        node.secondary.clear()
+    return tree
+
+
+def _head(phrase: Node) -> Node:
+    """The child that keeps the phrase. No profile has a say, so gold trees never vary."""
+    by_edge: dict[str, list[Node]] = {}
+    for child in phrase.children:
+        by_edge.setdefault(child.edge.upper(), []).append(child)
+    for edge in ("HD", "PH", "AC"):
+        if edge in by_edge:
+            return by_edge[edge][0]
+    if kernel := by_edge.get("NK"):
+        return ([child for child in kernel if child.category in _NOUNS] or kernel)[-1]
+    if conjuncts := by_edge.get("CJ") or by_edge.get("KONJ"):
+        return conjuncts[0]
+    return max(phrase.children, key=lambda child: (not child.is_punctuation, len(child.children)))
+
+
+def _attach_high(graph: Graph) -> None:
+    """Hang each child of the root under the lowest phrase over the words on both its sides."""
+    placed: list[int] = []
+    # Phrases go first, and from the left, so whatever surrounds a node is placed before it.
+    for node in sorted(graph.root.children, key=lambda child: child.word is not None):
+        gap = bisect(placed, node.first)
+        if 0 < gap < len(placed):
+            parent = common_ancestor(graph.words[placed[gap - 1]], graph.words[placed[gap]])
+            if parent is not graph.root:
+                node.attach(parent)
+                if node.word is None:
+                    node.edge = f"{node.function}-{PARENTHETICAL}".lstrip("-")
+        for below in node.postorder():
+            if below.word is not None:
+                insort(placed, below.first)
+
+
+def _raise(graph: Graph, heads: dict[Node, Node]) -> None:
+    """Leave each phrase the unbroken run of children around its head, and pass the rest up."""
+    for phrase in graph.phrases():
+        runs: list[list[Node]] = []
+        for child in sorted(phrase.children, key=lambda child: child.first):
+            if not runs or runs[-1][-1].last + 1 != child.first:
+                runs.append([])
+            runs[-1].append(child)
+        assert phrase.parent is not None
+        for run in runs:
+            if heads[phrase] in run:
+                phrase.first, phrase.last = run[0].first, run[-1].last
+            else:
+                for child in run:
+                    child.attach(phrase.parent)

@@ -1,0 +1,132 @@
+"""A dependency tree that remembers its lines, and a k-best list of such trees."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from kbest.base.errors import InputError
+
+MISSING = "_"
+MAX_WORDS = 1000
+MAX_CANDIDATES = 10_000
+
+UNIVERSAL_TAGS = frozenset(
+    "ADJ ADP ADV AUX CCONJ DET INTJ NOUN NUM PART PRON PROPN PUNCT SCONJ SYM VERB X".split()  # noqa: SIM905
+)
+# Comments about the sentence and not one analysis, which files often give with the first alone.
+_ABOUT_SENTENCE = re.compile(r"#\s*(global\.columns|newdoc|newpar|sent_id|text\w*|translit)\b")
+
+
+class Word(NamedTuple):
+    """A line of a tree. Words are numbered from 1, and a root's ``head`` is 0.
+
+    A multiword token or an empty node has the ``number`` 0, and only its ``text`` matters.
+    """
+
+    number: int
+    form: str
+    coarse_tag: str
+    fine_tag: str
+    head: int
+    relation: str
+    text: str
+
+    @property
+    def is_punctuation(self) -> bool:
+        """By its annotation or, without a universal tag, by its characters."""
+        if self.coarse_tag == "PUNCT" or self.relation.lower() == "punct":
+            return True
+        return self.coarse_tag not in UNIVERSAL_TAGS and all(
+            unicodedata.category(mark).startswith("P") for mark in self.form
+        )
+
+
+@lru_cache(maxsize=1 << 12)
+def word_of(text: str) -> Word:
+    """The word of a line that is known to be well formed."""
+    number, form, _, coarse, fine, _, head, relation, *_ = text.split("\t")
+    if not number.isdigit():
+        number = head = "0"
+    return Word(int(number), form, coarse, fine, int(head), relation, text)
+
+
+@dataclass(frozen=True)
+class DependencyTree:
+    """One sentence of a file. It may cross branches and have several roots.
+
+    ``rows`` has the ``words``, and the multiword tokens and empty nodes between them. A failed
+    parse has comments only.
+    """
+
+    comments: tuple[str, ...]
+    rows: tuple[Word, ...]
+    words: tuple[Word, ...]
+    scores: Mapping[str, float] = field(default_factory=dict)
+    identifier: str | None = None
+    rank: int | None = None
+    source: str | None = None
+    line: int | None = None
+
+    def forms(self) -> list[str]:
+        return [word.form for word in self.words]
+
+    def error(self, cause: str) -> InputError:
+        return InputError(cause, self.source, self.line)
+
+    def __str__(self) -> str:
+        """The tree's lines, and the blank one that ends it."""
+        return "\n".join([*self.comments, *(row.text for row in self.rows), "", ""])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Workers get lines, which pickle far quicker than words, and not the file's name.
+
+        A resumed run compares these bytes, and may spell that name otherwise.
+        """
+        lines = [row.text for row in self.rows]
+        return _revived, (self.comments, lines, self.scores, self.identifier, self.rank, self.line)
+
+
+def _revived(
+    comments: tuple[str, ...],
+    lines: list[str],
+    scores: Mapping[str, float],
+    identifier: str | None,
+    rank: int | None,
+    line: int | None,
+) -> DependencyTree:
+    rows = tuple(map(word_of, lines))
+    words = tuple(row for row in rows if row.number)
+    return DependencyTree(comments, rows, words, scores, identifier, rank, None, line)
+
+
+@dataclass(frozen=True)
+class DependencyList:
+    """Trees over the same words and with the same named scores, in the first stage's order.
+
+    The list of a failed parse has one tree, without words.
+    """
+
+    trees: tuple[DependencyTree, ...]
+
+    def __len__(self) -> int:
+        return len(self.trees)
+
+    @property
+    def first(self) -> DependencyTree:
+        return self.trees[0]
+
+    def head(self, k: int | None) -> DependencyList:
+        return DependencyList(self.trees[:k])
+
+    def tree(self, rank: int) -> DependencyTree:
+        """A candidate, with the comments about the sentence that only the first one has."""
+        chosen = self.trees[rank]
+        own = {found[1] for found in map(_ABOUT_SENTENCE.match, chosen.comments) if found}
+        matches = filter(None, map(_ABOUT_SENTENCE.match, self.first.comments))
+        inherited = [found.string for found in matches if found[1] not in own]
+        return replace(chosen, comments=(*inherited, *chosen.comments))

@@ -1,0 +1,61 @@
+"""Trees and lists as training's stages name and keep them."""
+
+import hashlib
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from kbest.trees.candidates import CandidateList
+from kbest.trees.tree import Tree
+
+_ARRAYS = ("label", "start", "end", "child_offsets", "children", "roots")
+
+
+def fingerprint(trees: Iterable[Tree]) -> str:
+    digest = hashlib.sha256()
+    for tree in trees:
+        digest.update(str(tree).encode("utf-8", "surrogatepass"))
+    return digest.hexdigest()
+
+
+def _join(arrays: Sequence[np.ndarray]) -> dict[str, Any]:
+    ends = np.cumsum([len(array) for array in arrays], dtype=np.int64)
+    return {"values": np.concatenate(arrays) if arrays else np.zeros(0), "ends": ends}
+
+
+def _split(joined: Mapping[str, Any]) -> list[np.ndarray]:
+    return np.split(joined["values"], joined["ends"][:-1])
+
+
+def pack_lists(lists: Sequence[CandidateList]) -> dict[str, Any]:
+    parsed = [found for found in lists if len(found)]
+    tables = {labels: number for number, labels in enumerate({c.labels: 0 for c in parsed})}
+    names = parsed[0].scores if parsed else ()
+    return {
+        "words": [found.words for found in lists],
+        "tables": list(tables),
+        "table": [tables[found.labels] if len(found) else None for found in lists],
+        "arrays": [_join([getattr(found, name) for found in parsed]) for name in _ARRAYS],
+        "scores": {name: _join([found.scores[name] for found in parsed]) for name in names},
+        "posteriors": _join([c.posteriors for c in parsed if c.posteriors is not None]),
+    }
+
+
+def unpack_lists(state: Mapping[str, Any]) -> list[CandidateList]:
+    tables = [tuple(labels) for labels in state["tables"]]
+    arrays = [iter(_split(joined)) for joined in state["arrays"]]
+    scores = {name: iter(_split(joined)) for name, joined in state["scores"].items()}
+    posteriors = iter(_split(state["posteriors"]) if len(state["posteriors"]["ends"]) else ())
+    return [
+        CandidateList.failed(words)
+        if table is None
+        else CandidateList(
+            tuple(words),
+            tables[table],
+            **{name: next(values) for name, values in zip(_ARRAYS, arrays, strict=True)},
+            scores={name: next(values) for name, values in scores.items()},
+            posteriors=next(posteriors, None),
+        )
+        for words, table in zip(state["words"], state["table"], strict=True)
+    ]

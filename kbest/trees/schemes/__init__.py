@@ -1,0 +1,1 @@
+"""What a treebank's labels mean: profiles and head rules."""

@@ -1,0 +1,36 @@
+"""One sentence's translation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from kbest.trees.candidates import CandidateList
+from kbest.trees.cleaning import clean
+from kbest.trees.labels import category
+from kbest.trees.tree import Tree
+
+Link = tuple[int, int]  # A position in the sentence and one in its translation, both from zero.
+
+
+@dataclass(frozen=True, eq=False)
+class Translation:
+    """Its words, its tree as a list of one, and its links.
+
+    Text has no ``tree`` until it is parsed, a sentence at a time: ``breaks`` has the positions at
+    which its second and later sentences start. Without ``links``, the model aligns the words.
+    """
+
+    words: tuple[str, ...]
+    tree: CandidateList | None = None
+    links: tuple[Link, ...] | None = None
+    breaks: tuple[int, ...] = ()
+
+    @classmethod
+    def of_tree(cls, tree: Tree, links: Iterable[Link] | None = None) -> Translation | None:
+        """``None`` for a tree without words. Links do not count empty elements."""
+        tree = clean(tree)
+        if not tree.children:
+            return None
+        table = CandidateList.from_trees([tree.relabel(category)])
+        return cls(table.words, table, None if links is None else tuple(links))

@@ -1,0 +1,138 @@
+"""What an explanation holds. Ranks count from zero here, and from one in text and JSON."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass, is_dataclass
+from typing import Any
+
+from kbest.trees.tree import Tree
+
+FEATURES_SHOWN = 8
+
+
+@dataclass(frozen=True)
+class Bracket:
+    """A phrase or tag over ``words[start:end]``, which is ``tree.postorder()[node]`` of its tree.
+
+    ``probability`` is that of the candidates that have it. ``pooled_probability`` also counts
+    those that have it with other functions or other punctuation at its edges, as decoders do.
+    """
+
+    label: str
+    start: int
+    end: int
+    is_tag: bool
+    node: int
+    probability: float
+    pooled_probability: float
+
+
+@dataclass(frozen=True)
+class Changes:
+    """The brackets to remove from one tree, and those to add, to get another."""
+
+    removed: tuple[Bracket, ...] = ()
+    added: tuple[Bracket, ...] = ()
+
+
+@dataclass(frozen=True)
+class Contribution:
+    """``difference`` is the feature's value less the rival's; ``effect``, its part of a margin.
+
+    A dense feature is a measure of the whole tree. The others count configurations in it.
+    """
+
+    name: str
+    family: str
+    is_dense: bool
+    difference: float
+    effect: float
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One candidate against a rival, with the ``changes`` that lead from the rival to it.
+
+    The contributions, strongest first, add up to ``margin``. That is its score less the rival's,
+    or, if the filter ``discarded`` the rival unscored, the rival's excess of violations.
+    """
+
+    rank: int
+    rival: int
+    discarded: bool
+    margin: float
+    changes: Changes
+    contributions: tuple[Contribution, ...]
+
+    @property
+    def by_family(self) -> dict[str, float]:
+        """The effects summed by family, from the most favourable down."""
+        sums: defaultdict[str, float] = defaultdict(float)
+        for contribution in self.contributions:
+            sums[contribution.family] += contribution.effect
+        return dict(sorted(sums.items(), key=lambda item: -item[1]))
+
+
+@dataclass(frozen=True)
+class Overruling:
+    """The decoder passed over ``top_rank``, the candidate with the highest score.
+
+    ``changes`` lead from that one to the chosen tree. Expected F1 is against the list, from 0
+    to 1. ``threshold`` is the pooled probability that fusion asks of a phrase.
+    """
+
+    top_rank: int
+    changes: Changes
+    expected_f1: float
+    top_expected_f1: float
+    threshold: float | None
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """Why a sentence got its tree. Print it, or read its fields.
+
+    ``changes`` lead from ``first_stage`` to ``chosen``. ``rank`` is None for a fused tree that
+    the list lacks. Without a ``decoder``, nothing was reranked, and with a ``problem`` the tree
+    is flat. There is a ``comparison`` whenever the reranker had two candidates or more.
+    """
+
+    words: tuple[str, ...]
+    line: int | None
+    candidates: int
+    chosen: Tree | None
+    first_stage: Tree | None = None
+    rank: int | None = None
+    problem: str | None = None
+    decoder: str | None = None
+    confidence: float | None = None
+    changes: Changes = Changes()
+    comparison: Comparison | None = None
+    overruling: Overruling | None = None
+
+    def __str__(self) -> str:
+        return self.as_text()
+
+    def as_text(self, features: int = FEATURES_SHOWN) -> str:
+        """Drawings and tables, which name this many features of each kind and sum up the others."""
+        from rerank.decoding.explaining.wording import narrate
+
+        return narrate(self, features)
+
+    def as_json(self) -> dict[str, Any]:
+        """Every field as JSON values, with all the contributions."""
+        record = _to_json(self)
+        if self.comparison is not None:
+            record["comparison"]["by_family"] = self.comparison.by_family
+        return record
+
+
+def _to_json(value: Any, name: str = "") -> Any:
+    if is_dataclass(value):
+        return {key: _to_json(item, key) for key, item in vars(value).items()}
+    if isinstance(value, tuple):
+        return list(map(_to_json, value))
+    if isinstance(value, Tree):
+        return str(value)
+    return value + 1 if name in ("rank", "rival", "top_rank") and value is not None else value

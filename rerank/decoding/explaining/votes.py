@@ -1,0 +1,54 @@
+"""The brackets in which two trees differ, with the probability that a scored list gives them."""
+
+from collections import Counter
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kbest.drawing.marks import unmatched
+from kbest.trees.tree import Tree
+from rerank.decoding.explaining.results import Bracket, Changes
+from rerank.reranker.decoders.ballot import TAG, Ballot
+
+_Key = tuple[str, int, int, bool]
+
+
+class Votes:
+    """A ballot, counted at the temperature of the decoder in use."""
+
+    def __init__(self, ballot: Ballot, temperature: float) -> None:
+        self._ballot = ballot
+        self._probabilities = ballot.probabilities(temperature)
+        self._labels = np.array(ballot.candidates.labels, object)[ballot.label]
+
+    def expected_f1(self, forms: NDArray[np.bool_]) -> float:
+        """Of the tree whose forms the table's first row marks."""
+        return float(self._ballot.similarities(forms[:1])[0] @ self._probabilities)
+
+    def changes(self, before: Tree, after: Tree) -> Changes:
+        old, new = _keys(before), _keys(after)
+        return Changes(self._only_in(old, new), self._only_in(new, old))
+
+    def _only_in(self, ours: list[_Key], theirs: list[_Key]) -> tuple[Bracket, ...]:
+        copies, brackets = Counter(theirs), []
+        for node in unmatched(ours, theirs):
+            key = ours[node]
+            copies[key] += 1
+            brackets.append(Bracket(*key, node, *self._support(key, copies[key])))
+        return tuple(sorted(brackets, key=lambda found: (found.start, -found.end, -found.node)))
+
+    def _support(self, key: _Key, copies: int) -> tuple[float, float]:
+        """The probability of having so many copies of a bracket: exactly, and in any variant."""
+        ballot, (label, start, end, is_tag) = self._ballot, key
+        in_place = (ballot.start == start) & (ballot.end == end) & ((ballot.kind == TAG) == is_tag)
+        forms = in_place & (self._labels == label)
+        has_it = ballot.has_form[:, forms].sum(axis=1) >= copies
+        has_variant = ballot.has_bracket[:, ballot.bracket[forms]].sum(axis=1) >= copies
+        # Fusion gives a word its likeliest tag, and does not pool tags.
+        pooled = has_it if is_tag else has_variant
+        return float(self._probabilities @ has_it), float(self._probabilities @ pooled)
+
+
+def _keys(tree: Tree) -> list[_Key]:
+    """Every node but the root, in postorder."""
+    return [(node.label, start, end, node.is_leaf) for node, start, end in tree.spans()][:-1]

@@ -1,0 +1,218 @@
+"""An output file that appears whole or not at all, and that a later run can finish.
+
+The work so far lies in a folder beside the file. It holds the records, and an index: a line of
+JSON that says how they were made, then an entry for each. Neither is ever trusted to be whole.
+"""
+
+import errno
+import gzip
+import hashlib
+import io
+import json
+import logging
+import os
+import pickle
+import shutil
+import struct
+import sys
+import zlib
+from collections import deque
+from collections.abc import Generator, Iterable, Iterator, Mapping
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import IO, Any, TypeVar
+
+from kbest.base.errors import InputError
+from kbest.base.textio import FilePath, names_compression, open_bytes, write_text
+
+_Item = TypeVar("_Item")
+
+_log = logging.getLogger(__name__)
+# The digest of the input, the record's size and checksum, and whether its parse failed.
+_ENTRY = struct.Struct("<8sII?")
+_START_AGAIN = "Nothing was changed; leave out --resume to start again"
+
+
+class ResumableOutput:
+    """``recipe`` names, in JSON values, all that decides the records except for the input.
+
+    Pass the input through `remaining`, `write` a record for each item, and then `finish`.
+    """
+
+    def __init__(self, path: FilePath, recipe: Mapping[str, object], resume: bool) -> None:
+        self.count = self.failures = 0
+        self.can_resume = False  # Whether the folder now holds this run's work.
+        self._path, self._resume = path, resume
+        self._recipe = json.loads(json.dumps(recipe))
+        self._target = Path(path).resolve()
+        self._folder = self._target.with_name(f"{self._target.name}.partial")
+        self._compressed = names_compression(path)
+        self._records_path = self._folder / ("output.gz" if self._compressed else "output")
+        self._digests: deque[bytes] = deque()
+        self._stack = ExitStack()
+        self._files: tuple[IO[bytes], IO[bytes]] | None = None
+        self._earlier: Generator[bytes, None, None] | None = None
+
+    def remaining(self, items: Iterable[_Item]) -> Iterator[_Item]:
+        """The items that have no record yet. The others are read and checked at once."""
+        items = iter(items)
+        header = self._header() if self._folder.exists() else None
+        if self._resume and header:
+            self._check_recipe(header["recipe"])
+            if header["checks"] and self._target.exists():
+                self._earlier = _lines(self._path)
+            self._skip(items)
+            _log.info("Resuming %s after %d sentences", self._path, self.count)
+        elif self._resume and self._target.exists():
+            self._earlier = _lines(self._path)
+            _log.info("%s has no record of how it was made; parsing again to check it", self._path)
+        elif header:
+            _log.warning("%s was left unfinished; without --resume, it starts again", self._path)
+        return map(self._noted, items)
+
+    def write(self, record: bytes, failed: bool) -> None:
+        self._compare(record)
+        index, records = self._started()
+        if self._compressed:  # One by one, so that the file can be cut between any two.
+            record = gzip.compress(record, 1, mtime=0)
+        records.write(record)
+        records.flush()
+        index.write(_ENTRY.pack(self._digests.popleft(), len(record), zlib.crc32(record), failed))
+        index.flush()
+        self.count += 1
+        self.failures += failed
+
+    def finish(self) -> None:
+        if self._earlier and next(self._earlier, None):
+            raise self._not_ours("has more sentences than the input")
+        os.fsync(self._started()[1].fileno())
+        whole = self._records_path
+        if self._compressed:
+            whole = self._folder / f"whole{Path(self._path).suffix}"
+            with gzip.open(self._records_path) as source, write_text(whole) as target:
+                shutil.copyfileobj(source, target.buffer)  # type: ignore[attr-defined]
+        if sys.platform == "win32":  # An open file cannot be moved there.
+            self.close()
+        os.replace(whole, self._target)
+        self._discard()
+
+    def close(self) -> None:
+        if self._earlier:
+            self._earlier.close()
+        self._stack.close()
+
+    def _opened(self) -> tuple[IO[bytes], IO[bytes]]:
+        if self._files is None:
+            try:
+                self._folder.mkdir(exist_ok=True)
+                index = self._open(self._folder / "index")
+                _lock(index, self._path)
+                self._files = index, self._open(self._records_path)
+            except OSError as error:
+                cause = f"cannot be made to hold the unfinished output: {error.strerror}"
+                raise InputError(cause, self._folder) from None
+        return self._files
+
+    def _open(self, path: Path) -> IO[bytes]:
+        stream = self._stack.enter_context(open(path, "a+b"))  # noqa: SIM115
+        stream.seek(0)
+        return stream
+
+    def _started(self) -> tuple[IO[bytes], IO[bytes]]:
+        """The files, ready for a record. Earlier work survives a run that never gets this far."""
+        index, records = self._opened()
+        if not self.can_resume:
+            for stream in (index, records):
+                stream.seek(0)
+                stream.truncate()
+            header = {"recipe": self._recipe, "checks": self._earlier is not None}
+            index.write(json.dumps(header).encode() + b"\n")
+            self.can_resume = True
+        return index, records
+
+    def _header(self) -> dict[str, Any] | None:
+        line = self._opened()[0].readline()
+        with suppress(ValueError, TypeError, KeyError, RecursionError):
+            header = json.loads(line)
+            if line.endswith(b"\n"):
+                return {"recipe": dict(header["recipe"]), "checks": header["checks"]}
+        return None
+
+    def _check_recipe(self, earlier: Mapping[str, object]) -> None:
+        names = {**earlier, **self._recipe}
+        if changed := [name for name in names if earlier.get(name) != self._recipe.get(name)]:
+            raise self._refusal(f"it was begun with another {' and '.join(changed)}")
+
+    def _skip(self, items: Iterator[object]) -> None:
+        index, records = self._opened()
+        ends, available = (index.tell(), 0), self._records_path.stat().st_size
+        while len(entry := index.read(_ENTRY.size)) == _ENTRY.size:
+            digest, size, checksum, failed = _ENTRY.unpack(entry)
+            # After a power cut, a file may end in zeros.
+            if not 0 < size <= available - ends[1]:
+                break
+            if zlib.crc32(record := records.read(size)) != checksum:
+                break
+            if (item := next(items, None)) is None:
+                raise self._refusal(f"the input now ends after {self.count} sentences")
+            if _digest(item) != digest:
+                raise self._refusal(f"sentence {self.count + 1} of the input has changed")
+            if self._earlier:
+                self._compare(gzip.decompress(record) if self._compressed else record)
+            self.count += 1
+            self.failures += failed
+            ends = ends[0] + _ENTRY.size, ends[1] + size
+        for stream, end in zip((index, records), ends, strict=True):
+            stream.seek(end)
+            stream.truncate()
+        self.can_resume = True
+
+    def _noted(self, item: _Item) -> _Item:
+        self._digests.append(_digest(item))
+        return item
+
+    def _compare(self, record: bytes) -> None:
+        """Refuse to replace a file of unknown origin by anything but its continuation."""
+        lines = zip(io.BytesIO(record), self._earlier, strict=False) if self._earlier else ()
+        if not all(new.startswith(old) for new, old in lines):
+            raise self._not_ours(f"differs from this run's output at sentence {self.count + 1}")
+
+    def _not_ours(self, cause: str) -> InputError:
+        self._discard()  # Our records only repeat the start of the file.
+        return self._refusal(f"it {cause}")
+
+    def _refusal(self, cause: str) -> InputError:
+        return InputError(f"cannot be resumed: {cause}. {_START_AGAIN}", self._path)
+
+    def _discard(self) -> None:
+        self.can_resume = False
+        self.close()
+        for pattern in ("index", self._records_path.name, "whole.*", ".whole.*.tmp"):
+            for path in self._folder.glob(pattern):
+                path.unlink()
+        with suppress(OSError):
+            self._folder.rmdir()
+
+
+def _digest(item: object) -> bytes:
+    content = io.BytesIO()
+    pickler = pickle.Pickler(content, 4)
+    pickler.fast = True  # Or the bytes would depend on which equal values are the same object.
+    pickler.dump(item)
+    return hashlib.blake2b(content.getvalue(), digest_size=8).digest()
+
+
+def _lines(path: FilePath) -> Generator[bytes, None, None]:
+    with open_bytes(path) as stream:
+        yield from stream
+
+
+def _lock(stream: IO[bytes], shown: FilePath) -> None:
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            fcntl.lockf(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)  # Forked workers do not inherit it.
+        except OSError as error:
+            if error.errno in (errno.EACCES, errno.EAGAIN):  # Otherwise, there are no locks here.
+                raise InputError("is being written by another run", shown) from None

@@ -1,0 +1,67 @@
+"""Translations that come as text, and the model that parses them."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from itertools import pairwise
+
+from kbest.base.errors import InputError
+from kbest.text.sentences import Sentence
+from kbest.text.tokenizer import Splitter
+from kbest.trees.labels import ROOT
+from kbest.trees.translation import Translation
+from kbest.trees.tree import Tree, with_root
+from kbest.trees.words import unescape_word
+from rerank.decoding.decoder import Decoder
+from rerank.model.model import Model
+
+_TOKEN = re.compile(r"[^ \t\f\v]+")
+_CLOSING = ("”", "’", "''", ")", "]", "-RRB-")
+
+
+class TextParser:
+    def __init__(self, model: Model) -> None:
+        if model.parser is None:
+            raise InputError("the model for the translations has no grammar to parse them with")
+        self.profile = model.profile
+        self._conventions, self._splitter = model.conventions, Splitter(model.conventions)
+        self._decoder = Decoder(replace(model, labeller=None), rerank=not model.labels_candidates)
+
+    def split(self, text: str, keep_tokens: bool) -> Translation | None:
+        """The tokens and sentences of one line. Links need the tokens kept as they stand."""
+        pieces: list[tuple[int, str]] = []
+        starts = set()
+        for sentence in self._splitter.split(text):
+            offsets = [start for start, _ in sentence.offsets or ()]
+            starts.update(offsets[:1])
+            pieces += zip(offsets, sentence.words, strict=True)
+        pieces.reverse()
+        words: list[str] = []
+        breaks: list[int] = []
+        is_due = False
+        for token in _TOKEN.finditer(text):
+            inside = []
+            while pieces and pieces[-1][0] < token.end():
+                inside.append(pieces.pop()[1])
+            # In tokenised text, the splitter takes a closing mark for the next sentence's start.
+            is_due = is_due or token.start() in starts
+            if is_due and token[0] not in _CLOSING:
+                breaks += [len(words)] * bool(words)
+                is_due = False
+            whole = self._conventions.spell(unescape_word(token[0]), is_opening=False)
+            is_atom = (
+                whole in ("(", ")") or whole.lower().replace("’", "'") in self._conventions.clitics
+            )
+            words += [whole] if (keep_tokens or is_atom) and len(inside) != 1 else inside
+        return Translation(tuple(words), breaks=tuple(breaks)) if words else None
+
+    def parse(self, translation: Translation) -> Translation | None:
+        """With its sentences' trees under one root, or ``None`` if none of them has a parse."""
+        edges = pairwise((0, *translation.breaks, len(translation.words)))
+        parses = [self._decoder.parse(Sentence(translation.words[a:b])) for a, b in edges]
+        if all(parse.problem for parse in parses):
+            return None
+        trees = (with_root(parse.tree) for parse in parses if parse.tree)
+        joined = Tree(ROOT, (child for tree in trees for child in tree.children))
+        return Translation.of_tree(joined, translation.links)

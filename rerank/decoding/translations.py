@@ -1,0 +1,234 @@
+"""Files of translations and links, read in step with the sentences that they belong to."""
+
+from __future__ import annotations
+
+import logging
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain, groupby, pairwise
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
+
+from kbest.base.errors import InputError
+from kbest.base.textio import FilePath, read_lines, source_name
+from kbest.base.work.forking import forked_map
+from kbest.formats.links.pharaoh import LinkChecker, parse_links
+from kbest.formats.reading import treebank_lines
+from kbest.formats.treebank import entries_of_lines
+from kbest.text.sentences import Sentence
+from kbest.trees.brackets import is_comment
+from kbest.trees.schemes.profile import Profile, detect_profile
+from kbest.trees.translation import Translation
+
+if TYPE_CHECKING:
+    from rerank.decoding.texts import TextParser
+
+_Item = TypeVar("_Item")
+
+_log = logging.getLogger(__name__)
+_SAMPLE_LINES = 40
+_BRACKETS = re.compile(r"\s*[()]")
+_LEAF = re.compile(r"\([^\s()]+\s+[^\s()]+\)|^[\s()]*\(\)[\s)]*$")
+_OTHER_FORMATS = re.compile(r"\s*(<\?xml|<(sub)?corpus|<body|<s[ >]|<!|#(BOS|BOT|FORMAT)\s)")
+
+
+class _Row(NamedTuple):
+    """``links`` is the text of a line of links, and ``number`` counts sentences from one."""
+
+    number: int
+    translation: Translation | None
+    links: str | None
+
+
+@dataclass(frozen=True)
+class TranslationFiles:
+    """``model`` parses translations that are text; by default the bundled English one does.
+
+    ``treebanks`` are the sentences' own files, which TreeAligner links may refer to.
+    ``expected`` is the profile of the translations that a reranker was trained with.
+    """
+
+    translation: FilePath
+    alignment: FilePath | None = None
+    model: FilePath | None = None
+    encoding: str | None = None
+    treebanks: Sequence[FilePath] = ()
+    expected: Profile | None = None
+
+    def pair(
+        self, items: Iterable[_Item], sentence_of: Callable[[_Item], Sentence]
+    ) -> Iterator[tuple[_Item, Translation | None]]:
+        """Stream each item with its translation, which is still to be `parsed` if it is text."""
+        return self._pair(items, sentence_of, eager=False)
+
+    def parsed(self, translation: Translation | None) -> Translation | None:
+        if translation is None or translation.tree is not None:
+            return translation
+        return self._text_parser.parse(translation)
+
+    def read(
+        self, sentences: Iterable[Sequence[str]], jobs: int | None = None
+    ) -> list[Translation | None]:
+        """All the translations, parsed. Nothing is parsed until the files have been checked."""
+        pairs = self._pair(sentences, lambda words: Sentence(tuple(words)), eager=True)
+        found = [translation for _, translation in pairs]
+        if all(translation is None or translation.tree for translation in found):
+            return found
+        return list(forked_map(self.parsed, found, jobs))
+
+    def profile(self, translations: Iterable[Translation | None]) -> Profile:
+        """That of the model for the translations, if one was named, or else the detected one."""
+        if self.model is not None:
+            return self._text_parser.profile
+        return detect_profile(found.tree.tree(0) for found in translations if found and found.tree)
+
+    def __getstate__(self) -> dict[str, object]:
+        """A cluster's workers may lack the model's file, so the parser goes along."""
+        return vars(self) | ({"_text_parser": self._text_parser} if self.model else {})
+
+    @cached_property
+    def _text_parser(self) -> TextParser:
+        from rerank.decoding.texts import TextParser
+        from rerank.model.model import Model
+
+        parser = TextParser(Model.bundled() if self.model is None else Model.load(self.model))
+        if self.expected and self.expected.name != parser.profile.name:
+            _log.warning(
+                "The model learnt from translations with %s labels, but these get %s labels; "
+                "name a fitting parser with --translation-model",
+                *(self.expected.name, parser.profile.name),
+            )
+        return parser
+
+    def _pair(
+        self, items: Iterable[_Item], sentence_of: Callable[[_Item], Sentence], eager: bool
+    ) -> Iterator[tuple[_Item, Translation | None]]:
+        lines = None
+        if self.alignment is not None:
+            sample, lines = _sampled(read_lines(self.alignment, self.encoding), 1)
+            if sample and sample[0].lstrip().startswith("<"):
+                from kbest.formats.links.stockholm import TreeAlignment
+
+                files = self.alignment, self.translation, self.treebanks
+                known = TreeAlignment(lines, *files, self.encoding)
+                yield from ((item, known.translation(sentence_of(item).words)) for item in items)
+                known.finish()
+                return
+        groups = self._in_step(_by_line(items, sentence_of), lines)
+        checker = LinkChecker(source_name(self.alignment or ""))
+        # A difference in length explains a bad link better than the link does.
+        for group, row in list(groups) if eager else groups:
+            translation = self._linked([*map(sentence_of, group)], row, checker)
+            yield from ((item, translation) for item in group)
+        checker.finish()
+
+    def _in_step(
+        self, groups: Iterable[_Item], lines: Iterator[str] | None
+    ) -> Iterator[tuple[_Item, _Row]]:
+        translations, count = self._translations(), 0
+        names = source_name(self.translation), source_name(self.alignment or "")
+        line = 0
+        for count, group in enumerate(groups, 1):
+            if (entry := next(translations, None)) is None:
+                raise _too_short(names[0], count, line)
+            line, translation = entry
+            links = None if lines is None else next(lines, None)
+            if links is None and lines is not None and translation is not None:
+                raise _too_short(names[1], count, count - 1)
+            yield group, _Row(count, translation, links)
+        # Editors leave empty lines at the end.
+        extra_links = (
+            (at, text.strip(" \t\x1a")) for at, text in enumerate(lines or (), count + 1)
+        )
+        for name, rest in zip(names, (translations, extra_links), strict=True):
+            if (extra := next((at for at, content in rest if content), None)) is not None:
+                cause = (
+                    f"goes on after the last of the {count} sentences; it needs one entry for "
+                    "each, and an empty line counts as one"
+                )
+                raise InputError(cause, name, extra)
+
+    def _linked(
+        self, sentences: Sequence[Sentence], row: _Row, checker: LinkChecker
+    ) -> Translation | None:
+        translation, (first, *others) = row.translation, sentences
+        touching = any(left[1] == right[0] for left, right in pairwise(first.offsets or ()))
+        if translation is not None and (others or (touching and row.links)):
+            problem = "holds several sentences" if others else "is split into more tokens"
+            raise InputError(
+                f"line {first.line} of the text {problem}, so its translation or links would not "
+                "fit; tokenise the text, one line for each translation, and use --tokenized"
+            )
+        if row.links is None:
+            return translation
+        source = source_name(self.alignment or "")
+        try:
+            links = parse_links(row.links)
+        except InputError as error:
+            raise InputError(error.cause, source, row.number) from None
+        if translation is None and links:
+            cause = (
+                f"has links, but sentence {row.number} has no translation; are they out of step?"
+            )
+            raise InputError(cause, source, row.number)
+        if translation is None or not first.words:  # A failed parse may not know its words.
+            return None
+        checker.check(links, first.words, translation.words, row.number)
+        return replace(translation, links=tuple(links))
+
+    def _translations(self) -> Iterator[tuple[int, Translation | None]]:
+        """Each with its line. An empty line is an entry, unless trees run over several lines."""
+        source = source_name(self.translation)
+        sample, lines = _sampled(treebank_lines(self.translation, self.encoding), _SAMPLE_LINES)
+        content = [line for line in sample if not is_comment(line)]
+        is_brackets = all(map(_BRACKETS.match, content[:2])) and any(map(_LEAF.search, content[:9]))
+        if not is_brackets and not any(map(_OTHER_FORMATS.match, sample)):
+            for number, text in enumerate(lines, 1):
+                text, keep_tokens = text.rstrip("\x1a"), self.alignment is not None
+                yield number, self._text_parser.split(text, keep_tokens) if text.strip() else None
+        elif is_brackets and all(line.count("(") == line.count(")") for line in content):
+            yield from _one_a_line(lines, source)
+        else:
+            for entry in entries_of_lines(lines, source):
+                yield entry.line, Translation.of_tree(entry.tree)
+
+
+def _one_a_line(lines: Iterable[str], source: str) -> Iterator[tuple[int, Translation | None]]:
+    for number, text in enumerate(lines, 1):
+        if is_comment(text):
+            continue
+        try:
+            entries = list(entries_of_lines([text], source))
+        except InputError as error:
+            raise InputError(error.cause, source, number) from None
+        yield from [(number, Translation.of_tree(e.tree)) for e in entries] or [(number, None)]
+
+
+def _sampled(lines: Iterator[str], count: int) -> tuple[list[str], Iterator[str]]:
+    """The first lines that are not blank, and all the lines again."""
+    seen, sample = [], []
+    for line in lines:
+        seen.append(line)
+        if line.strip():
+            sample.append(line)
+            if len(sample) == count:
+                break
+    return sample, chain(seen, lines)
+
+
+def _by_line(
+    items: Iterable[_Item], sentence_of: Callable[[_Item], Sentence]
+) -> Iterator[list[_Item]]:
+    """Raw text can have several sentences in a line."""
+    for line, group in groupby(items, lambda item: (s := sentence_of(item)).offsets and s.line):
+        groups = ([item] for item in group)
+        yield from [list(chain.from_iterable(groups))] if line else groups
+
+
+def _too_short(source: str, sentence: int, last_line: int) -> InputError:
+    cause = (
+        f"ends with nothing for sentence {sentence}; it needs one entry for each, "
+        "with an empty line where there is no translation"
+    )
+    return InputError(cause, source, last_line or None)

@@ -1,0 +1,112 @@
+"""Tuning the decoders and calibrating their confidence, on scored lists with gold trees."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import minimize
+from scipy.special import expit
+
+from kbest.base.work.parallel import ordered_map
+from kbest.trees.candidates import CandidateList
+from kbest.trees.tree import Tree
+from rerank.evaluation.oracle import candidate_counts, f1
+from rerank.reranker.decoders import DECODERS
+from rerank.reranker.decoders.ballot import Ballot, Vector
+from rerank.reranker.decoders.chooser import UNCALIBRATED, Chooser
+from rerank.reranker.decoders.fusion import assemble, fuse
+
+# Of settings that score alike, the earliest wins.
+_TEMPERATURES = (1.0, 1.4, 0.7, 2.0, 0.5, 3.0, 4.5)
+_THRESHOLDS = (0.5, 0.45, 0.55, 0.4, 0.6, 0.35)
+_CALIBRATION_PRIOR = 0.1
+
+
+class Scored(NamedTuple):
+    """A list that is not empty, with each candidate's score and bracket counts."""
+
+    gold: Tree
+    candidates: CandidateList
+    scores: Vector
+    counts: NDArray[Any]
+
+
+def tune(chooser: Chooser, sentences: Sequence[Scored], jobs: int | None = None) -> Chooser:
+    """Find the temperatures and the threshold with the best corpus F1."""
+
+    def try_all(sentence: Scored, ballot: Ballot) -> tuple[NDArray[Any], ...]:
+        fused = np.concatenate([fuse(ballot, heat, _THRESHOLDS) for heat in _TEMPERATURES])
+        return (
+            sentence.counts[ballot.ranks[ballot.least_risky(_TEMPERATURES)]],
+            candidate_counts(sentence.gold, assemble(ballot, fused), chooser.metric),
+        )
+
+    if not sentences:
+        return chooser
+    mbr, fusion = (f1(table.sum(axis=0)) for table in _tables(try_all, chooser, sentences, jobs))
+    heat, threshold = divmod(int(fusion.argmax()), len(_THRESHOLDS))
+    return replace(
+        chooser,
+        mbr_temperature=_TEMPERATURES[mbr.argmax()],
+        fusion_temperature=_TEMPERATURES[heat],
+        fusion_threshold=_THRESHOLDS[threshold],
+    )
+
+
+def trial(
+    chooser: Chooser, sentences: Sequence[Scored], jobs: int | None = None
+) -> tuple[NDArray[Any], Vector]:
+    """Bracket counts and evidence, each by sentence and then by decoder."""
+
+    def decode(sentence: Scored, ballot: Ballot) -> tuple[NDArray[Any], ...]:
+        counts, evidence = [], []
+        for decoder in DECODERS:
+            rank, forms = chooser.decide(ballot, decoder)
+            counts.append(
+                candidate_counts(sentence.gold, assemble(ballot, forms), chooser.metric)[0]
+                if rank is None
+                else sentence.counts[rank]
+            )
+            evidence.append(chooser.evidence(ballot, forms))
+        return np.array(counts), np.array(evidence)
+
+    if not sentences:
+        return np.zeros((0, len(DECODERS), 3)), np.zeros((0, len(DECODERS), len(UNCALIBRATED)))
+    counts, evidence = _tables(decode, chooser, sentences, jobs)
+    return counts, evidence
+
+
+def calibrate(chooser: Chooser, counts: NDArray[Any], evidence: Vector) -> Chooser:
+    """Fit each decoder's confidence to the sentences' F1 in a `trial`."""
+    weights = {
+        decoder: _regress(evidence[:, number], f1(counts[:, number]) / 100)
+        for number, decoder in enumerate(DECODERS)
+    }
+    return replace(chooser, calibration=weights)
+
+
+def _regress(evidence: Vector, truth: Vector) -> tuple[float, ...]:
+    """Logistic regression on targets between 0 and 1."""
+
+    def loss(weights: Vector) -> tuple[float, Vector]:
+        log_odds, change = (evidence * weights).sum(axis=1), weights - UNCALIBRATED
+        value = (np.logaddexp(0, log_odds) - truth * log_odds).sum()
+        gradient = (evidence * (expit(log_odds) - truth)[:, None]).sum(axis=0)
+        pull = _CALIBRATION_PRIOR * change
+        return value + pull @ change / 2, gradient + pull
+
+    return tuple(minimize(loss, UNCALIBRATED, jac=True, method="BFGS").x.tolist())
+
+
+def _tables(
+    measure: Callable[[Scored, Ballot], tuple[NDArray[Any], ...]],
+    chooser: Chooser,
+    sentences: Sequence[Scored],
+    jobs: int | None,
+) -> list[NDArray[Any]]:
+    def run(sentence: Scored) -> tuple[NDArray[Any], ...]:
+        return measure(sentence, Ballot(sentence.candidates, sentence.scores, chooser.metric))
+
+    return [np.array(table) for table in zip(*ordered_map(run, sentences, jobs), strict=True)]

@@ -1,0 +1,98 @@
+"""The weights of a few dense features, and how many candidates they should choose among."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import minimize
+
+from features.analysis.matrix import ListFeatures
+from features.registry import family_class
+from kbest.base.errors import InputError
+from kbest.base.settings import suggestion
+from kbest.trees.candidates import SCORE
+from rerank.generative.settings import GenerativeSettings
+from rerank.learning.blocks import pack
+from rerank.learning.dataset import Counts, ListMatrix
+from rerank.learning.targets import Goal, Vector
+
+FIRST_STAGE = f"scores.{SCORE}"
+_LENGTHS = (1, 2, 3, 5, 7, 10, 20, 50, 100, 200, 500)
+_GOAL = Goal(cost=1.0)
+_PRIOR = 30.0  # The pull towards the given weights, which decides if there are few lists.
+
+
+class Tuned(NamedTuple):
+    weights: Vector
+    k: int | None
+
+    def scores(self, lists: ListMatrix) -> Vector:
+        """Each candidate's, or minus infinity beyond the first k."""
+        return np.where(_among_first(lists, self.k), lists.scores(self.weights), -np.inf)
+
+
+def dense_lists(tables: Sequence[NDArray[np.floating]]) -> ListMatrix:
+    """Pack one or more tables of candidates by dense features, none of them empty."""
+    no_keys = np.zeros(0, np.uint64)
+    none = no_keys, np.zeros(0, np.int32), np.zeros(1, np.int32), np.zeros(0, np.int16)
+    lists = (ListFeatures(*none, np.zeros(0, np.float32), t.astype(np.float32)) for t in tables)
+    return ListMatrix.consume(list(pack(lists)), no_keys, tables[0].shape[1])
+
+
+def given_weight(column: str, weights: Mapping[str, float]) -> float:
+    """The column's own, or its family's, or 1. Of the scores, only the main one counts unasked."""
+    family = column.partition(".")[0]
+    default = float(family != "scores" or column == FIRST_STAGE)
+    return weights.get(column, weights.get(family, default))
+
+
+def given_weights(columns: Sequence[str], weights: Mapping[str, float]) -> Vector:
+    """A weight for each column. Those of unused families and absent scores may be inherited."""
+    families = {column.partition(".")[0] for column in columns}
+    for name in weights:
+        family, _, column = name.partition(".")
+        family_class(family)
+        if column and family in families - {"scores"} and name not in columns:
+            raise InputError(f"there is no feature {name!r} to weigh; {suggestion(name, columns)}")
+    return np.array([given_weight(column, weights) for column in columns])
+
+
+def tune(lists: ListMatrix, counts: Counts, given: Vector, settings: GenerativeSettings) -> Tuned:
+    """Fit the weights for each k, and keep the best F1. Of equals, the largest k wins."""
+    if not len(lists):
+        return Tuned(given, settings.k)
+    longest = int(np.diff(lists.list_offsets).max())
+    lengths = [settings.k] if settings.k else [longest, *(k for k in _LENGTHS[::-1] if k < longest)]
+
+    def attempt(k: int) -> Tuned:
+        if not settings.tune_weights:
+            return Tuned(given, k)
+        kept = _among_first(lists, k)
+        return Tuned(_fit(lists.keep_rows(kept), counts[kept], given), k)
+
+    return max(map(attempt, lengths), key=lambda tuned: lists.f1(counts, tuned.scores(lists)))
+
+
+def _among_first(lists: ListMatrix, k: int | None) -> NDArray[np.bool_]:
+    offsets = lists.list_offsets
+    ranks = np.arange(offsets[-1]) - np.repeat(offsets[:-1], np.diff(offsets))
+    return ranks < (k or len(ranks))
+
+
+def _fit(lists: ListMatrix, counts: Counts, given: Vector) -> Vector:
+    """Make the best candidates likely, by a margin that grows with the others' errors."""
+    targets, offsets = _GOAL.targets(lists, counts), lists.list_offsets.astype(np.uint32)
+    # The columns are on different scales and say much the same, so the search runs in a basis
+    # that whitens them.
+    covariance = sum(block.dense_covariance() for block in lists.blocks)
+    variances, axes = np.linalg.eigh(covariance)
+    basis = axes / np.sqrt(variances.clip(0) + _PRIOR)
+    table = lists.dense().astype(np.float64)
+
+    def loss(point: Vector) -> tuple[float, Vector]:
+        change = basis @ point
+        value, slopes, _ = targets.loss(table @ (given + change), offsets)
+        return value + _PRIOR * change @ change / 2, (slopes @ table + _PRIOR * change) @ basis
+
+    return given + basis @ minimize(loss, np.zeros(len(given)), jac=True, method="L-BFGS-B").x

@@ -1,0 +1,1 @@
+"""What is saved: the model, its configuration and its file."""

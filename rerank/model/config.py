@@ -1,0 +1,122 @@
+"""Training configurations: shipped presets, and users' TOML files that extend them."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from features.registry import FeatureSettings
+from kbest.base.errors import InputError
+from kbest.base.resources import CONFIGS
+from kbest.base.settings import SettingError, bounded, from_table, read_toml, suggestion
+from kbest.base.textio import FilePath, read_lines
+from kbest.parsers.first_stage import ParserSettings
+from kbest.parsers.parser import MAX_K
+from rerank.dependencies.settings import DependencySettings
+from rerank.generative.settings import GenerativeSettings
+from rerank.reranker.reranker import RerankerSettings
+
+DEFAULT = "default"
+DETECT = "auto"
+_PRESETS = CONFIGS / "presets"
+
+
+@dataclass(frozen=True)
+class FunctionSettings:
+    label: bool = False  # Add functions to the first stage's categories.
+    optimise: bool = False  # Rerank for F1 with functions.
+    folds: int = bounded(3, 2, 100)
+
+
+@dataclass(frozen=True)
+class BilingualSettings:
+    k: int | None = bounded(None, 1, MAX_K)  # For a translated sentence; by default the base's.
+
+
+@dataclass(frozen=True)
+class Config:
+    profile: str = DETECT
+    seed: int = bounded(0, 0, 2**31 - 1)
+    parser: ParserSettings = field(default_factory=ParserSettings)
+    functions: FunctionSettings = field(default_factory=FunctionSettings)
+    features: FeatureSettings = field(default_factory=FeatureSettings)
+    reranker: RerankerSettings = field(default_factory=RerankerSettings)
+    generative: GenerativeSettings | None = None
+    dependencies: DependencySettings | None = None
+    bilingual: BilingualSettings = field(default_factory=BilingualSettings)
+
+    @property
+    def from_gold_trees(self) -> bool:
+        """Whether training needs neither a first stage nor another parser's training lists."""
+        return self.generative is not None or self.dependencies is not None
+
+
+def preset_names() -> list[str]:
+    return sorted(path.stem for path in _PRESETS.glob("*.toml"))
+
+
+def load_config(name_or_path: FilePath = DEFAULT) -> Config:
+    """A preset by name, or a file, laid over the preset that its ``extends`` key names."""
+    path, table = _read(name_or_path)
+    try:
+        return from_table(Config, table)
+    except InputError as error:
+        line = _line_of(error.key, path) if isinstance(error, SettingError) else None
+        raise InputError(error.cause, path, line) from None
+
+
+def _read(name_or_path: FilePath) -> tuple[Path, dict[str, Any]]:
+    names = preset_names()
+    is_preset = name_or_path in names
+    path = _PRESETS / f"{name_or_path}.toml" if is_preset else Path(name_or_path)
+    if not path.suffix and not path.exists():
+        raise InputError(f"there is no preset {str(path)!r}; {suggestion(str(path), names)}")
+    table = read_toml(path)
+    if not is_preset:
+        _resolve_files(table, path.parent)
+    base = table.pop("extends", None if is_preset else DEFAULT)
+    if base is None:
+        return path, table
+    if base not in names:
+        cause = f"'extends' must name a preset; {suggestion(str(base), names)}"
+        raise InputError(cause, path, _line_of("extends", path))
+    return path, _merged(_read(base)[1], table)
+
+
+def _resolve_files(table: dict[str, Any], folder: Path) -> None:
+    """Make the keys that name files point to those beside the configuration, if there are any."""
+
+    def section(*keys: str) -> dict[str, Any]:
+        found: Any = table
+        for key in keys:
+            found = found.get(key) if isinstance(found, dict) else None
+        return found if isinstance(found, dict) else {}
+
+    word_lists = section("features", "options", "forst", "word_lists")
+    places = [(table, "profile"), (section("parser", "pcfg"), "external_lexicon")]
+    for holder, key in [*places, *((word_lists, name) for name in word_lists)]:
+        if isinstance(name := holder.get(key), str) and (folder / name).is_file():
+            holder[key] = str(folder / name)
+
+
+def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in changes.items():
+        both_tables = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
+        merged[key] = _merged(base[key], value) if both_tables else value
+    return merged
+
+
+def _line_of(key: str, path: Path) -> int | None:
+    """Where a dotted key is set, which the TOML parser does not tell."""
+    section = ""
+    for number, line in enumerate(read_lines(path), 1):
+        text = re.sub(r"""[\s"']""", "", line)
+        if text.startswith("["):
+            section = name = text[1:].partition("]")[0]
+        else:
+            name = f"{section}.{text.partition('=')[0]}".lstrip(".")
+        if name == key or name.startswith(f"{key}."):
+            return number
+    return None

@@ -1,0 +1,157 @@
+"""What a model holds and how it was trained, as JSON values and as text."""
+
+import json
+import math
+import textwrap
+from collections.abc import Iterator, Mapping
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from kbest.drawing.text import WIDTH, visible
+from rerank.model.model import Model
+from rerank.reranker.reranker import Reranker
+from rerank.reranker.scorers import LinearScorer, StackedScorer
+
+_LEARNERS = {"linear": "loglinear", "forest": "boosted", "stacked": "stacked"}
+_INDENT = "  "
+_DEEPEST = 20
+
+
+def describe(model: Model) -> dict[str, Any]:
+    """The model's sources if it states them, its parts, training figures and configuration.
+
+    A part's ``bytes`` are its size before compression.
+    """
+    training = dict(model.training)
+    parts: dict[str, dict[str, Any]] = {}
+    if (parser := model.parser) is not None:
+        parts["parser"] = {
+            "kind": model.config["parser"]["kind"],
+            "k": model.k,
+            "tags": len(parser.table.tags),
+            "symbols": len(parser.table.symbols),
+            "rules": len(parser.table.rules),
+        }
+    if model.reranker is not None:
+        parts["reranker"] = _reranker(model.reranker)
+    if model.labeller is not None:
+        parts["labeller"] = {"labels": "candidates" if model.labels_candidates else "chosen tree"}
+    if model.bilingual is not None:
+        language = model.bilingual.projector.target.profile.name
+        parts["bilingual"] = {
+            "translation_profile": language,
+            **_reranker(model.bilingual.reranker),
+        }
+    if (chooser := model.dependencies) is not None:
+        parts["dependencies"] = {
+            "k": chooser.k,
+            "models": chooser.extractor.settings.models,
+            "sparse_features": len(chooser.scorer.index),
+            "dense_features": chooser.scorer.dense_count,
+        }
+    for name in (field.name for field in fields(model)):
+        part = getattr(model, name)
+        if name not in ("profile", "conventions") and hasattr(part, "to_state"):
+            parts.setdefault(name, {})["bytes"] = _size(part.to_state())
+    description = {
+        "about": training.pop("about", None),
+        "profile": model.profile.name,
+        "language": model.profile.language or None,
+        "root_label": model.root_label,
+        "parts": parts,
+        "training": training,
+        "config": model.config,
+    }
+    return _plain(description, _DEEPEST)
+
+
+def _plain(value: Any, depth: int) -> Any:
+    """Strict JSON values, whatever the file's free-form tables hold."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if not depth or (isinstance(value, float) and not math.isfinite(value)):
+        return None
+    if isinstance(value, Mapping):
+        return {key: _plain(item, depth - 1) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item, depth - 1) for item in value]
+    return value
+
+
+def _reranker(reranker: Reranker) -> dict[str, Any]:
+    scorer, constraints = reranker.scorer, reranker.constraints
+    indexed = scorer.linear if isinstance(scorer, StackedScorer) else scorer
+    return {
+        "learner": _LEARNERS[scorer.kind],
+        "families": list(reranker.extractor.settings.families),
+        "sparse_features": len(indexed.index),
+        "dense_features": scorer.dense_count,
+        "trees": None if isinstance(scorer, LinearScorer) else len(scorer.forest.roots),
+        "filter_marks": None if constraints is None else len(constraints.index),
+        "decoder": reranker.chooser.default,
+    }
+
+
+def _size(state: Mapping[str, Any]) -> int:
+    arrays: list[int] = []
+    text = json.dumps(state, default=lambda array: arrays.append(np.asarray(array).nbytes))
+    return len(text) + sum(arrays)
+
+
+def as_text(description: Mapping[str, Any]) -> str:
+    """An outline, which leaves out what is empty. The configuration is spelt as in its file."""
+    facts = {name: value for name, value in description.items() if name != "config"}
+    config = ["config:", *_settings(description["config"], "")]
+    return "\n".join([*_outline(facts, ""), *config])
+
+
+def _outline(table: Mapping[str, Any], indent: str) -> Iterator[str]:
+    for key, value in table.items():
+        name = f"{indent}{visible(key.replace('_', ' '))}:"
+        if value in (None, "", [], {}):
+            continue
+        if isinstance(value, Mapping):
+            yield name
+            yield from _outline(value, indent + _INDENT)
+        elif not isinstance(value, list):
+            yield _wrapped(f"{name} {_value(key, value)}", indent)
+        elif all(isinstance(item, str) and " " not in item for item in value):
+            yield _wrapped(f"{name} {', '.join(map(visible, value))}", indent)
+        else:
+            yield name
+            for item in value:
+                yield _wrapped(f"{indent}{_INDENT}- {_value(key, item)}", indent)
+
+
+def _value(key: str, value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "; ".join(f"{visible(name)}: {_value(name, item)}" for name, item in value.items())
+    if type(value) is int and key == "bytes" and 1e6 <= value < 1e18:
+        return f"{value:,} ({value / 1e6:.1f} MB)"
+    if type(value) is int:
+        return f"{value:,}"
+    return f"{value:.2f}" if isinstance(value, float) else visible(str(value))
+
+
+def _settings(table: Mapping[str, Any], path: str) -> Iterator[str]:
+    """A paragraph for each table, which never breaks between a key and its value."""
+    pairs = [
+        f"{key}={json.dumps(value, ensure_ascii=False)}"
+        for key, value in table.items()
+        if value is not None and not isinstance(value, Mapping)
+    ]
+    if pairs:
+        heading = f"[{path}] " if path else ""
+        yield _wrapped(_INDENT + visible(heading + " ".join(pairs)), "")
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from _settings(value, f"{path}.{key}" if path else key)
+
+
+def _wrapped(line: str, indent: str) -> str:
+    hanging = indent + 2 * _INDENT
+    return textwrap.fill(
+        line, WIDTH, subsequent_indent=hanging, break_long_words=False, break_on_hyphens=False
+    )

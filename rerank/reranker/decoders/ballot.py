@@ -1,0 +1,177 @@
+"""A scored list as votes: which candidate has which constituent."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from kbest.base.jit import kernel
+from kbest.trees.candidates import CandidateList
+from kbest.trees.labels import category
+from rerank.evaluation.parseval import Settings, label_reader
+
+Vector = NDArray[np.float64]
+Indices = NDArray[np.int32]
+Numbers = NDArray[np.int64]
+
+# What a node is to the metric. Phrases over deleted punctuation alone are not counted.
+COUNTED, UNCOUNTED, TAG, TOP = range(4)
+_KINDS = 4
+_MOST_VOTERS = 256  # Comparing candidates takes time and memory in the square of their number.
+
+
+class Ballot:
+    """The constituents of the best-scoring candidates, the *voters*, which are at ``ranks``.
+
+    A *form* is a full label over an exact span. Forms that the metric cannot tell apart, since
+    they differ in functions or in punctuation at their edges, are one *bracket*, so that they do
+    not split its vote. A bracket that a tree has twice is two brackets. ``label``, ``start``,
+    ``end``, ``kind``, ``bracket`` and ``height`` describe the forms.
+    """
+
+    def __init__(self, candidates: CandidateList, scores: Vector, metric: Settings) -> None:
+        self.candidates = candidates
+        count = min(_MOST_VOTERS, int(np.count_nonzero(scores > -np.inf)))
+        self.ranks = np.argsort(-scores, kind="stable")[:count]
+        self._scores = scores[self.ranks] - scores[self.ranks[0]]
+        roots, nodes = candidates.roots[self.ranks], len(candidates.label)
+        table = candidates.label, candidates.start, candidates.end
+        edges = candidates.child_offsets, candidates.children
+
+        names: dict[str | None, int] = {None: 0}
+        scored = map(label_reader(metric), candidates.labels)
+        name = np.array([names.setdefault(label, len(names)) for label in scored], np.int64)
+        is_scored = np.array(
+            [category(tag) not in metric.deleted_tags for tag in candidates.labels]
+        )
+        position = np.zeros(len(candidates.words) + 1, np.int64)
+        stack = np.empty(len(candidates.children) + 1, np.int32)
+        _count_words(*table, *edges, roots, is_scored, stack, position)
+        kind, height, form_key, bracket_key = facts = np.zeros((4, nodes), np.int64)
+        _describe(*table, *edges, name, position, *facts, *np.zeros((2, nodes), np.int64))
+
+        _, examples, form = np.unique(form_key, return_index=True, return_inverse=True)
+        self.label, self.start, self.end = (column[examples] for column in table)
+        self.kind = kind[examples]
+        brackets, self.bracket = np.unique(bracket_key[examples], return_inverse=True)
+        self.has_form = np.zeros((count, len(examples)), np.bool_)
+        self.has_bracket = np.zeros((count, len(brackets)))
+        self.height = np.zeros(len(examples))
+        _tally(
+            *(*edges, roots, self.probabilities(1.0), form, self.bracket, height, stack),
+            *(self.has_form, self.has_bracket, self.height, np.zeros(len(examples))),
+        )
+
+    def probabilities(self, temperature: ArrayLike) -> Vector:
+        """The voters' weights, with a row for each temperature if there are several."""
+        weights = np.exp(self._scores / np.asarray(temperature)[..., None])
+        return weights / weights.sum(axis=-1, keepdims=True)
+
+    def similarities(self, trees: NDArray[np.bool_]) -> Vector:
+        """The F1, from 0 to 1, of each set of forms against each voter."""
+        rows, forms = np.nonzero(trees & (self.kind == COUNTED))
+        brackets = np.zeros((len(trees), self.has_bracket.shape[1]))
+        brackets[rows, self.bracket[forms]] = 1
+        sizes = brackets.sum(axis=1)[:, None] + (self.has_form & (self.kind == COUNTED)).sum(axis=1)
+        shared = brackets @ self.has_bracket.T
+        return np.divide(2 * shared, sizes, out=np.ones(shared.shape), where=sizes > 0)
+
+    def least_risky(self, temperature: ArrayLike) -> NDArray[np.intp]:
+        """The voter with the highest expected F1 against the others, for each temperature."""
+        return (self.probabilities(temperature) @ self.similarities(self.has_form)).argmax(axis=-1)
+
+
+@kernel
+def _count_words(
+    label: Indices,
+    start: Indices,
+    end: Indices,
+    child_offsets: Indices,
+    children: Indices,
+    roots: Indices,
+    is_scored: NDArray[np.bool_],
+    stack: Indices,
+    position: Numbers,
+) -> None:
+    """Count the scored words before each position. The best candidate's tags tell which are."""
+    stack[0], size = roots[0], 1
+    while size:
+        size -= 1
+        node = stack[size]
+        if child_offsets[node] == child_offsets[node + 1]:
+            position[end[node]] = position[start[node]] + is_scored[label[node]]
+        for slot in range(child_offsets[node + 1] - 1, child_offsets[node] - 1, -1):
+            stack[size] = children[slot]
+            size += 1
+
+
+@kernel
+def _describe(
+    label: Indices,
+    start: Indices,
+    end: Indices,
+    child_offsets: Indices,
+    children: Indices,
+    name: Numbers,
+    position: Numbers,
+    kind: Numbers,
+    height: Numbers,
+    form_key: Numbers,
+    bracket_key: Numbers,
+    span: Numbers,
+    inner: Numbers,
+) -> None:
+    """Give each node its kind, the number of nodes below it with its scored span, and its keys."""
+    width = len(position)
+    for node in range(len(label)):
+        left, right = position[start[node]], position[end[node]]
+        if child_offsets[node] == child_offsets[node + 1]:
+            kind[node] = TAG
+        elif name[label[node]] == 0:
+            kind[node] = TOP
+        else:
+            kind[node] = COUNTED if left < right else UNCOUNTED
+        exact = (start[node] * width + end[node]) * _KINDS + kind[node]
+        span[node] = (left * width + right) * _KINDS if kind[node] == COUNTED else exact
+        inner[node] = -1
+        for slot in range(child_offsets[node], child_offsets[node + 1]):
+            if span[children[slot]] == span[node]:
+                inner[node] = children[slot]
+        below, copy = inner[node], 0
+        while below >= 0:
+            height[node] += 1
+            copy += name[label[below]] == name[label[node]]
+            below = inner[below]
+        labels = len(name) + 1
+        form_key[node] = (exact * labels + label[node]) * len(label) + copy
+        bracket_key[node] = (span[node] * labels + name[label[node]]) * len(label) + copy
+
+
+@kernel
+def _tally(
+    child_offsets: Indices,
+    children: Indices,
+    roots: Indices,
+    probabilities: Vector,
+    form: Numbers,
+    bracket: Numbers,
+    height: Numbers,
+    stack: Indices,
+    has_form: NDArray[np.bool_],
+    has_bracket: Vector,
+    mean_height: Vector,
+    votes: Vector,
+) -> None:
+    for voter in range(len(roots)):
+        stack[0], size, vote = roots[voter], 1, probabilities[voter] + 1e-9
+        while size:
+            size -= 1
+            node = stack[size]
+            own = form[node]
+            has_form[voter, own], has_bracket[voter, bracket[own]] = True, 1
+            votes[own] += vote
+            mean_height[own] += vote * height[node]
+            for slot in range(child_offsets[node], child_offsets[node + 1]):
+                stack[size] = children[slot]
+                size += 1
+    for own in range(len(votes)):
+        if votes[own]:
+            mean_height[own] /= votes[own]

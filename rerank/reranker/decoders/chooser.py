@@ -1,0 +1,99 @@
+"""The three decoders with their tuned values, and the confidence in what they choose."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kbest.base.errors import InputError
+from kbest.base.settings import bounded, from_table, suggestion
+from kbest.trees.candidates import CandidateList
+from kbest.trees.tree import Tree
+from rerank.evaluation.parseval import Settings
+from rerank.reranker.decoders import DECODERS, DecoderName
+from rerank.reranker.decoders.ballot import TOP, Ballot, Vector
+from rerank.reranker.decoders.fusion import assemble, fuse
+
+# Weights for `Chooser.evidence` that leave the expected F1 as it is.
+UNCALIBRATED = (0.0, 1.0, 0.0, 0.0, 0.0)
+_SUREST = 0.995
+
+
+class Choice(NamedTuple):
+    """A decoder's tree, with the F1 that it is expected to score, from 0 to 1.
+
+    ``rank`` is its position in the list, or ``None`` for a fused tree that the list lacks.
+    """
+
+    tree: Tree
+    rank: int | None
+    confidence: float
+
+
+@dataclass(frozen=True)
+class Chooser:
+    """``calibration`` has the weights that turn a decoder's `evidence` into its confidence."""
+
+    metric: Settings
+    default: DecoderName = "best"
+    mbr_temperature: float = bounded(1.0, 1e-3, 1e3)
+    fusion_temperature: float = bounded(1.0, 1e-3, 1e3)
+    fusion_threshold: float = bounded(0.5, 0.0, 1.0)
+    calibration: Mapping[str, tuple[float, ...]] = field(default_factory=dict, hash=False)
+
+    def __post_init__(self) -> None:
+        for weights in self.calibration.values():
+            if len(weights) != len(UNCALIBRATED) or not all(abs(w) < 1e20 for w in weights):
+                raise ValueError("the reranker's calibration is inconsistent")
+
+    def choose(self, candidates: CandidateList, scores: Vector, decoder: str | None) -> Choice:
+        decoder = self.default if decoder is None else decoder
+        ballot = Ballot(candidates, scores, self.metric)
+        rank, forms = self.decide(ballot, decoder)
+        tree = assemble(ballot, forms).tree(0) if rank is None else candidates.tree(rank)
+        log_odds = self.evidence(ballot, forms) @ self.calibration.get(decoder, UNCALIBRATED)
+        return Choice(tree, rank, (1 + math.tanh(log_odds / 2)) / 2)
+
+    def decide(self, ballot: Ballot, decoder: str) -> tuple[int | None, NDArray[np.bool_]]:
+        """The chosen tree's rank, if it has one, and a table whose one row marks its forms."""
+        if decoder == "best":
+            voter = 0
+        elif decoder == "mbr":
+            voter = int(ballot.least_risky(self.mbr_temperature))
+        elif decoder == "fusion":
+            forms = fuse(ballot, self.fusion_temperature, [self.fusion_threshold])
+            alike = ((ballot.has_form == forms) | (ballot.kind == TOP)).all(axis=1)
+            if not alike.any():
+                return None, forms
+            voter = int(alike.argmax())
+        else:
+            raise InputError(f"there is no decoder {decoder!r}; {suggestion(decoder, DECODERS)}")
+        return int(ballot.ranks[voter]), ballot.has_form[voter : voter + 1]
+
+    def evidence(self, ballot: Ballot, forms: NDArray[np.bool_]) -> Vector:
+        """What predicts a tree's F1.
+
+        Its expected F1 assumes that the list has the right tree. The sentence's length and the
+        list's entropy tell how far that is from true.
+        """
+        probabilities = ballot.probabilities(self.fusion_temperature)
+        expected = float(ballot.similarities(forms)[0] @ probabilities)
+        clipped = min(max(expected, 1 - _SUREST), _SUREST)
+        entropy = -probabilities @ np.log(probabilities + 1e-30)
+        length = math.log(len(ballot.candidates.words))
+        return np.array([1, math.log(clipped / (1 - clipped)), 1 - expected, length, entropy])
+
+    def to_state(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_state(cls, state: Any) -> Chooser:
+        try:
+            return from_table(cls, state, "decoders.")
+        except InputError as error:
+            raise ValueError(f"the reranker's {error.cause}") from None

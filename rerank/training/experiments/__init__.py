@@ -1,0 +1,1 @@
+"""Comparing rerankers: ablation and cross-validation."""

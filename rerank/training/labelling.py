@@ -1,0 +1,60 @@
+"""Training the function labeller, and adding functions to the reranker's lists."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+from kbest.base.work.parallel import fold_ranges, ordered_map
+from kbest.base.work.stages import Stages
+from kbest.trees.candidates import CandidateList
+from kbest.trees.packing import fingerprint
+from kbest.trees.schemes.profile import Profile
+from kbest.trees.tree import Tree
+
+if TYPE_CHECKING:
+    from features.functions.labeller import FunctionLabeller
+
+
+class Labelling:
+    """Nothing is trained until it is asked for. A treebank without functions has no labeller."""
+
+    def __init__(
+        self, trees: Sequence[Tree], profile: Profile, seed: int, jobs: int | None, stages: Stages
+    ) -> None:
+        self._trees, self._profile, self._seed = trees, profile, seed
+        self._jobs, self._stages = jobs, stages
+
+    @cached_property
+    def labeller(self) -> FunctionLabeller | None:
+        return self._without(range(0))
+
+    def lists(self, lists: Iterable[CandidateList]) -> Iterator[CandidateList]:
+        yield from map(self.labeller.label, lists) if self.labeller else lists
+
+    def training_lists(self, lists: Iterable[CandidateList], folds: int) -> Iterator[CandidateList]:
+        """Each training tree's list, labelled by a labeller that has not seen that tree."""
+        lists = iter(lists)
+        if self.labeller:
+            ranges = fold_ranges(len(self._trees), folds)
+            labellers = list(ordered_map(self._without, ranges, self._jobs))
+            for fold, labeller in zip(ranges, labellers, strict=True):
+                # Only in a tiny treebank can one fold hold all the functions.
+                yield from map((labeller or self.labeller).label, islice(lists, len(fold)))
+        yield from lists
+
+    def _without(self, fold: range) -> FunctionLabeller | None:
+        from features.functions.labeller import FunctionLabeller
+
+        trees = [*self._trees[: fold.start], *self._trees[fold.stop :]]
+
+        def train() -> dict[str, Any]:
+            labeller = FunctionLabeller.train(trees, self._profile, seed=self._seed)
+            return {"labeller": labeller and labeller.to_state()}
+
+        name = "a fold labeller" if fold else "the function labeller"
+        inputs = fingerprint(trees), self._profile, self._seed
+        state = self._stages.run(name, inputs, train)["labeller"]
+        return state and FunctionLabeller.from_state(state)

@@ -1,0 +1,157 @@
+import json
+
+import pytest
+
+from kbest.base.errors import InputError
+from kbest.formats.treebank import read_treebank
+from kbest.trees.brackets import parse_tree
+from kbest.trees.schemes.profile import Profile, detect_profile, load_profile
+
+PENN = load_profile("penn")
+
+
+def phrase(rule):
+    parent, *children = rule.split()
+    return parse_tree(f"({parent} {' '.join(f'({child} w)' for child in children)})")
+
+
+@pytest.mark.parametrize(
+    ("rule", "syntactic", "semantic"),
+    [
+        ("S NP-SBJ VP .", 1, 1),
+        ("VP MD RB VP", 0, 2),
+        ("VP ADVP VBD NP", 1, 1),
+        ("NP DT NN NNS", 2, 2),
+        ("NP NP , NP", 0, 0),
+        ("NP NN POS", 1, 0),
+        ("PP-LOC IN NP", 0, 1),
+        ("SBAR IN S", 0, 1),
+        ("UNHEARD `` A B", 1, 1),
+        ("NP DT SYM -RRB-", 1, 1),
+        ("PRN -LRB- -RRB-", 0, 0),
+    ],
+)
+def test_english_heads(rule, syntactic, semantic):
+    assert PENN.head_child(phrase(rule)) == syntactic
+    assert PENN.head_child(phrase(rule), semantic=True) == semantic
+
+
+@pytest.mark.parametrize(
+    ("search", "head"),
+    [("left B A", 2), ("right A B", 3), ("left-any B A", 1), ("right-any A B", 4), ("right Q", 5)],
+)
+def test_each_kind_of_search(search, head):
+    profile = Profile("test", punctuation=(".",), heads={"X": (search,)})
+    assert profile.head_child(phrase("X C A B A B C .")) == head
+
+
+def test_an_unknown_scheme_gets_its_punctuation_and_marked_heads():
+    tree = parse_tree("(smain (vnw-su zij) (ww-hd lacht) (bw-mod vaak) (let !))")
+    profile = detect_profile([tree])
+    assert (profile.evaluation, profile.punctuation) == ("spmrl", ("let",))
+    assert profile.head_child(tree) == profile.head_child(profile.bare(tree)) == 1
+    assert (profile.verbs, profile.clauses) == (("ww",), ("smain",))
+    assert profile.bare(tree).tags() == ["vnw", "ww", "bw", "let"]
+    assert detect_profile([]).name == "generic"
+
+
+def test_penn_is_detected_with_document_labels():
+    tree = parse_tree("(TOP (HEADING (NP-TTL (NML (NN cell) (HYPH -) (NN cycle)) (NNS genes))))")
+    assert detect_profile([tree]) == PENN
+    assert PENN.evaluation == "collins"
+
+
+@pytest.mark.parametrize(
+    ("name", "rule", "syntactic", "semantic"),
+    [
+        ("tiger", "S NP VAFIN VP $.", 1, 2),
+        ("tiger", "S KOUS PPER NP VVFIN", 3, 3),
+        ("tiger", "VP VP VAINF", 1, 0),
+        ("tiger", "PP APPR ART ADJA NN NP", 0, 3),
+        ("tiger", "NP ART NN NE PP", 1, 1),
+        ("tiger", "CNP KON NN KON NP", 1, 1),
+        ("tiger", "AP ADJD-HD ADJD-MO", 0, 0),
+        ("tueba", "SIMPX VF LK MF VC", 1, 3),
+        ("tueba", "SIMPX C MF VC", 2, 2),
+        ("tueba", "PX APPR NX", 0, 1),
+    ],
+)
+def test_german_heads(name, rule, syntactic, semantic):
+    assert load_profile(name).head_child(phrase(rule)) == syntactic
+    assert load_profile(name).head_child(phrase(rule), semantic=True) == semantic
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("tiger", "(S (PPER-SB sie) (VVFIN-HD lacht) ($. !))"),
+        ("tueba", "(SIMPX (VF (NX-ON (PPER-HD sie))) (LK (VXFIN-HD (VVFIN-HD lacht))))"),
+    ],
+)
+def test_german_schemes_are_told_apart(name, text):
+    assert detect_profile([parse_tree(text)]).name == name
+
+
+def test_verbs_head_clauses_however_many_tags_they_have():
+    trees = [parse_tree(f"(IP (NP (PRO hún)) ({tag} sá))") for tag in ("VBDI", "VBPI", "MDPI")]
+    assert [detect_profile(trees).head_child(tree) for tree in trees] == [1, 1, 1]
+
+
+def test_unmarked_heads_and_conjunctions_are_learned():
+    things = ["(T (t kissa))", "(T (d se) (t koira))", "(T (T (t puu)) (j ja) (T (t kivi)))"]
+    trees = [parse_tree(f"(L {thing} (e on) (z .))") for thing in things] * 20
+    profile = detect_profile(trees)
+    assert "j" in profile.conjunctions
+    assert "d" not in profile.conjunctions
+    assert [profile.head_child(phrase(rule)) for rule in ("L T e z", "T d t", "T T j T")] == [
+        1,
+        1,
+        0,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("folder", "name"), [("craft", "penn"), ("gum", "penn"), ("refup", "tiger")]
+)
+def test_real_treebanks_are_detected(shared_data, folder, name):
+    trees = read_treebank(next((shared_data / folder).glob("dev.*.gz")))
+    assert detect_profile(trees).name == name
+
+
+def test_state_survives_json():
+    assert Profile.from_state(json.loads(json.dumps(PENN.to_state()))) == PENN
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_users_file(tmp_path, encoding):
+    path = tmp_path / "mine.toml"
+    path.write_bytes('verbs = ["Vä"]\r\n[heads]\r\nS = ["right Vä"]\r\n'.encode(encoding))
+    assert load_profile(path) == Profile("mine", verbs=("Vä",), heads={"S": ("right Vä",)})
+
+
+@pytest.mark.parametrize(
+    ("text", "hint"), [("verb = []", "'verbs'"), ('heads.S = ["rihgt V"]', "'right'")]
+)
+def test_mistakes_name_the_file_and_the_cure(tmp_path, text, hint):
+    path = tmp_path / "mine.toml"
+    path.write_text(text)
+    with pytest.raises(InputError, match=f"mine.toml.*did you mean {hint}"):
+        load_profile(path)
+
+
+@pytest.mark.parametrize("text", ["", "# nothing yet\n"])
+def test_an_empty_file(tmp_path, text):
+    (path := tmp_path / "mine.toml").write_text(text)
+    with pytest.raises(InputError, match=r"mine.toml.*empty"):
+        load_profile(path)
+
+
+def test_the_manuals_example(tmp_path, sample):
+    manual = (sample.parent / "profiles.md").read_text(encoding="utf-8")
+    (path := tmp_path / "french.toml").write_text(manual.split("```toml")[1].split("```")[0])
+    assert load_profile(path).head_child(phrase("SENT NP VN PP PONCT")) == 1
+
+
+def test_a_misspelt_name():
+    with pytest.raises(InputError, match="did you mean 'penn'"):
+        load_profile("pen")
