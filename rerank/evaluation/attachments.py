@@ -7,8 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kbest.trees.dependencies import DependencyTree
+from kbest.base.textio import source_name
+from kbest.lists.conll.reading import align_lists, read_aligned, read_gold, read_trees
+from kbest.trees.dependencies import DependencyList, DependencyTree
+from rerank.evaluation.curves import oracle_curve
 from rerank.evaluation.report import table
+from rerank.evaluation.request import Request
 from rerank.evaluation.scores import Evaluation, SentenceScore, Status, error_reduction
 from rerank.evaluation.significance import compare
 
@@ -45,6 +49,38 @@ def as_brackets(counts: Attachments, *measures: int, scope: int = ALL_WORDS) -> 
     return np.column_stack([counts[:, scope, measures].sum(axis=1), total, total])
 
 
+def score_files(request: Request) -> dict[str, Any]:
+    """The `figures` of CoNLL files, with ``failed`` and any ``oracle`` and ``comparison``."""
+    gold = read_gold([request.gold], request.encoding)
+
+    def count(lists: Iterable[DependencyList]) -> tuple[list[Attachments], int]:
+        tables, failed = [], 0
+        for tree, found in zip(gold, lists, strict=True):
+            tables.append(attachments(tree, found.trees))
+            failed += not found.first.words
+        return tables, failed
+
+    def count_file(path: str) -> tuple[list[Attachments], int]:
+        trees = read_trees(path, request.encoding, cycles=True)
+        singles = (DependencyList((tree,)) for tree in trees)
+        return count(align_lists(singles, gold, source_name(path)))
+
+    lists = None
+    if request.kbest is not None:
+        lists = count(read_aligned(request.kbest, gold, request.encoding))
+    scored = lists if request.predicted is None else count_file(request.predicted)
+    assert scored is not None
+    tables, failed = scored
+    counts = np.stack([rows[0] for rows in tables])
+    report = {"failed": failed, **figures(counts, request.per_sentence)}
+    if lists:
+        report["oracle"] = oracles(lists[0], report["uas"])
+    if request.baseline is not None:
+        baseline = np.concatenate(count_file(request.baseline)[0])
+        report["comparison"] = comparison(counts, baseline, request.shuffles, request.seed)
+    return report
+
+
 def figures(counts: Attachments, per_sentence: bool = False) -> dict[str, Any]:
     """The scores of one tree a sentence, in percent. None stands for a share of no words."""
 
@@ -75,7 +111,6 @@ def _percent(part: float, whole: float) -> float | None:
 
 def oracles(lists: Sequence[Attachments], uas: float) -> dict[str, Any]:
     """The best and worst choices among the first k, and how much of the room ``uas`` has used."""
-    from rerank.evaluation.curves import oracle_curve  # Imports numba.
 
     def curve(tables: Iterable[Any]) -> dict[int, float]:
         return oracle_curve(tables).oracle_f1
@@ -112,7 +147,7 @@ def comparison(
 
 
 def as_text(report: dict[str, Any]) -> str:
-    """Tables of what `figures` gives, with ``failed`` and any ``oracle`` and ``comparison``."""
+    """Tables of what `score_files` gives."""
     scopes = report, report[_BARE]
     parts = []
     if "per_sentence" in report:

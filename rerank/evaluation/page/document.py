@@ -110,13 +110,10 @@ def _labels(evaluation: Evaluation) -> Iterator[Markup]:
 
 
 def _lengths(evaluation: Evaluation) -> Iterator[Markup]:
-    rows = (
-        (
-            *(_band(low, high), band.f1, bar(band.f1)),
-            *(band.precision, band.recall, band.exact_match, band.sentences),
-        )
-        for low, high, band in length_bands(evaluation)
-    )
+    rows: list[list[Cell]] = []
+    for low, high, band in length_bands(evaluation):
+        details = band.precision, band.recall, band.exact_match, band.sentences
+        rows.append([_band(low, high), band.f1, bar(band.f1), *details])
     yield table(["Words", "F1", "", "Precision", "Recall", "Exact", "Sentences"], rows)
 
 

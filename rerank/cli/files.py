@@ -1,0 +1,28 @@
+"""The files that commands on a treebank read and write."""
+
+import json
+from collections.abc import Iterable
+
+from kbest.base.textio import write_text
+from kbest.formats.treebank import treebank_files
+from rerank.cli import options
+
+
+def checked_files(
+    treebank: Iterable[str], output: str, profile: str | None = None, kbest: str | None = None
+) -> list[str]:
+    """List the folders now, since the output may come to lie in one, and check the output."""
+    files = list(map(str, treebank_files(treebank)))
+    options.check_one_standard_input(kbest, *files)
+    options.check_output(output, kbest, profile, *files)
+    return files
+
+
+def write_lines(path: str, lines: Iterable[str]) -> None:
+    with write_text(path) as stream:
+        stream.writelines(f"{line}\n" for line in lines)
+
+
+def write_report(path: str, figures: object, text: str, as_json: bool) -> None:
+    with write_text(path) as stream:
+        stream.write(json.dumps(figures, indent=2, ensure_ascii=False) + "\n" if as_json else text)
