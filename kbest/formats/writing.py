@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import chain, islice
+from pathlib import PurePath
 
 from kbest.base.errors import InputError
 from kbest.base.textio import FilePath, source_name
@@ -20,6 +21,12 @@ from kbest.trees.tree import Tree
 
 _log = logging.getLogger(__name__)
 _PROFILE_SAMPLE = 2000
+_SUFFIXES = {
+    ".xml": "tiger-xml",
+    ".export": "export",
+    ".discbracket": "discbracket",
+    ".conllu": "conllu",
+}
 _GRAPH_WRITERS: dict[str, Callable[[Iterable[Graph]], Iterator[str]]] = {
     "tiger-xml": tiger_xml.write,
     "export": export.write,
@@ -36,6 +43,12 @@ _CANNOT_HOLD = {
     "brackets": (_ATTRIBUTES, _LEMMAS, _MORPHOLOGY, _SECONDARY, _CROSSING),
     "conllu": (_ATTRIBUTES, _SECONDARY, _CROSSING),
 }
+
+
+def format_by_name(path: str) -> str:
+    """The format that a file's name suggests, even under the suffix of a compression."""
+    named = [_SUFFIXES[end] for end in PurePath(path.lower()).suffixes[-2:] if end in _SUFFIXES]
+    return named[-1] if named else "brackets"
 
 
 def converted_lines(

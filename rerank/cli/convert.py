@@ -1,19 +1,12 @@
 """``rerank convert``."""
 
-from pathlib import PurePath
-
 import click
 
+from kbest.base.textio import write_text
 from kbest.formats.names import WRITE_FORMATS
 from kbest.trees.crossing import PUNCTUATION_MODES
-from rerank.cli import dependencies, options
-
-_SUFFIXES = {
-    ".xml": "tiger-xml",
-    ".export": "export",
-    ".discbracket": "discbracket",
-    ".conllu": "conllu",
-}
+from rerank.cli import options
+from rerank.cli.files import checked_files, write_lines
 
 
 @click.command("convert")
@@ -58,34 +51,27 @@ def convert(
     semantic_heads: bool,
     encoding: str | None,
     output: str,
-    kbest: str | None = None,
-    kbest_format: str | None = None,
+    kbest: str | None,
+    kbest_format: str | None,
 ) -> None:
     """Write the files and folders of a TREEBANK, or standard input, in another format.
 
     The input may be Penn, SPMRL or Penn-historical brackets, TIGER-XML, NEGRA export or
     discbracket. Its format is detected.
     """
-    from kbest.base.textio import write_text
-    from kbest.formats.treebank import read_entries, treebank_files
-    from kbest.formats.writing import converted_lines
+    from kbest.formats.writing import converted_lines, format_by_name
     from kbest.trees.schemes.profile import load_profile
 
     if kbest is not None:
-        return dependencies.convert(
-            treebank,
-            kbest,
-            output,
-            kbest_format=kbest_format,
-            format=format,
-            profile=profile,
-            semantic_heads=semantic_heads,
-            encoding=encoding,
+        options.refuse_for_dependencies_all_but(
+            "treebank", "format", "profile", "semantic_heads", "kbest", "kbest_format"
         )
-    if kbest_format:
+        if format not in (None, "conllu"):
+            raise click.UsageError("--kbest converts lists only to conllu.")
+        format = "conllu"
+    elif kbest_format:
         raise click.UsageError("--kbest-format needs --kbest.")
-    named = [_SUFFIXES[end] for end in PurePath(output.lower()).suffixes[-2:] if end in _SUFFIXES]
-    format = format or (named[-1] if named else "brackets")
+    format = format or format_by_name(output)
     is_continuous = format in ("brackets", "conllu", "tesniere")
     if punctuation and not is_continuous:
         raise click.UsageError("--punctuation applies only to brackets, conllu and tesniere.")
@@ -95,25 +81,28 @@ def convert(
         raise click.UsageError("--profile applies only to conllu and tesniere.")
     if semantic_heads and format != "conllu":
         raise click.UsageError("--semantic-heads applies only to conllu.")
-    # Folders are listed before the output exists, since it may lie in one of them.
-    files = list(map(str, treebank_files(treebank or "-")))
-    options.check_one_standard_input(*files)
-    options.check_output(output, *files, profile)
-    rules = load_profile(profile) if profile else None
-    if format == "tesniere":
+    files = checked_files(treebank or (["-"] if kbest is None else []), output, profile, kbest)
+    rules, punctuation = load_profile(profile) if profile else None, punctuation or "low"
+    if kbest is not None:
+        from kbest.lists.conll.conversion import converted_file
+        from kbest.lists.external import ExternalLists
+
+        source = ExternalLists([kbest], kbest_format, encoding=encoding)
+        texts = converted_file(source, files, rules, semantic_heads)
+        with write_text(output) as stream:
+            stream.writelines(texts)
+    elif format == "tesniere":
         from features.generative.tesniere.blocks import block_lines
 
-        entries = read_entries(files, encoding, punctuation or "low")
-        lines = block_lines((entry.tree for entry in entries), rules)
+        write_lines(output, block_lines(files, encoding, punctuation, rules))
     else:
         lines = converted_lines(
             files,
             format,
             encoding=encoding,
-            punctuation=punctuation or "low",
+            punctuation=punctuation,
             detach_punctuation=detach_punctuation,
             profile=rules,
             semantic=semantic_heads,
         )
-    with write_text(output) as stream:
-        stream.writelines(f"{line}\n" for line in lines)
+        write_lines(output, lines)

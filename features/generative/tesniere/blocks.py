@@ -13,6 +13,8 @@ from features.analysis.vocabulary import Vocabulary
 from features.generative.tesniere.conversion import Converter
 from features.generative.tesniere.roles import CATEGORIES, FUNCTIONAL, HEAD, JOINING, NAME
 from kbest.base.errors import InputError
+from kbest.base.textio import FilePath
+from kbest.formats.treebank import read_entries
 from kbest.trees.cleaning import clean
 from kbest.trees.labels import ROOT, category
 from kbest.trees.schemes.profile import Profile, detect_profile
@@ -91,9 +93,11 @@ def block_tree(tree: Tree, profile: Profile) -> Tree:
     return Tree(ROOT, top)
 
 
-def block_lines(trees: Iterable[Tree], profile: Profile | None = None) -> Iterator[str]:
-    """A line of brackets for each tree, raw or cleaned. By default the profile is detected."""
-    cleaned = map(clean, trees)
+def block_lines(
+    paths: Iterable[FilePath], encoding: str | None, punctuation: str, profile: Profile | None
+) -> Iterator[str]:
+    """A line of brackets for each tree of a treebank. Without a profile, one is detected."""
+    cleaned = (clean(entry.tree) for entry in read_entries(paths, encoding, punctuation))
     sample = list(islice(cleaned, 1 if profile else _PROFILE_SAMPLE))
     if not sample:
         raise InputError("the input holds no trees")

@@ -5,13 +5,30 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, lru_cache
 from itertools import chain, islice
 
+from kbest.base.errors import InputError
+from kbest.base.textio import FilePath, source_name
 from kbest.formats.conllu import format_word
+from kbest.formats.treebank import read_treebank
+from kbest.lists.external import ExternalLists
 from kbest.trees.candidates import SCORE, CandidateList
 from kbest.trees.schemes.profile import Profile, detect_profile
 from kbest.trees.tree import Tree
 
 _log = logging.getLogger(__name__)
 _PROFILE_SAMPLE = 200
+
+
+def converted_file(
+    source: ExternalLists, treebank: Sequence[FilePath], profile: Profile | None, semantic: bool
+) -> Iterator[str]:
+    """`converted_lists` for files. The first list is read at once, to refuse a bad file early."""
+    gold = read_treebank(treebank, source.encoding) if treebank else None
+    lists = source.read(None if gold is None else (tree.words() for tree in gold))
+    texts = converted_lists(lists, gold, profile, semantic)
+    first = next(texts, None)
+    if first is None:
+        raise InputError("holds no lists", source_name(source.paths[0]))
+    return chain([first], texts)
 
 
 def converted_lists(
