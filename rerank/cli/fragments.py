@@ -2,8 +2,10 @@
 
 import click
 
-from kbest.base.errors import InputError
+from kbest.formats.cleaned import cleaned_entries
+from kbest.trees.labels import category
 from rerank.cli import options
+from rerank.cli.files import checked_files, write_lines
 
 
 @click.command()
@@ -42,23 +44,11 @@ def fragments(
     output: str,
 ) -> None:
     """List the largest fragments that the trees of a TREEBANK share, with their counts."""
-    from kbest.base.textio import write_text
-    from kbest.formats.treebank import read_entries, treebank_files
     from kbest.parsers.fragments.extraction import recurring_fragments
     from kbest.parsers.fragments.listing import listed
     from kbest.parsers.fragments.nodes import Nodes
-    from kbest.trees.cleaning import clean
-    from kbest.trees.labels import category
 
-    files = list(map(str, treebank_files(treebank)))
-    options.check_one_standard_input(*files)
-    options.check_output(output, *files)
-    trees = (clean(entry.tree) for entry in read_entries(files, encoding))
-    nodes = Nodes.of(trees, binarise, str if functions else category)
-    if not len(nodes):
-        raise InputError("the input holds no trees")
-    found = recurring_fragments(nodes, min_count, jobs=jobs)
-    with write_text(output) as stream:
-        stream.writelines(
-            f"{count}\t{text}\n" for count, text in listed(nodes, found, min_size, top)
-        )
+    entries = cleaned_entries(checked_files(treebank, output), encoding)
+    nodes = Nodes.of((entry.tree for entry in entries), binarise, str if functions else category)
+    rows = listed(nodes, recurring_fragments(nodes, min_count, jobs=jobs), min_size, top)
+    write_lines(output, (f"{count}\t{text}" for count, text in rows))

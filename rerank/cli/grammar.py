@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import logging
-import math
 import os
+from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 import click
 
 from kbest.base.errors import InputError
 from rerank.cli import options
+from rerank.cli.files import write_lines
 
 if TYPE_CHECKING:
     from kbest.parsers.pcfg.parser import PcfgParser
@@ -45,13 +46,11 @@ def export(model_path: str, rules: str, lexicon: str) -> None:
     for path in rules, lexicon:
         options.check_output(path, model_path)
 
-    from kbest.base.textio import write_text
     from kbest.parsers.pcfg.bitpar import grammar_lines, lexicon_lines
 
     parser, root = _load(model_path)
-    for path, lines in (rules, grammar_lines), (lexicon, lexicon_lines):
-        with write_text(path) as stream:
-            stream.writelines(f"{line}\n" for line in lines(parser, root))
+    write_lines(rules, grammar_lines(parser, root))
+    write_lines(lexicon, lexicon_lines(parser, root))
     if parser.pipeline.restructures:
         _log.warning("The files describe transformed trees, which only the model can undo")
 
@@ -69,21 +68,13 @@ def import_(rules: str, lexicon: str, output: str, start: str | None, encoding: 
     options.check_one_standard_input(rules, lexicon)
     options.check_output(output, rules, lexicon)
 
-    from dataclasses import asdict
-
     from kbest.parsers.pcfg.bitpar import read_bitpar
-    from kbest.parsers.pcfg.lexicons.tables import entries_of
-    from kbest.text.conventions import Conventions
-    from kbest.trees.schemes.profile import detect_profile
-    from kbest.trees.tree import Tree
+    from kbest.parsers.pcfg.imported import profile_and_conventions
     from rerank.model.config import Config
     from rerank.model.model import Model
 
     parser, root = read_bitpar(rules, lexicon, start, encoding)
-    # The words under their tags are all that there is of a treebank.
-    entries = entries_of(parser.split_lexicon.words)
-    words = [Tree(root, [Tree(parser.table.tags[tag], word=word) for word, tag, _ in entries])]
-    profile, conventions = detect_profile(words), Conventions.learn(words)
+    profile, conventions = profile_and_conventions(parser, root)
     Model(asdict(Config()), profile, root, parser, None, {}, conventions, None).save(output)
     click.echo(f"Wrote {output}", err=True)
 
@@ -113,27 +104,11 @@ def perplexity(
         raise click.UsageError("--tags needs trees, so it cannot go with --text.")
     options.check_one_standard_input(*treebank)
 
-    from kbest.base.work.parallel import ordered_map
-    from kbest.formats.treebank import read_treebank
-    from kbest.text.sentences import read_tokenized
+    from kbest.parsers.pcfg.perplexity import measure_perplexity
 
     parser, _ = _load(model_path)
-    sentences: list[tuple[list[str], list[str] | None]]
-    if text:
-        lines = (line for path in treebank for line in read_tokenized(path, False, encoding))
-        sentences = [(list(line.words), None) for line in lines]
-    else:
-        trees = read_treebank(treebank, encoding)
-        sentences = [(tree.words(), tree.tags() if tags else None) for tree in trees]
-    sentences = [sentence for sentence in sentences if sentence[0]]
-    scores = ordered_map(lambda pair: parser.log_probability(*pair, pruning), sentences, jobs)
-    parsed = [
-        (len(words), score)
-        for (words, _), score in zip(sentences, scores, strict=True)
-        if score > -math.inf
-    ]
-    if not parsed:
-        raise InputError("holds no sentence that the grammar can parse", ", ".join(treebank))
-    length, total = map(sum, zip(*parsed, strict=True))
-    click.echo(f"sentences   {len(parsed)}\nunparsed    {len(sentences) - len(parsed)}")
-    click.echo(f"words       {length}\nperplexity  {math.exp(-total / length):.3f}")
+    found = measure_perplexity(
+        parser, treebank, text=text, tags=tags, pruning=pruning, encoding=encoding, jobs=jobs
+    )
+    click.echo(f"sentences   {found.sentences}\nunparsed    {found.unparsed}")
+    click.echo(f"words       {found.words}\nperplexity  {found.per_word:.3f}")
