@@ -92,10 +92,17 @@ def test_damaged_bytes_give_a_result_or_an_error_that_names_the_file(saved, name
         assert str(error.source).endswith("file") and error.cause
 
 
-@given(st.binary(max_size=12), st.sampled_from([None, "cp1250", "utf-16", "idna", "hex", "\0"]))
-def test_lines_are_always_text_that_can_be_written(saved, content, encoding):
-    with suppress(InputError):
-        assert b"\0" not in "".join(read_lines(saved(content), encoding)).encode()
+def test_lines_are_always_text_that_can_be_written(saved):
+    accepted = []
+
+    @given(st.binary(max_size=12), st.sampled_from([None, "cp1250", "utf-16", "idna", "hex", "\0"]))
+    def check(content, encoding):
+        with suppress(InputError):
+            assert b"\0" not in "".join(read_lines(saved(content), encoding)).encode()
+            accepted.append(content)
+
+    check()
+    assert len(accepted) >= 5
 
 
 def test_a_named_code_page_yields_to_a_byte_order_mark(saved):

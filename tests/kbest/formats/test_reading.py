@@ -163,13 +163,21 @@ def test_errors_name_the_line(read, text, message):
         read(text)
 
 
-@given(st.sampled_from(list(TEXTS.values())), st.data())
-def test_damage_gives_trees_or_a_clear_error(text, data):
-    start = data.draw(st.integers(0, len(text)))
-    end = start + data.draw(st.integers(0, 30))
-    text = text[:start] + data.draw(st.text('<>"()#=05 \t\n\\', max_size=3)) + text[end:]
-    with suppress(InputError):
-        assert all(all(entry.tree.words()) for entry in entries_of_lines(text.split("\n"), "bank"))
+def test_damage_gives_trees_or_a_clear_error():
+    accepted = []
+
+    @given(st.sampled_from(list(TEXTS.values())), st.data())
+    def check(text, data):
+        start = data.draw(st.integers(0, len(text)))
+        end = start + data.draw(st.integers(0, 30))
+        text = text[:start] + data.draw(st.text('<>"()#=05 \t\n\\', max_size=3)) + text[end:]
+        with suppress(InputError):
+            for entry in list(entries_of_lines(text.split("\n"), "bank")):
+                assert all(entry.tree.words())
+                accepted.append(entry)
+
+    check()
+    assert len(accepted) >= 5
 
 
 @given(st.lists(st.sampled_from(["(", "(", ")", ")", "(A ", "(B b)", "-RRB- ", " ", "c", "\\"])))

@@ -191,17 +191,26 @@ def test_exactly_the_forests_are_accepted():
 PIECES = st.sampled_from([*"\t\n #0129-._=", "\n\n", "# rank = ", "# sent_id = ", "é", "\x85", ""])
 
 
-@given(st.lists(st.tuples(st.integers(0, 2 * len(RICH)), st.integers(0, 9), PIECES), max_size=4))
-def test_damage_is_refused_or_read_stably(edits):
-    text = RICH * 2
-    for start, length, piece in edits:
-        text = text[:start] + piece + text[start + length :]
-    try:
-        written = [str(tree) for found in lists_of(text) for tree in found.trees]
-    except InputError as error:
-        assert error.source == "in" and 1 <= error.line <= text.count("\n") + 1
-    else:
-        assert list(map(str, trees_of("".join(written)))) == written
+def test_damage_is_refused_or_read_stably():
+    accepted = []
+
+    @given(
+        st.lists(st.tuples(st.integers(0, 2 * len(RICH)), st.integers(0, 9), PIECES), max_size=4)
+    )
+    def check(edits):
+        text = RICH * 2
+        for start, length, piece in edits:
+            text = text[:start] + piece + text[start + length :]
+        try:
+            written = [str(tree) for found in lists_of(text) for tree in found.trees]
+        except InputError as error:
+            assert error.source == "in" and 1 <= error.line <= text.count("\n") + 1
+        else:
+            assert list(map(str, trees_of("".join(written)))) == written
+            accepted.append(text)
+
+    check()
+    assert len(accepted) >= 3
 
 
 @pytest.mark.parametrize(

@@ -193,16 +193,23 @@ def test_bad_files_are_refused_with_their_place(read_text, text, message):
 
 
 @pytest.mark.parametrize("name", SAMPLES)
-@given(data=st.data())
-def test_damage_gives_lists_or_a_clear_error(read_text, name, data):
-    text = SAMPLES[name][0]
-    start = data.draw(st.integers(0, len(text)))
-    end = start + data.draw(st.integers(0, 6))
-    patch = data.draw(st.text('()\n\t 01-=|,"\\[{x', max_size=3))
-    with contextlib.suppress(InputError):
-        for found in read_text(text[:start] + patch + text[end:]):
-            assert all(tuple(tree.words()) == found.words for tree in found.trees())
-            assert all(len(values) == len(found) for values in found.scores.values())
+def test_damage_gives_lists_or_a_clear_error(read_text, name):
+    accepted = []
+
+    @given(data=st.data())
+    def check(data):
+        text = SAMPLES[name][0]
+        start = data.draw(st.integers(0, len(text)))
+        end = start + data.draw(st.integers(0, 6))
+        patch = data.draw(st.text('()\n\t 01-=|,"\\[{x', max_size=3))
+        with contextlib.suppress(InputError):
+            for found in read_text(text[:start] + patch + text[end:]):
+                assert all(tuple(tree.words()) == found.words for tree in found.trees())
+                assert all(len(values) == len(found) for values in found.scores.values())
+                accepted.append(found)
+
+    check()
+    assert len(accepted) >= 3
 
 
 def test_standard_input_streams(monkeypatch):

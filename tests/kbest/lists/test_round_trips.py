@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from kbest.lists import read_lists, write_lists
@@ -62,11 +62,22 @@ def test_empty_elements_go(read_text):
     assert str(found.tree(0)) == "(TOP (S (VP (VB Go))))"
 
 
-@given(st.lists(st.sampled_from(["(", ")", "(A ", "(B b)", "a", " ", "\n", "\t"]), max_size=12))
-def test_the_scanner_accepts_only_what_the_tree_reader_does(pieces):
-    text = "".join(pieces)
-    if (found := scan_trees(text)) is not None:
-        assert found.trees() == [clean(parse_tree(line)) for line in text.split("\n")]
+def test_the_scanner_accepts_only_what_the_tree_reader_does():
+    accepted = []
+
+    @given(
+        st.lists(st.sampled_from(["(", ")", "(A ", "(B b)", "a", " ", "\n", "\t"]), max_size=12),
+        st.sampled_from(["{}", "(A {})", "(A (B b){})"]),
+    )
+    @example(["(B b)"], "(A {})")
+    def check(pieces, frame):
+        text = frame.format("".join(pieces))
+        if (found := scan_trees(text)) is not None:
+            assert found.trees() == [clean(parse_tree(line)) for line in text.split("\n")]
+            accepted.append(text)
+
+    check()
+    assert len(accepted) >= 2
 
 
 @given(tree_lists(["NP", "$(", "$[", "A B"], PLAIN_WORDS | st.just("a b") | st.just("-LRB-")))

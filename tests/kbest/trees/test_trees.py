@@ -2,7 +2,7 @@ import gzip
 import lzma
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from kbest.base.errors import InputError
@@ -33,14 +33,23 @@ def test_every_written_tree_reads_back(tree):
     assert parse_tree(str(tree)) == tree
 
 
-@given(st.text("() aN-\n", max_size=30))
-def test_any_text_gives_a_tree_or_a_clear_error(text):
-    try:
-        tree = parse_tree(text)
-    except InputError as error:
-        assert error.line >= 1
-    else:
-        assert parse_tree(str(tree)) == tree
+def test_any_text_gives_a_tree_or_a_clear_error():
+    accepted = []
+
+    @given(st.text("() aN-\n", max_size=30), st.sampled_from(["{}", "(N {})", "(N (N a){})"]))
+    @example("a", "(N {})")
+    def check(inside, frame):
+        text = frame.format(inside)
+        try:
+            tree = parse_tree(text)
+        except InputError as error:
+            assert error.line >= 1
+        else:
+            assert parse_tree(str(tree)) == tree
+            accepted.append(text)
+
+    check()
+    assert len(accepted) >= 2
 
 
 def test_depth_is_no_obstacle():

@@ -76,7 +76,9 @@ def annotation(path):
 
 
 def test_real_xml_survives_a_trip_through_export(shared_data, tmp_path):
-    for original in sorted((shared_data / "pcc").glob("*.xml"))[::15]:
+    originals = sorted((shared_data / "pcc").glob("*.xml"))[::15]
+    assert originals
+    for original in originals:
         converted("-o", tmp_path / "back.xml", input=converted(original, "--to", "export"))
         assert list(annotation(tmp_path / "back.xml")) == list(annotation(original))
         assert read_treebank(tmp_path / "back.xml") == read_treebank(original)

@@ -17,7 +17,7 @@ from kbest.trees.brackets import parse_tree
 from rerank.decoding.decoder import Decoder
 from rerank.model.model import Model
 
-MODELS = sorted(Path(__file__).parents[1] / "released".glob("v1-*.model"))
+MODELS = sorted((Path(__file__).parents[1] / "released").glob("v1-*.model"))
 
 
 @pytest.fixture(scope="module", params=MODELS, ids=lambda path: path.stem)
