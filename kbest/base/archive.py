@@ -23,11 +23,9 @@ _ARRAY_TYPE = re.compile("[<|][biuf][1248]")
 _MANIFEST = "manifest.json"
 _FIRST_NAME = 30  # Where a zip file has the name of its first member.
 _REFERENCE = "$array"
-_DAMAGE = (
-    *(zipfile.BadZipFile, zlib.error, EOFError, OSError, KeyError, ValueError, TypeError),
-    OverflowError,
-    RuntimeError,  # An encrypted member, an unknown compression, or endless nesting.
-)
+# A RuntimeError is an encrypted member, an unknown compression, or endless nesting.
+_BAD_ZIP = zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError
+_DAMAGE = (*_BAD_ZIP, KeyError, ValueError, TypeError, OverflowError)
 
 
 def save_archive(path: FilePath, state: Mapping[str, Any], compress: bool = True) -> None:

@@ -162,7 +162,9 @@ class _CodePageGuesser:
                 _log.warning(
                     "%s, line %d: byte 0x%02x is not UTF-8; reading the file as Windows-1252 "
                     "(Latin-1). If that is wrong, save it as UTF-8 or use --encoding.",
-                    *(self.source, number, byte),
+                    self.source,
+                    number,
+                    byte,
                 )
             self.guessing = True
         else:

@@ -67,11 +67,9 @@ def format_word(number: int, leaf: Tree, head: int, dependent: Tree, profile: Pr
     """A word's line. ``dependent`` is the highest node that the word heads."""
     tag = profile.category(leaf.label)
     relation = function_of(dependent) or ("punct" if tag in profile.punctuation else "dep")
-    cells = (
-        *(str(number), leaf.word, leaf.lemma, None),
-        *("$(" if tag in STTS_BRACKET_TAGS else tag, _features(leaf.morphology)),
-        *(str(head), relation if head else "root", None, None),
-    )
+    word = str(number), leaf.word, leaf.lemma
+    tags = None, "$(" if tag in STTS_BRACKET_TAGS else tag, _features(leaf.morphology)
+    cells = *word, *tags, str(head), relation if head else "root", None, None
     return "\t".join((cell or "_").translate(_CELL_SPELLING) for cell in cells)
 
 

@@ -1,12 +1,8 @@
 """Transforms by name. Each loads on first use, to keep start-up short."""
 
-from __future__ import annotations
-
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from kbest.transforms.transform import Transform
+from kbest.transforms.transform import Transform
 
 TRANSFORMS = {
     "unary-np": "restructuring:UnaryNounPhrases",

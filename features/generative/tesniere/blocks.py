@@ -64,9 +64,13 @@ def find_blocks(tree: Tree, profile: Profile) -> list[Block]:
     rows = blocks[["parent", "unit", "original", "derived"]].tolist()
     return [
         Block(
-            *(CATEGORIES[original], CATEGORIES[derived]),
-            *(tuple(words[row][HEAD]), tuple(words[row][FUNCTIONAL]), tuple(words[row][JOINING])),
-            *(None if parent < 0 else parent, unit != row),
+            original=CATEGORIES[original],
+            derived=CATEGORIES[derived],
+            content=tuple(words[row][HEAD]),
+            functional=tuple(words[row][FUNCTIONAL]),
+            conjunctions=tuple(words[row][JOINING]),
+            parent=None if parent < 0 else parent,
+            is_conjunct=unit != row,
         )
         for row, (parent, unit, original, derived) in enumerate(rows)
     ]

@@ -133,11 +133,10 @@ class Nodes:
         symbols, symbol = np.unique(symbol, return_inverse=True)
         words, word[word >= 0] = np.unique(word[word >= 0], return_inverse=True)
         sizes = np.delete(np.diff(self.offsets), slice(fold.start, fold.stop))
-        return Nodes(
-            [self.symbols[number] for number in symbols.tolist()],
-            [self.words[number] for number in words.tolist()],
-            *(np.concatenate([[0], np.cumsum(sizes)]), symbol, word, *rest),
-        )
+        kept_symbols = [self.symbols[number] for number in symbols.tolist()]
+        kept_words = [self.words[number] for number in words.tolist()]
+        offsets = np.concatenate([[0], np.cumsum(sizes)])
+        return Nodes(kept_symbols, kept_words, offsets, symbol, word, *rest)
 
     def with_signatures(self, rare_count: int) -> Nodes:
         """Replace the words that occur at most ``rare_count`` times."""

@@ -98,7 +98,7 @@ def _largest_gaps(cells: Cells, here: Floats, totals: Ints) -> Floats:
 
 
 def _chi_square(cells: Cells, expected: Floats, pooled: bool) -> tuple[Floats, Floats]:
-    from scipy.special import chdtr
+    from scipy.special import chdtr  # Slow to import, and decoding never needs it.
 
     if pooled:
         counts, means = cells.counts.tolist(), expected.tolist()
