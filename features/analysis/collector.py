@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from types import SimpleNamespace
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,6 +39,16 @@ def _objects(records: Records) -> list[SimpleNamespace]:
     return [SimpleNamespace(**dict(zip(names, row, strict=True))) for row in records.tolist()]
 
 
+class _Groups(NamedTuple):
+    """Emissions grouped by key, and the keys that vary by pattern."""
+
+    keys: Numbers
+    signatures: Numbers
+    chain: Numbers  # By emission: another one of the same key, or -1.
+    examples: Numbers  # By pattern: the emission that starts a chain.
+    pattern: Indices
+
+
 class ValueCollector:
     """Gathers pairs of key and site, and factors them into a `ListFeatures`."""
 
@@ -64,11 +74,8 @@ class ValueCollector:
         analysis, out = self._analysis, self._out[HEADER : self._out[CURSOR]]
         count, roots = len(out) // 2, analysis.candidates.roots
         keys, signatures, chain, examples = np.empty((4, count), np.int64)
-        pattern = np.empty(count, np.int32)
-        table = hash_table(count)
-        kept, patterns = _group_keys(
-            out, self._sites.signature.ravel(), table, keys, signatures, chain, pattern, examples
-        )
+        groups = _Groups(keys, signatures, chain, examples, np.empty(count, np.int32))
+        kept, patterns = _group_keys(out, self._sites.signature.ravel(), hash_table(count), groups)
 
         latest = np.empty(len(analysis.nodes), np.int64)
         uses = np.empty(
@@ -79,13 +86,11 @@ class ValueCollector:
         offsets = np.zeros(patterns + 1, np.int32)
         candidates = np.empty(patterns * len(roots), np.int16)
         values = np.empty(len(candidates), np.float32)
-        _fill_patterns(
-            *(out, chain, examples, self._sites.next_node.ravel(), latest, uses),
-            *(np.zeros(len(roots), np.int64), offsets, candidates, values),
-        )
+        next_node, column = self._sites.next_node.ravel(), np.zeros(len(roots), np.int64)
+        _fill_patterns(out, groups, next_node, latest, uses, column, offsets, candidates, values)
         return ListFeatures(
             keys[:kept].astype(np.uint64),
-            pattern[:kept].copy(),
+            groups.pattern[:kept].copy(),
             offsets,
             candidates[: offsets[-1]].copy(),
             values[: offsets[-1]].copy(),
@@ -95,16 +100,10 @@ class ValueCollector:
 
 @kernel
 def _group_keys(
-    out: Numbers,
-    site_signature: Numbers,
-    table: Indices,
-    keys: Numbers,
-    signatures: Numbers,
-    chain: Numbers,
-    pattern: Indices,
-    examples: Numbers,
+    out: Numbers, site_signature: Numbers, table: Indices, groups: _Groups
 ) -> tuple[int, int]:
     """Give each varying key a pattern, and each pattern the chain of emissions of one key."""
+    keys, signatures, chain, examples, pattern = groups
     for emission in range(len(keys)):
         keys[emission], site = out[2 * emission], out[2 * emission + 1]
         if not 0 <= site < len(site_signature):
@@ -169,8 +168,7 @@ def _list_uses(
 @kernel
 def _fill_patterns(
     out: Numbers,
-    chain: Numbers,
-    examples: Numbers,
+    groups: _Groups,
     next_node: Numbers,
     latest: Numbers,
     uses: Indices,
@@ -179,7 +177,7 @@ def _fill_patterns(
     candidates: NDArray[np.int16],
     values: NDArray[np.float32],
 ) -> None:
-    filled = 0
+    chain, examples, filled = groups.chain, groups.examples, 0
     for pattern in range(len(offsets) - 1):
         emission, highest = examples[pattern], 0
         while emission >= 0:

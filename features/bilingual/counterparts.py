@@ -79,11 +79,11 @@ def find_counterparts(projection: Projection) -> Counterparts:
     nodes = np.full(len(source.nodes) * _NODE.itemsize // 8, NONE, np.int64).view(_NODE)
     slots = np.full(len(source.children) * _SLOT.itemsize // 8, NONE, np.int64).view(_SLOT)
     _match_brackets(source.nodes, target.nodes, projection.source_reach, words, sums, nodes)
+    matches = Counterparts(nodes, slots)
     _match_heads(
-        *(source.nodes, source.children, target.nodes, words, parents),
-        *(partners, neighbours, nodes, slots),
+        source.nodes, source.children, target.nodes, words, parents, partners, neighbours, matches
     )
-    return Counterparts(nodes, slots)
+    return matches
 
 
 @kernel
@@ -170,9 +170,9 @@ def _match_heads(
     parents: Numbers,
     partners: Numbers,
     neighbours: Numbers,
-    out: Records,
-    slots: Records,
+    matches: Counterparts,
 ) -> None:
+    out, slots = matches
     for index in range(len(nodes)):
         node, own = nodes[index], out[index]
         anchor = partners[node.content]

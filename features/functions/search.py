@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from features.analysis.keys import join
 from features.analysis.nodes import Indices, Records
@@ -24,6 +23,13 @@ class Unfolded(NamedTuple):
     function: Indices
 
 
+class _Room(NamedTuple):
+    lattice: Lattice
+    places: Indices  # Of the features of one phrase's children.
+    keys: Numbers  # By use: a hash of all that the templates see of it.
+    seen: Indices  # A hash table over ``keys``.
+
+
 def choose_functions(
     phrases: Phrases, roots: Indices, choices: Choices, weights: Weights, factors: Floats
 ) -> tuple[Unfolded, Floats]:
@@ -33,13 +39,14 @@ def choose_functions(
     total, widest = int(sizes[roots].sum()), phrases.widest()
     uses = Unfolded(*np.zeros((4, total), np.int32))
     uses.node[: len(roots)], uses.parent[: len(roots)] = roots, np.arange(len(roots))
-    keys, log_probabilities = np.empty(total, np.int64), np.zeros(total)
-    lattice = Lattice.empty(widest, choices.allowed.shape[1])
-    places = np.empty((widest, FEATURES), np.int32)
-    _label_downwards(
-        *(phrases, choices, weights, factors, len(roots), uses, log_probabilities),
-        *(keys, hash_table(total), lattice, places),
+    log_probabilities = np.zeros(total)
+    room = _Room(
+        Lattice.empty(widest, choices.allowed.shape[1]),
+        np.empty((widest, FEATURES), np.int32),
+        np.empty(total, np.int64),
+        hash_table(total),
     )
+    _label_downwards(phrases, choices, weights, factors, len(roots), room, uses, log_probabilities)
     return uses, log_probabilities[: len(roots)].copy()
 
 
@@ -65,13 +72,11 @@ def _label_downwards(
     weights: Weights,
     factors: Floats,
     root_count: int,
+    room: _Room,
     uses: Unfolded,
     log_probabilities: Floats,
-    keys: Numbers,
-    seen: Indices,
-    lattice: Lattice,
-    places: NDArray[np.int32],
 ) -> None:
+    lattice, places, keys, seen = room
     nodes, children, _, kinds, _, looks = phrases
     node_of, parent_of, first_child, function_of = uses
     table, unit, transitions = weights

@@ -34,6 +34,22 @@ class Weights(NamedTuple):
     transitions: Floats  # By parent, state and group.
 
 
+class _Examples(NamedTuple):
+    outer: NDArray[np.int64]  # Each node's parent.
+    gold: Indices
+    gold_by_slot: Indices
+    doubted: NDArray[np.bool_]  # Whether a phrase gave a slope when it was last looked at.
+
+
+class _Learner(NamedTuple):
+    """The weights and the transitions' factors, each with AdaGrad's sums of squares."""
+
+    table: NDArray[np.float32]
+    squares: NDArray[np.float32]
+    factors: Floats
+    factor_squares: Floats
+
+
 def fit_weights(phrases: Phrases, choices: Choices, gold: Indices, seed: int) -> Weights:
     """``gold`` has each node's function. No node may have two parents."""
     nodes, children = phrases.nodes, phrases.children
@@ -49,19 +65,17 @@ def fit_weights(phrases: Phrases, choices: Choices, gold: Indices, seed: int) ->
     size = min(_WEIGHTS_PER_NODE * len(nodes), _MOST_WEIGHTS)
     # Hidden features point at a second margin, which stays zero.
     table = np.zeros(size + 2 * functions, np.float32)
-    squares = np.full_like(table, _DAMPING)
     factors = np.ones((len(choices.rows), STATES, END + 1))
-    factor_squares = np.full_like(factors, _DAMPING)
-    room = Lattice.empty(widest, functions), np.empty((widest, FEATURES), np.int32)
+    learner = _Learner(
+        table, np.full_like(table, _DAMPING), factors, np.full_like(factors, _DAMPING)
+    )
+    lattice, places = Lattice.empty(widest, functions), np.empty((widest, FEATURES), np.int32)
     random, doubted = np.random.default_rng(seed), np.ones(len(nodes), np.bool_)
+    examples = _Examples(outer, gold, gold[children], doubted)
     for epoch in range(_EPOCHS):
         due = doubted | (random.random(len(nodes)) < _REVISION)
         order = random.permutation((due & usable).nonzero()[0])
-        pace = 1 - epoch / _EPOCHS
-        _run_epoch(
-            *(phrases, choices, order, outer, gold, gold[children], epoch, pace, doubted),
-            *(table, squares, factors, factor_squares, *room, np.empty_like(factors[0])),
-        )
+        _run_epoch(phrases, choices, examples, order, epoch, learner, lattice, places)
     unit = float(np.abs(table).max()) / 127 or 1.0
     return Weights(
         np.rint(table[: size + functions] / unit).astype(np.int8),
@@ -74,21 +88,16 @@ def fit_weights(phrases: Phrases, choices: Choices, gold: Indices, seed: int) ->
 def _run_epoch(
     phrases: Phrases,
     choices: Choices,
+    examples: _Examples,
     order: NDArray[np.int64],
-    outer: NDArray[np.int64],
-    gold: Indices,
-    gold_by_slot: Indices,
     epoch: int,
-    pace: float,
-    doubted: NDArray[np.bool_],
-    table: NDArray[np.float32],
-    squares: NDArray[np.float32],
-    factors: Floats,
-    factor_squares: Floats,
+    learner: _Learner,
     lattice: Lattice,
     places: Indices,
-    slopes: Floats,
 ) -> None:
+    outer, gold, gold_by_slot, doubted = examples
+    table, squares, factors, factor_squares = learner
+    pace, slopes = 1 - epoch / _EPOCHS, np.empty((STATES, END + 1))
     functions, odds = choices.allowed.shape[1], lattice.odds
     hidden = len(table) - functions
     for index in order:

@@ -13,6 +13,8 @@ from features.analysis.matrix import ListFeatures
 from kbest.base.jit import kernel
 from rerank.reranker.scorers import relative_dense
 
+Vector = NDArray[np.float64]
+
 # With one more list of the greatest size, a block's rows still fit in 16 bits.
 _BLOCK_ROWS = 8192
 
@@ -73,31 +75,31 @@ class Block(NamedTuple):
         )
         return cells.tocsr() @ members
 
-    def dense_covariance(self) -> NDArray[np.float64]:
+    def dense_covariance(self) -> Vector:
         """The dense features' covariance within each list, summed."""
         sizes = np.diff(self.list_offsets)
         means = np.add.reduceat(self.dense, self.list_offsets[:-1], dtype=np.float64)
         centred = self.dense - np.repeat(means / sizes[:, None], sizes, axis=0)
         return centred.T @ (centred / np.repeat(sizes, sizes)[:, None])
 
-    def scores(self, weights: NDArray[np.float64]) -> NDArray[np.float64]:
+    def scores(self, weights: Vector) -> Vector:
         """Multiply by a vector that has the dense weights, then the sparse ones."""
         scores, split = np.empty(len(self.dense)), self.dense.shape[1]
-        _multiply(*self[1:], weights[:split], weights[split:], scores)
+        _multiply(self, weights[:split], weights[split:], scores)
         return scores
 
-    def add_gradient(self, slopes: NDArray[np.float64], gradient: NDArray[np.float64]) -> None:
+    def add_gradient(self, slopes: Vector, gradient: Vector) -> None:
         """Turn derivatives by the rows' scores into derivatives by the weights."""
         split = self.dense.shape[1]
-        _add_transposed(*self[1:], slopes, gradient[:split], gradient[split:])
+        _add_transposed(self, slopes, gradient[:split], gradient[split:])
 
-    def add_variances(self, probabilities: NDArray[np.float64], total: NDArray[np.float64]) -> None:
+    def add_variances(self, probabilities: Vector, total: Vector) -> None:
         """Add each feature's variance within each list, under a distribution over its rows."""
         split, starts = self.dense.shape[1], self.list_offsets[:-1]
         weighted = self.dense * probabilities[:, None]
         squared_means = np.add.reduceat(weighted, starts) ** 2
         total[:split] += np.maximum((weighted * self.dense).sum(0) - squared_means.sum(0), 0)
-        _add_variances(*self[1:-1], probabilities, total[split:])
+        _add_variances(self, probabilities, total[split:])
 
 
 def pack(lists: Iterable[ListFeatures]) -> Iterator[Block]:
@@ -154,17 +156,8 @@ def _group(
 
 
 @kernel
-def _multiply(
-    feature_offsets: NDArray[np.uint32],
-    features: NDArray[np.uint32],
-    cell_offsets: NDArray[np.uint32],
-    rows: NDArray[np.uint16],
-    values: NDArray[np.float32],
-    dense: NDArray[np.float32],
-    dense_weights: NDArray[np.float64],
-    weights: NDArray[np.float64],
-    scores: NDArray[np.float64],
-) -> None:
+def _multiply(block: Block, dense_weights: Vector, weights: Vector, scores: Vector) -> None:
+    _, feature_offsets, features, cell_offsets, rows, values, dense = block
     for row in range(len(dense)):
         total = 0.0
         for column in range(len(dense_weights)):
@@ -179,17 +172,8 @@ def _multiply(
 
 
 @kernel
-def _add_transposed(
-    feature_offsets: NDArray[np.uint32],
-    features: NDArray[np.uint32],
-    cell_offsets: NDArray[np.uint32],
-    rows: NDArray[np.uint16],
-    values: NDArray[np.float32],
-    dense: NDArray[np.float32],
-    slopes: NDArray[np.float64],
-    dense_gradient: NDArray[np.float64],
-    gradient: NDArray[np.float64],
-) -> None:
+def _add_transposed(block: Block, slopes: Vector, dense_gradient: Vector, gradient: Vector) -> None:
+    _, feature_offsets, features, cell_offsets, rows, values, dense = block
     for row in range(len(dense)):
         for column in range(len(dense_gradient)):
             dense_gradient[column] += dense[row, column] * slopes[row]
@@ -202,15 +186,8 @@ def _add_transposed(
 
 
 @kernel
-def _add_variances(
-    feature_offsets: NDArray[np.uint32],
-    features: NDArray[np.uint32],
-    cell_offsets: NDArray[np.uint32],
-    rows: NDArray[np.uint16],
-    values: NDArray[np.float32],
-    probabilities: NDArray[np.float64],
-    total: NDArray[np.float64],
-) -> None:
+def _add_variances(block: Block, probabilities: Vector, total: Vector) -> None:
+    _, feature_offsets, features, cell_offsets, rows, values, _ = block
     for p in range(len(cell_offsets) - 1):
         mean = mean_square = 0.0
         for j in range(cell_offsets[p], cell_offsets[p + 1]):

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from kbest.base.jit import kernel
 from rerank.evaluation.oracle import f1
+from rerank.learning.blocks import Block
 from rerank.learning.dataset import Counts, ListMatrix
 from rerank.learning.ranker import Validation
 from rerank.learning.targets import Vector
@@ -91,7 +92,7 @@ def _reliable_marks(X: ListMatrix, correct: Mask, count: int) -> tuple[NDArray[n
         sizes, right = np.diff(block.list_offsets).astype(np.int64), correct[start:end]
         right_counts = np.add.reduceat(right, block.list_offsets[:-1], dtype=np.int64)
         by_row = np.repeat(sizes, sizes), np.repeat(right_counts, sizes)
-        _try_marks(*block[1:-1], right, *by_row, discarded, harm)
+        _try_marks(block, right, *by_row, discarded, harm)
     merit = discarded / (harm + _DOUBT)
     best = merit.max(axis=1)
     marks = np.argsort(-best, kind="stable")[: min(count, np.count_nonzero(best))]
@@ -116,11 +117,7 @@ def _offences(
 
 @kernel
 def _try_marks(
-    feature_offsets: NDArray[np.uint32],
-    features: NDArray[np.uint32],
-    cell_offsets: NDArray[np.uint32],
-    rows: NDArray[np.uint16],
-    values: NDArray[np.float32],
+    block: Block,
     correct: Mask,
     list_size: NDArray[np.int64],
     list_correct: NDArray[np.int64],
@@ -128,6 +125,7 @@ def _try_marks(
     harm: Vector,
 ) -> None:
     """Filter by each feature alone: as a cost in column 0, and as a preference in column 1."""
+    _, feature_offsets, features, cell_offsets, rows, values, _ = block
     for p in range(len(cell_offsets) - 1):
         first, end = cell_offsets[p], cell_offsets[p + 1]
         if first == end:

@@ -117,7 +117,7 @@ class Forest(NamedTuple):
 
     def predict(self, rows: NDArray[np.float32]) -> NDArray[np.float64]:
         scores = np.zeros(len(rows))
-        _add_leaves(*self, rows, scores)
+        _add_leaves(self, rows, scores)
         return scores
 
     @classmethod
@@ -253,16 +253,8 @@ def _fill_sparse_columns(
 
 
 @kernel
-def _add_leaves(
-    roots: NDArray[np.int32],
-    column: NDArray[np.int32],
-    threshold: NDArray[np.float64],
-    left: NDArray[np.int32],
-    right: NDArray[np.int32],
-    leaves: NDArray[np.float64],
-    rows: NDArray[np.float32],
-    scores: NDArray[np.float64],
-) -> None:
+def _add_leaves(forest: Forest, rows: NDArray[np.float32], scores: NDArray[np.float64]) -> None:
+    roots, column, threshold, left, right, leaves = forest
     for root in roots:
         for row in range(len(rows)):
             node = root

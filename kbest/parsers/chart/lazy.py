@@ -110,11 +110,8 @@ def _best_derivations(
         stack[0], depth = roots[found - 1], 1
         while depth:
             record = stack[depth - 1]
-            edge, left, right = (
-                records[record, _EDGE],
-                records[record, LEFT],
-                records[record, RIGHT],
-            )
+            edge = records[record, _EDGE]
+            left, right = records[record, LEFT], records[record, RIGHT]
             # Moving left only while the right child is at its best reaches each pair once.
             moves_left = left >= 0 and right < nodes
             if moves_left and records[left, _NEXT] == _UNKNOWN:

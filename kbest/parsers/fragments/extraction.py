@@ -44,6 +44,35 @@ class Fragments(NamedTuple):
     weight: NDArray[np.float64]
 
 
+class _Room(NamedTuple):
+    """The search's working space."""
+
+    rows: Table  # Occurrences.
+    links: Table  # Their chains of values.
+    tasks: Numbers
+    tally: Numbers  # By production, how many of a task's occurrences have it next...
+    kinds: Numbers  # ...and a node for each production that some have.
+    masks: Numbers  # By occurrence of a task.
+    votes: Numbers  # By bit of a mask.
+
+    @classmethod
+    def empty(cls, size: int, counts: Numbers) -> _Room:
+        rows, links = np.empty((size, 3), np.int32), np.empty((size, 2), np.int32)
+        tally, kinds = np.zeros((2, len(counts)), np.int64)
+        masks, votes = np.empty(counts.max(), np.int64), np.empty(_LAST_BIT, np.int64)
+        return cls(rows, links, np.empty((size, 6), np.int64), tally, kinds, masks, votes)
+
+
+class _Found(NamedTuple):
+    rows: Numbers  # The first four fields of `Fragments`.
+    weights: NDArray[np.float64]
+    hits: Numbers  # By tree: how many occurrences it has.
+
+    @classmethod
+    def empty(cls, size: int, trees: int) -> _Found:
+        return cls(np.empty((size, 4), np.int64), np.empty(size), np.zeros(trees, np.int64))
+
+
 def recurring_fragments(
     nodes: Nodes,
     min_count: int = 2,
@@ -76,21 +105,15 @@ def recurring_fragments(
     batches = [starts[first : last + 1] for first, last in pairwise(cuts)]
 
     def search(shares: NDArray[np.float64]) -> tuple[Fragments, Numbers]:
-        def run(batch: Numbers) -> tuple[Numbers, NDArray[np.float64], Numbers]:
-            room, count = 4 * int(batch[-1] - batch[0]) + 16, NONE
+        def run(batch: Numbers) -> _Found:
+            size, count = 4 * int(batch[-1] - batch[0]) + 16, NONE
             while count == NONE:
-                found, weights = np.empty((room, 4), np.int64), np.empty(room)
-                hits = np.zeros(trees, np.int64)
-                count = _search(
-                    *(table, order, batch, min_count, cover, shares, found, weights, hits),
-                    *(np.empty((room, 3), np.int32), np.empty((room, 2), np.int32)),
-                    *(np.empty((room, 6), np.int64), np.zeros((2, len(counts)), np.int64)),
-                    *(np.empty(counts.max(), np.int64), np.empty(_LAST_BIT, np.int64)),
-                )
-                room *= 4
-            return found[:count].copy(), weights[:count].copy(), hits
+                room, out = _Room.empty(size, counts), _Found.empty(size, trees)
+                count = _search(table, order, batch, min_count, cover, shares, room, out)
+                size *= 4
+            return _Found(out.rows[:count].copy(), out.weights[:count].copy(), out.hits)
 
-        nothing = np.zeros((0, 4), np.int64), np.zeros(0), np.zeros(trees, np.int64)
+        nothing = _Found.empty(0, trees)
         found, weights, hits = zip(nothing, *ordered_map(run, batches, jobs), strict=True)
         first, second, size, count = np.concatenate(found).T.copy()
         return Fragments(first, second, size, count, np.concatenate(weights)), np.sum(hits, axis=0)
@@ -156,22 +179,16 @@ def _search(
     min_count: int,
     cover: bool,
     shares: NDArray[np.float64],
-    found: Numbers,
-    weights: NDArray[np.float64],
-    hits: Numbers,
-    rows: Table,
-    links: Table,
-    tasks: Numbers,
-    scratch: Numbers,
-    masks: Numbers,
-    votes: Numbers,
+    room: _Room,
+    out: _Found,
 ) -> int:
     """Gives the number of fragments, or ``NONE`` if there is too little room.
 
     A task is the occurrences ``rows[low:high]`` of a part with ``waiting`` open nodes, which may
     have to stop at the first. When its turn comes, later rows and links are free.
     """
-    tally, kinds, room = scratch[0], scratch[1], len(rows)
+    rows, links, tasks, tally, kinds, masks, votes = room
+    found, weights, hits = out
     count, no, yes = 0, integer(0), integer(1)
     for production in range(len(starts) - 1):
         total = starts[production + 1] - starts[production]
@@ -191,7 +208,7 @@ def _search(
             depth -= 1
             low, high, waiting = tasks[depth, 0], tasks[depth, 1], tasks[depth, 2]
             size, used, stops = tasks[depth, 3], tasks[depth, 4], tasks[depth, 5]
-            if max(used, high, depth + 1) + high - low > room or count == room:
+            if max(used, high, depth + 1) + high - low > len(rows) or count == len(found):
                 return NONE
             for row in range(low, high if stops else low):
                 node = rows[row, _CURSOR]

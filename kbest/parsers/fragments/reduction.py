@@ -101,9 +101,8 @@ def derivations(reduction: Reduction, bare: RuleForest) -> Derivations:
         edges = np.empty((_EDGES_PER_ITEM * room, 4), np.int32)
         scores, parts = np.empty(len(edges)), np.empty(room, np.int32)
         slots = np.zeros(1 << (room + room // 2).bit_length(), np.int32)
-        given = bare.forest.offsets, bare.forest.edges, bare.symbol, bare.scores
-        site_items = np.zeros(places[-1], np.int32)
-        count = _match(reduction, *given, places, site_items, parts, slots, bounds, edges, scores)
+        site_items, found = np.zeros(places[-1], np.int32), Derivations(bounds, edges, scores)
+        count = _match(reduction, bare, places, site_items, parts, slots, found)
         room *= 2
     return Derivations(bounds, edges[:count], scores[:count])
 
@@ -179,23 +178,20 @@ def _slot(slots: Table, parts: Table, first: int, last: int, part: int) -> int:
 @kernel
 def _match(
     reduction: Reduction,
-    offsets: Table,
-    bare_edges: Table,
-    symbols: Numbers,
-    bare_scores: Floats,
+    bare: RuleForest,
     places: Numbers,
     site_items: Table,
     parts: Table,
     slots: Table,
-    bounds: Numbers,
-    edges: Table,
-    scores: Floats,
+    out: Derivations,
 ) -> int:
     """Gives the number of edges, or ``NONE`` if there is too little room.
 
     A node's items are: its backed-off expansion, the sites that a rule above it has, its pieces,
     and its total. ``site_items[places[node]:places[node + 1]]`` has each site's item, or zero.
     """
+    (_, offsets, bare_edges), symbols, bare_scores = bare
+    bounds, edges, scores = out
     by_left, keys, row_part, by_top, fragment_site, fragment_scores = reduction[:6]
     sites, site_scores, symbol_scores, by_rule, child_sites = reduction[6:]
     for edge in range(len(bare_edges)):

@@ -5,13 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from kbest.base.simd import LANES, aligned_zeros
+from kbest.parsers.chart.forest import Forest
 from kbest.parsers.fragments.nodes import Nodes, Numbers
 from kbest.parsers.grammar.derivations import derive
 from kbest.parsers.grammar.edges import RULE
 from kbest.parsers.grammar.rules import IDENTITY, START
 from kbest.parsers.latent.em import Estimator
-from kbest.parsers.latent.inside_outside import inside_pass, outside_pass
 from kbest.parsers.latent.settings import GrammarSettings
 from kbest.parsers.latent.split_merge import learn_grammar
 from kbest.parsers.latent.word_rows import WordRows
@@ -29,21 +28,13 @@ def substates(trees: Sequence[Tree], nodes: Nodes, rounds: int, seed: int) -> Nu
     estimator = Estimator(derived, word_rows, settings)
     grammar = learn_grammar(estimator, settings, np.random.default_rng(seed), "the substates")
 
-    rules, numbers, layout = derived.edges[:, RULE], word_rows.numbers(), grammar.layout
-    sources = rules.astype(np.int64)
-    sources[rules < len(table.tags)] = [
-        len(table) + numbers[pair] for pair in zip(words, tags, strict=True)
-    ]
-    best, model = np.empty(len(rules), np.int64), (layout.shapes, grammar.weights)
-    sums, no_gradient = aligned_zeros(layout.stride * LANES), np.zeros(0, np.float32)
+    rules, best = derived.edges[:, RULE], np.empty(len(derived.edges), np.int64)
     for first, last in pairwise(derived.offsets):
-        offsets, blocks = np.arange(last - first + 1, dtype=np.int32), sources[first:last]
-        forest = offsets, derived.edges[first:last], layout.starts[blocks]
-        inside, outside = aligned_zeros(2, len(blocks), layout.stride)
-        potentials, scales, factors, posteriors = np.zeros((4, len(blocks)))
-        inside_pass(*forest, potentials, *model, inside, scales, factors)
-        outside_pass(*forest, *model, inside, factors, outside, posteriors, sums, no_gradient)
-        best[first:last] = (inside * outside).argmax(axis=1)
+        sources = estimator.sources[first:last]
+        offsets = np.arange(len(sources) + 1, dtype=np.int32)
+        forest = Forest(derived.spans[first:last], offsets, derived.edges[first:last])
+        inside, outside = grammar.inside_outside(forest, sources, np.zeros(len(sources)))
+        best[first:last] = (inside.vectors * outside.vectors).argmax(axis=1)
 
     # The two forms of a tree meet at spans, whose words are numbered through the treebank.
     before = np.concatenate([[0], np.cumsum(nodes.word >= 0)])

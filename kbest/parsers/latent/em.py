@@ -1,6 +1,7 @@
 """Expectation and maximisation over gold trees, which needs no chart."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,8 @@ from kbest.parsers.latent.inside_outside import (
     KIND,
     WIDTH,
     Floats,
+    Inside,
+    Outside,
     inside_pass,
     outside_pass,
 )
@@ -28,6 +31,21 @@ from kbest.parsers.latent.word_rows import WordRows
 _SIGNATURE_PRIOR = 5.0
 _MOST_SHARDS = 6
 _LEAST_WORDS_PER_SHARD = 20_000
+
+
+class _Trees(NamedTuple):
+    """`Derivations` as kernels read them, with each edge's entry in `Layout.starts`."""
+
+    offsets: NDArray[np.int64]
+    edges: NDArray[np.int32]
+    sources: NDArray[np.int64]
+
+
+class _Merges(NamedTuple):
+    parents: NDArray[np.int32]  # By rule.
+    parent_sizes: NDArray[np.int64]
+    shares: NDArray[np.float64]  # By symbol and pair of substates: how often it is the first.
+    losses: NDArray[np.float64]  # Laid out likewise.
 
 
 class Estimator:
@@ -42,8 +60,8 @@ class Estimator:
         pairs = list(zip(words, trees.tags().tolist(), strict=True))
         numbers = word_rows.numbers()
         rows = np.array([numbers[pair] for pair in pairs], np.int64)
-        self._sources = rules.astype(np.int64)
-        self._sources[rules < word_rows.tag_count] = len(trees.table) + rows
+        self.sources = rules.astype(np.int64)
+        self.sources[rules < word_rows.tag_count] = len(trees.table) + rows
 
         size = len(word_rows.names)
         self._row_counts = np.bincount(rows, minlength=size)
@@ -64,7 +82,7 @@ class Estimator:
         table = self._trees.table
         layout = Layout(table, self._word_rows, np.ones(len(table.symbols), np.int64))
         counts = layout.zeros()
-        starts, totals = np.unique(layout.starts[self._sources], return_counts=True)
+        starts, totals = np.unique(layout.starts[self.sources], return_counts=True)
         counts[starts] = totals
         return layout, counts
 
@@ -73,7 +91,7 @@ class Estimator:
         layout = grammar.layout
         counts = layout.zeros()
         chosen = slice(None) if shard is None else slice(shard, None, self.shards)
-        likelihood = self._visit(grammar, chosen, counts, np.zeros((0, 0)), np.zeros((0, 0)))
+        likelihood, _ = self._visit(grammar, chosen, counts, np.zeros((0, 0)))
         np.maximum(counts, FLOOR, out=counts)  # Or the product could turn denormal.
         counts *= grammar.weights
         return counts, likelihood
@@ -82,41 +100,28 @@ class Estimator:
         """The log likelihood lost by merging substates 2p and 2p + 1, by symbol and pair."""
         frequencies = layer_totals(grammar.layout, counts)[1::2] + FLOOR
         shares = frequencies[:, 0::2] / (frequencies[:, 0::2] + frequencies[:, 1::2])
-        losses = np.zeros(shares.shape)
-        self._visit(
-            grammar, slice(None), np.zeros(0, np.float32), shares.astype(np.float64), losses
-        )
+        _, losses = self._visit(grammar, slice(None), np.zeros(0, np.float32), shares)
         return losses[:-1]
 
     def _visit(
-        self,
-        grammar: LatentGrammar,
-        chosen: slice,
-        gradient: Floats,
-        shares: NDArray[np.float64],
-        losses: NDArray[np.float64],
-    ) -> float:
+        self, grammar: LatentGrammar, chosen: slice, gradient: Floats, shares: NDArray[np.floating]
+    ) -> tuple[float, NDArray[np.float64]]:
+        """The log likelihood, and a loss for each of the ``shares``."""
         check_cancelled()
-        layout, trees = grammar.layout, self._trees
+        layout, trees, losses = grammar.layout, self._trees, np.zeros(shares.shape)
         largest = int(np.diff(trees.offsets).max())
-        return _visit_trees(
+        likelihood = _visit_trees(
+            _Trees(trees.offsets, trees.edges, self.sources),
             np.arange(len(trees))[chosen].copy(),
-            trees.offsets,
-            trees.edges,
-            self._sources,
             layout.starts,
             layout.shapes,
             grammar.weights,
+            Inside.empty(largest, largest, layout.stride),
+            Outside.empty(largest, largest, layout.stride),
             gradient,
-            trees.table.parent,
-            layout.parent_sizes,
-            shares,
-            losses,
-            np.arange(largest + 1, dtype=np.int32),
-            aligned_zeros(2, largest, layout.stride),
-            np.zeros((4, largest)),
-            aligned_zeros(layout.stride * LANES),
+            _Merges(trees.table.parent, layout.parent_sizes, shares.astype(np.float64), losses),
         )
+        return likelihood, losses
 
     def maximise(self, layout: Layout, counts: Floats, smooth: bool = True) -> LatentGrammar:
         """Relative frequencies, each substate's drawn towards the mean of its symbol's."""
@@ -213,47 +218,28 @@ def _normalise(
 
 @kernel
 def _visit_trees(
+    trees: _Trees,
     chosen: NDArray[np.int64],
-    tree_offsets: NDArray[np.int64],
-    all_edges: NDArray[np.int32],
-    sources: NDArray[np.int64],
     starts: NDArray[np.int64],
     shapes: NDArray[np.int32],
     weights: Floats,
+    inner: Inside,
+    outer: Outside,
     gradient: Floats,
-    parents: NDArray[np.int32],
-    parent_sizes: NDArray[np.int64],
-    shares: NDArray[np.float64],
-    losses: NDArray[np.float64],
-    counting: NDArray[np.int32],
-    vectors: Floats,
-    scalars: NDArray[np.float64],
-    sums: Floats,
+    merges: _Merges,
 ) -> float:
-    inside, outside, likelihood = vectors[0], vectors[1], 0.0
-    zeros, scales, factors, posteriors = scalars[0], scalars[1], scalars[2], scalars[3]
-    blocks = np.empty(len(counting), np.int64)
+    parents, parent_sizes, shares, losses = merges
+    inside, outside, likelihood = inner.vectors, outer.vectors, 0.0
+    potentials, counting = np.zeros(len(inside)), np.arange(len(inside) + 1, dtype=np.int32)
+    blocks = np.empty(len(inside), np.int64)
     for tree in chosen:
-        first, last = tree_offsets[tree], tree_offsets[tree + 1]
-        offsets = counting[: last - first + 1]
-        edges = all_edges[first:last]
+        first, last = trees.offsets[tree], trees.offsets[tree + 1]
+        offsets, edges = counting[: last - first + 1], trees.edges[first:last]
         for edge in range(len(edges)):
-            blocks[edge] = starts[sources[first + edge]]
-        inside_pass(offsets, edges, blocks, zeros, shapes, weights, inside, scales, factors)
-        outside_pass(
-            offsets,
-            edges,
-            blocks,
-            shapes,
-            weights,
-            inside,
-            factors,
-            outside,
-            posteriors,
-            sums,
-            gradient,
-        )
-        likelihood += scales[len(edges) - 1]
+            blocks[edge] = starts[trees.sources[first + edge]]
+        inside_pass(offsets, edges, blocks, shapes, weights, potentials, inner)
+        outside_pass(offsets, edges, blocks, shapes, weights, inner, outer, gradient)
+        likelihood += inner.scales[len(edges) - 1]
         for node in range(len(edges) if len(losses) else 0):
             rule = edges[node, RULE]
             if shapes[rule, KIND] == IDENTITY:  # It repeats the node below it.

@@ -1,7 +1,7 @@
 """The forest over the spans, classes and tags that the network finds likely."""
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,31 @@ class ForestTooLarge(Exception):
     """The threshold is too loose for this sentence."""
 
 
+class _Rules(NamedTuple):
+    parents: NDArray[np.int32]
+    children: NDArray[np.int32]  # The left or only one.
+    pair_offsets: NDArray[np.int32]  # Where in ``binaries`` each pair of children starts.
+    binaries: NDArray[np.int32]
+    class_rules: NDArray[np.int32]
+    start_rule: NDArray[np.int64]  # By symbol.
+
+
+class _Evidence(NamedTuple):
+    """What the network says of a sentence. ``classes`` has a row for each of the ``cells``."""
+
+    cells: NDArray[np.int32]
+    classes: NDArray[np.float32]
+    marginals: NDArray[np.float64]
+    span_scores: NDArray[np.float64]
+    tags: NDArray[np.float64]
+
+
+class _Chart(NamedTuple):
+    tops: NDArray[np.int32]  # By start and end: the range of the span's top nodes.
+    nodes_by_symbol: NDArray[np.int64]  # By layer, in the span at hand.
+    symbols: NDArray[np.int64]  # By node.
+
+
 class ForestBuilder:
     def __init__(self, table: RuleTable, classes: SpanClasses) -> None:
         size = len(table.symbols)
@@ -31,7 +56,7 @@ class ForestBuilder:
         start_rule = np.full(size, NONE)
         start_rule[table.left[table.of_kind(START)]] = table.of_kind(START)
         pairs = grouped(table.of_kind(BINARY), table.left * size + table.right, size * size)
-        self._grammar = table.parent, table.left, *pairs, classes.rules, start_rule
+        self._rules = _Rules(table.parent, table.left, *pairs, classes.rules, start_rule)
 
     def build(
         self, reading: Reading, tags: NDArray[np.float64], threshold: float
@@ -47,18 +72,17 @@ class ForestBuilder:
         # By end, and then from the narrowest, so that every span follows those inside it.
         cells = np.stack([len(tags) - starts, ends], axis=1).astype(np.int32)
         least = math.log(threshold) if threshold else -np.finfo(np.float64).max
-        classes = reading.classes(cells)
+        evidence = _Evidence(cells, reading.classes(cells), reading.marginals, reading.scores, tags)
         room = 400 * len(tags)
         while True:
             spans, edges = np.empty((room + 1, 2), np.int32), np.empty((room, 4), np.int32)
             scores = np.zeros(room)
-            scratch: tuple[Any, Any, Any] = (
+            chart = _Chart(
                 np.zeros((*reading.scores.shape, 2), np.int32),
-                np.full((2, len(self._grammar[-1])), NONE),
+                np.full((2, len(self._rules.start_rule)), NONE),
                 np.empty(room + 1, np.int64),
             )
-            given = cells, classes, reading.marginals, reading.scores, tags, least
-            nodes, count = _connect(*given, *self._grammar, *scratch, spans, edges, scores)
+            nodes, count = _connect(self._rules, evidence, least, chart, spans, edges, scores)
             if count < room:
                 forest, rows = assemble(spans[:nodes], edges[:count])
                 return forest, scores[rows]
@@ -74,26 +98,18 @@ _TAG_STRICTNESS, _LIKELY_TAG = math.log(10), math.log(0.1)
 
 @kernel
 def _connect(
-    cells: NDArray[np.int32],
-    classes: NDArray[np.float32],
-    marginals: NDArray[np.float64],
-    span_scores: NDArray[np.float64],
-    tags: NDArray[np.float64],
+    rules: _Rules,
+    evidence: _Evidence,
     least: float,
-    parents: NDArray[np.int32],
-    children: NDArray[np.int32],
-    pair_offsets: NDArray[np.int32],
-    binaries: NDArray[np.int32],
-    class_rules: NDArray[np.int32],
-    start_rule: NDArray[np.int64],
-    tops: NDArray[np.int32],
-    nodes_by_symbol: NDArray[np.int64],
-    symbols: NDArray[np.int64],
+    chart: _Chart,
     spans: NDArray[np.int32],
     edges: NDArray[np.int32],
     scores: NDArray[np.float64],
 ) -> tuple[int, int]:
     """Give the numbers of nodes and edges, stopping as soon as ``edges`` is full."""
+    parents, children, pair_offsets, binaries, class_rules, start_rule = rules
+    cells, classes, marginals, span_scores, tags = evidence
+    tops, nodes_by_symbol, symbols = chart
     length, wide, size = len(tags), tags.shape[1], len(start_rule)
     bottom_nodes, top_nodes = nodes_by_symbol[0], nodes_by_symbol[1]
     likely = np.empty(classes.shape[1], np.int64)
@@ -135,14 +151,11 @@ def _connect(
                 rule = integer(class_rules[number, column])
                 if rule < 0 or children[rule] != symbols[below]:
                     continue
-                if top_nodes[parents[rule]] < 0:
-                    top_nodes[parents[rule]], symbols[nodes], nodes = (
-                        nodes,
-                        parents[rule],
-                        nodes + 1,
-                    )
+                parent = parents[rule]
+                if top_nodes[parent] < 0:
+                    top_nodes[parent], symbols[nodes], nodes = nodes, parent, nodes + 1
                 scores[count] = span_scores[start, end] + classes[cell, number]
-                count = put_edge(edges, count, top_nodes[parents[rule]], rule, below, none)
+                count = put_edge(edges, count, top_nodes[parent], rule, below, none)
                 if count >= len(edges):
                     return nodes, count
         tops[start, end, 1] = nodes
@@ -180,9 +193,7 @@ def _add_mass(
     mass: NDArray[np.float32],
 ) -> None:
     for edge in range(len(edges)):
-        slot, rule = (
-            slots[spans[edges[edge, HEAD], 0], spans[edges[edge, HEAD], 1]],
-            edges[edge, RULE],
-        )
+        head, rule = edges[edge, HEAD], edges[edge, RULE]
+        slot = slots[spans[head, 0], spans[head, 1]]
         for wrap in range(wrap_offsets[rule], wrap_offsets[rule + 1]):
             mass[slot, wraps[wrap]] += posteriors[edge]

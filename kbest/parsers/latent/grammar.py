@@ -8,11 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kbest.base.simd import LANES, aligned_zeros, padded
+from kbest.base.simd import aligned_zeros, padded
 from kbest.base.states import integers
 from kbest.parsers.chart.forest import Forest
 from kbest.parsers.grammar.rules import BINARY, IDENTITY, LEXICAL, RuleTable
-from kbest.parsers.latent.inside_outside import FLOOR, Floats, inside_pass, outside_pass
+from kbest.parsers.latent.inside_outside import (
+    FLOOR,
+    Floats,
+    Inside,
+    Outside,
+    inside_pass,
+    outside_pass,
+)
 from kbest.parsers.latent.word_rows import WordRows
 
 _MOST_STATES = 256
@@ -67,40 +74,31 @@ class LatentGrammar:
         self, forest: Forest, sources: NDArray[np.int64], potentials: NDArray[np.float64]
     ) -> NDArray[np.float64]:
         """For each node, the log of its inside scores' sum."""
-        return self._inside(forest, self.layout.starts[sources], potentials)[1]
+        return self._inside(forest, self.layout.starts[sources], potentials).scales
 
     def posteriors(
         self, forest: Forest, sources: NDArray[np.int64], potentials: NDArray[np.float64]
     ) -> NDArray[np.float64]:
         """Each edge's probability of being in the derivation, summed over substates."""
-        blocks = self.layout.starts[sources]
-        inside, _, factors = self._inside(forest, blocks, potentials)
-        outside, posteriors = aligned_zeros(*inside.shape), np.empty(len(blocks))
-        sums = aligned_zeros(self.layout.stride * LANES)
-        outside_pass(
-            forest.offsets,
-            forest.edges,
-            blocks,
-            self.layout.shapes,
-            self.weights,
-            inside,
-            factors,
-            outside,
-            posteriors,
-            sums,
-            _NO_GRADIENT,
-        )
-        return posteriors
+        return self.inside_outside(forest, sources, potentials)[1].posteriors
+
+    def inside_outside(
+        self, forest: Forest, sources: NDArray[np.int64], potentials: NDArray[np.float64]
+    ) -> tuple[Inside, Outside]:
+        _, offsets, edges = forest
+        blocks, shapes = self.layout.starts[sources], self.layout.shapes
+        inside = self._inside(forest, blocks, potentials)
+        outside = Outside.empty(len(forest.spans), len(edges), self.layout.stride)
+        outside_pass(offsets, edges, blocks, shapes, self.weights, inside, outside, _NO_GRADIENT)
+        return inside, outside
 
     def _inside(
         self, forest: Forest, blocks: NDArray[np.int64], potentials: NDArray[np.float64]
-    ) -> tuple[Floats, NDArray[np.float64], NDArray[np.float64]]:
-        nodes, shapes = len(forest.spans), self.layout.shapes
-        results = aligned_zeros(nodes, self.layout.stride), np.empty(nodes), np.empty(len(blocks))
-        inside_pass(
-            forest.offsets, forest.edges, blocks, potentials, shapes, self.weights, *results
-        )
-        return results
+    ) -> Inside:
+        spans, offsets, edges = forest
+        inside = Inside.empty(len(spans), len(edges), self.layout.stride)
+        inside_pass(offsets, edges, blocks, self.layout.shapes, self.weights, potentials, inside)
+        return inside
 
     def to_state(self) -> dict[str, Any]:
         used = self.weights > 0

@@ -9,12 +9,13 @@ vector so that their product sums to the node's posterior. No length of sentence
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kbest.base.jit import kernel
-from kbest.base.simd import LANES, load, maximum, splat, store, total
+from kbest.base.simd import LANES, aligned_zeros, load, maximum, splat, store, total
 from kbest.parsers.grammar.edges import LEFT, RIGHT, RULE
 from kbest.parsers.grammar.rules import IDENTITY, LEXICAL
 
@@ -25,22 +26,38 @@ KIND, WIDTH, LEFT_SIZE, RIGHT_SIZE = range(4)
 FLOOR = 1e-10
 
 
+class Inside(NamedTuple):
+    vectors: Floats  # By node.
+    scales: NDArray[np.float64]  # By node.
+    factors: NDArray[np.float64]  # By edge, relating the scales of its nodes.
+
+    @classmethod
+    def empty(cls, nodes: int, edges: int, stride: int) -> "Inside":
+        return cls(aligned_zeros(nodes, stride), np.empty(nodes), np.empty(edges))
+
+
+class Outside(NamedTuple):
+    vectors: Floats  # By node.
+    posteriors: NDArray[np.float64]  # By edge.
+    sums: Floats  # Scratch, a vector for each substate.
+
+    @classmethod
+    def empty(cls, nodes: int, edges: int, stride: int) -> "Outside":
+        return cls(aligned_zeros(nodes, stride), np.empty(edges), aligned_zeros(stride * LANES))
+
+
 @kernel
 def inside_pass(
     offsets: NDArray[np.int32],
     edges: NDArray[np.int32],
     blocks: NDArray[np.int64],
-    potentials: NDArray[np.float64],
     shapes: NDArray[np.int32],
     weights: Floats,
-    inside: Floats,
-    scales: NDArray[np.float64],
-    factors: NDArray[np.float64],
+    potentials: NDArray[np.float64],
+    out: Inside,
 ) -> None:
-    """Fill ``inside`` and ``scales`` by node, and ``factors``, which relate scales, by edge.
-
-    Each edge is also multiplied by the exponential of its potential.
-    """
+    """Fill ``out``. Each edge is also multiplied by the exponential of its potential."""
+    inside, scales, factors = out
     stride = inside.shape[1]
     for node in range(len(offsets) - 1):
         first, last, scale = offsets[node], offsets[node + 1], -np.inf
@@ -93,17 +110,13 @@ def outside_pass(
     blocks: NDArray[np.int64],
     shapes: NDArray[np.int32],
     weights: Floats,
-    inside: Floats,
-    factors: NDArray[np.float64],
-    outside: Floats,
-    posteriors: NDArray[np.float64],
-    sums: Floats,
+    inner: Inside,
+    out: Outside,
     gradient: Floats,
 ) -> None:
-    """Fill ``outside`` by node and ``posteriors`` by edge. ``sums`` is scratch, a vector a state.
-
-    Unless ``gradient`` is empty, add to it the derivative of the log probability by each weight.
-    """
+    """Fill ``out``. Unless ``gradient`` is empty, add the log probability's gradient to it."""
+    inside, _, factors = inner
+    outside, posteriors, sums = out
     nodes, stride, learning = len(offsets) - 1, inside.shape[1], len(gradient) > 0
     for at in range(0, nodes * stride, LANES):
         store(outside, at, splat(0))

@@ -6,7 +6,7 @@ inside values.
 """
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,6 +37,22 @@ def cell_number(start: int, end: int) -> int:
     return end * (end - 1) // 2 + start
 
 
+class _Rules(NamedTuple):
+    offsets: NDArray[np.uint32]  # Where each parent's binary rules start.
+    pairs: NDArray[np.uint32]  # Their children, as a place in `_Cells.pairs`.
+    weights: NDArray[np.float32]
+    unaries: NDArray[np.uint32]  # Rows of parent and child.
+    unary_weights: NDArray[np.float32]
+
+
+class _Cells(NamedTuple):
+    inside: NDArray[np.float32]
+    scales: NDArray[np.float64]
+    present: NDArray[np.uint16]  # The top symbols that a cell has.
+    extents: NDArray[np.uint16]  # How many, and the end of those that can be a right child.
+    pairs: NDArray[np.float32]  # Scratch, by left and right child.
+
+
 class CoarseGrammar:
     """The projection of a grammar onto its categories."""
 
@@ -53,7 +69,7 @@ class CoarseGrammar:
         binary, unary = table.of_kind(BINARY), table.of_kind(IDENTITY, CHAIN)
         pairs = table.left[binary] * self.width + table.right[binary]
         self._is_right_child = np.isin(np.arange(self.width), table.right[binary])
-        self._rules: tuple[Any, Any, Any, Any, Any] = (
+        self._rules = _Rules(
             np.searchsorted(table.parent[binary], np.arange(self.width + 1)).astype(np.uint32),
             pairs.astype(np.uint32),
             weights[binary].astype(np.float32),
@@ -76,41 +92,29 @@ class CoarseGrammar:
         leaves = np.exp(word_scores - word_scores.max(axis=1, keepdims=True))
         leaves[leaves < threshold * _TAG_SHARE] = 0
         inside[(words * (words + 3) // 2)[:, None], BOTTOM, self._tag_symbols] = leaves
-        # For each cell: its scale, the top symbols that it has, how many, and the end of those
-        # that can be a right child.
-        chart: tuple[Any, Any, Any, Any] = (
+        chart = _Cells(
+            inside,
             np.zeros(cells),
             np.empty((cells, self.width), np.uint16),
             np.zeros((cells, 2), np.uint16),
             aligned_zeros(self.width**2),
         )
-        _inside(length, inside, *chart, self._is_right_child, *self._rules)
+        _inside(self._rules, length, chart, self._is_right_child)
         root = cell_number(0, length)
         mass = float(inside[root, TOP] @ self._start)
         if mass < _NEGLIGIBLE**2:
             return None
         outside = aligned_zeros(*inside.shape)
         outside[root, TOP] = self._start / mass
-        _outside(length, inside, outside, *chart, threshold, *self._rules)
+        _outside(self._rules, length, chart, threshold, outside)
         outside *= inside
         return outside
 
 
 @vector_kernel
-def _inside(
-    length: int,
-    inside: NDArray[np.float32],
-    scales: NDArray[np.float64],
-    present: NDArray[np.uint16],
-    extents: NDArray[np.uint16],
-    pairs: NDArray[np.float32],
-    is_right_child: NDArray[np.bool_],
-    rule_offsets: NDArray[np.uint32],
-    rule_pairs: NDArray[np.uint32],
-    rule_weights: NDArray[np.float32],
-    unaries: NDArray[np.uint32],
-    unary_weights: NDArray[np.float32],
-) -> None:
+def _inside(rules: _Rules, length: int, chart: _Cells, is_right_child: NDArray[np.bool_]) -> None:
+    rule_offsets, rule_pairs, rule_weights, unaries, unary_weights = rules
+    inside, scales, present, extents, pairs = chart
     width = inside.shape[2]
     for size in range(1, length + 1):
         for start in range(length - size + 1):
@@ -168,20 +172,10 @@ def _inside(
 
 @vector_kernel
 def _outside(
-    length: int,
-    inside: NDArray[np.float32],
-    outside: NDArray[np.float32],
-    scales: NDArray[np.float64],
-    present: NDArray[np.uint16],
-    extents: NDArray[np.uint16],
-    pairs: NDArray[np.float32],
-    least_mass: float,
-    rule_offsets: NDArray[np.uint32],
-    rule_pairs: NDArray[np.uint32],
-    rule_weights: NDArray[np.float32],
-    unaries: NDArray[np.uint32],
-    unary_weights: NDArray[np.float32],
+    rules: _Rules, length: int, chart: _Cells, least_mass: float, outside: NDArray[np.float32]
 ) -> None:
+    rule_offsets, rule_pairs, rule_weights, unaries, unary_weights = rules
+    inside, scales, present, extents, pairs = chart
     width = inside.shape[2]
     for size in range(length, 0, -1):
         for start in range(length - size + 1):

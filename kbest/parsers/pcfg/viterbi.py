@@ -72,6 +72,20 @@ def score_rules(
     )
 
 
+class _Allowed(NamedTuple):
+    firsts: NDArray[np.int64]  # A cell's layer starts at ``firsts[2 * cell + layer]``.
+    coarse: NDArray[np.uint32]
+    widths: NDArray[np.float64]  # The log of each one's beam.
+
+
+class _Items(NamedTuple):
+    """A cell's bottom items are ``bounds[cell, 0:2]`` and its top items ``bounds[cell, 1:3]``."""
+
+    bounds: NDArray[np.int64]
+    symbols: NDArray[np.uint32]
+    scores: NDArray[np.float64]
+
+
 class Chart:
     """The best score of every allowed symbol over every span, or with ``summing`` the total.
 
@@ -93,34 +107,30 @@ class Chart:
         sizes = np.diff(rules.refinements)
         places, coarse = np.divmod(np.flatnonzero(beams > 1), beams.shape[2])
         widths = np.log(beams.reshape(-1, beams.shape[2])[places, coarse] * np.float64(widening))
-        # The coarse symbols of a cell's layer start at firsts[2 * cell + layer].
         firsts = np.searchsorted(places, np.arange(2 * len(beams) + 1))
-        self._allowed = firsts, coarse.astype(np.uint32)
+        self._allowed = _Allowed(firsts, coarse.astype(np.uint32), widths.astype(np.float64))
         room, count = min(int(sizes[coarse].sum()), _FIRST_ROOM), NONE
         while count == NONE:
-            self._bounds = np.zeros((len(beams), 3), np.int64)
-            symbols, scores = np.empty(room, np.uint32), np.empty(room)
+            bounds = np.zeros((len(beams), 3), np.int64)
+            items = _Items(bounds, np.empty(room, np.uint32), np.empty(room))
+            scratch = np.full((2, len(rules.start_rule)), -np.inf)
+            found, ends = np.empty(len(rules.start_rule), np.uint32), rules.refinements.copy()
             count, self.best = _fill(
-                *(rules, word_scores, *self._allowed, widths.astype(np.float64), summing),
-                *(self._bounds, symbols, scores),
-                np.full((2, len(rules.start_rule)), -np.inf),
-                np.empty(len(rules.start_rule), np.uint32),
-                rules.refinements.copy(),
+                rules, word_scores, self._allowed, summing, items, scratch, found, ends
             )
             room *= 4
-        self._symbols, self._scores = symbols[:count], scores[:count]
+        self._items = _Items(bounds, items.symbols[:count], items.scores[:count])
 
     def forest(self, margin: float) -> tuple[Forest, bool]:
         """Every derivation within ``margin`` of the best, and whether any other exists."""
-        room = 1 << 16
+        rules, items, least, room = self._rules, self._items, self.best - margin, 1 << 16
         while True:
             edges = np.empty((room, 4), np.int32)
-            spans = np.empty((len(self._symbols) + 1, 2), np.int32)
+            spans = np.empty((len(items.symbols) + 1, 2), np.int32)
+            outside = np.full(len(spans), -np.inf)
+            scratch = np.full((3, len(rules.start_rule)), NONE)
             count, more = _near_best(
-                *(self._rules, *self._allowed, self._bounds, self._symbols, self._scores),
-                *(self._length, self.best - margin, spans, edges),
-                np.full(len(spans), -np.inf),
-                np.full((3, len(self._rules.start_rule)), NONE),
+                rules, self._allowed, items, self._length, least, spans, edges, outside, scratch
             )
             if count <= room:
                 return assemble(spans, edges[:count])[0], more
@@ -137,21 +147,16 @@ def _log_sum(first: float, second: float) -> float:
 def _fill(
     rules: ScoredRules,
     word_scores: NDArray[np.float64],
-    firsts: NDArray[np.int64],
-    allowed: NDArray[np.uint32],
-    widths: NDArray[np.float64],
+    pruning: _Allowed,
     summing: bool,
-    bounds: NDArray[np.int64],
-    symbols: NDArray[np.uint32],
-    scores: NDArray[np.float64],
+    items: _Items,
     scratch: NDArray[np.float64],
     found: NDArray[np.uint32],
     found_ends: NDArray[np.uint32],
 ) -> tuple[int, float]:
-    """A cell's bottom items are ``bounds[cell, 0:2]`` and its top items ``bounds[cell, 1:3]``.
-
-    The symbols reached so far in a layer are ``found[refinements[coarse]:found_ends[coarse]]``.
-    """
+    """A layer's symbols reached so far are ``found[refinements[coarse]:found_ends[coarse]]``."""
+    firsts, allowed, widths = pruning
+    bounds, symbols, scores = items
     offsets, rows, row_scores, refinements, start_rule, rule_scores, first_tag, priors = rules
     length, count, best, far_scores = len(word_scores), 0, scratch[0], scratch[1]
     for size in range(1, length + 1):
@@ -238,11 +243,8 @@ def _fill(
 @kernel
 def _near_best(
     rules: ScoredRules,
-    firsts: NDArray[np.int64],
-    allowed: NDArray[np.uint32],
-    bounds: NDArray[np.int64],
-    symbols: NDArray[np.uint32],
-    scores: NDArray[np.float64],
+    pruning: _Allowed,
+    items: _Items,
     length: int,
     least: float,
     spans: NDArray[np.int32],
@@ -251,6 +253,8 @@ def _near_best(
     scratch: NDArray[np.int64],
 ) -> tuple[int, bool]:
     """Walk down from the root, keeping the edges whose best derivation scores ``least``."""
+    firsts, allowed, _ = pruning
+    bounds, symbols, scores = items
     offsets, rows, row_scores, refinements, start_rule, rule_scores, first_tag, _ = rules
     heads, right_items, reached = scratch[0], scratch[1], scratch[2]
     count, more, root, none = integer(0), False, len(symbols), integer(NONE)

@@ -1,5 +1,7 @@
 """A scored list as votes: which candidate has which constituent."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -18,6 +20,23 @@ _KINDS = 4
 _MOST_VOTERS = 256  # Comparing candidates takes time and memory in the square of their number.
 
 
+class _Nodes(NamedTuple):
+    """The columns of a `CandidateList`, as kernels read them."""
+
+    label: Indices
+    start: Indices
+    end: Indices
+    child_offsets: Indices
+    children: Indices
+
+
+class _Votes(NamedTuple):
+    has_form: NDArray[np.bool_]  # By voter and form.
+    has_bracket: Vector  # By voter and bracket.
+    mean_height: Vector  # By form.
+    weight: Vector  # By form: the summed weights of its voters.
+
+
 class Ballot:
     """The constituents of the best-scoring candidates, the *voters*, which are at ``ranks``.
 
@@ -32,9 +51,9 @@ class Ballot:
         count = min(_MOST_VOTERS, int(np.count_nonzero(scores > -np.inf)))
         self.ranks = np.argsort(-scores, kind="stable")[:count]
         self._scores = scores[self.ranks] - scores[self.ranks[0]]
-        roots, nodes = candidates.roots[self.ranks], len(candidates.label)
+        roots = candidates.roots[self.ranks]
         table = candidates.label, candidates.start, candidates.end
-        edges = candidates.child_offsets, candidates.children
+        nodes = _Nodes(*table, candidates.child_offsets, candidates.children)
 
         names: dict[str | None, int] = {None: 0}
         scored = map(label_reader(metric), candidates.labels)
@@ -44,9 +63,10 @@ class Ballot:
         )
         position = np.zeros(len(candidates.words) + 1, np.int64)
         stack = np.empty(len(candidates.children) + 1, np.int32)
-        _count_words(*table, *edges, roots, is_scored, stack, position)
-        kind, height, form_key, bracket_key = facts = np.zeros((4, nodes), np.int64)
-        _describe(*table, *edges, name, position, *facts, *np.zeros((2, nodes), np.int64))
+        _count_words(nodes, roots, is_scored, stack, position)
+        facts = np.zeros((6, len(nodes.label)), np.int64)
+        _describe(nodes, name, position, facts)
+        kind, height, form_key, bracket_key = facts[:4]
 
         _, examples, form = np.unique(form_key, return_index=True, return_inverse=True)
         self.label, self.start, self.end = (column[examples] for column in table)
@@ -55,10 +75,8 @@ class Ballot:
         self.has_form = np.zeros((count, len(examples)), np.bool_)
         self.has_bracket = np.zeros((count, len(brackets)))
         self.height = np.zeros(len(examples))
-        _tally(
-            *(*edges, roots, self.probabilities(1.0), form, self.bracket, height, stack),
-            *(self.has_form, self.has_bracket, self.height, np.zeros(len(examples))),
-        )
+        votes = _Votes(self.has_form, self.has_bracket, self.height, np.zeros(len(examples)))
+        _tally(nodes, roots, self.probabilities(1.0), form, self.bracket, height, stack, votes)
 
     def probabilities(self, temperature: ArrayLike) -> Vector:
         """The voters' weights, with a row for each temperature if there are several."""
@@ -81,17 +99,10 @@ class Ballot:
 
 @kernel
 def _count_words(
-    label: Indices,
-    start: Indices,
-    end: Indices,
-    child_offsets: Indices,
-    children: Indices,
-    roots: Indices,
-    is_scored: NDArray[np.bool_],
-    stack: Indices,
-    position: Numbers,
+    nodes: _Nodes, roots: Indices, is_scored: NDArray[np.bool_], stack: Indices, position: Numbers
 ) -> None:
     """Count the scored words before each position. The best candidate's tags tell which are."""
+    label, start, end, child_offsets, children = nodes
     stack[0], size = roots[0], 1
     while size:
         size -= 1
@@ -104,22 +115,11 @@ def _count_words(
 
 
 @kernel
-def _describe(
-    label: Indices,
-    start: Indices,
-    end: Indices,
-    child_offsets: Indices,
-    children: Indices,
-    name: Numbers,
-    position: Numbers,
-    kind: Numbers,
-    height: Numbers,
-    form_key: Numbers,
-    bracket_key: Numbers,
-    span: Numbers,
-    inner: Numbers,
-) -> None:
+def _describe(nodes: _Nodes, name: Numbers, position: Numbers, facts: Numbers) -> None:
     """Give each node its kind, the number of nodes below it with its scored span, and its keys."""
+    label, start, end, child_offsets, children = nodes
+    kind, height, form_key, bracket_key = facts[0], facts[1], facts[2], facts[3]
+    span, inner = facts[4], facts[5]  # Scratch.
     width = len(position)
     for node in range(len(label)):
         left, right = position[start[node]], position[end[node]]
@@ -147,19 +147,17 @@ def _describe(
 
 @kernel
 def _tally(
-    child_offsets: Indices,
-    children: Indices,
+    nodes: _Nodes,
     roots: Indices,
     probabilities: Vector,
     form: Numbers,
     bracket: Numbers,
     height: Numbers,
     stack: Indices,
-    has_form: NDArray[np.bool_],
-    has_bracket: Vector,
-    mean_height: Vector,
-    votes: Vector,
+    out: _Votes,
 ) -> None:
+    child_offsets, children = nodes.child_offsets, nodes.children
+    has_form, has_bracket, mean_height, votes = out
     for voter in range(len(roots)):
         stack[0], size, vote = roots[voter], 1, probabilities[voter] + 1e-9
         while size:
