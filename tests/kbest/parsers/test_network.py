@@ -112,7 +112,7 @@ def test_hot_kernels_compile_to_vector_arithmetic(sample_trees, name):
     small = LatentSettings(grammar=GrammarSettings(rounds=0), network=NetworkSettings(32, epochs=0))
     stage = FirstStage(sample_trees[:5], ParserSettings("latent", latent=small), jackknife=False)
     stage.parser.parse(sample_trees[0].words())
-    cached = resolve_name(f"kbest.{name}")
+    cached = resolve_name(f"kbest.parsers.{name}")
     fresh = numba.njit(cached.py_func)  # Code from the cache cannot be inspected.
     fresh.compile(cached.signatures[0])
     assert "fmul contract <16 x float>" in fresh.inspect_llvm(cached.signatures[0])
