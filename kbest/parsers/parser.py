@@ -50,11 +50,16 @@ class Parser(ABC):
         for position, tag in enumerate(tags or ()):
             if tag is not None:
                 barred[position] = True
-                barred[position, self._tag_numbers[tag]] = False
+                barred[position, self._tag_numbers[self._tag_name(tag)]] = False
         return self._parse(words, k, barred, pruning)
 
     def unknown_tags(self, tags: Sequence[str | None]) -> list[str]:
-        return [tag for tag in tags if tag is not None and tag not in self._tag_numbers]
+        given = (tag for tag in tags if tag is not None)
+        return [tag for tag in given if self._tag_name(tag) not in self._tag_numbers]
+
+    def _tag_name(self, tag: str) -> str:
+        """The name under which the parser knows a given tag."""
+        return tag
 
     def likeliest_tags(self, words: Sequence[str]) -> list[str]:
         """Each word's commonest tag, for sentences without a parse."""

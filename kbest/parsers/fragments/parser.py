@@ -47,18 +47,8 @@ class DopParser(Parser):
         self._tag_numbers = base._tag_numbers
         self._projection = cache(lambda table: Projection(table, grammar.rules))
 
-    def parse(
-        self,
-        words: Sequence[str],
-        k: int = 50,
-        *,
-        tags: Sequence[str | None] | None = None,
-        pruning: float = 1.0,
-    ) -> CandidateList:
-        return super().parse(words, k, tags=self.base.tag_categories(tags), pruning=pruning)
-
-    def unknown_tags(self, tags: Sequence[str | None]) -> list[str]:
-        return self.base.unknown_tags(tags)
+    def _tag_name(self, tag: str) -> str:
+        return self.base._tag_name(tag)
 
     def likeliest_tags(self, words: Sequence[str]) -> list[str]:
         return self.base.likeliest_tags(words)

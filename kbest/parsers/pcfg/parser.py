@@ -71,22 +71,8 @@ class PcfgParser(Parser):
         self._first_tags = np.unique(lexicon.category_of, return_index=True)[1]
         self._tag_numbers = dict(zip(lexicon.categories, self._first_tags.tolist(), strict=True))
 
-    def parse(
-        self,
-        words: Sequence[str],
-        k: int = 50,
-        *,
-        tags: Sequence[str | None] | None = None,
-        pruning: float = 1.0,
-    ) -> CandidateList:
-        return super().parse(words, k, tags=self.tag_categories(tags), pruning=pruning)
-
-    @staticmethod
-    def tag_categories(tags: Sequence[str | None] | None) -> Sequence[str | None] | None:
-        return tags and [tag and category(tag) for tag in tags]
-
-    def unknown_tags(self, tags: Sequence[str | None]) -> list[str]:
-        return [tag for tag in tags if tag is not None and category(tag) not in self._tag_numbers]
+    def _tag_name(self, tag: str) -> str:
+        return category(tag)
 
     def likeliest_tags(self, words: Sequence[str]) -> list[str]:
         tag_scores, _ = self.lexicon.log_scores([word_key(word) for word in words])
