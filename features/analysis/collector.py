@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from features.analysis.keys import CURSOR, HEADER, SITE_OFFSET, Trace
 from features.analysis.matrix import ListFeatures
 from features.analysis.nodes import Analysis, Indices, Records
-from features.analysis.sites import Numbers, Scope, find, find_sites, hash_table
+from features.analysis.sites import Numbers, Scope, count_uses, find, find_sites, hash_table
 from kbest.base.jit import kernel
 
 _FIRST_CAPACITY = 1 << 15
@@ -78,9 +78,8 @@ class ValueCollector:
         kept, patterns = _group_keys(out, self._sites.signature.ravel(), hash_table(count), groups)
 
         latest = np.empty(len(analysis.nodes), np.int64)
-        uses = np.empty(
-            (_count_uses(analysis.nodes, analysis.children, roots, latest), 3), np.int32
-        )
+        total = count_uses(analysis.nodes, analysis.children, roots, latest)
+        uses = np.empty((total, 3), np.int32)
         _list_uses(analysis.nodes, analysis.children, roots, latest, uses)
 
         offsets = np.zeros(patterns + 1, np.int32)
@@ -130,18 +129,6 @@ def _group_keys(
 
 
 _NODE, _RANK, _PREVIOUS = range(3)
-
-
-@kernel
-def _count_uses(nodes: Records, children: Indices, roots: Indices, sizes: Numbers) -> int:
-    for index in range(len(nodes)):
-        sizes[index] = 1
-        for slot in range(nodes[index].first_slot, nodes[index].end_slot):
-            sizes[index] += sizes[children[slot]]
-    total = 0
-    for root in roots:
-        total += sizes[root]
-    return total
 
 
 @kernel

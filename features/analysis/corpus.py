@@ -1,7 +1,9 @@
 """Many trees analysed at once, for the families that count things in them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import takewhile
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,42 +31,48 @@ class AnalysedTrees:
 
 def analyse_trees(analyser: Analyser, trees: Sequence[Tree], functions: bool) -> AnalysedTrees:
     """Analyse cleaned trees, with their functions or as if they had none."""
-    numbers: dict[str, int] = {}
+    # A tree without words has no nodes here.
+    orders = [
+        list(takewhile(lambda node: node.word is not None or node.children, tree.postorder()))
+        for tree in map(with_root, trees)
+    ]
+    table = side_by_side(orders)
+    if not functions:
+        table = replace(table, labels=tuple(map(category, table.labels)))
+    node_offsets = np.cumsum([0, *map(len, orders)])
+    word_offsets = np.append(0, table.end)[node_offsets]
+    return AnalysedTrees(analyser.analyse(table), node_offsets, word_offsets)
+
+
+def side_by_side(postorders: Iterable[list[Tree]], boundary: str | None = None) -> CandidateList:
+    """One table of several trees' nodes, none shared, over all their words in a row.
+
+    A ``boundary`` follows each tree's words, if one is given.
+    """
+    labels: dict[str, int] = {}
     words: list[str] = []
     label: list[int] = []
     start: list[int] = []
     end: list[int] = []
     children: list[int] = []
-    roots: list[int] = []
-    child_offsets, node_offsets, word_offsets = [0], [0], [0]
-    for tree in trees:
-        pending: list[int] = []
-        for node in with_root(tree).postorder():
-            if node.word is not None:
-                start.append(len(words))
-                words.append(node.word)
-            elif node.children:
+    offsets = [0]
+    pending: list[int] = []
+    for order in postorders:
+        for node in order:
+            if node.children:
                 below = pending[-len(node.children) :]
                 del pending[-len(below) :]
                 children += below
                 start.append(start[below[0]])
-            else:  # A tree without words.
-                break
+            else:
+                start.append(len(words))
+                words.append(node.word or "")
             pending.append(len(label))
-            label.append(numbers.setdefault(node.label, len(numbers)))
+            label.append(labels.setdefault(node.label, len(labels)))
             end.append(len(words))
-            child_offsets.append(len(children))
-        roots += pending
-        node_offsets.append(len(label))
-        word_offsets.append(len(words))
-    table = CandidateList(
-        tuple(words),
-        tuple(numbers if functions else map(category, numbers)),
-        label=np.array(label, np.int32),
-        start=np.array(start, np.int32),
-        end=np.array(end, np.int32),
-        child_offsets=np.array(child_offsets, np.int32),
-        children=np.array(children, np.int32),
-        roots=np.array(roots, np.int32),
-    )
-    return AnalysedTrees(analyser.analyse(table), np.array(node_offsets), np.array(word_offsets))
+            offsets.append(len(children))
+        if boundary is not None:
+            words.append(boundary)
+    columns = label, start, end, offsets, children, pending
+    arrays: list[Any] = [np.array(column, np.int32) for column in columns]
+    return CandidateList(tuple(words), tuple(labels), *arrays)

@@ -108,3 +108,16 @@ def _merge_lookalikes(
             if first != index:
                 next_node[scope, index] = next_node[scope, first]
                 next_node[scope, first] = index
+
+
+@kernel
+def count_uses(nodes: Records, children: Indices, roots: Indices, sizes: Numbers) -> int:
+    """How many nodes the trees have if none is shared. Fills ``sizes`` with each subtree's."""
+    for index in range(len(nodes)):
+        sizes[index] = 1
+        for slot in range(nodes[index].first_slot, nodes[index].end_slot):
+            sizes[index] += sizes[children[slot]]
+    total = 0
+    for root in roots:
+        total += sizes[root]
+    return total

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from features.analysis.corpus import side_by_side
 from features.analysis.nodes import Analyser
 from features.analysis.vocabulary import Vocabulary
 from features.functions.crf import END, STATES, Floats
@@ -39,7 +40,7 @@ class FunctionLabeller:
         cls, trees: Iterable[Tree], profile: Profile, *, seed: int = 0
     ) -> FunctionLabeller | None:
         """Learn from cleaned gold trees. None if they have no functions."""
-        table = _side_by_side(with_root(tree).postorder() for tree in trees)
+        table = side_by_side((with_root(tree).postorder() for tree in trees), BOUNDARY)
         names = [category(label) for label in table.labels]
         functions = ["-".join(split_label(label)[1]) for label in table.labels]
         if not any(functions):
@@ -58,7 +59,7 @@ class FunctionLabeller:
     def label_tree(self, tree: Tree) -> Tree:
         """The tree with functions. Its root, lemmas and morphology stay."""
         order = with_root(tree).postorder()
-        _, uses, _ = self._choose(_side_by_side([order]))
+        _, uses, _ = self._choose(side_by_side([order], BOUNDARY))
         chosen = np.empty_like(uses.function)
         chosen[uses.node] = uses.function
         names = self._inventory.functions
@@ -137,33 +138,3 @@ class FunctionLabeller:
 @lru_cache(maxsize=1 << 14)
 def _with_function(label: str, function: str) -> str:
     return f"{category(label)}-{function}" if function else category(label)
-
-
-def _side_by_side(postorders: Iterable[list[Tree]]) -> CandidateList:
-    """One table of several trees' nodes, none shared, over all their words in a row."""
-    labels: dict[str, int] = {}
-    words: list[str] = []
-    label: list[int] = []
-    start: list[int] = []
-    end: list[int] = []
-    children: list[int] = []
-    offsets = [0]
-    pending: list[int] = []
-    for order in postorders:
-        for node in order:
-            if node.children:
-                below = pending[-len(node.children) :]
-                del pending[-len(below) :]
-                children += below
-                start.append(start[below[0]])
-            else:
-                start.append(len(words))
-                words.append(node.word or BOUNDARY)
-            pending.append(len(label))
-            label.append(labels.setdefault(node.label, len(labels)))
-            end.append(len(words))
-            offsets.append(len(children))
-        words.append(BOUNDARY)
-    columns = label, start, end, offsets, children, pending
-    arrays: list[Any] = [np.array(column, np.int32) for column in columns]
-    return CandidateList(tuple(words), tuple(labels), *arrays)

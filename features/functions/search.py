@@ -6,7 +6,7 @@ import numpy as np
 
 from features.analysis.keys import join
 from features.analysis.nodes import Indices, Records
-from features.analysis.sites import Numbers, find, hash_table
+from features.analysis.sites import Numbers, count_uses, find, hash_table
 from features.functions.crf import Floats, Lattice, best_labelling, log_partition
 from features.functions.inventory import Choices
 from features.functions.templates import FEATURES, Phrases, find_features, score_children
@@ -34,9 +34,8 @@ def choose_functions(
     phrases: Phrases, roots: Indices, choices: Choices, weights: Weights, factors: Floats
 ) -> tuple[Unfolded, Floats]:
     """The functions of all candidates, and the log probability of each candidate's."""
-    sizes = np.ones(len(phrases.nodes), np.int64)
-    _count_nodes(phrases.nodes, phrases.children, sizes)
-    total, widest = int(sizes[roots].sum()), phrases.widest()
+    sizes = np.empty(len(phrases.nodes), np.int64)
+    total, widest = count_uses(phrases.nodes, phrases.children, roots, sizes), phrases.widest()
     uses = Unfolded(*np.zeros((4, total), np.int32))
     uses.node[: len(roots)], uses.parent[: len(roots)] = roots, np.arange(len(roots))
     log_probabilities = np.zeros(total)
@@ -56,13 +55,6 @@ def distinct_uses(phrases: Phrases, uses: Unfolded) -> tuple[Indices, Indices]:
     kept, numbers = np.empty((2, total), np.int32)
     keys = np.empty(total, np.int64)
     return kept[: _intern(phrases.nodes, uses, keys, hash_table(total), kept, numbers)], numbers
-
-
-@kernel
-def _count_nodes(nodes: Records, children: Indices, sizes: Numbers) -> None:
-    for index in range(len(nodes)):
-        for slot in range(nodes[index].first_slot, nodes[index].end_slot):
-            sizes[index] += sizes[children[slot]]
 
 
 @kernel
