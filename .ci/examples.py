@@ -43,9 +43,7 @@ def check(page: Path, folder: Path) -> None:
             run(["bash", "-e", "-o", "pipefail", "-c", script], folder, page)
         elif language == "toml" and CONFIGURATION.search(text):
             (folder / f"{number}.toml").write_text(text, "utf-8")
-            program.append(
-                f"import rerank.model.config; rerank.model.config.load_config('{number}.toml')"
-            )
+            program.append(f"import rerank.model.config as c; c.load_config('{number}.toml')")
     if program:
         (folder / "example.py").write_text("\n".join(program), "utf-8")
         run([sys.executable, "example.py"], folder, page)

@@ -18,16 +18,18 @@ from features.bilingual.symmetrising import align_words
 from kbest.base.work.stages import Stages
 from kbest.formats.treebank import read_treebank
 from kbest.text.sentences import Sentence
+from kbest.trees.packing import pack_lists, unpack_lists
 from kbest.trees.tree import Tree
-from rerank.bilingual.training import Material, Parallel, fit, link
-from rerank.cli.crossval import table
 from rerank.decoding.decoder import Decoder
+from rerank.decoding.items import Item
 from rerank.decoding.translations import TranslationFiles
-from rerank.evaluation.parseval import preset
 from rerank.model.config import Config, load_config
+from rerank.model.file import load_model
 from rerank.model.model import Model
-from rerank.training.experiments.crossval import CrossValidation
-from rerank.training.train import Corpus
+from rerank.training.corpus import Corpus, Data, Run
+from rerank.training.experiments.crossval import CrossValidation, table
+from rerank.training.fitting import fit_bilingual, link
+from rerank.training.listing import with_lists
 
 MORE_MONOLINGUAL = ("consensus", "ngrams", "neighbours", "coordination")
 ROWS = ("monolingual", "more-monolingual", "shuffled", "own-links", "bilingual")
@@ -59,9 +61,9 @@ def trees_and_links(arguments: argparse.Namespace, corpus: Corpus) -> Translatio
 
 
 def cross_validate(
-    arguments: argparse.Namespace, material: Material, bitext: Bitext, config: Config
+    arguments: argparse.Namespace, data: Data, bitext: Bitext, config: Config
 ) -> None:
-    runs = CrossValidation(material, arguments.folds, jobs=1)
+    runs = CrossValidation(data.base, data, arguments.folds, jobs=1)
     base = cache(runs.base)
     more = replace(config.features, families=(*config.features.families, *MORE_MONOLINGUAL))
     unlinked = [found and replace(found, links=None) for found in bitext.translations]
@@ -77,7 +79,7 @@ def cross_validate(
     systems = {}
     for name in ("first stage", "base model", *(arguments.row or ROWS)):
         if not (path := arguments.work / f"{name}.mrg").exists():
-            write_lines(path, (tree if tree.children else "(())" for tree in rows[name]()))
+            write_lines(path, (tree or "(())" for tree in rows[name]()))
         systems[name] = read_treebank(path)
     print(table(runs.report(systems)))
 
@@ -86,13 +88,13 @@ def time_decoding(model: Model, files: TranslationFiles, trees: list[Tree], ever
     """CPU time, reading the files included. The two alternate, so that noise hits both alike."""
     decoder, sentences = Decoder(model), [Sentence(tuple(tree.words())) for tree in trees]
     started = time.process_time()
-    pairs = list(files.pair(sentences, lambda sentence: sentence))[::every]
+    pairs = list(files.pair(map(Item, sentences)))[::every]
     seconds = [0.0, (time.process_time() - started) / every]
-    decoder.parse(*pairs[0])  # Loads the kernels.
-    for number, (sentence, translation) in enumerate(pairs):
+    decoder.decode(pairs[0])  # Loads the kernels.
+    for number, item in enumerate(pairs):
         for way in (number % 2, 1 - number % 2):
             started = time.process_time()
-            str(decoder.parse(sentence, translation if way else None))
+            str(decoder.decode(item if way else Item(item.sentence)))
             seconds[way] += time.process_time() - started
     print(
         f"Decoding {len(pairs)} sentences: {seconds[0]:.2f} s monolingual, {seconds[1]:.2f} s "
@@ -113,21 +115,25 @@ def main() -> None:
     arguments = parser.parse_args()
     arguments.work.mkdir(parents=True, exist_ok=True)
 
-    config, base = load_config(arguments.config), Model.load(arguments.base)
-    corpus = Corpus.read([arguments.treebank])
-    lists = Stages(arguments.work).lists(
-        "lists", None, lambda: Material.gather(corpus, config, base, jobs=1).lists
-    )
-    metric, kept = preset(base.profile.evaluation), [True] * len(lists)
-    material = Material(base.profile, metric, corpus.trees, lists, kept, None, Decoder(base))
+    config, base = load_config(arguments.config), load_model(arguments.base)
+    corpus = Corpus(read_treebank(arguments.treebank)).with_words()
+
+    def parse() -> dict:
+        _, data = with_lists(base, Data(corpus, base=base), config, Run(1))
+        return pack_lists(data.train.lists)
+
+    lists = unpack_lists(Stages(arguments.work).run("lists", None, parse))
     files = trees_and_links(arguments, corpus)
     translations = files.read(tree.words() for tree in corpus.trees)
-    bitext = link(material, Parallel(translations, files.profile(translations)), None, 1)
+    corpus = replace(corpus, lists=lists, translations=translations)
+    data = Data(corpus, base=base, translation_profile=files.profile(translations))
+    bitext = link(base, data, 1)
     if arguments.time:
-        model = replace(base, bilingual=fit(material, bitext, config, jobs=1)[0])
+        reranker, _ = fit_bilingual(base, data, config, bitext, 1)
+        model = replace(base, rerankers=(*base.monolingual, reranker))
         time_decoding(model, files, list(corpus.trees), arguments.time)
     else:
-        cross_validate(arguments, material, bitext, config)
+        cross_validate(arguments, data, bitext, config)
 
 
 if __name__ == "__main__":

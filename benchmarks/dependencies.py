@@ -18,13 +18,14 @@ from kbest.lists.conll.reading import align_lists, read_gold, read_lists
 from kbest.lists.external import ExternalLists
 from kbest.trees.cleaning import clean
 from kbest.trees.dependencies import DependencyList, DependencyTree
-from rerank.dependencies.extractor import DependencyExtractor
-from rerank.dependencies.training import Examples, train_dependency_model
-from rerank.evaluation.attachments import HEADS
 from rerank.evaluation.oracle import f1
 from rerank.learning.gathering import Part
 from rerank.learning.weighing import Tuned, given_weights, tune
-from rerank.model.config import load_config
+from rerank.model.config import Config, load_config
+from rerank.training.corpus import Corpus, Data, Run
+from rerank.training.fitting import gather_features
+from rerank.training.formalisms import DEPENDENCIES
+from rerank.training.train import train as train_model
 
 PRESETS = ("eisner-a", "eisner-b", "eisner-c", "eisner-d", "dependency-sangati", "dependency")
 LENGTHS = (1, 5, 10, 50)
@@ -68,19 +69,26 @@ def uas(parts: Sequence[Part], choices: Sequence[Tuned]) -> str:
     return f"{f1(sum(totals)):.2f}"
 
 
+def configuration(name: str, sparse: bool) -> Config:
+    config = load_config(name)
+    return replace(config, features=config.dependencies.features(sparse))
+
+
 def generative_row(
     name: str,
     train: Sequence[DependencyTree],
     dev: Sequence[DependencyTree],
     lists: Sequence[DependencyList],
 ) -> list[str]:
-    settings, started = load_config(name).dependencies, time.process_time()
-    extractor = DependencyExtractor.fit(train, settings, lists[0].first)
+    config, started = configuration(name, sparse=False), time.process_time()
+    settings, model = config.dependencies, DEPENDENCIES.blank_model(Corpus(train), config)
+    extractor, _ = DEPENDENCIES.fit_extractor(model, Data(Corpus(train, lists)), config)
     seconds, names = time.process_time() - started, extractor.dense_names
     halves = []
     for half in (slice(len(dev) // 2), slice(len(dev) // 2, None)):
-        examples = Examples.gather(zip(dev[half], lists[half], repeat(extractor)), len(names), 1)
-        halves.append(examples.part(examples.matrix(), HEADS))
+        data = Data(Corpus((), ()), Corpus(dev[half], lists[half]))
+        part = gather_features(extractor, model, data, config, 1).checking
+        halves.append(part._replace(counts=part.counts[:, -3:], settled=part.settled[-3:]))
     given = given_weights(names, settings.weights)
     alone = given_weights(names, {"scores": 0.0})
 
@@ -125,7 +133,8 @@ def main(
     if count:
         some = lists_for(trees[:count], train, train_lists, work / f"train.{count}.conllu")
         padded = chain(some, repeat(FAILED, len(trees) - len(trees[:count])))
-        model = train_dependency_model(trees, load_config("dependency"), padded, (gold, lists), 1)
+        data = Data(Corpus(trees, padded), Corpus(gold, lists))
+        model = train_model(data, configuration("dependency", sparse=True), Run(1))
         print(f"With {count} training lists: {model.training}")
 
 

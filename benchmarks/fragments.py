@@ -15,7 +15,7 @@ from kbest.parsers.fragments.grammar import FragmentGrammar
 from kbest.parsers.fragments.nodes import Nodes
 from kbest.parsers.fragments.parser import DopParser, DopTrainer
 from kbest.parsers.fragments.settings import DopSettings
-from kbest.parsers.parser import Parser
+from kbest.parsers.parser import Parser, Setup
 from kbest.trees.labels import category
 from kbest.trees.tree import Tree
 from rerank.evaluation.oracle import candidate_counts, f1
@@ -71,7 +71,7 @@ def main(craft: Path, rows: tuple[str, ...], every: int) -> None:
     if not (rows := tuple(row for row in rows if row != "extraction")):
         return
     started = time.process_time()
-    plain = DopTrainer(trees, DEFAULT, jobs=1).parser(range(0))
+    plain = DopTrainer(trees, DEFAULT, Setup(jobs=1)).parser(range(0))
     click.echo(f"training: {time.process_time() - started:.0f} s")
     for row in rows:
         parser: Parser = plain.base
@@ -83,7 +83,9 @@ def main(craft: Path, rows: tuple[str, ...], every: int) -> None:
             search = replace(DEFAULT.search, error_cost=cost)
             parser = DopParser(plain.base, FragmentGrammar.train(nodes, settings), search)
         elif row == "latent":
-            parser = DopTrainer(trees, replace(DEFAULT, latent_rounds=4), jobs=1).parser(range(0))
+            parser = DopTrainer(trees, replace(DEFAULT, latent_rounds=4), Setup(jobs=1)).parser(
+                range(0)
+            )
         score(row, parser, gold)
 
 

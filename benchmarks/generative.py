@@ -12,10 +12,10 @@ from kbest.lists.external import ExternalLists
 from kbest.trees.schemes.profile import detect_profile
 from rerank.evaluation.oracle import candidate_counts, f1
 from rerank.evaluation.parseval import preset
-from rerank.generative.settings import GenerativeSettings
 from rerank.learning.gathering import fit_extractor
 from rerank.learning.weighing import dense_lists, given_weights, tune
 from rerank.model.config import load_config
+from rerank.reranker.settings import GenerativeSettings
 
 PRESETS = ("generative-pcfg", "sisters", "tesniere", "sangati", "dop", "generative")
 LENGTHS = (1, 5, 10, 50)

@@ -16,7 +16,7 @@ import numpy as np
 from features.registry import FeatureSettings
 from kbest.base.work.parallel import fold_ranges
 from kbest.formats.treebank import read_treebank
-from kbest.parsers.parser import Parser
+from kbest.parsers.parser import Parser, Setup
 from kbest.parsers.pcfg.parser import PcfgTrainer
 from kbest.parsers.pcfg.settings import PcfgSettings
 from kbest.trees.candidates import CandidateList
@@ -103,7 +103,7 @@ def refup(folder: Path, names: Sequence[str], every: int, count: int, features: 
     for name in names or GRAMMARS:
         functions = name not in WITHOUT_FUNCTIONS
         labelled = trees if functions else [PROFILE.bare(tree) for tree in trees]
-        trainer = PcfgTrainer(labelled, GRAMMARS[name], profile=PROFILE)
+        trainer = PcfgTrainer(labelled, GRAMMARS[name], Setup(profile=PROFILE))
         parser = trainer.parser(range(0))
         parse(parser, dev[:1], 50)  # Loads the kernels.
         started = time.process_time()
@@ -134,7 +134,7 @@ def pcc(folder: Path, names: Sequence[str], folds: int) -> None:
     """Cross-validate tiger-pcfg on the treebank in FOLDER, with each lexicon."""
     trees = [tree for tree in read_treebank(folder) if tree.children]
     for name in names or LEXICONS:
-        trainer = PcfgTrainer(trees, LEXICONS[name], profile=PROFILE)
+        trainer = PcfgTrainer(trees, LEXICONS[name], Setup(profile=PROFILE))
         lists, best = jackknifed(trainer, trees, folds), []
         report(name, trees, lists)
         for fold in fold_ranges(len(trees), folds):

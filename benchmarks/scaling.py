@@ -10,8 +10,9 @@ from processes import measure, rerank
 
 from kbest.base.work.forking import forked_map
 from kbest.text.sentences import read_tokenized
+from rerank.decoding.items import Item
 from rerank.decoding.resuming import ResumableOutput
-from rerank.model.model import Model
+from rerank.model.file import load_model
 
 LENGTHS = ((1, 10), (11, 20), (21, 40), (41, 80), (81, 500))
 
@@ -59,7 +60,7 @@ def main(text, model, copies):
             f"Two cores: {speed_up:.2f} times one, same output: {output.read_bytes() == expected}"
         )
 
-    parser = Model.load(model).parser
+    parser = load_model(model).parser
     parser.parse(sentences[0])
     for shortest, longest in LENGTHS:
         if chosen := [words for words in sentences if shortest <= len(words) <= longest][:300]:
@@ -100,7 +101,7 @@ def measure_corpus(text, copies, decode):
 def measure_streaming(sentences, count=100_000):
     """The workers and the resumable file with no parser, which makes a long input affordable."""
     record, started = b"x" * 400 + b"\n", sum(os.times()[:4])
-    items = (sentences[line % len(sentences)]._replace(line=line) for line in range(count))
+    items = (Item(sentences[line % len(sentences)]._replace(line=line)) for line in range(count))
     with tempfile.TemporaryDirectory() as folder:
         file = ResumableOutput(Path(folder, "file"), {}, resume=False)
         for result in forked_map(lambda _: record, file.remaining(items), 2, prompt=True):

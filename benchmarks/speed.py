@@ -10,6 +10,7 @@ from kbest.formats.treebank import read_treebank
 from kbest.lists import read_lists
 from rerank.evaluation.files import evaluate_files
 from rerank.evaluation.parseval import preset
+from rerank.training.corpus import Corpus
 from rerank.training.train import first_stage_summary
 
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
@@ -47,7 +48,7 @@ def main(text, gold, models, berkeley, preset_name, pruning):
 
         def first_stage(model, factor):
             cost = run(rerank("kbest", "-m", model, "--tokenized", "--pruning", factor))
-            found = first_stage_summary(trees, read_lists(output), settings)
+            found = first_stage_summary(Corpus(trees, read_lists(output)), settings)
             report(
                 f"{model.stem}, k-best, pruning {factor:g}", cost, found.first_stage, found.oracle
             )

@@ -1,4 +1,3 @@
 """Candidate lists in, feature matrices out."""
 
-# Released programs import some modules by the names that they had.
-__path__.append(f"{__path__[0]}/_moved")
+import kbest  # noqa: F401 (It lets released programs import the modules that have moved.)

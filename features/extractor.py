@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from features.analysis.collector import NameCollector, ValueCollector
+from features.analysis.dependencies import DependencyAnalyser
 from features.analysis.matrix import ListFeatures
 from features.analysis.nodes import Analyser, Analysis
 from features.analysis.vocabulary import Vocabulary
@@ -17,10 +18,13 @@ from features.registry import FeatureSettings, family_class
 from kbest.base.errors import InputError
 from kbest.base.settings import from_table
 from kbest.trees.candidates import CandidateList
+from kbest.trees.dependencies import DependencyList
 from kbest.trees.schemes.profile import Profile
 from kbest.trees.tree import Tree
 
 __all__ = ["FeatureExtractor", "FeatureSettings"]
+
+AnyList = CandidateList | DependencyList
 
 _MAX_CANDIDATES = np.iinfo(np.int16).max
 _DENSE_LIMIT = 1e9
@@ -33,7 +37,7 @@ class FeatureExtractor:
         self, settings: FeatureSettings, analyser: Analyser, families: Mapping[str, Family]
     ) -> None:
         self.settings = settings
-        self._analyser = analyser
+        self.analyser = analyser
         self._families = families
         self.dense_names = tuple(
             f"{name}.{column}" for name, family in families.items() for column in family.dense_names
@@ -55,24 +59,28 @@ class FeatureExtractor:
         labels will have functions.
         """
         analyser = Analyser(profile, Vocabulary.fit([*trees, *unlabelled], profile.language))
-        families = _new_families(settings, analyser)
-        training = Training(trees, score_names, analyser, unlabelled, functions)
+        return cls.learn(settings, Training(trees, score_names, analyser, unlabelled, functions))
+
+    @classmethod
+    def learn(cls, settings: FeatureSettings, training: Training) -> FeatureExtractor:
+        """The training's analyser decides whether this is for phrase structures or dependencies."""
+        families = _new_families(settings, training.analyser)
         for family in families.values():
             family.fit(training)
-        return cls(settings, analyser, families)
+        return cls(settings, training.analyser, families)
 
     def without(self, fold: range) -> FeatureExtractor:
         """The extractor for the lists of these training trees, whose labels it has not seen."""
         families = {name: family.without(fold) for name, family in self._families.items()}
-        return FeatureExtractor(self.settings, self._analyser, families)
+        return FeatureExtractor(self.settings, self.analyser, families)
 
     def wrapped(self, wrap: Callable[[str, Family], Family]) -> FeatureExtractor:
         """The same extractor with each family replaced by ``wrap(name, family)``."""
         families = {name: wrap(name, family) for name, family in self._families.items()}
-        return FeatureExtractor(self.settings, self._analyser, families)
+        return FeatureExtractor(self.settings, self.analyser, families)
 
     def extract(
-        self, candidates: CandidateList, context: Mapping[str, Any] | None = None
+        self, candidates: AnyList, context: Mapping[str, Any] | None = None
     ) -> ListFeatures:
         """One list's features. ``context`` reaches the families as `Analysis.context`."""
         if len(candidates) > _MAX_CANDIDATES:
@@ -88,11 +96,16 @@ class FeatureExtractor:
                 np.zeros(0, np.float32),
                 np.zeros((0, len(self.dense_names)), np.float32),
             )
-        analysis = self._analyser.analyse(candidates, context)
+        analysis = self.analyser.analyse(candidates, context)
         collector = ValueCollector(analysis)
         for family in self._families.values():
             family.sparse(analysis, collector)
-        return collector.features(self._dense(analysis))
+        try:
+            return collector.features(self._dense(analysis))
+        except InputError as error:
+            if isinstance(candidates, DependencyList):
+                raise candidates.first.error(error.cause) from None
+            raise
 
     def _dense(self, analysis: Analysis) -> NDArray[np.float32]:
         tables = [
@@ -106,14 +119,14 @@ class FeatureExtractor:
         return dense.astype(np.float32)
 
     def describe(
-        self, candidates: CandidateList, context: Mapping[str, Any] | None = None
+        self, candidates: AnyList, context: Mapping[str, Any] | None = None
     ) -> dict[int, str]:
         """A readable name for each sparse key that `extract` gives. Far slower than that."""
         keys = self.extract(candidates, context).keys.tolist()
         if not keys:
             return {}
-        analysis = self._analyser.analyse(candidates, context)
-        symbols = self._analyser.symbols(candidates)
+        analysis = self.analyser.analyse(candidates, context)
+        symbols = self.analyser.symbols(candidates)
         for family in self._families.values():
             symbols.update(family.symbols(analysis))
         collector = NameCollector(analysis, symbols)
@@ -123,20 +136,26 @@ class FeatureExtractor:
 
     def to_state(self) -> dict[str, Any]:
         options = {name: dict(table) for name, table in self.settings.options.items()}
-        return {
+        state: dict[str, Any] = {
             "settings": {"families": list(self.settings.families), "options": options},
-            "profile": self._analyser.profile.to_state(),
-            "vocabulary": self._analyser.vocabulary.to_state(),
             "families": {name: family.to_state() for name, family in self._families.items()},
+        }
+        if isinstance(analyser := self.analyser, DependencyAnalyser):
+            return state | {"analyser": analyser.to_state()}
+        return state | {
+            "profile": analyser.profile.to_state(),
+            "vocabulary": analyser.vocabulary.to_state(),
         }
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> FeatureExtractor:
         try:
             settings = from_table(FeatureSettings, state["settings"])
-            analyser = Analyser(
-                Profile.from_state(state["profile"]), Vocabulary.from_state(state["vocabulary"])
-            )
+            if "analyser" in state:
+                analyser: Analyser = DependencyAnalyser.from_state(state["analyser"])
+            else:
+                vocabulary = Vocabulary.from_state(state["vocabulary"])
+                analyser = Analyser(Profile.from_state(state["profile"]), vocabulary)
             families = _new_families(settings, analyser)
             for name, family in families.items():
                 family.load_state(state["families"][name])
@@ -146,6 +165,6 @@ class FeatureExtractor:
 
 
 def _new_families(settings: FeatureSettings, analyser: Analyser) -> dict[str, Family]:
-    return {
-        name: family_class(name)(settings.options_of(name), analyser) for name in settings.families
-    }
+    for_dependencies = isinstance(analyser, DependencyAnalyser)
+    kinds = {name: family_class(name, for_dependencies) for name in settings.families}
+    return {name: kind(settings.options_of(name, kind), analyser) for name, kind in kinds.items()}

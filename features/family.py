@@ -1,21 +1,18 @@
 """What a family of features has to offer. Override only the parts that it needs."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from features.analysis.collector import Collector
 from features.analysis.corpus import AnalysedTrees, analyse_trees
-
-if TYPE_CHECKING:
-    from features.analysis.collector import Collector
-    from features.analysis.nodes import Analyser, Analysis
-    from kbest.trees.tree import Tree
+from features.analysis.dependencies import DependencyAnalyser
+from features.analysis.nodes import Analyser, Analysis
+from kbest.trees.tree import Tree
 
 
 @dataclass(frozen=True)
@@ -26,7 +23,7 @@ class Training:
     candidates will have them.
     """
 
-    trees: Sequence[Tree]
+    trees: Sequence[Any]  # Phrase structures, unless the analyser is for dependency trees.
     score_names: Sequence[str]
     analyser: Analyser
     unlabelled: Sequence[Tree] = ()
@@ -34,6 +31,8 @@ class Training:
 
     @cached_property
     def gold(self) -> AnalysedTrees:
+        if isinstance(self.analyser, DependencyAnalyser):
+            return self.analyser.analyse_trees(self.trees)
         return analyse_trees(self.analyser, self.trees, self.functions)
 
     @cached_property

@@ -46,6 +46,13 @@ _UNRESERVED = {
     "tag_models": "features.families.bilingual.tags:TagModels",
     "agreement": "features.families.bilingual.agreement:Agreement",
 }
+_FOR_DEPENDENCIES = {
+    "scores": _FAMILIES["scores"],
+    "sangati": "features.families.sangati:SangatiDependencies",
+    "eisner": _UNRESERVED["eisner"],
+    "dependencies": _FAMILIES["dependencies"],
+    "arcs": "features.families.arcs:Arcs",
+}
 _registered: dict[str, type[Family]] = {}
 
 
@@ -70,8 +77,8 @@ def _locate(name: str) -> str | type[Family]:
     return known[name]
 
 
-def family_class(name: str) -> type[Family]:
-    place = _locate(name)
+def family_class(name: str, for_dependencies: bool = False) -> type[Family]:
+    place = _FOR_DEPENDENCIES[name] if for_dependencies else _locate(name)
     if not isinstance(place, str):
         return place
     try:
@@ -91,7 +98,7 @@ def _checked(name: str, found: Any) -> type[Family]:
 
 @dataclass(frozen=True)
 class FeatureSettings:
-    """The families in use, and a table of options for any family. Checked when created."""
+    """The families in use, and a table of options for any family."""
 
     families: tuple[str, ...] = ("scores", "rules", "spans", "frames", "dependencies")
     options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, hash=False)
@@ -100,12 +107,15 @@ class FeatureSettings:
         if not self.families:
             raise InputError("at least one feature family is needed")
         for name in self.families:
-            _locate(name)
             if self.families.count(name) > 1:
                 raise InputError(f"the feature family {name!r} is listed twice")
-        for name in self.options:
-            self.options_of(name)
 
-    def options_of(self, name: str) -> Any:
-        table = self.options.get(name, {})
-        return from_table(family_class(name).Options, table, f"features.options.{name}.")
+    def check(self) -> None:
+        """Look the families up. A model that does not use them opens without its plug-ins."""
+        for name in self.families:
+            _locate(name)
+        for name in self.options:
+            self.options_of(name, family_class(name))
+
+    def options_of(self, name: str, family: type[Family]) -> Any:
+        return from_table(family.Options, self.options.get(name, {}), f"features.options.{name}.")

@@ -1,4 +1,5 @@
 """Sentences in, candidate lists out: trees, formats, grammars and charts."""
 
-# Released programs import some modules by the names that they had.
-__path__.append(f"{__path__[0]}/_moved")
+from kbest.base import moved
+
+moved.install()

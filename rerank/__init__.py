@@ -8,38 +8,23 @@ from typing import TYPE_CHECKING
 from kbest.base.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from kbest.base.errors import InputError
-    from kbest.formats.treebank import read_treebank
-    from kbest.trees.tree import Tree
-    from rerank.api.estimator import TreeRanker
-    from rerank.api.pipeline import Candidate, Pipeline, load
-    from rerank.api.scoring import evaluate
-    from rerank.api.training import train
-    from rerank.api.trees import from_nltk, to_nltk
-    from rerank.decoding.decoder import Parse
-
-# Released programs import some modules by the names that they had.
-__path__.append(f"{__path__[0]}/_moved")
-
-__all__ = [
-    "Candidate",
-    "InputError",
-    "Parse",
-    "Pipeline",
-    "Tree",
-    "TreeRanker",
-    "evaluate",
-    "from_nltk",
-    "load",
-    "read_treebank",
-    "to_nltk",
-    "train",
-]
+    from kbest.base.errors import InputError as InputError
+    from kbest.formats.treebank import read_treebank as read_treebank
+    from kbest.trees.tree import Tree as Tree
+    from rerank.api.estimator import TreeRanker as TreeRanker
+    from rerank.api.pipeline import Candidate as Candidate
+    from rerank.api.pipeline import Pipeline as Pipeline
+    from rerank.api.pipeline import load as load
+    from rerank.api.scoring import evaluate as evaluate
+    from rerank.api.training import train as train
+    from rerank.api.trees import from_nltk as from_nltk
+    from rerank.api.trees import to_nltk as to_nltk
+    from rerank.decoding.items import Parse as Parse
 
 _MODULES = {
     "Candidate": "rerank.api.pipeline",
     "InputError": "kbest.base.errors",
-    "Parse": "rerank.decoding.decoder",
+    "Parse": "rerank.decoding.items",
     "Pipeline": "rerank.api.pipeline",
     "Tree": "kbest.trees.tree",
     "TreeRanker": "rerank.api.estimator",
@@ -50,6 +35,7 @@ _MODULES = {
     "to_nltk": "rerank.api.trees",
     "train": "rerank.api.training",
 }
+__all__ = list(_MODULES)
 __getattr__ = lazy_names(__name__, _MODULES)
 
 

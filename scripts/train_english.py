@@ -12,7 +12,9 @@ from kbest.formats.treebank import read_treebank
 from kbest.trees.labels import category
 from kbest.trees.tree import Tree
 from rerank.model.config import load_config
-from rerank.training.train import Corpus, train_model
+from rerank.model.file import save_model
+from rerank.training.corpus import Corpus, Data, Run
+from rerank.training.train import train
 
 ABOUT = {
     "name": "english",
@@ -76,14 +78,10 @@ def main(gum: Path, craft: Path, output: str, cache: str | None, jobs: int | Non
     trees = interleaved(read_treebank(gum / "train.ptb.gz"), sentences[::CRAFT_EVERY])
     config = load_config("default")
     features = replace(config.features, options={"sangati": {"min_context": MIN_CONTEXT}})
-    model = train_model(
-        Corpus(list(map(ordinary, trees))),
-        replace(config, features=features),
-        Corpus(list(map(ordinary, read_treebank(gum / "dev.ptb.gz")))),
-        jobs=jobs,
-        stages=Stages(cache),
-    )
-    replace(model, training={**model.training, "about": ABOUT}).save(output)
+    dev = read_treebank(gum / "dev.ptb.gz")
+    data = Data(Corpus(list(map(ordinary, trees))), Corpus(list(map(ordinary, dev))))
+    model = train(data, replace(config, features=features), Run(jobs, Stages(cache)))
+    save_model(replace(model, training={**model.training, "about": ABOUT}), output)
     click.echo(model.training)
 
 

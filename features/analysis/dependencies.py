@@ -7,9 +7,10 @@ after the last word governs the roots. Where branches cross, a phrase's span has
 
 from __future__ import annotations
 
+import logging
 import struct
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -23,6 +24,7 @@ from features.analysis.nodes import (
     NODE,
     PUNCTUATION,
     TAG,
+    Analyser,
     Analysis,
     Indices,
     Records,
@@ -31,71 +33,123 @@ from features.analysis.sites import Numbers, find, hash_table
 from features.analysis.vocabulary import MARGIN, Vocabulary
 from kbest.base.jit import kernel
 from kbest.base.states import string_list
-from kbest.trees.candidates import CandidateList
+from kbest.trees.candidates import SCORE, CandidateList
 from kbest.trees.dependencies import MISSING, DependencyList, DependencyTree, Word
 from kbest.trees.labels import ROOT
-from rerank.dependencies.settings import DependencySettings
+from kbest.trees.schemes.profile import GENERIC, Profile
 
 GAPPED = 1 << 40  # A class of phrases, clear of those that profiles give.
 FIRST_TAGS = "tags"  # In an analysis's context: the first candidate's, with margins like words.
 
+_log = logging.getLogger(__name__)
 _HEAD, _TAG, _LABEL, _CLASSES = range(4)  # The columns of a table of tokens.
 _TOKEN = struct.Struct("4q")
 _MARKER = _TOKEN.pack(0, END, symbol(ROOT), 0)
 _MAX_FINE_TAGS = 200
 _CLOSED_SHARE = 0.1
+_UNKNOWN_TAGS_BORNE = 0.2
 
 
-class DependencyAnalyser:
-    """Knows which column has the tags, the closed classes, and the words that are not rare."""
+class DependencyAnalyser(Analyser):
+    """Knows which column has the tags, the closed classes, and the words that are not rare.
+
+    ``saw_lists`` is false if training could not tell whether lists will have scores.
+    """
 
     def __init__(
-        self, fine: bool, tags: Sequence[str], closed: Sequence[str], vocabulary: Vocabulary
+        self,
+        fine: bool,
+        tags: Sequence[str],
+        closed: Sequence[str],
+        words: Vocabulary,
+        saw_lists: bool,
     ) -> None:
-        self.fine = fine
-        self.tags = frozenset(tags)
-        self.closed = frozenset(closed)
-        self.vocabulary = vocabulary
-        self._token = lru_cache(maxsize=1 << 12)(self._encode)
+        super().__init__(Profile(GENERIC), words)
+        self.fine, self.saw_lists = fine, saw_lists
+        self.tags, self.closed = frozenset(tags), frozenset(closed)
+        self._token = lru_cache(maxsize=1 << 12)(self._encode_word)
         self._symbol = lru_cache(maxsize=1 << 12)(symbol)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return DependencyAnalyser, (
+            self.fine,
+            self.tags,
+            self.closed,
+            self.vocabulary,
+            self.saw_lists,
+        )
 
     @classmethod
     def fit(
-        cls, trees: Sequence[DependencyTree], settings: DependencySettings, sample: DependencyTree
+        cls,
+        trees: Sequence[DependencyTree],
+        candidate: DependencyTree | None,
+        column: str = "auto",
+        closed: Sequence[str] | None = None,
+        min_count: int = 1,
     ) -> DependencyAnalyser:
-        """``sample`` shows which columns the candidates fill."""
+        """A ``candidate`` shows which columns the lists fill."""
+        sample = candidate or trees[0]
         tokens = Counter(word[1:4] for tree in trees for word in tree.words)
-        coarse, fine = ({token[column] for token in tokens} - {MISSING} for column in (1, 2))
+        coarse, fine = ({token[at] for token in tokens} - {MISSING} for at in (1, 2))
         has_coarse = bool(coarse) and any(word.coarse_tag != MISSING for word in sample.words)
         has_fine = bool(fine) and any(word.fine_tag != MISSING for word in sample.words)
-        is_fine = settings.tags == "fine" or (
-            settings.tags == "auto" and has_fine and (len(fine) <= _MAX_FINE_TAGS or not has_coarse)
+        is_fine = column == "fine" or (
+            column == "auto" and has_fine and (len(fine) <= _MAX_FINE_TAGS or not has_coarse)
         )
         forms, pairs, plain = Counter[str](), Counter[tuple[str, str]](), Vocabulary(())
         for token, count in tokens.items():
             form = plain.views(token[0])[0]
             forms[form] += count
             pairs[form, token[2 if is_fine else 1]] += count
-        closed = _closed_tags(pairs) if settings.closed_tags is None else settings.closed_tags
-        vocabulary = Vocabulary(form for form in forms if forms[form] >= settings.min_count)
-        return cls(is_fine, [tag for _, tag in pairs], closed, vocabulary)
+        closed = _closed_tags(pairs) if closed is None else closed
+        vocabulary = Vocabulary(form for form in forms if forms[form] >= min_count)
+        return cls(is_fine, [tag for _, tag in pairs], closed, vocabulary, candidate is not None)
 
     def tag(self, word: Word) -> str:
         return word.fine_tag if self.fine else word.coarse_tag
 
-    def _encode(self, word: Word) -> bytes:
+    def _encode_word(self, word: Word) -> bytes:
         tag = self.tag(word)
         classes = FUNCTION_WORD * (tag in self.closed) + PUNCTUATION * word.is_punctuation
         label = self._symbol(f"{tag}\t{word.relation}")
         return _TOKEN.pack(word.head, self._symbol(tag), label, classes)
 
-    def analyse(self, candidates: DependencyList) -> Analysis:
+    def analyse(self, candidates: Any, context: Mapping[str, Any] | None = None) -> Analysis:
         trees, first = candidates.trees, candidates.first
-        scores = {name: np.array([tree.scores[name] for tree in trees]) for name in first.scores}
+        scores = {} if self.saw_lists else {SCORE: -np.log1p(np.arange(len(trees)))}
+        scores |= {name: np.array(values) for name, values in candidates.scores.items()}
         table = self._table(trees, [*first.forms(), ""], shares_words=True).analysis
         tags = [*(self._symbol(self.tag(word)) for word in first.words), *[END] * (1 + 2 * MARGIN)]
-        context = {FIRST_TAGS: np.array(tags, np.int64)}
+        context = {**(context or {}), FIRST_TAGS: np.array(tags, np.int64)}
         return replace(table, candidates=replace(table.candidates, scores=scores), context=context)
+
+    def symbols(self, candidates: Any) -> dict[int, str]:
+        pairs = {
+            (self.tag(word), word.relation) for tree in candidates.trees for word in tree.words
+        }
+        texts = [ROOT, *(tag for tag, _ in pairs)]
+        texts += [view for word in candidates.words for view in self.vocabulary.views(word)]
+        labels = {symbol(f"{tag}\t{relation}"): f"{tag}/{relation}" for tag, relation in pairs}
+        return labels | {symbol(text): text for text in texts}
+
+    def watch(self, lists: Iterable[DependencyList]) -> Iterator[DependencyList]:
+        """Pass the lists on, and warn at the end if their tags were not the treebank's."""
+        words = unknown = 0
+        for candidates in lists:
+            tags = list(map(self.tag, candidates.first.words))
+            words += len(tags)
+            unknown += sum(tag not in self.tags for tag in tags)
+            yield candidates
+        if unknown > _UNKNOWN_TAGS_BORNE * words:
+            _log.warning(
+                "%s: %d of %d words have a tag in column %d that the training trees lack; "
+                "the setting dependencies.tags chooses the column",
+                candidates.first.source,
+                unknown,
+                words,
+                5 if self.fine else 4,
+            )
 
     def analyse_trees(self, trees: Sequence[DependencyTree]) -> AnalysedTrees:
         forms = [form for tree in trees for form in (*tree.forms(), "")]
@@ -125,6 +179,7 @@ class DependencyAnalyser:
     def to_state(self) -> dict[str, Any]:
         return {
             "fine": self.fine,
+            "saw_lists": self.saw_lists,
             "tags": sorted(self.tags),
             "closed": sorted(self.closed),
             "vocabulary": self.vocabulary.to_state(),
@@ -133,7 +188,8 @@ class DependencyAnalyser:
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> DependencyAnalyser:
         tags, closed = string_list(state["tags"]), string_list(state["closed"])
-        return cls(bool(state["fine"]), tags, closed, Vocabulary.from_state(state["vocabulary"]))
+        vocabulary = Vocabulary.from_state(state["vocabulary"])
+        return cls(bool(state["fine"]), tags, closed, vocabulary, bool(state["saw_lists"]))
 
 
 def _closed_tags(pairs: Counter[tuple[str, str]]) -> list[str]:

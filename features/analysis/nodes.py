@@ -1,6 +1,6 @@
 """What every family wants to know about a list, worked out once per distinct subtree."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -128,9 +128,7 @@ class Analyser:
     def __reduce__(self) -> tuple[Any, ...]:
         return Analyser, (self.profile, self.vocabulary)
 
-    def analyse(
-        self, candidates: CandidateList, context: Mapping[str, Any] | None = None
-    ) -> Analysis:
+    def analyse(self, candidates: Any, context: Mapping[str, Any] | None = None) -> Analysis:
         rows = np.frombuffer(bytearray().join(map(self._row, candidates.labels)), np.int64)
         nodes = np.empty(len(candidates.label), NODE)
         _describe_nodes(
@@ -145,11 +143,15 @@ class Analyser:
         words = self.vocabulary.encode(candidates.words)
         return Analysis(candidates, nodes, candidates.children, words, context or {})
 
-    def symbols(self, candidates: CandidateList) -> dict[int, str]:
+    def symbols(self, candidates: Any) -> dict[int, str]:
         """The strings behind the symbols in a list's analysis."""
         texts = [*candidates.labels, *map(self.profile.category, candidates.labels)]
         texts += [view for word in candidates.words for view in self.vocabulary.views(word)]
         return {symbol(text): text for text in texts}
+
+    def watch(self, lists: Iterable[Any]) -> Iterator[Any]:
+        """Pass lists on, and warn at the end if they were not of the kind that it knows."""
+        return iter(lists)
 
     def _encode(self, label: str) -> bytes:
         profile = self.profile

@@ -64,10 +64,8 @@ class Bitext:
             aligner = Projector.learn(source, target, others).aligner
             for number in unlinked:
                 linked[number] = linked[number]._replace(links=aligner.align(*linked[number][:2]))
-        _log.info(
-            "%d sentence pairs have %d links",
-            *(len(linked), sum(len(pair.links) for pair in linked.values())),
-        )
+        count = sum(len(pair.links) for pair in linked.values())
+        _log.info("%d sentence pairs have %d links", len(linked), count)
         return cls(source, target, [translation for _, translation in pairs], linked)
 
     def projector(self, without: Container[int] = ()) -> Projector:

@@ -1,7 +1,5 @@
 """Where each node's words land in the other language: what the bilingual families share."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any

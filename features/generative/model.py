@@ -1,7 +1,5 @@
 """A family whose dense features come from smoothed counts of events."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from copy import copy
 from functools import cached_property

@@ -7,7 +7,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Mapping
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -30,6 +30,22 @@ _DAMAGE = (*_BAD_ZIP, KeyError, ValueError, TypeError, OverflowError)
 
 def save_archive(path: FilePath, state: Mapping[str, Any], compress: bool = True) -> None:
     """Write atomically. Equal states give equal bytes."""
+    with write_bytes(path) as stream:
+        _write(stream, state, compress)
+
+
+def archive_bytes(state: Mapping[str, Any]) -> bytes:
+    """An archive in memory, for `archived_state`."""
+    _write(stream := io.BytesIO(), state, compress=False)
+    return stream.getvalue()
+
+
+def archived_state(content: bytes) -> dict[str, Any]:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        return _Members(archive, len(content)).state()
+
+
+def _write(stream: IO[bytes], state: Mapping[str, Any], compress: bool) -> None:
     arrays: dict[str, np.ndarray] = {}
 
     def refer(value: Any) -> Any:
@@ -49,7 +65,7 @@ def save_archive(path: FilePath, state: Mapping[str, Any], compress: bool = True
         method = zipfile.ZIP_DEFLATED if shrinks else zipfile.ZIP_STORED
         archive.writestr(zipfile.ZipInfo(name), content, method)
 
-    with write_bytes(path) as stream, zipfile.ZipFile(stream, "w") as archive:
+    with zipfile.ZipFile(stream, "w") as archive:
         add(_MANIFEST, manifest)
         for name, array in arrays.items():
             add(name, array.tobytes())

@@ -1,4 +1,4 @@
-"""The one exception that stands for a problem the user can fix."""
+"""The exceptions that stand for a problem the user can fix."""
 
 from os import PathLike
 
@@ -19,3 +19,7 @@ class InputError(ValueError):
         if self.line is not None:
             place.append(f"line {self.line}")
         return f"{', '.join(place)}: {self.cause}" if place else self.cause
+
+
+class OptionError(InputError):
+    """Options that do not go together. The cause names them as the command line does."""

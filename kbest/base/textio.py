@@ -234,3 +234,8 @@ def write_text(path: FilePath) -> Iterator[IO[str]]:
 def names_compression(path: FilePath) -> bool:
     """Whether `write_text` compresses a file of this name."""
     return Path(path).suffix in COMPRESSORS
+
+
+def is_ordinary_file(output: FilePath) -> bool:
+    """Whether an output is, or will be, a file and not a pipe or a device."""
+    return output != STANDARD_STREAM and (os.path.isfile(output) or not os.path.exists(output))

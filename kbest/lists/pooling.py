@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import chain, zip_longest
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +10,9 @@ from numpy.typing import NDArray
 from kbest.base.errors import InputError
 from kbest.lists.spelling import describe_mismatch
 from kbest.trees.candidates import SCORE, CandidateList
+from kbest.trees.dependencies import DependencyList
 
+_List = TypeVar("_List", CandidateList, DependencyList)
 _Node = tuple[int, int, int, tuple[int, ...]]  # Label, start, end and children.
 
 
@@ -80,12 +83,12 @@ def pool_streams(
             raise InputError(f"sentence {sentence}: {error.cause}") from None
 
 
-def first_parsed(lists: Iterable[CandidateList]) -> tuple[CandidateList, Iterator[CandidateList]]:
+def first_parsed(lists: Iterable[_List]) -> tuple[_List | CandidateList, Iterator[_List]]:
     """The first list that has candidates, or else a failed one, and all the lists again."""
     stream, seen = iter(lists), []
     for candidates in stream:
         seen.append(candidates)
-        if len(candidates):
+        if candidates.parsed:
             return candidates, chain(seen, stream)
     return CandidateList.failed(), iter(seen)
 

@@ -1,7 +1,5 @@
 """Training a first stage of any kind, and its jackknifed lists for the training trees."""
 
-from __future__ import annotations
-
 import hashlib
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -18,7 +16,7 @@ from kbest.base.work.parallel import fold_ranges, ordered_map
 from kbest.base.work.stages import Stages
 from kbest.parsers.fragments.settings import DopSettings
 from kbest.parsers.latent.settings import LatentSettings
-from kbest.parsers.parser import MAX_K, Parser, Trainer
+from kbest.parsers.parser import MAX_K, Parser, Setup, Trainer
 from kbest.parsers.pcfg.settings import PcfgSettings
 from kbest.trees.candidates import CandidateList
 from kbest.trees.packing import fingerprint, pack_lists, unpack_lists
@@ -97,9 +95,8 @@ class FirstStage:
             data += repr(("without punctuation", profile and profile.punctuation))
             trainer = partial(UnpunctuatedTrainer, trainer)
         self._inputs = data, own_settings, settings.k, seed, profile
-        self._trainer: Trainer = trainer(
-            trees, own_settings, self._folds, seed, jobs, self._trained.about(data), profile=profile
-        )
+        setup = Setup(profile, self._folds, seed, jobs, self._trained.about(data))
+        self._trainer: Trainer = trainer(trees, own_settings, setup)
         self.parser = self._trainer.parser(range(0))
         self._remote = self._stages.cluster.remote(self._work) if self._stages.cluster else None
 

@@ -2,14 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from kbest.base.work.stages import Stages
 from kbest.parsers.grammar.lexicon import Lexicon
 from kbest.parsers.grammar.rules import RuleTable
 from kbest.trees.candidates import CandidateList
+from kbest.trees.schemes.profile import Profile
 from kbest.trees.words import word_key
 
 MAX_LENGTH = 500
@@ -76,13 +78,21 @@ class Parser(ABC):
     def to_state(self) -> dict[str, Any]: ...
 
 
-class Trainer(ABC):
-    """Makes one kind of parser.
+class Setup(NamedTuple):
+    """What every trainer gets beside its trees and settings. ``folds`` will be asked for."""
 
-    It is constructed with the trees, its settings, the folds that will be asked for, a seed, the
-    number of jobs, and the `kbest.base.work.stages.Stages` in which to keep slow steps. The keyword
-    ``profile`` has the language profile, or ``None``.
-    """
+    profile: Profile | None = None
+    folds: Sequence[range] = ()
+    seed: int = 0
+    jobs: int | None = None
+    stages: Stages = Stages()
+
+
+PLAIN = Setup()
+
+
+class Trainer(ABC):
+    """Makes one kind of parser. It is constructed with the trees, its settings and a `Setup`."""
 
     # The settings that may name a file to read. Its content is then an input like the trees.
     file_settings: tuple[str, ...] = ()

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kbest.base.settings import from_table
-from kbest.parsers.parser import MAX_LENGTH, Parser, Trainer
+from kbest.parsers.parser import MAX_LENGTH, Parser, Setup, Trainer
 from kbest.transforms.marks import Marks
 from kbest.trees.candidates import CandidateList
-from kbest.trees.schemes.profile import Profile, detect_profile
+from kbest.trees.schemes.profile import detect_profile
 from kbest.trees.tree import Tree
 
 
@@ -92,15 +92,13 @@ class UnpunctuatedTrainer(Trainer):
     """Takes the class of another trainer, and then that one's arguments."""
 
     def __init__(
-        self,
-        kind: Callable[..., Trainer],
-        trees: Sequence[Tree],
-        *arguments: object,
-        profile: Profile | None = None,
+        self, kind: Callable[..., Trainer], trees: Sequence[Tree], settings: object, setup: Setup
     ) -> None:
-        profile = profile or detect_profile(trees)
+        profile = setup.profile or detect_profile(trees)
         self._marks = Marks.learn(trees, profile)
-        self._inner = kind(list(map(self._marks.take_out, trees)), *arguments, profile=profile)
+        self._inner = kind(
+            list(map(self._marks.take_out, trees)), settings, setup._replace(profile=profile)
+        )
 
     def parser(self, fold: range) -> UnpunctuatedParser:
         return UnpunctuatedParser(self._inner.parser(fold), self._marks)

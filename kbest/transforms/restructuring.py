@@ -3,8 +3,6 @@
 Where undoing would be ambiguous, a label gets one more function that starts with ``NOTE``.
 """
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial

@@ -1,7 +1,5 @@
 """What a transform offers, and the marks with which it splits a label."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

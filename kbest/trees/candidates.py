@@ -42,6 +42,14 @@ class CandidateList:
     def __len__(self) -> int:
         return len(self.roots)
 
+    @property
+    def parsed(self) -> bool:
+        return len(self.roots) > 0
+
+    def head(self, k: int | None) -> CandidateList:
+        """The first ``k`` candidates, or all."""
+        return self if k is None or k >= len(self) else self.select(range(k))
+
     def tree(self, rank: int) -> Tree:
         """Build the candidate at this position as a tree."""
         order, stack = [], [int(self.roots[rank])]

@@ -83,25 +83,15 @@ class DependencyTree:
         return "\n".join([*self.comments, *(row.text for row in self.rows), "", ""])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Workers get lines, which pickle far quicker than words, and not the file's name.
-
-        A resumed run compares these bytes, and may spell that name otherwise.
-        """
-        lines = [row.text for row in self.rows]
-        return _revived, (self.comments, lines, self.scores, self.identifier, self.rank, self.line)
+        """Workers get lines, which pickle far quicker than words."""
+        lines, place = [row.text for row in self.rows], (self.source, self.line)
+        return _revived, (self.comments, lines, self.scores, self.identifier, self.rank, *place)
 
 
-def _revived(
-    comments: tuple[str, ...],
-    lines: list[str],
-    scores: Mapping[str, float],
-    identifier: str | None,
-    rank: int | None,
-    line: int | None,
-) -> DependencyTree:
+def _revived(comments: tuple[str, ...], lines: list[str], *rest: Any) -> DependencyTree:
     rows = tuple(map(word_of, lines))
     words = tuple(row for row in rows if row.number)
-    return DependencyTree(comments, rows, words, scores, identifier, rank, None, line)
+    return DependencyTree(comments, rows, words, *rest)
 
 
 @dataclass(frozen=True)
@@ -119,6 +109,18 @@ class DependencyList:
     @property
     def first(self) -> DependencyTree:
         return self.trees[0]
+
+    @property
+    def parsed(self) -> bool:
+        return bool(self.first.words)
+
+    @property
+    def words(self) -> tuple[str, ...]:
+        return tuple(self.first.forms())
+
+    @property
+    def scores(self) -> dict[str, list[float]]:
+        return {name: [tree.scores[name] for tree in self.trees] for name in self.first.scores}
 
     def head(self, k: int | None) -> DependencyList:
         return DependencyList(self.trees[:k])

@@ -14,15 +14,19 @@ from sklearn.utils.validation import check_is_fitted
 from features.registry import FeatureSettings
 from kbest.base.settings import from_table
 from kbest.base.textio import FilePath
+from kbest.text.sentences import Sentence
 from kbest.trees.tree import Tree
 from rerank.api.pipeline import Pipeline
-from rerank.api.scoring import evaluate
-from rerank.api.training import corpus_of
-from rerank.api.trees import ListLike, TreeLike, as_list
+from rerank.api.training import given_lists, given_trees
+from rerank.api.trees import ListLike, TreeLike, as_either_tree, as_list
 from rerank.decoding.decoder import Decoder
-from rerank.model.config import Config, load_config
+from rerank.decoding.items import Item
+from rerank.model.config import Config
 from rerank.reranker.settings import RerankerSettings
-from rerank.training.train import train_model
+from rerank.training.corpus import Run
+from rerank.training.data import Sources, choose_config, read_data
+from rerank.training.formalisms import formalism_of
+from rerank.training.train import train
 
 
 class TreeRanker(BaseEstimator):
@@ -52,14 +56,18 @@ class TreeRanker(BaseEstimator):
 
     def fit(self, X: Iterable[ListLike], y: Iterable[TreeLike]) -> Self:
         jobs = None if self.n_jobs == -1 else self.n_jobs or 1
-        self.pipeline_ = Pipeline(train_model(corpus_of(y, X), self._settings(), jobs=jobs))
+        sources = Sources(given_trees(y), self.config, self.random_state, kbest=given_lists(X))
+        config = self._changed(choose_config(sources))
+        self.pipeline_ = Pipeline(train(read_data(sources, config), config, Run(jobs)))
         return self
 
     def decision_function(self, X: Iterable[ListLike]) -> list[NDArray[np.float64]]:
         """For each list, its candidates' log probabilities, up to a constant."""
         check_is_fitted(self)
         decoder = Decoder(self.pipeline_.model)
-        return [decoder.scored(as_list(found))[1] for found in X]
+        return [
+            decoder.ranked(Item(Sentence(found.words), found)).scores for found in map(as_list, X)
+        ]
 
     def predict(self, X: Iterable[ListLike]) -> list[Tree | None]:
         check_is_fitted(self)
@@ -70,20 +78,14 @@ class TreeRanker(BaseEstimator):
         check_is_fitted(self)
         model = self.pipeline_.model
         parses = map(self.pipeline_.rerank, X)
-        trees = (parse.tree if len(parse.candidates) else None for parse in parses)
-        functions = model.config["functions"]["optimise"]
-        return evaluate(y, trees, model.profile.evaluation, functions=functions).f1
+        trees = [parse.tree if parse.candidates.parsed else None for parse in parses]
+        return formalism_of(model.config).evaluate(model, list(map(as_either_tree, y)), trees).f1
 
-    def _settings(self) -> Config:
-        config = load_config(self.config)
+    def _changed(self, config: Config) -> Config:
         regulariser = None if self.regulariser is None else float(self.regulariser)
         chosen = {"learner": self.learner, "regulariser": regulariser, "decoder": self.decoder}
         table = asdict(config.reranker) | {k: v for k, v in chosen.items() if v is not None}
         table = {key: value for key, value in table.items() if value is not None}
         families = tuple(config.features.families if self.families is None else self.families)
-        return replace(
-            config,
-            reranker=from_table(RerankerSettings, table),
-            features=FeatureSettings(families, config.features.options),
-            seed=config.seed if self.random_state is None else self.random_state,
-        )
+        features = FeatureSettings(families, config.features.options)
+        return replace(config, reranker=from_table(RerankerSettings, table), features=features)

@@ -6,27 +6,27 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING
-
-from scipy.special import softmax
 
 from kbest.base.errors import InputError
 from kbest.base.textio import FilePath
 from kbest.base.work.forking import forked_map
-from kbest.lists.external import ExternalLists
 from kbest.parsers.parser import MAX_K
 from kbest.text.sentences import Sentence
 from kbest.text.tokenizer import Splitter
+from kbest.trees.dependencies import DependencyList
 from kbest.trees.tree import Tree
 from kbest.trees.words import unescape_word
-from rerank.api.trees import ListLike, TreeLike, as_list, as_tree
-from rerank.decoding.decoder import Decoder, Parse
+from rerank.api.trees import Links, ListLike, TreeLike, as_list, as_translation, in_step
+from rerank.decoding.decoder import Decoder
+from rerank.decoding.explaining import Explanation, explain
+from rerank.decoding.inputs import Inputs, translations_profile
+from rerank.decoding.items import Item, Parse
+from rerank.decoding.translations import TranslationFiles
+from rerank.model.file import save_model
 from rerank.model.model import Model
-from rerank.model.precompiling import ready_bundled_model
+from rerank.model.precompiling import ready_model
 from rerank.reranker.decoders import DECODERS
-
-if TYPE_CHECKING:
-    from rerank.decoding.explaining import Explanation
+from rerank.reranker.decoders.heads import shares
 
 Text = str | Sequence[str]
 
@@ -53,23 +53,33 @@ def load(
     decoder: str | None = None,
     k: int | None = None,
     pruning: float = 1.0,
+    translation_model: FilePath | None = None,
 ) -> Pipeline:
     """Open a model file, or the bundled English model. The options are ``rerank decode``'s."""
     if decoder is not None and decoder not in DECODERS:
         raise InputError(f"there is no decoder {decoder!r}; choose from {', '.join(DECODERS)}")
-    model = ready_bundled_model() if path is None else Model.load(path)
-    return Pipeline(model, Decoder(model, rerank, _checked_k(k), pruning, decoder, functions))
+    model = ready_model(path)
+    options = Decoder(model, rerank, _checked_k(k), pruning, decoder, functions)
+    return Pipeline(model, options, translation_model)
 
 
 class Pipeline:
     """Get one from `load` or `train`. Threads may share it.
 
-    A sentence is either a string, which is tokenised, or a sequence of tokens.
+    A sentence is either a string, which is tokenised, or a sequence of tokens. A bilingual
+    model takes its ``translation``, a tree or text, and ``links`` from the sentence's words to the
+    translation's, counted from zero. Without them it aligns the two itself.
     """
 
-    def __init__(self, model: Model, decoder: Decoder | None = None) -> None:
+    def __init__(
+        self,
+        model: Model,
+        decoder: Decoder | None = None,
+        translation_model: FilePath | None = None,
+    ) -> None:
         self.model = model
         self._decoder = decoder or Decoder(model)
+        self._translation_model = translation_model
 
     def parse(
         self,
@@ -77,27 +87,26 @@ class Pipeline:
         tags: Sequence[str | None] | None = None,
         *,
         translation: TreeLike | None = None,
-        links: Iterable[tuple[int, int]] | None = None,
+        links: Links | None = None,
     ) -> Parse:
-        """Parse one sentence. ``tags`` fixes each token's tag, except where it has ``None``.
+        """Parse one sentence. ``tags`` fixes each token's tag, except where it has ``None``."""
+        return self._decoder.decode(self._item(self._sentence(sentence, tags), translation, links))
 
-        A bilingual model takes the tree of a ``translation``, and ``links`` from the sentence's
-        words to its words, counted from zero. Without them it aligns the two itself.
-        """
-        given = None
-        if translation is not None:
-            from kbest.trees.translation import Translation
-
-            if self.model.bilingual is None:
-                raise InputError("the model was trained without translations")
-            given = Translation.of_tree(as_tree(translation), links)
-        return self._decoder.parse(self._sentence(sentence, tags), given)
-
-    def parse_many(self, sentences: Iterable[Text], jobs: int | None = 1) -> Iterator[Parse]:
+    def parse_many(
+        self,
+        sentences: Iterable[Text],
+        jobs: int | None = 1,
+        *,
+        translations: Iterable[TreeLike | None] | None = None,
+        links: Iterable[Links | None] | None = None,
+    ) -> Iterator[Parse]:
         """Parse sentences as they come, in order. ``jobs=None`` uses every core."""
         if isinstance(sentences, str):
             raise TypeError("parse_many takes several sentences; for one string, use parse_text")
-        return forked_map(self._decoder.parse, map(self._sentence, sentences), jobs)
+        rows = in_step(
+            sentences=map(self._sentence, sentences), translations=translations, links=links
+        )
+        return forked_map(self._decoder.decode, (self._item(*row) for row in rows), jobs)
 
     def parse_text(self, text: str, jobs: int | None = 1) -> list[Parse]:
         """Split running text into sentences and parse them. A line break ends a sentence.
@@ -112,58 +121,95 @@ class Pipeline:
                 )
                 sentences += [found._replace(offsets=offsets)] * bool(found.words)
             start += len(line) + 1
-        return list(forked_map(self._decoder.parse, sentences, jobs))
+        return list(forked_map(self._decoder.decode, map(Item, sentences), jobs))
 
     def kbest(
-        self, sentence: Text, k: int = 10, tags: Sequence[str | None] | None = None
+        self,
+        sentence: Text,
+        k: int = 10,
+        tags: Sequence[str | None] | None = None,
+        *,
+        translation: TreeLike | None = None,
+        links: Links | None = None,
     ) -> list[Candidate]:
         """Up to ``k`` trees, the most probable first; none if the sentence has no parse."""
         # The reranker's favourite may lie beyond the first stage's first k.
         length = max(_checked_k(k) or 1, self._decoder.k or self.model.k)
-        found = self._decoder.candidates(self._sentence(sentence, tags), length)
+        item = self._item(self._sentence(sentence, tags), translation, links)
+        found, scores, *_ = self._decoder.ranked(item, length)
         if not len(found):
             return []
-        found, scores = self._decoder.scored(found)
-        shares = softmax(scores)
+        probabilities = shares(scores)
         return [
             Candidate(
                 self._decoder.finished(found.tree(rank)),
-                float(shares[rank]),
+                float(probabilities[rank]),
                 rank,
                 {name: float(values[rank]) for name, values in found.scores.items()},
             )
             for rank in (-scores).argsort(kind="stable")[:k].tolist()
         ]
 
-    def rerank(self, candidates: ListLike) -> Parse:
+    def rerank(
+        self,
+        candidates: ListLike,
+        *,
+        translation: TreeLike | None = None,
+        links: Links | None = None,
+    ) -> Parse:
         """Choose from another parser's list: pairs of a tree and its log score, best first."""
         found = as_list(candidates)
-        return self._decoder.choose(Sentence(found.words), found)
+        if found.parsed and isinstance(found, DependencyList) != self.model.for_dependencies:
+            kind = "dependency trees" if self.model.for_dependencies else "phrase structures"
+            raise InputError(f"the model reranks {kind}, which these candidates are not")
+        item = self._item(Sentence(found.words), translation, links)
+        return self._decoder.decode(item._replace(candidates=found))
 
     def rerank_file(
-        self, *paths: FilePath, format: str | None = None, encoding: str | None = None
+        self,
+        *paths: FilePath,
+        format: str | None = None,
+        encoding: str | None = None,
+        translation: FilePath | None = None,
+        alignment: FilePath | None = None,
     ) -> Iterator[Parse]:
         """Choose from each list of a k-best file. Several parsers' files are pooled."""
         if not paths or not all(isinstance(path, str | PathLike) for path in paths):
             raise TypeError("rerank_file takes the names of one or more files")
-        names = self.model.reranker.score_names if self.model.reranker else ()
-        pairs = ExternalLists(paths, format, None, encoding).with_sentences(None, names)
-        return (self._decoder.choose(*pair) for pair in pairs)
+        inputs = Inputs(
+            kbest=paths,
+            kbest_format=format,
+            translation=translation,
+            alignment=alignment,
+            translation_model=self._translation_model if translation else None,
+            encoding=encoding,
+        )
+        items, files = inputs.read(self.model, self._decoder.rerank)
+        return map(self._decoder.decode, map(files.completed, items) if files else items)
 
     def explain(self, parse: Parse | Text) -> Explanation:
         """Why this pipeline chose the tree of a parse, or of a sentence. Print the result."""
-        from rerank.decoding.explaining import explain
-
         if not isinstance(parse, Parse):
-            parse = replace(self._decoder, rerank=True).parse(self._sentence(parse))
+            parse = replace(self._decoder, rerank=True).decode(Item(self._sentence(parse)))
         return explain(self.model, parse, decoder=self._decoder.decoder)
 
     def save(self, path: FilePath) -> None:
-        self.model.save(path)
+        save_model(self.model, path)
 
     @cached_property
     def _splitter(self) -> Splitter:
         return Splitter(self.model.conventions)
+
+    @cached_property
+    def _translations(self) -> TranslationFiles:
+        return TranslationFiles(
+            "", model=self._translation_model, expected=translations_profile(self.model)
+        )
+
+    def _item(self, sentence: Sentence, translation: TreeLike | None, links: Links | None) -> Item:
+        if translation is None:
+            return Item(sentence)
+        return Item(sentence, None, self._translations.given((as_translation(translation), links)))
 
     def _sentence(self, text: Text, tags: Sequence[str | None] | None = None) -> Sentence:
         offsets = None

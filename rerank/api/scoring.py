@@ -9,7 +9,7 @@ from kbest.base.textio import FilePath
 from kbest.formats.treebank import read_entries
 from kbest.trees.tree import Tree
 from rerank.api.trees import TreeLike, as_tree
-from rerank.decoding.decoder import Parse
+from rerank.decoding.items import Parse
 from rerank.evaluation import parseval
 from rerank.evaluation.files import evaluate_files
 from rerank.evaluation.scores import Evaluation

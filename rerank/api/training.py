@@ -2,18 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import replace
+import re
+from collections.abc import Iterable, Sequence
 from os import PathLike
+from typing import Any
 
-from kbest.base.errors import InputError
-from kbest.base.textio import FilePath, source_name
+from kbest.base.errors import InputError, OptionError
+from kbest.base.textio import FilePath
 from kbest.base.work.stages import Stages
-from kbest.lists import align_lists, read_lists
 from rerank.api.pipeline import Pipeline
-from rerank.api.trees import ListLike, TreeLike, as_list, as_tree
-from rerank.model.config import load_config
-from rerank.training.train import Corpus, train_model
+from rerank.api.trees import (
+    Links,
+    ListLike,
+    TreeLike,
+    as_either_tree,
+    as_list,
+    as_translation,
+    in_step,
+)
+from rerank.training import train as training
+from rerank.training.corpus import Run
+from rerank.training.data import Given, Sources, choose_config, read_data
 
 
 def train(
@@ -27,36 +36,63 @@ def train(
     seed: int | None = None,
     jobs: int | None = None,
     cache: FilePath | None = None,
+    base: FilePath | Pipeline | None = None,
+    translation: FilePath | Iterable[TreeLike | None] | None = None,
+    alignment: FilePath | Iterable[Links | None] | None = None,
+    dev_translation: FilePath | Iterable[TreeLike | None] | None = None,
+    dev_alignment: FilePath | Iterable[Links | None] | None = None,
+    translation_model: FilePath | None = None,
+    translation_profile: FilePath | None = None,
+    bitext: tuple[FilePath, FilePath] | None = None,
 ) -> Pipeline:
-    """Train as ``rerank train`` does. Trees and lists are files, or objects in memory."""
-    settings = load_config(config or ("default" if kbest is None else "lists"))
-    if seed is not None:
-        settings = replace(settings, seed=seed)
-    if dev_kbest is not None and (dev is None or (kbest is None and not settings.from_gold_trees)):
-        raise InputError("dev_kbest goes with dev and kbest")
-    model = train_model(
-        corpus_of(treebank, kbest),
-        settings,
-        None if dev is None else corpus_of(dev, dev_kbest),
-        rerank=rerank,
-        jobs=jobs,
-        stages=Stages(cache),
-    )
-    return Pipeline(model)
+    """Train as ``rerank train`` does. Trees, lists and translations are files, or in memory."""
+    try:
+        sources = Sources(
+            given_trees(treebank),
+            config,
+            seed,
+            dev
+            if dev is None or isinstance(dev, str | PathLike)
+            else Given(list(map(as_either_tree, dev))),
+            given_lists(kbest),
+            given_lists(dev_kbest),
+            base=base.model if isinstance(base, Pipeline) else base,
+            translation_model=translation_model,
+            translation_profile=translation_profile,
+            bitext=bitext,
+            **_translations("", translation, alignment),
+            **_translations("dev_", dev_translation, dev_alignment),
+        )
+        settings = choose_config(sources)
+        data = read_data(sources, settings, jobs)
+        model = training.train(data, settings, Run(jobs, Stages(cache)), rerank=rerank)
+    except OptionError as error:
+        cause = error.cause.replace("--no-rerank", "rerank=False")
+        raise InputError(
+            re.sub(r"--([\w-]+)", lambda flag: flag[1].replace("-", "_"), cause)
+        ) from None
+    return Pipeline(model, translation_model=translation_model)
 
 
-def corpus_of(
-    trees: FilePath | Iterable[TreeLike], lists: FilePath | Iterable[ListLike] | None
-) -> Corpus:
-    corpus = (
-        Corpus.read([trees])
-        if isinstance(trees, str | PathLike)
-        else Corpus.of(map(as_tree, trees))
-    )
+def given_trees(trees: FilePath | Iterable[TreeLike]) -> Sequence[FilePath] | Given:
+    return [trees] if isinstance(trees, str | PathLike) else Given(list(map(as_either_tree, trees)))
+
+
+def given_lists(lists: FilePath | Iterable[ListLike] | None) -> Sequence[FilePath] | Given:
     if lists is None:
-        return corpus
-    if isinstance(lists, str | PathLike):
-        found, name = read_lists(lists), source_name(lists)
-    else:
-        found, name = map(as_list, lists), "the sequence of lists"
-    return replace(corpus, lists=align_lists(found, (t.words() for t in corpus.trees), name))
+        return ()
+    return [lists] if isinstance(lists, str | PathLike) else Given(map(as_list, lists))
+
+
+def _translations(prefix: str, translations: Any, links: Any) -> dict[str, Any]:
+    in_memory = [not isinstance(each, str | PathLike | None) for each in (translations, links)]
+    if links is not None and translations is not None and in_memory[0] != in_memory[1]:
+        raise InputError(
+            f"{prefix}translation and {prefix}alignment must both be files, or neither"
+        )
+    if in_memory[0]:
+        translations, links = (
+            Given(in_step(translations=map(as_translation, translations), links=links)),
+            None,
+        )
+    return {f"{prefix}translation": translations, f"{prefix}alignment": links}

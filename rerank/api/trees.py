@@ -1,14 +1,19 @@
-"""Trees and lists as programs have them: ours, NLTK's, or bracketed strings."""
+"""Trees and lists as programs have them: ours, NLTK's, or strings in brackets or CoNLL."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from kbest.base.errors import InputError
+from kbest.lists.conll.reading import parse_trees
 from kbest.trees.brackets import parse_tree
 from kbest.trees.candidates import SCORE, CandidateList
 from kbest.trees.cleaning import clean
+from kbest.trees.dependencies import DependencyList, DependencyTree
 from kbest.trees.tree import Tree
 from kbest.trees.words import escape_word, unescape_word
 
@@ -16,7 +21,10 @@ if TYPE_CHECKING:
     import nltk
 
 TreeLike: TypeAlias = "Tree | nltk.Tree | str"
-ListLike: TypeAlias = "CandidateList | Iterable[tuple[TreeLike, float]]"
+ListLike: TypeAlias = "CandidateList | DependencyList | Iterable[tuple[TreeLike, float]]"
+Links: TypeAlias = Iterable[tuple[int, int]]
+
+_BRACKETED = re.compile(r"\s*\(.*\(.*\)\s*\)\s*|\s*\(\s*\)\s*", re.DOTALL)
 
 
 def to_nltk(tree: Tree) -> nltk.Tree:
@@ -59,17 +67,54 @@ def as_tree(tree: TreeLike) -> Tree:
     return parse_tree(tree) if isinstance(tree, str) else from_nltk(tree)
 
 
-def as_list(candidates: ListLike) -> CandidateList:
+def as_either_tree(tree: Any) -> Tree | DependencyTree:
+    """A string that does not open with a bracket is one sentence in CoNLL-U or CoNLL-X."""
+    if not isinstance(tree, str) or "\t" not in tree or tree.lstrip().startswith("("):
+        return tree if isinstance(tree, DependencyTree) else as_tree(tree)
+    trees = list(parse_trees(tree.splitlines(), "the string", scored=False))
+    if len(trees) != 1:
+        raise InputError(f"a string must hold one dependency tree, not {len(trees)}")
+    return trees[0]
+
+
+def as_translation(translation: TreeLike | None) -> Tree | str | None:
+    """A string is text, unless it opens and closes with a bracket."""
+    if translation is None or (
+        isinstance(translation, str) and not _BRACKETED.fullmatch(translation)
+    ):
+        return translation
+    return as_tree(translation)
+
+
+def as_list(candidates: ListLike) -> CandidateList | DependencyList:
     """A list from pairs of a tree and its log score, which keep their order."""
-    if isinstance(candidates, CandidateList):
+    if isinstance(candidates, CandidateList | DependencyList):
         return candidates
-    trees, scores = [], []
+    trees: list[Any] = []
+    scores = []
     for pair in candidates:
         if not isinstance(pair, tuple | list) or hasattr(pair, "label") or len(pair) != 2:
             raise InputError("a candidate must be a pair of a tree and its score")
-        trees.append(clean(as_tree(pair[0])))
+        trees.append(as_either_tree(pair[0]))
         scores.append(float(pair[1]))
+    if len(set(map(type, trees))) > 1:
+        raise InputError("a list cannot mix phrase structures and dependency trees")
+    if trees and isinstance(trees[0], DependencyTree):
+        if any(tree.forms() != trees[0].forms() for tree in trees):
+            raise InputError("the candidates of a list must have the same words")
+        scored = zip(trees, scores, strict=True)
+        return DependencyList(tuple(replace(tree, scores={SCORE: score}) for tree, score in scored))
     try:
-        return CandidateList.from_trees(trees, {SCORE: scores})
+        return CandidateList.from_trees(list(map(clean, trees)), {SCORE: scores})
     except ValueError as error:
         raise InputError(str(error)) from None
+
+
+def in_step(**columns: Iterable[Any] | None) -> Iterator[tuple[Any, ...]]:
+    """Rows of equally long iterables, with ``None`` for each that is not given."""
+    given, end = {name: items for name, items in columns.items() if items is not None}, object()
+    for row in zip_longest(*given.values(), fillvalue=end):
+        values = dict(zip(given, row, strict=True))
+        if short := [name for name, value in values.items() if value is end]:
+            raise InputError(f"there are too few {short[0]}: {' and '.join(given)} go in step")
+        yield tuple(map(values.get, columns))

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from kbest.base.errors import InputError
+from kbest.base.errors import InputError, OptionError
 from rerank.cli.ablate import ablate
 from rerank.cli.convert import convert
 from rerank.cli.crossval import crossval
@@ -28,6 +28,8 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
+        except OptionError as error:
+            raise click.UsageError(str(error)) from None
         except InputError as error:
             raise click.ClickException(str(error)) from None
         except BrokenPipeError:
@@ -61,8 +63,6 @@ def main() -> None:
             logger.addHandler(_StandardError())
 
 
-for _command in (
-    *(train, decode, list_candidates, evaluate, explain, info),
-    *(crossval, ablate, convert, grammar, fragments, refine, lint),
-):
+_EVERYDAY = train, decode, list_candidates, evaluate, explain, info
+for _command in (*_EVERYDAY, crossval, ablate, convert, grammar, fragments, refine, lint):
     main.add_command(_command)

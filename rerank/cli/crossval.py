@@ -1,25 +1,19 @@
 """``rerank crossval``."""
 
-from __future__ import annotations
-
-import json
 from dataclasses import asdict, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from rerank.cli import dependencies, options, translations
-from rerank.cli.sources import Sources, training_parameters
-
-if TYPE_CHECKING:
-    from rerank.training.experiments.crossval import Report
+from rerank.cli import options, sources
+from rerank.cli.files import write_report
 
 _UNUSED = ("dev", "dev_kbest")  # Each fold tunes on a part of its own training data.
 
 
 @click.command()
-@training_parameters
-@translations.crossval_parameters
+@sources.treebanks
+@sources.on_top
 @click.option("--folds", type=click.IntRange(2, 1000), default=7, show_default=True)
 @click.option(
     "--against",
@@ -37,7 +31,6 @@ _UNUSED = ("dev", "dev_kbest")  # Each fold tunes on a part of its own training 
 @options.output
 @options.jobs
 def crossval(
-    translated: translations.Translated,
     folds: int,
     against: tuple[str, ...],
     shuffle_translations: bool,
@@ -51,51 +44,19 @@ def crossval(
 
     The lists come from --kbest, from the --base model, or from a jackknifed first stage.
     """
-    sources = Sources(**given, dev=None, dev_kbest=())
-    if shuffle_translations and not translated.translation:
+    if shuffle_translations and not given["translation"]:
         raise click.UsageError("--shuffle-translations goes with --translation.")
-    inputs = *sources.paths(), *translated.paths(), *against
-    options.check_one_standard_input(*inputs)
-    options.check_output(output, *inputs)
-    config = translated.config(sources)
-    rivals = {name: replace(sources, config_name=name).config() for name in against}
-    if dependencies.is_training(sources) or any(rival.dependencies for rival in rivals.values()):
-        raise click.UsageError("crossval is for rerankers of phrase structures.")
+    named, config = sources.choose(given, output, *against)
 
-    from kbest.base.textio import write_text
     from kbest.base.work.stages import Stages
-    from rerank.training.experiments.crossval import cross_validate
+    from rerank.training.corpus import Run
+    from rerank.training.data import choose_config, read_data
+    from rerank.training.experiments.crossval import cross_validate, table
 
-    corpus, _ = sources.corpora()
-    base = translated.base_model()
-    report = cross_validate(
-        *(corpus, config, folds),
-        base=base,
-        parallel=translated.read(sources, corpus, None, jobs) if translated.translation else None,
-        against=rivals,
-        shuffled=shuffle_translations,
-        jobs=jobs,
-        stages=Stages(cache),
-    )
-    with write_text(output) as stream:
-        print(json.dumps(asdict(report), indent=2) if as_json else table(report), file=stream)
+    rivals = {name: choose_config(replace(named, config=name)) for name in against}
+    data, run = read_data(named, config, jobs), Run(jobs, Stages(cache))
+    report = cross_validate(data, config, run, folds, against=rivals, shuffled=shuffle_translations)
+    write_report(output, asdict(report), table(report) + "\n", as_json)
 
 
 crossval.params = [parameter for parameter in crossval.params if parameter.name not in _UNUSED]
-
-
-def table(report: Report) -> str:
-    width, last = max(len(row.name) for row in report.systems), report.systems[-1]
-    lines = [f"F1 on {report.sentences} sentences ({report.metric}), in all and in each fold"]
-    for row in report.systems:
-        folds = "".join(f"{score:7.2f}" for score in row.folds)
-        lines.append(f"  {row.name:{width}}{row.f1:8.2f}  {folds}")
-    lines += [f"  {'oracle':{width}}{report.oracle:8.2f}", "", f"Gain of {last.name} over"]
-    lines.append(f"  {'':{width}}{'F1':>8}{'95% interval':>18}{'better':>8}{'worse':>7}{'p':>8}")
-    for gain in report.gains:
-        span = "{:+.2f} to {:+.2f}".format(*gain.interval)
-        lines.append(
-            f"  {gain.over:{width}}{gain.difference:+8.2f}{span:>18}"
-            f"{gain.better:8}{gain.worse:7}{gain.p_value:8.4f}"
-        )
-    return "\n".join(lines)

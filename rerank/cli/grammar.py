@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import os
-from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 import click
@@ -27,9 +26,9 @@ def grammar() -> None:
 
 def _load(path: str) -> tuple[PcfgParser, str]:
     from kbest.parsers.pcfg.parser import PcfgParser
-    from rerank.model.model import Model
+    from rerank.model.file import load_model
 
-    model = Model.load(path)
+    model = load_model(path)
     if not isinstance(model.parser, PcfgParser):
         raise InputError("has no treebank PCFG; train with --config pcfg or tiger-pcfg", path)
     return model.parser, model.root_label or "TOP"
@@ -71,11 +70,12 @@ def import_(rules: str, lexicon: str, output: str, start: str | None, encoding: 
     from kbest.parsers.pcfg.bitpar import read_bitpar
     from kbest.parsers.pcfg.imported import profile_and_conventions
     from rerank.model.config import Config
+    from rerank.model.file import save_model
     from rerank.model.model import Model
 
     parser, root = read_bitpar(rules, lexicon, start, encoding)
     profile, conventions = profile_and_conventions(parser, root)
-    Model(asdict(Config()), profile, root, parser, None, {}, conventions, None).save(output)
+    save_model(Model(Config(), profile, root, conventions, parser), output)
     click.echo(f"Wrote {output}", err=True)
 
 

@@ -1,10 +1,10 @@
 """Options that several commands share."""
 
-from __future__ import annotations
-
 import math
 import os
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
 
 import click
 from click.core import ParameterSource
@@ -13,8 +13,18 @@ from kbest.base.errors import InputError
 from kbest.lists.names import READ_FORMATS
 from rerank.reranker.decoders import DECODERS
 
-if TYPE_CHECKING:
-    from rerank.model.model import Model
+Command = Callable[..., Any]
+FOR_PHRASES = (
+    "text",
+    "tokenized",
+    "tagged",
+    "kbest_format",
+    "kbest_scores",
+    "decoder_name",
+    "no_functions",
+    "pruning",
+    "translation",
+)
 
 model = click.option(
     "-m",
@@ -65,26 +75,59 @@ pruning = click.option(
     type=click.FloatRange(0, 1e6),
     default=1.0,
     metavar="FACTOR",
-    callback=lambda _context, _option, factor: _number(factor),
+    callback=lambda _context, _option, factor: number(factor),
     help="Scales the pruning thresholds: more is faster, and 0 is exhaustive.",
+)
+scheduler = click.option(
+    "--scheduler", metavar="ADDRESS", help="Parse on this Dask cluster, which you must trust."
 )
 
 
-def _number(value: float) -> float:
+def together(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    """Several options as one decorator."""
+    return lambda command: reduce(lambda inner, option: option(inner), reversed(options), command)
+
+
+def named(flag: str, metavar: str, help: str, **more: Any) -> Callable[[Command], Command]:
+    """An option whose value names a file or the like, and so cannot be empty."""
+
+    def check(_context: click.Context, _option: click.Parameter, value: object) -> object:
+        if value == "":
+            raise click.UsageError(f"{flag} needs a name.")
+        return value
+
+    return click.option(flag, metavar=metavar, help=help, callback=check, **more)
+
+
+translations = together(
+    named("--translation", "FILE", "A tree or a line of text for each sentence."),
+    named(
+        "--alignment",
+        "FILE",
+        "Pharaoh i-j links or TreeAligner XML.  [default: align automatically]",
+    ),
+    named(
+        "--translation-model",
+        "MODEL",
+        "Parses translations that are text.  [default: the bundled English one]",
+    ),
+)
+inputs = together(kbest, kbest_format, kbest_scores, tokenized, tagged, translations, encoding)
+
+
+def number(value: float) -> float:
     if math.isnan(value):
         raise click.BadParameter("is not a number")
     return value
 
 
-def load_model(path: str | None) -> Model:
-    """The model to parse with."""
-    if path is None:
-        from rerank.model.precompiling import ready_bundled_model
-
-        return ready_bundled_model()
-    from rerank.model.model import Model
-
-    return Model.load(path)
+def check_inputs(given: dict[str, Any], output: str, model_path: str | None) -> None:
+    """For the commands that read sentences or lists."""
+    kbest = given.get("kbest", ())
+    paths = [given["text"] or (None if kbest else "-"), *kbest]
+    paths += map(given.get, ("translation", "alignment", "translation_model"))
+    check_one_standard_input(*paths)
+    check_output(output, *paths, model_path)
 
 
 def check_one_standard_input(*paths: str | None) -> None:
@@ -107,12 +150,16 @@ def check_output(path: str, *inputs: str | None) -> None:
         raise InputError("cannot be written: its folder is missing or read-only", path)
 
 
-def refuse_for_dependencies_all_but(*names: str) -> None:
-    """Refuse the running command's other parameters, which are for phrase structures."""
+def refuse_for_dependencies(*names: str) -> None:
+    """Refuse these parameters of the running command, which are for phrase structures."""
     context = click.get_current_context()
     for parameter in context.command.params:
         name = parameter.name or ""
-        is_set = context.get_parameter_source(name) is ParameterSource.COMMANDLINE
-        if is_set and name not in (*names, "encoding", "jobs", "output"):
+        if name in names and context.get_parameter_source(name) is ParameterSource.COMMANDLINE:
             shown = parameter.opts[-1] if isinstance(parameter, click.Option) else name.upper()
             raise click.UsageError(f"{shown} does not apply to dependency trees.")
+
+
+def refuse_for_dependencies_all_but(*names: str) -> None:
+    given = click.get_current_context().params.keys()
+    refuse_for_dependencies(*given - {*names, "encoding", "jobs", "output"})

@@ -1,25 +1,22 @@
-"""The training data that ``train`` and its kin name on the command line."""
+"""The options that name what ``train`` and its kin learn from."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from itertools import chain
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from rerank.cli import dependencies, options
+from rerank.cli import options
 
 if TYPE_CHECKING:
     from rerank.model.config import Config
-    from rerank.training.train import Corpus
+    from rerank.training.data import Sources
 
-_PARAMETERS = (
+treebanks = options.together(
     click.argument("treebanks", metavar="TREEBANK...", nargs=-1, required=True),
     click.option(
         "--config",
-        "config_name",
         metavar="PRESET|FILE",
         help="A preset, or a TOML file that changes one.  [default: default; with --kbest, lists]",
     ),
@@ -41,59 +38,37 @@ _PARAMETERS = (
     click.option("--seed", type=click.IntRange(0, 2**31 - 1), help="[default: the config's]"),
     options.encoding,
 )
+on_top = options.together(
+    options.named(
+        "--base", "MODEL", "A model to adapt, or to add translations to. Its parser stays."
+    ),
+    options.translations,
+    options.named(
+        "--translation-profile",
+        "NAME|FILE",
+        "The translations' labelling scheme.  [default: detected]",
+    ),
+    options.named(
+        "--bitext",
+        "TEXT TRANSLATION",
+        "More tokenised text and its translation, for the aligner and the tag models.",
+        nargs=2,
+    ),
+)
+_NO_FILES = ("seed", "kbest_format", "kbest_scores", "encoding")
 
 
-def training_parameters(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add the parameters that make up `Sources`."""
-    for parameter in reversed(_PARAMETERS):
-        command = parameter(command)
-    return command
+def choose(given: Mapping[str, Any], output: str, *others: str) -> tuple[Sources, Config]:
+    """The sources that these options name, and their configuration, once the files are checked."""
+    values = (value for name, value in given.items() if name not in _NO_FILES)
+    paths = [*others, *(path for v in values for path in (v if isinstance(v, tuple) else [v]))]
+    options.check_one_standard_input(*paths)
+    options.check_output(output, *paths)
 
+    from rerank.training.data import Sources, choose_config
 
-@dataclass(frozen=True)
-class Sources:
-    treebanks: tuple[str, ...]
-    config_name: str | None
-    dev: str | None
-    kbest: tuple[str, ...]
-    dev_kbest: tuple[str, ...]
-    kbest_format: str | None
-    kbest_scores: tuple[str, ...] | None
-    seed: int | None
-    encoding: str | None
-
-    def __post_init__(self) -> None:
-        if self.dev_kbest and not (self.dev and (self.kbest or self._needs_no_lists())):
-            raise click.UsageError("--dev-kbest goes with --dev and --kbest.")
-        if self.dev and self.kbest and len(self.kbest) != len(self.dev_kbest):
-            raise click.UsageError("With --dev, each --kbest needs a --dev-kbest.")
-        options.check_one_standard_input(*self.paths())
-
-    def _needs_no_lists(self) -> bool:
-        return dependencies.is_training(self) or self.config().from_gold_trees
-
-    def paths(self) -> list[str | None]:
-        return [*self.treebanks, self.dev, *self.kbest, *self.dev_kbest, self.config_name]
-
-    def config(self) -> Config:
-        from rerank.model.config import load_config
-
-        config = load_config(self.config_name or ("lists" if self.kbest else "default"))
-        return config if self.seed is None else replace(config, seed=self.seed)
-
-    def corpora(self) -> tuple[Corpus, Corpus | None]:
-        """The training and development data."""
-        dev = self._corpus((self.dev,), self.dev_kbest) if self.dev else None
-        return self._corpus(self.treebanks, self.kbest), dev
-
-    def _corpus(self, treebanks: tuple[str, ...], kbest: tuple[str, ...]) -> Corpus:
-        from kbest.lists.external import ExternalLists
-        from rerank.training.train import Corpus
-
-        corpus = Corpus.read(treebanks, self.encoding)
-        if not kbest:
-            return corpus
-        files = ExternalLists(kbest, self.kbest_format, self.kbest_scores, self.encoding)
-        lists = files.read(tree.words() for tree in corpus.trees)
-        # Reading one list now reports a bad file before any slow step.
-        return replace(corpus, lists=chain([next(lists)], lists))
+    sources = Sources(**given)
+    config = choose_config(sources)
+    if config.dependencies is not None:
+        options.refuse_for_dependencies("kbest_format", "kbest_scores", "no_rerank", "scheduler")
+    return sources, config

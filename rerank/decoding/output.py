@@ -6,9 +6,12 @@ import json
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from kbest.trees.dependencies import DependencyTree
+from kbest.trees.tree import with_root
+
 if TYPE_CHECKING:
     from kbest.trees.schemes.profile import Profile
-    from rerank.decoding.decoder import Parse
+    from rerank.decoding.items import Parse
 
 
 def _brackets(parse: Parse, profile: Profile) -> str:
@@ -47,7 +50,6 @@ def _json(parse: Parse, profile: Profile) -> str:
 
 def _conllu(parse: Parse, profile: Profile) -> str:
     from kbest.formats.conllu import format_conllu
-    from kbest.trees.tree import with_root
 
     return "" if parse.tree is None else format_conllu(with_root(parse.tree), profile)
 
@@ -66,3 +68,10 @@ FORMATS: dict[str, Callable[[Parse, Profile], str]] = {
     "conllu": _conllu,
     "tesniere": _tesniere,
 }
+
+
+def format_parse(parse: Parse, layout: str, profile: Profile) -> str:
+    """A record with its line end. A dependency tree is written as its file had it."""
+    if isinstance(parse.tree, DependencyTree):
+        return str(parse.tree)
+    return FORMATS[layout](parse, profile) + "\n"

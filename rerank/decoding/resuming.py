@@ -19,17 +19,23 @@ import zlib
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator, Mapping
 from contextlib import ExitStack, suppress
+from itertools import chain
 from pathlib import Path
-from typing import IO, Any, TypeVar
+from typing import IO, Any
+
+import numpy as np
 
 from kbest.base.errors import InputError
 from kbest.base.textio import FilePath, names_compression, open_bytes, write_text
-
-_Item = TypeVar("_Item")
+from kbest.trees.candidates import CandidateList
+from kbest.trees.dependencies import DependencyList
+from rerank.decoding.items import Item
 
 _log = logging.getLogger(__name__)
 # The digest of the input, the record's size and checksum, and whether its parse failed.
 _ENTRY = struct.Struct("<8sII?")
+_UNSET = (None, "None", "False", "()")  # An option that a release lacks counts as not given.
+_VERSION = "version of rerank"  # Only in indexes whose digests are of pickles.
 _START_AGAIN = "Nothing was changed; leave out --resume to start again"
 
 
@@ -53,7 +59,7 @@ class ResumableOutput:
         self._files: tuple[IO[bytes], IO[bytes]] | None = None
         self._earlier: Generator[bytes, None, None] | None = None
 
-    def remaining(self, items: Iterable[_Item]) -> Iterator[_Item]:
+    def remaining(self, items: Iterable[Item]) -> Iterator[Item]:
         """The items that have no record yet. The others are read and checked at once."""
         items = iter(items)
         header = self._header() if self._folder.exists() else None
@@ -61,7 +67,7 @@ class ResumableOutput:
             self._check_recipe(header["recipe"])
             if header["checks"] and self._target.exists():
                 self._earlier = _lines(self._path)
-            self._skip(items)
+            items = self._skip(items, _VERSION in header["recipe"])
             _log.info("Resuming %s after %d sentences", self._path, self.count)
         elif self._resume and self._target.exists():
             self._earlier = _lines(self._path)
@@ -139,11 +145,15 @@ class ResumableOutput:
         return None
 
     def _check_recipe(self, earlier: Mapping[str, object]) -> None:
-        names = {**earlier, **self._recipe}
-        if changed := [name for name in names if earlier.get(name) != self._recipe.get(name)]:
+        pairs = {name: (earlier.get(name), now) for name, now in self._recipe.items()}
+        changed = [
+            name for name, (a, b) in pairs.items() if a != b and not (a is None and b in _UNSET)
+        ]
+        if changed:
             raise self._refusal(f"it was begun with another {' and '.join(changed)}")
 
-    def _skip(self, items: Iterator[object]) -> None:
+    def _skip(self, items: Iterator[Item], is_pickled: bool) -> Iterator[Item]:
+        """Pass over the items whose records are whole, and give the others."""
         index, records = self._opened()
         ends, available = (index.tell(), 0), self._records_path.stat().st_size
         while len(entry := index.read(_ENTRY.size)) == _ENTRY.size:
@@ -155,7 +165,10 @@ class ResumableOutput:
                 break
             if (item := next(items, None)) is None:
                 raise self._refusal(f"the input now ends after {self.count} sentences")
-            if _digest(item) != digest:
+            if _digest(item) != digest and not (is_pickled and digest in _pickle_digests(item)):
+                if is_pickled:  # A change cannot be told from another release's way to pickle.
+                    items = chain([item], items)
+                    break
                 raise self._refusal(f"sentence {self.count + 1} of the input has changed")
             if self._earlier:
                 self._compare(gzip.decompress(record) if self._compressed else record)
@@ -166,8 +179,9 @@ class ResumableOutput:
             stream.seek(end)
             stream.truncate()
         self.can_resume = True
+        return items
 
-    def _noted(self, item: _Item) -> _Item:
+    def _noted(self, item: Item) -> Item:
         self._digests.append(_digest(item))
         return item
 
@@ -194,12 +208,39 @@ class ResumableOutput:
             self._folder.rmdir()
 
 
-def _digest(item: object) -> bytes:
-    content = io.BytesIO()
-    pickler = pickle.Pickler(content, 4)
-    pickler.fast = True  # Or the bytes would depend on which equal values are the same object.
-    pickler.dump(item)
-    return hashlib.blake2b(content.getvalue(), digest_size=8).digest()
+def _digest(item: Item) -> bytes:
+    """Of plain values, which no upgrade moves or renames."""
+    words, tags, line, offsets = item.sentence[:4]
+    values: list[object] = [words, tags, line, offsets, _plain(item.candidates)]
+    if found := item.translation:
+        values += found.words, _plain(found.tree), found.links, found.breaks
+    return _hash(json.dumps(values).encode())
+
+
+def _plain(candidates: CandidateList | DependencyList | None) -> object:
+    if isinstance(candidates, CandidateList):
+        arrays = candidates.label, candidates.child_offsets, candidates.children, candidates.roots
+        content = b"".join(
+            np.asarray(array).tobytes() for array in (*arrays, *candidates.scores.values())
+        )
+        return candidates.labels, list(candidates.scores), _hash(content).hex()
+    return candidates and list(map(str, candidates.trees))
+
+
+def _pickle_digests(item: Item) -> Iterator[bytes]:
+    """Those that release 0.1.0 gave a sentence in ``decode`` and in ``kbest``."""
+    for value in (item.sentence, (item.number, item.sentence)):
+        pickler = pickle.Pickler(content := io.BytesIO(), 4)
+        pickler.fast = True
+        pickler.dump(value)
+        frame = content.getvalue()[11:].replace(
+            b"\x14kbest.text.sentences", b"\x0fkbest.sentences", 1
+        )
+        yield _hash(b"\x80\x04\x95" + struct.pack("<Q", len(frame)) + frame)
+
+
+def _hash(content: bytes) -> bytes:
+    return hashlib.blake2b(content, digest_size=8).digest()
 
 
 def _lines(path: FilePath) -> Generator[bytes, None, None]:

@@ -1,7 +1,5 @@
 """Translations that come as text, and the model that parses them."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 from itertools import pairwise
@@ -14,6 +12,7 @@ from kbest.trees.translation import Translation
 from kbest.trees.tree import Tree, with_root
 from kbest.trees.words import unescape_word
 from rerank.decoding.decoder import Decoder
+from rerank.decoding.items import Item
 from rerank.model.model import Model
 
 _TOKEN = re.compile(r"[^ \t\f\v]+")
@@ -59,7 +58,7 @@ class TextParser:
     def parse(self, translation: Translation) -> Translation | None:
         """With its sentences' trees under one root, or ``None`` if none of them has a parse."""
         edges = pairwise((0, *translation.breaks, len(translation.words)))
-        parses = [self._decoder.parse(Sentence(translation.words[a:b])) for a, b in edges]
+        parses = [self._decoder.decode(Item(Sentence(translation.words[a:b]))) for a, b in edges]
         if all(parse.problem for parse in parses):
             return None
         trees = (with_root(parse.tree) for parse in parses if parse.tree)

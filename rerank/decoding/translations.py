@@ -1,30 +1,28 @@
 """Files of translations and links, read in step with the sentences that they belong to."""
 
-from __future__ import annotations
-
 import logging
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, groupby, pairwise
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import NamedTuple
 
 from kbest.base.errors import InputError
 from kbest.base.textio import FilePath, read_lines, source_name
 from kbest.base.work.forking import forked_map
 from kbest.formats.links.pharaoh import LinkChecker, parse_links
+from kbest.formats.links.stockholm import TreeAlignment
 from kbest.formats.reading import treebank_lines
 from kbest.formats.treebank import entries_of_lines
 from kbest.text.sentences import Sentence
 from kbest.trees.brackets import is_comment
 from kbest.trees.schemes.profile import Profile, detect_profile
-from kbest.trees.translation import Translation
-
-if TYPE_CHECKING:
-    from rerank.decoding.texts import TextParser
-
-_Item = TypeVar("_Item")
+from kbest.trees.translation import Link, Translation
+from kbest.trees.tree import Tree
+from rerank.decoding.items import Item
+from rerank.decoding.texts import TextParser
+from rerank.model.file import BUNDLED, load_model
 
 _log = logging.getLogger(__name__)
 _SAMPLE_LINES = 40
@@ -56,23 +54,48 @@ class TranslationFiles:
     treebanks: Sequence[FilePath] = ()
     expected: Profile | None = None
 
-    def pair(
-        self, items: Iterable[_Item], sentence_of: Callable[[_Item], Sentence]
-    ) -> Iterator[tuple[_Item, Translation | None]]:
+    def pair(self, items: Iterable[Item], eager: bool = False) -> Iterator[Item]:
         """Stream each item with its translation, which is still to be `parsed` if it is text."""
-        return self._pair(items, sentence_of, eager=False)
+        lines = None
+        if self.alignment is not None:
+            sample, lines = _sampled(read_lines(self.alignment, self.encoding), 1)
+            if sample and sample[0].lstrip().startswith("<"):
+                files = self.alignment, self.translation, self.treebanks
+                known = TreeAlignment(lines, *files, self.encoding)
+                for item in items:
+                    yield item._replace(translation=known.translation(item.sentence.words))
+                known.finish()
+                return
+        groups = self._in_step(_by_line(items), lines)
+        checker = LinkChecker(source_name(self.alignment or ""))
+        # A difference in length explains a bad link better than the link does.
+        for group, row in list(groups) if eager else groups:
+            translation = self._linked([item.sentence for item in group], row, checker)
+            yield from (item._replace(translation=translation) for item in group)
+        checker.finish()
 
     def parsed(self, translation: Translation | None) -> Translation | None:
         if translation is None or translation.tree is not None:
             return translation
-        return self._text_parser.parse(translation)
+        return self.text_parser.parse(translation)
+
+    def completed(self, item: Item) -> Item:
+        return item._replace(translation=self.parsed(item.translation))
+
+    def given(self, pair: tuple[Tree | str | None, Iterable[Link] | None]) -> Translation | None:
+        """A translation that a program holds, as a tree or as text, and its links if it has any."""
+        content, links = pair
+        if not isinstance(content, str):
+            return None if content is None else Translation.of_tree(content, links)
+        found = self.text_parser.split(content, keep_tokens=links is not None)
+        return found and self.parsed(replace(found, links=None if links is None else tuple(links)))
 
     def read(
         self, sentences: Iterable[Sequence[str]], jobs: int | None = None
     ) -> list[Translation | None]:
         """All the translations, parsed. Nothing is parsed until the files have been checked."""
-        pairs = self._pair(sentences, lambda words: Sentence(tuple(words)), eager=True)
-        found = [translation for _, translation in pairs]
+        items = self.pair((Item(Sentence(tuple(words))) for words in sentences), eager=True)
+        found = [item.translation for item in items]
         if all(translation is None or translation.tree for translation in found):
             return found
         return list(forked_map(self.parsed, found, jobs))
@@ -80,52 +103,28 @@ class TranslationFiles:
     def profile(self, translations: Iterable[Translation | None]) -> Profile:
         """That of the model for the translations, if one was named, or else the detected one."""
         if self.model is not None:
-            return self._text_parser.profile
+            return self.text_parser.profile
         return detect_profile(found.tree.tree(0) for found in translations if found and found.tree)
 
     def __getstate__(self) -> dict[str, object]:
         """A cluster's workers may lack the model's file, so the parser goes along."""
-        return vars(self) | ({"_text_parser": self._text_parser} if self.model else {})
+        return vars(self) | ({"text_parser": self.text_parser} if self.model else {})
 
     @cached_property
-    def _text_parser(self) -> TextParser:
-        from rerank.decoding.texts import TextParser
-        from rerank.model.model import Model
-
-        parser = TextParser(Model.bundled() if self.model is None else Model.load(self.model))
+    def text_parser(self) -> TextParser:
+        parser = TextParser(load_model(self.model or BUNDLED))
         if self.expected and self.expected.name != parser.profile.name:
             _log.warning(
                 "The model learnt from translations with %s labels, but these get %s labels; "
                 "name a fitting parser with --translation-model",
-                *(self.expected.name, parser.profile.name),
+                self.expected.name,
+                parser.profile.name,
             )
         return parser
 
-    def _pair(
-        self, items: Iterable[_Item], sentence_of: Callable[[_Item], Sentence], eager: bool
-    ) -> Iterator[tuple[_Item, Translation | None]]:
-        lines = None
-        if self.alignment is not None:
-            sample, lines = _sampled(read_lines(self.alignment, self.encoding), 1)
-            if sample and sample[0].lstrip().startswith("<"):
-                from kbest.formats.links.stockholm import TreeAlignment
-
-                files = self.alignment, self.translation, self.treebanks
-                known = TreeAlignment(lines, *files, self.encoding)
-                yield from ((item, known.translation(sentence_of(item).words)) for item in items)
-                known.finish()
-                return
-        groups = self._in_step(_by_line(items, sentence_of), lines)
-        checker = LinkChecker(source_name(self.alignment or ""))
-        # A difference in length explains a bad link better than the link does.
-        for group, row in list(groups) if eager else groups:
-            translation = self._linked([*map(sentence_of, group)], row, checker)
-            yield from ((item, translation) for item in group)
-        checker.finish()
-
     def _in_step(
-        self, groups: Iterable[_Item], lines: Iterator[str] | None
-    ) -> Iterator[tuple[_Item, _Row]]:
+        self, groups: Iterable[list[Item]], lines: Iterator[str] | None
+    ) -> Iterator[tuple[list[Item], _Row]]:
         translations, count = self._translations(), 0
         names = source_name(self.translation), source_name(self.alignment or "")
         line = 0
@@ -186,7 +185,7 @@ class TranslationFiles:
         if not is_brackets and not any(map(_OTHER_FORMATS.match, sample)):
             for number, text in enumerate(lines, 1):
                 text, keep_tokens = text.rstrip("\x1a"), self.alignment is not None
-                yield number, self._text_parser.split(text, keep_tokens) if text.strip() else None
+                yield number, self.text_parser.split(text, keep_tokens) if text.strip() else None
         elif is_brackets and all(line.count("(") == line.count(")") for line in content):
             yield from _one_a_line(lines, source)
         else:
@@ -217,11 +216,9 @@ def _sampled(lines: Iterator[str], count: int) -> tuple[list[str], Iterator[str]
     return sample, chain(seen, lines)
 
 
-def _by_line(
-    items: Iterable[_Item], sentence_of: Callable[[_Item], Sentence]
-) -> Iterator[list[_Item]]:
+def _by_line(items: Iterable[Item]) -> Iterator[list[Item]]:
     """Raw text can have several sentences in a line."""
-    for line, group in groupby(items, lambda item: (s := sentence_of(item)).offsets and s.line):
+    for line, group in groupby(items, lambda item: item.sentence.offsets and item.sentence.line):
         groups = ([item] for item in group)
         yield from [list(chain.from_iterable(groups))] if line else groups
 

@@ -1,7 +1,5 @@
 """The counts of each sentence, and every figure that follows from them."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from enum import StrEnum

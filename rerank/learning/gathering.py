@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import islice, repeat
 from typing import Any, Literal, NamedTuple
 
@@ -18,8 +18,7 @@ from kbest.trees.candidates import CandidateList
 from kbest.trees.labels import split_label
 from kbest.trees.schemes.profile import Profile
 from kbest.trees.tree import Tree
-from rerank.evaluation import parseval
-from rerank.evaluation.oracle import candidate_counts, f1
+from rerank.evaluation.oracle import f1
 from rerank.learning.blocks import Block, pack
 from rerank.learning.dataset import Counts, ListMatrix
 from rerank.reranker.keys import frequent_keys
@@ -31,7 +30,22 @@ _LOG_EVERY = 2000
 
 SummaryData = Literal["development", "held-out", "training"]
 Contexts = Iterable[Mapping[str, Any] | None]
-_Sentence = tuple[Tree, CandidateList, FeatureExtractor, Mapping[str, Any] | None]
+# For a gold tree and its list, a row a candidate: matched, gold and predicted. Learners aim at the
+# first three columns, and reports use the last three, which may be the same.
+Counting = Callable[[Any, Any], Counts]
+_Sentence = tuple[Any, Any, FeatureExtractor, Mapping[str, Any] | None]
+
+
+class Examples(NamedTuple):
+    """Gold trees and a list for each. ``contexts`` is what else the families get to know."""
+
+    trees: Sequence[Any]
+    lists: Iterable[Any]
+    contexts: Contexts | None = None
+
+    def with_extractors(self, extractors: Iterable[FeatureExtractor]) -> Iterator[_Sentence]:
+        contexts = repeat(None, len(self.trees)) if self.contexts is None else self.contexts
+        return zip(self.trees, self.lists, extractors, contexts, strict=True)
 
 
 class Part(NamedTuple):
@@ -44,10 +58,10 @@ class Part(NamedTuple):
 
     def f1(self, ranks: NDArray[np.int64] | int) -> float:
         """The corpus F1, given the position chosen in each list."""
-        return float(f1(self.lists.total_counts(self.counts, ranks) + self.settled))
+        return float(f1((self.lists.total_counts(self.counts, ranks) + self.settled)[-3:]))
 
     def oracle(self) -> float:
-        return self.f1(self.lists.best_ranks(f1(self.counts)))
+        return self.f1(self.lists.best_ranks(f1(self.counts[:, -3:])))
 
     def to_state(self) -> dict[str, Any]:
         return {**self._asdict(), "lists": self.lists.to_state()}
@@ -91,29 +105,24 @@ def fit_extractor(
 
 def gather(
     extractor: FeatureExtractor,
-    trees: Sequence[Tree],
-    lists: Iterable[CandidateList],
-    dev: tuple[Sequence[Tree], Iterable[CandidateList]] | None,
+    counting: Counting,
+    train: Examples,
+    dev: Examples | None,
     settings: RerankerSettings,
-    metric: parseval.Settings,
     jobs: int | None,
     every: int = 1,
-    *,
-    contexts: Contexts | None = None,
-    dev_contexts: Contexts | None = None,
 ) -> Gathered:
     """Extract each list's features once, and keep those that pass the cut-off in training.
 
-    Of each ``every`` lists to learn from, only the first is used. ``contexts`` has what the
-    families get to know about each sentence besides its list.
+    Of each ``every`` lists to learn from, only the first is used.
     """
 
     def examples(sentences: Iterable[_Sentence], count: int, keep: bool) -> Iterator[_Example]:
         def describe(sentence: _Sentence) -> _Example:
             gold, candidates, extractor, context = sentence
-            counts = candidate_counts(gold, candidates, metric)
+            counts = counting(gold, candidates)
             # Where all candidates score alike there is nothing to learn, but fusion may differ.
-            needed = len(candidates) and (keep or (counts != counts[0]).any())
+            needed = candidates.parsed and (keep or (counts != counts[0]).any())
             features = extractor.extract(candidates, context) if needed else None
             return _Example(gold, candidates, counts, features)
 
@@ -126,15 +135,13 @@ def gather(
         chosen = islice(sentences, 0, None, every)
         return _Packed(examples(chosen, len(range(0, count, every)), False))
 
-    extractors = _jackknifed(extractor, len(trees), settings.feature_folds)
-    contexts = repeat(None, len(trees)) if contexts is None else contexts
-    sentences: Iterator[Any] = zip(trees, lists, extractors, contexts, strict=True)
+    trees = train.trees
+    sentences = train.with_extractors(_jackknifed(extractor, len(trees), settings.feature_folds))
     data: SummaryData
-    if dev is not None and len(dev[0]):
-        data, check_count = "development", len(dev[0])
+    if dev is not None and len(dev.trees):
+        data, check_count = "development", len(dev.trees)
         fitting = thinned(sentences, len(trees))
-        dev_contexts = repeat(None, check_count) if dev_contexts is None else dev_contexts
-        sentences = zip(*dev, repeat(extractor, check_count), dev_contexts, strict=True)
+        sentences = dev.with_extractors(repeat(extractor, check_count))
     elif settings.held_out and len(trees) > 1:
         data, check_count = "held-out", max(1, round(len(trees) * settings.held_out))
         count = len(trees) - check_count
@@ -176,9 +183,11 @@ class _Packed:
             yield example.features
 
     def numbered(self, keys: NDArray[np.uint64], dense_count: int, jobs: int | None) -> Part:
+        width = next((rows.shape[-1] for rows in (*self._counts, *self._settled)), 3)
+        none = np.zeros((0, width), np.int32)
         return Part(
             len(self._counts) + len(self._settled),
             ListMatrix.consume(self.blocks, keys, dense_count, jobs),
-            np.concatenate([np.zeros((0, 3), np.int32), *self._counts]),
-            np.array(self._settled, np.int64).reshape(-1, 3).sum(axis=0),
+            np.concatenate([none, *self._counts]),
+            np.vstack([none, *self._settled]).sum(axis=0, dtype=np.int64),
         )

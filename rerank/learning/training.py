@@ -3,25 +3,35 @@
 import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from features.extractor import FeatureSettings
+from features.extractor import FeatureExtractor, FeatureSettings
 from kbest.trees.candidates import CandidateList
 from kbest.trees.schemes.profile import Profile
 from kbest.trees.tree import Tree
 from rerank.evaluation import parseval
-from rerank.evaluation.oracle import f1
+from rerank.evaluation.oracle import candidate_counts, f1
 from rerank.learning.choosing import Scored, calibrate, trial, tune
-from rerank.learning.gathering import Contexts, Gathered, Part, SummaryData, fit_extractor, gather
+from rerank.learning.gathering import (
+    Contexts,
+    Examples,
+    Gathered,
+    Part,
+    SummaryData,
+    fit_extractor,
+    gather,
+)
 from rerank.learning.gla import learn_filter, survivors
 from rerank.learning.loglinear import LogLinearRanker
 from rerank.learning.ranker import Ranker
 from rerank.learning.targets import Goal, Vector, discriminative_counts
+from rerank.reranker.chain import BASE_SCORE
 from rerank.reranker.decoders import DECODERS
 from rerank.reranker.decoders.chooser import Chooser
-from rerank.reranker.reranker import BASE_SCORE, Reranker
+from rerank.reranker.reranker import Reranker
 from rerank.reranker.settings import RerankerSettings
 
 logger = logging.getLogger(__name__)
@@ -68,18 +78,28 @@ def train_reranker(
     that learn from it. ``contexts`` and ``dev_contexts`` have an `Analysis.context` for each list.
     """
     extractor, lists = fit_extractor(features, profile, trees, lists, unlabelled)
-    gathered = gather(
-        *(extractor, trees, lists, dev, settings, metric, jobs),
-        contexts=contexts,
-        dev_contexts=dev_contexts,
+    train, checking = Examples(trees, lists, contexts), dev and Examples(*dev, dev_contexts)
+    counting = partial(candidate_counts, settings=metric)
+    gathered = gather(extractor, counting, train, checking, settings, jobs)
+    return fit_reranker(
+        extractor, Chooser(metric, settings.decoder), gathered, settings, seed, jobs
     )
+
+
+def fit_reranker(
+    extractor: FeatureExtractor,
+    chooser: Chooser | None,
+    gathered: Gathered,
+    settings: RerankerSettings,
+    seed: int,
+    jobs: int | None,
+) -> tuple[Reranker, Summary]:
+    """Learn the weights and tune the decoders, for lists of either kind."""
     tuning = gathered.data != "training"
     training, checking = select_features(gathered.training, gathered.checking, settings)
     gathered = gathered._replace(training=training, checking=checking)
-    logger.info(
-        "Learning %d sparse and %d dense features from %d lists",
-        *(len(training.lists.keys), training.lists.dense_count, len(training.lists)),
-    )
+    sizes = len(training.lists.keys), training.lists.dense_count, len(training.lists)
+    logger.info("Learning %d sparse and %d dense features from %d lists", *sizes)
     learnt_from = [training, checking] if gathered.data == "held-out" else [training]
     if all(part.lists.is_best(f1(part.counts)).all() for part in learnt_from):
         logger.warning("No training list has better and worse candidates: nothing is reranked")
@@ -104,7 +124,6 @@ def train_reranker(
     scores = np.full(len(kept), -np.inf)
     scores[kept] = ranker.decision_function(checking.lists)
     retune = not is_base.any() or checking.sentences >= _FEWEST_TO_RETUNE
-    chooser = Chooser(metric, settings.decoder)
     chooser, summary = tune_decoders(chooser, gathered, scores, jobs, retune)
     if gathered.data == "held-out" and len(checking.lists):
         logger.info("Adding the held-out lists")
@@ -139,13 +158,20 @@ def linear_ranker(settings: RerankerSettings, jobs: int | None) -> LogLinearRank
 
 
 def tune_decoders(
-    chooser: Chooser, gathered: Gathered, scores: Vector, jobs: int | None, retune: bool = True
-) -> tuple[Chooser, Summary]:
+    chooser: Chooser | None,
+    gathered: Gathered,
+    scores: Vector,
+    jobs: int | None,
+    retune: bool = True,
+) -> tuple[Chooser | None, Summary]:
     """Tune and score the decoders on the checking lists, given each of their candidates' score.
 
     Without ``retune``, only their confidence is fitted.
     """
     part = gathered.checking
+    if chooser is None:
+        reranked = part.f1(part.lists.best_ranks(scores))
+        return None, Summary(gathered.data, part.sentences, part.f1(0), reranked, part.oracle())
     rows = map(slice, part.lists.list_offsets[:-1], part.lists.list_offsets[1:])
     sentences = [
         Scored(*original, scores[own], part.counts[own])

@@ -1,5 +1,6 @@
 """The weights of a few dense features, and how many candidates they should choose among."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -8,15 +9,23 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize
 
 from features.analysis.matrix import ListFeatures
+from features.extractor import FeatureExtractor
 from features.registry import family_class
 from kbest.base.errors import InputError
 from kbest.base.settings import suggestion
 from kbest.trees.candidates import SCORE
-from rerank.generative.settings import GenerativeSettings
+from rerank.evaluation.oracle import f1
 from rerank.learning.blocks import pack
 from rerank.learning.dataset import Counts, ListMatrix
+from rerank.learning.gathering import Gathered
 from rerank.learning.targets import Goal, Vector
+from rerank.learning.training import Summary, tune_decoders
+from rerank.reranker.decoders.chooser import Chooser
+from rerank.reranker.reranker import Reranker
+from rerank.reranker.scorers import LinearScorer
+from rerank.reranker.settings import GenerativeSettings
 
+_log = logging.getLogger(__name__)
 FIRST_STAGE = f"scores.{SCORE}"
 _LENGTHS = (1, 2, 3, 5, 7, 10, 20, 50, 100, 200, 500)
 _GOAL = Goal(cost=1.0)
@@ -30,6 +39,37 @@ class Tuned(NamedTuple):
     def scores(self, lists: ListMatrix) -> Vector:
         """Each candidate's, or minus infinity beyond the first k."""
         return np.where(_among_first(lists, self.k), lists.scores(self.weights), -np.inf)
+
+
+def weigh_reranker(
+    extractor: FeatureExtractor,
+    chooser: Chooser | None,
+    dev: Gathered | None,
+    settings: GenerativeSettings,
+    jobs: int | None,
+) -> tuple[Reranker, Summary | None]:
+    """A reranker that has seen no training lists: a weighted sum of the dense features."""
+    names = extractor.dense_names
+    for family in extractor.settings.families:
+        if not any(name.startswith(f"{family}.") for name in names):
+            raise InputError(
+                f"the family {family!r} has only sparse features, which need training lists; "
+                "a generative reranker weighs dense ones"
+            )
+    tuned, summary = Tuned(given_weights(names, settings.weights), settings.k), None
+    if dev is not None:
+        lists, counts = dev.checking.lists, dev.checking.counts[:, -3:]
+        if lists.is_best(f1(counts)).all():
+            _log.warning("No development list has better and worse candidates: nothing is tuned")
+        tuned = tune(lists, counts, tuned.weights, settings)
+        chooser, summary = tune_decoders(chooser, dev, tuned.scores(lists), jobs)
+    _log.info(
+        "Reranking %s with the weights %s",
+        f"the first {tuned.k} candidates" if tuned.k else "all candidates",
+        ", ".join(map("{} {:.3g}".format, names, tuned.weights)),
+    )
+    scorer = LinearScorer(np.zeros(0, np.uint64), np.zeros(0, np.float32), tuned.weights)
+    return Reranker(extractor, scorer, chooser, k=tuned.k), summary
 
 
 def dense_lists(tables: Sequence[NDArray[np.floating]]) -> ListMatrix:

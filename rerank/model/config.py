@@ -1,9 +1,10 @@
 """Training configurations: shipped presets, and users' TOML files that extend them."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from pathlib import Path
+from collections.abc import Iterator, Mapping
+from copy import deepcopy
+from dataclasses import asdict, dataclass, field
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from features.registry import FeatureSettings
@@ -13,9 +14,7 @@ from kbest.base.settings import SettingError, bounded, from_table, read_toml, su
 from kbest.base.textio import FilePath, read_lines
 from kbest.parsers.first_stage import ParserSettings
 from kbest.parsers.parser import MAX_K
-from rerank.dependencies.settings import DependencySettings
-from rerank.generative.settings import GenerativeSettings
-from rerank.reranker.reranker import RerankerSettings
+from rerank.reranker.settings import DependencySettings, GenerativeSettings, RerankerSettings
 
 DEFAULT = "default"
 DETECT = "auto"
@@ -46,10 +45,9 @@ class Config:
     dependencies: DependencySettings | None = None
     bilingual: BilingualSettings = field(default_factory=BilingualSettings)
 
-    @property
-    def from_gold_trees(self) -> bool:
-        """Whether training needs neither a first stage nor another parser's training lists."""
-        return self.generative is not None or self.dependencies is not None
+    def __getitem__(self, key: str) -> Any:
+        """A part as plain tables, which is how programs have read a model's configuration."""
+        return asdict(self)[key]
 
 
 def preset_names() -> list[str]:
@@ -60,10 +58,12 @@ def load_config(name_or_path: FilePath = DEFAULT) -> Config:
     """A preset by name, or a file, laid over the preset that its ``extends`` key names."""
     path, table = _read(name_or_path)
     try:
-        return from_table(Config, table)
+        config = from_table(Config, table)
+        config.features.check()
     except InputError as error:
         line = _line_of(error.key, path) if isinstance(error, SettingError) else None
         raise InputError(error.cause, path, line) from None
+    return config
 
 
 def _read(name_or_path: FilePath) -> tuple[Path, dict[str, Any]]:
@@ -73,8 +73,9 @@ def _read(name_or_path: FilePath) -> tuple[Path, dict[str, Any]]:
     if not path.suffix and not path.exists():
         raise InputError(f"there is no preset {str(path)!r}; {suggestion(str(path), names)}")
     table = read_toml(path)
-    if not is_preset:
-        _resolve_files(table, path.parent)
+    for holder, key in () if is_preset else _file_keys(table):
+        if (beside := path.parent / holder[key]).is_file():
+            holder[key] = str(beside)
     base = table.pop("extends", None if is_preset else DEFAULT)
     if base is None:
         return path, table
@@ -84,8 +85,16 @@ def _read(name_or_path: FilePath) -> tuple[Path, dict[str, Any]]:
     return path, _merged(_read(base)[1], table)
 
 
-def _resolve_files(table: dict[str, Any], folder: Path) -> None:
-    """Make the keys that name files point to those beside the configuration, if there are any."""
+def without_paths(table: dict[str, Any]) -> dict[str, Any]:
+    """A configuration's tables with the files' names alone, which say nothing of the machine."""
+    table = deepcopy(table)
+    for holder, key in _file_keys(table):
+        holder[key] = PureWindowsPath(holder[key]).name  # It splits at either slash.
+    return table
+
+
+def _file_keys(table: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
+    """The keys that may name a file, each with the table that holds it."""
 
     def section(*keys: str) -> dict[str, Any]:
         found: Any = table
@@ -96,8 +105,8 @@ def _resolve_files(table: dict[str, Any], folder: Path) -> None:
     word_lists = section("features", "options", "forst", "word_lists")
     places = [(table, "profile"), (section("parser", "pcfg"), "external_lexicon")]
     for holder, key in [*places, *((word_lists, name) for name in word_lists)]:
-        if isinstance(name := holder.get(key), str) and (folder / name).is_file():
-            holder[key] = str(folder / name)
+        if isinstance(holder.get(key), str):
+            yield holder, key
 
 
 def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

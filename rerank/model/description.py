@@ -4,12 +4,12 @@ import json
 import math
 import textwrap
 from collections.abc import Iterator, Mapping
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from kbest.drawing.text import WIDTH, visible
+from rerank.model.file import model_state
 from rerank.model.model import Model
 from rerank.reranker.reranker import Reranker
 from rerank.reranker.scorers import LinearScorer, StackedScorer
@@ -24,37 +24,35 @@ def describe(model: Model) -> dict[str, Any]:
 
     A part's ``bytes`` are its size before compression.
     """
-    training = dict(model.training)
+    training, state = dict(model.training), model_state(model)
     parts: dict[str, dict[str, Any]] = {}
     if (parser := model.parser) is not None:
         parts["parser"] = {
-            "kind": model.config["parser"]["kind"],
+            "kind": model.config.parser.kind,
             "k": model.k,
             "tags": len(parser.table.tags),
             "symbols": len(parser.table.symbols),
             "rules": len(parser.table.rules),
         }
-    if model.reranker is not None:
+    if model.reranker and (settings := model.config.dependencies):
+        parts["dependencies"] = {
+            "k": settings.k,
+            "models": settings.models,
+            **_reranker(model.reranker),
+        }
+    elif model.reranker:
         parts["reranker"] = _reranker(model.reranker)
     if model.labeller is not None:
         parts["labeller"] = {"labels": "candidates" if model.labels_candidates else "chosen tree"}
-    if model.bilingual is not None:
-        language = model.bilingual.projector.target.profile.name
+    if (last := model.bilingual) and last.projector:
         parts["bilingual"] = {
-            "translation_profile": language,
-            **_reranker(model.bilingual.reranker),
+            "translation_profile": last.projector.target.profile.name,
+            **_reranker(last),
         }
-    if (chooser := model.dependencies) is not None:
-        parts["dependencies"] = {
-            "k": chooser.k,
-            "models": chooser.extractor.settings.models,
-            "sparse_features": len(chooser.scorer.index),
-            "dense_features": chooser.scorer.dense_count,
-        }
-    for name in (field.name for field in fields(model)):
-        part = getattr(model, name)
-        if name not in ("profile", "conventions") and hasattr(part, "to_state"):
-            parts.setdefault(name, {})["bytes"] = _size(part.to_state())
+    for name, part in parts.items():
+        part["bytes"] = _size(state[name])
+    for number, later in enumerate(model.monolingual[1:], 1):
+        parts[f"adaptation_{number}"] = {**_reranker(later), "bytes": _size(later.to_state())}
     description = {
         "about": training.pop("about", None),
         "profile": model.profile.name,
@@ -62,7 +60,7 @@ def describe(model: Model) -> dict[str, Any]:
         "root_label": model.root_label,
         "parts": parts,
         "training": training,
-        "config": model.config,
+        "config": state["config"],
     }
     return _plain(description, _DEEPEST)
 
@@ -90,7 +88,7 @@ def _reranker(reranker: Reranker) -> dict[str, Any]:
         "dense_features": scorer.dense_count,
         "trees": None if isinstance(scorer, LinearScorer) else len(scorer.forest.roots),
         "filter_marks": None if constraints is None else len(constraints.index),
-        "decoder": reranker.chooser.default,
+        "decoder": reranker.chooser.default if reranker.chooser else "best",
     }
 
 

@@ -8,12 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from features.functions.templates import find_features
 from kbest.base.jit import awaits_caching
+from kbest.base.textio import FilePath
 from kbest.base.work.parallel import worker_count
 from kbest.trees.brackets import parse_tree
 from kbest.trees.candidates import CandidateList
 from kbest.trees.tree import with_root
+from rerank.model.file import load_model
 from rerank.model.model import Model
 
 _log = logging.getLogger(__name__)
@@ -21,9 +22,16 @@ _TREES = ("(S (NP (NNS Owls)) (VP (VBP hunt)))", "(NP (NNS Owls) (NN hunt))")
 _LABELLER, _RERANKER = "labeller", "reranker"
 
 
-def ready_bundled_model() -> Model:
-    """Load the model. Other processes compile what follows parsing, and leave it in the cache."""
-    model = Model.bundled()
+def ready_model(path: FilePath | None) -> Model:
+    """Load a model to parse with, by default the bundled one.
+
+    For that, other processes compile what follows parsing, and leave it in the cache.
+    """
+    if path is not None:
+        return load_model(path)
+    from features.functions.templates import find_features
+
+    model = load_model()
     if awaits_caching(find_features):
         _log.info("Compiling for this machine, once; this can take a minute")
         if worker_count(None) > 1 and sys.executable:
@@ -71,4 +79,4 @@ def exercise(model: Model, part: str) -> None:
 
 
 if __name__ == "__main__":
-    exercise(Model.bundled(), sys.argv[1])
+    exercise(load_model(), sys.argv[1])

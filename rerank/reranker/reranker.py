@@ -4,45 +4,54 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from features.extractor import FeatureExtractor
-from kbest.trees.candidates import CandidateList
+from features.extractor import AnyList, FeatureExtractor
+from kbest.trees.dependencies import DependencyList
 from rerank.reranker.decoders.chooser import Choice, Chooser
+from rerank.reranker.decoders.heads import choose_dependencies
 from rerank.reranker.prefilter import ConstraintFilter, keep_candidates
 from rerank.reranker.scorers import Scorer, scorer_from_state
-from rerank.reranker.settings import RerankerSettings
 
-__all__ = ["Choice", "Reranker", "RerankerSettings"]
+if TYPE_CHECKING:
+    from features.bilingual.projector import Projector
 
 _SCORES = "scores."
-BASE_SCORE = "base_model"  # A list's score from the model that a reranker is trained on top of.
 
 
 @dataclass(frozen=True, eq=False)
 class Reranker:
-    """Scores the candidates of a list, and makes one tree of them. Threads may share it."""
+    """Scores the candidates of a list, and makes one tree of them. Threads may share it.
+
+    One for dependency lists has no ``chooser``, and one that needs a translation has a
+    ``projector``. ``k`` is the length of the lists that it is for, if that is not the model's.
+    """
 
     extractor: FeatureExtractor
     scorer: Scorer
-    chooser: Chooser
+    chooser: Chooser | None
     constraints: ConstraintFilter | None = None
+    k: int | None = None
+    projector: Projector | None = None
 
     def __post_init__(self) -> None:
         if self.scorer.dense_count != len(self.extractor.dense_names):
             raise ValueError("the reranker was trained on other dense features than it extracts")
+        if self.k is not None and (type(self.k) is not int or self.k < 1):
+            raise ValueError("the reranker's k must be a positive whole number")
 
-    @property
+    @cached_property
     def score_names(self) -> list[str]:
         """The columns of the ``scores`` family, among them every score that lists must have."""
         names = self.extractor.dense_names
         return [name.removeprefix(_SCORES) for name in names if name.startswith(_SCORES)]
 
     def scores(
-        self, candidates: CandidateList, context: Mapping[str, Any] | None = None
+        self, candidates: AnyList, context: Mapping[str, Any] | None = None
     ) -> NDArray[np.float64]:
         """Each candidate's log probability, up to a constant for the list.
 
@@ -60,7 +69,7 @@ class Reranker:
 
     def decode(
         self,
-        candidates: CandidateList,
+        candidates: AnyList,
         decoder: str | None = None,
         *,
         scores: NDArray[np.float64] | None = None,
@@ -69,9 +78,12 @@ class Reranker:
 
         Pass the list's `scores` if they are at hand, to save working them out again.
         """
-        if not len(candidates):
+        if not candidates.parsed:
             raise ValueError("a failed parse has no candidate to choose")
         scores = self.scores(candidates) if scores is None else scores
+        if isinstance(candidates, DependencyList):
+            return choose_dependencies(candidates, scores)
+        assert self.chooser is not None
         return self.chooser.choose(candidates, scores, decoder)
 
     def to_state(self) -> dict[str, Any]:
@@ -79,7 +91,7 @@ class Reranker:
             "extractor": self.extractor.to_state(),
             "kind": self.scorer.kind,
             "scorer": self.scorer.to_state(),
-            "decoders": self.chooser.to_state(),
+            "decoders": self.chooser and self.chooser.to_state(),
             "filter": self.constraints and self.constraints.to_state(),
         }
 
@@ -88,10 +100,10 @@ class Reranker:
         scorer = scorer_from_state(state.get("kind"), state.get("scorer"))
         if "extractor" not in state:
             raise ValueError("the reranker lacks its features")
-        marks = state.get("filter")
+        marks, has_phrases = state.get("filter"), "analyser" not in state["extractor"]
         return cls(
             FeatureExtractor.from_state(state["extractor"]),
             scorer,
-            Chooser.from_state(state.get("decoders")),
+            Chooser.from_state(state.get("decoders")) if has_phrases else None,
             None if marks is None else ConstraintFilter.from_state(marks),
         )

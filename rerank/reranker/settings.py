@@ -1,14 +1,21 @@
-"""The settings under ``[reranker]``."""
+"""The settings under ``[reranker]``, ``[generative]`` and ``[dependencies]``."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Literal
 
+from features.registry import FeatureSettings
+from kbest.base.errors import InputError
 from kbest.base.settings import bounded
 from rerank.reranker.decoders import DecoderName
 
 Objective = Literal["likelihood", "expected_f1"]
 Correct = Literal["tied", "first"]
 Prior = Literal["gaussian", "l1"]
+ModelName = Literal["sangati", "eisner-a", "eisner-b", "eisner-c", "eisner-d", "trigram"]
+
+_MAX_WEIGHT = 1e6
 
 
 @dataclass(frozen=True)
@@ -52,3 +59,40 @@ class RerankerSettings:
     boosting: BoostingSettings = BoostingSettings()
     stacking: StackingSettings = StackingSettings()
     filter: FilterSettings = FilterSettings()
+
+
+@dataclass(frozen=True)
+class GenerativeSettings:
+    """``weights`` names families or single columns, such as ``sangati.tag``.
+
+    Development lists tune the weights from there, and ``k`` unless it is given.
+    """
+
+    k: int | None = bounded(None, 1)  # How many of a list's candidates are reranked.
+    weights: Mapping[str, float] = field(default_factory=dict, hash=False)
+    tune_weights: bool = True
+
+    def __post_init__(self) -> None:
+        for name, weight in self.weights.items():
+            if math.isnan(weight) or abs(weight) > _MAX_WEIGHT:
+                raise InputError(f"the weight of {name!r} must be within ±{_MAX_WEIGHT:.0f}")
+
+
+@dataclass(frozen=True)
+class DependencySettings(GenerativeSettings):
+    """With training lists all weights are learned, and only ``k`` of the inherited keys counts."""
+
+    models: tuple[ModelName, ...] = ("sangati",)
+    tags: Literal["auto", "coarse", "fine"] = "auto"
+    closed_tags: tuple[str, ...] | None = None  # Learned unless given.
+    min_count: int = bounded(1, 1)  # Rarer words go by their shape and ending.
+    min_context: int = bounded(1, 1)
+
+    def features(self, sparse: bool) -> FeatureSettings:
+        """The families that these models stand for, and with training lists the sparse ones."""
+        options: dict[str, dict[str, object]] = {}
+        if "sangati" in self.models:
+            options["sangati"] = {"min_context": self.min_context}
+        if others := [name.removeprefix("eisner-") for name in self.models if name != "sangati"]:
+            options["eisner"] = {"models": others, "min_context": self.min_context}
+        return FeatureSettings(("scores", *options, *("dependencies", "arcs") * sparse), options)

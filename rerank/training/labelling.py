@@ -1,21 +1,17 @@
 """Training the function labeller, and adding functions to the reranker's lists."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from features.functions.labeller import FunctionLabeller
 from kbest.base.work.parallel import fold_ranges, ordered_map
 from kbest.base.work.stages import Stages
 from kbest.trees.candidates import CandidateList
 from kbest.trees.packing import fingerprint
 from kbest.trees.schemes.profile import Profile
 from kbest.trees.tree import Tree
-
-if TYPE_CHECKING:
-    from features.functions.labeller import FunctionLabeller
 
 
 class Labelling:
@@ -46,8 +42,6 @@ class Labelling:
         yield from lists
 
     def _without(self, fold: range) -> FunctionLabeller | None:
-        from features.functions.labeller import FunctionLabeller
-
         trees = [*self._trees[: fold.start], *self._trees[fold.stop :]]
 
         def train() -> dict[str, Any]:

@@ -1,197 +1,130 @@
 """From a treebank to a model."""
 
 import logging
-from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
+from typing import Any
 
 import numpy as np
 
-from kbest.base.errors import InputError
-from kbest.base.memory import collection_paused
-from kbest.base.textio import FilePath
-from kbest.base.work.stages import Stages
-from kbest.formats.treebank import read_entries
-from kbest.parsers.first_stage import FirstStage
-from kbest.text.conventions import Conventions
-from kbest.text.tokenizer import Splitter
-from kbest.trees.candidates import CandidateList
-from kbest.trees.cleaning import clean
-from kbest.trees.labels import ROOT, ROOT_LABELS
-from kbest.trees.schemes.profile import Profile, detect_profile, load_profile
-from kbest.trees.tree import Tree
+from kbest.base.errors import InputError, OptionError
 from rerank.evaluation.oracle import candidate_counts, f1
-from rerank.evaluation.parseval import Settings, preset
-from rerank.learning.training import Summary, train_reranker
-from rerank.model.config import DETECT, Config
+from rerank.evaluation.parseval import Settings
+from rerank.learning.training import Summary
+from rerank.model.config import Config
 from rerank.model.model import Model
+from rerank.reranker.reranker import Reranker
+from rerank.training.corpus import Corpus, Data, Run
+from rerank.training.fitting import fit_bilingual, fit_monolingual, link
+from rerank.training.formalisms import formalism_of
 from rerank.training.labelling import Labelling
+from rerank.training.listing import labels_afterwards, with_lists
 
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Corpus:
-    """Cleaned gold trees, and another parser's list for each if the user has them."""
+def train(data: Data, config: Config, run: Run | None = None, *, rerank: bool = True) -> Model:
+    """A treebank's whole way: the profile, the lists, the labeller, and the chain of rerankers."""
+    run, is_translated = run or Run(), data.train.translations is not None
+    _check(data, config, rerank)
+    model = start_model(data, config)
+    if config.generative is None and config.dependencies is None:
+        model, data = with_lists(model, data, config, run, jackknife=rerank)
+    if data.base is None and model.labeller is None and _wants_labeller(model):
+        labelling = Labelling(data.train.trees, model.profile, config.seed, run.jobs, run.stages)
+        model = replace(model, labeller=labelling.labeller)
+    if is_translated:
+        data = replace(data, train=data.train.with_words()).rereadable()
 
-    trees: Sequence[Tree]
-    lists: Iterable[CandidateList] | None = None
-    root_label: str = ROOT
-
-    @classmethod
-    def read(cls, paths: Sequence[FilePath], encoding: str | None = None) -> "Corpus":
-        trees = (entry.tree for entry in read_entries(paths, encoding))
-        return cls.of(trees, ", ".join(map(str, paths)))
-
-    @classmethod
-    def of(cls, raw: Iterable[Tree], source: str = "the treebank") -> "Corpus":
-        trees, roots = [], Counter[str]()
-        with collection_paused():
-            for tree in raw:
-                trees.append(clean(tree))
-                roots[tree.label if tree.label in ROOT_LABELS else ROOT] += 1
-        if not any(tree.children for tree in trees):
-            raise InputError("holds no tree with words", source)
-        return cls(trees, root_label=roots.most_common(1)[0][0])
-
-
-@dataclass(frozen=True)
-class Prepared:
-    """All that a reranker is trained from. The lists of the corpora can be read once."""
-
-    profile: Profile
-    metric: Settings
-    first_stage: FirstStage | None
-    labelling: Labelling
-    corpus: Corpus
-    dev: Corpus | None
+    if not rerank:
+        summary = first_stage_summary(data.dev, model.metric) if data.dev else None
+        return replace(model, training=_figures(model, data.train, summary))
+    if data.base is None or not is_translated:
+        reranker, summary = fit_monolingual(model, data, config, run.jobs)
+        figures = _figures(model, data.train, summary)
+        training = figures if data.base is None else {**model.training, "adapted": figures}
+        model = replace(model, rerankers=(*model.rerankers, reranker), training=training)
+        model = _with_settled_weights(model, reranker, data)
+    if is_translated:
+        bitext = link(model, data, run.jobs)
+        reranker, summary = fit_bilingual(model, data, config, bitext, run.jobs)
+        translated = data.train.where([found is not None for found in bitext.translations])
+        training = {**model.training, "bilingual": _figures(model, translated, summary)}
+        model = replace(model, rerankers=(*model.rerankers, reranker), training=training)
+    return model
 
 
-def prepare(
-    corpus: Corpus,
-    config: Config,
-    dev: Corpus | None = None,
-    *,
-    jackknife: bool = True,
-    jobs: int | None = None,
-    stages: Stages | None = None,
-) -> Prepared:
-    """Find the profile and, unless the corpus has lists, train the first stage that gives them."""
-    if config.dependencies is not None:
+def start_model(data: Data, config: Config) -> Model:
+    """The base without any bilingual reranker, or else a model that knows only its language."""
+    if (base := data.base) is None:
+        model = formalism_of(config).blank_model(data.train, config)
+        _log.info(
+            "Training on %d trees with the %s profile", len(data.train.trees), model.profile.name
+        )
+        return model
+    if base.bilingual and data.train.translations is None:
+        _log.warning("The base's bilingual reranker is left out; train it again on the new model")
+    training = {name: value for name, value in base.training.items() if name != "bilingual"}
+    return replace(base, rerankers=base.monolingual, training=training)
+
+
+def first_stage_summary(dev: Corpus, metric: Settings) -> Summary:
+    tables = [
+        candidate_counts(*pair, metric) for pair in zip(dev.trees, dev.lists or (), strict=True)
+    ]
+    first = float(f1(np.sum([rows[0] for rows in tables], axis=0)))
+    oracle = float(f1(np.sum([rows[f1(rows).argmax()] for rows in tables], axis=0)))
+    return Summary("development", len(tables), first, first, oracle)
+
+
+def _check(data: Data, config: Config, rerank: bool) -> None:
+    is_on_top = data.base is not None or data.train.translations is not None
+    if not rerank and (data.train.lists is not None or data.base is not None):
+        raise OptionError("With --kbest or --base, --no-rerank leaves nothing to train.")
+    if not rerank and is_on_top:
+        raise OptionError("Translations are for the reranker; leave out --no-rerank.")
+    if config.generative is None and config.dependencies is None:
+        return
+    if is_on_top:
+        raise InputError("--base and --translation need a configuration that learns from lists")
+    if data.unlabelled or not rerank:
+        cause = "a generative reranker has no parser, so it takes no --unlabelled or --no-rerank"
+        raise InputError(cause)
+    if data.dev is not None and data.dev.lists is None:
         raise InputError(
-            "this configuration is for dependency trees: give rerank train CoNLL files"
+            "a generative reranker has no parser of its own, so development trees need another "
+            "parser's lists (--dev-kbest)"
         )
-    detect = config.profile == DETECT
-    profile = detect_profile(corpus.trees) if detect else load_profile(config.profile)
-    _log.info("Training on %d trees with the %s profile", len(corpus.trees), profile.name)
-    if dev is not None and corpus.lists is not None and dev.lists is None:
-        raise InputError("the training trees have lists, so the development trees need them too")
-    first_stage, stages = None, stages or Stages()
-    if corpus.lists is None:
-        trees = [tree for tree in corpus.trees if tree.children]
-        if wordless := len(corpus.trees) - len(trees):
-            _log.warning("%d trees have no words and are left out", wordless)
-        if jackknife and len(trees) < 2:
-            raise InputError("a reranker needs at least two training trees; or use --no-rerank")
-        first_stage = FirstStage(
-            trees if config.parser.functions else [profile.bare(tree) for tree in trees],
-            config.parser,
-            profile=profile,
-            jackknife=jackknife,
-            seed=config.seed,
-            jobs=jobs,
-            stages=stages,
-        )
-        corpus = replace(corpus, trees=trees, lists=first_stage.training_lists())
-        dev = dev and replace(dev, lists=first_stage.lists(dev.trees))
-
-    labelling = Labelling(corpus.trees, profile, config.seed, jobs, stages)
-    if config.functions.optimise and _labels_afterwards(config, first_stage):
-        lists = labelling.training_lists(corpus.lists or (), config.functions.folds)
-        corpus = replace(corpus, lists=lists)
-        dev = dev and replace(dev, lists=labelling.lists(dev.lists or ()))
-    metric = preset(profile.evaluation, config.functions.optimise)
-    return Prepared(profile, metric, first_stage, labelling, corpus, dev)
+    if config.generative is not None and data.train.lists is not None:
+        _log.warning("A generative reranker learns from gold trees: the training lists are unused")
 
 
-def _labels_afterwards(config: Config, first_stage: FirstStage | None) -> bool:
-    if first_stage is None:  # Another parser's trees stay as they are, unless the user insists.
-        return config.functions.label and config.functions.optimise
-    return config.functions.label and not config.parser.functions
+def _wants_labeller(model: Model) -> bool:
+    return model.parser is not None and labels_afterwards(model)
 
 
-def train_model(
-    corpus: Corpus,
-    config: Config,
-    dev: Corpus | None = None,
-    *,
-    rerank: bool = True,
-    unlabelled: Sequence[str] = (),
-    jobs: int | None = None,
-    stages: Stages | None = None,
-) -> Model:
-    """Train a first stage, unless the corpus has lists, and a reranker for it.
-
-    ``dev`` only tunes and scores. ``unlabelled`` is lines of raw text, which the first stage
-    parses for the features that learn from it. Neither ``jobs`` nor ``stages`` changes the result.
-    """
-    if config.generative is not None:
-        if unlabelled or not rerank:
-            raise InputError(
-                "a generative reranker has no parser, so it takes no --unlabelled or --no-rerank"
-            )
-        from rerank.generative.training import train_generative_model
-
-        return train_generative_model(corpus, config, dev, jobs)
-    if unlabelled and corpus.lists is not None:
-        raise InputError("unlabelled text needs our own parser, so it cannot go with given lists")
-    data = prepare(corpus, config, dev, jackknife=rerank, jobs=jobs, stages=stages)
-    trees, first_stage = data.corpus.trees, data.first_stage
-    conventions = Conventions.learn(trees)
-    labeller = data.labelling.labeller if _labels_afterwards(config, first_stage) else None
-    dev_lists = None if data.dev is None else (data.dev.trees, data.dev.lists or ())
-    reranker = summary = None
-    if rerank:
-        parsed: list[Tree] = []
-        if unlabelled and first_stage:
-            parsed = first_stage.best_trees(_sentences(unlabelled, conventions))
-            if labeller and config.functions.optimise:
-                parsed = list(map(labeller.label_tree, parsed))
-        reranker, summary = train_reranker(
-            trees,
-            data.corpus.lists or (),
-            profile=data.profile,
-            features=config.features,
-            settings=config.reranker,
-            metric=data.metric,
-            dev=dev_lists,
-            unlabelled=parsed,
-            seed=config.seed,
-            jobs=jobs,
-        )
-    elif dev_lists is not None:
-        summary = first_stage_summary(*dev_lists, data.metric)
-
-    figures: dict[str, object] = {"trees": len(trees), "words": sum(len(t.words()) for t in trees)}
-    if summary is not None:
-        metric = data.profile.evaluation + ", with functions" * config.functions.optimise
-        figures |= {"metric": metric, **asdict(summary)}
-    parser = first_stage.parser if first_stage else None
-    return Model(
-        *(asdict(config), data.profile, corpus.root_label, parser, reranker),
-        *(figures, conventions, labeller),
+def _with_settled_weights(model: Model, reranker: Reranker, data: Data) -> Model:
+    """The configuration of a weighed reranker records the k and the weights that it came to."""
+    name = "dependencies" if model.for_dependencies else "generative"
+    if data.base is not None or (given := getattr(model.config, name)) is None:
+        return model
+    scorer: Any = reranker.scorer
+    is_weighed = name == "generative" or data.train.lists is None
+    weights = (
+        zip(reranker.extractor.dense_names, scorer.dense_weights.tolist(), strict=True)
+        if is_weighed
+        else ()
     )
+    settled = replace(given, k=reranker.k, weights=dict(weights))
+    return replace(model, config=replace(model.config, **{name: settled}))
 
 
-def _sentences(lines: Iterable[str], conventions: Conventions) -> list[tuple[str, ...]]:
-    splitter = Splitter(conventions)
-    return [found.words for line in lines for found in splitter.split(line) if found.words]
-
-
-def first_stage_summary(
-    trees: Sequence[Tree], lists: Iterable[CandidateList], metric: Settings
-) -> Summary:
-    counts = [candidate_counts(*pair, metric) for pair in zip(trees, lists, strict=True)]
-    first = float(f1(np.sum([rows[0] for rows in counts], axis=0)))
-    oracle = float(f1(np.sum([rows[f1(rows).argmax()] for rows in counts], axis=0)))
-    return Summary("development", len(trees), first, first, oracle)
+def _figures(model: Model, corpus: Corpus, summary: Summary | None) -> dict[str, object]:
+    formalism = formalism_of(model.config)
+    sizes = {
+        "trees": len(corpus.trees),
+        "words": sum(len(formalism.words(t)) for t in corpus.trees),
+    }
+    return {
+        **sizes,
+        **({"metric": formalism.metric_name(model), **asdict(summary)} if summary else {}),
+    }

@@ -275,7 +275,7 @@ def test_a_damaged_state(part):
 )
 def test_bad_settings(arguments, message):
     with pytest.raises(InputError, match=message):
-        FeatureSettings(**arguments)
+        FeatureSettings(**arguments).check()
 
 
 PLUGIN = """

@@ -1,7 +1,5 @@
 """How surprising the translation's tags are, given a candidate's (Fraser et al. 2013)."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

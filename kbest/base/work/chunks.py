@@ -4,7 +4,7 @@ import sys
 import threading
 import traceback
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from typing import Any, NamedTuple, Protocol
 
@@ -44,7 +44,7 @@ def chunked_map(
     size: int,
     workers: Callable[[], int],
     prompt: bool,
-) -> Iterator[Any]:
+) -> Generator[Any, None, None]:
     """Yield each item's result, reading a bounded number ahead. An error keeps its place.
 
     With ``prompt``, another thread reads the items, and no result waits for a later item.

@@ -5,13 +5,12 @@ What is sent and what comes back is pickled, so both sides must be trusted.
 
 from __future__ import annotations
 
-import io
 import logging
 import pickle
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from importlib.metadata import version
@@ -31,9 +30,6 @@ _CONNECTION_SECONDS = 5.0
 _RECOUNT_SECONDS = 5.0
 _CHUNK_SIZE = 32
 _SENDING_TRIES = 3
-
-# For each type that cannot be pickled, a function that does what its `__reduce__` would.
-Reducers = Mapping[type, Callable[[Any], tuple[Any, ...]]]
 
 
 class Cluster:
@@ -60,9 +56,9 @@ class Cluster:
     def close(self) -> None:
         self._client.close()
 
-    def remote(self, function: Callable[[Any], Any], reducers: Reducers | None = None) -> Remote:
+    def remote(self, function: Callable[[Any], Any]) -> Remote:
         """A stand-in for a function, which goes to each worker once, when it is first needed."""
-        return Remote(self, function, reducers or {})
+        return Remote(self, function)
 
     def _check_versions(self) -> None:
         ours = version("rerank")
@@ -118,10 +114,8 @@ class Cluster:
 class Remote:
     """A function on the cluster. Its arguments and results must be picklable."""
 
-    def __init__(
-        self, cluster: Cluster, function: Callable[[Any], Any], reducers: Reducers
-    ) -> None:
-        self._cluster, self._function, self._reducers = cluster, function, reducers
+    def __init__(self, cluster: Cluster, function: Callable[[Any], Any]) -> None:
+        self._cluster, self._function = cluster, function
         self._name: str | None = None
         self._lock = threading.Lock()
 
@@ -132,16 +126,14 @@ class Remote:
             raise error
         return results[0]
 
-    def map(self, items: Iterable[Any], *, prompt: bool = False) -> Iterator[Any]:
+    def map(self, items: Iterable[Any], *, prompt: bool = False) -> Generator[Any, None, None]:
         """Like `kbest.base.work.forking.forked_map`."""
         return chunked_map(self._submit, items, _CHUNK_SIZE, self._cluster._thread_count, prompt)
 
     def _submit(self, chunk: list[Any]) -> _Task:
         with self._lock:
             if self._name is None:
-                content = io.BytesIO()
-                _Pickler(content, self._reducers).dump(self._function)
-                self._name = self._cluster._share(content.getvalue())
+                self._name = self._cluster._share(cloudpickle.dumps(self._function))
         return self._cluster._submit(self._name, chunk)
 
 
@@ -155,17 +147,6 @@ class _Task:
     def result(self) -> Outcome:
         with self._cluster._errors():
             return pickle.loads(self._future.result())
-
-
-class _Pickler(cloudpickle.Pickler):
-    def __init__(self, stream: io.BytesIO, reducers: Reducers) -> None:
-        super().__init__(stream)
-        self._reducers = reducers
-
-    def reducer_override(self, value: Any) -> Any:
-        if reduce := self._reducers.get(type(value)):
-            return reduce(value)
-        return super().reducer_override(value)
 
 
 class _Resident(WorkerPlugin):

@@ -4,7 +4,7 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from itertools import chain, islice
@@ -27,7 +27,7 @@ def forked_map(
     jobs: int | None = None,
     *,
     prompt: bool = False,
-) -> Iterator[_Result]:
+) -> Generator[_Result, None, None]:
     """Like `ordered_map`, on forked workers, which share the parent's model and kernels.
 
     Items and results must be picklable. Where forking is not safe, threads do the work. With

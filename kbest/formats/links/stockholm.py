@@ -127,7 +127,9 @@ class TreeAlignment:
             _log.warning(
                 "%s: %d of %d sentences are not in the treebank that it aligns, and have no "
                 "translation",
-                *(self._source, self._unknown, self._asked),
+                self._source,
+                self._unknown,
+                self._asked,
             )
 
     def _place(self, treebank: _Treebank, end: _End) -> tuple[int, int | None]:

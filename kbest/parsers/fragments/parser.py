@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kbest.base.settings import from_table
-from kbest.base.work.stages import Stages
 from kbest.parsers.chart.forest import Forest, assemble
 from kbest.parsers.chart.lazy import best_derivations
 from kbest.parsers.chart.subtrees import candidate_list
@@ -22,11 +21,10 @@ from kbest.parsers.fragments.reduction import Derivations, Floats
 from kbest.parsers.fragments.settings import DopSearchSettings, DopSettings
 from kbest.parsers.grammar.edges import HEAD, LEFT, RIGHT, RULE
 from kbest.parsers.grammar.rules import IDENTITY, NONE
-from kbest.parsers.parser import Parser, Trainer
+from kbest.parsers.parser import PLAIN, Parser, Setup, Trainer
 from kbest.parsers.pcfg.parser import PcfgParser, PcfgTrainer
 from kbest.parsers.pcfg.settings import PcfgSettings
 from kbest.trees.candidates import SCORE, CandidateList
-from kbest.trees.schemes.profile import Profile
 from kbest.trees.tree import Tree
 
 # This bounds the memory that one sentence can take to a few hundred megabytes.
@@ -159,19 +157,9 @@ def _sums(groups: NDArray[Any], values: Floats, size: int) -> Floats:
 class DopTrainer(Trainer):
     """A fold's fragments are extracted afresh. Substates are learned once, from all the trees."""
 
-    def __init__(
-        self,
-        trees: Sequence[Tree],
-        settings: DopSettings,
-        folds: Sequence[range] = (),
-        seed: int = 0,
-        jobs: int | None = None,
-        stages: Stages | None = None,
-        *,
-        profile: Profile | None = None,
-    ) -> None:
-        self._settings, self._jobs = settings, jobs
-        self._base = PcfgTrainer(trees, PcfgSettings(threshold=settings.threshold), profile=profile)
+    def __init__(self, trees: Sequence[Tree], settings: DopSettings, setup: Setup = PLAIN) -> None:
+        self._settings, self._jobs, seed = settings, setup.jobs, setup.seed
+        self._base = PcfgTrainer(trees, PcfgSettings(threshold=settings.threshold), setup)
         nodes = Nodes.of(trees)
         if rounds := settings.latent_rounds:
             from kbest.parsers.fragments.substates import substates  # It imports scipy.
@@ -179,7 +167,7 @@ class DopTrainer(Trainer):
             def learn() -> dict[str, Any]:
                 return {"context": substates(trees, nodes, rounds, seed)}
 
-            state = (stages or Stages()).run("the substates", (rounds, seed), learn)
+            state = setup.stages.run("the substates", (rounds, seed), learn)
             self._nodes = replace(nodes, context=state["context"])
         else:
             fragments = settings.fragments

@@ -6,8 +6,6 @@ rewrites as the top piece of a fragment, with that fragment's probability. So de
 probabilities are those of the fragments, and fragments share what they have in common.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

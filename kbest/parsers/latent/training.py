@@ -8,7 +8,6 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from kbest.base.work.parallel import ordered_map
-from kbest.base.work.stages import Stages
 from kbest.parsers.grammar.derivations import Derivations, derive
 from kbest.parsers.latent.em import Estimator
 from kbest.parsers.latent.grammar import LatentGrammar
@@ -20,8 +19,7 @@ from kbest.parsers.network.classes import SpanClasses
 from kbest.parsers.network.model import Network
 from kbest.parsers.network.settings import NetworkSettings
 from kbest.parsers.network.training import train_network
-from kbest.parsers.parser import Trainer
-from kbest.trees.schemes.profile import Profile
+from kbest.parsers.parser import PLAIN, Setup, Trainer
 from kbest.trees.tree import Tree
 
 _WHOLE = range(0)
@@ -63,16 +61,9 @@ class LatentTrainer(Trainer):
     """
 
     def __init__(
-        self,
-        trees: Sequence[Tree],
-        settings: LatentSettings,
-        folds: Sequence[range],
-        seed: int,
-        jobs: int | None,
-        stages: Stages,
-        *,
-        profile: Profile | None = None,
+        self, trees: Sequence[Tree], settings: LatentSettings, setup: Setup = PLAIN
     ) -> None:
+        folds, seed, jobs, stages = setup.folds, setup.seed, setup.jobs, setup.stages
         self._settings, self._jobs, self._trees = settings, jobs, derive(trees)
         learner = _Learner(self._trees, settings.grammar, seed)
         self._word_rows, self._estimator = learner.word_rows, learner.estimator

@@ -3,8 +3,6 @@
 In their names, ``^`` starts a mark, and a symbol that starts with ``@`` or holds ``|<`` is hidden.
 """
 
-from __future__ import annotations
-
 import heapq
 import logging
 import re

@@ -11,11 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kbest.base.memory import collection_paused
-from kbest.base.work.stages import Stages
 from kbest.parsers.chart.subtrees import candidate_list
 from kbest.parsers.grammar.lexicon import Lexicon
 from kbest.parsers.grammar.rules import RuleTable
-from kbest.parsers.parser import MAX_LENGTH, Parser, Trainer
+from kbest.parsers.parser import MAX_LENGTH, PLAIN, Parser, Setup, Trainer
 from kbest.parsers.pcfg.binarisation import (
     Binarised,
     RuleModel,
@@ -184,18 +183,8 @@ class PcfgTrainer(Trainer):
 
     file_settings = ("external_lexicon",)
 
-    def __init__(
-        self,
-        trees: Sequence[Tree],
-        settings: PcfgSettings,
-        folds: Sequence[range] = (),
-        seed: int = 0,
-        jobs: int | None = None,
-        stages: Stages | None = None,
-        *,
-        profile: Profile | None = None,
-    ) -> None:
-        self._settings = settings
+    def __init__(self, trees: Sequence[Tree], settings: PcfgSettings, setup: Setup = PLAIN) -> None:
+        self._settings, profile = settings, setup.profile
         self._pipeline = Pipeline({})
         with collection_paused():
             if settings.transforms or settings.rules == "threshold":

@@ -1,7 +1,5 @@
 """Counting outcomes by focus and context, with one sort for each shape of context."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The greedy search: split the pair of focus and context that scores best, and count again."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product

@@ -1,7 +1,5 @@
 """Treebank Refinement as a transform. It only adds marks, so there is nothing to undo."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Mapping, Sequence
 from typing import Any, Self

@@ -1,11 +1,9 @@
 """Retracing a parse: the reranker's scores, and then the decoder's choice."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,16 +11,19 @@ from features.extractor import FeatureExtractor
 from features.family import Family
 from kbest.base.errors import InputError
 from kbest.trees.candidates import CandidateList
-from rerank.decoding.decoder import Decoder, Parse
+from rerank.decoding.decoder import Decoder
 from rerank.decoding.explaining.attribution import (
-    Vector,
     differences,
     filter_effects,
     score_effects,
 )
-from rerank.decoding.explaining.results import Comparison, Contribution, Explanation, Overruling
-from rerank.decoding.explaining.votes import Votes
+from rerank.decoding.explaining.explanation import Explanation
+from rerank.decoding.explaining.results import Comparison, Contribution, Overruling
+from rerank.decoding.explaining.votes import ArcVotes, Votes
+from rerank.decoding.inputs import Inputs
+from rerank.decoding.items import Parse
 from rerank.model.model import Model
+from rerank.reranker import chain
 from rerank.reranker.decoders.ballot import Ballot
 from rerank.reranker.prefilter import keep_candidates
 from rerank.reranker.reranker import Reranker
@@ -31,54 +32,49 @@ from rerank.reranker.scorers import StackedScorer
 _ROUNDING = 1e-12  # What is left when the leaves of boosted trees cancel out.
 
 
-class _Ranking(NamedTuple):
-    """The reranker that chose, what it was given, and its scores."""
-
-    reranker: Reranker
-    candidates: CandidateList
-    context: Mapping[str, Any] | None
-    scores: Vector
-
-
 def explain(model: Model, parse: Parse, *, decoder: str | None = None) -> Explanation:
     """Why this model made this parse. Name the ``decoder`` that did, unless it is the model's."""
-    candidates = parse.candidates
+    candidates, first = parse.candidates, None
+    if candidates.parsed:
+        first = candidates.tree(0)
+        first = first if model.for_dependencies else first.replace(model.root_label)
+    words, count = tuple(parse.sentence.words), len(candidates) * candidates.parsed
     plain = Explanation(
-        tuple(parse.sentence.words),
-        parse.sentence.line,
-        len(candidates),
-        parse.tree,
-        candidates.tree(0).replace(model.root_label) if len(candidates) else None,
-        parse.rank,
-        parse.problem,
+        words, parse.sentence.line, count, parse.tree, first, parse.rank, parse.problem
     )
     if parse.confidence is None:
         return plain
 
-    ranking = _ranking(model, parse)
-    reranker, chooser, scores = ranking.reranker, ranking.reranker.chooser, ranking.scores
-    decoder = decoder or chooser.default
+    ranking = chain.rank(model.rerankers, candidates, parse.translation)
+    if (reranker := ranking.reranker) is None:
+        raise InputError("the parse was not made by this model, which has no reranker")
+    chooser, scores = reranker.chooser, ranking.scores
+    decoder = (decoder or chooser.default) if chooser else "best"
     # Unlike the parse's tree, this one lacks the functions that were added after the choice.
     tree, rank, confidence = reranker.decode(candidates, decoder, scores=scores)
     if rank != parse.rank or not math.isclose(confidence, parse.confidence, rel_tol=1e-6):
         raise InputError(f"the parse was not made by this model with the decoder {decoder!r}")
 
-    ballot = Ballot(candidates, scores, chooser.metric)
-    temperatures = {"mbr": chooser.mbr_temperature, "fusion": chooser.fusion_temperature}
-    votes, top = Votes(ballot, temperatures.get(decoder, 1.0)), int(ballot.ranks[0])
-    comparison = overruling = None
+    votes: Any
+    top, comparison, overruling = int(scores.argmax()), None, None
+    if chooser is None:
+        votes = ArcVotes(candidates, scores)
+    else:
+        ballot = Ballot(candidates, scores, chooser.metric)
+        temperatures = {"mbr": chooser.mbr_temperature, "fusion": chooser.fusion_temperature}
+        votes = Votes(ballot, temperatures.get(decoder, 1.0))
+        if rank != top:
+            overruling = Overruling(
+                top,
+                votes.changes(candidates.tree(top), tree),
+                votes.expected_f1(chooser.decide(ballot, decoder)[1]),
+                votes.expected_f1(ballot.has_form),
+                chooser.fusion_threshold if decoder == "fusion" else None,
+            )
     if len(candidates) > 1:
         subject = top if rank is None else rank
         rival = 0 if subject else 1 + int(scores[1:].argmax())
-        comparison = _compare(ranking, subject, rival, votes)
-    if rank != top:
-        overruling = Overruling(
-            top,
-            votes.changes(candidates.tree(top), tree),
-            votes.expected_f1(chooser.decide(ballot, decoder)[1]),
-            votes.expected_f1(ballot.has_form),
-            chooser.fusion_threshold if decoder == "fusion" else None,
-        )
+        comparison = _compare(reranker, ranking, subject, rival, votes)
     return replace(
         plain,
         decoder=decoder,
@@ -89,18 +85,10 @@ def explain(model: Model, parse: Parse, *, decoder: str | None = None) -> Explan
     )
 
 
-def _ranking(model: Model, parse: Parse) -> _Ranking:
-    candidates, reranker, bilingual = parse.candidates, model.reranker, model.bilingual
-    scores = reranker.scores(candidates) if reranker else Decoder(model).scored(candidates)[1]
-    if bilingual and (inputs := bilingual.inputs(candidates, scores, parse.translation)):
-        return _Ranking(bilingual.reranker, *inputs, bilingual.reranker.scores(*inputs))
-    if reranker is None:
-        raise InputError("the parse was not made by this model, which has no reranker")
-    return _Ranking(reranker, candidates, None, scores)
-
-
-def _compare(ranking: _Ranking, rank: int, rival: int, votes: Votes) -> Comparison:
-    reranker, candidates, context, scores = ranking
+def _compare(
+    reranker: Reranker, ranking: chain.Ranking, rank: int, rival: int, votes: Votes | ArcVotes
+) -> Comparison:
+    candidates, context, scores = ranking.seen, ranking.context, ranking.scores
     extractor, scorer, kept = reranker.extractor, reranker.scorer, scores > -np.inf
     features = extractor.extract(candidates, context)
     values, contributions = differences(features, rank, rival), []
@@ -153,3 +141,17 @@ def _sparse_names(
         for family in extractor.settings.families
         for key, name in alone(family).describe(candidates, context).items()
     }
+
+
+def explain_inputs(inputs: Inputs, decoder: Decoder, number: int | None) -> Iterator[Explanation]:
+    """Decode and explain each sentence, or only the one with this ``number``."""
+    assert decoder.model is not None
+    (items, translations), count = inputs.read(decoder.model), 0
+    for item in items:
+        if number in (None, count := item.number):
+            parse = decoder.decode(translations.completed(item) if translations else item)
+            yield explain(decoder.model, parse, decoder=decoder.decoder)
+            if number:
+                return
+    if number:
+        raise InputError(f"there is no sentence {number}: the input has {count}")

@@ -1,14 +1,11 @@
 """What an explanation holds. Ranks count from zero here, and from one in text and JSON."""
 
-from __future__ import annotations
-
 from collections import defaultdict
-from dataclasses import dataclass, is_dataclass
+from dataclasses import dataclass
 from typing import Any
 
+from kbest.trees.dependencies import DependencyTree
 from kbest.trees.tree import Tree
-
-FEATURES_SHOWN = 8
 
 
 @dataclass(frozen=True)
@@ -29,11 +26,21 @@ class Bracket:
 
 
 @dataclass(frozen=True)
-class Changes:
-    """The brackets to remove from one tree, and those to add, to get another."""
+class Arc:
+    """A word of a dependency tree and its head, numbered as in the file; a root's head is 0."""
 
-    removed: tuple[Bracket, ...] = ()
-    added: tuple[Bracket, ...] = ()
+    word: int
+    head: int
+    relation: str
+    probability: float
+
+
+@dataclass(frozen=True)
+class Changes:
+    """The brackets or arcs to remove from one tree, and those to add, to get another."""
+
+    removed: tuple[Any, ...] = ()
+    added: tuple[Any, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -90,8 +97,8 @@ class Overruling:
 
 
 @dataclass(frozen=True)
-class Explanation:
-    """Why a sentence got its tree. Print it, or read its fields.
+class Findings:
+    """Why a sentence got its tree.
 
     ``changes`` lead from ``first_stage`` to ``chosen``. ``rank`` is None for a fused tree that
     the list lacks. Without a ``decoder``, nothing was reranked, and with a ``problem`` the tree
@@ -101,8 +108,8 @@ class Explanation:
     words: tuple[str, ...]
     line: int | None
     candidates: int
-    chosen: Tree | None
-    first_stage: Tree | None = None
+    chosen: Tree | DependencyTree | None
+    first_stage: Tree | DependencyTree | None = None
     rank: int | None = None
     problem: str | None = None
     decoder: str | None = None
@@ -110,29 +117,3 @@ class Explanation:
     changes: Changes = Changes()
     comparison: Comparison | None = None
     overruling: Overruling | None = None
-
-    def __str__(self) -> str:
-        return self.as_text()
-
-    def as_text(self, features: int = FEATURES_SHOWN) -> str:
-        """Drawings and tables, which name this many features of each kind and sum up the others."""
-        from rerank.decoding.explaining.wording import narrate
-
-        return narrate(self, features)
-
-    def as_json(self) -> dict[str, Any]:
-        """Every field as JSON values, with all the contributions."""
-        record = _to_json(self)
-        if self.comparison is not None:
-            record["comparison"]["by_family"] = self.comparison.by_family
-        return record
-
-
-def _to_json(value: Any, name: str = "") -> Any:
-    if is_dataclass(value):
-        return {key: _to_json(item, key) for key, item in vars(value).items()}
-    if isinstance(value, tuple):
-        return list(map(_to_json, value))
-    if isinstance(value, Tree):
-        return str(value)
-    return value + 1 if name in ("rank", "rival", "top_rank") and value is not None else value

@@ -1,14 +1,16 @@
-"""The brackets in which two trees differ, with the probability that a scored list gives them."""
+"""The brackets or arcs in which two trees differ, with their probability in a scored list."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kbest.drawing.marks import unmatched
+from kbest.trees.dependencies import DependencyList, DependencyTree
 from kbest.trees.tree import Tree
-from rerank.decoding.explaining.results import Bracket, Changes
+from rerank.decoding.explaining.results import Arc, Bracket, Changes
 from rerank.reranker.decoders.ballot import TAG, Ballot
+from rerank.reranker.decoders.heads import shares
 
 _Key = tuple[str, int, int, bool]
 
@@ -47,6 +49,23 @@ class Votes:
         # Fusion gives a word its likeliest tag, and does not pool tags.
         pooled = has_it if is_tag else has_variant
         return float(self._probabilities @ has_it), float(self._probabilities @ pooled)
+
+
+class ArcVotes:
+    def __init__(self, candidates: DependencyList, scores: NDArray[np.float64]) -> None:
+        self._support: defaultdict[tuple[int, int, str], float] = defaultdict(float)
+        for tree, share in zip(candidates.trees, shares(scores).tolist(), strict=True):
+            for arc in _arcs(tree):
+                self._support[arc] += share
+
+    def changes(self, before: DependencyTree, after: DependencyTree) -> Changes:
+        old, new = _arcs(before), _arcs(after)
+        sides = sorted(old - new), sorted(new - old)
+        return Changes(*(tuple(Arc(*arc, self._support[arc]) for arc in side) for side in sides))
+
+
+def _arcs(tree: DependencyTree) -> set[tuple[int, int, str]]:
+    return {(word.number, word.head, word.relation) for word in tree.words}
 
 
 def _keys(tree: Tree) -> list[_Key]:

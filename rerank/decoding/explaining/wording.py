@@ -5,18 +5,20 @@ from collections.abc import Iterator, Sequence
 
 from kbest.drawing import draw
 from kbest.drawing.text import WIDTH, cells, excerpt, visible
+from kbest.trees.dependencies import DependencyTree
 from kbest.trees.tree import Tree
 from rerank.decoding.explaining.results import (
+    Arc,
     Bracket,
     Changes,
     Comparison,
     Contribution,
-    Explanation,
+    Findings,
     Overruling,
 )
 
 
-def narrate(explanation: Explanation, features: int) -> str:
+def narrate(explanation: Findings, features: int) -> str:
     """From the trees to the reasons, in paragraphs."""
     paragraphs = [_wrap(" ".join(map(visible, explanation.words))), *_trees(explanation)]
     if explanation.comparison is not None:
@@ -32,9 +34,9 @@ def narrate(explanation: Explanation, features: int) -> str:
     return "\n\n".join(filter(None, paragraphs))
 
 
-def _trees(explanation: Explanation) -> Iterator[str]:
+def _trees(explanation: Findings) -> Iterator[str]:
     first, chosen, rank = explanation.first_stage, explanation.chosen, explanation.rank
-    if chosen is None:
+    if chosen is None or not explanation.words:
         return
     if first is None:
         yield _titled("A flat tree:", chosen)
@@ -51,11 +53,17 @@ def _trees(explanation: Explanation) -> Iterator[str]:
     yield _changes(changes, explanation.words, "first stage", "chosen")
 
 
-def _titled(title: str, tree: Tree, marked: Sequence[Bracket] = ()) -> str:
+def _titled(title: str, tree: Tree | DependencyTree, marked: Sequence[Bracket] = ()) -> str:
+    if isinstance(tree, DependencyTree):
+        forms = ["(root)", *tree.forms()]
+        rows = [
+            (str(w.number), w.form, w.relation, f"{w.head} {forms[w.head]}") for w in tree.words
+        ]
+        return f"{title}\n\n{_columns([('', 'Word', 'Relation', 'Head'), *rows], '><<<')}"
     return f"{title}\n\n{draw(tree, [bracket.node for bracket in marked])}"
 
 
-def _scores(explanation: Explanation, comparison: Comparison, features: int) -> Iterator[str]:
+def _scores(explanation: Findings, comparison: Comparison, features: int) -> Iterator[str]:
     ours, theirs = f"candidate {comparison.rank + 1}", f"candidate {comparison.rival + 1}"
     margin, overruling = comparison.margin, explanation.overruling
     is_top = overruling is None or overruling.top_rank == comparison.rank
@@ -92,7 +100,7 @@ def _strongest(parts: Sequence[Contribution], count: int) -> Iterator[tuple[str,
             yield f"{sum(effects):+.3f}", "", f"{len(effects)} more {side}"
 
 
-def _decoder(explanation: Explanation, overruling: Overruling) -> Iterator[str]:
+def _decoder(explanation: Findings, overruling: Overruling) -> Iterator[str]:
     top = f"candidate {overruling.top_rank + 1}"
     if overruling.threshold is None:
         rule = "It takes the candidate that agrees best with the others, weighted by probability."
@@ -111,6 +119,8 @@ def _decoder(explanation: Explanation, overruling: Overruling) -> Iterator[str]:
 
 
 def _changes(changes: Changes, words: Sequence[str], before: str, after: str) -> str:
+    if any(isinstance(change, Arc) for change in changes.added):
+        return _arcs(changes, ["(root)", *words], before, after)
     rows = [("Only in", "Probability", "Label", "Span", "Words")]
     for owner, brackets in ((before, changes.removed), (after, changes.added)):
         for bracket in brackets:
@@ -121,6 +131,15 @@ def _changes(changes: Changes, words: Sequence[str], before: str, after: str) ->
             rows.append((owner, probability, bracket.label, span, text))
     if len(rows) == 1:
         return "The two have the same brackets, nested in another order."
+    return _columns(rows, "<<<<<")
+
+
+def _arcs(changes: Changes, forms: Sequence[str], before: str, after: str) -> str:
+    rows = [("Only in", "Probability", "Word", "Relation", "Head")]
+    for owner, arcs in ((before, changes.removed), (after, changes.added)):
+        for arc in arcs:
+            word, head = (f"{at} {forms[at]}" for at in (arc.word, arc.head))
+            rows.append((owner, f"{arc.probability:.2f}", word, arc.relation, head))
     return _columns(rows, "<<<<<")
 
 

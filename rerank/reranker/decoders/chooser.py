@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from kbest.base.errors import InputError
 from kbest.base.settings import bounded, from_table, suggestion
 from kbest.trees.candidates import CandidateList
-from kbest.trees.tree import Tree
 from rerank.evaluation.parseval import Settings
 from rerank.reranker.decoders import DECODERS, DecoderName
 from rerank.reranker.decoders.ballot import TOP, Ballot, Vector
@@ -30,7 +29,7 @@ class Choice(NamedTuple):
     ``rank`` is its position in the list, or ``None`` for a fused tree that the list lacks.
     """
 
-    tree: Tree
+    tree: Any  # A `Tree`, or from a dependency list a `DependencyTree`.
     rank: int | None
     confidence: float
 

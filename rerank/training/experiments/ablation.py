@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import hashlib
 import logging
+import os
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -19,14 +21,21 @@ from kbest.base.errors import InputError
 from kbest.base.settings import suggestion
 from kbest.base.work.stages import Stages
 from kbest.trees.packing import fingerprint
-from rerank.learning.gathering import Part, fit_extractor, gather
+from rerank.learning.gathering import Part
 from rerank.learning.training import linear_ranker, select_features
 from rerank.model.config import Config
 from rerank.reranker.settings import RerankerSettings
-from rerank.training.train import Corpus, prepare
+from rerank.training.corpus import Data, Run
+from rerank.training.data import Given, Sources
+from rerank.training.fitting import gather_features
+from rerank.training.formalisms import formalism_of
+from rerank.training.listing import with_lists
+from rerank.training.reporting import headline
+from rerank.training.train import start_model
 
 logger = logging.getLogger(__name__)
 
+HALVES = ("alone", "without")
 _BASE = "scores"
 # These bits of a key are given over to its family's number. `keys` sorts by the others.
 _SHIFT, _MASK = 16, 0xFF
@@ -60,15 +69,13 @@ class Ablation:
 
 
 def ablate(
-    corpus: Corpus,
+    data: Data,
     config: Config,
-    dev: Corpus | None = None,
+    run: Run,
     *,
     families: Sequence[str] = (),
-    halves: Collection[str] = ("alone", "without"),
+    halves: Collection[str] = HALVES,
     every: int = 1,
-    jobs: int | None = None,
-    stages: Stages | None = None,
     source: object = None,
     base: Collection[str] = (_BASE,),
 ) -> Ablation:
@@ -76,40 +83,39 @@ def ablate(
 
     ``families`` are those to examine, by default all that are not in ``base``, which every row
     of the first half has. ``every`` thins out the training lists.
-    ``stages`` keeps the work for later calls. The features are kept only with a ``source``, which
+    The run's stages keep the work for later calls, but the features only with a ``source``, which
     must differ whenever the corpora's lists or the profile do.
     """
     known, settings = config.features.families, config.reranker
+    corpus, dev, jobs = data.train, data.dev, run.jobs
     for name in [*families, *sorted(set(base) - {_BASE})]:
         if name not in known:
             raise InputError(f"the configuration has no family {name!r}; {suggestion(name, known)}")
     if dev is None and not (settings.held_out and len(corpus.trees) > 1):
         raise InputError("there is nothing to score the models on; give --dev")
 
+    if config.dependencies is not None and corpus.lists is None:
+        raise InputError("dependency trees need their lists here; give --kbest")
+
     def extract() -> dict[str, Any]:
-        data = prepare(corpus, config, dev, jobs=jobs, stages=stages)
-        trees, metric = data.corpus.trees, data.metric
-        extractor, lists = fit_extractor(
-            config.features, data.profile, trees, data.corpus.lists or ()
-        )
+        formalism = formalism_of(config)
+        model, listed = with_lists(start_model(data, config), data, config, run)
+        extractor, listed = formalism.fit_extractor(model, listed, config)
         marked = extractor.wrapped(lambda name, family: _Marked(family, known.index(name)))
-        dev_lists = None if data.dev is None else (data.dev.trees, data.dev.lists or ())
-        found = gather(marked, trees, lists, dev_lists, settings, metric, jobs, every)
+        found = gather_features(marked, model, listed, config, jobs, every)
         return {
             "data": found.data,
-            "metric": metric.name + ", with functions" * metric.functions,
+            "metric": formalism.metric_name(model),
             "dense_names": extractor.dense_names,
             "parts": [found.training.to_state(), found.checking.to_state()],
         }
 
     kept = Stages()
-    if stages is not None and source is not None:
-        kept = stages.about(
-            (
-                *(source, fingerprint(corpus.trees), dev and fingerprint(dev.trees), every),
-                *(config.seed, config.parser, config.functions, config.features),
-                *(settings.cutoff, settings.held_out, settings.feature_folds),
-            )
+    if source is not None:
+        trees = source, fingerprint(corpus.trees), dev and fingerprint(dev.trees), every
+        parts = config.seed, config.parser, config.functions, config.features, config.dependencies
+        kept = run.stages.about(
+            (trees, parts, settings.cutoff, settings.held_out, settings.feature_folds)
         )
     state = kept.run("features", None, extract)
     training, checking = map(Part.from_state, state.pop("parts"))
@@ -131,8 +137,12 @@ def ablate(
 
     examined = families or [name for name in known if name not in base]
     return Ablation(
-        *(state["data"], checking.sentences, training.sentences, state["metric"]),
-        *(checking.f1(0), checking.oracle()),
+        state["data"],
+        checking.sentences,
+        training.sentences,
+        state["metric"],
+        checking.f1(0),
+        checking.oracle(),
         base=fit("The base", base),
         full=fit("All families", known),
         alone={name: fit(f"With {name}", {*base, name}) for name in examined if "alone" in halves},
@@ -142,6 +152,48 @@ def ablate(
             if "without" in halves
         },
     )
+
+
+def identity(sources: Sources, profile: str) -> list[object] | None:
+    """What the lists and the profile are made from, unless a pipe keeps that from being known."""
+    if isinstance(sources.kbest, Given) or isinstance(sources.dev_kbest, Given):
+        return None
+    lists = [*sources.kbest, *sources.dev_kbest]
+    if not all(path != "-" and os.path.isfile(path) for path in lists):
+        return None
+    facts: list[object] = [sources.kbest_format, sources.kbest_scores, sources.encoding, profile]
+    for path in filter(os.path.isfile, [*lists, profile]):
+        with open(path, "rb") as stream:
+            facts.append(hashlib.file_digest(stream, "sha256").hexdigest())
+    return facts
+
+
+def table(result: Ablation, over: str | None) -> str:
+    def cells(fit: Fit | None, reference: Fit) -> str:
+        if fit is None:
+            return " " * 24
+        return f"{fit.f1:9.2f}{fit.f1 - reference.f1:+7.2f}{fit.loss - reference.loss:+8.0f}"
+
+    base, full = result.base, result.full
+    names = list(result.alone or result.without)
+    width = max(map(len, ["family", *names]))
+    lines = [
+        f"{headline(result.metric, f'{result.sentences} {result.data}')}, "
+        f"after training on {result.training_sentences}",
+        f"  first stage   {result.first_stage:6.2f}",
+        f"  {over or 'scores only':13} {base.f1:6.2f}  loss {base.loss:.0f}",
+        f"  all families  {full.f1:6.2f}  loss {full.loss:.0f}",
+        f"  oracle        {result.oracle:6.2f}",
+        "",
+        f"{'family':{width}}{'sparse':>9}{'dense':>7}"
+        + "".join(f"{half:>9}{'gain':>7}{'loss':>8}" for half in HALVES),
+    ]
+    for name in names:
+        alone, without = result.alone.get(name), result.without.get(name)
+        more, fewer = (full, without) if without else (result.alone[name], base)
+        sizes = f"{more.sparse - fewer.sparse:9}{more.dense - fewer.dense:7}"
+        lines.append(f"{name:{width}}{sizes}{cells(alone, base)}{cells(without, full)}".rstrip())
+    return "\n".join(lines)
 
 
 def _restrict(

@@ -1,36 +1,32 @@
 """Cross-validation of rerankers on fixed lists, and how sure their differences are."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from features.bilingual.bitext import Bitext
 from kbest.base.errors import InputError
 from kbest.base.work.parallel import fold_ranges, ordered_map
-from kbest.base.work.stages import Stages
-from kbest.trees.candidates import CandidateList
-from kbest.trees.labels import ROOT
-from kbest.trees.tree import Tree
-from rerank.bilingual.training import Material, Parallel, fit, link, monolingual
-from rerank.evaluation.oracle import candidate_counts, f1
-from rerank.evaluation.parseval import evaluate
+from rerank.evaluation.oracle import f1
 from rerank.evaluation.significance import compare
-from rerank.generative.training import train_generative
-from rerank.learning.training import train_reranker
 from rerank.model.config import Config
 from rerank.model.model import Model
-from rerank.reranker.reranker import BASE_SCORE
-from rerank.training.train import Corpus
+from rerank.reranker.chain import BASE_SCORE
+from rerank.training.corpus import Data, Run
+from rerank.training.fitting import fit_bilingual, fit_monolingual, link
+from rerank.training.formalisms import formalism_of
+from rerank.training.listing import with_lists
+from rerank.training.reporting import headline
+from rerank.training.train import start_model
 
 _log = logging.getLogger(__name__)
 _RESAMPLES = 2000
 
-Trees = Sequence[Tree]
+Trees = Sequence[Any]  # With None for a failed parse.
 
 
 @dataclass(frozen=True)
@@ -66,26 +62,29 @@ class Report:
 
 
 def cross_validate(
-    corpus: Corpus,
+    data: Data,
     config: Config,
+    run: Run,
     folds: int = 7,
     *,
-    base: Model | None = None,
-    parallel: Parallel | None = None,
     against: Mapping[str, Config] | None = None,
     shuffled: bool = False,
-    jobs: int | None = None,
-    stages: Stages | None = None,
 ) -> Report:
     """Compare a reranker with the first stage, the base model and the rivals ``against``.
 
     A bilingual one is also compared with itself without translations, and with ``shuffled`` ones.
     """
-    if not 2 <= folds <= (count := sum(bool(tree.children) for tree in corpus.trees)):
+    data = replace(data, train=data.train.with_words())
+    if not 2 <= folds <= (count := len(data.train.trees)):
         raise InputError(f"{count} trees cannot be split into {folds} folds")
-    material = Material.gather(corpus, config, base, None, jobs, stages)
-    bitext = parallel and link(material, parallel, material.parser, jobs)
-    runs = CrossValidation(material, folds, jobs)
+    if any(formalism_of(rival) is not formalism_of(config) for rival in (against or {}).values()):
+        raise InputError("rerankers of phrase structures and of dependencies cannot be compared")
+    if config.dependencies is not None and data.train.lists is None:
+        raise InputError("dependency trees need their lists here; give --kbest")
+    model, data = with_lists(start_model(data, config), data, config, run)
+    base, data = data.base, data.rereadable()
+    bitext = None if data.train.translations is None else link(model, data, run.jobs)
+    runs = CrossValidation(model, data, folds, run.jobs)
     systems = {"first stage": runs.first_stage()}
     if base is not None and base.reranker is not None:
         systems["base model"] = runs.base()
@@ -103,69 +102,59 @@ def cross_validate(
 class CrossValidation:
     """Each method gives a tree for every sentence, from a model that has not seen its fold."""
 
-    def __init__(self, material: Material, folds: int, jobs: int | None = None) -> None:
-        self._material, self._jobs = material, jobs
-        self._folds = fold_ranges(len(material.trees), folds)
+    def __init__(self, model: Model, data: Data, folds: int, jobs: int | None = None) -> None:
+        self._model, self._data, self._jobs = model, data, jobs
+        self._lists = list(data.train.lists or ())
+        self._folds = fold_ranges(len(self._lists), folds)
 
-    def first_stage(self) -> list[Tree]:
-        return self._choose(range(len(self._material.lists)), lambda _, found: found.tree(0))
+    def first_stage(self) -> Trees:
+        return self._choose(range(len(self._lists)), lambda _, found: found.tree(0))
 
-    def base(self) -> list[Tree]:
-        """The choices of the model that the material was gathered with."""
-        parser = self._material.parser
-        reranker = parser and parser.model and parser.model.reranker
-        if not reranker:
-            return self.first_stage()
+    def base(self) -> Trees:
+        """The choices of the model that scored the lists."""
+        last = self._model.rerankers[-1]
         return self._choose(
-            range(len(self._material.lists)),
-            lambda _, found: reranker.decode(found, scores=found.scores[BASE_SCORE]).tree,
+            range(len(self._lists)),
+            lambda _, found: last.decode(found, scores=found.scores[BASE_SCORE]).tree,
         )
 
-    def monolingual(self, config: Config) -> list[Tree]:
+    def monolingual(self, config: Config) -> Trees:
         """Only the configuration's features and reranker count: the lists stay as they are."""
-        material = self._material
 
-        def test(fold: range) -> list[Tree]:
-            trees = [*material.trees[: fold.start], *material.trees[fold.stop :]]
-            limit = None
-            if config.generative is not None:
-                reranker, settled, _ = train_generative(trees, material.profile, config)
-                limit = settled.k
-            else:
-                reranker, _ = train_reranker(
-                    trees,
-                    [*material.lists[: fold.start], *material.lists[fold.stop :]],
-                    profile=material.profile,
-                    features=monolingual(config).features,
-                    settings=config.reranker,
-                    metric=material.metric,
-                    seed=config.seed,
-                    jobs=self._jobs,
-                )
-            return self._choose(
-                fold, lambda _, found: reranker.decode(found.select(range(len(found))[:limit])).tree
+        def test(fold: range) -> Trees:
+            others = self._data.train.where([at not in fold for at in range(len(self._lists))])
+            reranker, _ = fit_monolingual(
+                self._model, replace(self._data, train=others), config, self._jobs
             )
+            return self._choose(fold, lambda _, found: reranker.decode(found.head(reranker.k)).tree)
 
         return self._over_folds(test)
 
-    def bilingual(self, config: Config, bitext: Bitext, fallback: Trees) -> list[Tree]:
+    def bilingual(self, config: Config, bitext: Bitext, fallback: Trees) -> Trees:
         """``fallback`` has the monolingual choices, which stand where a translation is missing."""
 
-        def test(fold: range) -> list[Tree]:
-            model, _ = fit(self._material, bitext, config, without=fold, jobs=self._jobs)
+        def test(fold: range) -> Trees:
+            reranker, _ = fit_bilingual(self._model, self._data, config, bitext, self._jobs, fold)
 
-            def choose(number: int, found: CandidateList) -> Tree:
-                scores = found.scores.get(BASE_SCORE, np.zeros(len(found)))
-                choice = model.decode(found, scores, bitext.translations[number])
-                return fallback[number] if choice is None else choice.tree
+            def choose(number: int, found: Any) -> Any:
+                assert reranker.projector is not None
+                if (
+                    context := reranker.projector.context(found, bitext.translations[number])
+                ) is None:
+                    return fallback[number]
+                return reranker.decode(found, scores=reranker.scores(found, context)).tree
 
             return self._choose(fold, choose)
 
         return self._over_folds(test)
 
     def report(self, systems: Mapping[str, Trees], seed: int = 0) -> Report:
-        gold, metric = self._material.trees, self._material.metric
-        scored = {name: evaluate(gold, trees, metric) for name, trees in systems.items()}
+        model, gold, formalism = (
+            self._model,
+            self._data.train.trees,
+            formalism_of(self._model.config),
+        )
+        scored = {name: formalism.evaluate(model, gold, trees) for name, trees in systems.items()}
         counts = {
             name: np.array([sentence.brackets for sentence in found.sentences])
             for name, found in scored.items()
@@ -180,25 +169,44 @@ class CrossValidation:
             test = compare(scored[last], scored[name], seed=seed)
             span = bootstrap(counts[last], counts[name], seed)
             gains.append(Gain(name, test.difference, span, test.better, test.worse, test.p_value))
-        tables = map(candidate_counts, gold, self._material.lists, [metric] * len(gold))
+        tables = (
+            formalism.counts(model, *pair)[:, -3:] for pair in zip(gold, self._lists, strict=True)
+        )
         oracle = float(f1(np.sum([table[f1(table).argmax()] for table in tables], axis=0)))
-        name = metric.name + ", with functions" * metric.functions
-        return Report(len(gold), name, oracle, rows, gains)
+        return Report(len(gold), formalism.metric_name(model), oracle, rows, gains)
 
-    def _over_folds(self, test: Callable[[range], list[Tree]]) -> list[Tree]:
-        trees = []
+    def _over_folds(self, test: Callable[[range], Trees]) -> Trees:
+        trees: list[Any] = []
         for number, fold in enumerate(self._folds, 1):
             _log.info("Fold %d of %d", number, len(self._folds))
             with _quiet("rerank.learning"):
                 trees += test(fold)
         return trees
 
-    def _choose(self, numbers: range, choose: Callable[[int, CandidateList], Tree]) -> list[Tree]:
-        def tree(number: int) -> Tree:
-            found = self._material.lists[number]
-            return choose(number, found) if len(found) else Tree(ROOT)
+    def _choose(self, numbers: range, choose: Callable[[int, Any], Any]) -> Trees:
+        def tree(number: int) -> Any:
+            found = self._lists[number]
+            return choose(number, found) if found.parsed else None
 
         return list(ordered_map(tree, numbers, self._jobs))
+
+
+def table(report: Report) -> str:
+    width, last = max(len(row.name) for row in report.systems), report.systems[-1]
+    lines = [f"{headline(report.metric, str(report.sentences))}, in all and in each fold"]
+    for row in report.systems:
+        folds = "".join(f"{score:7.2f}" for score in row.folds)
+        lines.append(f"  {row.name:{width}}{row.f1:8.2f}  {folds}")
+    lines += [f"  {'oracle':{width}}{report.oracle:8.2f}", "", f"Gain of {last.name} over"]
+    measure = "UAS" if report.metric == "UAS" else "F1"
+    lines.append(f"  {'':{width}}{measure:>8}{'95% interval':>18}{'better':>8}{'worse':>7}{'p':>8}")
+    for gain in report.gains:
+        span = "{:+.2f} to {:+.2f}".format(*gain.interval)
+        lines.append(
+            f"  {gain.over:{width}}{gain.difference:+8.2f}{span:>18}"
+            f"{gain.better:8}{gain.worse:7}{gain.p_value:8.4f}"
+        )
+    return "\n".join(lines)
 
 
 def bootstrap(ours: np.ndarray, theirs: np.ndarray, seed: int = 0) -> tuple[float, float]:

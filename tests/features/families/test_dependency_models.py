@@ -19,11 +19,19 @@ from kbest.lists.conll.reading import parse_trees
 from kbest.trees.candidates import CandidateList
 from kbest.trees.dependencies import MAX_WORDS, DependencyList, DependencyTree
 from kbest.trees.schemes.profile import load_profile
-from rerank.dependencies.extractor import DependencyExtractor
-from rerank.dependencies.settings import DependencySettings
+from rerank.model.config import Config
+from rerank.reranker.settings import DependencySettings
+from rerank.training.corpus import Corpus, Data
+from rerank.training.formalisms import DEPENDENCIES
 
 ALL = "sangati", "eisner-a", "eisner-b", "eisner-d"
 END, NOBODY, STOP = ("end",) * 4, ("nobody",) * 4, ("stop",) * 4
+
+
+def fitted(gold, settings, sample=None, sparse=False):
+    config = Config(features=settings.features(sparse), dependencies=settings)
+    data = Data(Corpus(gold, sample and [DependencyList((sample,))]))
+    return DEPENDENCIES.fit_extractor(None, data, config)[0]
 
 
 def random_tree(chance, forms):
@@ -135,7 +143,7 @@ def test_every_factor_agrees_with_a_plain_version(gold, monkeypatch):
                 for context in enumerate(contexts):
                     counts[name, level, *context][outcome] += 1
     settings = DependencySettings(models=ALL, closed_tags=("P",))
-    extractor = DependencyExtractor.fit(gold, settings, gold[0]).without(range(10))
+    extractor = fitted(gold, settings, gold[0]).without(range(10))
     names, chance = extractor.dense_names[2:], random.Random(2)
     assert len(names) == 12
     for _ in range(15):
@@ -146,7 +154,7 @@ def test_every_factor_agrees_with_a_plain_version(gold, monkeypatch):
 
 
 def test_the_table_shares_subtrees_and_marks_gaps(gold):
-    analyser = DependencyExtractor.fit(gold, DependencySettings(models=())).analyser
+    analyser = fitted(gold, DependencySettings(models=())).analyser
     chance = random.Random(3)
     for _ in range(40):
         candidates = random_list(chance, 3)
@@ -166,7 +174,7 @@ def test_the_table_shares_subtrees_and_marks_gaps(gold):
 
 def test_sparse_values_do_not_depend_on_the_other_candidates(gold):
     """Subtrees that look alike are merged, which is sound only if kernels keep to their scope."""
-    extractor = DependencyExtractor.fit(gold, DependencySettings(models=()), gold[0], sparse=True)
+    extractor = fitted(gold, DependencySettings(models=()), gold[0], sparse=True)
 
     def last_minus_first(trees):
         found, values = extractor.extract(DependencyList(tuple(trees))), Counter()
@@ -188,7 +196,7 @@ def test_the_deepest_and_the_widest_tree(gold):
     texts = ([f"{n}\ta\t_\tN\t_\t_\t{(n - 1) * deep}\tx" for n in numbers] for deep in (0, 1))
     candidates = DependencyList(tuple(next(parse_trees(lines, "long")) for lines in texts))
     settings = DependencySettings(models=("sangati", "eisner-b", "eisner-d"))
-    found = DependencyExtractor.fit(gold, settings, sparse=True).extract(candidates)
+    found = fitted(gold, settings, sparse=True).extract(candidates)
     assert len(found.keys) and np.isfinite(found.dense).all() and found.dense[1, 3:7].all()
 
 
@@ -196,7 +204,7 @@ def test_the_deepest_and_the_widest_tree(gold):
 def test_what_is_no_tree_never_reaches_a_family(gold, heads):
     good = random_tree(random.Random(5), "ab")
     words = tuple(word._replace(head=head) for word, head in zip(good.words, heads, strict=False))
-    extractor = DependencyExtractor.fit(gold, DependencySettings(models=()))
+    extractor = fitted(gold, DependencySettings(models=()))
     with pytest.raises(ValueError, match=r"cycle|outside|same words"):
         extractor.extract(DependencyList((good, DependencyTree((), words, words))))
 
@@ -208,12 +216,12 @@ def test_eisner_reads_phrase_structures_as_their_dependencies(sample_trees):
     converted = [next(parse_trees(lines, "sample")) for lines in texts]
     closed = *penn.function_words, *penn.conjunctions, *penn.punctuation
     settings = DependencySettings(models=ALL[1:], closed_tags=closed)
-    extractor = DependencyExtractor.fit(converted, settings)
+    extractor = fitted(converted, settings)
     analyser = Analyser(penn, Vocabulary([]))
     family = Eisner(Eisner.Options(("a", "b", "d"), 1), analyser)
     family.fit(Training(trees, (), analyser))
     for tree, twin in zip(trees[:10], converted, strict=False):
         ours = family.estimate(analyser.analyse(CandidateList.from_trees([tree])))
         analysis = extractor.analyser.analyse(DependencyList((twin,)))
-        theirs = extractor.families["eisner"].estimate(analysis)
+        theirs = extractor._families["eisner"].estimate(analysis)
         assert ours.totals(ours.smoothed) == pytest.approx(theirs.totals(theirs.smoothed))

@@ -1,7 +1,6 @@
 import gzip
 import pickle
 import random
-from dataclasses import replace
 from itertools import pairwise, product
 
 import pytest
@@ -61,7 +60,7 @@ def test_a_tree_keeps_everything():
     assert tree.forms() == ["Voy", "a", "el", "río Año", "#"]
     assert [word.head for word in tree.words] == [0, 4, 5, 1, 0]
     assert (tree.identifier, tree.scores) == ("a", {"score": -3.5, "tagger": -1})
-    assert pickle.loads(pickle.dumps(tree)) == replace(tree, source=None)
+    assert pickle.loads(pickle.dumps(tree)) == tree
 
 
 @pytest.mark.parametrize(

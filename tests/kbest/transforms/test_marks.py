@@ -17,7 +17,7 @@ from kbest.trees.candidates import CandidateList
 from kbest.trees.cleaning import clean
 from kbest.trees.schemes.profile import load_profile
 from kbest.trees.tree import Tree
-from rerank.model.model import Model
+from rerank.model.file import load_model
 
 GERMAN = (
     "(VROOT (S (PPER 0=Er) (VVFIN 1=weiß) (CS-OC (S-CJ (PPER 3=sie) (VVFIN 4=kommt))"
@@ -81,12 +81,12 @@ def test_a_model_that_ignores_punctuation_parses_whole_sentences(run, sample, tm
     config.write_text('extends = "pcfg"\n[parser]\nignore_punctuation = true\nk = 5\nfolds = 2\n')
     trees = "".join((sample / "train.mrg").read_text().splitlines(True)[:100])
     run("train", "-", "-o", model, "--config", config, "-j", 1, input=trees)
-    assert "." not in Model.load(model).parser.table.tags
+    assert "." not in load_model(model).parser.table.tags
     trees = run("decode", sample / "dev.txt", "-m", model, "--tokenized", "-j", 1).stdout
     score = run("eval", sample / "dev.mrg", "-", "--preset", "spmrl", "--json", input=trees)
     assert json.loads(score.stdout)["f1"] > 85
     lines = ["She sang", "She , sang ! !", "She/PRP sang/VBD ;/.", ". ."]
     result = run("decode", "-m", model, "--tagged", "-j", 1, input="\n".join(lines))
     plain, marked, tagged, alone = map(parse_tree, result.stdout.splitlines())
-    assert Model.load(model).parser.marks.take_out(marked) == plain
+    assert load_model(model).parser.marks.take_out(marked) == plain
     assert (marked.words(), tagged.tags()[-1], alone.tags()) == (lines[1].split(), ".", [".", "."])

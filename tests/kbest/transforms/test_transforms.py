@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from kbest.base.errors import InputError
 from kbest.formats.treebank import read_treebank
+from kbest.parsers.parser import Setup
 from kbest.parsers.pcfg.parser import PcfgParser, PcfgTrainer
 from kbest.parsers.pcfg.settings import PcfgSettings
 from kbest.transforms.pipeline import Pipeline
@@ -142,7 +143,9 @@ def test_real_trees_are_restored(shared_data):
 def test_presets_give_distinct_trees_with_the_treebank_s_labels(preset):
     texts = [*ANNOTATED.values(), *(before for _, before, _ in RESTRUCTURED)]
     trees = list(map(unannotated, texts))
-    parser = PcfgTrainer(trees, load_config(preset).parser.pcfg, profile=TIGER).parser(range(0))
+    parser = PcfgTrainer(trees, load_config(preset).parser.pcfg, Setup(profile=TIGER)).parser(
+        range(0)
+    )
     parser = PcfgParser.from_state(parser.to_state())
     for tree in trees:
         found = parser.parse(tree.words(), 30).trees()

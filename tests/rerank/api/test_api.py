@@ -170,6 +170,7 @@ def test_scikit_learn_can_search_over_the_reranker(dev, lists_file):
     trees = best.predict(lists)
     assert best.score(lists, dev) == rerank.evaluate(dev, trees).f1
     assert best.pipeline_.model.config["reranker"]["regulariser"] == best.regulariser
+    assert any(map(len, lists))
     for found, scores, tree in zip(lists, best.decision_function(lists), trees, strict=True):
         assert not len(found) or found.tree(scores.argmax()).children == tree.children
 

@@ -13,8 +13,9 @@ from typing import NamedTuple
 import pytest
 
 from kbest.base.errors import InputError
+from kbest.base.work.connecting import connect
 from kbest.trees.tree import Tree
-from rerank.cli import streaming
+from rerank.decoding import running
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the test cluster is forked")
@@ -100,11 +101,15 @@ def test_a_function_goes_to_each_worker_once_and_is_removed_afterwards(cluster):
     def leftovers(dask_worker):
         return [name for name in dask_worker.plugins if name.startswith("Client")]
 
-    heavy, deep = memoryview(b"no pickle takes this"), Tree("T", word="w")
+    class Heavy:
+        def __reduce__(self):
+            return load, ()
+
+    heavy, deep = Heavy(), Tree("T", word="w")
     for _ in range(2000):
         deep = Tree("P", [deep])
-    with streaming.connect(cluster.address) as connection:
-        remote = connection.remote(work, {memoryview: lambda _: (load, ())})
+    with connect(cluster.address) as connection:
+        remote = connection.remote(work)
         numbers, copies, sizes = zip(*remote.map(range(300)), remote(301), strict=True)
         with pytest.raises(InputError, match="is bad"):
             remote(300)
@@ -129,7 +134,7 @@ def test_training_gives_the_same_model(run, cluster, sample, tmp_path, monkeypat
     train = partial(run, "train", "trees", "--config", "config.toml", "--dev", sample / "dev.mrg")
     train("-o", "here", "-j", 1)
     for name in ("first_stage.forked_map", "latent.training.train_network"):
-        monkeypatch.setattr(f"kbest.{name}", None)  # The cluster must do these.
+        monkeypatch.setattr(f"kbest.parsers.{name}", None)  # The cluster must do these.
     train("-o", "there", "--scheduler", cluster.address)
     assert (tmp_path / "there").read_bytes() == (tmp_path / "here").read_bytes()
 
@@ -152,7 +157,7 @@ def test_decoding_survives_a_worker_and_reports_the_schedulers_end(
     monkeypatch.chdir(pcfg_model.parent)
     command, text = ("decode", "-m", pcfg_model.name), (sample / "dev.txt").read_text()
     expected = run(*command, "-j", 1, input=text).stdout * 15
-    write = streaming._Stream.write
+    write = running._Stream.write
 
     def decode_and_kill(victim, **options):
         def write_and_kill(stream, *record):
@@ -160,7 +165,7 @@ def test_decoding_survives_a_worker_and_reports_the_schedulers_end(
             if stream.count == 20:
                 os.kill(victim, signal.SIGKILL)
 
-        monkeypatch.setattr(streaming._Stream, "write", write_and_kill)
+        monkeypatch.setattr(running._Stream, "write", write_and_kill)
         return run(*command, "--scheduler", cluster.address, input=text * 15, **options)
 
     assert decode_and_kill(cluster.workers[0]).stdout == expected

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from kbest.trees.tree import Tree
-from rerank.model.model import Model
+from rerank.model.file import load_model
 
 RULES = "12 TOP S\n9 S NP^S VP\n3 S VP\n6 NP^S D @NP\n6 @NP A N\n3 NP^S N\n8 VP V\n4 VP V D N\n"
 WORDS = "the\tD 10\nold\tA 6\nowls\tN 12\nhunt\tV 12\tN 1\n"
@@ -22,7 +22,7 @@ def files(tmp_path):
 
 
 def probability(path, tags):
-    parser = Model.load(path).parser
+    parser = load_model(path).parser
     return math.exp(parser.log_probability(tags.split(), tags.split(), pruning=0))
 
 
@@ -75,7 +75,7 @@ def test_a_markovised_grammar_survives_the_round_trip(run, sample_trees, tmp_pat
     rules, words, model = (tmp_path / name for name in ("rules", "words.gz", "model"))
     run("grammar", "export", "-m", original, rules, words)
     run("grammar", "import", rules, words, "-o", model)
-    before, after = Model.load(original).parser, Model.load(model).parser
+    before, after = load_model(original).parser, load_model(model).parser
     for tree in trees[:15]:
         sentence = tree.words(), tree.tags()
         expected = before.log_probability(*sentence, pruning=0)

@@ -15,18 +15,19 @@ from kbest.base.errors import InputError
 from kbest.text.sentences import Sentence
 from kbest.trees.brackets import parse_tree
 from rerank.decoding.decoder import Decoder
-from rerank.model.model import Model
+from rerank.decoding.items import Item
+from rerank.model.file import load_model
 
 MODELS = sorted((Path(__file__).parents[1] / "released").glob("v1-*.model"))
 
 
 @pytest.fixture(scope="module", params=MODELS, ids=lambda path: path.stem)
 def decoder(request):
-    return Decoder(Model.load(request.param))
+    return Decoder(load_model(request.param))
 
 
 def words_read_back(decoder, words):
-    return parse_tree(str(decoder.parse(Sentence(tuple(words))).tree)).words()
+    return parse_tree(str(decoder.decode(Item(Sentence(tuple(words)))).tree)).words()
 
 
 def test_a_backslash_before_a_parenthesis_is_not_taken_for_a_word_and_a_node():

@@ -1,6 +1,9 @@
 """Finishing an interrupted output file."""
 
 import gzip
+import json
+import struct
+import zlib
 from contextlib import closing
 
 import pytest
@@ -9,6 +12,8 @@ from hypothesis import strategies as st
 
 from kbest.base.errors import InputError
 from kbest.lists.names import WRITE_FORMATS
+from kbest.text.sentences import Sentence
+from rerank.decoding.items import Item
 from rerank.decoding.output import FORMATS
 from rerank.decoding.resuming import ResumableOutput
 
@@ -131,23 +136,26 @@ def test_a_file_in_the_folders_place_is_kept(run, pcfg_model, tmp_path):
 
 
 @given(
-    st.lists(st.binary(max_size=20).map(lambda record: record + b"\n"), max_size=6),
+    st.lists(st.binary(max_size=20).map(lambda record: record + b"\n"), min_size=1, max_size=6),
     st.sampled_from(["out", "out.gz"]),
     st.data(),
 )
 def test_any_ending_of_the_unfinished_files_is_survived(tmp_path_factory, records, name, data):
     path = tmp_path_factory.mktemp("torn") / name
+    items = [Item(Sentence((record.hex(),)), number=at) for at, record in enumerate(records)]
     with closing(ResumableOutput(path, {"model": 1}, False)) as first:
-        for record in first.remaining(records):
-            first.write(record, len(record) < 5)
-    for torn in sorted(path.parent.glob("*/*")):
+        for item in first.remaining(items):
+            first.write(records[item.number], len(records[item.number]) < 5)
+    files = sorted(path.parent.glob("*/*"))
+    assert len(files) == 2
+    for torn in files:
         content = torn.read_bytes()
         lost = data.draw(st.integers(0, len(content)))
         ending = data.draw(st.sampled_from([b"", bytes(lost), b"\xff" * 40]))
         torn.write_bytes(content[: len(content) - lost] + ending)
     with closing(ResumableOutput(path, {"model": 1}, True)) as second:
-        for record in second.remaining(records):
-            second.write(record, len(record) < 5)
+        for item in second.remaining(items):
+            second.write(records[item.number], len(records[item.number]) < 5)
         second.finish()
     written = path.read_bytes()
     assert (gzip.decompress(written) if name == "out.gz" else written) == b"".join(records)
@@ -156,7 +164,26 @@ def test_any_ending_of_the_unfinished_files_is_survived(tmp_path_factory, record
 
 def test_a_run_with_no_model_is_told_from_one_with_a_model(tmp_path):
     with closing(ResumableOutput(tmp_path / "out", {"model": None}, False)) as first:
-        first.write(next(first.remaining([b"\n"])), False)
+        next(first.remaining([Item(Sentence(()))]))
+        first.write(b"\n", False)
     second = ResumableOutput(tmp_path / "out", {"model": "abc"}, True)
     with closing(second), pytest.raises(InputError, match="another model"):
-        second.remaining([b"\n"])
+        second.remaining([Item(Sentence(()))])
+
+
+@pytest.mark.parametrize(("second", "kept"), [("b", 2), ("changed", 1)])
+def test_a_file_begun_by_the_first_release_goes_on(tmp_path, second, kept):
+    # What release 0.1.0 wrote for the sentences "a" and "b", on lines 1 and 2.
+    digests = ("82f42cf9dbc2e53b", "894781bb26e8619f")
+    header = {"recipe": {"version of rerank": "0.1.0", "-k": "None"}, "checks": False}
+    entries = (
+        bytes.fromhex(one) + struct.pack("<II?", 2, zlib.crc32(b"x\n"), 0) for one in digests
+    )
+    (tmp_path / "out.partial").mkdir()
+    (tmp_path / "out.partial/index").write_bytes(
+        json.dumps(header).encode() + b"\n" + b"".join(entries)
+    )
+    (tmp_path / "out.partial/output").write_bytes(b"x\nx\n")
+    items = [Item(Sentence((word,), None, line)) for line, word in enumerate(["a", second, "c"], 1)]
+    with closing(ResumableOutput(tmp_path / "out", {"-k": "None", "--new": "False"}, True)) as file:
+        assert list(file.remaining(items)) == items[kept:]

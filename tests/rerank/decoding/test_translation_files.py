@@ -9,6 +9,7 @@ from features.bilingual.symmetrising import align_words, grow_diag_final_and
 from kbest.base.errors import InputError
 from kbest.formats.treebank import read_treebank
 from kbest.text.sentences import Sentence
+from rerank.decoding.items import Item
 from rerank.decoding.translations import TranslationFiles
 
 SENTENCES = [("owls", "sleep"), ("goats", "eat", "maps"), ("Ana", "sang")]
@@ -101,7 +102,7 @@ def test_raw_text_must_not_split_a_translated_line(tmp_path):
     (path := tmp_path / "trees").write_text(TREES[2])
     twice = [Sentence(("Ana",), None, 1, ((0, 3),))] * 2
     with pytest.raises(InputError, match="line 1 of the text holds several sentences"):
-        list(TranslationFiles(path).pair(twice, lambda sentence: sentence))
+        list(TranslationFiles(path).pair(map(Item, twice)))
 
 
 def tiger(*sentences):

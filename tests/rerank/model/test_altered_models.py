@@ -25,11 +25,12 @@ from kbest.formats.treebank import read_entries
 from kbest.lists.conll.reading import read_lists
 from kbest.parsers.grammar.lexicon import TagCounts
 from kbest.parsers.grammar.rules import IDENTITY, LEXICAL, PHRASE, START, TAG, RuleTable, Symbol
-from kbest.text.sentences import split_tokens
+from kbest.text.sentences import Sentence, split_tokens
 from kbest.trees.brackets import parse_tree
 from kbest.trees.translation import Translation
 from rerank.decoding.decoder import Decoder
-from rerank.model.model import Model
+from rerank.decoding.items import Item
+from rerank.model.file import load_model
 from rerank.reranker.decoders import DECODERS
 
 RELEASED = Path(__file__).parents[1] / "released"
@@ -81,21 +82,23 @@ def altered(value, siblings, chance):
 
 
 def use(path, decoder):
-    model = Model.load(path)
-    if model.dependencies:
+    model = load_model(path)
+    if model.for_dependencies:
         for found in read_lists(SAMPLE / "lists.conllu"):
-            assert model.dependencies.choose(found, None) in found.trees
+            assert Decoder(model).decode(Item(Sentence(found.words), found)).tree in found.trees
         return
     decoder = Decoder(model, decoder=decoder)
     sentences = [split_tokens(text, tagged=True) for text in SENTENCES]
     if model.parser is None:
-        parses = [decoder.choose(sentence, first_stage(sentence)) for sentence in sentences]
+        parses = [decoder.decode(Item(sentence, first_stage(sentence))) for sentence in sentences]
     else:
-        parses = list(map(decoder.parse, sentences))
+        parses = list(map(decoder.decode, map(Item, sentences)))
     if model.bilingual:
         translation = Translation.of_tree(next(read_entries(SAMPLE / "parallel/new.de.mrg")).tree)
         for links in (None, ((0, 0), (3, 1), (4, 2), (6, 4))):
-            parses.append(decoder.parse(sentences[0], replace(translation, links=links)))
+            parses.append(
+                decoder.decode(Item(sentences[0], None, replace(translation, links=links)))
+            )
     for parse in parses:
         assert tuple(parse_tree(str(parse.tree)).words()) == parse.sentence.words
         assert parse.confidence is None or 0 <= parse.confidence <= 1
@@ -104,7 +107,7 @@ def use(path, decoder):
 
 @cache
 def first_stage(sentence):
-    return Decoder(Model.load(RELEASED / "v1-latent.model")).candidates(sentence)
+    return Decoder(load_model(RELEASED / "v1-latent.model")).candidates(sentence)
 
 
 def campaign(model, seed, rounds):

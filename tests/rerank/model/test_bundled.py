@@ -3,7 +3,7 @@ import json
 import rerank
 from kbest.trees.labels import category
 from rerank.model import precompiling
-from rerank.model.model import BUNDLED, Model
+from rerank.model.file import BUNDLED, load_model
 
 
 def test_decode_needs_no_model_and_gives_plain_penn_trees(run):
@@ -20,7 +20,7 @@ def test_it_is_small_states_its_terms_and_lacks_document_labels(run):
     about = json.loads(run("info", "--json").stdout)["about"]
     assert about["licence"] == "CC BY-SA 4.0"
     assert [source.partition(",")[0] for source in about["sources"]] == ["GUM", "CRAFT"]
-    labels = set(map(category, Model.bundled().parser.parse(["Results"]).labels))
+    labels = set(map(category, load_model().parser.parse(["Results"]).labels))
     assert {"NP", "SBAR", "WHNP"} <= labels
     assert not labels & {"CAPTION", "CIT", "HEADING", "NML", "TITLE"}
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from kbest.base.archive import load_archive
-from rerank.model.model import BUNDLED, Model
+from rerank.model.file import BUNDLED, load_model, save_model
 
 RELEASED = Path(__file__).parents[1] / "released"
 
@@ -17,7 +17,9 @@ def test_the_description_agrees_with_the_file(run, name, learner):
     path = RELEASED / f"{name}.model"
     found, state = json.loads(run("info", path, "--json").stdout), load_archive(path, "model")
     reranker, scorer = found["parts"]["reranker"], state["reranker"]["scorer"]
-    assert (found["config"], found["training"]) == (state["config"], state["training"])
+    assert found["config"]["reranker"] == state["config"]["reranker"]
+    assert found["config"]["parser"]["pcfg"] == state["config"]["parser"]["pcfg"]
+    assert found["training"] == state["training"]
     assert (found["bytes"], found["about"]) == (path.stat().st_size, None)
     assert (reranker["learner"], reranker["trees"]) == (learner, len(scorer["roots"]))
     assert reranker["sparse_features"] == len(scorer["keys"])
@@ -35,8 +37,8 @@ def test_sources_licence_and_limits_are_shown_as_text(run, pcfg_model, tmp_path)
         "sources": [{"name": "Owls", "trees": 1200}],
         "limits": ["It knows only owls."],
     }
-    model = Model.load(pcfg_model)
-    replace(model, parser=None, training={"about": about}).save(tmp_path / "model")
+    model = load_model(pcfg_model)
+    save_model(replace(model, parser=None, training={"about": about}), tmp_path / "model")
     text = run("info", tmp_path / "model").stdout
     assert (
         "about:\n  licence: CC BY-SA 4.0\\x1b[2J\n  sources:\n    - name: Owls; trees: 1,200\n"
@@ -50,12 +52,20 @@ def test_sources_licence_and_limits_are_shown_as_text(run, pcfg_model, tmp_path)
     "odd", [np.eye(2), float("nan"), 10**400, "\ud800", json.loads("[" * 300 + "]" * 300), [1, {}]]
 )
 def test_odd_values_in_free_form_tables_do_no_harm(run, tmp_path, odd):
-    model = Model.load(RELEASED / "v1-pcfg.model")
-    tables = {"training": {"about": odd, "bytes": odd}, "config": {**model.config, "odd": odd}}
-    replace(model, parser=None, reranker=None, **tables).save(tmp_path / "model")
+    model = load_model(RELEASED / "v1-pcfg.model")
+    tables = {
+        "training": {"about": odd, "bytes": {"a": {"b": {"c": odd}}}},
+        "config": replace(
+            model.config, features=replace(model.config.features, options={"odd": {"odd": odd}})
+        ),
+    }
+    save_model(replace(model, parser=None, rerankers=(), **tables), tmp_path / "model")
     assert "profile: penn" in run("info", tmp_path / "model").stdout
     found = json.loads(run("info", tmp_path / "model", "--json").stdout, parse_constant=pytest.fail)
-    assert found["training"]["bytes"] == found["config"]["odd"]
+    assert (
+        found["training"]["bytes"]["a"]["b"]["c"]
+        == found["config"]["features"]["options"]["odd"]["odd"]
+    )
 
 
 def test_the_bundled_model_is_the_default(run):

@@ -2,13 +2,11 @@ import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from kbest.base.archive import load_archive, save_archive
 from kbest.base.errors import InputError
 from rerank.model.config import load_config, preset_names
-from rerank.model.model import FORMAT_VERSION, Model
+from rerank.model.file import FORMAT_VERSION, load_model, save_model
 
 
 def test_the_same_seed_gives_the_same_bytes(run, sample, pcfg_model, tmp_path):
@@ -18,8 +16,8 @@ def test_the_same_seed_gives_the_same_bytes(run, sample, pcfg_model, tmp_path):
 
 
 def test_loading_and_saving_loses_nothing(pcfg_model, tmp_path):
-    model = Model.load(pcfg_model)
-    model.save(tmp_path / "copy")
+    model = load_model(pcfg_model)
+    save_model(model, tmp_path / "copy")
     assert (tmp_path / "copy").read_bytes() == pcfg_model.read_bytes()
     assert model.config["parser"]["pcfg"]["vertical"] == 2
 
@@ -33,27 +31,30 @@ def test_archives_round_trip(tmp_path):
 def test_a_newer_model_is_refused(pcfg_model, tmp_path):
     save_archive(tmp_path / "new", load_archive(pcfg_model, "") | {"version": FORMAT_VERSION + 1})
     with pytest.raises(InputError, match=r"newer.*upgrade"):
-        Model.load(tmp_path / "new")
+        load_model(tmp_path / "new")
 
 
 @pytest.mark.parametrize("content", [b"", b"(S (NN a))", pickle.dumps({"format": "rerank-model"})])
 def test_other_files_are_refused(tmp_path, content):
     (tmp_path / "other").write_bytes(content)
     with pytest.raises(InputError, match=r"other: is (empty|not a rerank model)"):
-        Model.load(tmp_path / "other")
+        load_model(tmp_path / "other")
 
 
-@given(st.floats(0.01, 0.999), st.booleans())
-def test_damage_is_noticed_or_harmless(pcfg_model, share, truncate):
-    content, path = bytearray(pcfg_model.read_bytes()), pcfg_model.with_name("damaged")
-    content[int(share * len(content))] ^= 0x55
-    path.write_bytes(content[: int(share * len(content))] if truncate else content)
-    try:
-        Model.load(path).save(path)
-    except InputError as error:
-        assert "damaged" in error.cause
-    else:
-        assert path.read_bytes() == pcfg_model.read_bytes()
+def test_damage_is_noticed_or_harmless(pcfg_model):
+    whole, path, refusals = pcfg_model.read_bytes(), pcfg_model.with_name("damaged"), 0
+    for number, place in enumerate(np.linspace(0.01 * len(whole), len(whole) - 2, 60, dtype=int)):
+        content = bytearray(whole)
+        content[place] ^= 0x55
+        path.write_bytes(content[:place] if number % 2 else content)
+        try:
+            save_model(load_model(path), path)
+        except InputError as error:
+            refusals += 1
+            assert "damaged" in error.cause
+        else:
+            assert path.read_bytes() == whole
+    assert refusals > 50
 
 
 @pytest.mark.parametrize("name", preset_names())

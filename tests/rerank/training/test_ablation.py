@@ -7,8 +7,10 @@ from click.testing import CliRunner
 from kbest.base.errors import InputError
 from rerank.cli.ablate import ablate
 from rerank.model.config import load_config
+from rerank.training.corpus import Run
+from rerank.training.data import Sources, read_data
 from rerank.training.experiments import ablation
-from rerank.training.train import Corpus, train_model
+from rerank.training.train import train
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +38,7 @@ def test_a_row_is_what_training_with_those_families_gives(command, sample):
         features=replace(config.features, families=("scores", "spans")),
         reranker=replace(config.reranker, regulariser=3.0),
     )
-    model = train_model(Corpus.read([sample / "train.mrg"]), config, jobs=1)
+    model = train(read_data(Sources([sample / "train.mrg"]), config), config, Run(1))
     assert result["alone"]["spans"] == result["without"]["rules"]
     assert result["alone"]["spans"]["f1"] == pytest.approx(model.training["reranked"])
     assert result["alone"]["spans"]["sparse"] == len(model.reranker.scorer.weights) > 0
@@ -46,7 +48,7 @@ def test_a_row_is_what_training_with_those_families_gives(command, sample):
 def test_a_second_run_reuses_the_features(command, monkeypatch):
     invoke, _ = command
     expected = json.loads(invoke("--json"))["without"]["rules"]["f1"]
-    monkeypatch.delattr(ablation, "prepare")
+    monkeypatch.delattr(ablation, "with_lists")
     last = invoke("--family", "rules", "--only", "without").splitlines()[-1].split()
     assert (last[0], last[3], len(last)) == ("rules", f"{expected:.2f}", 6)
 

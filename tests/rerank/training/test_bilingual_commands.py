@@ -10,7 +10,7 @@ import pytest
 import rerank
 from kbest.trees.brackets import parse_tree
 from kbest.trees.labels import category
-from rerank.model.model import Model
+from rerank.model.file import load_model
 from rerank.training.experiments import crossval
 
 NOUN = "(VP watched (NP (NP the baker) (PP with (NP the lantern))))"
@@ -102,7 +102,7 @@ def test_only_a_linked_sentence_gets_the_longer_list(run, sample, parallel, data
     longer.write_text('extends = "bilingual"\n[bilingual]\nk = 3\n')
     run("train", sample / "train.mrg", "--config", short, "--no-rerank", "-o", base, "-j", 1)
     run("train", *parallel, "--base", base, "--config", longer, "-o", path)
-    figures = Model.load(path).training["bilingual"]
+    figures = load_model(path).training["bilingual"]
     assert figures["oracle"] > figures["first_stage"]
 
     words = (data / "new.txt").read_text().splitlines()[0].split()
@@ -116,13 +116,13 @@ def test_only_a_linked_sentence_gets_the_longer_list(run, sample, parallel, data
 
 
 def test_the_base_score_is_a_feature(model):
-    assert "scores.base_model" in Model.load(model).bilingual.reranker.extractor.dense_names
+    assert "scores.base_model" in load_model(model).bilingual.extractor.dense_names
 
 
 def test_misplaced_options_are_refused(run, parallel, pcfg_model, data, tmp_path):
     train = "train", parallel[0], "-o", tmp_path / "model"
     for arguments, status, message in [
-        ((*train, "--base", pcfg_model), 2, "--base goes with --translation"),
+        ((*train, "--base", pcfg_model, "--no-rerank"), 2, "leaves nothing to train"),
         ((*train, *parallel[3:5]), 2, "--alignment goes with --translation"),
         ((*train, *parallel[1:], "--dev", parallel[0]), 2, "--dev-translation"),
         (("train", *parallel, "--base", pcfg_model, "-o", pcfg_model), 1, "is also an input"),
@@ -146,14 +146,16 @@ def test_crossval_finds_the_gain_and_the_control_loses_it(run, parallel, pcfg_mo
 
 
 def test_crossval_never_trains_on_the_test_fold(run, sample, monkeypatch):
-    seen, train = [], crossval.train_reranker
+    seen, fit = [], crossval.fit_monolingual
 
-    def spy(trees, lists, **options):
+    def spy(model, data, *options):
+        data = data.rereadable()
+        trees, lists = data.train.trees, data.train.lists
         assert [tuple(tree.words()) for tree in trees] == [found.words for found in lists]
         seen.append([" ".join(tree.words()) for tree in trees])
-        return train(trees, lists, **options)
+        return fit(model, data, *options)
 
-    monkeypatch.setattr(crossval, "train_reranker", spy)
+    monkeypatch.setattr(crossval, "fit_monolingual", spy)
     result = run("crossval", sample / "dev.mrg", "--config", "pcfg", "--folds", 2, "-j", 1)
     sentences = (sample / "dev.txt").read_text().splitlines()
     assert seen == [sentences[20:], sentences[:20]]

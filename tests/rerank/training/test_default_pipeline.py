@@ -5,7 +5,7 @@ import json
 import pytest
 
 from kbest.trees.brackets import parse_tree
-from rerank.model.model import Model
+from rerank.model.file import load_model
 
 SMALL = """
 [parser]
@@ -57,7 +57,7 @@ def test_unlabelled_text_reaches_the_features(train, tmp_path):
 
     def tables(*options):
         model, _ = train("", "--cache", tmp_path / "stages", *options)
-        families = Model.load(model).reranker.extractor.to_state()["families"]
+        families = load_model(model).reranker.extractor.to_state()["families"]
         return json.dumps(families["associations"], default=lambda array: array.tolist())
 
     assert tables() == tables() != tables("--unlabelled", tmp_path / "text")

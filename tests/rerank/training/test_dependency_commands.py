@@ -6,7 +6,7 @@ import pytest
 
 from kbest.base.archive import load_archive, save_archive
 from kbest.lists.conll.reading import read_gold
-from rerank.model.model import Model
+from rerank.model.file import load_model
 
 NOUNS = "owl", "map", "horse", "boat"
 # What a noun after "with" attaches to, and by which relation.
@@ -79,10 +79,10 @@ def test_gold_trees_alone_are_enough(run, data, model, scores):
 def test_tuning_reports_what_decoding_gives(run, data, scores, tmp_path, preset):
     dev = "--dev", data / "dev.conllu", "--dev-kbest", data / "dev.lists"
     result = run("train", data / "train.conllu", "--config", preset, *dev, "-o", tmp_path / "m")
-    uas, saved = scores(tmp_path / "m")["uas"], Model.load(tmp_path / "m")
+    uas, saved = scores(tmp_path / "m")["uas"], load_model(tmp_path / "m")
     assert f"reranked    {uas:6.2f}" in result.stdout
     assert uas > saved.training["first_stage"]
-    assert saved.dependencies.k == saved.config["dependencies"]["k"] <= 3
+    assert saved.reranker.k == saved.config.dependencies.k <= 3
 
 
 @pytest.mark.parametrize("has_dev", [False, True])
@@ -169,12 +169,12 @@ def test_mix_ups_are_explained(run, data, model, sample, tmp_path):
 @pytest.mark.parametrize(
     ("path", "value"),
     [
-        ("k", 0),
-        ("k", "7"),
+        ("kind", "forest"),
         ("scorer.dense_weights", np.zeros(3)),
         ("scorer.weights", np.zeros(3, np.float32)),
-        ("extractor.settings.models", ["eisner-e"]),
-        ("extractor.settings.models", ["sangati", "eisner-a"]),
+        ("extractor.settings.options.eisner.models", ["e"]),
+        ("extractor.settings.options.eisner.models", ["a"]),
+        ("extractor.settings.families", ["scores", "rules"]),
         ("extractor.analyser.closed", [1]),
         ("extractor.families", []),
         ("extractor.families.eisner.counts.keys", np.array([-1])),
@@ -190,3 +190,22 @@ def test_damaged_models(run, data, model, tmp_path, path, value):
     save_archive(tmp_path / "m", state)
     result = run("decode", "-m", tmp_path / "m", "--kbest", data / "dev.lists", status=1)
     assert str(tmp_path / "m") in result.stderr
+
+
+def test_experiments_and_explanations(run, data, tmp_path):
+    sources = data / "train.conllu", "--kbest", data / "train.lists", "-j1"
+    report = json.loads(run("crossval", *sources, "--folds", 2, "--json").stdout)
+    first = json.loads(run("eval", sources[0], *sources[1:3], "--json").stdout)["uas"]
+    assert [row["f1"] for row in report["systems"]] == pytest.approx([first, 100])
+    assert (report["metric"], report["oracle"]) == ("UAS", 100)
+    table = json.loads(run("ablate", *sources, "--regulariser", 1, "--json").stdout)
+    assert table["alone"]["arcs"]["f1"] == 100 > table["base"]["f1"]
+
+    run("train", *sources, "-o", tmp_path / "m")
+    explain = "explain", "-m", tmp_path / "m", "--kbest", data / "dev.lists"
+    records = list(map(json.loads, run(*explain, "--json").stdout.splitlines()))
+    assert "".join(r["chosen"] for r in records) == run("decode", *explain[1:]).stdout
+    number, record = next((n, r) for n, r in enumerate(records, 1) if r["rank"] > 1)
+    (arc,) = record["changes"]["added"]
+    assert (arc["word"], arc["head"], arc["relation"]) == (5, *OBLIQUES[record["words"][4]])
+    assert f"NOUN/{arc['relation']}" in run(*explain, "-n", number, "--features", 99).stdout

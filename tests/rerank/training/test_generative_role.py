@@ -7,10 +7,10 @@ import pytest
 from kbest.base.errors import InputError
 from kbest.trees.brackets import parse_tree
 from kbest.trees.candidates import CandidateList
-from rerank.generative.settings import GenerativeSettings
 from rerank.learning.weighing import dense_lists, given_weights, tune
 from rerank.model.config import load_config
-from rerank.model.model import Model
+from rerank.model.file import load_model, save_model
+from rerank.reranker.settings import GenerativeSettings
 
 RIGHT, WRONG = (4, 4, 4), (1, 4, 4)
 GOOD = "(TOP (S (NP (PRP She)) (VP (VBD watched) (NP (DT a) (NN horse))) (. .)))"
@@ -69,7 +69,7 @@ def train(run, sample, tmp_path):
 
 def test_gold_trees_are_enough(run, train):
     model, _ = train("")
-    assert Model.load(model).parser is None
+    assert load_model(model).parser is None
     assert run("decode", "-m", model, "--kbest", "-", input=LIST).stdout == f"{GOOD}\n"
     blocks = run("decode", "-m", model, "--kbest", "-", "--format", "tesniere", input=LIST).stdout
     assert blocks == "(TOP (V (N (PRP She)) (VBD watched) (N (DT-F a) (NN horse)) (.-F .)))\n"
@@ -79,15 +79,17 @@ def test_decoding_keeps_to_k_unless_told_otherwise(run, train):
     model, _ = train("[generative]\nk = 1")
     assert run("decode", "-m", model, "--kbest", "-", input=LIST).stdout == f"{BAD}\n"
     assert run("decode", "-m", model, "--kbest", "-", "-k", 2, input=LIST).stdout == f"{GOOD}\n"
-    loaded = Model.load(model)
-    replace(loaded, config={**loaded.config, "generative": {"k": -1}}).save(model)
+    loaded = load_model(model)
+    save_model(
+        replace(loaded, config=replace(loaded.config, generative=GenerativeSettings(-1))), model
+    )
     assert "generative.k" in run("decode", "-m", model, "--kbest", "-", status=1).stderr
 
 
 def test_without_the_first_stage_lists_need_no_scores(train):
     model, _ = train("[generative.weights]\nscores = 0")
     candidates = CandidateList.from_trees([parse_tree(BAD), parse_tree(GOOD)])
-    assert Model.load(model).reranker.decode(candidates).rank == 1
+    assert load_model(model).reranker.decode(candidates).rank == 1
 
 
 def test_the_reported_f1_is_that_of_decoding(run, train, sample, pcfg_model, tmp_path):
@@ -96,7 +98,7 @@ def test_the_reported_f1_is_that_of_decoding(run, train, sample, pcfg_model, tmp
     families = '[features]\nfamilies = ["scores", "pcfg", "tesniere"]'
     model, _ = train(families, "--dev", gold, "--dev-kbest", lists)
     parses = run("decode", "-m", model, "--kbest", lists).stdout
-    loaded = Model.load(model)
+    loaded = load_model(model)
     report = json.loads(run("eval", gold, "-", "--json", input=parses).stdout)
     assert loaded.training["reranked"] == pytest.approx(report["f1"], abs=0.01)
     assert loaded.training["reranked"] >= loaded.training["first_stage"]
@@ -109,8 +111,8 @@ def test_development_lists_that_all_failed(train, tmp_path):
     (gold := tmp_path / "gold").write_text(GOOD)
     (lists := tmp_path / "lists").write_text("0 1\n\n")
     model, _ = train("", "--dev", gold, "--dev-kbest", lists)
-    loaded = Model.load(model)
-    assert (loaded.list_limit, loaded.training["reranked"]) == (None, 0)
+    loaded = load_model(model)
+    assert (loaded.reranker.k, loaded.training["reranked"]) == (None, 0)
     assert loaded.config["generative"]["weights"]["scores.score"] == 1
 
 

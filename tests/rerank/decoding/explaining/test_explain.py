@@ -12,7 +12,8 @@ from kbest.trees.brackets import parse_tree
 from kbest.trees.candidates import CandidateList
 from rerank.decoding.decoder import Decoder
 from rerank.decoding.explaining import explain
-from rerank.model.model import Model
+from rerank.decoding.items import Item
+from rerank.model.file import load_model
 from rerank.reranker.prefilter import ConstraintFilter
 from rerank.reranker.scorers import Forest, ForestScorer, LinearScorer, StackedScorer
 
@@ -22,7 +23,7 @@ SENTENCE = "She mended a boat with a hammer ."
 
 @pytest.fixture(scope="module")
 def model(pcfg_model):
-    return Model.load(pcfg_model)
+    return load_model(pcfg_model)
 
 
 @pytest.fixture(scope="module")
@@ -33,11 +34,11 @@ def lists(model, sample):
 
 
 def with_reranker(model, **changes):
-    return replace(model, reranker=replace(model.reranker, **changes))
+    return replace(model, rerankers=(replace(model.reranker, **changes),))
 
 
 def explained(model, candidates, decoder=None):
-    parse = Decoder(model, decoder=decoder).choose(Sentence(candidates.words), candidates)
+    parse = Decoder(model, decoder=decoder).decode(Item(Sentence(candidates.words), candidates))
     return explain(model, parse, decoder=decoder)
 
 
@@ -226,19 +227,19 @@ def test_changes_lead_from_the_first_tree_to_the_chosen_one(model, lists, decode
 def test_another_decoder_s_parse_is_refused(model):
     model = trusting(model)
     candidates = listed(model, [HIGH, LOW, LOW.replace("VBD", "VBP")], [0.4, 0.35, 0.25])
-    parse = Decoder(model, decoder="mbr").choose(Sentence(candidates.words), candidates)
+    parse = Decoder(model, decoder="mbr").decode(Item(Sentence(candidates.words), candidates))
     with pytest.raises(InputError, match="with the decoder 'best'"):
         explain(model, parse)
 
 
 def test_sentences_with_nothing_to_decide_say_so(model):
     def text(model, sentence, **options):
-        return str(explain(model, Decoder(model, **options).parse(sentence)))
+        return str(explain(model, Decoder(model, **options).decode(Item(sentence))))
 
     sentence = Sentence(tuple(SENTENCE.split()))
     assert text(model, sentence, k=1).endswith("so there was nothing to decide.")
     assert text(model, sentence, rerank=False).endswith("Nothing was reranked.")
-    assert text(replace(model, reranker=None), sentence).endswith("Nothing was reranked.")
+    assert text(replace(model, rerankers=()), sentence).endswith("Nothing was reranked.")
     assert text(model, Sentence((), line=1)) == "There are no words."
     assert text(model, Sentence(("a",), ("ODD",))).endswith("does not know the tag 'ODD'.")
 

@@ -1,5 +1,0 @@
-import sys
-
-from features.analysis import keys
-
-sys.modules[__name__] = keys

@@ -1,5 +1,0 @@
-import sys
-
-from kbest.trees import brackets
-
-sys.modules[__name__] = brackets

@@ -1,5 +1,0 @@
-import sys
-
-from kbest.trees import candidates
-
-sys.modules[__name__] = candidates

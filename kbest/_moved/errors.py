@@ -1,5 +1,0 @@
-import sys
-
-from kbest.base import errors
-
-sys.modules[__name__] = errors

@@ -1,5 +1,0 @@
-import sys
-
-from kbest.formats import treebank
-
-sys.modules[__name__] = treebank

@@ -1,5 +1,0 @@
-import sys
-
-from rerank.decoding import explaining
-
-sys.modules[__name__] = explaining

@@ -1,5 +1,0 @@
-import sys
-
-from kbest.lists import pooling
-
-sys.modules[__name__] = pooling

@@ -1,1 +1,0 @@
-"""Reranking with the help of a translation."""

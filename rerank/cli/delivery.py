@@ -1,0 +1,57 @@
+"""The options of ``decode`` and ``kbest`` that say where the work is done and where it goes."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from kbest.base.textio import is_ordinary_file
+from kbest.base.work.connecting import connect
+from rerank.cli import options
+from rerank.decoding.stopping import Stopper
+
+if TYPE_CHECKING:
+    from rerank.decoding.running import Delivery
+
+_OWN = ("jobs", "scheduler", "output", "resume")
+# When a run is resumed, these change no record, or are compared by what they lead to.
+_FREE_TO_CHANGE = {*_OWN, "text", "kbest", "translation", "alignment", "encoding", "model_path"}
+
+parameters = options.together(
+    options.jobs,
+    options.scheduler,
+    options.output,
+    click.option("--resume", is_flag=True, help="Finish an interrupted -o FILE."),
+)
+
+
+@contextmanager
+def opened(given: dict[str, Any], model_path: str | None) -> Iterator[Delivery]:
+    """Take these options out of ``given``. From here on, Ctrl-C ends the run between records."""
+    jobs, scheduler, output, resume = map(given.pop, _OWN)
+    if resume and not is_ordinary_file(output):
+        raise click.UsageError("--resume needs an ordinary file; name one with -o.")
+    options.check_inputs(given, output, model_path)
+    with Stopper() as stopper, connect(scheduler) as cluster:
+        from rerank.decoding.running import Delivery
+
+        yield Delivery(jobs, cluster, output, resume, stopper, _recipe(), model_path)
+
+
+def _recipe() -> dict[str, str | None]:
+    from hashlib import sha256
+
+    context = click.get_current_context()
+    recipe = {"command": context.command.name}
+    for parameter in context.command.params:
+        if parameter.name in context.params.keys() - _FREE_TO_CHANGE:
+            value = context.params[parameter.name]
+            if parameter.metavar == "MODEL" and value and os.path.isfile(value):
+                value = sha256(Path(value).read_bytes()).hexdigest()
+            recipe[parameter.opts[-1]] = repr(value)
+    return recipe

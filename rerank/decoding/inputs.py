@@ -1,0 +1,125 @@
+"""From the files that a user names to the decoder's items."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from kbest.base.errors import InputError, OptionError
+from kbest.base.textio import STANDARD_STREAM, FilePath, source_name
+from kbest.text.sentences import Sentence, read_tokenized, split_tokens
+from kbest.trees.schemes.profile import Profile
+from rerank.decoding.items import Item
+from rerank.model.model import Model
+
+if TYPE_CHECKING:
+    from rerank.decoding.translations import TranslationFiles
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The options of ``rerank decode`` that say what to read. ``typed`` stands in for ``text``.
+
+    Each reader is imported when it is needed, to keep start-up short.
+    """
+
+    text: FilePath | None = None
+    typed: str | None = None
+    tokenized: bool = False
+    tagged: bool = False
+    kbest: Sequence[FilePath] = ()
+    kbest_format: str | None = None
+    kbest_scores: Sequence[str] | None = None
+    translation: FilePath | None = None
+    alignment: FilePath | None = None
+    translation_model: FilePath | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("alignment", "translation_model"):
+            if getattr(self, name) is not None and self.translation is None:
+                raise OptionError(f"--{name.replace('_', '-')} goes with --translation.")
+
+    @property
+    def name(self) -> str:
+        return source_name(self.text or [*self.kbest, STANDARD_STREAM][0])
+
+    def are_dependencies(self, model: Model | None) -> bool:
+        if model is not None and model.for_dependencies:
+            return True
+        if not self.kbest:
+            return False
+        from kbest.lists.conll.detection import any_conll
+
+        return any_conll(*self.kbest)
+
+    def read(
+        self, model: Model | None, reranks: bool = True
+    ) -> tuple[Iterator[Item], TranslationFiles | None]:
+        """The items, and what will parse those of their translations that are text."""
+        if self.are_dependencies(model):
+            items = self._dependency_lists(model, reranks)
+        elif self.kbest:
+            items = self._lists(model)
+        elif model is None or model.parser is None:
+            raise InputError("the model has no grammar; give another parser's lists with --kbest")
+        else:
+            items = map(Item, self._sentences(model))
+        items = (item._replace(number=number) for number, item in enumerate(items, 1))
+        if self.translation is None:
+            return items, None
+        from rerank.decoding.translations import TranslationFiles
+
+        expected = translations_profile(model)
+        files = TranslationFiles(
+            self.translation, self.alignment, self.translation_model, self.encoding, (), expected
+        )
+        return files.pair(items), files
+
+    def _sentences(self, model: Model | None) -> Iterator[Sentence]:
+        path = self.text or STANDARD_STREAM
+        lines = None if self.typed is None else enumerate(self.typed.splitlines(), 1)
+        if self.tokenized or self.tagged or self.kbest or model is None:
+            if lines is None:
+                return read_tokenized(path, self.tagged, self.encoding)
+            return (split_tokens(line, self.tagged, number) for number, line in lines)
+        from kbest.text.tokenizer import Splitter, read_raw
+
+        if lines is None:
+            return read_raw(path, conventions=model.conventions, encoding=self.encoding)
+        splitter = Splitter(model.conventions)
+        return (sentence for number, line in lines for sentence in splitter.split(line, number))
+
+    def _lists(self, model: Model | None) -> Iterator[Item]:
+        from kbest.lists.external import ExternalLists
+
+        files = ExternalLists(self.kbest, self.kbest_format, self.kbest_scores, self.encoding)
+        sentences = self._sentences(model) if self.text or self.typed else None
+        names = model.reranker.score_names if model and model.reranker else ()
+        return (Item(*pair) for pair in files.with_sentences(sentences, names))
+
+    def _dependency_lists(self, model: Model | None, reranks: bool) -> Iterator[Item]:
+        from kbest.lists.conll.reading import read_lists, with_choices
+
+        if not self.kbest:
+            raise OptionError("This model reranks dependency lists; give them with --kbest.")
+        if len(self.kbest) > 1:
+            raise OptionError("Dependency lists cannot be pooled; name one file of them.")
+        lists = read_lists(self.kbest[0], self.encoding)
+        if reranks:
+            if model is None or not model.for_dependencies or model.reranker is None:
+                cause = "holds dependency lists, which need a model trained on CoNLL files"
+                raise InputError(cause, self.kbest[0])
+            lists = model.reranker.extractor.analyser.watch(with_choices(lists))
+        return (Item(Sentence(found.words, None, found.first.line), found) for found in lists)
+
+
+def translations_profile(model: Model | None) -> Profile:
+    """That of the translations which a model was trained with, and so the one it expects."""
+    if model is None or model.bilingual is None or model.bilingual.projector is None:
+        raise InputError(
+            "the model was trained without translations, so it cannot use them; "
+            "train on top of it with --base and --translation"
+        )
+    return model.bilingual.projector.target.profile

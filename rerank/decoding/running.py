@@ -1,0 +1,166 @@
+"""A stream of sentences through workers to the output, for ``decode`` and ``kbest``."""
+
+from __future__ import annotations
+
+import hashlib
+import logging
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, NamedTuple
+
+from kbest.base.archive import archive_bytes
+from kbest.base.textio import FilePath, is_ordinary_file, write_text
+from kbest.base.work.forking import forked_map
+from kbest.lists.writing import format_list
+from kbest.trees.schemes.profile import GENERIC, Profile
+from rerank.decoding.decoder import Decoder
+from rerank.decoding.inputs import Inputs
+from rerank.decoding.items import Item
+from rerank.decoding.output import format_parse
+from rerank.decoding.resuming import ResumableOutput
+from rerank.decoding.stopping import Stopper
+from rerank.model.file import BUNDLED, model_state
+from rerank.model.model import Model
+
+if TYPE_CHECKING:
+    from kbest.base.work.cluster import Cluster
+    from rerank.decoding.translations import TranslationFiles
+
+_log = logging.getLogger(__name__)
+
+
+class _Record(NamedTuple):
+    """One sentence's text, its line in the input, and why it has no parse, if it has none."""
+
+    text: str
+    line: int | None
+    problem: str | None
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """Where the work is done, and where its results go.
+
+    ``options`` spells those that decide the records, which a resumed run must repeat.
+    """
+
+    jobs: int | None
+    cluster: Cluster | None
+    output: str
+    resume: bool
+    stopper: Stopper
+    options: Mapping[str, str | None]
+    model_path: FilePath | None
+
+
+def write_parses(inputs: Inputs, decoder: Decoder, layout: str, delivery: Delivery) -> None:
+    """Read each item, have a worker decode and format it, and write the records in order."""
+    items, translations = inputs.read(decoder.model, decoder.rerank)
+    profile = decoder.model.profile if decoder.model else Profile(GENERIC)
+    work = partial(_parse_record, decoder, translations, layout, profile)
+    is_conll = inputs.are_dependencies(decoder.model)
+    stand_in = "only its comments" if is_conll else "a flat tree, if it has words"
+    _deliver(work, items, delivery, decoder.model, inputs.name, stand_in)
+
+
+def _parse_record(
+    decoder: Decoder, files: TranslationFiles | None, layout: str, profile: Profile, item: Item
+) -> _Record:
+    parse = decoder.decode(files.completed(item) if files else item)
+    return _Record(format_parse(parse, layout, profile), parse.sentence.line, parse.problem)
+
+
+def write_candidates(inputs: Inputs, decoder: Decoder, layout: str, delivery: Delivery) -> None:
+    """The same for the first stage's lists."""
+    decoder.parser()
+    items, work = inputs.read(decoder.model)[0], partial(_list_record, decoder, layout)
+    _deliver(work, items, delivery, decoder.model, inputs.name, "an empty list")
+
+
+def _list_record(decoder: Decoder, layout: str, item: Item) -> _Record:
+    sentence, candidates = item.sentence, decoder.candidates(item.sentence)
+    problem = decoder.why_unparsed(sentence) if sentence.words and not candidates else None
+    return _Record(format_list(candidates, item.number, layout), sentence.line, problem)
+
+
+def _deliver(
+    work: Callable[[Item], _Record],
+    items: Iterable[Item],
+    delivery: Delivery,
+    model: Model | None,
+    source: str,
+    stand_in: str,
+) -> None:
+    """Write each record as soon as it and those before it are ready."""
+    with _sink(delivery, model) as sink:
+        if delivery.cluster is None:
+            records = forked_map(work, sink.remaining(items), delivery.jobs, prompt=True)
+        else:
+            records = delivery.cluster.remote(work).map(sink.remaining(items), prompt=True)
+        with closing(records):
+            for text, line, problem in records:
+                with delivery.stopper.writing():
+                    sink.write(text.encode(), bool(problem))
+                if problem:
+                    place = f"line {line}" if line else f"sentence {sink.count}"
+                    _log.warning("%s, %s: not parsed: %s", source, place, problem)
+        sink.finish()
+    if sink.failures:
+        counts = sink.failures, sink.count
+        _log.warning("%d of %d sentences were not parsed; each got %s", *counts, stand_in)
+    if not sink.count:
+        _log.warning("%s holds no sentences", source)
+
+
+@contextmanager
+def _sink(delivery: Delivery, model: Model | None) -> Iterator[ResumableOutput | _Stream]:
+    if not is_ordinary_file(delivery.output):
+        with write_text(delivery.output) as text:
+            yield _Stream(text.buffer)  # type: ignore[attr-defined]
+        return
+    recipe = {**delivery.options, "model": model and _digest(model, delivery.model_path)}
+    with closing(ResumableOutput(delivery.output, recipe, delivery.resume)) as file:
+        delivery.stopper.last_words = partial(_advice, file)
+        try:
+            yield file
+        except Exception:
+            if advice := _advice(file):
+                _log.info("%s", advice.rstrip())
+            raise
+
+
+class _Stream:
+    """Standard output, a named pipe or a device."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        self.count = self.failures = 0
+        self._stream = stream
+
+    def remaining(self, items: Iterable[Item]) -> Iterable[Item]:
+        return items
+
+    def write(self, record: bytes, failed: bool) -> None:
+        while record:  # An unbuffered stream takes only a part if a signal comes.
+            record = record[self._stream.write(record) :]
+        self._stream.flush()
+        self.count += 1
+        self.failures += failed
+
+    def finish(self) -> None:
+        """Nothing is held back."""
+
+
+def _advice(file: ResumableOutput) -> str:
+    if not file.can_resume:
+        return ""
+    return f"Stopped after {file.count} sentences; --resume goes on from there.\n"
+
+
+def _digest(model: Model, path: FilePath | None) -> str:
+    """Of the model's file. One that came through a pipe has to be written out again."""
+    file = Path(path or BUNDLED)
+    content = file.read_bytes() if file.is_file() else archive_bytes(model_state(model))
+    return hashlib.sha256(content).hexdigest()

@@ -1,1 +1,0 @@
-"""Reranking and scoring k-best lists of dependency trees."""

@@ -1,1 +1,0 @@
-"""Rerankers that learn from gold trees alone: a weighted sum of dense features."""

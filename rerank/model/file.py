@@ -1,0 +1,142 @@
+"""The model file, in all its versions. Only this module knows its keys."""
+
+import copyreg
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from kbest.base.archive import archive_bytes, archived_state, load_archive, save_archive
+from kbest.base.errors import InputError
+from kbest.base.settings import from_table
+from kbest.base.states import whole_number
+from kbest.base.textio import FilePath
+from kbest.parsers.first_stage import load_parser
+from kbest.parsers.parser import MAX_K
+from kbest.text.conventions import Conventions
+from kbest.trees.schemes.profile import Profile
+from rerank.model.config import Config, without_paths
+from rerank.model.model import Model
+from rerank.reranker.reranker import Reranker
+from rerank.reranker.settings import DependencySettings
+
+FORMAT = "rerank-model"
+FORMAT_VERSION = 3
+BUNDLED = Path(__file__).with_name("bundled") / "english.model"
+
+State = Mapping[str, Any]
+
+
+def save_model(model: Model, path: FilePath) -> None:
+    """Write one file, atomically."""
+    save_archive(path, model_state(model))
+
+
+def load_model(path: FilePath = BUNDLED) -> Model:
+    state = load_archive(path, "rerank model")
+    version = state.get("version")
+    if state.get("format") != FORMAT or type(version) is not int:
+        raise InputError("is not a rerank model", path)
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"the model has format version {version}, which is newer than this release reads "
+            f"(up to {FORMAT_VERSION}); upgrade rerank",
+            path,
+        )
+    try:
+        return _model(state)
+    except InputError as error:
+        raise InputError(error.cause, path) from None
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
+        raise InputError(f"the model is damaged ({error!r})", path) from None
+
+
+def model_state(model: Model) -> dict[str, Any]:
+    state: dict[str, Any] = {
+        "format": FORMAT,
+        "version": FORMAT_VERSION,
+        "config": without_paths(asdict(model.config)),
+        "training": model.training,
+        "root_label": model.root_label,
+        "profile": model.profile.to_state(),
+        "conventions": model.conventions.to_state(),
+        "parser": model.parser and model.parser.to_state(),
+        "labeller": model.labeller and model.labeller.to_state(),
+        "reranker": None,
+        "adaptations": list(map(_reranker_state, model.monolingual[1:])),
+    }
+    if model.reranker:
+        state["dependencies" if model.for_dependencies else "reranker"] = _reranker_state(
+            model.reranker
+        )
+    if (last := model.bilingual) and last.projector:
+        state["bilingual"] = {
+            "reranker": _reranker_state(last),
+            "k": last.k,
+            **last.projector.to_state(),
+        }
+    return state
+
+
+def _reranker_state(reranker: Reranker) -> dict[str, Any]:
+    state = reranker.to_state()
+    extractor = state["extractor"]
+    extractor["settings"] = without_paths({"features": extractor["settings"]})["features"]
+    return state
+
+
+def _model(state: State) -> Model:
+    config, parser, labeller = from_table(Config, state["config"]), state["parser"], None
+    if not isinstance(state["root_label"], str):
+        raise ValueError("the root label is no string")
+    if state["labeller"] is not None:
+        from features.functions.labeller import FunctionLabeller
+
+        labeller = FunctionLabeller.from_state(state["labeller"])
+    return Model(
+        config,
+        Profile.from_state(state["profile"]),
+        state["root_label"],
+        Conventions.from_state(state["conventions"]),
+        None if parser is None else load_parser(config.parser.kind, parser),
+        labeller,
+        _rerankers(state, config),
+        dict(state["training"]),
+    )
+
+
+def _rerankers(state: State, config: Config) -> tuple[Reranker, ...]:
+    """Version 1 has only ``reranker``, and version 2 lacks ``adaptations``."""
+    first = state["dependencies" if config.dependencies else "reranker"]
+    if config.dependencies and state["version"] == 2:
+        first = _upgraded_dependencies(first)
+    chain = list(map(Reranker.from_state, state.get("adaptations", ())))
+    if first is not None or config.dependencies:
+        weighing = config.dependencies or config.generative
+        chain.insert(0, replace(Reranker.from_state(first), k=weighing.k if weighing else None))
+    if (last := state.get("bilingual")) is not None:
+        from features.bilingual.projector import Projector
+
+        k = None if last["k"] is None else whole_number(last["k"], 1, MAX_K)
+        reranker = Reranker.from_state(last["reranker"])
+        chain.append(replace(reranker, k=k, projector=Projector.from_state(last)))
+    if any((reranker.chooser is None) != bool(config.dependencies) for reranker in chain):
+        raise ValueError("a reranker is for another kind of tree")
+    return tuple(chain)
+
+
+def _upgraded_dependencies(state: State) -> State:
+    """In version 2, dependency lists had an extractor and a reranker of their own."""
+    old = state["extractor"]
+    features = from_table(DependencySettings, old["settings"]).features("arcs" in old["families"])
+    analyser = {**old["analyser"], "saw_lists": old["saw_lists"]}
+    extractor = {"settings": asdict(features), "analyser": analyser, "families": old["families"]}
+    return {"extractor": extractor, "kind": "linear", "scorer": state["scorer"]}
+
+
+def _unpickled(content: bytes) -> Model:
+    return _model(archived_state(content))
+
+
+# The parts hold kernels and caches, so a model travels to other processes as its file would.
+copyreg.pickle(Model, lambda model: (_unpickled, (archive_bytes(model_state(model)),)))

@@ -1,0 +1,45 @@
+"""Rerankers one after another, each of which sees the scores of the one before."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kbest.trees.candidates import SCORE
+from kbest.trees.translation import Translation
+from rerank.reranker.reranker import Reranker
+
+BASE_SCORE = "base_model"  # A list's score from the model that a reranker is trained on top of.
+
+
+class Ranking(NamedTuple):
+    """A list with each candidate's log probability, up to a constant.
+
+    The scores are the first stage's, or else ``reranker``'s for the list as it was ``seen``.
+    """
+
+    candidates: Any
+    scores: NDArray[np.float64]
+    reranker: Reranker | None = None
+    seen: Any = None
+    context: Mapping[str, Any] | None = None
+
+    def as_base(self) -> Any:
+        """The list for a reranker on top of these scores."""
+        return replace(self.candidates, scores={**self.candidates.scores, BASE_SCORE: self.scores})
+
+
+def rank(
+    chain: Sequence[Reranker], candidates: Any, translation: Translation | None = None
+) -> Ranking:
+    """A reranker that needs a translation stands aside if no word is linked to one."""
+    first_stage = candidates.scores.get(SCORE, np.zeros(len(candidates)))
+    ranking = Ranking(candidates, np.asarray(first_stage))
+    for reranker in chain if candidates.parsed else ():
+        context = reranker.projector.context(candidates, translation) if reranker.projector else {}
+        if context is not None:
+            seen = ranking.as_base() if BASE_SCORE in reranker.score_names else candidates
+            ranking = Ranking(candidates, reranker.scores(seen, context), reranker, seen, context)
+    return ranking

@@ -1,0 +1,117 @@
+"""One reranker of a model's chain, from data that has its lists."""
+
+from dataclasses import replace
+from functools import partial
+
+from features.bilingual.bitext import Bitext, Pair
+from features.extractor import FeatureExtractor
+from features.families.bilingual import FAMILIES
+from kbest.base.errors import InputError
+from kbest.base.work.forking import forked_map
+from rerank.learning.gathering import Contexts, Examples, Gathered, gather
+from rerank.learning.training import Summary, fit_reranker
+from rerank.learning.weighing import weigh_reranker
+from rerank.model.config import Config
+from rerank.model.model import Model
+from rerank.reranker.reranker import Reranker
+from rerank.training.corpus import Data
+from rerank.training.formalisms import formalism_of
+
+_BothContexts = tuple[Contexts | None, Contexts | None]  # For training and for development.
+
+
+def fit_monolingual(
+    model: Model, data: Data, config: Config, jobs: int | None
+) -> tuple[Reranker, Summary | None]:
+    """Learn from the training lists or, with none to learn from, weigh the dense features."""
+    families = tuple(name for name in config.features.families if name not in FAMILIES)
+    config = _with_families(config, families or ("scores",))
+    weighing = config.generative or (config.dependencies if data.train.lists is None else None)
+    if weighing is None:
+        return _learn(model, data, config, jobs)
+    formalism = formalism_of(config)
+    data = replace(data, train=replace(data.train, lists=None))
+    extractor, data = formalism.fit_extractor(model, data, config)
+    nothing = replace(data, train=replace(data.train, trees=(), lists=()))
+    dev = gather_features(extractor, model, nothing, config, jobs) if data.dev else None
+    return weigh_reranker(extractor, formalism.chooser(model, config), dev, weighing, jobs)
+
+
+def link(model: Model, data: Data, jobs: int | None) -> Bitext:
+    """The training lists, which must be rereadable, linked with their translations."""
+    assert data.translation_profile is not None
+    extra: list[Pair] = []
+    if data.bitext:
+        if model.parser is None:
+            raise InputError("extra parallel text needs a base model with a grammar to parse it")
+        parsed = forked_map(partial(model.parser.parse, k=1), (s for s, _ in data.bitext), jobs)
+        extra = list(zip(parsed, (found for _, found in data.bitext), strict=True))
+    pairs = list(zip(data.train.lists or (), data.train.translations or (), strict=True))
+    return Bitext.link(pairs, (model.profile, data.translation_profile), extra)
+
+
+def fit_bilingual(
+    model: Model,
+    data: Data,
+    config: Config,
+    bitext: Bitext,
+    jobs: int | None,
+    without: range = range(0),
+) -> tuple[Reranker, Summary]:
+    """Learn from all the sentences but some.
+
+    On a base model, those without a translation are left out too, as they will be the base's.
+    """
+    kept = [
+        number not in without and bool(translation or data.base is None)
+        for number, translation in enumerate(bitext.translations)
+    ]
+    lists, numbers = list(data.train.lists or ()), [at for at, keep in enumerate(kept) if keep]
+    if not any(len(lists[number]) for number in numbers):
+        raise InputError("all the translated sentences are in one fold; use more folds")
+    if not set(FAMILIES) & set(config.features.families):
+        config = _with_families(config, (*config.features.families, *FAMILIES))
+    projector, dev = bitext.projector(without), data.dev
+    contexts = (
+        bitext.contexts(lists, numbers, without),
+        map(projector.context, dev.lists or (), dev.translations or ()) if dev else None,
+    )
+    data = replace(data, train=data.train.where(kept), parsed=())
+    reranker, summary = _learn(model, data, config, jobs, contexts)
+    return replace(reranker, k=config.bilingual.k, projector=projector), summary
+
+
+def gather_features(
+    extractor: FeatureExtractor,
+    model: Model,
+    data: Data,
+    config: Config,
+    jobs: int | None,
+    every: int = 1,
+    contexts: _BothContexts = (None, None),
+) -> Gathered:
+    train = Examples(data.train.trees, data.train.lists or (), contexts[0])
+    dev = Examples(data.dev.trees, data.dev.lists or (), contexts[1]) if data.dev else None
+    counting = partial(formalism_of(config).counts, model)
+    return gather(extractor, counting, train, dev, config.reranker, jobs, every)
+
+
+def _learn(
+    model: Model,
+    data: Data,
+    config: Config,
+    jobs: int | None,
+    contexts: _BothContexts = (None, None),
+) -> tuple[Reranker, Summary]:
+    formalism = formalism_of(config)
+    extractor, data = formalism.fit_extractor(model, data, config)
+    gathered = gather_features(extractor, model, data, config, jobs, contexts=contexts)
+    chooser = formalism.chooser(model, config)
+    reranker, summary = fit_reranker(
+        extractor, chooser, gathered, config.reranker, config.seed, jobs
+    )
+    return replace(reranker, k=config.dependencies.k if config.dependencies else None), summary
+
+
+def _with_families(config: Config, families: tuple[str, ...]) -> Config:
+    return replace(config, features=replace(config.features, families=families))

@@ -1,0 +1,214 @@
+"""All that differs in training between phrase structures and dependency trees."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from features.analysis.dependencies import DependencyAnalyser
+from features.extractor import FeatureExtractor
+from features.family import Training
+from kbest.base.errors import InputError, OptionError
+from kbest.base.memory import collection_paused
+from kbest.base.textio import FilePath
+from kbest.formats.treebank import read_entries
+from kbest.lists import align_lists
+from kbest.lists.conll import reading as conll
+from kbest.lists.external import ExternalLists
+from kbest.lists.pooling import first_parsed
+from kbest.text.conventions import Conventions
+from kbest.trees.candidates import SCORE
+from kbest.trees.cleaning import clean
+from kbest.trees.labels import ROOT, ROOT_LABELS
+from kbest.trees.schemes.profile import GENERIC, Profile, detect_profile, load_profile
+from kbest.trees.tree import Tree
+from rerank.evaluation.attachments import HEADS, LABELLED, as_brackets, attachments
+from rerank.evaluation.oracle import candidate_counts
+from rerank.evaluation.parseval import evaluate
+from rerank.evaluation.scores import Evaluation, SentenceScore, Status
+from rerank.learning.dataset import Counts
+from rerank.learning.gathering import fit_extractor
+from rerank.learning.weighing import FIRST_STAGE, given_weight
+from rerank.model.config import DETECT, Config
+from rerank.model.model import Model
+from rerank.reranker.decoders.chooser import Chooser
+from rerank.training.corpus import Corpus, Data
+
+_IN_MEMORY = "the sequence of lists"
+
+
+@dataclass(frozen=True)
+class Files:
+    """Files to read, where the trees themselves could be given too."""
+
+    paths: Sequence[FilePath]
+    encoding: str | None = None
+
+
+class Formalism(Protocol):
+    def read_gold(self, source: Files | Iterable[Any]) -> Corpus: ...
+
+    def read_lists(
+        self, source: ExternalLists | Iterable[Any], gold: Sequence[Any]
+    ) -> Iterator[Any]:
+        """A list for each gold tree, with its words."""
+
+    def words(self, tree: Any) -> list[str]: ...
+
+    def blank_model(self, corpus: Corpus, config: Config) -> Model:
+        """What the trees say about their language, with no part that is trained."""
+
+    def fit_extractor(
+        self, model: Model, data: Data, config: Config
+    ) -> tuple[FeatureExtractor, Data]:
+        """An extractor for the data's lists, and the data with those lists ready for it."""
+
+    def counts(self, model: Model, gold: Any, candidates: Any) -> Counts:
+        """See `rerank.learning.gathering.Counting`."""
+
+    def chooser(self, model: Model, config: Config) -> Chooser | None: ...
+
+    def evaluate(self, model: Model, gold: Sequence[Any], trees: Sequence[Any]) -> Evaluation:
+        """``trees`` has ``None`` for a failed parse."""
+
+    def metric_name(self, model: Model) -> str: ...
+
+
+def formalism_of(config: Config) -> Formalism:
+    return PHRASES if config.dependencies is None else DEPENDENCIES
+
+
+class _Phrases:
+    def read_gold(self, source: Files | Iterable[Tree]) -> Corpus:
+        name, trees, roots = "the treebank", [], Counter[str]()
+        if isinstance(source, Files):
+            name = ", ".join(map(str, source.paths))
+            source = (entry.tree for entry in read_entries(source.paths, source.encoding))
+        with collection_paused():
+            for tree in source:
+                trees.append(clean(tree))
+                roots[tree.label if tree.label in ROOT_LABELS else ROOT] += 1
+        if not any(tree.children for tree in trees):
+            raise InputError("holds no tree with words", name)
+        return Corpus(trees, root_label=roots.most_common(1)[0][0])
+
+    def read_lists(
+        self, source: ExternalLists | Iterable[Any], gold: Sequence[Tree]
+    ) -> Iterator[Any]:
+        if isinstance(source, ExternalLists):
+            return source.read(map(Tree.words, gold))
+        return align_lists(source, map(Tree.words, gold), _IN_MEMORY)
+
+    def words(self, tree: Tree) -> list[str]:
+        return tree.words()
+
+    def blank_model(self, corpus: Corpus, config: Config) -> Model:
+        detect = config.profile == DETECT
+        profile = detect_profile(corpus.trees) if detect else load_profile(config.profile)
+        return Model(config, profile, corpus.root_label, Conventions.learn(corpus.trees))
+
+    def fit_extractor(
+        self, model: Model, data: Data, config: Config
+    ) -> tuple[FeatureExtractor, Data]:
+        features, trees = config.features, data.train.trees
+        first, data = _sample(data)
+        if first.parsed or config.generative is None:
+            return fit_extractor(features, model.profile, trees, [first], data.parsed)[0], data
+        # Lists without scores will do if the first stage has no weight.
+        names = [SCORE] if given_weight(FIRST_STAGE, config.generative.weights) else []
+        return FeatureExtractor.fit(
+            features, model.profile, trees, names, (), config.parser.functions
+        ), data
+
+    def counts(self, model: Model, gold: Any, candidates: Any) -> Counts:
+        return candidate_counts(gold, candidates, model.metric)
+
+    def chooser(self, model: Model, config: Config) -> Chooser:
+        return Chooser(model.metric, config.reranker.decoder)
+
+    def evaluate(self, model: Model, gold: Sequence[Any], trees: Sequence[Any]) -> Evaluation:
+        return evaluate(gold, (tree or Tree(ROOT) for tree in trees), model.metric)
+
+    def metric_name(self, model: Model) -> str:
+        return model.metric.name + ", with functions" * model.metric.functions
+
+
+class _Dependencies:
+    def read_gold(self, source: Files | Iterable[Any]) -> Corpus:
+        if isinstance(source, Files):
+            return Corpus(conll.read_gold(source.paths, source.encoding))
+        if not (trees := list(source)) or not all(tree.words for tree in trees):
+            raise InputError("needs one or more dependency trees, each with words", "the treebank")
+        return Corpus(trees)
+
+    def read_lists(
+        self, source: ExternalLists | Iterable[Any], gold: Sequence[Any]
+    ) -> Iterator[Any]:
+        if not isinstance(source, ExternalLists):
+            return conll.align_lists(source, gold, _IN_MEMORY)
+        if len(source.paths) > 1:
+            raise OptionError("Dependency lists cannot be pooled; name one file of them.")
+        return conll.read_aligned(source.paths[0], gold, source.encoding)
+
+    def words(self, tree: Any) -> list[str]:
+        return tree.forms()
+
+    def blank_model(self, corpus: Corpus, config: Config) -> Model:
+        return Model(config, Profile(GENERIC))
+
+    def fit_extractor(
+        self, model: Model, data: Data, config: Config
+    ) -> tuple[FeatureExtractor, Data]:
+        settings, trees, sample = config.dependencies, data.train.trees, None
+        assert settings is not None
+        first, data = _sample(data)
+        if first.parsed:
+            sample = first.first
+        elif data.train.lists is not None or data.dev is not None:
+            raise InputError("no list has a candidate")
+        analyser = DependencyAnalyser.fit(
+            trees, sample, settings.tags, settings.closed_tags, settings.min_count
+        )
+        training = Training(trees, tuple(sample.scores) if sample else (SCORE,), analyser)
+
+        def ready(corpus: Corpus) -> Corpus:
+            lists = (found.head(settings.k) for found in analyser.watch(corpus.lists or ()))
+            return corpus if corpus.lists is None else replace(corpus, lists=lists)
+
+        data = replace(data, train=ready(data.train), dev=data.dev and ready(data.dev))
+        return FeatureExtractor.learn(config.features, training), data
+
+    def counts(self, model: Model, gold: Any, candidates: Any) -> Counts:
+        """The aim is the mean of UAS and LAS, and the report is of UAS."""
+        rows = attachments(gold, candidates.trees)
+        return np.hstack([as_brackets(rows, HEADS, LABELLED), as_brackets(rows, HEADS)])
+
+    def chooser(self, model: Model, config: Config) -> None:
+        return None
+
+    def evaluate(self, model: Model, gold: Sequence[Any], trees: Sequence[Any]) -> Evaluation:
+        def score(wanted: Any, tree: Any) -> SentenceScore:
+            right = int(attachments(wanted, [tree])[0, 0, HEADS]) if tree else 0
+            length = len(wanted.words)
+            return SentenceScore(Status.SCORED, length, right, length, length)
+
+        return Evaluation("", 0, tuple(map(score, gold, trees)), {})
+
+    def metric_name(self, model: Model) -> str:
+        return "UAS"
+
+
+def _sample(data: Data) -> tuple[Any, Data]:
+    """The first list with candidates, of training or else development, and the data again."""
+    if data.train.lists is not None or data.dev is None:
+        first, lists = first_parsed(data.train.lists or ())
+        train = data.train if data.train.lists is None else replace(data.train, lists=lists)
+        return first, replace(data, train=train)
+    first, lists = first_parsed(data.dev.lists or ())
+    return first, replace(data, dev=replace(data.dev, lists=lists))
+
+
+PHRASES: Formalism = _Phrases()
+DEPENDENCIES: Formalism = _Dependencies()

@@ -1,0 +1,22 @@
+"""Training's figures as text."""
+
+from collections.abc import Mapping
+from typing import Any
+
+
+def headline(metric: str, sentences: str) -> str:
+    return (
+        f"UAS on {sentences} sentences"
+        if metric == "UAS"
+        else f"F1 on {sentences} sentences ({metric})"
+    )
+
+
+def training_summary(training: Mapping[str, Any], reranked: bool) -> str | None:
+    """The scores of a model's last reranker, if training had anything to score it on."""
+    figures = training.get("bilingual") or training.get("adapted") or training
+    if "oracle" not in figures:
+        return None
+    rows = ["first_stage", "reranked", "oracle"] if reranked else ["first_stage", "oracle"]
+    title = headline(figures["metric"], f"{figures['sentences']} {figures['data']}")
+    return "\n".join([title, *(f"  {row.replace('_', ' '):12}{figures[row]:6.2f}" for row in rows)])
