@@ -74,9 +74,15 @@ def test_penn_is_detected_with_document_labels():
         ("tueba", "SIMPX VF LK MF VC", 1, 3),
         ("tueba", "SIMPX C MF VC", 2, 2),
         ("tueba", "PX APPR NX", 0, 1),
+        ("alpino", "SMAIN NP verb PPART punct", 1, 2),
+        ("alpino", "PP adv prep NP", 1, 2),
+        ("alpino", "NP det adj noun noun PP", 2, 2),
+        ("icon", "S PP PUN NP VP PUN", 3, 3),
+        ("icon", "NP NUM NNO NNO ART", 1, 1),
+        ("icon", "RPN PRR VP", 0, 1),
     ],
 )
-def test_german_heads(name, rule, syntactic, semantic):
+def test_shipped_heads(name, rule, syntactic, semantic):
     assert load_profile(name).head_child(phrase(rule)) == syntactic
     assert load_profile(name).head_child(phrase(rule), semantic=True) == semantic
 
@@ -111,7 +117,14 @@ def test_unmarked_heads_and_conjunctions_are_learned():
 
 
 @pytest.mark.parametrize(
-    ("folder", "name"), [("craft", "penn"), ("gum", "penn"), ("refup", "tiger")]
+    ("folder", "name"),
+    [
+        ("craft", "penn"),
+        ("gum", "penn"),
+        ("refup", "tiger"),
+        ("alpino", "alpino"),
+        ("icon", "icon"),
+    ],
 )
 def test_real_treebanks_are_detected(shared_data, folder, name):
     trees = read_treebank(next((shared_data / folder).glob("dev.*.gz")))
