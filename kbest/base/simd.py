@@ -10,7 +10,7 @@ import operator
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import ConcreteTemplate, infer_global
@@ -37,6 +37,14 @@ _lanes = _Lanes()
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _VECTOR)
+
+
+def has_feature(name: str) -> bool:
+    """Whether this processor has an extension, by LLVM's name for it."""
+    try:
+        return bool(binding.get_host_cpu_features().get(name))
+    except RuntimeError:  # LLVM cannot tell on every system.
+        return False
 
 
 def padded(size: Any) -> Any:

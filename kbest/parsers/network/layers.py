@@ -12,10 +12,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kbest.base.jit import kernel
-from kbest.base.simd import LANES, aligned, aligned_zeros, load, maximum, minimum, splat, store
+from kbest.base.simd import (
+    LANES,
+    aligned,
+    aligned_zeros,
+    has_feature,
+    load,
+    maximum,
+    minimum,
+    splat,
+    store,
+)
 from kbest.parsers.network.settings import PANEL
 
 Floats = NDArray[np.float32]
+
+# The rows whose sums fit in registers: only AVX-512 has room for a fourth. Results are the same.
+_ROWS = 4 if has_feature("avx512f") else 3
 
 
 def panels(matrix: Floats) -> Floats:
@@ -36,9 +49,9 @@ def multiply_add(outputs: Floats, inputs: Floats, weights: Floats, rows: int) ->
     depth, width = weights.shape[1], outputs.shape[1]
     for panel in range(len(weights)):
         first = panel * depth * PANEL
-        for row in range(0, rows - 3, 4):
+        for row in range(0, rows - _ROWS + 1, _ROWS):
             a = row * width + panel * PANEL
-            b, c, d = a + width, a + 2 * width, a + 3 * width
+            b, c, d = a + width, a + 2 * width, a + (_ROWS - 1) * width
             a0, a1 = load(outputs, a), load(outputs, a + LANES)
             b0, b1 = load(outputs, b), load(outputs, b + LANES)
             c0, c1 = load(outputs, c), load(outputs, c + LANES)
@@ -52,17 +65,19 @@ def multiply_add(outputs: Floats, inputs: Floats, weights: Floats, rows: int) ->
                 b0, b1 = b0 + value * low, b1 + value * high
                 value = splat(inputs[row + 2, step])
                 c0, c1 = c0 + value * low, c1 + value * high
-                value = splat(inputs[row + 3, step])
-                d0, d1 = d0 + value * low, d1 + value * high
+                if _ROWS > 3:
+                    value = splat(inputs[row + 3, step])
+                    d0, d1 = d0 + value * low, d1 + value * high
             store(outputs, a, a0)
             store(outputs, a + LANES, a1)
             store(outputs, b, b0)
             store(outputs, b + LANES, b1)
             store(outputs, c, c0)
             store(outputs, c + LANES, c1)
-            store(outputs, d, d0)
-            store(outputs, d + LANES, d1)
-        for row in range(rows - rows % 4, rows):
+            if _ROWS > 3:
+                store(outputs, d, d0)
+                store(outputs, d + LANES, d1)
+        for row in range(rows - rows % _ROWS, rows):
             a = row * width + panel * PANEL
             a0, a1 = load(outputs, a), load(outputs, a + LANES)
             for step in range(depth):
