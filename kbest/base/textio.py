@@ -63,10 +63,17 @@ def open_bytes(path: FilePath) -> Iterator[io.BufferedReader]:
             raise InputError(f"{os.fspath(path)!r} is not a possible file name") from None
         if not hasattr(stream, "peek"):
             stream = io.BufferedReader(stream)
-        try:
+        with damage_reported(source_name(path)):
             yield unpacked(stream, source_name(path))
-        except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
-            raise InputError(f"is truncated or damaged: {error}", source_name(path)) from None
+
+
+@contextmanager
+def damage_reported(source: str, *other_errors: type[Exception]) -> Iterator[None]:
+    errors: tuple[type[Exception], ...] = (EOFError, zlib.error, lzma.LZMAError, OSError)
+    try:
+        yield
+    except errors + other_errors as error:
+        raise InputError(f"is truncated or damaged: {error}", source) from None
 
 
 def read_lines(
@@ -77,8 +84,15 @@ def read_lines(
     Without ``encoding``, UTF-8, UTF-16 and UTF-32 are recognised. Anything else is read as an XML
     declaration says, or else as Windows-1252 (which covers Latin-1), with a warning.
     """
-    name = source_name(path)
     with open_bytes(path) as stream:
+        yield from stream_lines(stream, source_name(path), encoding, longest)
+
+
+def stream_lines(
+    stream: io.BufferedReader, name: str, encoding: str | None, longest: int
+) -> Iterator[str]:
+    """`read_lines`, for a stream that is open already."""
+    with damage_reported(name):
         start = stream.peek(64)
         for magic, kind in _NOT_TEXT.items():
             if start.startswith(magic):

@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import chain
+from itertools import chain, islice
 
 from kbest.base.errors import InputError
 from kbest.base.textio import MAX_TREES_LINE, FilePath, read_lines
-from kbest.formats import dialects, discbracket, export, tiger_xml
+from kbest.formats import alpino, dialects, discbracket, export, tiger_xml
 from kbest.trees.brackets import is_comment
 from kbest.trees.crossing.graph import Graph
 from kbest.trees.tree import Tree
@@ -42,6 +42,9 @@ def _choose_reader(lines: Iterable[str]) -> tuple[Reader, Iterable[str]]:
     for line in lines:
         seen.append(line)
         if reader := _detect(line.strip()):
+            if reader is tiger_xml.read:
+                seen += islice(lines, 10)
+                reader = alpino.read if any(map(alpino.is_start, seen)) else reader
             return reader, chain(seen, lines)
     return dialects.read, seen
 

@@ -1,15 +1,12 @@
-"""TIGER-XML, read as a stream. Nothing outside the file is ever opened."""
+"""TIGER-XML: each sentence lists its words and phrases, and edges link them."""
 
 import re
 from collections.abc import Iterable, Iterator
-from xml.parsers import expat
 
 from kbest.base.errors import InputError
+from kbest.formats.xml_reader import XmlReader
 from kbest.trees.crossing.graph import NOTHING, Graph, Node, optional
 
-_CHUNK = 1 << 16
-_LONGEST_ENTITY = 100
-_REFERENCE = re.compile(r"&([^\s#&;<>]+);")
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _ESCAPES = str.maketrans(
     {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;"}
@@ -19,80 +16,21 @@ _ESCAPES = str.maketrans(
 
 def read(lines: Iterable[str]) -> Iterator[tuple[int, Graph]]:
     """Yield each sentence with the line of its ``<s>``."""
-    reader = _Reader()
-    for number, line in enumerate(lines, 1):
-        if not reader.started:
-            # The parser allows nothing before the declaration, but editors add blank lines.
-            line = line.lstrip()
-            if not line:
-                reader.skipped_lines += 1
-                continue
-        text = line.rstrip("\x1a") + "\n"
-        reader.check_references(text, number)
-        for start in range(0, len(text), _CHUNK):
-            reader.feed(text[start : start + _CHUNK])
-            if not start:  # The line may have begun with the DOCTYPE.
-                reader.check_references(text, number)
-            yield from reader.finished
-            reader.finished.clear()
-    reader.feed("", is_last=True)
-    yield from reader.finished
+    return _Reader().read(lines)
 
 
-class _Reader:
+class _Reader(XmlReader):
     def __init__(self) -> None:
-        self.finished: list[tuple[int, Graph]] = []
-        self.started = False
-        self.skipped_lines = 0
-        self._parser = expat.ParserCreate()
-        self._parser.StartElementHandler = self._start_document
-        self._parser.EndElementHandler = self._end
-        self._parser.EntityDeclHandler = self._declare_entity
-        self._parser.NotStandaloneHandler = self._note_outside_declarations
-        self._entities = {"amp", "lt", "gt", "quot", "apos"}
-        self._has_outside_declarations = False
+        super().__init__()
         self._sentence: tuple[int, dict[str, str]] | None = None
         self._nodes: dict[str, Node] = {}
         self._edges: list[tuple[str, Node, str, str, int]] = []
         self._open: Node | None = None
 
-    @property
-    def _line(self) -> int:
-        return self._parser.CurrentLineNumber + self.skipped_lines
-
-    def feed(self, text: str, is_last: bool = False) -> None:
-        self.started = True
-        try:
-            self._parser.Parse(text, is_last)
-        except expat.ExpatError as error:
-            cause = f"is not well-formed XML: {expat.ErrorString(error.code)}"
-            raise InputError(cause, line=error.lineno + self.skipped_lines) from None
-        except InputError as error:
-            raise InputError(error.cause, line=error.line or self._line) from None
-
-    def check_references(self, text: str, line: int) -> None:
-        """With a DTD that it has not read, expat would drop unknown entities silently."""
-        if self._has_outside_declarations:
-            for name in set(_REFERENCE.findall(text)) - self._entities:
-                cause = f"the entity &{name}; is not defined in this file, and no other is read"
-                raise InputError(cause, line=line)
-
-    def _note_outside_declarations(self) -> int:
-        self._has_outside_declarations = True
-        return 1
-
-    def _declare_entity(self, name: str, _is_parameter: bool, text: str | None, *_: object) -> None:
-        if text is None:
-            raise InputError(f"the entity {name!r} points outside the file, which is never read")
-        if len(text) > _LONGEST_ENTITY or "&" in text:
-            raise InputError(f"the entity {name!r} is long or holds others, and is not expanded")
-        self._entities.add(name)
-
     def _start_document(self, element: str, attributes: dict[str, str]) -> None:
         if element not in ("corpus", "subcorpus", "body", "s"):
-            raise InputError(f"is XML, but not TIGER-XML: it starts with <{element}>")
-        self._parser.StartElementHandler = self._start
-        self._start(element, attributes)
+            raise InputError(f"is XML, but not TIGER-XML or Alpino's: it starts with <{element}>")
+        super()._start_document(element, attributes)
 
     def _start(self, element: str, attributes: dict[str, str]) -> None:
         if element == "subcorpus" and "external" in attributes:

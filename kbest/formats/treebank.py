@@ -1,19 +1,34 @@
 """Treebanks: files and folders of trees, cleaned for training and scoring."""
 
+import io
 import os
+import re
+import tarfile
 from collections.abc import Iterable, Iterator
-from pathlib import Path
-from typing import NamedTuple
+from contextlib import suppress
+from pathlib import Path, PurePath
+from typing import IO, Any, NamedTuple, cast
 
+from kbest.base.compression import unpacked
 from kbest.base.errors import InputError
 from kbest.base.memory import collection_paused
-from kbest.base.textio import STANDARD_STREAM, FilePath, source_name
-from kbest.formats.reading import read_sentences, treebank_lines
+from kbest.base.textio import (
+    MAX_TREES_LINE,
+    STANDARD_STREAM,
+    FilePath,
+    damage_reported,
+    open_bytes,
+    source_name,
+    stream_lines,
+)
+from kbest.formats import alpino
+from kbest.formats.reading import read_sentences
 from kbest.trees.cleaning import clean
 from kbest.trees.crossing.raising import continuous_tree
 from kbest.trees.tree import Tree
 
 _DOCUMENTATION = ("readme", "license", "licence", "copying", "thumbs.db", "desktop.ini")
+_TAR_MARK = slice(257, 263)
 
 
 class Entry(NamedTuple):
@@ -33,13 +48,51 @@ def treebank_files(paths: FilePath | Iterable[FilePath]) -> Iterator[FilePath]:
         files = [
             file
             for file in sorted(Path(path).rglob("*"))
-            if file.is_file()
-            and not any(part.startswith(".") for part in file.relative_to(path).parts)
-            and not file.name.lower().startswith(_DOCUMENTATION)
+            if file.is_file() and _is_data(file.relative_to(path))
         ]
         if not files:
             raise InputError("the folder holds no treebank files", path)
-        yield from files
+        # Alpino has a file for each sentence, and 2.xml comes before 10.xml.
+        yield from sorted(files, key=_counting_order) if _is_alpino(files[0]) else files
+
+
+def _is_data(path: PurePath) -> bool:
+    is_hidden = any(part.startswith(".") for part in path.parts)
+    return not is_hidden and not path.name.lower().startswith(_DOCUMENTATION)
+
+
+def _is_alpino(path: Path) -> bool:
+    with suppress(InputError), open_bytes(path) as stream:
+        return alpino.is_start(stream.read(2000).replace(b"\0", b"").decode("latin-1"))
+    return False
+
+
+def _counting_order(path: Path) -> list[str]:
+    return [re.sub("[0-9]+", lambda digits: digits[0].zfill(20), part) for part in path.parts]
+
+
+def treebank_texts(
+    paths: FilePath | Iterable[FilePath], encoding: str | None = None
+) -> Iterator[tuple[str, Iterator[str]]]:
+    """The name and lines of each file, also within a tar archive. Use each up before the next."""
+    for path in treebank_files(paths):
+        source = source_name(path)
+        with open_bytes(path) as stream:
+            is_tar = stream.peek(_TAR_MARK.stop)[_TAR_MARK] in (b"ustar\0", b"ustar ")
+            for name, member in _members(stream, source) if is_tar else [(source, stream)]:
+                yield name, stream_lines(member, name, encoding, MAX_TREES_LINE)
+
+
+def _members(stream: io.BufferedReader, source: str) -> Iterator[tuple[str, io.BufferedReader]]:
+    """An archive's files in the order in which it stores them. Nothing is written to disk."""
+    with damage_reported(source, tarfile.TarError), tarfile.open(fileobj=stream, mode="r|") as tar:
+        for member in tar:
+            if member.isfile() and _is_data(PurePath(member.name)):
+                name = f"{source}/{member.name}"
+                if member.issparse():  # Its size on paper has no bound.
+                    raise InputError("is a sparse file, and not text", name)
+                content: Any = io.BytesIO(cast(IO[bytes], tar.extractfile(member)).read())
+                yield name, unpacked(io.BufferedReader(content), name)
 
 
 def read_entries(
@@ -50,8 +103,8 @@ def read_entries(
     Crossing branches are raised. ``punctuation`` says where unattached marks go: ``low``,
     ``high``, or ``ignore`` to delete them. It has no effect on bracketed files.
     """
-    for path in treebank_files(paths):
-        yield from entries_of_lines(treebank_lines(path, encoding), source_name(path), punctuation)
+    for source, lines in treebank_texts(paths, encoding):
+        yield from entries_of_lines(lines, source, punctuation)
 
 
 def entries_of_lines(

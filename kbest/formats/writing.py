@@ -8,11 +8,11 @@ from itertools import chain, islice
 from pathlib import PurePath
 
 from kbest.base.errors import InputError
-from kbest.base.textio import FilePath, source_name
+from kbest.base.textio import FilePath
 from kbest.formats import discbracket, export, tiger_xml
 from kbest.formats.conllu import format_conllu
-from kbest.formats.reading import read_sentences, treebank_lines
-from kbest.formats.treebank import treebank_files
+from kbest.formats.reading import read_sentences
+from kbest.formats.treebank import treebank_texts
 from kbest.trees.cleaning import clean
 from kbest.trees.crossing.graph import Graph
 from kbest.trees.crossing.raising import continuous_tree
@@ -67,9 +67,8 @@ def converted_lines(
 
     def sentences() -> Iterator[Tree | Graph]:
         nonlocal place
-        for path in treebank_files(paths):
-            source = source_name(path)
-            for line, sentence in read_sentences(treebank_lines(path, encoding), source):
+        for source, lines in treebank_texts(paths, encoding):
+            for line, sentence in read_sentences(lines, source):
                 place = source, line
                 lost.update(name for name in _CANNOT_HOLD[format] if _has(sentence, name))
                 yield sentence
