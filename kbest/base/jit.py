@@ -1,14 +1,21 @@
 """How every numba kernel is compiled: cached on disk, and free of the GIL."""
 
+import logging
+import os
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache, cached_property
+from pickle import UnpicklingError
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
 
+from kbest.base.reach import reach_digest
+
+_log = logging.getLogger(__name__)
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Passing ``integer(0)`` for ``0`` keeps numba from compiling the callee again for that literal.
@@ -18,7 +25,55 @@ integer: Any = np.int64
 _REORDERING = {"reassoc", "contract", "nsz", "arcp"}
 
 
-class _QuickCache(FunctionCache):
+class _Index(IndexDataCacheFile):
+    """A kernel's compiled versions, which hold only while all that it can call is unchanged.
+
+    numba looks at the kernel's own file alone, although its callees are compiled into it.
+    """
+
+    def __init__(self, plain: Any, compiled: Any) -> None:
+        self.__dict__.update(vars(plain))
+        self._own_stamp = self.__dict__.pop("_source_stamp")
+        self._compiled = compiled
+
+    @cached_property
+    def _source_stamp(self) -> object:
+        # Not before the first call, since a callee may be defined after its caller.
+        return self._own_stamp, reach_digest(self._compiled)
+
+    def _load_index(self) -> Any:
+        try:
+            return super()._load_index()
+        except (ImportError, AttributeError, EOFError, UnpicklingError):
+            return {}  # It names a class that has moved, or is damaged.
+
+    # The index is written before the code, so another process can find older code under its name.
+    def save(self, key: Any, data: Any) -> None:
+        super().save(key, (self._source_stamp, key, data))
+
+    def load(self, key: Any) -> Any:
+        with suppress(ImportError, AttributeError, EOFError, UnpicklingError):
+            if (found := super().load(key)) and found[:2] == (self._source_stamp, key):
+                return found[2]
+        return None
+
+
+class _Cache(FunctionCache):
+    def __init__(self, compiled: Any) -> None:
+        super().__init__(compiled.py_func)
+        self._cache_file: Any = _Index(self._cache_file, compiled)
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        return super()._index_key(signature, codegen), _field_names(signature)
+
+    def save_overload(self, signature: Any, data: Any) -> None:
+        try:
+            super().save_overload(signature, data)
+        except OSError:
+            _warn_of_no_cache()
+
+
+class _QuickCache(_Cache):
     """Loads a kernel without first importing all of numba's compiler, which takes half a second.
 
     Our kernels need only its memory manager. If one must be compiled, numba imports the rest.
@@ -32,13 +87,33 @@ class _QuickCache(FunctionCache):
             return super().load_overload(signature, context)
 
 
+def _field_names(kind: Any) -> tuple[Any, ...]:
+    """Those of the named tuples among arguments, which numba tells apart by their class alone."""
+    if not isinstance(kind, tuple | numba.types.BaseTuple):
+        return ()
+    return getattr(kind, "fields", None), *map(_field_names, kind)
+
+
+@cache
+def _warn_of_no_cache() -> None:
+    _log.warning(
+        "No folder for compiled code is writable, so every run compiles again, which can take "
+        "minutes. Set NUMBA_CACHE_DIR to a folder that you can write to."
+    )
+
+
 def _compile(function: _Function, **options: Any) -> _Function:
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
         function
     )
+    if compiled is function:  # NUMBA_DISABLE_JIT is set.
+        return function
     is_ours = function.__module__.partition(".")[0] in ("kbest", "features", "rerank")
-    with suppress(RuntimeError):  # No cache folder is writable, so compile in each process.
-        compiled._cache = (_QuickCache if is_ours else FunctionCache)(function)
+    try:
+        compiled._cache = (_QuickCache if is_ours else _Cache)(compiled)
+    except RuntimeError:
+        if os.path.exists(function.__code__.co_filename):  # One typed at a prompt is never kept.
+            _warn_of_no_cache()
     return compiled
 
 
