@@ -18,6 +18,7 @@ from kbest.parsers.fragments.settings import DopSettings
 from kbest.parsers.latent.settings import LatentSettings
 from kbest.parsers.parser import MAX_K, Parser, Setup, Trainer
 from kbest.parsers.pcfg.settings import PcfgSettings
+from kbest.text.encoder.store import VectorStore
 from kbest.trees.candidates import CandidateList
 from kbest.trees.packing import fingerprint, pack_lists, unpack_lists
 from kbest.trees.schemes.profile import Profile
@@ -63,7 +64,8 @@ class FirstStage:
     """Trains a parser on trees that have words and carry the labels that it should give.
 
     If ``stages`` has a cluster, each worker gets the trees and the trainer's finished stages,
-    builds the same first stage from them, and does the parsing.
+    builds the same first stage from them, and does the parsing. An encoder's ``store`` must
+    already have every sentence that will be parsed.
     """
 
     def __init__(
@@ -76,9 +78,11 @@ class FirstStage:
         seed: int = 0,
         jobs: int | None = None,
         stages: Stages | None = None,
+        store: VectorStore | None = None,
     ) -> None:
         self._trees, self._settings, self._jobs = trees, settings, jobs
-        self._options = {"profile": profile, "jackknife": jackknife, "seed": seed}
+        self._options = {"profile": profile, "jackknife": jackknife, "seed": seed, "store": store}
+        self._store = store
         self._stages = stages or Stages()
         self._trained = self._stages.portable() if self._stages.cluster else self._stages
         self._folds = fold_ranges(len(trees), settings.folds) if jackknife else []
@@ -94,8 +98,11 @@ class FirstStage:
 
             data += repr(("without punctuation", profile and profile.punctuation))
             trainer = partial(UnpunctuatedTrainer, trainer)
-        self._inputs = data, own_settings, settings.k, seed, profile
-        setup = Setup(profile, self._folds, seed, jobs, self._trained.about(data))
+        self._inputs: tuple[object, ...] = data, own_settings, settings.k, seed, profile
+        if store:
+            self._inputs += store.identity, store.encoder.settings.trust
+        vectors = store.of(map(Tree.words, trees)) if store else None
+        setup = Setup(profile, self._folds, seed, jobs, self._trained.about(data), vectors)
         self._trainer: Trainer = trainer(trees, own_settings, setup)
         self.parser = self._trainer.parser(range(0))
         self._remote = self._stages.cluster.remote(self._work) if self._stages.cluster else None
@@ -139,18 +146,21 @@ class FirstStage:
         return unpack_lists(self._stages.run(name, inputs, lambda: pack_lists(list(parse()))))
 
     def _unseen(self, fold: range) -> list[CandidateList]:
-        parse = partial(self._trainer.parser(fold).parse, k=self._settings.k)
+        parse = partial(self._list, self._trainer.parser(fold), self._settings.k)
         sentences = map(Tree.words, self._trees[fold.start : fold.stop])
         return list(forked_map(parse, sentences, self._jobs))
 
     def _parse(self, sentences: Iterable[Sequence[str]], k: int) -> Iterator[CandidateList]:
         if self._remote:
-            return self._remote.map((words, k) for words in sentences)
-        return forked_map(partial(self.parser.parse, k=k), sentences, self._jobs)
+            return self._remote.map((k, words) for words in sentences)
+        return forked_map(partial(self._list, self.parser, k), sentences, self._jobs)
 
-    def _work(self, task: range | tuple[Sequence[str], int]) -> object:
+    def _list(self, parser: Parser, k: int, words: Sequence[str]) -> CandidateList:
+        return parser.parse(words, k, vectors=self._store.get(words) if self._store else None)
+
+    def _work(self, task: range | tuple[int, Sequence[str]]) -> object:
         """On a worker, the lists of a fold, or the finished parser's k best for a sentence."""
-        return self._unseen(task) if isinstance(task, range) else self.parser.parse(*task)
+        return self._unseen(task) if isinstance(task, range) else self._list(self.parser, *task)
 
 
 def _rebuild(

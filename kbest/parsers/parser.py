@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from kbest.base.work.stages import Stages
 from kbest.parsers.grammar.lexicon import Lexicon
 from kbest.parsers.grammar.rules import RuleTable
+from kbest.text.encoder.encoder import Vectors
+from kbest.text.encoder.store import StoredVectors
 from kbest.trees.candidates import CandidateList
 from kbest.trees.schemes.profile import Profile
 from kbest.trees.words import word_key
@@ -20,6 +22,8 @@ MAX_K = 10_000
 
 class Parser(ABC):
     """Proposes the k best trees for a tokenised sentence. Threads may share one."""
+
+    vector_width = 0
 
     def __init__(self, table: RuleTable, lexicon: Lexicon) -> None:
         self.table = table
@@ -33,12 +37,13 @@ class Parser(ABC):
         *,
         tags: Sequence[str | None] | None = None,
         pruning: float = 1.0,
+        vectors: Vectors | None = None,
     ) -> CandidateList:
         """Up to ``k`` distinct trees, best first, or none if there is no parse.
 
         ``tags`` fixes the tags that are not ``None``. ``pruning`` multiplies the pruning
         thresholds: more is faster, and zero switches pruning off. A sentence of over
-        ``MAX_LENGTH`` words has no parse.
+        ``MAX_LENGTH`` words has no parse. With a `vector_width`, it needs ``vectors``.
         """
         if not 1 <= k <= MAX_K:
             raise ValueError(f"k must be between 1 and {MAX_K}")
@@ -48,12 +53,14 @@ class Parser(ABC):
             raise ValueError(f"there are {len(words)} words but {len(tags)} tags")
         if not 0 < len(words) <= MAX_LENGTH or self.unknown_tags(tags or ()):
             return CandidateList.failed(words)
+        if self.vector_width and np.shape(vectors) != (len(words), self.vector_width):  # type: ignore[arg-type]
+            raise ValueError("this parser needs its encoder's vector for each word")
         barred = np.zeros((len(words), len(self.table.tags)), np.bool_)
         for position, tag in enumerate(tags or ()):
             if tag is not None:
                 barred[position] = True
                 barred[position, self._tag_numbers[self._tag_name(tag)]] = False
-        return self._parse(words, k, barred, pruning)
+        return self._parse(words, k, barred, pruning, vectors)
 
     def unknown_tags(self, tags: Sequence[str | None]) -> list[str]:
         given = (tag for tag in tags if tag is not None)
@@ -70,7 +77,12 @@ class Parser(ABC):
 
     @abstractmethod
     def _parse(
-        self, words: Sequence[str], k: int, barred: NDArray[np.bool_], pruning: float
+        self,
+        words: Sequence[str],
+        k: int,
+        barred: NDArray[np.bool_],
+        pruning: float,
+        vectors: Vectors | None,
     ) -> CandidateList:
         """Parse a sentence of legal length, without the tags ``barred`` for each word."""
 
@@ -86,6 +98,7 @@ class Setup(NamedTuple):
     seed: int = 0
     jobs: int | None = None
     stages: Stages = Stages()
+    vectors: StoredVectors | None = None  # A pretrained encoder's, for each tree.
 
 
 PLAIN = Setup()

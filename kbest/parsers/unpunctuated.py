@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from kbest.base.settings import from_table
 from kbest.parsers.parser import MAX_LENGTH, Parser, Setup, Trainer
+from kbest.text.encoder.encoder import Vectors
+from kbest.text.encoder.store import StoredVectors
 from kbest.transforms.marks import Marks
 from kbest.trees.candidates import CandidateList
 from kbest.trees.schemes.profile import detect_profile
@@ -20,7 +22,7 @@ from kbest.trees.tree import Tree
 class UnpunctuatedParser(Parser):
     def __init__(self, inner: Parser, marks: Marks) -> None:
         super().__init__(inner.table, inner.lexicon)
-        self.inner = inner
+        self.inner, self.vector_width = inner, inner.vector_width
         self.marks = marks
         self._mark_tags = frozenset(marks.tags.values())
 
@@ -31,6 +33,7 @@ class UnpunctuatedParser(Parser):
         *,
         tags: Sequence[str | None] | None = None,
         pruning: float = 1.0,
+        vectors: Vectors | None = None,
     ) -> CandidateList:
         if tags is not None and len(tags) != len(words):
             raise ValueError(f"there are {len(words)} words but {len(tags)} tags")
@@ -44,7 +47,11 @@ class UnpunctuatedParser(Parser):
         if len(words) > MAX_LENGTH:
             return CandidateList.failed(words)
         bare = self.inner.parse(
-            [words[at] for at in kept], k, tags=[given[at] for at in kept], pruning=pruning
+            [words[at] for at in kept],
+            k,
+            tags=[given[at] for at in kept],
+            pruning=pruning,
+            vectors=None if vectors is None else vectors[kept],
         )
         if not len(bare):
             return CandidateList.failed(words)
@@ -60,9 +67,14 @@ class UnpunctuatedParser(Parser):
         return replace(found, posteriors=np.array([known.get(s, 1) for s in spans], np.float32))
 
     def _parse(
-        self, words: Sequence[str], k: int, barred: NDArray[np.bool_], pruning: float
+        self,
+        words: Sequence[str],
+        k: int,
+        barred: NDArray[np.bool_],
+        pruning: float,
+        vectors: Vectors | None,
     ) -> CandidateList:
-        return self.inner._parse(words, k, barred, pruning)
+        return self.inner._parse(words, k, barred, pruning, vectors)
 
     def unknown_tags(self, tags: Sequence[str | None]) -> list[str]:
         return [tag for tag in self.inner.unknown_tags(tags) if tag not in self._mark_tags]
@@ -96,6 +108,12 @@ class UnpunctuatedTrainer(Trainer):
     ) -> None:
         profile = setup.profile or detect_profile(trees)
         self._marks = Marks.learn(trees, profile)
+        if setup.vectors is not None:  # The encoder has read the whole sentence.
+            rows = [
+                (words, [at for at, word in enumerate(words) if not self._marks.tag(word)] or None)
+                for words, _ in setup.vectors.rows
+            ]
+            setup = setup._replace(vectors=StoredVectors(setup.vectors.store, rows))
         self._inner = kind(
             list(map(self._marks.take_out, trees)), settings, setup._replace(profile=profile)
         )

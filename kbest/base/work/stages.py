@@ -62,13 +62,19 @@ class Stages:
         self, name: str, inputs: object, compute: Callable[[], dict[str, Any]]
     ) -> dict[str, Any]:
         """The saved state for this name and ``repr(inputs)``, or else a new one."""
-        identity = repr((_REVISION, self._shared_inputs, inputs))
-        key = f"{name.replace(' ', '-')}-{hashlib.sha256(identity.encode()).hexdigest()[:16]}"
+        key = self._key(name, inputs)
         memory = {} if self._memory is None else self._memory
         if key not in memory:
-            path = self._folder and self._folder / f"{key}{_SUFFIX}"
-            memory[key] = _load_or_compute(name, path, compute)
+            memory[key] = _load_or_compute(name, self.path(name, inputs), compute)
         return memory[key]
+
+    def path(self, name: str, inputs: object) -> Path | None:
+        """Where a result is kept, also for one that its caller writes and reads in parts."""
+        return self._folder and self._folder / f"{self._key(name, inputs)}{_SUFFIX}"
+
+    def _key(self, name: str, inputs: object) -> str:
+        identity = repr((_REVISION, self._shared_inputs, inputs))
+        return f"{name.replace(' ', '-')}-{hashlib.sha256(identity.encode()).hexdigest()[:16]}"
 
     def run_all(
         self,

@@ -24,6 +24,7 @@ from kbest.parsers.grammar.rules import IDENTITY, NONE
 from kbest.parsers.parser import PLAIN, Parser, Setup, Trainer
 from kbest.parsers.pcfg.parser import PcfgParser, PcfgTrainer
 from kbest.parsers.pcfg.settings import PcfgSettings
+from kbest.text.encoder.encoder import Vectors
 from kbest.trees.candidates import SCORE, CandidateList
 from kbest.trees.tree import Tree
 
@@ -67,7 +68,12 @@ class DopParser(Parser):
             margin *= _NARROWING
 
     def _parse(
-        self, words: Sequence[str], k: int, barred: NDArray[np.bool_], pruning: float
+        self,
+        words: Sequence[str],
+        k: int,
+        barred: NDArray[np.bool_],
+        pruning: float,
+        vectors: Vectors | None,
     ) -> CandidateList:
         if (pruned := self._forest(words, barred, pruning)) is None:
             return CandidateList.failed(words)

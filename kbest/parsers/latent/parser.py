@@ -23,6 +23,7 @@ from kbest.parsers.latent.word_rows import WordRows
 from kbest.parsers.network.classes import SpanClasses
 from kbest.parsers.network.model import Network, Reading
 from kbest.parsers.parser import Parser
+from kbest.text.encoder.encoder import Vectors
 from kbest.trees.candidates import SCORE, CandidateList
 from kbest.trees.words import word_key
 
@@ -63,14 +64,20 @@ class LatentParser(Parser):
         self.grammars = grammars
         self.networks = networks
         self.search = search
+        (self.vector_width,) = {network.dimensions.pretrained for network in networks}
         self._word_rows = unsplit.layout.word_rows
         self._builder = ForestBuilder(self.table, SpanClasses(self.table))
 
     def _parse(
-        self, words: Sequence[str], k: int, barred: NDArray[np.bool_], pruning: float
+        self,
+        words: Sequence[str],
+        k: int,
+        barred: NDArray[np.bool_],
+        pruning: float,
+        vectors: Vectors | None,
     ) -> CandidateList:
         keys = [word_key(word) for word in words]
-        reading = Reading(self.networks, keys)
+        reading = Reading(self.networks, keys, vectors)
         tags = reading.tags.astype(np.float64)
         if barred.any():
             tags[barred] = -np.inf

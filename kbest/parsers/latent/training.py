@@ -20,6 +20,7 @@ from kbest.parsers.network.model import Network
 from kbest.parsers.network.settings import NetworkSettings
 from kbest.parsers.network.training import train_network
 from kbest.parsers.parser import PLAIN, Setup, Trainer
+from kbest.text.encoder.store import StoredVectors
 from kbest.trees.tree import Tree
 
 _WHOLE = range(0)
@@ -38,13 +39,19 @@ class _Step(NamedTuple):
 class _Learner:
     """Takes the slow steps, here or on a cluster's worker."""
 
-    def __init__(self, trees: Derivations, settings: GrammarSettings, seed: int) -> None:
-        self._trees, self._settings, self._seed = trees, settings, seed
+    def __init__(
+        self,
+        trees: Derivations,
+        settings: GrammarSettings,
+        seed: int,
+        vectors: StoredVectors | None,
+    ) -> None:
+        self._trees, self._settings, self._seed, self._vectors = trees, settings, seed, vectors
         self.word_rows = WordRows.train(trees.words(), trees.tags().tolist(), len(trees.table.tags))
         self.estimator = Estimator(trees, self.word_rows, settings)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Learner, (self._trees, self._settings, self._seed)
+        return _Learner, (self._trees, self._settings, self._seed, self._vectors)
 
     def __call__(self, step: _Step) -> dict[str, Any]:
         name, settings, fold, number = step
@@ -52,7 +59,8 @@ class _Learner:
             random = np.random.default_rng([self._seed, _GRAMMAR, number])
             return learn_grammar(self.estimator, settings, random, name).to_state()
         random = np.random.default_rng([self._seed, _NETWORK, number, fold.stop])
-        return train_network(self._trees.without(fold), settings, random, name).to_state()
+        vectors = self._vectors.without(fold) if self._vectors else None
+        return train_network(self._trees.without(fold), settings, random, name, vectors).to_state()
 
 
 class LatentTrainer(Trainer):
@@ -64,8 +72,15 @@ class LatentTrainer(Trainer):
         self, trees: Sequence[Tree], settings: LatentSettings, setup: Setup = PLAIN
     ) -> None:
         folds, seed, jobs, stages = setup.folds, setup.seed, setup.jobs, setup.stages
+        source = []
+        if setup.vectors:
+            source.append(setup.vectors.store.identity)
+            weight = min(
+                settings.search.span_weight * setup.vectors.store.encoder.settings.trust, 10.0
+            )
+            settings = replace(settings, search=replace(settings.search, span_weight=weight))
         self._settings, self._jobs, self._trees = settings, jobs, derive(trees)
-        learner = _Learner(self._trees, settings.grammar, seed)
+        learner = _Learner(self._trees, settings.grammar, seed, setup.vectors)
         self._word_rows, self._estimator = learner.word_rows, learner.estimator
         whole = replace(settings.network, fold_epochs=0)
         brief = replace(whole, epochs=settings.network.fold_epochs)
@@ -79,7 +94,7 @@ class LatentTrainer(Trainer):
             _Step(f"grammar {n}", grammar, _WHOLE, n) for n in range(1, settings.grammars + 1)
         ]
         steps = [
-            *((step.name, (step.settings, step.fold, seed), step) for step in networks),
+            *((step.name, (step.settings, step.fold, seed, *source), step) for step in networks),
             *((step.name, (step.settings, seed), step) for step in grammars),
         ]
         with threadpool_limits(1):  # More BLAS threads would change the rounding.

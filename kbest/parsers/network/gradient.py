@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kbest.parsers.network.layers import Floats, embed, lstm_backwards
-from kbest.parsers.network.model import Network, log_softmax
+from kbest.parsers.network.model import EMBEDDING_SIZE, Network, log_softmax
 from kbest.parsers.network.spans import span_marginals, span_vectors
 
 # Spans with a smaller gradient, nearly all of them, are left out of the backward pass.
@@ -21,6 +21,7 @@ class Example(NamedTuple):
     tags: NDArray[np.int32]
     spans: NDArray[np.int32]
     classes: NDArray[np.int32]
+    number: int = 0  # Its place in the treebank.
 
 
 def backpropagate(
@@ -28,6 +29,7 @@ def backpropagate(
     batch: Sequence[Example],
     gradients: Mapping[str, Floats],
     mask: Callable[[Floats], Floats] = np.ones_like,
+    pretrained: Sequence[Floats] = (),
 ) -> float:
     """The negative log likelihood of a batch, which must be sorted longest first.
 
@@ -55,7 +57,7 @@ def backpropagate(
 
     rows = np.concatenate([example.rows for example in batch])
     starts = np.cumsum([0, *(len(example.rows) for example in batch)])
-    encoding = network.encode(rows, starts, dropout)
+    encoding = network.encode(rows, starts, dropout, pretrained)
 
     bracket_loss, spans, span_errors = _bracket_errors(network, encoding.boundaries, batch, starts)
     gold = np.concatenate([e.spans + int(start) for e, start in zip(batch, starts, strict=False)])
@@ -84,7 +86,11 @@ def backpropagate(
         np.matmul(outputs[:-1, :size].T, gates[1:, : 4 * size], out=rightwards)
         np.matmul(outputs[1:, size:].T, gates[:-1, 4 * size :], out=leftwards)
         errors = back_through(f"input{layer}", inputs, gates)
-    embed(rows, gradients["embeddings"], errors * masks.pop(), True)
+    errors, projected = np.hsplit(errors * masks.pop(), [2 * EMBEDDING_SIZE])
+    embed(rows, gradients["embeddings"], np.ascontiguousarray(errors), True)
+    if encoding.pretrained is not None:
+        np.matmul(encoding.pretrained.T, projected, out=gradients["projection"])
+        projected.sum(axis=0, out=gradients["projection.bias"])
     return bracket_loss + class_loss + tag_loss
 
 

@@ -15,6 +15,7 @@ from kbest.parsers.network.spans import WIDTH_CLASSES, add_span_scores, span_mar
 from kbest.parsers.network.vocabulary import Vocabulary
 
 EMBEDDING_SIZE = 64
+PROJECTED_SIZE = 256  # What is left of a pretrained encoder's vector.
 
 
 class Dimensions(NamedTuple):
@@ -22,14 +23,15 @@ class Dimensions(NamedTuple):
     layers: int
     tags: int
     classes: int
+    pretrained: int = 0  # The width of an encoder's vectors, if it reads any.
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """Every parameter but the embeddings. A matrix ``x`` has the bias ``x.bias``."""
         size, span_size = self.hidden, self.hidden + PANEL
-        matrices = {
-            f"input{layer}": (2 * size if layer else 2 * EMBEDDING_SIZE, 8 * size)
-            for layer in range(self.layers)
-        }
+        first = 2 * EMBEDDING_SIZE + (PROJECTED_SIZE if self.pretrained else 0)
+        matrices = {f"input{n}": (2 * size if n else first, 8 * size) for n in range(self.layers)}
+        if self.pretrained:
+            matrices["projection"] = self.pretrained, PROJECTED_SIZE
         matrices["boundaries"] = 2 * size, 2 * span_size
         matrices["tags"] = 2 * size, -(-self.tags // PANEL) * PANEL
         matrices["classes"] = span_size, -(-self.classes // PANEL) * PANEL
@@ -49,6 +51,7 @@ class Encoding(NamedTuple):
     gaps: Floats
     boundaries: Floats
     layers: list[tuple[Floats, Floats, Floats, Floats]]
+    pretrained: Floats | None
 
 
 class Network:
@@ -74,10 +77,18 @@ class Network:
         rows: NDArray[np.int32],
         starts: NDArray[np.int64],
         dropout: Callable[[Floats], Floats] = lambda values: values,
+        pretrained: Sequence[Floats] = (),
     ) -> Encoding:
+        """``pretrained`` has an encoder's vectors for each sentence, if the network reads them."""
         vectors = np.zeros((len(rows), 2 * EMBEDDING_SIZE), np.float32)
         embed(rows, self.parameters["embeddings"], vectors, False)
-        layers = []
+        layers, given = [], None
+        if self.dimensions.pretrained:
+            given = np.zeros((len(rows), self.dimensions.pretrained), np.float32)
+            for start, own in zip(starts[:-1], pretrained, strict=True):
+                given[start + 1 : start + 1 + len(own)] = own
+            given = dropout(given)
+            vectors = np.hstack([vectors, self.apply("projection", given)])
         for layer in range(self.dimensions.layers):
             inputs = dropout(vectors)
             gates = self.apply(f"input{layer}", inputs)
@@ -85,7 +96,7 @@ class Network:
             layers.append((inputs, gates, cells, vectors))
         words, size = dropout(vectors), self.dimensions.hidden
         gaps = np.concatenate([words[:-1, :size], words[1:, size:]], axis=1)
-        return Encoding(words, gaps, self.apply("boundaries", gaps), layers)
+        return Encoding(words, gaps, self.apply("boundaries", gaps), layers, given)
 
     def span_vectors(self, boundaries: Floats, spans: NDArray[np.int32]) -> Floats:
         vectors = np.empty((len(spans), len(self.parameters["span"])), np.float32)
@@ -109,7 +120,9 @@ class Network:
         parameters = {name: v.astype(np.float32) for name, v in state["parameters"].items()}
         hidden = whole_number(state["hidden"], PANEL, 1 << 16)
         layers = whole_number(state["layers"], 1, len(parameters))
-        dimensions = Dimensions(hidden, layers, tags, classes)
+        dimensions = Dimensions(
+            hidden, layers, tags, classes, len(parameters.get("projection", ()))
+        )
         # Sums of half-precision numbers cannot overflow in single precision.
         if hidden % PANEL or any(v.dtype != np.float16 for v in state["parameters"].values()):
             raise ValueError("the network's size or precision is impossible")
@@ -133,9 +146,13 @@ class Reading:
     ``tags`` holds log probabilities by word. ``scores`` and ``marginals`` are by start and end.
     """
 
-    def __init__(self, networks: Sequence[Network], words: Sequence[str]) -> None:
-        starts = np.array([0, len(words) + 2])
-        self._encoded = [(n, n.encode(n.vocabulary.encode(words), starts)) for n in networks]
+    def __init__(
+        self, networks: Sequence[Network], words: Sequence[str], vectors: Floats | None = None
+    ) -> None:
+        starts, given = np.array([0, len(words) + 2]), [] if vectors is None else [vectors]
+        self._encoded = [
+            (n, n.encode(n.vocabulary.encode(words), starts, pretrained=given)) for n in networks
+        ]
         self.scores = np.zeros((len(words) + 1, len(words) + 1))
         for network, encoding in self._encoded:
             network.add_span_scores(encoding.boundaries, self.scores)

@@ -39,12 +39,15 @@ def train_network(
     settings: NetworkSettings,
     random: np.random.Generator,
     name: str = "network",
+    vectors: Sequence[Floats] | None = None,
 ) -> Network:
+    """``vectors`` are a pretrained encoder's, for each tree."""
     vocabulary = Vocabulary.train(derivations.words())
     classes = SpanClasses(derivations.table)
     examples = make_examples(derivations, vocabulary, classes)
     tags = len(derivations.table.tags)
-    dimensions = Dimensions(settings.hidden, settings.layers, tags, len(classes))
+    width = vectors[0].shape[1] if vectors else 0
+    dimensions = Dimensions(settings.hidden, settings.layers, tags, len(classes), width)
     weights = Weights(dimensions, len(vocabulary), random)
 
     word_count = sum(len(example.tags) for example in examples)
@@ -61,7 +64,8 @@ def train_network(
         check_cancelled()
         batch = [_forget(example, forgetting, random) for example in batch]
         network = Network(vocabulary, dimensions, weights.parameters)
-        loss += backpropagate(network, batch, weights.gradients, masks.draw)
+        pretrained = [vectors[example.number] for example in batch] if vectors else []
+        loss += backpropagate(network, batch, weights.gradients, masks.draw, pretrained)
         schedule = min(step / (_WARM_UP * steps), (steps + 1 - step) / steps * 1.5, 1)
         used = np.unique(np.concatenate([example.rows for example in batch]))
         weights.update(settings.learning_rate * schedule, step, batch_words, used)
@@ -76,13 +80,16 @@ def make_examples(
     derivations: Derivations, vocabulary: Vocabulary, classes: SpanClasses
 ) -> list[Example]:
     examples = []
-    for words, rows in zip(derivations.sentences, pairwise(derivations.offsets), strict=True):
+    for number, rows in enumerate(pairwise(derivations.offsets)):
+        words = derivations.sentences[number]
         if len(words) <= MAX_LENGTH:
             rules = derivations.edges[slice(*rows), RULE]
             found = classes.of_rule[rules]
             spans = derivations.spans[slice(*rows)][found >= 0]
             tags = rules[rules < len(derivations.table.tags)]
-            examples.append(Example(vocabulary.encode(words), tags, spans, found[found >= 0]))
+            examples.append(
+                Example(vocabulary.encode(words), tags, spans, found[found >= 0], number)
+            )
     return examples
 
 

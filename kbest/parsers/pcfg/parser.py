@@ -30,6 +30,7 @@ from kbest.parsers.pcfg.lexicons.split_tags import SplitTagLexicon, bare_tags
 from kbest.parsers.pcfg.productions import Productions
 from kbest.parsers.pcfg.settings import PcfgSettings
 from kbest.parsers.pcfg.viterbi import Chart
+from kbest.text.encoder.encoder import Vectors
 from kbest.transforms.pipeline import Pipeline
 from kbest.trees.candidates import SCORE, CandidateList
 from kbest.trees.labels import category
@@ -127,7 +128,12 @@ class PcfgParser(Parser):
         return grammar, scores, chart
 
     def _parse(
-        self, words: Sequence[str], k: int, barred: NDArray[np.bool_], pruning: float
+        self,
+        words: Sequence[str],
+        k: int,
+        barred: NDArray[np.bool_],
+        pruning: float,
+        vectors: Vectors | None,
     ) -> CandidateList:
         grammar, scores, chart = self.chart(words, barred, pruning)
         found = CandidateList.failed(words)

@@ -1,0 +1,1 @@
+"""From tokens to the vectors of a frozen, pretrained encoder. Only `backend` imports torch."""

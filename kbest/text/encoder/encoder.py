@@ -1,0 +1,156 @@
+"""The encoder as a model knows it: which one it is, and how its vectors are scaled."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kbest.base.errors import InputError
+from kbest.base.settings import from_table
+from kbest.base.simd import has_feature
+from kbest.text.encoder.settings import EncoderSettings
+
+if TYPE_CHECKING:
+    from kbest.text.encoder.backend import Backend
+
+Vectors = NDArray[np.float32]  # Words by dimensions.
+
+_MULTILINGUAL_PIECES = 100_000  # One language needs far fewer.
+_LEAST_SPREAD, _LARGEST = 1e-3, 30.0
+_opening = threading.Lock()
+
+
+@dataclass(eq=False)
+class Encoder:
+    """It loads on first use. ``folder`` is where it is on this machine, which is never saved.
+
+    If ``is_local``, its name is only that of the folder that it came from.
+    """
+
+    settings: EncoderSettings
+    fingerprint: str = ""
+    is_local: bool = False
+    mean: Vectors = field(default_factory=lambda: np.zeros(0, np.float32))
+    scale: Vectors = field(default_factory=lambda: np.zeros(0, np.float32))
+    folder: Path | None = None
+    device: str = "cpu"
+    _backend: Backend | None = None
+
+    @classmethod
+    def open(cls, settings: EncoderSettings, device: str | None = None) -> Encoder:
+        """For training, which then has to `standardise` it. The settings' gaps are filled in."""
+        if not settings.name:
+            raise InputError("[encoder] needs a 'name', or --encoder NAME_OR_FOLDER")
+        encoder = cls(settings, device=device or "cpu")
+        if os.path.exists(settings.name):
+            encoder.folder, encoder.is_local = Path(settings.name).absolute(), True
+            encoder.settings = replace(
+                settings, name=Path(settings.name).resolve().name, revision=None
+            )
+        backend = encoder.backend()
+        align = (
+            backend.vocabulary_size > _MULTILINGUAL_PIECES
+            if settings.align is None
+            else settings.align
+        )
+        encoder.settings = replace(encoder.settings, layers=backend.layers, align=align)
+        encoder.fingerprint = backend.fingerprint
+        encoder.mean, encoder.scale = (
+            np.zeros(backend.width, np.float32),
+            np.ones(backend.width, np.float32),
+        )
+        return encoder
+
+    @property
+    def width(self) -> int:
+        return len(self.mean)
+
+    @property
+    def precision(self) -> str:
+        if self.settings.precision != "auto":
+            return self.settings.precision
+        is_quick = self.device == "cpu" and (has_feature("avx512bf16") or has_feature("amx-bf16"))
+        return "bfloat16" if is_quick else "float32"
+
+    def standardise(self, sample: NDArray[np.float16]) -> None:
+        """A few of a transformer's dimensions are a hundred times as large as the others."""
+        self.mean = sample.mean(axis=0, dtype=np.float32)
+        self.scale = 1 / np.maximum(sample.std(axis=0, dtype=np.float32), _LEAST_SPREAD)
+
+    def raw(self, sentences: Sequence[Sequence[str]]) -> list[NDArray[np.float16]]:
+        return self.backend().encode(sentences, self.settings.average)
+
+    def scaled(self, raw: NDArray[np.float16]) -> Vectors:
+        return ((raw - self.mean) * self.scale).clip(-_LARGEST, _LARGEST)
+
+    def encode(self, sentences: Sequence[Sequence[str]]) -> list[Vectors]:
+        """The sentences go through the encoder together, in batches by length."""
+        return list(map(self.scaled, self.raw(sentences)))
+
+    def backend(self) -> Backend:
+        with _opening:
+            if self._backend is None:
+                self._backend = self._load()
+        return self._backend
+
+    def _load(self) -> Backend:
+        name = self.settings.name
+        if not all(map(find_spec, ("torch", "transformers"))):
+            raise InputError(
+                f"the encoder {name} needs the encoder extra: pip install 'rerank[encoder]'. To "
+                "avoid torch's large CUDA build, first: "
+                "pip install torch --index-url https://download.pytorch.org/whl/cpu"
+            )
+        from kbest.text.encoder.files import checked_folder, hub_folder
+
+        if self.folder is not None:
+            folder = checked_folder(self.folder)
+        elif self.is_local:
+            raise InputError(
+                f"the model's encoder was in a folder named {name!r}; give --encoder FOLDER"
+            )
+        else:
+            folder = hub_folder(name, self.settings.revision)
+            self.settings = replace(
+                self.settings, revision=self.settings.revision if self.fingerprint else folder.name
+            )
+        from kbest.text.encoder.backend import Backend
+
+        backend = Backend(folder, self.settings.layers, self.precision, self.device)
+        if self.fingerprint and (backend.fingerprint, backend.width) != (
+            self.fingerprint,
+            self.width,
+        ):
+            revision = f" at revision {self.settings.revision}" if self.settings.revision else ""
+            cause = f"is not the encoder that the model was trained with, {name}{revision}"
+            raise InputError(
+                f"{cause}: its weights or pieces differ; give --encoder FOLDER", self.folder or name
+            )
+        return backend
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_backend": None}
+
+    def to_state(self) -> dict[str, Any]:
+        names = "fingerprint", "is_local", "mean", "scale"
+        return {"settings": asdict(self.settings), **{name: getattr(self, name) for name in names}}
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> Encoder:
+        mean, scale = (np.array(state[name], np.float32) for name in ("mean", "scale"))
+        fingerprint = state["fingerprint"]
+        is_sound = (
+            mean.ndim == 1 and mean.shape == scale.shape and (np.abs([mean, scale]) < 1e9).all()
+        )
+        if not (is_sound and isinstance(fingerprint, str) and fingerprint):
+            raise ValueError("the description of the encoder is inconsistent")
+        settings = from_table(EncoderSettings, state["settings"], "encoder.")
+        return cls(settings, fingerprint, bool(state["is_local"]), mean, scale)

@@ -1,0 +1,65 @@
+"""An encoder's pieces: windows of them, batches of windows, and the way back to words."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+_BATCH_PIECES = 1024
+_MOST_PADDING = 0.2
+
+
+class Window(NamedTuple):
+    """A sentence's pieces ``start:end`` are read together, and ``first:last`` of them are kept."""
+
+    sentence: int
+    start: int
+    end: int
+    first: int
+    last: int
+
+
+def windows(sentence: int, length: int, room: int) -> Iterator[Window]:
+    """They overlap by half, so that every kept piece has context on both sides, if there is any."""
+    first, margin = 0, room // 4
+    while first < length:
+        start = max(0, min(first - margin, length - room))
+        end = min(start + room, length)
+        last = length if end == length else end - margin
+        yield Window(sentence, start, end, first, last)
+        first = last
+
+
+def batches(parts: Sequence[Window]) -> Iterator[list[Window]]:
+    """Windows of about one length, the longest of each batch first."""
+    batch: list[Window] = []
+    longest = 0
+    for part in sorted(parts, key=lambda part: part.start - part.end):
+        length = part.end - part.start
+        if batch and (
+            len(batch) * longest >= _BATCH_PIECES or length < (1 - _MOST_PADDING) * longest
+        ):
+            yield batch
+            batch = []
+        longest = longest if batch else length
+        batch.append(part)
+    if batch:
+        yield batch
+
+
+def word_vectors(
+    states: NDArray[np.float32], pieces: Sequence[tuple[int, int]], words: Sequence[tuple[int, int]]
+) -> NDArray[np.float32]:
+    """The mean over the pieces that touch each word's characters.
+
+    A word that the tokeniser drops, such as a control character, takes the nearest piece.
+    """
+    vectors = np.zeros((len(words), states.shape[1]), np.float32)
+    if len(pieces):
+        (starts, ends), (lefts, rights) = np.array(pieces).T, np.array(words).T
+        firsts = np.minimum(np.searchsorted(ends, lefts, "right"), len(pieces) - 1)
+        lasts = np.maximum(np.searchsorted(starts, rights), firsts + 1)
+        for word, (first, last) in enumerate(zip(firsts.tolist(), lasts.tolist(), strict=True)):
+            vectors[word] = states[first:last].mean(axis=0)
+    return vectors

@@ -1,0 +1,19 @@
+"""The ``[encoder]`` table."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from kbest.base.settings import bounded
+
+VECTORS = "vectors"  # In an analysis's context: the sentence's words by the encoder's dimensions.
+
+
+@dataclass(frozen=True)
+class EncoderSettings:
+    name: str = ""  # On Hugging Face, or a folder.
+    revision: str | None = None
+    layers: int | None = bounded(None, 1, 1000)  # How many are run: eight, or two thirds if more.
+    average: int = bounded(3, 1, 1000)  # How many of the last of those make a vector.
+    precision: Literal["auto", "float32", "bfloat16"] = "auto"
+    trust: float = bounded(2.0, 0.0, 10.0)  # Multiplies the first stage's `span_weight`.
+    align: bool | None = None  # Whether it links translations; by default if it is multilingual.

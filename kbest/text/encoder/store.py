@@ -1,0 +1,127 @@
+"""The vectors of a training run's sentences, which are made once and kept on disk."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import logging
+import weakref
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from shutil import rmtree
+from tempfile import mkdtemp
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kbest.base.textio import write_bytes
+from kbest.base.work.parallel import ordered_map
+from kbest.base.work.stages import Stages
+from kbest.text.encoder.encoder import Encoder, Vectors
+
+_log = logging.getLogger(__name__)
+_BLOCK = 512  # Sentences in a file, which is also how much an interruption can cost.
+_HALF = np.dtype("<f2")
+
+Words = tuple[str, ...]
+
+
+class VectorStore:
+    """Threads and forked workers may share it. A pickle takes the vectors along."""
+
+    def __init__(self, encoder: Encoder, stages: Stages, jobs: int | None) -> None:
+        self.encoder, self._jobs = encoder, jobs
+        settings = encoder.settings
+        self._recipe = encoder.fingerprint, settings.layers, settings.average, encoder.precision
+        self._places: dict[Words, tuple[Path, int]] = {}
+        if stages.path("", None) is None:
+            folder = mkdtemp(prefix="rerank-")
+            weakref.finalize(self, rmtree, folder, ignore_errors=True)
+            stages = Stages(folder)
+        self._stages = stages
+
+    @property
+    def identity(self) -> object:
+        """All that decides a sentence's vectors, for the stages that depend on them."""
+        return self._recipe, hashlib.sha256(self.encoder.mean.tobytes()).hexdigest()
+
+    def add(self, sentences: Iterable[Sequence[str]]) -> None:
+        """Encode those that are new."""
+        new = [words for words in dict.fromkeys(map(tuple, sentences)) if words not in self._places]
+        blocks = [new[start : start + _BLOCK] for start in range(0, len(new), _BLOCK)]
+        for number, (block, path) in enumerate(
+            zip(blocks, ordered_map(self._kept, blocks, self._jobs), strict=True), 1
+        ):
+            start = 0
+            for words in block:
+                self._places[words], start = (path, start), start + len(words)
+            if number % 4 == 0 or number == len(blocks):
+                _log.info("Vectors of %d of %d sentences", min(number * _BLOCK, len(new)), len(new))
+
+    def _kept(self, block: Sequence[Words]) -> Path:
+        path = self._stages.path("vectors", (self._recipe, json.dumps(block)))
+        assert path is not None
+        size = sum(map(len, block)) * self.encoder.width * _HALF.itemsize
+        if not path.is_file() or path.stat().st_size != size:
+            content = np.concatenate(self.encoder.raw(block), dtype=_HALF).tobytes()
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with write_bytes(path) as stream:
+                stream.write(content)
+        return path
+
+    def raw(self, words: Sequence[str]) -> NDArray[np.float16]:
+        (path, start), width = self._places[tuple(words)], self.encoder.width
+        values = np.fromfile(path, _HALF, len(words) * width, offset=start * width * _HALF.itemsize)
+        return values.reshape(len(words), width)
+
+    def get(self, words: Sequence[str]) -> Vectors:
+        return self.encoder.scaled(self.raw(words))
+
+    def of(self, sentences: Iterable[Sequence[str]]) -> StoredVectors:
+        found = StoredVectors(self, [(tuple(words), None) for words in sentences])
+        self.add(words for words, _ in found.rows)
+        return found
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        files = {path: path.read_bytes() for path in {path for path, _ in self._places.values()}}
+        return _arrived, (self.encoder, self._recipe, self._places, files)
+
+
+def _arrived(
+    encoder: Encoder, recipe: Any, places: dict[Words, tuple[Path, int]], files: dict[Path, bytes]
+) -> VectorStore:
+    store = VectorStore(encoder, Stages(), 1)
+    copies: dict[Path, Any] = {path: store._stages.path("vectors", path.name) for path in files}
+    for path, content in files.items():
+        copies[path].write_bytes(content)
+    store._recipe = recipe
+    store._places = {words: (copies[path], start) for words, (path, start) in places.items()}
+    return store
+
+
+class StoredVectors(Sequence[Vectors]):
+    """Some sentences' vectors, read when asked for. A row has the words, and those to keep."""
+
+    def __init__(
+        self, store: VectorStore, rows: Sequence[tuple[Words, Sequence[int] | None]]
+    ) -> None:
+        self.store, self.rows = store, rows
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @overload
+    def __getitem__(self, index: int) -> Vectors: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> StoredVectors: ...
+
+    def __getitem__(self, index: int | slice) -> Vectors | StoredVectors:
+        if isinstance(index, slice):
+            return StoredVectors(self.store, self.rows[index])
+        words, kept = self.rows[index]
+        return self.store.get(words) if kept is None else self.store.get(words)[list(kept)]
+
+    def without(self, fold: range) -> StoredVectors:
+        return StoredVectors(self.store, [*self.rows[: fold.start], *self.rows[fold.stop :]])
