@@ -12,6 +12,7 @@ from typing import IO, Any
 import numpy as np
 
 from kbest.base.errors import InputError
+from kbest.base.overwriting import will_read
 from kbest.base.states import whole_number
 from kbest.base.textio import FilePath, write_bytes
 
@@ -73,6 +74,7 @@ def _write(stream: IO[bytes], state: Mapping[str, Any], compress: bool) -> None:
 
 def load_archive(path: FilePath, what: str) -> dict[str, Any]:
     """Read a saved state. ``what`` names the kind of file in errors."""
+    will_read(path)
     try:
         with open(path, "rb") as stream:
             start = stream.read(_FIRST_NAME + len(_MANIFEST))

@@ -6,16 +6,18 @@ import logging
 import lzma
 import os
 import re
+import shutil
 import sys
 import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
 from kbest.base.compression import COMPRESSORS, unpacked
 from kbest.base.errors import InputError
+from kbest.base.overwriting import will_read, will_write
 
 FilePath = str | os.PathLike[str]
 STANDARD_STREAM = "-"
@@ -48,8 +50,10 @@ def source_name(path: FilePath) -> str:
 
 
 @contextmanager
-def open_bytes(path: FilePath) -> Iterator[io.BufferedReader]:
+def open_bytes(path: FilePath, *, is_output: bool = False) -> Iterator[io.BufferedReader]:
     """Open a file, or ``-``, for reading. Compression is recognised by content."""
+    if path != STANDARD_STREAM and not is_output:
+        will_read(path)
     with ExitStack() as stack:
         try:
             stream: Any = (
@@ -212,6 +216,7 @@ def write_bytes(path: FilePath) -> Iterator[IO[bytes]]:
     temporary = target.with_name(f".{target.name}.{os.getpid()}.tmp")
     try:
         with _create(temporary, path) as stream:
+            keep_permissions(target, temporary)
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
@@ -219,6 +224,12 @@ def write_bytes(path: FilePath) -> Iterator[IO[bytes]]:
     finally:
         if temporary.exists():
             temporary.unlink()
+
+
+def keep_permissions(old: Path, new: Path) -> None:
+    """A private file stays private when another takes its place."""
+    with suppress(OSError):
+        shutil.copymode(old, new)
 
 
 def _create(path: Path, shown: FilePath) -> IO[bytes]:
@@ -234,6 +245,7 @@ def write_text(path: FilePath) -> Iterator[IO[str]]:
     with ExitStack() as stack:
         stream: IO[bytes] = sys.stdout.buffer
         if path != STANDARD_STREAM:
+            will_write(path)
             stream = stack.enter_context(write_bytes(path))
             if compress := COMPRESSORS.get(Path(path).suffix):
                 stream = stack.enter_context(compress(stream))

@@ -4,6 +4,7 @@ import atexit
 import gc
 import logging
 import os
+import signal
 import sys
 from typing import Any
 
@@ -18,6 +19,7 @@ from rerank.cli.evaluate import evaluate
 from rerank.cli.explain import explain
 from rerank.cli.fragments import fragments
 from rerank.cli.grammar import grammar
+from rerank.cli.guard import guard
 from rerank.cli.info import info
 from rerank.cli.lint import lint
 from rerank.cli.refine import refine
@@ -25,6 +27,9 @@ from rerank.cli.train import train
 
 
 class _Commands(click.Group):
+    def add_command(self, cmd: click.Command, name: str | None = None) -> None:
+        super().add_command(guard(cmd), name)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
@@ -32,6 +37,9 @@ class _Commands(click.Group):
             raise click.UsageError(str(error)) from None
         except InputError as error:
             raise click.ClickException(str(error)) from None
+        except KeyboardInterrupt:
+            click.echo("\nInterrupted.", err=True)
+            ctx.exit(128 + signal.SIGINT)
         except BrokenPipeError:
             raise  # Click ends quietly when the reader of a pipe has gone.
         except OSError as error:

@@ -1,7 +1,6 @@
 """``rerank eval``."""
 
 import logging
-import os
 from typing import Any
 
 import click
@@ -65,7 +64,10 @@ _CONLL_FLAGS = "shuffles", "seed", "per_sentence", "wants_json", "dependencies"
 @click.option("--per-sentence", is_flag=True, help="Also give each sentence's counts.")
 @click.option("--json", "wants_json", is_flag=True, help="Write JSON instead of tables.")
 @click.option(
-    "--html", metavar="FILE", help="Also write a page with confusions and the worst trees drawn."
+    "--html",
+    type=options.OUTPUT,
+    metavar="FILE",
+    help="Also write a page with confusions and the worst trees drawn.",
 )
 @options.encoding
 @options.output
@@ -79,18 +81,11 @@ def evaluate(wants_json: bool, output: str, **given: Any) -> None:
     from rerank.evaluation.reporting import build_report
 
     request = Request(**given)
-    inputs = request.gold, request.predicted, request.parameters, request.baseline, request.kbest
-    options.check_one_standard_input(*inputs)
-    options.check_output(output, *inputs, request.profile)
     if request.predicted is None and request.kbest is None:
         raise click.UsageError("Missing argument 'PREDICTED'.")
     if request.is_conll:
         options.refuse_for_dependencies_all_but(*_CONLL_INPUTS, *_CONLL_FLAGS)
     _check(request)
-    if request.html is not None:
-        options.check_output(request.html, *inputs, request.profile)
-        if output != "-" and os.path.realpath(request.html) == os.path.realpath(output):
-            raise click.UsageError("--html and -o name the same file.")
     report = build_report(request)
     if request.html is not None and report.page is not None:
         with write_text(request.html) as stream:

@@ -5,17 +5,13 @@ from collections.abc import Iterable
 
 from kbest.base.textio import write_text
 from kbest.formats.treebank import treebank_files
-from rerank.cli import options
 
 
 def checked_files(
     treebank: Iterable[str], output: str, profile: str | None = None, kbest: str | None = None
 ) -> list[str]:
-    """List the folders now, since the output may come to lie in one, and check the output."""
-    files = list(map(str, treebank_files(treebank)))
-    options.check_one_standard_input(kbest, *files)
-    options.check_output(output, kbest, profile, *files)
-    return files
+    """List the folders now, since the output may come to lie in one."""
+    return list(map(str, treebank_files(treebank)))
 
 
 def write_lines(path: str, lines: Iterable[str]) -> None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import os
 from typing import TYPE_CHECKING
 
 import click
@@ -36,14 +35,12 @@ def _load(path: str) -> tuple[PcfgParser, str]:
 
 @grammar.command()
 @_model
-@click.argument("rules", metavar="GRAMMAR")
-@click.argument("lexicon")
+@click.argument("rules", metavar="GRAMMAR", type=options.OUTPUT)
+@click.argument("lexicon", type=options.OUTPUT)
 def export(model_path: str, rules: str, lexicon: str) -> None:
     """Write a model's PCFG as BitPar's GRAMMAR and LEXICON files."""
-    if os.path.realpath(rules) == os.path.realpath(lexicon):
+    if rules == lexicon:
         raise click.UsageError("GRAMMAR and LEXICON must be two files.")
-    for path in rules, lexicon:
-        options.check_output(path, model_path)
 
     from kbest.parsers.pcfg.bitpar import grammar_lines, lexicon_lines
 
@@ -64,8 +61,6 @@ def import_(rules: str, lexicon: str, output: str, start: str | None, encoding: 
     """Make a model, with no reranker, of BitPar's GRAMMAR and LEXICON files."""
     if output == "-":
         raise click.UsageError("A model cannot go to standard output; name a file.")
-    options.check_one_standard_input(rules, lexicon)
-    options.check_output(output, rules, lexicon)
 
     from kbest.parsers.pcfg.bitpar import read_bitpar
     from kbest.parsers.pcfg.imported import profile_and_conventions
@@ -102,7 +97,6 @@ def perplexity(
     """
     if text and tags:
         raise click.UsageError("--tags needs trees, so it cannot go with --text.")
-    options.check_one_standard_input(*treebank)
 
     from kbest.parsers.pcfg.perplexity import measure_perplexity
 

@@ -20,7 +20,6 @@ def info(model_path: str | None, wants_json: bool, output: str) -> None:
     from rerank.model.file import BUNDLED, load_model
 
     path = str(BUNDLED) if model_path is None else model_path
-    options.check_output(output, path)
     model = load_model(path)
     size = os.path.getsize(path) if os.path.isfile(path) else None  # A pipe has none.
     description = {"file": visible(path), "bytes": size, **describe(model)}

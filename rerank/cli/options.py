@@ -1,7 +1,6 @@
 """Options that several commands share."""
 
 import math
-import os
 from collections.abc import Callable
 from functools import reduce
 from typing import Any
@@ -9,11 +8,12 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from kbest.base.errors import InputError
 from kbest.lists.names import READ_FORMATS
 from rerank.reranker.decoders import DECODERS
 
 Command = Callable[..., Any]
+# The type of a parameter that names a file to write, which `rerank.cli.guard` looks for.
+OUTPUT = click.types.StringParamType()
 FOR_PHRASES = (
     "text",
     "tokenized",
@@ -127,7 +127,6 @@ def check_inputs(given: dict[str, Any], output: str, model_path: str | None) -> 
     paths = [given["text"] or (None if kbest else "-"), *kbest]
     paths += map(given.get, ("translation", "alignment", "translation_model"))
     check_one_standard_input(*paths)
-    check_output(output, *paths, model_path)
 
 
 def check_one_standard_input(*paths: str | None) -> None:
@@ -136,18 +135,7 @@ def check_one_standard_input(*paths: str | None) -> None:
 
 
 def check_output(path: str, *inputs: str | None) -> None:
-    """Refuse, before any work, an output that cannot be written or would replace an input."""
-    if path == "-":
-        return
-    if os.path.isdir(path):
-        raise InputError("is a folder; name a file to write", path)
-    if os.path.isfile(path) and any(
-        name and os.path.exists(name) and os.path.samefile(name, path) for name in inputs
-    ):
-        raise InputError("is also an input, which writing would destroy", path)
-    folder = os.path.dirname(os.path.realpath(path))
-    if not os.path.exists(path) and not os.access(folder, os.W_OK):
-        raise InputError("cannot be written: its folder is missing or read-only", path)
+    """Not needed any more: `rerank.cli.guard` checks every command. Give outputs `OUTPUT`."""
 
 
 def refuse_for_dependencies(*names: str) -> None:

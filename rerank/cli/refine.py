@@ -1,7 +1,6 @@
 """``rerank refine``."""
 
 import math
-import os
 from typing import Any, get_args
 
 import click
@@ -50,7 +49,13 @@ def _setting(flag: str, kind: Any, help: str) -> Any:
 @click.option("--history", is_flag=True, help="Let a context cover the labels split from it.")
 @_setting("--merge", click.Choice(get_args(Merge)), "Join split labels that are alike.")
 @click.option("--functions", is_flag=True, help="Keep functions as part of the labels.")
-@click.option("--trees", "trees_path", metavar="FILE", help="Also write the refined trees here.")
+@click.option(
+    "--trees",
+    "trees_path",
+    type=options.OUTPUT,
+    metavar="FILE",
+    help="Also write the refined trees here.",
+)
 @click.option("--json", "as_json", is_flag=True, help="Report as JSON.")
 @options.encoding
 @options.output
@@ -73,10 +78,8 @@ def refine(
             raise click.BadParameter("is not a number", param_hint=f"--{key.replace('_', '-')}")
     settings = from_table(RefinementSettings, given)
     files = checked_files(treebank, output)
-    if trees_path is not None:
-        options.check_output(trees_path, *files)
-        if os.path.realpath(trees_path) == os.path.realpath(output):
-            raise click.UsageError("The trees and the report need different files; see --output.")
+    if trees_path == output:
+        raise click.UsageError("The trees and the report need different files; see --output.")
     with collection_paused():
         trees = [entry.tree for entry in cleaned_entries(files, encoding)]
         if not functions and "edge" not in settings.contexts:

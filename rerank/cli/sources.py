@@ -55,16 +55,10 @@ on_top = options.together(
         nargs=2,
     ),
 )
-_NO_FILES = ("seed", "kbest_format", "kbest_scores", "encoding")
 
 
 def choose(given: Mapping[str, Any], output: str, *others: str) -> tuple[Sources, Config]:
-    """The sources that these options name, and their configuration, once the files are checked."""
-    values = (value for name, value in given.items() if name not in _NO_FILES)
-    paths = [*others, *(path for v in values for path in (v if isinstance(v, tuple) else [v]))]
-    options.check_one_standard_input(*paths)
-    options.check_output(output, *paths)
-
+    """The sources that these options name, and their configuration."""
     from rerank.training.data import Sources, choose_config
 
     sources = Sources(**given)

@@ -26,7 +26,8 @@ from typing import IO, Any
 import numpy as np
 
 from kbest.base.errors import InputError
-from kbest.base.textio import FilePath, names_compression, open_bytes, write_text
+from kbest.base.overwriting import will_write
+from kbest.base.textio import FilePath, keep_permissions, names_compression, open_bytes, write_text
 from kbest.trees.candidates import CandidateList
 from kbest.trees.dependencies import DependencyList
 from rerank.decoding.items import Item
@@ -99,6 +100,7 @@ class ResumableOutput:
                 shutil.copyfileobj(source, target.buffer)  # type: ignore[attr-defined]
         if sys.platform == "win32":  # An open file cannot be moved there.
             self.close()
+        keep_permissions(self._target, whole)
         os.replace(whole, self._target)
         self._discard()
 
@@ -120,6 +122,7 @@ class ResumableOutput:
         return self._files
 
     def _open(self, path: Path) -> IO[bytes]:
+        will_write(path)
         stream = self._stack.enter_context(open(path, "a+b"))  # noqa: SIM115
         stream.seek(0)
         return stream
@@ -244,7 +247,7 @@ def _hash(content: bytes) -> bytes:
 
 
 def _lines(path: FilePath) -> Generator[bytes, None, None]:
-    with open_bytes(path) as stream:
+    with open_bytes(path, is_output=True) as stream:
         yield from stream
 
 

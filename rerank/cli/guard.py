@@ -1,0 +1,104 @@
+"""The checks on its files that every command gets before it starts.
+
+A parameter is an output if it is called ``output`` or has the type `options.OUTPUT`. Any other
+text is taken for an input, unless its metavar says otherwise.
+"""
+
+import os
+import sys
+from collections.abc import Iterator
+from functools import wraps
+from itertools import combinations
+from typing import Any
+
+import click
+
+from kbest.base.errors import InputError
+from kbest.base.overwriting import guarded, identity, will_read
+from kbest.base.textio import STANDARD_STREAM, is_ordinary_file
+from kbest.formats.treebank import treebank_files
+from rerank.cli import options
+
+# Where one of these does name a file, that is checked as it is opened.
+_NO_FILES = ("NAME", "PRESET", "LABEL", "SYMBOL", "ADDRESS", "PATTERN", "QUERY", "FOLDER")
+
+
+def guard(command: click.Command) -> click.Command:
+    """Make a command, or each of a group's, check its files first."""
+    if isinstance(command, click.Group):
+        for each in command.commands.values():
+            guard(each)
+    elif (run := command.callback) is not None:
+
+        @wraps(run)
+        def checked(**given: Any) -> Any:
+            inputs, outputs = _inputs_and_outputs(command, given)
+            options.check_one_standard_input(*inputs)
+            _check_outputs(outputs, given.get("cache"))
+            files = [path for path in outputs.values() if path != STANDARD_STREAM]
+            printed = sys.stdout if STANDARD_STREAM in outputs.values() else None
+            with guarded(files, printed):
+                will_read(sys.stdin)
+                for path in _files(inputs, expand=any(map(identity, [*files, printed]))):
+                    will_read(path)
+                return run(**given)
+
+        command.callback = checked
+    return command
+
+
+def _inputs_and_outputs(
+    command: click.Command, given: dict[str, Any]
+) -> tuple[list[str], dict[str, str]]:
+    inputs: list[str] = []
+    outputs = {}
+    for parameter in command.params:
+        value = given.get(parameter.name or "")
+        metavar = (parameter.metavar or parameter.human_readable_name).lstrip("[")
+        is_option = isinstance(parameter, click.Option)
+        if value is None:
+            continue
+        if parameter.name == "output" or parameter.type is options.OUTPUT:
+            outputs[parameter.opts[0] if is_option else metavar] = value
+        elif parameter.type is click.STRING and not metavar.startswith(_NO_FILES):
+            inputs += value if isinstance(value, tuple) else [value]
+    return inputs, outputs
+
+
+def _files(inputs: list[str], expand: bool) -> Iterator[str | os.PathLike[str]]:
+    for path in inputs:
+        if os.path.isdir(path):
+            yield from treebank_files(path) if expand else ()
+        elif path != STANDARD_STREAM:
+            yield path
+
+
+def _check_outputs(outputs: dict[str, str], cache: str | None) -> None:
+    for path in outputs.values():
+        if path != STANDARD_STREAM:
+            _check_writable(path)
+    if cache and os.path.exists(cache) and not os.path.isdir(cache):
+        raise InputError("is a file, and --cache needs a folder", cache)
+    places = outputs | ({"--cache": cache} if cache else {})
+    for (one, first), (other, second) in combinations(places.items(), 2):
+        both_printed = first == second == STANDARD_STREAM  # That is the command's affair.
+        if not both_printed and (place := _place(first)) and place == _place(second):
+            raise click.UsageError(f"{one} and {other} name the same file.")
+
+
+def _place(output: str) -> object:
+    if output == STANDARD_STREAM:
+        return identity(sys.stdout)
+    return is_ordinary_file(output) and (identity(output) or os.path.realpath(output))
+
+
+def _check_writable(path: str) -> None:
+    if not path or "\0" in path:
+        raise InputError(f"{path!r} is not a possible file name")
+    if os.path.isdir(path) or path.endswith(os.sep):
+        raise InputError("is a folder; name a file to write", path)
+    if os.path.exists(path) and not os.access(path, os.W_OK):
+        raise InputError("cannot be written: it is read-only", path)
+    folder = os.path.dirname(os.path.realpath(path))
+    if is_ordinary_file(path) and not (os.path.isdir(folder) and os.access(folder, os.W_OK)):
+        raise InputError("cannot be written: its folder is missing or read-only", path)
