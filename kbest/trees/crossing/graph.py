@@ -176,6 +176,12 @@ class Graph:
             )
         return built[self.root]
 
+    def release(self) -> None:
+        """Cut the cycles, so that the graph is freed even while collection is paused."""
+        for node in self.root.postorder():
+            node.parent = None
+            node.secondary.clear()
+
 
 def optional(value: str | None) -> str | None:
     """None for a column or attribute that was left empty."""

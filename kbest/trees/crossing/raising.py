@@ -1,6 +1,7 @@
 """From a graph to a tree: attaching what hangs loose, and raising what crosses."""
 
 from bisect import bisect, insort
+from collections.abc import Callable
 
 from kbest.base.errors import InputError
 from kbest.trees.crossing import PUNCTUATION_MODES
@@ -16,6 +17,16 @@ _NOUNS = ("NN", "NE", "NNE", "PN", "MPN", "CNP")
 
 def continuous_tree(graph: Graph, punctuation: str = "low") -> Tree:
     """The tree without crossing branches. This uses the graph up."""
+    uncross(graph, punctuation)
+    tree = graph.tree()
+    graph.release()
+    return tree
+
+
+def uncross(
+    graph: Graph, punctuation: str = "low", head: Callable[[Node], Node] | None = None
+) -> None:
+    """Move nodes until no branches cross. ``head`` picks the child that keeps its phrase."""
     if punctuation not in PUNCTUATION_MODES:
         modes = ", ".join(PUNCTUATION_MODES)
         raise InputError(f"unknown punctuation mode {punctuation!r}; choose from {modes}")
@@ -26,17 +37,12 @@ def continuous_tree(graph: Graph, punctuation: str = "low") -> Tree:
         graph.root.children = [node for node in graph.root.children if node not in marks]
         graph.words = [word for word in graph.words if word not in marks]
         graph.arrange()
-    heads = {phrase: _head(phrase) for phrase in graph.phrases()}
+    heads = {phrase: (head or _head)(phrase) for phrase in graph.phrases()}
     _attach_high(graph)
     _raise(graph, heads)
     graph.arrange()
     if punctuation == "low":
         lower_punctuation(graph, marks)
-    tree = graph.tree()
-    for node in graph.root.postorder():
-        node.parent = None  # Without cycles, the graph is freed even while collection is paused.
-        node.secondary.clear()
-    return tree
 
 
 def _head(phrase: Node) -> Node:

@@ -1,0 +1,147 @@
+"""Raising that can be undone: each node that was moved says where it belongs.
+
+The mark is one more function, so whatever reads categories passes over it. ``PP->NP`` belongs
+in the nearest ``NP`` by `Hosts`, ``PP->>NP`` in the second nearest, and ``punct->TOP`` at the root.
+"""
+
+import re
+from collections.abc import Iterable
+from functools import lru_cache, partial
+from typing import NamedTuple
+
+from kbest.trees.crossing.graph import Node
+from kbest.trees.crossing.raising import uncross
+from kbest.trees.crossing.tree import CrossingTree
+from kbest.trees.labels import PARENTHETICAL, ROOT, category
+from kbest.trees.schemes.heads import best_ranked
+from kbest.trees.schemes.profile import Profile
+from kbest.trees.tree import Tree, with_root
+
+_MARK = re.compile(r"(?<=.)-(>+)([^-=>]+)(?![^-=])")
+_HOST_SPELLING = str.maketrans("-=>", "___")
+
+
+class Mark(NamedTuple):
+    """A label without its mark, the `host_name` of its true parent, and which of those it is."""
+
+    label: str
+    host: str | None = None
+    choice: int = 0
+
+    def __str__(self) -> str:
+        return f"{self.label}-{'>' * (self.choice + 1)}{self.host}" if self.host else self.label
+
+
+@lru_cache(maxsize=1 << 14)
+def read_mark(label: str) -> Mark:
+    if (found := _MARK.search(label, len(category(label)))) is None:
+        return Mark(label)
+    return Mark(label[: found.start()] + label[found.end() :], found[2], len(found[1]) - 1)
+
+
+def has_marks(labels: Iterable[str]) -> bool:
+    return any("->" in label and read_mark(label).host for label in labels)
+
+
+@lru_cache(maxsize=1 << 14)
+def host_name(label: str) -> str:
+    return category(label).translate(_HOST_SPELLING)
+
+
+@lru_cache(maxsize=1 << 14)
+def marked_category(label: str) -> str:
+    """The label without functions, but with its mark."""
+    return str(read_mark(label)._replace(label=category(label)))
+
+
+class Hosts:
+    """The phrases that a node of a flat tree may return to. Nodes go by their place in postorder.
+
+    `kbest.trees.crossing.restoring` ranks them in the same way, and saved grammars depend on it.
+    """
+
+    def __init__(self, tree: Tree) -> None:
+        self.nodes, self._starts, self._ends = zip(*tree.spans(), strict=True)
+        self.root = len(self.nodes) - 1
+        self.parents = [-1] * len(self.nodes)
+        orphans: list[int] = []
+        for number, node in enumerate(self.nodes):
+            for _ in node.children:
+                self.parents[orphans.pop()] = number
+            orphans.append(number)
+
+    def ranked(self, node: int, name: str) -> list[int]:
+        """The phrases of this name that are neither above nor below the node, likeliest first."""
+        if name == ROOT:
+            return [self.root]
+        heights, above = {}, node
+        while above >= 0:
+            heights[above], above = len(heights), self.parents[above]
+        rows = []
+        for number, phrase in enumerate(self.nodes):
+            gap = max(
+                self._starts[number] - self._ends[node], self._starts[node] - self._ends[number]
+            )
+            if gap >= 0 and phrase.children and host_name(phrase.label) == name:
+                depth, above = 0, number
+                while above not in heights:
+                    depth, above = depth + 1, self.parents[above]
+                # A neighbour would have kept the node, and in a chain of verb phrases the last
+                # one takes the objects.
+                goes_on = any(c.children and host_name(c.label) == name for c in phrase.children)
+                rows.append((gap == 0, heights[above], goes_on, depth, gap, number))
+        return [row[-1] for row in sorted(rows)]
+
+
+def marked(tree: CrossingTree, profile: Profile | None = None) -> Tree:
+    """The tree without crossing branches, from which `restored` gets it back.
+
+    The profile's head rules say which part of a phrase stays.
+    """
+    graph = tree.graph()
+    parents = {node: node.parent for node in graph.root.postorder()}
+    uncross(graph, head=partial(_head, profile) if profile else None)
+    numbers = {node: number for number, node in enumerate(graph.root.postorder())}
+    hosts, labels = Hosts(graph.tree()), []
+    for node, number in numbers.items():
+        mark, parent = Mark(node.label.removesuffix(f"-{PARENTHETICAL}")), parents[node]
+        # Punctuation is marked even where it has stayed, so that one tag serves for all of it.
+        if parent is graph.root and (node.parent is not parent or node.is_punctuation):
+            mark = mark._replace(host=ROOT)
+        elif parent is not None and parent is not node.parent:
+            name = host_name(parent.label)
+            if numbers[parent] in (choices := hosts.ranked(number, name)):
+                mark = Mark(mark.label, name, choices.index(numbers[parent]))
+        labels.append(str(mark))
+    graph.release()
+    names = iter(labels)
+    flat = hosts.nodes[-1].rebuild(lambda node, below: [node.replace(next(names), below)])[0]
+    return flat.replace(ROOT)
+
+
+def _head(profile: Profile, phrase: Node) -> Node:
+    ranks = [profile.head_rank(phrase.label, child.label) for child in phrase.children]
+    return phrase.children[best_ranked(ranks)]
+
+
+def restored(tree: Tree) -> CrossingTree:
+    """The tree with each marked node where it belongs, and no marks.
+
+    A parser's marks can be wrong. A node stays if its host is missing or has come to lie below
+    it, or if its phrase has nothing else left.
+    """
+    if isinstance(tree, CrossingTree):
+        return tree
+    hosts = Hosts(with_root(tree))
+    parents, sizes = list(hosts.parents), [len(node.children) for node in hosts.nodes]
+    marks = [read_mark(node.label) for node in hosts.nodes]
+    for node, (_, name, choice) in enumerate(marks):
+        if name and sizes[parents[node]] > 1 and (choices := hosts.ranked(node, name)):
+            host = above = choices[min(choice, len(choices) - 1)]
+            while above not in (node, -1):
+                above = parents[above]
+            if above != node:
+                sizes[parents[node]] -= 1
+                sizes[host] += 1
+                parents[node] = host
+    return CrossingTree.of_parents(hosts.nodes, [mark.label for mark in marks], parents)

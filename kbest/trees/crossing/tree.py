@@ -1,0 +1,136 @@
+"""Trees whose phrases are sets of words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import accumulate, chain, count
+from typing import Any
+
+from kbest.trees.crossing.graph import Graph, Node
+from kbest.trees.crossing.raising import continuous_tree
+from kbest.trees.labels import EMPTY_TAG, PARENTHETICAL, ROOT, without_indices
+from kbest.trees.tree import Tree
+
+
+class CrossingTree(Tree):
+    """A tree whose branches may cross. ``positions`` has the places of a node's words, in order.
+
+    A leaf is given its ``position``. Children are kept in the order of their first words.
+    """
+
+    __slots__ = ("positions",)
+    children: tuple[CrossingTree, ...]
+
+    def __init__(
+        self, label: str, children: Iterable[Any] = (), *, position: int = 0, **leaf: str | None
+    ) -> None:
+        super().__init__(label, sorted(children, key=lambda child: child.positions), **leaf)
+        below = chain.from_iterable(child.positions for child in self.children)
+        self.positions: tuple[int, ...] = (position,) if self.is_leaf else tuple(sorted(below))
+
+    @classmethod
+    def of(cls, sentence: Tree | Graph) -> CrossingTree:
+        """A treebank's sentence, cleaned: under ``TOP``, without empty elements and indices."""
+        if isinstance(sentence, cls):
+            return sentence
+        graph = Graph.of_tree(sentence) if isinstance(sentence, Tree) else sentence
+        words = (word for word in graph.words if word.category != EMPTY_TAG)
+        built = {
+            word: cls(without_indices(word.label), position=position, **_leaf(word))
+            for position, word in enumerate(words)
+        }
+        for node in graph.phrases():
+            if children := [built.pop(child) for child in node.children if child in built]:
+                label = without_indices(node.label).removesuffix(f"-{PARENTHETICAL}")
+                built[node] = cls(label, children)
+        return cls(ROOT, built.values())
+
+    @classmethod
+    def of_parents(
+        cls, nodes: Sequence[Tree], labels: Sequence[str], parents: Sequence[int]
+    ) -> CrossingTree:
+        """Hang a flat tree's nodes, given in postorder, under other parents. The root stays."""
+        children: list[list[int]] = [[] for _ in nodes]
+        for node, parent in enumerate(parents[:-1]):
+            children[parent].append(node)
+        order = [len(nodes) - 1]
+        for node in order:
+            order += children[node]
+        positions = list(accumulate((node.is_leaf for node in nodes), initial=0))
+        built: dict[int, CrossingTree] = {}
+        for node in reversed(order):
+            below = map(built.pop, children[node])
+            built[node] = cls(labels[node], below, position=positions[node], **_leaf(nodes[node]))
+        return built[order[0]]
+
+    def graph(self) -> Graph:
+        return Graph.of_tree(self, [leaf.positions[0] for leaf in self._hanging_leaves()])
+
+    def flattened(self) -> Tree:
+        """The tree with its crossing branches raised, just as those of a treebank are."""
+        return continuous_tree(self.graph()).replace(self.label)
+
+    def leaves(self) -> list[Tree]:
+        return sorted(self._hanging_leaves(), key=lambda leaf: leaf.positions)
+
+    def words(self) -> list[str]:
+        return [leaf.word or "" for leaf in self.leaves()]
+
+    def spans(self) -> Iterator[tuple[Tree, int, int]]:
+        """Every node with the span from its first word to its last, gaps included."""
+        for node in self.postorder():
+            positions = node.positions  # type: ignore[attr-defined]
+            yield (node, positions[0], positions[-1] + 1) if positions else (node, 0, 0)
+
+    def replace(
+        self, label: str | None = None, children: Iterable[Tree] | None = None
+    ) -> CrossingTree:
+        return CrossingTree(
+            self.label if label is None else label,
+            self.children if children is None else children,
+            position=self.positions[0] if self.is_leaf else 0,
+            **_leaf(self),
+        )
+
+    def _hanging_leaves(self) -> list[Any]:
+        return super().leaves()
+
+    def __str__(self) -> str:
+        """Discontinuous brackets on one line: each word follows its position."""
+
+        def number(node: Any, children: list[Tree]) -> list[Tree]:
+            word = f"{node.positions[0]}={node.word}" if node.is_leaf else None
+            return [Tree(node.label, children, word=word)]
+
+        return str(self.rebuild(number)[0])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        plain = self.rebuild(lambda node, children: [Tree.replace(node, children=children)])[0]
+        return placed, (plain, [leaf.positions[0] for leaf in self._hanging_leaves()])
+
+    def _shape(self) -> tuple[Any, ...]:
+        return *super()._shape(), *(leaf.positions for leaf in self._hanging_leaves())
+
+
+def placed(tree: Tree, order: Sequence[int] | None = None) -> CrossingTree:
+    """The same nodes, with each leaf at the position that ``order`` gives, or else where it is."""
+    positions = count() if order is None else iter(order)
+
+    def place(node: Tree, children: list[Tree]) -> list[Tree]:
+        position = next(positions) if node.is_leaf else 0
+        return [CrossingTree(node.label, children, position=position, **_leaf(node))]
+
+    return tree.rebuild(place)[0]  # type: ignore[return-value]
+
+
+def runs(positions: Iterable[int]) -> list[range]:
+    """The unbroken stretches of rising positions."""
+    found: list[range] = []
+    for position in positions:
+        start = found.pop().start if found and found[-1].stop == position else position
+        found.append(range(start, position + 1))
+    return found
+
+
+def _leaf(node: Tree | Node) -> dict[str, str | None]:
+    return {"word": node.word, "lemma": node.lemma, "morphology": node.morphology}
