@@ -4,7 +4,7 @@ import io
 import os
 import re
 import tarfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path, PurePath
 from typing import IO, Any, NamedTuple, cast
@@ -24,8 +24,12 @@ from kbest.base.textio import (
 from kbest.formats import alpino
 from kbest.formats.reading import read_sentences
 from kbest.trees.cleaning import clean
+from kbest.trees.crossing.graph import Graph
 from kbest.trees.crossing.raising import continuous_tree
+from kbest.trees.crossing.tree import CrossingTree
 from kbest.trees.tree import Tree
+
+Build = Callable[[Tree | Graph], Tree]
 
 _DOCUMENTATION = ("readme", "license", "licence", "copying", "thumbs.db", "desktop.ini")
 _TAR_MARK = slice(257, 263)
@@ -96,33 +100,49 @@ def _members(stream: io.BufferedReader, source: str) -> Iterator[tuple[str, io.B
 
 
 def read_entries(
-    paths: FilePath | Iterable[FilePath], encoding: str | None = None, punctuation: str = "low"
+    paths: FilePath | Iterable[FilePath],
+    encoding: str | None = None,
+    punctuation: str = "low",
+    *,
+    build: Build | None = None,
 ) -> Iterator[Entry]:
     """Stream the trees of files and folders, in any format, with empty elements and indices.
 
     Crossing branches are raised. ``punctuation`` says where unattached marks go: ``low``,
-    ``high``, or ``ignore`` to delete them. It has no effect on bracketed files.
+    ``high``, or ``ignore`` to delete them. It has no effect on bracketed files. With ``build``, each
+    tree is what that makes of the sentence instead.
     """
     for source, lines in treebank_texts(paths, encoding):
-        yield from entries_of_lines(lines, source, punctuation)
+        yield from entries_of_lines(lines, source, punctuation, build)
 
 
 def entries_of_lines(
-    lines: Iterable[str], source: str, punctuation: str = "low"
+    lines: Iterable[str], source: str, punctuation: str = "low", build: Build | None = None
 ) -> Iterator[Entry]:
     for line, sentence in read_sentences(lines, source):
         try:
-            tree = (
-                sentence if isinstance(sentence, Tree) else continuous_tree(sentence, punctuation)
-            )
+            tree = build(sentence) if build else raised(sentence, punctuation)
         except InputError as error:
             raise InputError(error.cause, source, line) from None
         yield Entry(tree, source, line)
 
 
+def raised(sentence: Tree | Graph, punctuation: str = "low") -> Tree:
+    return sentence if isinstance(sentence, Tree) else continuous_tree(sentence, punctuation)
+
+
 def read_treebank(
-    paths: FilePath | Iterable[FilePath], encoding: str | None = None, punctuation: str = "low"
+    paths: FilePath | Iterable[FilePath],
+    encoding: str | None = None,
+    punctuation: str = "low",
+    *,
+    crossing: bool = False,
 ) -> list[Tree]:
-    """Read and clean every tree. One without words stays, so that files remain aligned."""
+    """Read and clean every tree. One without words stays, so that files remain aligned.
+
+    With ``crossing``, each is a `CrossingTree`, whose branches and punctuation stay where they are.
+    """
     with collection_paused():
+        if crossing:
+            return [entry.tree for entry in read_entries(paths, encoding, build=CrossingTree.of)]
         return [clean(entry.tree) for entry in read_entries(paths, encoding, punctuation)]

@@ -148,7 +148,8 @@ def with_root(tree: Tree) -> Tree:
     children: tuple[Tree, ...] = (tree,)
     while len(children) == 1 and children[0].label in ROOT_LABELS and not children[0].is_leaf:
         children = children[0].children
-    return Tree(ROOT, children)
+    kind = type(children[0]) if children else Tree  # Branches may cross.
+    return kind(ROOT, children)
 
 
 def flat_tree(words: Sequence[str], tags: Sequence[str], label: str = "X") -> Tree:

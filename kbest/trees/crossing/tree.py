@@ -30,7 +30,10 @@ class CrossingTree(Tree):
 
     @classmethod
     def of(cls, sentence: Tree | Graph) -> CrossingTree:
-        """A treebank's sentence, cleaned: under ``TOP``, without empty elements and indices."""
+        """A treebank's sentence, cleaned: under ``TOP``, without empty elements and indices.
+
+        This uses a graph up.
+        """
         if isinstance(sentence, cls):
             return sentence
         graph = Graph.of_tree(sentence) if isinstance(sentence, Tree) else sentence
@@ -43,6 +46,7 @@ class CrossingTree(Tree):
             if children := [built.pop(child) for child in node.children if child in built]:
                 label = without_indices(node.label).removesuffix(f"-{PARENTHETICAL}")
                 built[node] = cls(label, children)
+        graph.release()
         return cls(ROOT, built.values())
 
     @classmethod

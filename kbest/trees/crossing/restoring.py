@@ -1,0 +1,238 @@
+"""What `marks.restored` does for a tree, for all the candidates of a list at once."""
+
+from collections.abc import Container
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kbest.base.jit import kernel
+from kbest.trees.candidates import CandidateList
+from kbest.trees.crossing.marks import host_name, read_mark
+from kbest.trees.labels import ROOT, category
+
+Indices = NDArray[np.int32]
+Numbers = NDArray[np.int64]
+
+_STAYS, _TO_ROOT, _NO_SUCH_HOST = -1, -2, -3
+_NAME, _HOST, _CHOICE = range(3)  # The columns of the labels' table.
+# The rows for one candidate, whose nodes are in postorder.
+_SOURCE, _FLAT_PARENT, _PARENT, _SIZE, _HEIGHT, _FIRST_CHILD, _SISTER, _BUILT, _STACK = range(9)
+_MULTIPLIER = 0x5851F42D4C957F2D
+
+
+class _Table(NamedTuple):
+    label: Indices
+    start: Indices
+    end: Indices
+    child_offsets: Indices
+    children: Indices
+    roots: Indices
+
+
+def restored_list(candidates: CandidateList, staying: Container[str] = ()) -> CandidateList:
+    """The same candidates with marked nodes where they belong, unless their category is staying.
+
+    A node's span then runs from its first word to its last, gaps included, and its children go by
+    their first words. So the result is for analysis, and cannot build trees.
+    """
+    marks = list(map(read_mark, candidates.labels))
+    names: dict[str, int] = {}
+    facts = [[names.setdefault(host_name(mark.label), len(names)), _STAYS, 0] for mark in marks]
+    names[ROOT] = _TO_ROOT
+    for row, (label, host, choice) in zip(facts, marks, strict=True):
+        if host and category(label) not in staying:
+            row[_HOST:] = names.get(host, _NO_SUCH_HOST), choice
+    flat = _Table(*(getattr(candidates, name) for name in _Table._fields))
+    sizes = np.empty(len(flat.label), np.int64)
+    _count_nodes(flat, sizes)
+    total, largest = int(sizes[flat.roots].sum()), int(sizes.max(initial=0))
+    label, start, end, children, source = np.empty((5, total), np.int32)
+    out = _Table(label, start, end, np.zeros(total + 1, np.int32), children, flat.roots.copy())
+    count = _restore(
+        flat,
+        np.array(facts, np.int64).reshape(-1, 3),
+        np.empty((_STACK + 1, largest), np.int64),
+        np.empty((2, largest), np.int64),
+        np.zeros(1 << (2 * total).bit_length(), np.int32),
+        np.empty(total, np.int64),
+        source,
+        out,
+    )
+    return CandidateList(
+        candidates.words,
+        tuple(mark.label for mark in marks),
+        *(column[:count].copy() for column in (label, start, end)),
+        out.child_offsets[: count + 1].copy(),
+        children[: out.child_offsets[count]].copy(),
+        out.roots,
+        candidates.scores,
+        None if candidates.posteriors is None else candidates.posteriors[source[:count]],
+    )
+
+
+@kernel
+def _count_nodes(flat: _Table, sizes: Numbers) -> None:
+    for node in range(len(sizes)):
+        sizes[node] = 1
+        for slot in range(flat.child_offsets[node], flat.child_offsets[node + 1]):
+            sizes[node] += sizes[flat.children[slot]]
+
+
+@kernel
+def _restore(
+    flat: _Table,
+    facts: Numbers,
+    tree: Numbers,
+    ranking: Numbers,
+    places: Indices,
+    hashes: Numbers,
+    source: Indices,
+    out: _Table,
+) -> int:
+    """Fill ``out`` with the distinct subtrees, and say how many there are."""
+    count = np.int64(0)
+    for rank in range(len(flat.roots)):
+        first = _unfold(flat, flat.roots[rank], tree)
+        for node in range(first, tree.shape[1] - 1):
+            if facts[flat.label[tree[_SOURCE, node]], _HOST] != _STAYS:
+                _move(flat, facts, tree, ranking, first, node)
+        count = _intern(flat, tree, first, places, hashes, source, out, count)
+        out.roots[rank] = tree[_BUILT, -1]
+    return count
+
+
+@kernel
+def _unfold(flat: _Table, root: int, tree: Numbers) -> int:
+    """Lay a candidate out in the last columns of ``tree``, and say where it begins."""
+    waiting, their_parents = tree[_STACK], tree[_BUILT]
+    waiting[0], their_parents[0] = root, -1
+    size, node = 1, tree.shape[1]
+    while size:
+        size, node = size - 1, node - 1
+        own = tree[_SOURCE, node] = waiting[size]
+        tree[_FLAT_PARENT, node] = tree[_PARENT, node] = their_parents[size]
+        tree[_SIZE, node] = flat.child_offsets[own + 1] - flat.child_offsets[own]
+        tree[_HEIGHT, node] = tree[_FIRST_CHILD, node] = -1
+        for slot in range(flat.child_offsets[own], flat.child_offsets[own + 1]):
+            waiting[size], their_parents[size] = flat.children[slot], node
+            size += 1
+    return node
+
+
+@kernel
+def _move(
+    flat: _Table, facts: Numbers, tree: Numbers, ranking: Numbers, first: int, node: int
+) -> None:
+    host = tree.shape[1] - 1
+    if facts[flat.label[tree[_SOURCE, node]], _HOST] != _TO_ROOT:
+        host = _find_host(flat, facts, tree, ranking, first, node)
+    above = host
+    while above >= 0 and above != node:
+        above = tree[_PARENT, above]
+    if host >= 0 and above < 0 and tree[_SIZE, tree[_PARENT, node]] > 1:
+        tree[_SIZE, tree[_PARENT, node]] -= 1
+        tree[_SIZE, host] += 1
+        tree[_PARENT, node] = host
+
+
+@kernel
+def _find_host(
+    flat: _Table, facts: Numbers, tree: Numbers, ranking: Numbers, first: int, node: int
+) -> int:
+    """The choice among `marks.Hosts.ranked`, or -1 if there is none."""
+    label, start, end, child_offsets, children, _ = flat
+    own, heights, keys, hosts = tree[_SOURCE, node], tree[_HEIGHT], ranking[0], ranking[1]
+    name = facts[label[own], _HOST]
+    above, height = node, 0
+    while above >= 0:
+        heights[above] = height
+        above, height = tree[_FLAT_PARENT, above], height + 1
+    found = 0
+    for host in range(first, tree.shape[1]):
+        phrase = tree[_SOURCE, host]
+        is_tag = child_offsets[phrase] == child_offsets[phrase + 1]
+        gap = max(start[phrase] - end[own], start[own] - end[phrase])
+        if facts[label[phrase], _NAME] != name or is_tag or gap < 0:
+            continue
+        depth, above, goes_on = 0, host, 0
+        while heights[above] < 0:
+            depth, above = depth + 1, tree[_FLAT_PARENT, above]
+        for slot in range(child_offsets[phrase], child_offsets[phrase + 1]):
+            child = children[slot]
+            if facts[label[child], _NAME] == name:
+                goes_on |= child_offsets[child] < child_offsets[child + 1]
+        key = (gap == 0) << 61 | heights[above] << 41 | goes_on << 40 | depth << 20 | gap
+        place, found = found, found + 1
+        while place and keys[place - 1] > key:
+            keys[place], hosts[place] = keys[place - 1], hosts[place - 1]
+            place -= 1
+        keys[place], hosts[place] = key, host
+    above = node
+    while above >= 0:
+        heights[above] = -1
+        above = tree[_FLAT_PARENT, above]
+    return hosts[min(facts[label[own], _CHOICE], found - 1)] if found else -1
+
+
+@kernel
+def _intern(
+    flat: _Table,
+    tree: Numbers,
+    first: int,
+    places: Indices,
+    hashes: Numbers,
+    source: Indices,
+    out: _Table,
+    count: int,
+) -> int:
+    """Add the subtrees that ``out`` lacks, children first."""
+    root, stack, unseen, sisters = (
+        tree.shape[1] - 1,
+        tree[_STACK],
+        tree[_FIRST_CHILD],
+        tree[_SISTER],
+    )
+    for node in range(root - 1, first - 1, -1):
+        sisters[node] = unseen[tree[_PARENT, node]]
+        unseen[tree[_PARENT, node]] = node
+    finished = tree[_BUILT]  # A stack of subtrees that wait for their parent.
+    stack[0], size, waiting = root, 1, 0
+    while size:
+        node = stack[size - 1]
+        if unseen[node] >= 0:
+            stack[size], unseen[node] = unseen[node], sisters[unseen[node]]
+            size += 1
+            continue
+        size, waiting, own = size - 1, waiting - tree[_SIZE, node], tree[_SOURCE, node]
+        low = high = out.child_offsets[count]
+        left, right = flat.start[own], flat.end[own]
+        for child in finished[waiting : waiting + tree[_SIZE, node]]:
+            right = out.end[child] if high == low else max(right, out.end[child])
+            slot, high = high, high + 1
+            while slot > low and out.start[out.children[slot - 1]] > out.start[child]:
+                out.children[slot] = out.children[slot - 1]
+                slot -= 1
+            out.children[slot] = child
+            left = out.start[out.children[low]]
+        # The flat label and span count too, since a posterior is theirs.
+        key = _mix(_mix(_mix(1, flat.label[own]), flat.start[own]), flat.end[own])
+        for slot in range(low, high):
+            key = _mix(key, out.children[slot])
+        place = key & (len(places) - 1)
+        while places[place] and hashes[places[place] - 1] != key:
+            place = (place + 1) & (len(places) - 1)
+        if not places[place]:
+            out.label[count], out.start[count], out.end[count] = flat.label[own], left, right
+            hashes[count], source[count], out.child_offsets[count + 1] = key, own, high
+            places[place] = count = count + 1
+        finished[waiting] = places[place] - 1
+        waiting += 1
+    finished[root] = finished[0]
+    return count
+
+
+@kernel
+def _mix(state: int, field: int) -> int:
+    state = (state + field + 1) * _MULTIPLIER
+    return state ^ (state >> 29 & 0x7FFFFFFFF)
