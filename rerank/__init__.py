@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from rerank.api.trees import to_nltk as to_nltk
     from rerank.decoding.items import Parse as Parse
 
+__version__ = "0.1.0"
+
 _MODULES = {
     "Candidate": "rerank.api.pipeline",
     "InputError": "kbest.base.errors",

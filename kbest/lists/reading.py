@@ -1,6 +1,6 @@
 """Streaming the lists of a file, whatever its format."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from kbest.base.errors import InputError
 from kbest.base.textio import MAX_TREES_LINE, FilePath, read_lines, source_name
@@ -34,21 +34,27 @@ def read_lists(
     """
     if format is not None and format not in _READERS:
         raise InputError(f"unknown list format {format!r}; choose from {', '.join(_READERS)}")
-    lines = _content(read_lines(path, encoding, longest=MAX_TREES_LINE))
+    lines = read_lines(path, encoding, longest=MAX_TREES_LINE)
     try:
-        if format is None:
-            format, lines = detect_format(lines)
-        if not score_names:
-            yield from _READERS[format](lines)
-        elif format == "berkeley":
-            yield from berkeley.read(lines, score_names)
-        else:
-            raise InputError(f"score names apply to Berkeley lists, but this is read as {format}")
+        yield from lists_of_lines(lines, format, score_names)
     except InputError as error:
         raise InputError(error.cause, source_name(path), error.line) from None
 
 
-def _content(lines: Iterator[str]) -> Lines:
+def lists_of_lines(
+    texts: Iterable[str], format: str | None = None, score_names: Sequence[str] | None = None
+) -> Iterator[CandidateList]:
+    lines = _content(texts)
+    if format is None:
+        format, lines = detect_format(lines)
+    if not score_names:
+        return _READERS[format](lines)
+    if format != "berkeley":
+        raise InputError(f"score names apply to Berkeley lists, but this is read as {format}")
+    return berkeley.read(lines, score_names)
+
+
+def _content(lines: Iterable[str]) -> Lines:
     """Number and strip the lines, passing over comments and the DOS end-of-file mark."""
     for number, line in enumerate(lines, 1):
         text = line.strip()

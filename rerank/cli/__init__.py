@@ -11,10 +11,13 @@ from typing import Any
 import click
 
 from kbest.base.errors import InputError, OptionError
+from rerank import __version__
 from rerank.cli.ablate import ablate
+from rerank.cli.contents import describe, write_contents
 from rerank.cli.convert import convert
 from rerank.cli.crossval import crossval
 from rerank.cli.decode import decode, list_candidates
+from rerank.cli.draw import draw
 from rerank.cli.evaluate import evaluate
 from rerank.cli.explain import explain
 from rerank.cli.fragments import fragments
@@ -23,12 +26,16 @@ from rerank.cli.guard import guard
 from rerank.cli.info import info
 from rerank.cli.lint import lint
 from rerank.cli.refine import refine
+from rerank.cli.search import search
 from rerank.cli.train import train
 
 
 class _Commands(click.Group):
     def add_command(self, cmd: click.Command, name: str | None = None) -> None:
-        super().add_command(guard(cmd), name)
+        super().add_command(guard(describe(cmd)), name)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        write_contents(formatter)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -56,9 +63,9 @@ class _StandardError(logging.Handler):
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="rerank")
+@click.version_option(__version__)
 def main() -> None:
-    """Train a constituency parser and reranker, parse with them, and score the result."""
+    """Parse sentences into phrases, work with the trees, and train parsers and rerankers."""
     # Our workers already fill the cores, and idle BLAS threads spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports and treebanks make many lasting objects, which the collector would search in vain.
@@ -71,6 +78,6 @@ def main() -> None:
             logger.addHandler(_StandardError())
 
 
-_EVERYDAY = train, decode, list_candidates, evaluate, explain, info
+_EVERYDAY = train, decode, list_candidates, evaluate, explain, search, draw, info
 for _command in (*_EVERYDAY, crossval, ablate, convert, grammar, fragments, refine, lint):
     main.add_command(_command)

@@ -1,0 +1,42 @@
+"""Does ``rerank search`` find what ``nltk.tgrep`` finds, and how much sooner?
+
+python benchmarks/search.py FILE
+
+The file has a bracketed tree on each line. Both times include reading it.
+"""
+
+import time
+
+import click
+from nltk import ParentedTree, tgrep
+
+from kbest.base.textio import read_lines
+from kbest.lists.entries import any_entries, search_entries
+from kbest.trees.search import Pattern
+
+PATTERNS = (
+    "NP < PP",
+    "VP << (NP < /^NN/) !< VBD",
+    "S < (/^NP/ $.. (VP <, VBZ|VBP))",
+    "DT . (JJ . NN)",
+    "PP >> SBAR .. CC",
+    "NP [<- NNS | <: PRP] ,, /^VB/",
+)
+
+
+@click.command()
+@click.argument("path")
+def main(path: str) -> None:
+    print(f"{'pattern':34}{'matches':>8}{'NLTK':>8}{'CPU s':>7}{'NLTK':>7}{'ratio':>7}")
+    for pattern in PATTERNS:
+        started = time.process_time()
+        ours = sum(1 for _ in search_entries(Pattern(pattern), any_entries([path])))
+        between = time.process_time()
+        trees = map(ParentedTree.fromstring, filter(None, read_lines(path)))
+        theirs = sum(map(len, tgrep.tgrep_positions(pattern, trees)))
+        own, other = between - started, time.process_time() - between
+        print(f"{pattern:34}{ours:8}{theirs:8}{own:7.2f}{other:7.2f}{other / own:7.1f}")
+
+
+if __name__ == "__main__":
+    main()

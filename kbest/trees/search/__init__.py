@@ -1,0 +1,5 @@
+"""Finding nodes by patterns in the notation of Tregex and TGrep2."""
+
+from kbest.trees.search.pattern import Match, Pattern, Word
+
+__all__ = ["Match", "Pattern", "Word"]

@@ -1,0 +1,59 @@
+"""``rerank draw``."""
+
+import os
+from collections.abc import Iterator
+
+import click
+
+from kbest.base.errors import InputError
+from kbest.drawing.pages import LAYOUTS, laid_out
+from kbest.lists.entries import any_entries
+from kbest.trees.brackets import read_brackets
+from kbest.trees.tree import Tree
+from rerank.cli import layouts, options, typed
+from rerank.cli.files import checked_files, write_lines
+
+
+@click.command()
+@click.argument("treebank", metavar="[TREE|FILE]...", nargs=-1)
+@click.option(
+    "--format",
+    "layout",
+    type=click.Choice(list(LAYOUTS)),
+    help="latex is for the forest package.  [default: by the name of the output, or drawing]",
+)
+@click.option("-n", "--number", type=click.IntRange(1), metavar="N", help="Draw only the Nth tree.")
+@options.encoding
+@options.output
+def draw(
+    treebank: tuple[str, ...],
+    layout: str | None,
+    number: int | None,
+    encoding: str | None,
+    output: str,
+) -> None:
+    """Draw trees in the terminal, as SVG or for LaTeX.
+
+    They come from a TREE in brackets, from files and folders in any treebank format, or from
+    standard input.
+    """
+    layout = layouts.chosen(layout, output, LAYOUTS, "drawing")
+    if treebank and all(map(_is_tree, treebank)):
+        lines = typed.checked("\n".join(treebank)).split("\n")
+        trees = (tree for _, tree in read_brackets(lines, "the given tree"))
+    else:
+        entries = any_entries(checked_files(treebank or ["-"], output), encoding)
+        trees = (entry.tree for entry in entries)
+    write_lines(output, laid_out([_nth(trees, number)] if number else trees, layout))
+
+
+def _is_tree(argument: str) -> bool:
+    return argument.lstrip().startswith("(") and not os.path.exists(argument)
+
+
+def _nth(trees: Iterator[Tree], number: int) -> Tree:
+    count = 0
+    for count, tree in enumerate(trees, 1):
+        if count == number:
+            return tree
+    raise InputError(f"there is no tree {number}: the input has {count}")

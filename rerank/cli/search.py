@@ -1,0 +1,116 @@
+"""``rerank search``."""
+
+import re
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+
+import click
+
+from kbest.drawing.pages import LAYOUTS, laid_out
+from kbest.drawing.text import visible
+from kbest.formats.treebank import Entry
+from kbest.lists.entries import any_entries, search_entries
+from kbest.trees.schemes.profile import load_profile
+from kbest.trees.search import Match, Pattern, Word
+from kbest.trees.tree import Tree
+from rerank.cli import layouts, options, typed
+from rerank.cli.files import checked_files, write_lines
+
+_Row = tuple[Entry, Sequence[Tree | Word | None]]
+
+
+class _Search(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """A pattern may start like an option, as ``-NONE- > NP`` does."""
+        return super().parse_args(ctx, [re.sub(r"\A(?=-[A-Z]+-)", " ", arg) for arg in args])
+
+
+@click.command(cls=_Search)
+@click.argument("pattern")
+@click.argument("treebank", metavar="[FILE]...", nargs=-1)
+@click.option("--count", is_flag=True, help="Give only the number of matching nodes.")
+@click.option("--words", is_flag=True, help="Give the words of each match, without brackets.")
+@click.option(
+    "--show",
+    metavar="NAME",
+    multiple=True,
+    help="Give this named node instead of the match; may be repeated.",
+)
+@click.option("--sentence", is_flag=True, help="Give each whole tree that has a match, once.")
+@click.option(
+    "--format",
+    "layout",
+    type=click.Choice(["matches", *LAYOUTS]),
+    help="Only matches has files and lines.  [default: by the name of the output, or matches]",
+)
+@click.option("--profile", metavar="NAME|FILE", help="Head rules for <#.  [default: detected]")
+@options.encoding
+@options.output
+def search(
+    pattern: str,
+    treebank: tuple[str, ...],
+    count: bool,
+    words: bool,
+    show: tuple[str, ...],
+    sentence: bool,
+    layout: str | None,
+    profile: str | None,
+    encoding: str | None,
+    output: str,
+) -> None:
+    """Find subtrees by a Tregex or TGrep2 pattern.
+
+    It reads files and folders in any treebank format, our own output, or standard input. NP
+    matches only that label; @NP also matches NP-SBJ.
+
+    \b
+    A < B   B is a child of A       A . B   B starts where A ends
+    A << B  B is below A            A .. B  B comes after A
+    A <, B  B is the first child    A $ B   B is a sister of A
+    A <- B  B is the last child     A $. B  B is the next sister
+    A <# B  B is the head of A      A !< B  no child of A is B
+    > and , turn these round        A=x     names the node x
+    NP|PP  /^VB/  "," and __ (any) are labels or words
+    """
+    compiled = Pattern(typed.checked(pattern))
+    if unknown := [name for name in show if name not in compiled.names]:
+        raise click.UsageError(f"The pattern gives no node the name {unknown[0]!r}.")
+    if show and sentence:
+        raise click.UsageError("--show and --sentence do not go together.")
+    if (count or words) and layout not in (None, "matches"):
+        raise click.UsageError("--count and --words take no --format.")
+    if not (count or words):
+        layout = layouts.chosen(layout, output, LAYOUTS, "matches")
+
+    entries = any_entries(checked_files(treebank or ["-"], output), encoding)
+    matches = search_entries(compiled, entries, load_profile(profile) if profile else None)
+    rows = _rows(matches, show, sentence)
+    if count:
+        write_lines(output, [str(sum(1 for _ in rows))])
+    elif layout in LAYOUTS:
+        nodes = (node for _, found in rows for node in found if node)
+        trees = (node.tag if isinstance(node, Word) else node for node in nodes)
+        write_lines(output, laid_out(trees, layout))
+    else:
+        write_lines(output, _lines(rows, words, output == "-" and sys.stdout.isatty()))
+
+
+def _rows(
+    matches: Iterable[tuple[Entry, Match]], names: Sequence[str], whole: bool
+) -> Iterator[_Row]:
+    last = None
+    for entry, match in matches:
+        if not whole:
+            yield entry, list(map(match.named.get, names)) or [match.node]
+        elif entry is not last:
+            yield entry, [entry.tree]
+        last = entry
+
+
+def _lines(rows: Iterable[_Row], words: bool, is_terminal: bool) -> Iterator[str]:
+    for entry, nodes in rows:
+        cells = (
+            " ".join(n.words()) if words and isinstance(n, Tree) else str(n or "") for n in nodes
+        )
+        source = entry.source.encode(errors="backslashreplace").decode()
+        yield f"{source}:{entry.line}: " + "\t".join(map(visible, cells) if is_terminal else cells)
