@@ -17,6 +17,7 @@ from features.family import Family, Training
 from features.registry import FeatureSettings, family_class
 from kbest.base.errors import InputError
 from kbest.base.settings import from_table
+from kbest.text.encoder.store import StoredVectors
 from kbest.trees.candidates import CandidateList
 from kbest.trees.dependencies import DependencyList
 from kbest.trees.schemes.profile import Profile
@@ -39,6 +40,7 @@ class FeatureExtractor:
         self.settings = settings
         self.analyser = analyser
         self._families = families
+        self.reads_vectors = any(family.reads_vectors for family in families.values())
         self.dense_names = tuple(
             f"{name}.{column}" for name, family in families.items() for column in family.dense_names
         )
@@ -52,6 +54,7 @@ class FeatureExtractor:
         score_names: Sequence[str],
         unlabelled: Sequence[Tree] = (),
         functions: bool = False,
+        vectors: StoredVectors | None = None,
     ) -> FeatureExtractor:
         """Learn from cleaned gold trees, for lists that will carry the named scores.
 
@@ -59,7 +62,8 @@ class FeatureExtractor:
         labels will have functions.
         """
         analyser = Analyser(profile, Vocabulary.fit([*trees, *unlabelled], profile.language))
-        return cls.learn(settings, Training(trees, score_names, analyser, unlabelled, functions))
+        training = Training(trees, score_names, analyser, unlabelled, functions, vectors)
+        return cls.learn(settings, training)
 
     @classmethod
     def learn(cls, settings: FeatureSettings, training: Training) -> FeatureExtractor:

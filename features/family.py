@@ -12,6 +12,7 @@ from features.analysis.collector import Collector
 from features.analysis.corpus import AnalysedTrees, analyse_trees
 from features.analysis.dependencies import DependencyAnalyser
 from features.analysis.nodes import Analyser, Analysis
+from kbest.text.encoder.store import StoredVectors
 from kbest.trees.tree import Tree
 
 
@@ -28,6 +29,7 @@ class Training:
     analyser: Analyser
     unlabelled: Sequence[Tree] = ()
     functions: bool = False
+    vectors: StoredVectors | None = None  # The encoder's for each tree, if there is one.
 
     @cached_property
     def gold(self) -> AnalysedTrees:
@@ -50,6 +52,7 @@ class Family:
 
     Options: ClassVar[type] = NoOptions  # A frozen dataclass, read from the configuration.
     dense_names: tuple[str, ...] = ()
+    reads_vectors = False  # Whether it needs an encoder's ``analysis.candidates.vectors``.
 
     def __init__(self, options: Any, analyser: Analyser) -> None:
         self.options = options

@@ -41,6 +41,7 @@ _UNRESERVED = {
     "tesniere": "features.families.tesniere:Tesniere",
     "dop": "features.families.dop:Dop",
     "fragments": "features.families.fragments:Fragments",
+    "encoder": "features.families.encoder:EncoderSpans",
     "violations": "features.families.bilingual.violations:Violations",
     "span_differences": "features.families.bilingual.differences:SpanDifferences",
     "tag_models": "features.families.bilingual.tags:TagModels",

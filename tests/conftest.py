@@ -1,3 +1,4 @@
+import string
 from pathlib import Path
 
 import pytest
@@ -66,3 +67,43 @@ def pcfg_model(run, sample, tmp_path_factory):
     path = tmp_path_factory.mktemp("pcfg") / "sample.model"
     run("train", sample / "train.mrg", "-o", path, "--config", "pcfg")
     return path
+
+
+@pytest.fixture(scope="session")
+def make_encoder():
+    """Write a BERT with random weights, whose pieces are letters and whose window holds 60."""
+    torch = pytest.importorskip("torch", reason="needs the encoder extra")
+    transformers = pytest.importorskip("transformers", reason="needs the encoder extra")
+    from tokenizers import Tokenizer, models, normalizers, pre_tokenizers, processors
+
+    def make(folder, seed=0):
+        letters = [*string.ascii_lowercase, *string.digits, *string.punctuation]
+        pieces = ["[PAD]", "[UNK]", "[CLS]", "[SEP]", *letters, *(f"##{each}" for each in letters)]
+        numbers = {piece: number for number, piece in enumerate(pieces)}
+        splitter = Tokenizer(models.WordPiece(numbers, unk_token="[UNK]"))
+        splitter.normalizer = normalizers.BertNormalizer()
+        splitter.pre_tokenizer = pre_tokenizers.BertPreTokenizer()
+        splitter.post_processor = processors.BertProcessing(("[SEP]", 3), ("[CLS]", 2))
+        transformers.PreTrainedTokenizerFast(
+            tokenizer_object=splitter, pad_token="[PAD]", cls_token="[CLS]", sep_token="[SEP]"
+        ).save_pretrained(folder)
+        torch.manual_seed(seed)
+        config = transformers.BertConfig(
+            vocab_size=len(pieces),
+            hidden_size=32,
+            num_hidden_layers=2,
+            num_attention_heads=2,
+            intermediate_size=32,
+            max_position_embeddings=64,
+        )
+        model = transformers.BertModel(config)
+        model.embeddings.position_embeddings.weight.data *= 0.2  # A word's letters count most.
+        model.save_pretrained(folder)
+        return folder
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def tiny_encoder(make_encoder, tmp_path_factory):
+    return make_encoder(tmp_path_factory.mktemp("encoders") / "letters")

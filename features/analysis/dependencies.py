@@ -122,7 +122,8 @@ class DependencyAnalyser(Analyser):
         table = self._table(trees, [*first.forms(), ""], shares_words=True).analysis
         tags = [*(self._symbol(self.tag(word)) for word in first.words), *[END] * (1 + 2 * MARGIN)]
         context = {**(context or {}), FIRST_TAGS: np.array(tags, np.int64)}
-        return replace(table, candidates=replace(table.candidates, scores=scores), context=context)
+        found = replace(table.candidates, scores=scores, vectors=candidates.vectors)
+        return replace(table, candidates=found, context=context)
 
     def symbols(self, candidates: Any) -> dict[int, str]:
         pairs = {

@@ -8,7 +8,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from features.bilingual.projector import Context, Projector, given_links, translated_side
+from features.bilingual.projector import (
+    Context,
+    Projector,
+    given_links,
+    linked_by_encoder,
+    translated_side,
+)
 from features.bilingual.sides import Language, Linked
 from features.bilingual.symmetrising import align_words
 from kbest.base.errors import InputError
@@ -36,10 +42,10 @@ class Bitext:
     def link(
         cls, pairs: Sequence[Pair], profiles: tuple[Profile, Profile], extra: Sequence[Pair] = ()
     ) -> Bitext:
-        """If no translation has links, eflomal makes them. Else the given ones teach the rest."""
+        """If no translation has links or vectors, eflomal aligns. Else they teach the rest."""
         source, target = map(Language, profiles)
         usable = {
-            number: (candidates, translation)
+            number: (candidates, linked_by_encoder(candidates, translation))
             for number, (candidates, translation) in enumerate([*pairs, *extra])
             if translation is not None and len(candidates)
         }

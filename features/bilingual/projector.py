@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from features.bilingual.projection import CONTEXT_KEY, Projection
 from features.bilingual.sides import Language, Linked, Links, Side
 from features.bilingual.tag_counts import TagCounts
 from kbest.base.errors import InputError
+from kbest.text.encoder.alignment import align_vectors
 from kbest.trees.candidates import CandidateList
 from kbest.trees.schemes.profile import Profile
 from kbest.trees.translation import Translation
@@ -37,6 +38,7 @@ class Projector:
         """What the bilingual families need, unless no word of the list is linked to anything."""
         if translation is None or not len(candidates):
             return None
+        translation = linked_by_encoder(candidates, translation)
         source, target = self.source.side(candidates), translated_side(self.target, translation)
         if translation.links is None:
             links = self.aligner.align(source.tokens, target.tokens)
@@ -63,6 +65,15 @@ def translated_side(language: Language, translation: Translation) -> Side:
     if translation.tree is None:
         raise InputError("a translation that is text has to be parsed first")
     return language.side(translation.tree)
+
+
+def linked_by_encoder(candidates: CandidateList, translation: Translation) -> Translation:
+    """With links, if it had none and both sides have a multilingual encoder's vectors."""
+    theirs = translation.tree.vectors if translation.tree and translation.links is None else None
+    if theirs is None or candidates.vectors is None:
+        return translation
+    links = align_vectors(np.asarray(candidates.vectors), np.asarray(theirs))
+    return replace(translation, links=links)
 
 
 def given_links(translation: Translation, length: int) -> Links:

@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from features.analysis.corpus import side_by_side
 from features.analysis.nodes import Analyser
 from features.analysis.vocabulary import Vocabulary
 from features.functions.crf import END, STATES, Floats
 from features.functions.inventory import Inventory
+from features.functions.probe import Probe, Questions
 from features.functions.search import Unfolded, choose_functions, distinct_uses
 from features.functions.spelling import BOUNDARY
 from features.functions.templates import Phrases
 from features.functions.training import TRANSITION_LIMIT, Weights, fit_weights
+from kbest.text.encoder.encoder import Vectors
 from kbest.trees.candidates import CandidateList
 from kbest.trees.labels import ROOT_LABELS, category, split_label
 from kbest.trees.schemes.profile import Profile
@@ -29,7 +32,10 @@ FUNCTIONS = "functions"  # The name of the score that `FunctionLabeller.label` a
 class FunctionLabeller:
     """Gives phrases and words their functions, in place of any they had. Threads may share it."""
 
-    def __init__(self, profile: Profile, inventory: Inventory, weights: Weights) -> None:
+    def __init__(
+        self, profile: Profile, inventory: Inventory, weights: Weights, probe: Probe | None = None
+    ) -> None:
+        self.probe = probe
         self._analyser = Analyser(profile, Vocabulary(()))
         self._inventory = inventory
         self._weights = weights
@@ -37,9 +43,17 @@ class FunctionLabeller:
 
     @classmethod
     def train(
-        cls, trees: Iterable[Tree], profile: Profile, *, seed: int = 0
+        cls,
+        trees: Iterable[Tree],
+        profile: Profile,
+        *,
+        seed: int = 0,
+        vectors: Sequence[Vectors] | None = None,
     ) -> FunctionLabeller | None:
-        """Learn from cleaned gold trees. None if they have no functions."""
+        """Learn from cleaned gold trees. None if they have no functions.
+
+        With an encoder's ``vectors`` for each tree, it needs them for whatever it labels.
+        """
         table = side_by_side((with_root(tree).postorder() for tree in trees), BOUNDARY)
         names = [category(label) for label in table.labels]
         functions = ["-".join(split_label(label)[1]) for label in table.labels]
@@ -54,12 +68,17 @@ class FunctionLabeller:
         inventory = Inventory.fit(counts)
         gold = np.array(list(map(inventory.functions.index, functions)), np.int32)[table.label]
         phrases = Phrases.of(table, Analyser(profile, Vocabulary(())), inventory)
-        return cls(profile, inventory, fit_weights(phrases, inventory.choices, gold, seed))
+        choices, probe = inventory.choices, None
+        if vectors is not None:
+            asked = Questions.of(phrases, choices).by_tree(table.start[table.roots])
+            probe = Probe.train(asked, vectors, gold[table.children], choices, seed)
+            phrases = probe.hinted(phrases, asked, vectors)
+        return cls(profile, inventory, fit_weights(phrases, choices, gold, seed), probe)
 
-    def label_tree(self, tree: Tree) -> Tree:
+    def label_tree(self, tree: Tree, vectors: ArrayLike | None = None) -> Tree:
         """The tree with functions. Its root, lemmas and morphology stay."""
         order = with_root(tree).postorder()
-        _, uses, _ = self._choose(side_by_side([order], BOUNDARY))
+        _, uses, _ = self._choose(side_by_side([order], BOUNDARY), vectors)
         chosen = np.empty_like(uses.function)
         chosen[uses.node] = uses.function
         names = self._inventory.functions
@@ -78,7 +97,7 @@ class FunctionLabeller:
         """The same candidates with functions, and their log probability as a further score."""
         if not len(candidates):
             return candidates
-        phrases, uses, log_probabilities = self._choose(candidates)
+        phrases, uses, log_probabilities = self._choose(candidates, candidates.vectors)
         kept, numbers = distinct_uses(phrases, uses)
         source, names = uses.node[kept], self._inventory.functions
         codes = candidates.label[source].astype(np.int64) * len(names) + uses.function[kept]
@@ -102,11 +121,19 @@ class FunctionLabeller:
             numbers[: len(candidates)].copy(),
             {**candidates.scores, FUNCTIONS: log_probabilities},
             None if candidates.posteriors is None else candidates.posteriors[source],
+            candidates.vectors,
         )
 
-    def _choose(self, table: CandidateList) -> tuple[Phrases, Unfolded, Floats]:
+    def _choose(
+        self, table: CandidateList, vectors: ArrayLike | None
+    ) -> tuple[Phrases, Unfolded, Floats]:
         phrases = Phrases.of(table, self._analyser, self._inventory)
         choices = self._inventory.choices
+        if self.probe is not None:
+            if vectors is None:
+                raise ValueError("this labeller needs its encoder's vector for each word")
+            asked = Questions.of(phrases, choices)
+            phrases = self.probe.hinted(phrases, [asked], [np.asarray(vectors)])
         return phrases, *choose_functions(
             phrases, table.roots, choices, self._weights, self._factors
         )
@@ -116,6 +143,7 @@ class FunctionLabeller:
             "profile": self._analyser.profile.to_state(),
             "inventory": self._inventory.to_state(),
             **self._weights._asdict(),
+            **({"probe": self.probe.to_state()} if self.probe else {}),
         }
 
     @classmethod
@@ -132,7 +160,8 @@ class FunctionLabeller:
         ):
             raise ValueError("the weights of the function labeller do not fit its functions")
         profile = Profile.from_state(state["profile"])
-        return cls(profile, inventory, Weights(table, unit, transitions))
+        probe = Probe.from_state(state["probe"], inventory.choices) if "probe" in state else None
+        return cls(profile, inventory, Weights(table, unit, transitions), probe)
 
 
 @lru_cache(maxsize=1 << 14)

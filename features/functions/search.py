@@ -69,7 +69,7 @@ def _label_downwards(
     log_probabilities: Floats,
 ) -> None:
     lattice, places, keys, seen = room
-    nodes, children, _, kinds, _, looks = phrases
+    nodes, children, _, kinds, _, looks, _ = phrases
     node_of, parent_of, first_child, function_of = uses
     table, unit, transitions = weights
     size, free = len(table) - choices.allowed.shape[1], root_count

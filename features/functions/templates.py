@@ -22,6 +22,7 @@ from kbest.trees.candidates import CandidateList
 from kbest.trees.labels import category
 
 FEATURES = 64
+HINT_UNIT = 0.125
 
 
 class Phrases(NamedTuple):
@@ -33,6 +34,7 @@ class Phrases(NamedTuple):
     kinds: Indices  # Each node's category, as the inventory numbers it.
     rules: Numbers  # A hash of its category and its children's, without punctuation.
     looks: Numbers  # A hash of all that the templates see of it as a child.
+    hints: NDArray[np.int8]  # By slot and function: an encoder's opinion. Without one, no rows.
 
     @classmethod
     def of(cls, table: CandidateList, analyser: Analyser, inventory: Inventory) -> "Phrases":
@@ -41,7 +43,8 @@ class Phrases(NamedTuple):
         rules, looks = np.empty((2, len(nodes)), np.int64)
         _summarise(nodes, table.children, rules, looks)
         kinds = inventory.number(names)[table.label]
-        return cls(nodes, table.children, spellings(table.words), kinds, rules, looks)
+        hints = np.zeros((0, 0), np.int8)
+        return cls(nodes, table.children, spellings(table.words), kinds, rules, looks, hints)
 
     def widest(self) -> int:
         return int((self.nodes["end_slot"] - self.nodes["first_slot"]).max())
@@ -69,7 +72,7 @@ def find_features(
     The phrase has the function ``role`` under the node ``outer``, of which only the category and
     the head word count. Returns whether any child has a choice.
     """
-    nodes, children, words, kinds, rules, _ = phrases
+    nodes, children, words, kinds, rules, _, _ = phrases
     rows, sole = choices.rows, choices.sole
     parent, kind = nodes[index], min(kinds[index], len(rows) - 1)
     first_slot, end_slot = parent.first_slot, parent.end_slot
@@ -194,7 +197,7 @@ def score_children(
     """Score the functions of a phrase's children. Weights count in steps of ``unit``."""
     rows, allowed, sole, _ = choices
     parent, children, kinds = phrases.nodes[index], phrases.children, phrases.kinds
-    kind = min(kinds[index], len(rows) - 1)
+    kind, hints = min(kinds[index], len(rows) - 1), phrases.hints
     for child in range(parent.end_slot - parent.first_slot):
         row = rows[kind, kinds[children[parent.first_slot + child]]]
         for function in range(allowed.shape[1]):
@@ -210,3 +213,7 @@ def score_children(
                     even += weights[np.uint32(places[child, number] + function)]
                     odd += weights[np.uint32(places[child, number + 1] + function)]
                 scores[child, function] = (even + odd) * unit
+                if len(hints):
+                    scores[child, function] += (
+                        HINT_UNIT * hints[parent.first_slot + child, function]
+                    )

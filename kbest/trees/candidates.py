@@ -23,7 +23,8 @@ class CandidateList:
 
     ``scores`` maps names to one value per candidate, in natural logs where they are
     probabilities; ``"score"`` is the one that the first stage ranks by. ``posteriors`` has each
-    node's probability of being a constituent, if the first stage knows it.
+    node's probability of being a constituent, if the first stage knows it. ``vectors`` has a
+    row for each word if the model has an encoder, and may lie on disk until `np.asarray` asks.
 
     A failed parse has no candidates, and its words only if they are known.
     """
@@ -38,6 +39,7 @@ class CandidateList:
     roots: NDArray[np.int32]
     scores: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
     posteriors: NDArray[np.float32] | None = None
+    vectors: ArrayLike | None = None
 
     def __len__(self) -> int:
         return len(self.roots)

@@ -98,10 +98,11 @@ def _revived(comments: tuple[str, ...], lines: list[str], *rest: Any) -> Depende
 class DependencyList:
     """Trees over the same words and with the same named scores, in the first stage's order.
 
-    The list of a failed parse has one tree, without words.
+    The list of a failed parse has one tree, without words. ``vectors`` are as in a `CandidateList`.
     """
 
     trees: tuple[DependencyTree, ...]
+    vectors: Any = field(default=None, compare=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.trees)
@@ -123,7 +124,7 @@ class DependencyList:
         return {name: [tree.scores[name] for tree in self.trees] for name in self.first.scores}
 
     def head(self, k: int | None) -> DependencyList:
-        return DependencyList(self.trees[:k])
+        return DependencyList(self.trees[:k], self.vectors)
 
     def tree(self, rank: int) -> DependencyTree:
         """A candidate, with the comments about the sentence that only the first one has."""

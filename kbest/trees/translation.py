@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+from numpy.typing import ArrayLike
 
 from kbest.trees.candidates import CandidateList
 from kbest.trees.cleaning import clean
@@ -25,6 +27,14 @@ class Translation:
     tree: CandidateList | None = None
     links: tuple[Link, ...] | None = None
     breaks: tuple[int, ...] = ()
+
+    @property
+    def lacks_vectors(self) -> bool:
+        """Whether it is parsed, and has neither links nor an encoder's vectors to find them by."""
+        return self.links is None and self.tree is not None and self.tree.vectors is None
+
+    def with_vectors(self, vectors: ArrayLike) -> Translation:
+        return replace(self, tree=self.tree and replace(self.tree, vectors=vectors))
 
     @classmethod
     def of_tree(cls, tree: Tree, links: Iterable[Link] | None = None) -> Translation | None:

@@ -9,6 +9,7 @@ from os import PathLike
 
 from kbest.base.errors import InputError
 from kbest.base.textio import FilePath
+from kbest.base.work.chunks import Work
 from kbest.base.work.forking import forked_map
 from kbest.parsers.parser import MAX_K
 from kbest.text.sentences import Sentence
@@ -54,11 +55,13 @@ def load(
     k: int | None = None,
     pruning: float = 1.0,
     translation_model: FilePath | None = None,
+    encoder: FilePath | None = None,
+    device: str | None = None,
 ) -> Pipeline:
     """Open a model file, or the bundled English model. The options are ``rerank decode``'s."""
     if decoder is not None and decoder not in DECODERS:
         raise InputError(f"there is no decoder {decoder!r}; choose from {', '.join(DECODERS)}")
-    model = ready_model(path)
+    model = ready_model(path, encoder, device)
     options = Decoder(model, rerank, _checked_k(k), pruning, decoder, functions)
     return Pipeline(model, options, translation_model)
 
@@ -106,7 +109,7 @@ class Pipeline:
         rows = in_step(
             sentences=map(self._sentence, sentences), translations=translations, links=links
         )
-        return forked_map(self._decoder.decode, (self._item(*row) for row in rows), jobs)
+        return forked_map(self._work, (self._item(*row) for row in rows), jobs)
 
     def parse_text(self, text: str, jobs: int | None = 1) -> list[Parse]:
         """Split running text into sentences and parse them. A line break ends a sentence.
@@ -121,7 +124,7 @@ class Pipeline:
                 )
                 sentences += [found._replace(offsets=offsets)] * bool(found.words)
             start += len(line) + 1
-        return list(forked_map(self._decoder.decode, map(Item, sentences), jobs))
+        return list(forked_map(self._work, map(Item, sentences), jobs))
 
     def kbest(
         self,
@@ -142,7 +145,7 @@ class Pipeline:
         probabilities = shares(scores)
         return [
             Candidate(
-                self._decoder.finished(found.tree(rank)),
+                self._decoder.finished(found.tree(rank), found.vectors),
                 float(probabilities[rank]),
                 rank,
                 {name: float(values[rank]) for name, values in found.scores.items()},
@@ -185,7 +188,7 @@ class Pipeline:
             encoding=encoding,
         )
         items, files = inputs.read(self.model, self._decoder.rerank)
-        return map(self._decoder.decode, map(files.completed, items) if files else items)
+        return forked_map(self._work, map(files.completed, items) if files else items, 1)
 
     def explain(self, parse: Parse | Text) -> Explanation:
         """Why this pipeline chose the tree of a parse, or of a sentence. Print the result."""
@@ -195,6 +198,10 @@ class Pipeline:
 
     def save(self, path: FilePath) -> None:
         save_model(self.model, path)
+
+    @property
+    def _work(self) -> Work:
+        return self._decoder.in_chunks(self._decoder.decode)
 
     @cached_property
     def _splitter(self) -> Splitter:

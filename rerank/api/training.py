@@ -44,6 +44,8 @@ def train(
     translation_model: FilePath | None = None,
     translation_profile: FilePath | None = None,
     bitext: tuple[FilePath, FilePath] | None = None,
+    encoder: FilePath | None = None,
+    device: str | None = None,
 ) -> Pipeline:
     """Train as ``rerank train`` does. Trees, lists and translations are files, or in memory."""
     try:
@@ -60,6 +62,8 @@ def train(
             translation_model=translation_model,
             translation_profile=translation_profile,
             bitext=bitext,
+            encoder=encoder,
+            device=device,
             **_translations("", translation, alignment),
             **_translations("dev_", dev_translation, dev_alignment),
         )

@@ -12,6 +12,7 @@ from rerank.decoding.output import FORMATS
 @click.command()
 @click.argument("text", required=False)
 @options.model
+@options.encoder_place
 @options.inputs
 @click.option("--no-rerank", is_flag=True, help="Give the first stage's best tree.")
 @options.decoder
@@ -24,6 +25,8 @@ from rerank.decoding.output import FORMATS
 @delivery.parameters
 def decode(
     model_path: str | None,
+    encoder: str | None,
+    device: str | None,
     no_rerank: bool,
     decoder_name: str | None,
     no_functions: bool,
@@ -47,7 +50,7 @@ def decode(
 
         inputs = Inputs(**given)
         needs_model = model_path is not None or not (inputs.kbest and no_rerank)
-        model = ready_model(model_path) if needs_model else None
+        model = ready_model(model_path, encoder, device) if needs_model else None
         if inputs.kbest and inputs.are_dependencies(model):
             options.refuse_for_dependencies(*options.FOR_PHRASES, "layout" * (layout != "conllu"))
         elif layout in ("conllu", "tesniere") and model is None:
@@ -61,6 +64,7 @@ def decode(
 @click.command("kbest")
 @click.argument("text", default="-")
 @options.model
+@options.encoder_place
 @options.k
 @options.tokenized
 @options.tagged
@@ -71,7 +75,13 @@ def decode(
 @options.encoding
 @delivery.parameters
 def list_candidates(
-    model_path: str | None, k: int | None, layout: str, pruning: float, **given: Any
+    model_path: str | None,
+    encoder: str | None,
+    device: str | None,
+    k: int | None,
+    layout: str,
+    pruning: float,
+    **given: Any,
 ) -> None:
     """Write the first stage's k best trees for each sentence of TEXT, or of standard input."""
     with delivery.opened(given, model_path) as way:
@@ -80,5 +90,5 @@ def list_candidates(
         from rerank.decoding.running import write_candidates
         from rerank.model.precompiling import ready_model
 
-        decoder = Decoder(ready_model(model_path), k=k, pruning=pruning)
+        decoder = Decoder(ready_model(model_path, encoder, device), k=k, pruning=pruning)
         write_candidates(Inputs(**given), decoder, layout, way)

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 _OWN = ("jobs", "scheduler", "output", "resume")
 # When a run is resumed, these change no record, or are compared by what they lead to.
-_FREE_TO_CHANGE = {*_OWN, "text", "kbest", "translation", "alignment", "encoding", "model_path"}
+_FREE_TO_CHANGE = {*_OWN, "text", "kbest", "translation", "alignment", "encoding"}
+_FREE_TO_CHANGE |= {"model_path", "encoder", "device"}
 
 parameters = options.together(
     options.jobs,

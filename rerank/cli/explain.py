@@ -17,6 +17,7 @@ _RULE = "=" * 80
 @click.command()
 @click.argument("text", metavar="[SENTENCE|FILE]", required=False)
 @options.model
+@options.encoder_place
 @options.inputs
 @click.option(
     "-n", "--number", type=click.IntRange(1), metavar="N", help="Explain only the Nth sentence."
@@ -35,6 +36,8 @@ _RULE = "=" * 80
 @options.output
 def explain(
     model_path: str | None,
+    encoder: str | None,
+    device: str | None,
     number: int | None,
     decoder_name: str | None,
     features: int,
@@ -59,7 +62,7 @@ def explain(
     from rerank.decoding.inputs import Inputs
     from rerank.model.precompiling import ready_model
 
-    inputs, model, count = Inputs(**given), ready_model(model_path), 0
+    inputs, model, count = Inputs(**given), ready_model(model_path, encoder, device), 0
     if inputs.kbest and inputs.are_dependencies(model):
         options.refuse_for_dependencies(*options.FOR_PHRASES)
     decoder = Decoder(model, k=k, pruning=pruning, decoder=decoder_name)

@@ -112,6 +112,10 @@ translations = together(
         "Parses translations that are text.  [default: the bundled English one]",
     ),
 )
+device = named("--device", "NAME", "Where torch runs the encoder, such as cuda.  [default: cpu]")
+encoder_place = together(
+    named("--encoder", "FOLDER", "Where the model's encoder is now, if it has one."), device
+)
 inputs = together(kbest, kbest_format, kbest_scores, tokenized, tagged, translations, encoding)
 
 

@@ -36,6 +36,12 @@ treebanks = options.together(
     options.kbest_format,
     options.kbest_scores,
     click.option("--seed", type=click.IntRange(0, 2**31 - 1), help="[default: the config's]"),
+    options.named(
+        "--encoder",
+        "NAME|FOLDER",
+        "A pretrained encoder from Hugging Face, such as FacebookAI/roberta-base.",
+    ),
+    options.device,
     options.encoding,
 )
 on_top = options.together(

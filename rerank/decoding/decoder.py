@@ -1,20 +1,27 @@
 """From a sentence or its candidate list to one tree."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
+import numpy as np
+
 from kbest.base.errors import InputError
+from kbest.base.work.chunks import Chunkwise, Work
 from kbest.parsers.parser import MAX_LENGTH, Parser
 from kbest.text.sentences import Sentence
 from kbest.trees.candidates import CandidateList
 from kbest.trees.dependencies import DependencyList
 from kbest.trees.labels import ROOT, category
+from kbest.trees.translation import Translation
 from kbest.trees.tree import Tree, flat_tree
 from rerank.decoding.items import Item, Parse
 from rerank.model.model import Model
 from rerank.reranker.chain import Ranking, rank
 from rerank.reranker.reranker import Reranker
 
+_ENCODED_TOGETHER = 64
 _UNKNOWN_TAG = "X"
 _NO_CANDIDATES = "its list has no candidates"
 
@@ -32,6 +39,7 @@ class Decoder:
 
     def decode(self, item: Item) -> Parse:
         """A sentence's whole way: its list, the rerankers' scores, the choice and the finish."""
+        (item,) = self.encoded([item])
         is_reranked = any(item.translation or not link.projector for link in self._chain)
         ranking = self.ranked(item, None if is_reranked else 1)
         candidates = ranking.candidates
@@ -42,11 +50,31 @@ class Decoder:
             if ranking.reranker
             else (candidates.tree(0), 0, None)
         )
-        tree = self.finished(tree)
+        tree = self.finished(tree, candidates.vectors)
+        if not any(link.reads_vectors for link in self._chain):
+            candidates = _with_vectors(candidates, None)  # They would be most of a parse's size.
         return Parse(item.sentence, candidates, tree, place, None, confidence, item.translation)
+
+    def in_chunks(self, step: Callable[[Item], Any]) -> Work:
+        """The work of applying a step to many items, which go through the encoder together."""
+        if self.model is None or (encoder := self.model.encoder) is None:
+            return step
+        return Chunkwise(partial(self._each, step), _ENCODED_TOGETHER, encoder.device == "cpu")
+
+    def _each(self, step: Callable[[Item], Any], items: Sequence[Item]) -> Iterator[Any]:
+        return map(step, self.encoded(items))
+
+    def encoded(self, items: Sequence[Item]) -> Sequence[Item]:
+        """The items with the encoder's vectors, if the model has one."""
+        if self.model is None or self.model.encoder is None:
+            return items
+        due = {at: words for at, item in enumerate(items) if (words := _words_to_encode(item))}
+        found = dict(zip(due, self.model.encoder.encode(list(due.values())), strict=True))
+        return [item._replace(vectors=found.get(at, item.vectors)) for at, item in enumerate(items)]
 
     def ranked(self, item: Item, k: int | None = None) -> Ranking:
         """The item's list, or the first stage's ``k`` best, as the chain of rerankers scores it."""
+        (item,) = self.encoded([item])
         last = self._chain[-1] if self._chain and item.translation else None
         if last and last.k and item.candidates is None and not (k or self.k):
             ranking = self.ranked(item, last.k)
@@ -54,27 +82,38 @@ class Decoder:
             if ranking.reranker is last:
                 return ranking
         if item.candidates is None:
-            candidates: Any = self.candidates(item.sentence, k)
+            candidates: Any = self.candidates(item, k)
         else:
             first = self.model and self.model.reranker
             candidates = item.candidates.head(self.k or (first.k if first else None))
+        candidates = _with_vectors(candidates, item.vectors)
         if self._labels_candidates and self.model and self.model.labeller and candidates.parsed:
             candidates = self.model.labeller.label(candidates)
-        return rank(self._chain, candidates, item.translation)
+        return rank(self._chain, candidates, self.linkable(item.translation))
 
-    def candidates(self, sentence: Sentence, k: int | None = None) -> CandidateList:
+    def linkable(self, translation: Translation | None) -> Translation | None:
+        """A translation with its own vectors, if the model's encoder is to find its links."""
+        encoder = self.model and self.model.encoder
+        if not (translation and translation.lacks_vectors and encoder and encoder.settings.align):
+            return translation
+        return translation.with_vectors(*encoder.encode([translation.words]))
+
+    def candidates(self, item: Item, k: int | None = None) -> CandidateList:
         """The first stage's list."""
         parser, k = self.parser(), k or self.k or (self.model.k if self.model else 1)
-        return parser.parse(sentence.words, k, tags=sentence.tags, pruning=self.pruning)
+        (item,) = self.encoded([item])
+        words, tags = item.sentence.words, item.sentence.tags
+        vectors = None if item.vectors is None else np.asarray(item.vectors)
+        return parser.parse(words, k, tags=tags, pruning=self.pruning, vectors=vectors)
 
-    def finished(self, tree: Any) -> Any:
+    def finished(self, tree: Any, vectors: Any = None) -> Any:
         """A tree of a ranked list, with the functions and the root that the output should have."""
         if not isinstance(tree, Tree):
             return tree
         if not self.functions:
             tree = tree.relabel(category)
         elif self.model and self.model.labeller and not self._labels_candidates:
-            tree = self.model.labeller.label_tree(tree)
+            tree = self.model.labeller.label_tree(tree, vectors)
         return tree.replace(self._root)
 
     def parser(self) -> Parser:
@@ -121,3 +160,15 @@ class Decoder:
         if self.model and self.model.parser:
             tags = self.model.parser.likeliest_tags(sentence.words)
         return [given or tag for given, tag in zip(sentence.tags or tags, tags, strict=True)]
+
+
+def _words_to_encode(item: Item) -> Sequence[str]:
+    if item.vectors is not None:
+        return ()
+    if item.candidates is not None:
+        return item.candidates.words if item.candidates.parsed else ()
+    return item.sentence.words if len(item.sentence.words) <= MAX_LENGTH else ()
+
+
+def _with_vectors(candidates: Any, vectors: Any) -> Any:
+    return candidates if candidates.vectors is vectors else replace(candidates, vectors=vectors)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from kbest.base.errors import InputError, OptionError
-from kbest.base.textio import STANDARD_STREAM, FilePath, source_name
+from kbest.base.textio import STANDARD_STREAM, FilePath, is_ordinary_file, source_name
 from kbest.text.sentences import Sentence, read_tokenized, split_tokens
 from kbest.trees.schemes.profile import Profile
 from rerank.decoding.items import Item
@@ -44,6 +44,13 @@ class Inputs:
     @property
     def name(self) -> str:
         return source_name(self.text or [*self.kbest, STANDARD_STREAM][0])
+
+    @property
+    def may_stall(self) -> bool:
+        """Whether a terminal or a pipe may keep us waiting, with answers that are due."""
+        text = self.text or (None if self.kbest or self.typed else STANDARD_STREAM)
+        paths = filter(None, (text, *self.kbest, self.translation, self.alignment))
+        return not all(map(is_ordinary_file, paths))
 
     def are_dependencies(self, model: Model | None) -> bool:
         if model is not None and model.for_dependencies:

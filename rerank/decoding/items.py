@@ -10,12 +10,16 @@ from kbest.trees.tree import Tree
 
 
 class Item(NamedTuple):
-    """A sentence with another parser's list, if there is one. ``number`` counts from one."""
+    """A sentence with another parser's list, if there is one. ``number`` counts from one.
+
+    ``vectors`` are the encoder's, once the decoder has made them.
+    """
 
     sentence: Sentence
     candidates: AnyList | None = None
     translation: Translation | None = None
     number: int = 1
+    vectors: Any = None
 
 
 @dataclass(frozen=True)

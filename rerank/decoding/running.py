@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import logging
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -13,6 +13,7 @@ from typing import IO, TYPE_CHECKING, NamedTuple
 
 from kbest.base.archive import archive_bytes
 from kbest.base.textio import FilePath, is_ordinary_file, write_text
+from kbest.base.work.chunks import Work
 from kbest.base.work.forking import forked_map
 from kbest.lists.writing import format_list
 from kbest.trees.schemes.profile import GENERIC, Profile
@@ -63,7 +64,7 @@ def write_parses(inputs: Inputs, decoder: Decoder, layout: str, delivery: Delive
     work = partial(_parse_record, decoder, translations, layout, profile)
     is_conll = inputs.are_dependencies(decoder.model)
     stand_in = "only its comments" if is_conll else "a flat tree, if it has words"
-    _deliver(work, items, delivery, decoder.model, inputs.name, stand_in)
+    _deliver(decoder.in_chunks(work), items, delivery, decoder.model, inputs, stand_in)
 
 
 def _parse_record(
@@ -77,29 +78,30 @@ def write_candidates(inputs: Inputs, decoder: Decoder, layout: str, delivery: De
     """The same for the first stage's lists."""
     decoder.parser()
     items, work = inputs.read(decoder.model)[0], partial(_list_record, decoder, layout)
-    _deliver(work, items, delivery, decoder.model, inputs.name, "an empty list")
+    _deliver(decoder.in_chunks(work), items, delivery, decoder.model, inputs, "an empty list")
 
 
 def _list_record(decoder: Decoder, layout: str, item: Item) -> _Record:
-    sentence, candidates = item.sentence, decoder.candidates(item.sentence)
+    sentence, candidates = item.sentence, decoder.candidates(item)
     problem = decoder.why_unparsed(sentence) if sentence.words and not candidates else None
     return _Record(format_list(candidates, item.number, layout), sentence.line, problem)
 
 
 def _deliver(
-    work: Callable[[Item], _Record],
+    work: Work,
     items: Iterable[Item],
     delivery: Delivery,
     model: Model | None,
-    source: str,
+    inputs: Inputs,
     stand_in: str,
 ) -> None:
     """Write each record as soon as it and those before it are ready."""
+    source, prompt = inputs.name, inputs.may_stall
     with _sink(delivery, model) as sink:
         if delivery.cluster is None:
-            records = forked_map(work, sink.remaining(items), delivery.jobs, prompt=True)
+            records = forked_map(work, sink.remaining(items), delivery.jobs, prompt=prompt)
         else:
-            records = delivery.cluster.remote(work).map(sink.remaining(items), prompt=True)
+            records = delivery.cluster.remote(work).map(sink.remaining(items), prompt=prompt)
         with closing(records):
             for text, line, problem in records:
                 with delivery.stopper.writing():

@@ -14,6 +14,7 @@ from kbest.base.settings import SettingError, bounded, from_table, read_toml, su
 from kbest.base.textio import FilePath, read_lines
 from kbest.parsers.first_stage import ParserSettings
 from kbest.parsers.parser import MAX_K
+from kbest.text.encoder.settings import EncoderSettings
 from rerank.reranker.settings import DependencySettings, GenerativeSettings, RerankerSettings
 
 DEFAULT = "default"
@@ -44,6 +45,7 @@ class Config:
     generative: GenerativeSettings | None = None
     dependencies: DependencySettings | None = None
     bilingual: BilingualSettings = field(default_factory=BilingualSettings)
+    encoder: EncoderSettings | None = None
 
     def __getitem__(self, key: str) -> Any:
         """A part as plain tables, which is how programs have read a model's configuration."""
@@ -76,6 +78,11 @@ def _read(name_or_path: FilePath) -> tuple[Path, dict[str, Any]]:
     for holder, key in () if is_preset else _file_keys(table):
         if (beside := path.parent / holder[key]).is_file():
             holder[key] = str(beside)
+    encoder = table.get("encoder")
+    if isinstance(encoder, dict) and isinstance(name := encoder.get("name"), str):
+        encoder["name"] = (
+            str(path.parent / name) if name and (path.parent / name).is_dir() else name
+        )
     base = table.pop("extends", None if is_preset else DEFAULT)
     if base is None:
         return path, table

@@ -4,6 +4,7 @@ import json
 import math
 import textwrap
 from collections.abc import Iterator, Mapping
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -53,6 +54,10 @@ def describe(model: Model) -> dict[str, Any]:
         part["bytes"] = _size(state[name])
     for number, later in enumerate(model.monolingual[1:], 1):
         parts[f"adaptation_{number}"] = {**_reranker(later), "bytes": _size(later.to_state())}
+    if encoder := model.encoder:
+        facts = {"width": encoder.width, "fingerprint": encoder.fingerprint}
+        source = "a folder" if encoder.is_local else "Hugging Face"
+        parts["encoder"] = {"source": source, **asdict(encoder.settings), **facts}
     description = {
         "about": training.pop("about", None),
         "profile": model.profile.name,

@@ -1,6 +1,7 @@
 """The model file, in all its versions. Only this module knows its keys."""
 
 import copyreg
+import os
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -14,6 +15,7 @@ from kbest.base.textio import FilePath
 from kbest.parsers.first_stage import load_parser
 from kbest.parsers.parser import MAX_K
 from kbest.text.conventions import Conventions
+from kbest.text.encoder.encoder import Encoder
 from kbest.trees.schemes.profile import Profile
 from rerank.model.config import Config, without_paths
 from rerank.model.model import Model
@@ -44,11 +46,15 @@ def load_model(path: FilePath = BUNDLED) -> Model:
             path,
         )
     try:
-        return _model(state)
+        model = _model(state)
     except InputError as error:
         raise InputError(error.cause, path) from None
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
         raise InputError(f"the model is damaged ({error!r})", path) from None
+    if (encoder := model.encoder) and encoder.is_local:
+        beside = Path(path).absolute().parent / Path(encoder.settings.name).name
+        encoder.folder = beside if os.path.isdir(beside) else None
+    return model
 
 
 def model_state(model: Model) -> dict[str, Any]:
@@ -62,6 +68,7 @@ def model_state(model: Model) -> dict[str, Any]:
         "conventions": model.conventions.to_state(),
         "parser": model.parser and model.parser.to_state(),
         "labeller": model.labeller and model.labeller.to_state(),
+        "encoder": model.encoder and model.encoder.to_state(),
         "reranker": None,
         "adaptations": list(map(_reranker_state, model.monolingual[1:])),
     }
@@ -93,7 +100,8 @@ def _model(state: State) -> Model:
         from features.functions.labeller import FunctionLabeller
 
         labeller = FunctionLabeller.from_state(state["labeller"])
-    return Model(
+    encoder = state.get("encoder") and Encoder.from_state(state["encoder"])
+    model = Model(
         config,
         Profile.from_state(state["profile"]),
         state["root_label"],
@@ -102,7 +110,11 @@ def _model(state: State) -> Model:
         labeller,
         _rerankers(state, config),
         dict(state["training"]),
+        encoder,
     )
+    if model.parser and model.parser.vector_width not in (0, encoder and encoder.width):
+        raise ValueError("the parser does not fit the encoder")
+    return model
 
 
 def _rerankers(state: State, config: Config) -> tuple[Reranker, ...]:
@@ -134,9 +146,11 @@ def _upgraded_dependencies(state: State) -> State:
     return {"extractor": extractor, "kind": "linear", "scorer": state["scorer"]}
 
 
-def _unpickled(content: bytes) -> Model:
-    return _model(archived_state(content))
+def _unpickled(content: bytes, encoder: Encoder | None) -> Model:
+    return replace(_model(archived_state(content)), encoder=encoder)
 
 
 # The parts hold kernels and caches, so a model travels to other processes as its file would.
-copyreg.pickle(Model, lambda model: (_unpickled, (archive_bytes(model_state(model)),)))
+copyreg.pickle(
+    Model, lambda model: (_unpickled, (archive_bytes(model_state(model)), model.encoder))
+)

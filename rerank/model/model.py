@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+from kbest.base.errors import InputError
+from kbest.base.textio import FilePath
 from kbest.parsers.parser import Parser
 from kbest.text.conventions import Conventions
+from kbest.text.encoder.encoder import Encoder
 from kbest.trees.labels import ROOT
 from kbest.trees.schemes.profile import Profile
 from rerank.evaluation.parseval import Settings, preset
@@ -35,6 +38,15 @@ class Model:
     labeller: FunctionLabeller | None = None
     rerankers: tuple[Reranker, ...] = ()
     training: Mapping[str, Any] = field(default_factory=dict)
+    encoder: Encoder | None = None
+
+    def with_encoder_at(self, place: FilePath | None, device: str | None) -> Model:
+        """Say where its encoder is now, and where to run it."""
+        if self.encoder is not None:
+            return replace(self, encoder=self.encoder.at(place, device))
+        if place is not None or device is not None:
+            raise InputError("the model has no encoder, so it takes no --encoder or --device")
+        return self
 
     @property
     def monolingual(self) -> tuple[Reranker, ...]:

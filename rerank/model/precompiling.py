@@ -22,16 +22,18 @@ _TREES = ("(S (NP (NNS Owls)) (VP (VBP hunt)))", "(NP (NNS Owls) (NN hunt))")
 _LABELLER, _RERANKER = "labeller", "reranker"
 
 
-def ready_model(path: FilePath | None) -> Model:
+def ready_model(
+    path: FilePath | None, encoder: FilePath | None = None, device: str | None = None
+) -> Model:
     """Load a model to parse with, by default the bundled one.
 
     For that, other processes compile what follows parsing, and leave it in the cache.
     """
     if path is not None:
-        return load_model(path)
+        return load_model(path).with_encoder_at(encoder, device)
     from features.functions.templates import find_features
 
-    model = load_model()
+    model = load_model().with_encoder_at(encoder, device)
     if awaits_caching(find_features):
         _log.info("Compiling for this machine, once; this can take a minute")
         if worker_count(None) > 1 and sys.executable:

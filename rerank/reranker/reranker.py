@@ -50,6 +50,11 @@ class Reranker:
         names = self.extractor.dense_names
         return [name.removeprefix(_SCORES) for name in names if name.startswith(_SCORES)]
 
+    @property
+    def reads_vectors(self) -> bool:
+        """Whether it may need the encoder's vectors of a list."""
+        return self.projector is not None or self.extractor.reads_vectors
+
     def scores(
         self, candidates: AnyList, context: Mapping[str, Any] | None = None
     ) -> NDArray[np.float64]:

@@ -8,11 +8,17 @@ from itertools import compress
 from typing import Any
 
 from kbest.base.work.stages import Stages
+from kbest.text.encoder.encoder import Encoder
+from kbest.text.encoder.store import StoredVectors, VectorStore
 from kbest.trees.labels import ROOT
 from kbest.trees.schemes.profile import Profile
 from kbest.trees.translation import Translation
 from kbest.trees.tree import Tree
 from rerank.model.model import Model
+
+
+def words_of(tree: Any) -> list[str]:
+    return tree.words() if isinstance(tree, Tree) else tree.forms()
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,16 @@ class Corpus:
     def with_words(self) -> Corpus:
         return self.where([not isinstance(t, Tree) or bool(t.children) for t in self.trees])
 
+    def with_vectors(self, store: VectorStore | None) -> Corpus:
+        """Each list with its sentence's."""
+        if store is None or self.lists is None:
+            return self
+        lists = (
+            replace(found, vectors=store.on_disk(words_of(tree)))
+            for found, tree in zip(self.lists, self.trees, strict=True)
+        )
+        return replace(self, lists=list(lists) if isinstance(self.lists, list) else lists)
+
     def rereadable(self) -> Corpus:
         return self if self.lists is None else replace(self, lists=list(self.lists))
 
@@ -45,6 +61,7 @@ class Data:
 
     ``unlabelled`` is lines of raw text, and ``parsed`` their trees once there is a first stage.
     ``bitext`` is more sentences with translations, for the aligner and the tag models.
+    ``store`` has the ``encoder``'s vectors, once they are made.
     """
 
     train: Corpus
@@ -54,6 +71,12 @@ class Data:
     parsed: Sequence[Tree] = ()
     translation_profile: Profile | None = None
     bitext: Sequence[tuple[Sequence[str], Translation | None]] = ()
+    encoder: Encoder | None = None
+    store: VectorStore | None = None
+
+    def vectors(self) -> StoredVectors | None:
+        """Those of the training trees."""
+        return self.store and self.store.of(map(words_of, self.train.trees))
 
     def rereadable(self) -> Data:
         return replace(self, train=self.train.rereadable(), dev=self.dev and self.dev.rereadable())

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
-from os import PathLike
+from os import PathLike, fspath
 from typing import Any
 
 from features.bilingual.symmetrising import load_eflomal
@@ -11,6 +11,8 @@ from kbest.base.errors import InputError, OptionError
 from kbest.base.textio import FilePath, read_lines, source_name
 from kbest.lists.conll.detection import any_conll
 from kbest.lists.external import ExternalLists
+from kbest.text.encoder.encoder import Encoder
+from kbest.text.encoder.settings import EncoderSettings
 from kbest.text.sentences import read_tokenized
 from kbest.trees.dependencies import DependencyTree
 from kbest.trees.schemes.profile import load_profile
@@ -22,7 +24,7 @@ from rerank.model.model import Model
 from rerank.training.corpus import Corpus, Data
 from rerank.training.formalisms import Files, formalism_of
 
-_DEPENDENCY = "dependency"
+_DEPENDENCY, _ENCODER_FAMILY = "dependency", "encoder"
 _WITH_TRANSLATION = (
     "alignment",
     "translation_model",
@@ -61,6 +63,8 @@ class Sources:
     translation_profile: FilePath | None = None
     bitext: Sequence[FilePath] | None = None
     encoding: str | None = None
+    encoder: FilePath | None = None
+    device: str | None = None
 
     def __post_init__(self) -> None:
         for name in _WITH_TRANSLATION:
@@ -98,7 +102,19 @@ def choose_config(sources: Sources) -> Config:
             f"the configuration {str(name)!r} is for phrase structures; CoNLL files need the "
             "preset dependency, sangati or eisner-a to eisner-d, or a file that extends one"
         )
+    if sources.encoder is not None:
+        settings = replace(config.encoder or EncoderSettings(), name=fspath(sources.encoder))
+        config = replace(config, encoder=settings)
+    if config.encoder and not _parser_reads_vectors(sources, config):
+        families = tuple(dict.fromkeys([*config.features.families, _ENCODER_FAMILY]))
+        config = replace(config, features=replace(config.features, families=families))
     return config if sources.seed is None else replace(config, seed=sources.seed)
+
+
+def _parser_reads_vectors(sources: Sources, config: Config) -> bool:
+    """If it does not, a feature family must."""
+    has_parser = not (sources.kbest or sources.base or config.generative or config.dependencies)
+    return has_parser and config.parser.kind == "latent"
 
 
 def read_data(sources: Sources, config: Config, jobs: int | None = None) -> Data:
@@ -107,13 +123,26 @@ def read_data(sources: Sources, config: Config, jobs: int | None = None) -> Data
     if sources.dev is not None:
         trees = sources.dev if isinstance(sources.dev, Given) else [sources.dev]
         dev = _corpus(trees, sources.dev_kbest, sources, config)
+    base = load_model(base) if isinstance(base, str | PathLike) else base
     data = Data(
         _corpus(sources.treebanks, sources.kbest, sources, config),
         dev,
-        load_model(base) if isinstance(base, str | PathLike) else base,
+        base,
         [line for path in sources.unlabelled for line in read_lines(path, sources.encoding)],
+        encoder=_encoder(sources, config, base),
     )
     return data if sources.translation is None else _translated(data, sources, jobs)
+
+
+def _encoder(sources: Sources, config: Config, base: Model | None) -> Encoder | None:
+    """A model has one encoder at most, so a base's own stays, wherever it is now."""
+    if base is not None and base.encoder is not None:
+        encoder = base.encoder.at((config.encoder and config.encoder.name) or None, sources.device)
+        encoder.backend()  # Before anything slow.
+        return encoder
+    if config.encoder is None and sources.device is not None:
+        raise OptionError("--device goes with --encoder.")
+    return config.encoder and Encoder.open(config.encoder, sources.device)
 
 
 def _check(sources: Sources, config: Config) -> None:
@@ -151,7 +180,8 @@ def _corpus(
 
 
 def _translated(data: Data, sources: Sources, jobs: int | None) -> Data:
-    if sources.alignment is None and not isinstance(sources.translation, Given):
+    aligns = data.encoder is not None and data.encoder.settings.align
+    if sources.alignment is None and not aligns and not isinstance(sources.translation, Given):
         load_eflomal()  # Before anything slow.
     named = sources.translation_profile
     profile = load_profile(named) if named else None

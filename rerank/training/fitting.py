@@ -1,5 +1,6 @@
 """One reranker of a model's chain, from data that has its lists."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -8,6 +9,7 @@ from features.extractor import FeatureExtractor
 from features.families.bilingual import FAMILIES
 from kbest.base.errors import InputError
 from kbest.base.work.forking import forked_map
+from kbest.trees.candidates import CandidateList
 from rerank.learning.gathering import Contexts, Examples, Gathered, gather
 from rerank.learning.training import Summary, fit_reranker
 from rerank.learning.weighing import weigh_reranker
@@ -44,7 +46,13 @@ def link(model: Model, data: Data, jobs: int | None) -> Bitext:
     if data.bitext:
         if model.parser is None:
             raise InputError("extra parallel text needs a base model with a grammar to parse it")
-        parsed = forked_map(partial(model.parser.parse, k=1), (s for s, _ in data.bitext), jobs)
+        parser, store = model.parser, data.store
+
+        def best(words: Sequence[str]) -> CandidateList:
+            found = parser.parse(words, 1, vectors=store.get(words) if store else None)
+            return replace(found, vectors=store.on_disk(words) if store else None)
+
+        parsed = forked_map(best, (words for words, _ in data.bitext), jobs)
         extra = list(zip(parsed, (found for _, found in data.bitext), strict=True))
     pairs = list(zip(data.train.lists or (), data.train.translations or (), strict=True))
     return Bitext.link(pairs, (model.profile, data.translation_profile), extra)

@@ -55,8 +55,6 @@ class Formalism(Protocol):
     ) -> Iterator[Any]:
         """A list for each gold tree, with its words."""
 
-    def words(self, tree: Any) -> list[str]: ...
-
     def blank_model(self, corpus: Corpus, config: Config) -> Model:
         """What the trees say about their language, with no part that is trained."""
 
@@ -101,9 +99,6 @@ class _Phrases:
             return source.read(map(Tree.words, gold))
         return align_lists(source, map(Tree.words, gold), _IN_MEMORY)
 
-    def words(self, tree: Tree) -> list[str]:
-        return tree.words()
-
     def blank_model(self, corpus: Corpus, config: Config) -> Model:
         detect = config.profile == DETECT
         profile = detect_profile(corpus.trees) if detect else load_profile(config.profile)
@@ -112,14 +107,15 @@ class _Phrases:
     def fit_extractor(
         self, model: Model, data: Data, config: Config
     ) -> tuple[FeatureExtractor, Data]:
-        features, trees = config.features, data.train.trees
+        features, trees, vectors = config.features, data.train.trees, data.vectors()
         first, data = _sample(data)
         if first.parsed or config.generative is None:
-            return fit_extractor(features, model.profile, trees, [first], data.parsed)[0], data
+            found = fit_extractor(features, model.profile, trees, [first], data.parsed, vectors)
+            return found[0], data
         # Lists without scores will do if the first stage has no weight.
         names = [SCORE] if given_weight(FIRST_STAGE, config.generative.weights) else []
         return FeatureExtractor.fit(
-            features, model.profile, trees, names, (), config.parser.functions
+            features, model.profile, trees, names, (), config.parser.functions, vectors
         ), data
 
     def counts(self, model: Model, gold: Any, candidates: Any) -> Counts:
@@ -152,9 +148,6 @@ class _Dependencies:
             raise OptionError("Dependency lists cannot be pooled; name one file of them.")
         return conll.read_aligned(source.paths[0], gold, source.encoding)
 
-    def words(self, tree: Any) -> list[str]:
-        return tree.forms()
-
     def blank_model(self, corpus: Corpus, config: Config) -> Model:
         return Model(config, Profile(GENERIC))
 
@@ -171,7 +164,8 @@ class _Dependencies:
         analyser = DependencyAnalyser.fit(
             trees, sample, settings.tags, settings.closed_tags, settings.min_count
         )
-        training = Training(trees, tuple(sample.scores) if sample else (SCORE,), analyser)
+        names = tuple(sample.scores) if sample else (SCORE,)
+        training = Training(trees, names, analyser, vectors=data.vectors())
 
         def ready(corpus: Corpus) -> Corpus:
             lists = (found.head(settings.k) for found in analyser.watch(corpus.lists or ()))

@@ -7,25 +7,29 @@ from typing import Any
 
 from features.functions.labeller import FunctionLabeller
 from kbest.base.work.parallel import fold_ranges, ordered_map
-from kbest.base.work.stages import Stages
 from kbest.trees.candidates import CandidateList
 from kbest.trees.packing import fingerprint
 from kbest.trees.schemes.profile import Profile
 from kbest.trees.tree import Tree
+from rerank.training.corpus import Data, Run
 
 
 class Labelling:
     """Nothing is trained until it is asked for. A treebank without functions has no labeller."""
 
-    def __init__(
-        self, trees: Sequence[Tree], profile: Profile, seed: int, jobs: int | None, stages: Stages
-    ) -> None:
-        self._trees, self._profile, self._seed = trees, profile, seed
-        self._jobs, self._stages = jobs, stages
+    def __init__(self, data: Data, profile: Profile, seed: int, run: Run) -> None:
+        self._trees, self._store = data.train.trees, data.store
+        self._profile, self._seed, self._jobs, self._stages = profile, seed, run.jobs, run.stages
 
     @cached_property
     def labeller(self) -> FunctionLabeller | None:
         return self._without(range(0))
+
+    def trees(self, trees: Sequence[Tree]) -> Sequence[Tree]:
+        if not (labeller := self.labeller):
+            return trees
+        store = self._store
+        return [labeller.label_tree(t, store.get(t.words()) if store else None) for t in trees]
 
     def lists(self, lists: Iterable[CandidateList]) -> Iterator[CandidateList]:
         yield from map(self.labeller.label, lists) if self.labeller else lists
@@ -45,10 +49,14 @@ class Labelling:
         trees = [*self._trees[: fold.start], *self._trees[fold.stop :]]
 
         def train() -> dict[str, Any]:
-            labeller = FunctionLabeller.train(trees, self._profile, seed=self._seed)
+            vectors = self._store and self._store.of(map(Tree.words, trees))
+            labeller = FunctionLabeller.train(
+                trees, self._profile, seed=self._seed, vectors=vectors
+            )
             return {"labeller": labeller and labeller.to_state()}
 
         name = "a fold labeller" if fold else "the function labeller"
-        inputs = fingerprint(trees), self._profile, self._seed
+        source = [self._store.identity] if self._store else []
+        inputs = fingerprint(trees), self._profile, self._seed, *source
         state = self._stages.run(name, inputs, train)["labeller"]
         return state and FunctionLabeller.from_state(state)

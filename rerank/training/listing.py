@@ -39,13 +39,11 @@ def with_lists(
     elif data.unlabelled:
         raise InputError("unlabelled text needs our own parser, so it cannot go with given lists")
     if config.functions.optimise and labels_afterwards(model):
-        labelling = Labelling(data.train.trees, model.profile, config.seed, run.jobs, run.stages)
+        labelling = Labelling(data, model.profile, config.seed, run)
         lists = labelling.training_lists(data.train.lists or (), config.functions.folds)
         dev = data.dev and replace(data.dev, lists=labelling.lists(data.dev.lists or ()))
         model = replace(model, labeller=labelling.labeller)
-        parsed = (
-            list(map(model.labeller.label_tree, data.parsed)) if model.labeller else data.parsed
-        )
+        parsed = labelling.trees(data.parsed)
         data = replace(data, train=replace(data.train, lists=lists), dev=dev, parsed=parsed)
     return model, data
 
@@ -72,12 +70,16 @@ def _from_first_stage(model: Model, data: Data, run: Run, jackknife: bool) -> tu
         seed=config.seed,
         jobs=run.jobs,
         stages=run.stages,
+        store=data.store if config.parser.kind == "latent" else None,
     )
     dev = data.dev and replace(data.dev, lists=first_stage.lists(data.dev.trees))
-    data = replace(data, train=replace(train, lists=first_stage.training_lists()), dev=dev)
+    train = replace(train, lists=first_stage.training_lists()).with_vectors(data.store)
+    data = replace(data, train=train, dev=dev and dev.with_vectors(data.store))
     if data.unlabelled and jackknife:
         splitter = Splitter(model.conventions)
         sentences = [s.words for line in data.unlabelled for s in splitter.split(line) if s.words]
+        if data.store:
+            data.store.add(sentences)
         data = replace(data, parsed=first_stage.best_trees(sentences))
     return replace(model, parser=first_stage.parser), data
 
@@ -92,8 +94,11 @@ def _from_base(base: Model, data: Data, k: int | None, jobs: int | None) -> Data
 
     def scored(corpus: Corpus) -> Corpus:
         _log.info("Applying the base model to %d sentences", len(corpus.trees))
+        items: Iterable[Item]
         sentences = (Sentence(tuple(tree.words())) for tree in corpus.trees)
         items = map(Item, sentences, repeat(None) if corpus.lists is None else corpus.lists)
+        if store := data.store:
+            items = (item._replace(vectors=store.on_disk(item.sentence.words)) for item in items)
         return replace(corpus, lists=list(forked_map(score, items, jobs)))
 
     train = scored(data.train.with_words())

@@ -13,7 +13,8 @@ from rerank.learning.training import Summary
 from rerank.model.config import Config
 from rerank.model.model import Model
 from rerank.reranker.reranker import Reranker
-from rerank.training.corpus import Corpus, Data, Run
+from rerank.training.corpus import Corpus, Data, Run, words_of
+from rerank.training.encoding import with_vectors
 from rerank.training.fitting import fit_bilingual, fit_monolingual, link
 from rerank.training.formalisms import formalism_of
 from rerank.training.labelling import Labelling
@@ -26,11 +27,11 @@ def train(data: Data, config: Config, run: Run | None = None, *, rerank: bool = 
     """A treebank's whole way: the profile, the lists, the labeller, and the chain of rerankers."""
     run, is_translated = run or Run(), data.train.translations is not None
     _check(data, config, rerank)
-    model = start_model(data, config)
+    model, data = start_model(data, config, run)
     if config.generative is None and config.dependencies is None:
         model, data = with_lists(model, data, config, run, jackknife=rerank)
     if data.base is None and model.labeller is None and _wants_labeller(model):
-        labelling = Labelling(data.train.trees, model.profile, config.seed, run.jobs, run.stages)
+        labelling = Labelling(data, model.profile, config.seed, run)
         model = replace(model, labeller=labelling.labeller)
     if is_translated:
         data = replace(data, train=data.train.with_words()).rereadable()
@@ -53,7 +54,12 @@ def train(data: Data, config: Config, run: Run | None = None, *, rerank: bool = 
     return model
 
 
-def start_model(data: Data, config: Config) -> Model:
+def start_model(data: Data, config: Config, run: Run) -> tuple[Model, Data]:
+    """The model to build on, and the data with the vectors of its encoder, if there is one."""
+    return with_vectors(_foundation(data, config), data, run)
+
+
+def _foundation(data: Data, config: Config) -> Model:
     """The base without any bilingual reranker, or else a model that knows only its language."""
     if (base := data.base) is None:
         model = formalism_of(config).blank_model(data.train, config)
@@ -122,7 +128,7 @@ def _figures(model: Model, corpus: Corpus, summary: Summary | None) -> dict[str,
     formalism = formalism_of(model.config)
     sizes = {
         "trees": len(corpus.trees),
-        "words": sum(len(formalism.words(t)) for t in corpus.trees),
+        "words": sum(len(words_of(t)) for t in corpus.trees),
     }
     return {
         **sizes,

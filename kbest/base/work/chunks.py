@@ -26,16 +26,49 @@ class Promise(Protocol):
     def add_done_callback(self, callback: Callable[[Any], object], /) -> None: ...
 
 
-def apply_to_chunk(function: Callable[[Any], Any], chunk: Iterable[Any]) -> Outcome:
+class Chunkwise(NamedTuple):
+    """Stands in for a function of one item. It takes up to ``size``, and yields a result for each.
+
+    It must not be forked if it uses a GPU.
+    """
+
+    function: Callable[[list[Any]], Iterable[Any]]
+    size: int
+    can_fork: bool = True
+
+
+Work = Callable[[Any], Any] | Chunkwise
+
+
+def apply_to_chunk(work: Work, chunk: list[Any]) -> Outcome:
     results = []
     try:
-        for item in chunk:
-            results.append(function(item))
+        for result in work.function(chunk) if isinstance(work, Chunkwise) else map(work, chunk):
+            results.append(result)
     except Exception as error:
         if not isinstance(error, InputError):
             error.add_note(traceback.format_exc())  # Pickling drops the traceback.
         return Outcome(results, error)
     return Outcome(results)
+
+
+def chunks_of(items: Iterable[Any], size: int, prompt: bool) -> Generator[list[Any], None, None]:
+    """The items before an error come first. With ``prompt``, none waits for a later one."""
+    with closing(_Reader(iter(items), 2 * size)) as reader:
+        if prompt:
+            reader.start()
+        while True:
+            if not prompt:
+                reader.fill(size)
+            ended = reader.ended  # Asked first, since the last item may come at any moment.
+            if reader.waiting:
+                yield reader.take(size)
+            elif ended:
+                break
+            else:
+                reader.await_news()
+    if reader.error:
+        raise reader.error
 
 
 def chunked_map(
@@ -67,8 +100,8 @@ def chunked_map(
         if prompt:
             reader.start()
         while True:
-            while not prompt and not reader.ended and len(reader.waiting) < size:
-                reader.read()
+            if not prompt:
+                reader.fill(size)
             ended = reader.ended  # Asked first, since the last item may come at any moment.
             ahead = _CHUNKS_AHEAD_PER_WORKER if ended or len(reader.waiting) >= size else 1
             if reader.waiting and len(pending) < ahead * workers():
@@ -81,8 +114,7 @@ def chunked_map(
             elif ended and not pending:
                 break
             else:
-                reader.news.wait()
-                reader.news.clear()
+                reader.await_news()
     if reader.error:
         raise reader.error
 
@@ -119,6 +151,14 @@ class _Reader:
             self.ended = True
         except Exception as error:
             self.error, self.ended = error, True
+
+    def fill(self, count: int) -> None:
+        while not self.ended and len(self.waiting) < count:
+            self.read()
+
+    def await_news(self) -> None:
+        self.news.wait()
+        self.news.clear()
 
     def take(self, most: int) -> list[Any]:
         chunk = [self.waiting.popleft() for _ in range(min(most, len(self.waiting)))]

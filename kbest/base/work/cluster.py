@@ -22,7 +22,7 @@ from distributed.client import ClosedClientError
 from threadpoolctl import threadpool_limits
 
 from kbest.base.errors import InputError
-from kbest.base.work.chunks import Outcome, apply_to_chunk, chunked_map
+from kbest.base.work.chunks import Chunkwise, Outcome, Work, apply_to_chunk, chunked_map
 from kbest.base.work.parallel import cancel_on
 
 _log = logging.getLogger(__name__)
@@ -56,7 +56,7 @@ class Cluster:
     def close(self) -> None:
         self._client.close()
 
-    def remote(self, function: Callable[[Any], Any]) -> Remote:
+    def remote(self, function: Work) -> Remote:
         """A stand-in for a function, which goes to each worker once, when it is first needed."""
         return Remote(self, function)
 
@@ -114,7 +114,7 @@ class Cluster:
 class Remote:
     """A function on the cluster. Its arguments and results must be picklable."""
 
-    def __init__(self, cluster: Cluster, function: Callable[[Any], Any]) -> None:
+    def __init__(self, cluster: Cluster, function: Work) -> None:
         self._cluster, self._function = cluster, function
         self._name: str | None = None
         self._lock = threading.Lock()
@@ -128,7 +128,8 @@ class Remote:
 
     def map(self, items: Iterable[Any], *, prompt: bool = False) -> Generator[Any, None, None]:
         """Like `kbest.base.work.forking.forked_map`."""
-        return chunked_map(self._submit, items, _CHUNK_SIZE, self._cluster._thread_count, prompt)
+        size = self._function.size if isinstance(self._function, Chunkwise) else _CHUNK_SIZE
+        return chunked_map(self._submit, items, size, self._cluster._thread_count, prompt)
 
     def _submit(self, chunk: list[Any]) -> _Task:
         with self._lock:
@@ -154,7 +155,7 @@ class _Resident(WorkerPlugin):
 
     def __init__(self, content: bytes) -> None:
         self._content = content
-        self._function: Callable[[Any], Any] | None = None
+        self._function: Any = None
 
     def setup(self, worker: Any) -> None:
         self._lock = threading.Lock()
@@ -163,21 +164,23 @@ class _Resident(WorkerPlugin):
     def teardown(self, worker: Any) -> None:
         self._abandoned.set()
 
-    def __call__(self, item: Any) -> Any:
+    def apply(self, chunk: list[Any]) -> Outcome:
         cancel_on(self._abandoned)
         try:
             with self._lock:
                 if self._function is None:
                     self._function, self._content = pickle.loads(self._content), b""
                     threadpool_limits(1)  # More BLAS threads would change the rounding.
-            return self._function(item)
+            return apply_to_chunk(self._function, chunk)
+        except Exception as error:
+            return Outcome([], error)
         finally:
             cancel_on(threading.Event())  # The thread is Dask's, and will serve others.
 
 
 def _work(name: str, chunk: bytes) -> bytes:
     # Pickled by us, arrays come back writable and aligned, as the kernels expect them.
-    return pickle.dumps(apply_to_chunk(get_worker().plugins[name], pickle.loads(chunk)))
+    return pickle.dumps(get_worker().plugins[name].apply(pickle.loads(chunk)))
 
 
 class _Janitor(SchedulerPlugin):

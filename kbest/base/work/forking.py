@@ -5,14 +5,14 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from itertools import chain, islice
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
 from kbest.base.errors import InputError
-from kbest.base.work.chunks import Outcome, apply_to_chunk, chunked_map
+from kbest.base.work.chunks import Chunkwise, Outcome, apply_to_chunk, chunked_map, chunks_of
 from kbest.base.work.parallel import thread_pool, worker_count
 
 _Item = TypeVar("_Item")
@@ -22,7 +22,7 @@ _CHUNK_SIZE = 8
 
 
 def forked_map(
-    function: Callable[[_Item], _Result],
+    function: Callable[[_Item], _Result] | Chunkwise,
     items: Iterable[_Item],
     jobs: int | None = None,
     *,
@@ -34,17 +34,31 @@ def forked_map(
     ``prompt``, no result waits for a later item, and another thread may read ``items``.
     """
     workers, items = worker_count(jobs), iter(items)
+    work = function
+    if not isinstance(work, Chunkwise):
+        if workers == 1:
+            yield from map(work, items)
+            return
+        work = Chunkwise(partial(map, work), _CHUNK_SIZE)
     # The first few load the kernels once for all workers, and a short input needs no workers.
-    yield from map(function, islice(items, None if workers == 1 else _CHUNK_SIZE))
+    if workers == 1:
+        chunks = chunks_of(items, work.size, prompt)
+    elif prompt or work is not function:  # No thread may read before the fork.
+        chunks = chunks_of(islice(items, _CHUNK_SIZE), 1, False)
+    else:
+        chunks = chunks_of(islice(items, work.size), work.size, False)
+    with closing(chunks):
+        for chunk in chunks:
+            yield from work.function(chunk)
     if not (first := list(islice(items, 1))):
         return
     with ExitStack() as stack:
-        apply: Callable[[list[Any]], Outcome] = partial(apply_to_chunk, function)
-        if _can_fork():
+        apply: Callable[[list[Any]], Outcome] = partial(apply_to_chunk, work)
+        if work.can_fork and _can_fork():
             apply = stack.enter_context(_forked(apply, workers))
         pool, items = stack.enter_context(thread_pool(workers)), chain(first, items)
         yield from chunked_map(
-            lambda chunk: pool.submit(apply, chunk), items, _CHUNK_SIZE, lambda: workers, prompt
+            lambda chunk: pool.submit(apply, chunk), items, work.size, lambda: workers, prompt
         )
 
 

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from kbest.base.errors import InputError
 from kbest.base.settings import from_table
 from kbest.base.simd import has_feature
+from kbest.base.textio import FilePath
 from kbest.text.encoder.settings import EncoderSettings
 
 if TYPE_CHECKING:
@@ -69,6 +70,16 @@ class Encoder:
         )
         return encoder
 
+    def at(self, place: FilePath | None, device: str | None) -> Encoder:
+        """The same encoder in another folder or under another name, or on another device."""
+        found = replace(self, device=device or self.device, _backend=None)
+        if place is not None and os.path.exists(place):
+            found.folder = Path(place).absolute()
+        elif place is not None and os.fspath(place) != self.settings.name:
+            found.settings = replace(self.settings, name=os.fspath(place), revision=None)
+            found.folder, found.is_local = None, False
+        return self if place is None and device is None else found
+
     @property
     def width(self) -> int:
         return len(self.mean)
@@ -86,7 +97,7 @@ class Encoder:
         self.scale = 1 / np.maximum(sample.std(axis=0, dtype=np.float32), _LEAST_SPREAD)
 
     def raw(self, sentences: Sequence[Sequence[str]]) -> list[NDArray[np.float16]]:
-        return self.backend().encode(sentences, self.settings.average)
+        return self.backend().encode(sentences, self.settings.average) if sentences else []
 
     def scaled(self, raw: NDArray[np.float16]) -> Vectors:
         return ((raw - self.mean) * self.scale).clip(-_LARGEST, _LARGEST)

@@ -15,6 +15,7 @@ from huggingface_hub.errors import (
 )
 
 from kbest.base.errors import InputError
+from kbest.base.overwriting import will_read
 
 _log = logging.getLogger(__name__)
 _CONFIG, _WEIGHTS, _SHARDS = "config.json", "model.safetensors", "model.safetensors.index.json"
@@ -35,6 +36,8 @@ _NO_WEIGHTS = f"has no {_WEIGHTS}; other formats can run code, and are never rea
 def checked_folder(folder: Path) -> Path:
     if problem := _lack(folder):
         raise InputError(f"the encoder's folder {problem}", folder)
+    for name in (_CONFIG, _SHARDS, *_VOCABULARIES, *_OTHERS, *_weight_files(folder)):
+        will_read(folder / name)
     return folder
 
 
@@ -76,9 +79,7 @@ def hub_folder(name: str, revision: str | None) -> Path:
         raise InputError(
             "is no folder, and Hugging Face has no open model of this name", name
         ) from None
-    except (
-        Exception
-    ) as error:  # Its HTTP client has changed between versions, and so have the errors.
+    except Exception as error:  # Its HTTP client, and so its errors, differ between versions.
         cause = f"is not cached, and Hugging Face cannot be reached ({type(error).__name__})"
         raise InputError(f"{cause}; connect, or give --encoder FOLDER", name) from None
 

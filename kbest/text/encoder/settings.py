@@ -5,8 +5,6 @@ from typing import Literal
 
 from kbest.base.settings import bounded
 
-VECTORS = "vectors"  # In an analysis's context: the sentence's words by the encoder's dimensions.
-
 
 @dataclass(frozen=True)
 class EncoderSettings:

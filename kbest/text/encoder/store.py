@@ -6,7 +6,8 @@ import hashlib
 import json
 import logging
 import weakref
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from shutil import rmtree
 from tempfile import mkdtemp
@@ -27,11 +28,29 @@ _HALF = np.dtype("<f2")
 Words = tuple[str, ...]
 
 
+@dataclass(frozen=True, slots=True)
+class OnDisk:
+    """One sentence's vectors, which take no memory until `np.asarray` reads them."""
+
+    encoder: Encoder
+    path: Path
+    start: int
+    length: int
+
+    def raw(self) -> NDArray[np.float16]:
+        width = self.encoder.width
+        offset = self.start * width * _HALF.itemsize
+        return np.fromfile(self.path, _HALF, self.length * width, offset=offset).reshape(-1, width)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Vectors:
+        return self.encoder.scaled(self.raw())
+
+
 class VectorStore:
     """Threads and forked workers may share it. A pickle takes the vectors along."""
 
     def __init__(self, encoder: Encoder, stages: Stages, jobs: int | None) -> None:
-        self.encoder, self._jobs = encoder, jobs
+        self.encoder, self.jobs = encoder, jobs
         settings = encoder.settings
         self._recipe = encoder.fingerprint, settings.layers, settings.average, encoder.precision
         self._places: dict[Words, tuple[Path, int]] = {}
@@ -46,12 +65,18 @@ class VectorStore:
         """All that decides a sentence's vectors, for the stages that depend on them."""
         return self._recipe, hashlib.sha256(self.encoder.mean.tobytes()).hexdigest()
 
+    def stage(
+        self, name: str, inputs: object, compute: Callable[[], dict[str, Any]]
+    ) -> dict[str, Any]:
+        """Keep something that is learned from the vectors beside them."""
+        return self._stages.run(name, (self.identity, inputs), compute)
+
     def add(self, sentences: Iterable[Sequence[str]]) -> None:
         """Encode those that are new."""
         new = [words for words in dict.fromkeys(map(tuple, sentences)) if words not in self._places]
         blocks = [new[start : start + _BLOCK] for start in range(0, len(new), _BLOCK)]
         for number, (block, path) in enumerate(
-            zip(blocks, ordered_map(self._kept, blocks, self._jobs), strict=True), 1
+            zip(blocks, ordered_map(self._kept, blocks, self.jobs), strict=True), 1
         ):
             start = 0
             for words in block:
@@ -71,12 +96,13 @@ class VectorStore:
         return path
 
     def raw(self, words: Sequence[str]) -> NDArray[np.float16]:
-        (path, start), width = self._places[tuple(words)], self.encoder.width
-        values = np.fromfile(path, _HALF, len(words) * width, offset=start * width * _HALF.itemsize)
-        return values.reshape(len(words), width)
+        return self.on_disk(words).raw()
 
     def get(self, words: Sequence[str]) -> Vectors:
-        return self.encoder.scaled(self.raw(words))
+        return np.asarray(self.on_disk(words))
+
+    def on_disk(self, words: Sequence[str]) -> OnDisk:
+        return OnDisk(self.encoder, *self._places[tuple(words)], len(words))
 
     def of(self, sentences: Iterable[Sequence[str]]) -> StoredVectors:
         found = StoredVectors(self, [(tuple(words), None) for words in sentences])

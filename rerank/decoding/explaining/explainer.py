@@ -45,7 +45,7 @@ def explain(model: Model, parse: Parse, *, decoder: str | None = None) -> Explan
     if parse.confidence is None:
         return plain
 
-    ranking = chain.rank(model.rerankers, candidates, parse.translation)
+    ranking = chain.rank(model.rerankers, candidates, Decoder(model).linkable(parse.translation))
     if (reranker := ranking.reranker) is None:
         raise InputError("the parse was not made by this model, which has no reranker")
     chooser, scores = reranker.chooser, ranking.scores

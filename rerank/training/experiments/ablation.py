@@ -99,7 +99,7 @@ def ablate(
 
     def extract() -> dict[str, Any]:
         formalism = formalism_of(config)
-        model, listed = with_lists(start_model(data, config), data, config, run)
+        model, listed = with_lists(*start_model(data, config, run), config, run)
         extractor, listed = formalism.fit_extractor(model, listed, config)
         marked = extractor.wrapped(lambda name, family: _Marked(family, known.index(name)))
         found = gather_features(marked, model, listed, config, jobs, every)
@@ -112,8 +112,11 @@ def ablate(
 
     kept = Stages()
     if source is not None:
+        trees: tuple[object, ...]
         trees = source, fingerprint(corpus.trees), dev and fingerprint(dev.trees), every
         parts = config.seed, config.parser, config.functions, config.features, config.dependencies
+        if data.encoder:
+            trees += data.encoder.fingerprint, data.encoder.settings
         kept = run.stages.about(
             (trees, parts, settings.cutoff, settings.held_out, settings.feature_folds)
         )

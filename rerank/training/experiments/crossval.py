@@ -81,7 +81,7 @@ def cross_validate(
         raise InputError("rerankers of phrase structures and of dependencies cannot be compared")
     if config.dependencies is not None and data.train.lists is None:
         raise InputError("dependency trees need their lists here; give --kbest")
-    model, data = with_lists(start_model(data, config), data, config, run)
+    model, data = with_lists(*start_model(data, config, run), config, run)
     base, data = data.base, data.rereadable()
     bitext = None if data.train.translations is None else link(model, data, run.jobs)
     runs = CrossValidation(model, data, folds, run.jobs)

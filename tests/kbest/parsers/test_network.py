@@ -75,19 +75,22 @@ def test_the_lstm_equals_a_plain_one():
     )
 
 
-def test_gradients_equal_finite_differences(sample_trees):
+@pytest.mark.parametrize("width", [0, 24])
+def test_gradients_equal_finite_differences(sample_trees, width):
     derivations = derive(sample_trees[:30])
     vocabulary, classes = Vocabulary.train(derivations.words()), SpanClasses(derivations.table)
     batch = sorted(make_examples(derivations, vocabulary, classes)[:3], key=lambda e: -len(e.tags))
-    dimensions = Dimensions(32, 2, len(derivations.table.tags), len(classes))
+    dimensions = Dimensions(32, 2, len(derivations.table.tags), len(classes), width)
     random = np.random.default_rng(0)
     weights = Weights(dimensions, len(vocabulary), random)
+    vectors = [random.normal(size=(len(e.tags), width)).astype(np.float32) for e in batch]
 
     def loss(parameters, gradients):
         def mask(values):
             return (np.random.default_rng(1).random(values.shape) > 0.2).astype(np.float32)
 
-        return backpropagate(Network(vocabulary, dimensions, parameters), batch, gradients, mask)
+        network = Network(vocabulary, dimensions, parameters)
+        return backpropagate(network, batch, gradients, mask, vectors)
 
     loss(weights.parameters, weights.gradients)
     for name, values in weights.parameters.items():

@@ -51,7 +51,7 @@ def test_fragments_and_lists_never_give_an_empty_tree(decoder, text):
 
 def test_a_long_list_for_a_long_sentence_is_in_order_and_without_repeats(decoder):
     words = ("Tom saw a heron" + " with the lantern" * 8 + " .").split()
-    found = decoder.candidates(Sentence(tuple(words)), 300)
+    found = decoder.candidates(Item(Sentence(tuple(words))), 300)
     assert len(set(found.trees())) == 300
     assert found.scores["score"].tolist() == sorted(found.scores["score"], reverse=True)
 

@@ -107,7 +107,7 @@ def use(path, decoder):
 
 @cache
 def first_stage(sentence):
-    return Decoder(load_model(RELEASED / "v1-latent.model")).candidates(sentence)
+    return Decoder(load_model(RELEASED / "v1-latent.model")).candidates(Item(sentence))
 
 
 def campaign(model, seed, rounds):

@@ -29,7 +29,7 @@ def model(pcfg_model):
 @pytest.fixture(scope="module")
 def lists(model, sample):
     sentences = list(read_tokenized(sample / "dev.txt"))
-    found = (Decoder(model, k=8).candidates(sentence) for sentence in sentences)
+    found = (Decoder(model, k=8).candidates(Item(sentence)) for sentence in sentences)
     return [candidates for candidates in found if len(candidates) > 2][:8]
 
 
