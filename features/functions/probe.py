@@ -17,9 +17,9 @@ from features.analysis.nodes import Indices
 from features.functions.inventory import Choices
 from features.functions.templates import HINT_UNIT, Phrases
 from kbest.base.work.parallel import check_cancelled
-from kbest.parsers.network.model import EMBEDDING_SIZE, log_softmax
+from kbest.parsers.network.descent import Weights
+from kbest.parsers.network.parameters import EMBEDDING_SIZE, log_softmax
 from kbest.parsers.network.settings import PANEL
-from kbest.parsers.network.training import Weights
 from kbest.text.encoder.encoder import Vectors
 
 _ROLES = 3

@@ -1,125 +1,175 @@
-"""Bracketed files that carry more than trees: SPMRL's, and the Penn historical corpora."""
+"""How each bracketed treebank departs from Penn's. `bracketed.read` reads them all."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 from kbest.base.errors import InputError
-from kbest.trees.brackets import read_brackets
-from kbest.trees.labels import EMPTY_TAG, category
-from kbest.trees.tree import Tree
+from kbest.trees.labels import EMPTY_TAG
+from kbest.trees.words import escape_word
 
-_SAMPLE = 20
-_FEATURES = re.compile("##(.*)##")
-# A lemma may itself hold bars, so it runs up to the next name and equals sign.
-_LEMMA = re.compile(r"(?:^|\|)lem(?:ma)?=(.+?)(?=\|\w+=|\|_$|$)")
-_NOT_TEXT = ("ID", "CODE", "METADATA")
-_TRACE = re.compile(r"\*(?:[A-Za-z]+\*)?(?:-[0-9]+)?")
-_COMMENT_ENDS = {"/*": "*/", "/~*": "*~/"}
+Respelling = tuple[str, str | Callable[[re.Match[str]], str]]
 
 
-def read(lines: Iterable[str]) -> Iterator[tuple[int, Tree]]:
-    """Yield each tree with its line, with lemmas and morphology moved out of labels and words."""
-    has_features = False
+@dataclass(frozen=True, eq=False)
+class Dialect:
+    """Patterns are regular expressions, whose groups are named after what they capture."""
 
-    def watched() -> Iterator[str]:
-        nonlocal has_features
-        for line in _without_block_comments(lines):
-            has_features = has_features or "##" in line
-            yield line
+    name: str
+    signs: tuple[str, ...] = ()  # A file is in this dialect if it shows them all.
+    respellings: tuple[Respelling, ...] = ()  # These bring a line closer to Penn's brackets.
+    comment: str = ""  # The start of a further kind of comment line.
+    has_sentence_lines: bool = False  # The plain sentence may stand between a comment and its tree.
+    not_text: tuple[str, ...] = ()  # Categories that are dropped, with all that is under them.
+    label: str = ""  # Captures category and function, and perhaps lemma and morphology.
+    leaf: tuple[str, ...] = ()  # These capture word, lemma and morphology from a leaf's text.
+    fields: Mapping[str, str] = field(default_factory=dict)  # What brackets inside a leaf give.
+    empty: str = ""  # An empty element, as its tag, a space and its word.
 
-    trees = read_brackets(watched())
-    sample = list(islice(trees, _SAMPLE))
-    has_ids = any(_has_id_or_code(tree) for _, tree in sample)
-    has_lemmas = has_ids and _has_lemmas(tree for _, tree in sample)
-    for line, tree in chain(sample, trees):
-        if has_ids and tree.children:
-            tree = _historical(tree, has_lemmas)
-            if not tree.children:  # A page number or a remark, and no sentence.
-                continue
-        yield line, tree.rebuild(_take_features)[0] if has_features else tree
-
-
-def is_historical(lines: Sequence[str]) -> bool:
-    """Whether the first trees are well formed, and those of a historical corpus."""
-    try:
-        sample = [
-            tree for _, tree in islice(read_brackets(_without_block_comments(lines)), _SAMPLE)
-        ]
-    except InputError:
-        return False
-    return any(map(_has_id_or_code, sample))
+    @property
+    def is_loose(self) -> bool:
+        """Whether a leaf may hold more than one token."""
+        return bool(self.leaf or self.fields)
 
 
-def _without_block_comments(lines: Iterable[str]) -> Iterator[str]:
-    """CorpusSearch sets comments between lines that hold only their marks."""
-    end = None
-    for line in lines:
-        if end is None and not line.startswith("/"):
-            yield line
-        elif end is None:
-            end = _COMMENT_ENDS.get(line.strip())
-            yield "#" if end else line
-        else:
-            end = None if line.strip() == end else end
-            yield "#"
-    if end is not None:
-        yield f"a comment without its closing {end}"  # The reader of brackets refuses this.
+def _sinica_line(line: re.Match[str]) -> str:
+    parts = re.fullmatch(r"(.*?\))\s*(?:#\s*(?:(\S+)\((\w+)\))?\s*)?", line[1])
+    if parts is None:
+        raise InputError("expected a Sinica tree, then # and perhaps a mark with its tag")
+
+    def bracket(node: re.Match[str]) -> str:
+        label, _, word = node[1].strip().rpartition(":")
+        if node[2]:
+            return f"({node[1].strip()} "
+        if not label or not word:
+            raise InputError(f"expected role:tag:word, found {node[1]!r:.60}")
+        return f"({label} {escape_word(word)})"
+
+    tree = re.sub(r"([^()|]+)(\()?", bracket, parts[1]).replace("|", " ")
+    return f"( {tree} ({parts[3]} {escape_word(parts[2])}))" if parts[2] else f"( {tree})"
 
 
-def _take_features(node: Tree, children: list[Tree]) -> list[Tree]:
-    match = _FEATURES.search(node.label)
-    if match is None:
-        return [node.replace(children=children)]
-    lemma = _LEMMA.search(match[1])
-    morphology = _LEMMA.sub("", match[1]).strip("|")
-    return [
-        Tree(
-            _FEATURES.sub("", node.label),
-            children,
-            word=node.word,
-            lemma=lemma[1] if lemma else None,
-            morphology=None if morphology in ("", "_") else morphology,
-        )
-    ]
+def _conll_row(row: re.Match[str]) -> str:
+    columns = row[0].split()
+    if not re.match(PARSE_BIT_ROW, row[0]):
+        raise InputError("expected document, part, number, word, tag and parse bit")
+    number, word, tag, bit, lemma = [*columns, "-"][2:7]
+    if number == "0" and bit.startswith("*"):
+        raise InputError("the sentence that starts here has no parse")
+    if word == "[WORD]":
+        raise InputError("this is a skeleton file, without its words")
+    known = f" (lemma {escape_word(lemma)})" * (lemma != "-" and "*" not in lemma)
+    return bit.replace("*", f" ({escape_word(tag)} {escape_word(word)}{known})")
 
 
-def _has_id_or_code(tree: Tree) -> bool:
-    return not tree.label and any(
-        child.is_leaf and child.label in _NOT_TEXT for child in tree.children
-    )
+PARSE_BIT_ROW = r"\s*[^\s#(]\S*\s+\d+\s+\d+\s+\S+\s+\S+\s+(?:\([^\s()*]+)*\*\)*(?!\S)"
+SINICA_START = r"#\S+\s+(?=[^\s()|]+\([^\s()|]+:)"
+_INDICES = r"(?:[-=][0-9]+)*"
+_TRACE = rf"\*[^\s*()]+\*{_INDICES}"
+_STAR = rf"(?:{_TRACE}|\*{_INDICES})"
+_PHRASE = r"(?:W?H?(?:NP|PP|ADVP|ADJP|QP)|VP|IP|CP|S|SBAR|sn)(?:[-=;.][^\s()]*)?"
+_BRACKETED_WORD = r"\((?:[^\s()]+|[A-Z]?[a-z][^()]*)\)"
+_NOT_TEXT = ("ID", "CODE", "METADATA", "VERSION")
 
+PENN = Dialect("Penn")
+SPMRL = Dialect("SPMRL", signs=("##",))
+HISTORICAL = Dialect("Penn-historical", not_text=_NOT_TEXT, empty=rf"\S+ {_STAR}|(?!NUM\b)\S+ 0")
+# This may be a parser's output, where the numeral 0 can have any tag.
+HISTORICAL_WITHOUT_IDS = Dialect(
+    "Penn-historical",
+    signs=(
+        r"\((?:IP-(?:MAT|SUB|INF)|CP-(?:QUE|REL|THT))\b",
+        r"\((?:(?!-NONE-)[^\s()]+\s+\*|(?:C|W\w*P[^\s()]*)\s+0\)|ID\s|CODE\s|\S+ [.,]-[.,]\))",
+    ),
+    not_text=_NOT_TEXT,
+    empty=rf"(?!PU|SYM)\w\S* {_STAR}|(?:C|{_PHRASE}|W\w*P\S*) 0",
+)
+BARE_TRACES = Dialect(
+    "Penn",
+    signs=(rf"\({_PHRASE}\s+(?:{_TRACE}|\*-[0-9]+)\s*\)|\(NP-[^\s()]+\s+\*\)",),
+    empty=rf"{_PHRASE} {_STAR}",
+)
 
-def _is_empty(leaf: Tree) -> bool:
-    if leaf.word == "0":
-        return category(leaf.label) != "NUM"
-    return bool(_TRACE.fullmatch(leaf.word or ""))
-
-
-def _has_lemmas(trees: Iterable[Tree]) -> bool:
-    leaves = (leaf for tree in trees for leaf in _historical(tree, False).leaves())
-    hyphenated = ["-" in (leaf.word or "")[1:-1] for leaf in leaves if leaf.label != EMPTY_TAG]
-    return sum(hyphenated) > 0.8 * len(hyphenated)
-
-
-def _historical(tree: Tree, has_lemmas: bool) -> Tree:
-    def convert(node: Tree, children: list[Tree]) -> list[Tree]:
-        if category(node.label) in _NOT_TEXT:
-            return []
-        if node.word is None:
-            return [node.replace(children=children)] if children else []
-        if node.label != EMPTY_TAG and _is_empty(node):
-            return [Tree(node.label, [Tree(EMPTY_TAG, word=node.word)])]
-        word, lemma = _split_lemma(node.word) if has_lemmas else (node.word, None)
-        return [Tree(node.label, word=word, lemma=lemma)]
-
-    return next(iter(tree.rebuild(convert)), Tree(""))
-
-
-def _split_lemma(text: str) -> tuple[str, str | None]:
-    """Split ``word-lemma`` at the middle hyphen, since a word's hyphens recur in its lemma."""
-    hyphens = [index for index in range(1, len(text) - 1) if text[index] == "-"]
-    if not hyphens:
-        return text, None
-    cut = hyphens[len(hyphens) // 2]
-    return text[:cut], text[cut + 1 :]
+# These are told from a file's first lines, in this order.
+DIALECTS = (
+    Dialect(
+        "CoNLL-2012",
+        signs=(f"(?m)^{PARSE_BIT_ROW}",),
+        respellings=((r"^\s*[^\s#\x1a].*", _conll_row),),
+        fields={"lemma": "lemma"},
+    ),
+    Dialect(
+        "Sinica",
+        signs=(f"(?m)^{SINICA_START}",),
+        respellings=((rf"^\s*(?:{SINICA_START}|#\d+:\S+\s+)(.*)", _sinica_line),),
+        label=r"(?P<function>.+):(?P<category>[^:]+)",
+    ),
+    Dialect(
+        "Greynir",
+        signs=(r"\(ID-CORPUS\s|[^\s()]\s+\(lemma\s",),
+        respellings=((r"\\\(|&#40;", "-LRB-"), (r"\\\)|&#41;", "-RRB-")),
+        not_text=("META",),
+        fields={"lemma": "lemma", "exp_seg": "", "exp_abbrev": ""},
+    ),
+    Dialect(
+        "Starlang",
+        signs=(r"\([^\s()]+\s+\{(?:turkish|persian|english|morphologicalAnalysis)=",),
+        respellings=((r"\{\w+=[^{}]*\}", lambda layer: escape_word(layer[0])),),
+        leaf=(
+            r"\{(?:turkish|persian)=(?P<word>[^{}]+)\}",
+            r"\{morphologicalAnalysis=(?P<lemma>[^{}+]+)\+(?P<morphology>[^{}]+)\}",
+        ),
+        empty=rf"\S+ (?:{_TRACE}|\*-[0-9]+)",
+    ),
+    Dialect(
+        "Sejong",
+        signs=(r"\([A-Z][\w-]*\s+(?:[^\s()]+/[A-Z]+\s*\+\s*)*[^\s()/]*[가-힣]/[A-Z]{2,3}[\s+)]",),
+        respellings=(
+            (
+                r"(?<![^\s+])(\S+?)/([A-Z]{1,4})(?:\s*\+\s*|(?![^\s)]))",
+                lambda morpheme: f"({morpheme[2]} {escape_word(morpheme[1])}) ",
+            ),
+        ),
+        comment=";",
+        label=r"(?P<category>[A-Z]+)_(?P<function>\w+)",
+        empty=BARE_TRACES.empty,
+    ),
+    Dialect(
+        "Floresta",
+        signs=(r"\((?:(?:STA|QUE|UTT|EXC|CMD)[+:][a-z]|H[+:](?:n|prop|prp)\b|P[+:]v-fin)",),
+        respellings=(
+            (r"^\s*\(FRASE\s+[^\s()]+", "("),
+            (r"\(\(\)(?!\))", "(-LRB- -LRB-)"),
+            (r"(?<!\()\(\)\)", "(-RRB- -RRB-)"),
+            (r"\(([^\w\s()]+)\s*\)", r"(\1 \1)"),
+        ),
+        has_sentence_lines=True,
+        label=r"-?(?P<function>[^+:]+?)-?[+:]-?(?P<category>[^:]+?)-?"
+        r"(?::(?P<lemma>[^:]*)(?::(?P<morphology>[^:]*).*)?)?",
+    ),
+    Dialect(
+        "CESS",
+        signs=(
+            r"\((?:grup\.|espec|s(?:n|p|a|adv)[\s.-]|[a-z]{2,4}[0-9][a-z0-9]*\s)",
+            r"\((?:[a-z]{2,4}[0-9][a-z0-9]*|nc\w+|F[a-z]{1,2}|rg|cc|cs)\s+[^\s()]+\s+[^\s()]+\s*\)",
+        ),
+        respellings=((r"-Fpa-|(?<=\(Fpa )\( \(", "-LRB-"), (r"-Fpt-|(?<=\(Fpt )\) \)", "-RRB-")),
+        leaf=(r"^(?P<word>[^ ]+)(?: (?P<lemma>[^ ]+))?$",),
+        empty=rf"\S+ {_TRACE}|\S+\.e(?:-\S+)? [*0]",
+    ),
+    Dialect(
+        "idn-treebank",
+        # Penn trees in which a tag or a word is missing must stay an error.
+        signs=(
+            r"\([A-Z]+\s*\([A-Z]*+[a-z][^\s()]*\)\s*\)",
+            rf"\([A-Z]+\s*{_BRACKETED_WORD}[\s)]+(?:\([A-Z][\w=-]*\s*)+{_BRACKETED_WORD}",
+            r"(?s)\A(?!.*\)\s*\([A-Z]+ [^\s()]+\))",
+        ),
+        respellings=(
+            (r"^\d+\t", ""),
+            (rf"(?<!\(CD )(?<!\(Z )(?<!\(SYM )\((0|{_STAR})\)", rf"({EMPTY_TAG} \1)"),
+            (rf"\((?!{EMPTY_TAG} )([^()]+)\)", r"(word \1)"),
+        ),
+        fields={"word": "word"},
+    ),
+)

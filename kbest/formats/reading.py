@@ -1,18 +1,24 @@
 """Telling a treebank file's format from its content."""
 
+import logging
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, islice
 
 from kbest.base.errors import InputError
 from kbest.base.textio import MAX_TREES_LINE, FilePath, read_lines
-from kbest.formats import alpino, dialects, discbracket, export, tiger_xml
+from kbest.formats import alpino, bracketed, discbracket, export, tiger_xml
+from kbest.formats.margins import MARKED_UP_TREE
 from kbest.trees.brackets import is_comment
 from kbest.trees.crossing.graph import Graph
 from kbest.trees.tree import Tree
 
 Reader = Callable[[Iterable[str]], Iterator[tuple[int, Tree | Graph]]]
 
+_log = logging.getLogger(__name__)
+_LONGEST_HEADER = 2000
+_TIGER_ELEMENT = re.compile(r"<(?:graph|terminals|annotation|meta)[\s>]")
+_FLAT_TREE = re.compile(r"\s*\([A-Z][A-Z_-]+\s[^<>]*\)\s*$")
 _EXPORT_START = re.compile(r"#(?:BOS|BOT|FORMAT)\s+\S")
 _WORDLESS = re.compile(r"[\s()]*(?:\w+\s*\)[\s)]*)?")
 
@@ -25,35 +31,48 @@ def treebank_lines(path: FilePath, encoding: str | None = None) -> Iterator[str]
 def read_sentences(lines: Iterable[str], source: str) -> Iterator[tuple[int, Tree | Graph]]:
     """Each sentence with its line: a graph if the format lets branches cross, or else a tree."""
     reader, lines = _choose_reader(lines)
+    lines = iter(lines)
+    first, sentence = list(islice(lines, 1)), None
     try:
-        yield from reader(lines)
+        lines = chain(first, lines)
+        for sentence in reader(lines) if reader else bracketed.read(lines, source):
+            yield sentence
     except InputError as error:
         raise InputError(error.cause, source, error.line) from None
+    if first and sentence is None:
+        _log.warning("%s: found no tree in it, only comments, markup or blank lines", source)
 
 
 def is_plain_brackets(lines: Sequence[str]) -> bool:
     """Whether these are brackets as evalb would read them."""
-    return _choose_reader(lines)[0] is dialects.read and not dialects.is_historical(lines)
+    return _choose_reader(lines)[0] is None and bracketed.is_plain(lines)
 
 
-def _choose_reader(lines: Iterable[str]) -> tuple[Reader, Iterable[str]]:
+def _choose_reader(lines: Iterable[str]) -> tuple[Reader | None, Iterable[str]]:
+    """None stands for brackets."""
     lines = iter(lines)
     seen: list[str] = []
     for line in lines:
         seen.append(line)
-        if reader := _detect(line.strip()):
-            if reader is tiger_xml.read:
-                seen += islice(lines, 10)
-                reader = alpino.read if any(map(alpino.is_start, seen)) else reader
+        text = line.strip()
+        if text.startswith("<"):
+            return _markup_reader(seen, lines), chain(seen, lines)
+        if _EXPORT_START.match(text):
+            return export.read, chain(seen, lines)
+        if text and not is_comment(text) and not ("(" in text and _WORDLESS.fullmatch(text)):
+            reader = discbracket.read if discbracket.is_discbracket(text) else None
             return reader, chain(seen, lines)
-    return dialects.read, seen
+    return None, seen
 
 
-def _detect(line: str) -> Reader | None:
-    if line.startswith("<"):
-        return tiger_xml.read
-    if _EXPORT_START.match(line):
-        return export.read
-    if is_comment(line) or ("(" in line and _WORDLESS.fullmatch(line)) or not line:
-        return None
-    return discbracket.read if discbracket.is_discbracket(line) else dialects.read
+def _markup_reader(seen: list[str], lines: Iterator[str]) -> Reader | None:
+    """Read on, into ``seen``, until it shows whether the markup is the trees or surrounds them."""
+    for line in chain([seen.pop()], islice(lines, _LONGEST_HEADER)):
+        seen.append(line)
+        if alpino.is_start(line):
+            return alpino.read
+        if _TIGER_ELEMENT.search(line):
+            break
+        if MARKED_UP_TREE.search(line) or _FLAT_TREE.match(line):
+            return None
+    return tiger_xml.read

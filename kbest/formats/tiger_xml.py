@@ -26,6 +26,7 @@ class _Reader(XmlReader):
         self._nodes: dict[str, Node] = {}
         self._edges: list[tuple[str, Node, str, str, int]] = []
         self._open: Node | None = None
+        self._has_graph = False
 
     def _start_document(self, element: str, attributes: dict[str, str]) -> None:
         if element not in ("corpus", "subcorpus", "body", "s"):
@@ -39,7 +40,9 @@ class _Reader(XmlReader):
         if element == "s":
             if self._sentence is not None:
                 raise InputError("a sentence starts inside another")
-            self._sentence = self._line, attributes
+            self._sentence, self._has_graph = (self._line, attributes), False
+        elif element == "graph":
+            self._has_graph = True
         elif element in ("t", "nt"):
             self._add_node(element, attributes)
         elif element in ("edge", "secedge"):
@@ -71,6 +74,8 @@ class _Reader(XmlReader):
             self._open = None
         elif element == "s" and self._sentence is not None:
             line, attributes = self._sentence
+            if not self._has_graph and not self._nodes:
+                raise InputError("this <s> has no <graph>, so it is not TIGER-XML", line=line)
             self._link()
             words = [node for node in self._nodes.values() if node.word is not None]
             phrases = [node for node in self._nodes.values() if node.word is None]

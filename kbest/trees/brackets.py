@@ -1,7 +1,7 @@
 """Reading Penn brackets. ``str(tree)`` writes them."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 from sys import intern
 
@@ -59,26 +59,48 @@ class _OpenNode:
             raise InputError(f"({child.label:.60}) has neither a word nor children{hint}")
 
 
+class _LooseNode(_OpenNode):
+    """Takes any mixture of words and brackets, for the reader of a dialect to sort out."""
+
+    __slots__ = ()
+
+    def add_text(self, text: str) -> None:
+        if self.label or self.children:
+            self.word = " ".join(filter(None, (self.word, unescape_word(text))))
+        else:
+            self.label = intern(text)
+
+    def add_child(self, child: Tree) -> None:
+        if child.label or child.children:
+            self.children.append(child)
+
+
 def is_comment(line: str) -> bool:
     return line.lstrip().startswith(_COMMENT_STARTS)
 
 
 def read_brackets(
-    lines: Iterable[str], source: str | None = None, first_line: int = 1
+    lines: Iterable[str],
+    source: str | None = None,
+    first_line: int = 1,
+    *,
+    outside: Callable[[str, int], str] = lambda line, _: "" if is_comment(line) else line,
+    is_loose: bool = False,
 ) -> Iterator[tuple[int, Tree]]:
     """Yield each tree exactly as written, with the line on which it starts.
 
-    A failed parse, ``(())``, gives a tree without words. Comments may stand between trees.
+    A failed parse, ``(())``, gives a tree without words. ``outside`` says what to read of a
+    line that starts between trees: by default all of it, unless it is a comment.
     """
     stack: list[_OpenNode] = []
     for number, line in enumerate(lines, first_line):
-        if not stack and is_comment(line):
+        if not stack and not (line := outside(line, number)):
             continue
         if not stack and (tree := _one_plain_tree(line)) is not None:
             yield number, tree
             continue
         try:
-            yield from _read_line(line, number, stack)
+            yield from _read_line(line, number, stack, _LooseNode if is_loose else _OpenNode)
         except InputError as error:
             raise InputError(error.cause, source, error.line or number) from None
     if stack:
@@ -120,7 +142,9 @@ def _read_piece(text: str) -> tuple[str, str | None, int] | None:
     return intern(match[1]), match[2] and unescape_word(match[2]), text.count(")") - 1
 
 
-def _read_line(line: str, number: int, stack: list[_OpenNode]) -> Iterator[tuple[int, Tree]]:
+def _read_line(
+    line: str, number: int, stack: list[_OpenNode], kind: type[_OpenNode]
+) -> Iterator[tuple[int, Tree]]:
     for match in _TOKEN.finditer(line):
         paren_tag, paren, tag, word, opening, _, text = match.groups("")
         start = number
@@ -128,7 +152,7 @@ def _read_line(line: str, number: int, stack: list[_OpenNode]) -> Iterator[tuple
             if len(stack) == MAX_DEPTH:
                 cause = f"the tree that starts here is over the limit of {MAX_DEPTH:,} levels"
                 raise InputError(f"{cause} (are closing brackets missing?)", line=stack[0].line)
-            stack.append(_OpenNode(number))
+            stack.append(kind(number))
             continue
         if tag:
             node = Tree(intern(tag), word=unescape_word(word))

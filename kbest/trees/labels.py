@@ -13,7 +13,8 @@ STTS_BRACKET_TAGS = ("$(", "$[", "$*LRB*", "$-LRB-", "$LRB")
 # A category runs up to the first separator, unless it is fenced by hyphens, like -LRB-, or is
 # one of the few that hold a hyphen.
 _CATEGORY = re.compile(
-    r"\$?-[^-=]+-|(?:[RP]-SIMPX|EN-ADD|--)(?![^-=])|.[^-=]*|",
+    r"\$?-[^-=]+-|(?:[RP]-SIMPX|EN-ADD|--|v-(?:fin|inf|pcp|ger)|pron-(?:pers|det|indp)|conj-[cs])"
+    r"(?![^-=])|.[^-=]*|",
     re.DOTALL,
 )
 # TüBa-D/Z names a modifier after what it modifies: OA-MOD is one function, and no object.
@@ -22,11 +23,14 @@ _FUNCTION = re.compile(
 )
 # It also marks names, as in NX=ORG. Like an index, that is neither category nor function.
 _ENTITY_CLASS = re.compile(r"^=(?:PER|ORG|LOC|GPE|OTH)(?![^-=])")
+# Nor are Keyaki's referents and roles, as in NP-SBJ;{MAN} and NP;*OB1*.
+_REFERENT = re.compile(r"(?<=\w);(?:\{[^}]*\}|\*[^-=;]*)(?:;\{[^}]*\}|;\*[^-=;]*)*")
 
 
 @lru_cache(maxsize=1 << 14)
 def split_label(label: str) -> tuple[str, tuple[str, ...]]:
     """Split ``NP-SBJ-1`` into ``("NP", ("SBJ",))``. Indices are dropped."""
+    label = _REFERENT.sub("", label)
     match = _CATEGORY.match(label)
     assert match is not None
     parts = _FUNCTION.findall(_ENTITY_CLASS.sub("", label[match.end() :]))

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from kbest.base.errors import InputError
 from kbest.base.memory import collection_paused
 from kbest.base.textio import FilePath, source_name
-from kbest.formats.reading import treebank_lines
-from kbest.formats.treebank import Entry, entries_of_lines, read_entries, treebank_files
+from kbest.formats.treebank import Entry, entries_of_lines, read_entries, treebank_texts
 from kbest.trees.brackets import is_comment
 from kbest.trees.tree import Tree
 from rerank.evaluation.parseval import Settings, WordMismatch, evaluate
@@ -39,8 +38,8 @@ def score_file(
     """Score against the trees read from ``gold``. Also give the prediction for each of them."""
     trees: list[Entry] = []
     lines: list[Entry] = []
-    for path in treebank_files(predicted):
-        file_trees, file_lines = _read_predicted(path, encoding)
+    for source, texts in treebank_texts(predicted, encoding):
+        file_trees, file_lines = _read_predicted(source, texts)
         trees += file_trees
         lines += file_lines
     found = _align(wanted, trees, lines)
@@ -66,14 +65,13 @@ def score_file(
     return evaluation, [entry.tree for entry in found]
 
 
-def _read_predicted(path: FilePath, encoding: str | None) -> tuple[list[Entry], list[Entry]]:
+def _read_predicted(source: str, texts: Iterator[str]) -> tuple[list[Entry], list[Entry]]:
     """The trees; and the same with an empty tree for each blank line, if each takes one line."""
-    source = source_name(path)
     blanks: list[Entry] = []
     filled: set[int] = set()
 
     def watched_lines() -> Iterator[str]:
-        for number, line in enumerate(treebank_lines(path, encoding), 1):
+        for number, line in enumerate(texts, 1):
             if not line.strip():
                 blanks.append(Entry(Tree(""), source, number))
             elif not is_comment(line) and line.strip() != "\x1a":

@@ -6,6 +6,7 @@ from itertools import islice
 
 from kbest.base.errors import InputError
 from kbest.base.textio import STANDARD_STREAM, FilePath, read_lines
+from kbest.formats.dialects import PARSE_BIT_ROW
 from kbest.formats.treebank import treebank_files
 
 _SUFFIX = re.compile(r"\.conll[ux]?(\.(gz|xz|bz2))?$", re.IGNORECASE)
@@ -23,7 +24,7 @@ def is_conll(path: FilePath) -> bool:
         # Latin-1 fits all bytes, so any warning is left to the real reading.
         for line in islice(read_lines(first, "latin-1"), _LINES_READ):
             text = line.removeprefix("ï»¿").strip()
-            if text.startswith(("(", "<", "{")):
+            if text.startswith(("(", "<", "{")) or re.match(PARSE_BIT_ROW, text):
                 return False
             if not _SKIPPED.match(text):
                 if _FIRST_ROW.match(text):

@@ -59,20 +59,25 @@ class ForestBuilder:
         self._rules = _Rules(table.parent, table.left, *pairs, classes.rules, start_rule)
 
     def build(
-        self, reading: Reading, tags: NDArray[np.float64], threshold: float
+        self,
+        reading: Reading,
+        tags: NDArray[np.float64],
+        threshold: float,
+        marginals: NDArray[np.float64] | None = None,
     ) -> tuple[Forest, NDArray[np.float64]]:
         """The forest, which may be empty, and the network's score for each edge's span and class.
 
         A class stays on a span if their joint probability reaches the threshold. ``tags`` has log
-        probabilities, which must reach a multiple of it.
+        probabilities, which must reach a multiple of it. ``marginals`` replaces the reading's.
         """
-        ends, starts = np.nonzero(np.tril(threshold <= reading.marginals.T, -1)[:, ::-1])
+        marginals = reading.marginals if marginals is None else marginals
+        ends, starts = np.nonzero(np.tril(threshold <= marginals.T, -1)[:, ::-1])
         if len(ends) > _MOST_SPANS:
             raise ForestTooLarge
         # By end, and then from the narrowest, so that every span follows those inside it.
         cells = np.stack([len(tags) - starts, ends], axis=1).astype(np.int32)
         least = math.log(threshold) if threshold else -np.finfo(np.float64).max
-        evidence = _Evidence(cells, reading.classes(cells), reading.marginals, reading.scores, tags)
+        evidence = _Evidence(cells, reading.classes(cells), marginals, reading.scores, tags)
         room = 400 * len(tags)
         while True:
             spans, edges = np.empty((room + 1, 2), np.int32), np.empty((room, 4), np.int32)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ from kbest.parsers.grammar.rules import RuleTable
 from kbest.parsers.latent.forests import ForestBuilder, ForestTooLarge, constituent_posteriors
 from kbest.parsers.latent.grammar import LatentGrammar
 from kbest.parsers.latent.settings import SearchSettings
+from kbest.parsers.latent.skeletons import skeletons
 from kbest.parsers.latent.word_rows import WordRows
 from kbest.parsers.network.classes import SpanClasses
 from kbest.parsers.network.model import Network, Reading
@@ -28,6 +30,7 @@ from kbest.trees.candidates import SCORE, CandidateList
 from kbest.trees.words import word_key
 
 _LOOSENING = (1.0, 3e-2, 1e-3, 1e-5, 1e-8, 0.0)
+_ON_SKELETONS = (1e-3, 1e-6, 1e-30)  # The last allows every class and tag.
 _LEAST_POSTERIOR = 1e-30
 _SPANS, _TAGS, _WORDS, _POTENTIAL = range(4)
 
@@ -131,6 +134,17 @@ class LatentParser(Parser):
                 if len(forest.edges):
                     return forest, scores
             is_first = False
+        return self._skeleton_forest(reading, tags)
+
+    def _skeleton_forest(
+        self, reading: Reading, tags: NDArray[np.float64]
+    ) -> tuple[Forest, NDArray[np.float64]] | None:
+        for spans in skeletons(reading.marginals):
+            with suppress(ForestTooLarge):
+                for threshold in _ON_SKELETONS:
+                    forest, scores = self._builder.build(reading, tags, threshold, spans)
+                    if len(forest.edges):
+                        return forest, scores
         return None
 
     def _scored(

@@ -1,13 +1,14 @@
 """The network's loss on a batch of gold trees, and its gradient."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kbest.parsers.network.layers import Floats, embed, lstm_backwards
-from kbest.parsers.network.model import EMBEDDING_SIZE, Network, log_softmax
+from kbest.parsers.network.layers import Floats
+from kbest.parsers.network.model import Network
+from kbest.parsers.network.parameters import Mask, Tape
 from kbest.parsers.network.spans import span_marginals, span_vectors
 
 # Spans with a smaller gradient, nearly all of them, are left out of the backward pass.
@@ -28,7 +29,7 @@ def backpropagate(
     network: Network,
     batch: Sequence[Example],
     gradients: Mapping[str, Floats],
-    mask: Callable[[Floats], Floats] = np.ones_like,
+    mask: Mask = np.ones_like,
     pretrained: Sequence[Floats] = (),
 ) -> float:
     """The negative log likelihood of a batch, which must be sorted longest first.
@@ -37,27 +38,14 @@ def backpropagate(
     factors for an array.
     """
     parameters, size = network.parameters, network.dimensions.hidden
-    masks: list[Floats] = []
-
-    def dropout(values: Floats) -> Floats:
-        masks.append(mask(values))
-        return values * masks[-1]
-
-    def back_through(name: str, inputs: Floats, errors: Floats) -> Floats:
-        np.matmul(inputs.T, errors, out=gradients[name])
-        errors.sum(axis=0, out=gradients[f"{name}.bias"])
-        return errors @ parameters[name].T
+    tape = Tape(parameters, gradients, mask)
 
     def classify(name: str, inputs: Floats, truth: list[NDArray[np.int32]]) -> tuple[float, Floats]:
-        errors, count = network.apply(name, inputs), getattr(network.dimensions, name)
-        scores, right = log_softmax(errors[:, :count]), (range(len(inputs)), np.concatenate(truth))
-        errors[:, :count], errors[:, count:] = np.exp(np.maximum(scores, -25)), 0
-        errors[right] -= 1
-        return -float(scores[right].sum()), back_through(name, inputs, errors)
+        return network.classify(name, inputs, np.concatenate(truth), tape)
 
     rows = np.concatenate([example.rows for example in batch])
     starts = np.cumsum([0, *(len(example.rows) for example in batch)])
-    encoding = network.encode(rows, starts, dropout, pretrained)
+    encoding = network.encode(rows, starts, tape.dropout, pretrained)
 
     bracket_loss, spans, span_errors = _bracket_errors(network, encoding.boundaries, batch, starts)
     gold = np.concatenate([e.spans + int(start) for e, start in zip(batch, starts, strict=False)])
@@ -70,7 +58,7 @@ def backpropagate(
     boundary_errors = np.zeros_like(encoding.boundaries)
     gradients["widths"][:] = 0
     span_vectors(boundary_errors, gradients["widths"], spans, errors, True)
-    gap_errors = back_through("boundaries", encoding.gaps, boundary_errors)
+    gap_errors = tape.back_through("boundaries", encoding.gaps, boundary_errors)
 
     words = np.delete(np.arange(len(rows)), np.concatenate([starts[:-1], starts[1:] - 1]))
     errors = np.zeros_like(encoding.words)
@@ -78,19 +66,7 @@ def backpropagate(
     errors[:-1, :size] += gap_errors[:, :size]
     errors[1:, size:] += gap_errors[:, size:]
 
-    for layer in reversed(range(len(encoding.layers))):
-        inputs, gates, cells, outputs = encoding.layers[layer]
-        errors *= masks.pop()
-        lstm_backwards(gates, cells, parameters[f"recurrent{layer}"], starts, errors)
-        rightwards, leftwards = gradients[f"recurrent{layer}"]
-        np.matmul(outputs[:-1, :size].T, gates[1:, : 4 * size], out=rightwards)
-        np.matmul(outputs[1:, size:].T, gates[:-1, 4 * size :], out=leftwards)
-        errors = back_through(f"input{layer}", inputs, gates)
-    errors, projected = np.hsplit(errors * masks.pop(), [2 * EMBEDDING_SIZE])
-    embed(rows, gradients["embeddings"], np.ascontiguousarray(errors), True)
-    if encoding.pretrained is not None:
-        np.matmul(encoding.pretrained.T, projected, out=gradients["projection"])
-        projected.sum(axis=0, out=gradients["projection.bias"])
+    network.read_backwards(rows, starts, encoding.read, errors, tape)
     return bracket_loss + class_loss + tag_loss
 
 

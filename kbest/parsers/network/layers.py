@@ -110,7 +110,7 @@ def embed(rows: NDArray[np.int32], table: Floats, vectors: Floats, backwards: bo
 
 
 @kernel
-def _tanh(value: Any) -> Any:
+def tanh(value: Any) -> Any:
     """Lambert's continued fraction, good to 1e-4."""
     x = minimum(maximum(value, splat(-4.9)), splat(4.9))
     square = x * x
@@ -120,8 +120,8 @@ def _tanh(value: Any) -> Any:
 
 
 @kernel
-def _sigmoid(value: Any) -> Any:
-    return splat(0.5) * _tanh(splat(0.5) * value) + splat(0.5)
+def sigmoid(value: Any) -> Any:
+    return splat(0.5) * tanh(splat(0.5) * value) + splat(0.5)
 
 
 def lstm(gates: Floats, recurrent: Floats, starts: NDArray[np.int64]) -> tuple[Floats, Floats]:
@@ -163,12 +163,12 @@ def _lstm(
                     for part in range(4):
                         value = load(gates, gate + part * size)
                         value += load(feedback, (4 * sentence + part) * size + lane)
-                        value = _tanh(value) if part == 3 else _sigmoid(value)
+                        value = tanh(value) if part == 3 else sigmoid(value)
                         store(gates, gate + part * size, value)
                     cell = load(gates, gate) * load(gates, gate + 3 * size)
                     if step:
                         cell += load(gates, gate + size) * load(cells, at + back)
-                    output = load(gates, gate + 2 * size) * _tanh(cell)
+                    output = load(gates, gate + 2 * size) * tanh(cell)
                     store(cells, at, cell)
                     store(outputs, at, output)
                     store(previous, sentence * size + lane, output)
@@ -208,7 +208,7 @@ def _lstm_backwards(
                     own, change = sentence * size + lane, 4 * sentence * size + lane
                     enter, keep = load(gates, gate), load(gates, gate + size)
                     show, fresh = load(gates, gate + 2 * size), load(gates, gate + 3 * size)
-                    squashed = _tanh(load(cells, at))
+                    squashed = tanh(load(cells, at))
                     before = load(cells, at + back) if step else splat(0)
                     output = load(errors, at) + load(by_output, own)
                     cell = load(by_cell, own) + output * show * (one - squashed * squashed)

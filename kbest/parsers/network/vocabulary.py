@@ -62,3 +62,16 @@ class Vocabulary:
     @staticmethod
     def _pack(word: int, parts: list[int]) -> bytes:
         return np.array([word, len(parts), *parts], np.int32).tobytes().ljust(4 * ROW_WIDTH, b"\0")
+
+
+class Forgetting:
+    """In training, a word that was seen c times is read as unknown with probability 1 / (1 + c)."""
+
+    def __init__(self, sentences: Sequence[NDArray[np.int32]], random: np.random.Generator) -> None:
+        counts = np.bincount([word for rows in sentences for word in rows[:, 0].tolist()])
+        self._chances, self._random = 1 / (1 + counts), random
+
+    def blurred(self, rows: NDArray[np.int32]) -> NDArray[np.int32]:
+        rows = rows.copy()
+        rows[self._random.random(len(rows)) < self._chances[rows[:, 0]], 0] = UNKNOWN
+        return rows

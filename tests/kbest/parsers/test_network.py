@@ -13,12 +13,13 @@ from kbest.parsers.first_stage import FirstStage, ParserSettings
 from kbest.parsers.grammar.derivations import derive
 from kbest.parsers.latent.settings import GrammarSettings, LatentSettings
 from kbest.parsers.network.classes import SpanClasses
+from kbest.parsers.network.descent import Weights
 from kbest.parsers.network.gradient import backpropagate
 from kbest.parsers.network.layers import linear, lstm, panels
 from kbest.parsers.network.model import Dimensions, Network
 from kbest.parsers.network.settings import NetworkSettings
 from kbest.parsers.network.spans import span_marginals
-from kbest.parsers.network.training import Weights, make_examples
+from kbest.parsers.network.training import make_examples
 from kbest.parsers.network.vocabulary import Vocabulary
 
 

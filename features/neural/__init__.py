@@ -1,0 +1,1 @@
+"""Networks that score whole candidates: a generative model of trees, and a scorer of heads."""

@@ -1,0 +1,138 @@
+"""A biaffine scorer of each word's head (Dozat and Manning 2017), with the kind of attachment."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from features.analysis.sites import Numbers
+from kbest.parsers.network.branching import summed_rows
+from kbest.parsers.network.layers import Floats
+from kbest.parsers.network.parameters import Mask, Shapes, Tape, log_softmax, whole_panels
+from kbest.parsers.network.reader import Reader, reader_shapes
+from kbest.parsers.network.settings import PANEL
+
+_ROLES = 4  # A word as a dependent and as a head, first for the arc and then for its relation.
+_DISTANCES = np.array([1, 2, 3, 4, 5, 6, 7, 9, 11, 14, 18, 24, 32, 48])
+_TO_ROOT = PANEL - 1
+
+
+class Dimensions(NamedTuple):
+    hidden: int
+    layers: int
+    relations: int
+    spines: int
+    pretrained: int = 0
+
+    def shapes(self) -> Shapes:
+        size = self.hidden
+        above: Shapes = {
+            "roles": (2 * size, _ROLES * size),
+            "wishes": (size, size + PANEL),  # What a dependent wants of its head, and where.
+            "relations": (size, whole_panels(self.relations)),
+            "spines": (2 * size, whole_panels(self.spines)),
+        }
+        return reader_shapes(size, self.layers, self.pretrained, above)
+
+
+class Attachments(NamedTuple):
+    """Arcs of one sentence. The position after its last word stands for the root."""
+
+    dependent: Numbers
+    head: Numbers
+    relation: Numbers
+    spine: Numbers
+
+
+class HeadNetwork(Reader):
+    dimensions: Dimensions
+
+    def _roles(self, words: Floats) -> Floats:
+        """Those for the relation are rectified only once a pair's are added."""
+        roles, half = self.apply("roles", words), 2 * self.dimensions.hidden
+        roles[:, :half] = np.maximum(roles[:, :half], 0)
+        return roles
+
+    def log_probabilities(
+        self, rows: NDArray[np.int32], arcs: Attachments, vectors: Floats | None = None
+    ) -> Floats:
+        """For each arc, those of its head, its relation and its spine."""
+        given = [] if vectors is None else [vectors]
+        words = self.read(rows, np.array([0, len(rows)]), pretrained=given).words[1:]
+        dependents, heads, below, above = _split(self._roles(words))
+        pairs, pair = np.unique(arcs.dependent * len(words) + arcs.head, return_inverse=True)
+        linked = np.maximum(below[pairs // len(words)] + above[pairs % len(words)], 0)
+        relations = self.apply("relations", linked)[:, : self.dimensions.relations]
+        spines = self.apply("spines", words)[:, : self.dimensions.spines]
+        return np.column_stack(
+            [
+                _heads(self.apply("wishes", dependents)[:-1], heads)[arcs.dependent, arcs.head],
+                log_softmax(relations)[pair, arcs.relation],
+                log_softmax(spines)[arcs.dependent, arcs.spine],
+            ]
+        )
+
+    def backpropagate(
+        self,
+        sentences: Sequence[NDArray[np.int32]],
+        gold: Sequence[Attachments],
+        gradients: Mapping[str, Floats],
+        mask: Mask = np.ones_like,
+        pretrained: Sequence[Floats] = (),
+    ) -> float:
+        """The negative log likelihood of sentences, longest first, with an arc for each word."""
+        tape = Tape(self.parameters, gradients, mask)
+        rows, starts = np.concatenate(sentences), np.cumsum([0, *map(len, sentences)])
+        read = self.read(rows, starts, tape.dropout, pretrained)
+        roles = tape.dropout(self._roles(read.words))
+        dependents, heads, below, above = _split(roles)
+        wishes = self.apply("wishes", dependents)
+
+        loss, by_wish, by_head = 0.0, np.zeros_like(wishes), np.zeros_like(heads)
+        for arcs, first, end in zip(gold, starts[:-1] + 1, starts[1:], strict=True):
+            words, both = slice(first, end - 1), slice(first, end)
+            scores, right = _heads(wishes[words], heads[both]), (arcs.dependent, arcs.head)
+            loss -= float(scores[right].sum())
+            errors = np.exp(np.maximum(scores, -25))
+            errors[right] -= 1
+            places = _distances(len(errors)) + PANEL * np.arange(len(errors))[:, None]
+            by_distance = np.bincount(places.ravel(), errors.ravel(), PANEL * len(errors))
+            by_wish[words] = np.hstack([errors @ heads[both], by_distance.reshape(-1, PANEL)])
+            by_head[both] = errors.T @ wishes[words, :-PANEL]
+
+        dependent, head, relation, spine = map(np.concatenate, zip(*gold, strict=True))
+        shift = np.repeat(starts[:-1] + 1, [len(arcs.head) for arcs in gold])
+        dependent, head = dependent + shift, head + shift
+        linked = np.maximum(below[dependent] + above[head], 0)
+        relation_loss, errors = self.classify("relations", linked, relation, tape)
+        errors *= linked > 0
+        by_role = [tape.back_through("wishes", dependents, by_wish), by_head]
+        by_role += [summed_rows(len(rows), end, errors) for end in (dependent, head)]
+        errors = np.hstack(by_role) * tape.masks.pop() * (roles != 0)
+        errors = tape.back_through("roles", read.words, errors)
+        spine_loss, by_spine = self.classify("spines", read.words[dependent], spine, tape)
+        errors[dependent] += by_spine
+        self.read_backwards(rows, starts, read, errors, tape)
+        return loss + relation_loss + spine_loss
+
+
+def _split(roles: Floats) -> list[Floats]:
+    return [np.ascontiguousarray(part) for part in np.hsplit(roles, _ROLES)]
+
+
+def _distances(words: int) -> Numbers:
+    """The class of the way from each word to each other, and last to the root."""
+    ways = np.arange(words + 1) - np.arange(words)[:, None]
+    classes = 2 * np.searchsorted(_DISTANCES, np.abs(ways), "right") + (ways > 0)
+    classes[:, -1] = _TO_ROOT
+    return classes
+
+
+def _heads(wishes: Floats, heads: Floats) -> Floats:
+    """Log probabilities by dependent and head. BLAS is avoided, as its threads change rounding."""
+    scores = np.einsum("dk,hk->dh", wishes[:, :-PANEL], heads)
+    scores += np.take_along_axis(wishes[:, -PANEL:], _distances(len(wishes)), axis=1)
+    return log_softmax(scores)

@@ -1,0 +1,159 @@
+"""Training any network with Adam, in one thread, reproducibly."""
+
+import logging
+import math
+from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kbest.base.jit import kernel
+from kbest.base.simd import LANES, aligned_zeros, load, root, splat, store
+from kbest.base.work.parallel import check_cancelled
+from kbest.parsers.network.layers import Floats
+from kbest.parsers.network.parameters import EMBEDDING_SIZE, Mask, Shapes
+from kbest.parsers.network.settings import PANEL
+
+_log = logging.getLogger(__name__)
+
+_MOMENTUM, _MEMORY = 0.9, 0.98
+_EMBEDDING_SPEED = 4.0
+_WARM_UP = 0.03
+_WEIGHT_DECAY = 0.05
+_LARGEST_NORM_PER_WORD = 1.0
+_LEAST_BATCHES_PER_EPOCH = 100
+_FULL_SIZE_WORDS = 400_000
+
+Numbers = NDArray[np.int64]
+# Finds the gradient for some sentences, and gives their loss and the embeddings that they use.
+Learn = Callable[[Numbers, Mask], tuple[float, NDArray[np.integer]]]
+
+
+class Shaped(Protocol):
+    def shapes(self) -> Shapes:
+        """Of every parameter but the embeddings."""
+
+
+class Schedule(Protocol):
+    @property
+    def learning_rate(self) -> float: ...
+
+    @property
+    def dropout(self) -> float: ...
+
+    @property
+    def batch_words(self) -> int: ...
+
+
+def more_passes(words: int) -> float:
+    """The factor on the epochs that a small treebank needs to get anywhere."""
+    return min(max(_FULL_SIZE_WORDS / max(words, 1), 1) ** 0.5, 3)
+
+
+def descend(
+    weights: "Weights",
+    learn: Learn,
+    lengths: Numbers,
+    settings: Schedule,
+    epochs: float,
+    random: np.random.Generator,
+    name: str,
+) -> None:
+    """Go over sentences of these lengths. A batch has its longest first."""
+    word_count = int(lengths.sum())
+    batch_words = min(settings.batch_words, word_count // _LEAST_BATCHES_PER_EPOCH + 50)
+    per_epoch = math.ceil(word_count / batch_words)
+    steps = math.ceil(epochs * per_epoch)
+    masks = _Masks(settings.dropout, random)
+    loss = 0.0
+    for step, batch in enumerate(islice(_batches(lengths, per_epoch, random), steps), 1):
+        check_cancelled()
+        batch_loss, rows = learn(batch, masks.draw)
+        loss += batch_loss
+        schedule = min(step / (_WARM_UP * steps), (steps + 1 - step) / steps * 1.5, 1)
+        used = np.unique(rows).astype(np.int32)
+        weights.update(settings.learning_rate * schedule, step, batch_words, used)
+        if step % per_epoch == 0 and word_count > _FULL_SIZE_WORDS / 10:
+            progress = step // per_epoch, epochs, loss / word_count
+            _log.info("%s: epoch %d of %.3g, loss %.3f a word", name.capitalize(), *progress)
+            loss = 0.0
+
+
+def _batches(lengths: Numbers, per_epoch: int, random: np.random.Generator) -> Iterator[Numbers]:
+    """Endless epochs. Sentences of roughly one length go together, which keeps steps wide."""
+    while len(lengths):
+        order = np.argsort(lengths * random.lognormal(0, 0.5, len(lengths)))
+        cuts = np.searchsorted(
+            np.cumsum(lengths[order]), np.linspace(0, lengths.sum(), per_epoch + 1)
+        )
+        groups = np.split(order, cuts[1:-1])
+        for group in random.permutation(len(groups)):
+            if len(members := groups[group]):
+                yield members[np.argsort(-lengths[members], kind="stable")]
+
+
+class _Masks:
+    """Dropout factors, cut from one random pool, since drawing them anew is slow."""
+
+    def __init__(self, rate: float, random: np.random.Generator) -> None:
+        self._rate, self._random = rate, random
+        self._pool = np.zeros(0, np.float32)
+
+    def draw(self, values: Floats) -> Floats:
+        if len(self._pool) < 2 * values.size:
+            kept = self._random.random(4 * values.size) >= self._rate
+            self._pool = kept.astype(np.float32) / np.float32(1 - self._rate)
+        start = self._random.integers(len(self._pool) - values.size)
+        return self._pool[start : start + values.size].reshape(values.shape)
+
+
+class Weights:
+    """Parameters and gradients by name, as views of the two tables that Adam updates by row."""
+
+    def __init__(self, dimensions: Shaped, words: int, random: np.random.Generator) -> None:
+        shapes = dimensions.shapes()
+        ends = np.cumsum([math.prod(shape) for shape in shapes.values()])
+        # Each table stacks values, gradients and Adam's two averages.
+        self._dense = aligned_zeros(4, ends[-1] // PANEL, PANEL)
+        self._embeddings = aligned_zeros(4, words, EMBEDDING_SIZE)
+        self.parameters, self.gradients = (
+            {
+                name: part.reshape(shapes[name])
+                for name, part in zip(shapes, np.split(dense.ravel(), ends[:-1]), strict=True)
+            }
+            | {"embeddings": embeddings}
+            for dense, embeddings in zip(self._dense[:2], self._embeddings, strict=False)
+        )
+        for name, values in self.parameters.items():
+            if name.startswith("input") and name.endswith(".bias"):
+                values.reshape(2, 4, -1)[:, 1] = 1  # Cells start out remembering.
+            elif name in ("embeddings", "widths", "span"):
+                values[:] = random.normal(0, 0.1, values.shape)
+            elif values.ndim > 1:
+                values[:] = random.normal(0, values.shape[-2] ** -0.5, values.shape)
+
+    def update(self, rate: float, step: int, words: int, used: NDArray[np.int32]) -> None:
+        """Apply and clear the gradients. Of the embeddings, only the rows ``used`` change."""
+        scale = 1 / max(words, float(np.linalg.norm(self._dense[1])) / _LARGEST_NORM_PER_WORD)
+        speed = rate * math.sqrt(1 - _MEMORY**step) / (1 - _MOMENTUM**step)
+        everything = np.arange(self._dense.shape[1], dtype=np.int32)
+        _adam(self._dense, everything, scale, speed, 1 - rate * _WEIGHT_DECAY)
+        _adam(self._embeddings, used, scale, speed * _EMBEDDING_SPEED, 1.0)
+
+
+@kernel
+def _adam(table: Floats, rows: NDArray[np.int32], scale: float, speed: float, decay: float) -> None:
+    values, gradients, means, squares = table[0], table[1], table[2], table[3]
+    for row in rows:
+        for at in range(row * table.shape[2], (row + 1) * table.shape[2], LANES):
+            # The small addition keeps idle averages from decaying into denormals.
+            gradient = load(gradients, at) * splat(scale) + splat(1e-15)
+            mean = splat(_MOMENTUM) * load(means, at) + splat(1 - _MOMENTUM) * gradient
+            square = splat(_MEMORY) * load(squares, at) + splat(1 - _MEMORY) * gradient * gradient
+            change = splat(speed) * mean / (root(square) + splat(1e-8))
+            store(values, at, splat(decay) * load(values, at) - change)
+            store(gradients, at, splat(0))
+            store(means, at, mean)
+            store(squares, at, square)

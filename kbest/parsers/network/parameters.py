@@ -1,0 +1,66 @@
+"""What all networks do with their named parameters: shape, save, check and differentiate them."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from kbest.parsers.network.layers import Floats
+from kbest.parsers.network.settings import PANEL
+
+EMBEDDING_SIZE = 64
+
+Shapes = dict[str, tuple[int, ...]]
+Mask = Callable[[Floats], Floats]  # Draws the dropout factors for an array.
+
+
+def whole_panels(width: int) -> int:
+    return -(-width // PANEL) * PANEL
+
+
+def with_biases(matrices: Shapes) -> Shapes:
+    return matrices | {f"{name}.bias": shape[1:] for name, shape in matrices.items()}
+
+
+def half_precision(parameters: Mapping[str, Floats]) -> dict[str, Any]:
+    return {name: values.astype(np.float16) for name, values in parameters.items()}
+
+
+def loaded(saved: Mapping[str, Any], shapes: Shapes, embeddings: int) -> dict[str, Floats]:
+    """Parameters from `half_precision`, whose sums cannot overflow in single precision."""
+    if any(getattr(values, "dtype", None) != np.float16 for values in saved.values()):
+        raise ValueError("the network's precision is impossible")
+    parameters = {name: values.astype(np.float32, order="C") for name, values in saved.items()}
+    shapes = shapes | {"embeddings": (embeddings, EMBEDDING_SIZE)}
+    if {name: values.shape for name, values in parameters.items()} != shapes or not all(
+        np.isfinite(values).all() for values in parameters.values()
+    ):
+        raise ValueError("the network's parameters are inconsistent")
+    return parameters
+
+
+def log_softmax(logits: Floats) -> Floats:
+    # The floor keeps the exponentials from turning denormal.
+    shifted = np.maximum(logits - logits.max(axis=1, keepdims=True), -50)
+    return shifted - np.log(np.exp(shifted).sum(axis=1, keepdims=True))
+
+
+class Tape:
+    """One batch's dropout factors, last used first, and where its gradients go."""
+
+    def __init__(
+        self, parameters: Mapping[str, Floats], gradients: Mapping[str, Floats], mask: Mask
+    ) -> None:
+        self.gradients = gradients
+        self.masks: list[Floats] = []
+        self._parameters, self._mask = parameters, mask
+
+    def dropout(self, values: Floats) -> Floats:
+        self.masks.append(self._mask(values))
+        return values * self.masks[-1]
+
+    def back_through(self, name: str, inputs: Floats, errors: Floats) -> Floats:
+        """Overwrite a linear layer's gradients, and give that of its inputs."""
+        np.matmul(inputs.T, errors, out=self.gradients[name])
+        errors.sum(axis=0, out=self.gradients[f"{name}.bias"])
+        return errors @ self._parameters[name].T
