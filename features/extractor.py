@@ -17,7 +17,7 @@ from features.family import Family, Training
 from features.registry import FeatureSettings, family_class
 from kbest.base.errors import InputError
 from kbest.base.settings import from_table
-from kbest.text.encoder.store import StoredVectors
+from kbest.base.work.parallel import ordered_map
 from kbest.trees.candidates import CandidateList
 from kbest.trees.dependencies import DependencyList
 from kbest.trees.schemes.profile import Profile
@@ -54,24 +54,34 @@ class FeatureExtractor:
         score_names: Sequence[str],
         unlabelled: Sequence[Tree] = (),
         functions: bool = False,
-        vectors: StoredVectors | None = None,
+        **more: Any,
     ) -> FeatureExtractor:
         """Learn from cleaned gold trees, for lists that will carry the named scores.
 
         ``unlabelled`` is automatically parsed text. ``functions`` says whether the candidates'
-        labels will have functions.
+        labels will have functions, and ``more`` has the other fields of `Training`.
         """
         analyser = Analyser(profile, Vocabulary.fit([*trees, *unlabelled], profile.language))
-        training = Training(trees, score_names, analyser, unlabelled, functions, vectors)
+        training = Training(trees, score_names, analyser, unlabelled, functions, **more)
         return cls.learn(settings, training)
 
     @classmethod
     def learn(cls, settings: FeatureSettings, training: Training) -> FeatureExtractor:
         """The training's analyser decides whether this is for phrase structures or dependencies."""
+        from threadpoolctl import threadpool_limits
+
         families = _new_families(settings, training.analyser)
         for family in families.values():
-            family.fit(training)
+            if not family.is_slow:
+                family.fit(training)
+        slow = (family for family in families.values() if family.is_slow)
+        with threadpool_limits(1):  # More BLAS threads would change the rounding.
+            list(ordered_map(lambda family: family.fit(training), slow, training.jobs))
         return cls(settings, training.analyser, families)
+
+    def meaning(self, dense_name: str) -> str | None:
+        family, _, column = dense_name.partition(".")
+        return self._families[family].meanings.get(column)
 
     def without(self, fold: range) -> FeatureExtractor:
         """The extractor for the lists of these training trees, whose labels it has not seen."""

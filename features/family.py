@@ -1,7 +1,7 @@
 """What a family of features has to offer. Override only the parts that it needs."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -12,6 +12,7 @@ from features.analysis.collector import Collector
 from features.analysis.corpus import AnalysedTrees, analyse_trees
 from features.analysis.dependencies import DependencyAnalyser
 from features.analysis.nodes import Analyser, Analysis
+from kbest.base.work.stages import Stages
 from kbest.text.encoder.store import StoredVectors
 from kbest.trees.tree import Tree
 
@@ -30,6 +31,9 @@ class Training:
     unlabelled: Sequence[Tree] = ()
     functions: bool = False
     vectors: StoredVectors | None = None  # The encoder's for each tree, if there is one.
+    has_lists: bool = True  # Whether the weights will be learned from these trees' lists.
+    stages: Stages = field(default_factory=Stages)
+    jobs: int | None = 1
 
     @cached_property
     def gold(self) -> AnalysedTrees:
@@ -53,6 +57,8 @@ class Family:
     Options: ClassVar[type] = NoOptions  # A frozen dataclass, read from the configuration.
     dense_names: tuple[str, ...] = ()
     reads_vectors = False  # Whether it needs an encoder's ``analysis.candidates.vectors``.
+    is_slow = False  # Whether it is worth fitting in a thread, beside others.
+    meanings: ClassVar[Mapping[str, str]] = {}  # Dense features in plain words, for explanations.
 
     def __init__(self, options: Any, analyser: Analyser) -> None:
         self.options = options

@@ -41,7 +41,9 @@ _UNRESERVED = {
     "tesniere": "features.families.tesniere:Tesniere",
     "dop": "features.families.dop:Dop",
     "fragments": "features.families.fragments:Fragments",
-    "encoder": "features.families.encoder:EncoderSpans",
+    "network": "features.families.network:SpanNetwork",
+    "heads": "features.families.heads:Heads",
+    "stack": "features.families.stack:Stack",
     "violations": "features.families.bilingual.violations:Violations",
     "span_differences": "features.families.bilingual.differences:SpanDifferences",
     "tag_models": "features.families.bilingual.tags:TagModels",
@@ -52,6 +54,7 @@ _FOR_DEPENDENCIES = {
     "sangati": "features.families.sangati:SangatiDependencies",
     "eisner": _UNRESERVED["eisner"],
     "dependencies": _FAMILIES["dependencies"],
+    "heads": _UNRESERVED["heads"],
     "arcs": "features.families.arcs:Arcs",
 }
 _registered: dict[str, type[Family]] = {}

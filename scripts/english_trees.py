@@ -6,11 +6,18 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from kbest.trees.labels import category
 from kbest.trees.tree import Tree
 
-PHRASES = set(
-    ["TOP", "S", "SBAR", "SBARQ", "SINV", "SQ", "ADJP", "ADVP", "CONJP", "EDITED", "FRAG", "INTJ", "LST", "NAC", "NP", "NX", "PP", "PRN", "PRT", "QP", "REF", "RRC", "UCP", "VP", "WHADJP", "WHADVP", "WHNP", "WHPP", "X"]
+
+def _names(text: str) -> set[str]:
+    return set(text.split())
+
+
+PHRASES = _names(
+    "TOP S SBAR SBARQ SINV SQ ADJP ADVP CONJP EDITED FRAG INTJ LST NAC NP NX PP PRN PRT QP REF "
+    "RRC UCP VP WHADJP WHADVP WHNP WHPP X "
 )
-TAGS = set(
-    ["CC", "CD", "DT", "EX", "FW", "IN", "JJ", "JJR", "JJS", "LS", "MD", "NN", "NNS", "NNP", "NNPS", "PDT", "POS", "PRP", "PRP$", "RB", "RBR", "RBS", "RP", "SYM", "TO", "UH", "VB", "VBD", "VBG", "VBN", "VBP", "VBZ", "WDT", "WP", "WP$", "WRB", "$", ",", ".", ":", "``", "''", "-LRB-", "-RRB-", "HYPH"]
+TAGS = _names(
+    "CC CD DT EX FW IN JJ JJR JJS LS MD NN NNS NNP NNPS PDT POS PRP PRP$ RB RBR RBS RP SYM TO "
+    "UH VB VBD VBG VBN VBP VBZ WDT WP WP$ WRB $ , . : `` '' -LRB- -RRB- HYPH "
 )
 # Tags of OntoNotes and MASC that the Penn Treebank lacks.
 PLAIN_TAGS = {"ADD": "NNP", "NFP": "SYM", "SU": ".", "XX": "FW", "GW": "FW", "AFX": "JJ", "'": '"'}

@@ -92,7 +92,7 @@ class Probe:
                 starts = np.cumsum([0, *map(len, given)])
                 own = (
                     trees[at]._replace(words=trees[at].words + s)
-                    for at, s in zip(batch, starts, strict=False)
+                    for at, s in zip(batch.tolist(), starts.tolist(), strict=False)
                 )
                 asked = Questions(*map(np.concatenate, zip(*own, strict=True)))
                 probe.backpropagate(

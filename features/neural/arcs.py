@@ -62,7 +62,9 @@ def _list_arcs(
             own = NONE if child.classes & TAG else child.category
             sister = NONE if main.classes & TAG else main.category
             table[0, count], table[1, count] = index, child.head
-            table[2, count] = ROOT if is_head or (are_dependencies and is_root[index]) else node.head
+            table[2, count] = (
+                ROOT if is_head or (are_dependencies and is_root[index]) else node.head
+            )
             table[3, count] = child.label if are_dependencies else join(own, node.category, sister)
             table[4, count] = spines[children[slot]]
             count += 1

@@ -48,12 +48,11 @@ class Lexicon(NamedTuple):
     token_numbers: Numbers
 
     @classmethod
-    def fit(cls, gold: AnalysedTrees, trees: int) -> Lexicon:
-        """From the first ``trees`` trees."""
-        cuts = np.unique(np.linspace(0, trees, _STRETCHES + 1).astype(np.int64))
-        offsets = gold.node_offsets[cuts]
-        nodes = gold.analysis.nodes[: offsets[-1]]
-        actions, keys, _ = _keys(gold.analysis)
+    def fit(cls, gold: AnalysedTrees, trees: range) -> Lexicon:
+        cuts = np.unique(np.linspace(trees.start, trees.stop, _STRETCHES + 1).astype(np.int64))
+        offsets, sites = gold.node_offsets[cuts] - gold.node_offsets[cuts[0]], gold.sites(trees)
+        nodes = gold.analysis.nodes[sites]
+        actions, keys, _ = (table[sites] for table in _keys(gold.analysis))
         inputs = _widespread(keys, offsets, _LEAST_INPUT)
 
         is_tag = nodes["classes"] & TAG > 0
@@ -67,7 +66,7 @@ class Lexicon(NamedTuple):
         tags, tag = np.unique(nodes["category"][is_tag], return_inverse=True)
         by_tag = np.bincount(token * len(tags) + tag, minlength=len(tokens) * len(tags))
         order = np.lexsort((-counts, by_tag.reshape(len(tokens), -1).argmax(axis=1)))
-        return cls(np.unique(actions[: len(nodes)]), inputs, tokens, np.argsort(order) + 1)
+        return cls(np.unique(actions), inputs, tokens, np.argsort(order) + 1)
 
     @property
     def action_count(self) -> int:
@@ -79,32 +78,32 @@ class Lexicon(NamedTuple):
 
     def describe(self, analysis: Analysis) -> Described:
         actions, keys, first = _keys(analysis)
-        action = _numbers(self.actions, actions)
+        action = key_numbers(self.actions, actions)
         distinct, symbol = np.unique(first, return_inverse=True)
         opened = np.zeros((self.action_count, len(BAG_OF_KEY)), np.int64)
         opened[:, 0] = np.arange(1 + len(self.inputs), self.input_count)
-        summaries = np.concatenate([opened, _numbers(self.inputs, keys[distinct])])
-        found = _numbers(self.tokens, _spellings(analysis.words))
+        summaries = np.concatenate([opened, key_numbers(self.inputs, keys[distinct])])
+        found = key_numbers(self.tokens, _spellings(analysis.words))
         finest = found[np.arange(len(found)), (found > 0).argmax(axis=1)]
         tokens = np.where(finest, self.token_numbers[finest - 1], 0)
         return Described(action + CLOSE * (action > 0), symbol + len(opened), summaries, tokens)
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> Lexicon:
-        tables = [state[name] for name in cls._fields]
-        if not all(
-            isinstance(keys, np.ndarray) and keys.dtype == np.int64 and keys.ndim == 1
-            for keys in tables
-        ):
-            raise ValueError("the network's lexicon must be vectors of whole numbers")
-        lexicon = cls(*map(np.array, tables))
+        lexicon = cls(*(saved_keys(state[name]) for name in cls._fields))
         numbers = np.arange(1, len(lexicon.tokens) + 1)
         if not len(numbers) or not np.array_equal(np.sort(lexicon.token_numbers), numbers):
             raise ValueError("the network's words are inconsistent")
         return lexicon
 
 
-def _numbers(known: Numbers, keys: Numbers) -> Numbers:
+def saved_keys(keys: Any) -> Numbers:
+    if not (isinstance(keys, np.ndarray) and keys.dtype == np.int64 and keys.ndim == 1):
+        raise ValueError("a network's keys must be a vector of whole numbers")
+    return np.array(keys)
+
+
+def key_numbers(known: Numbers, keys: Numbers) -> Numbers:
     """Each key's place among sorted ones, from 1, or else 0."""
     if not len(known):
         return np.zeros_like(keys)

@@ -2,6 +2,7 @@
 
 The state is that of a stack. A phrase that is complete leaves only its summary there, so trees
 that differ inside a phrase are in the same state again after it, if it has the same summary.
+A phrase's label comes after its first child.
 """
 
 from typing import NamedTuple
@@ -18,13 +19,6 @@ from kbest.parsers.network.branching import Trie
 
 NO_TOKEN = -1
 _DEPTH, _IS_LAST = 2, 3  # After a state's predecessor and symbol.
-
-
-class Order(NamedTuple):
-    """A phrase's label comes after ``delay`` of its children: none, or one."""
-
-    backwards: bool
-    delay: int
 
 
 class Steps(NamedTuple):
@@ -65,13 +59,13 @@ class _Distinct(NamedTuple):
 
 
 def find_steps(
-    analysis: Analysis, described: Described, roots: Indices, size: int, order: Order
+    analysis: Analysis, described: Described, roots: Indices, size: int, backwards: bool
 ) -> Steps:
     """``size`` is the trees' number of nodes, were none shared."""
     states, events = _Distinct.with_room(2 * size + 1, 4), _Distinct.with_room(2 * size, 3)
     path, starts = np.empty(2 * size, np.int64), np.zeros(len(roots) + 1, np.int64)
     table = analysis.nodes, analysis.children, described
-    _walk(*table, roots, order, states, events, np.empty((size, 3), np.int64), path, starts)
+    _walk(*table, roots, backwards, states, events, np.empty((size, 3), np.int64), path, starts)
     (previous, symbol, depth, is_last), (state, action, token) = states.found(), events.found()
     groups = 2 * depth + is_last
     by_group = np.argsort(groups, kind="stable")
@@ -112,7 +106,7 @@ def _walk(
     children: Indices,
     described: Described,
     roots: Indices,
-    order: Order,
+    backwards: bool,
     states: _Distinct,
     events: _Distinct,
     stack: Numbers,
@@ -129,11 +123,11 @@ def _walk(
             index, done = stack[top, 0], stack[top, 2]
             node, action = nodes[index], described.action[index]
             count = node.end_slot - node.first_slot
-            if count and done == order.delay:
+            if count and done == 1:
                 path[length] = _enter(events, state, action, NO_TOKEN)
                 state, length = _push(states, state, action), length + 1
             if done < count:
-                slot = node.end_slot - 1 - done if order.backwards else node.first_slot + done
+                slot = node.end_slot - 1 - done if backwards else node.first_slot + done
                 stack[top, 2] += 1
                 top += 1
                 stack[top, 0], stack[top, 1], stack[top, 2] = children[slot], state, 0

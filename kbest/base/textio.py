@@ -67,6 +67,8 @@ def open_bytes(path: FilePath, *, is_output: bool = False) -> Iterator[io.Buffer
             raise InputError(f"{os.fspath(path)!r} is not a possible file name") from None
         if not hasattr(stream, "peek"):
             stream = io.BufferedReader(stream)
+        if stream.isatty() and not stream.peek(1):  # A terminal says only once that it has ended.
+            stream = io.BufferedReader(io.BytesIO())
         with damage_reported(source_name(path)):
             yield unpacked(stream, source_name(path))
 
@@ -97,7 +99,8 @@ def stream_lines(
 ) -> Iterator[str]:
     """`read_lines`, for a stream that is open already."""
     with damage_reported(name):
-        start = stream.peek(64)
+        if not (start := stream.peek(64)):
+            return
         for magic, kind in _NOT_TEXT.items():
             if start.startswith(magic):
                 raise InputError(f"is not a text file, but {kind}", name)

@@ -109,8 +109,8 @@ def read_entries(
     """Stream the trees of files and folders, in any format, with empty elements and indices.
 
     Crossing branches are raised. ``punctuation`` says where unattached marks go: ``low``,
-    ``high``, or ``ignore`` to delete them. It has no effect on bracketed files. With ``build``, each
-    tree is what that makes of the sentence instead.
+    ``high``, or ``ignore`` to delete them. It has no effect on bracketed files. With ``build``,
+    each tree is what that makes of the sentence instead.
     """
     for source, lines in treebank_texts(paths, encoding):
         yield from entries_of_lines(lines, source, punctuation, build)

@@ -15,13 +15,17 @@ from kbest.lists.lines import (
     unexpected,
 )
 from kbest.lists.rendering import spell_label
+from kbest.trees.brackets import parse_tree
 from kbest.trees.candidates import SCORE
+from kbest.trees.labels import read_symbol
+from kbest.trees.tree import Tree
 from kbest.trees.words import escape_word, unescape_word
 
 NO_PARSE = "No parse for:"
 PROBABILITY = re.compile(r"(log)?vitprob=\s*([^\s(]+)\s*")
 
 _TOKEN = re.compile(r"(\(?)((?:\\.|[^\\ ()])+)")
+_ANNOTATED = re.compile(r"\((?:@[^ ()]|[^ ()]+(?:\^|\|<))")
 _ESCAPE = re.compile(r"\\(.)")
 
 
@@ -52,9 +56,20 @@ def _rows(lines: Lines) -> Iterator[Row]:
                 raise InputError("a probability has no tree after it", line=line)
         if text.startswith("("):
             text = _TOKEN.sub(_respell, text) if "\\" in text else text
+            text = _unannotated(text, line) if _ANNOTATED.search(text) else text
         elif text and not text.startswith(NO_PARSE):
             raise unexpected("a tree or its probability", text, line)
         yield line, text, scores
+
+
+def _unannotated(text: str, line: int) -> str:
+    """Take out the marks and hidden nodes of an exported grammar."""
+
+    def rewrite(node: Tree, children: list[Tree]) -> list[Tree]:
+        label, is_hidden = read_symbol(node.label)
+        return children if is_hidden and children else [node.replace(label, children)]
+
+    return str(Tree("", parse_tree(text, line=line).rebuild(rewrite)))
 
 
 def _respell(token: re.Match[str]) -> str:

@@ -1,7 +1,8 @@
 """Recognising the format of a file of lists from its first lines."""
 
 import re
-from itertools import chain
+from itertools import chain, dropwhile, pairwise
+from operator import not_
 
 from kbest.base.errors import InputError
 from kbest.lists import bitpar, bllip, discodop, moses, stanford
@@ -30,6 +31,8 @@ def detect_format(lines: Lines) -> tuple[str, Lines]:
         elif text.startswith(("(", ")")):
             indented = text.count("(") != text.count(")")
             fallback = "stanford" if indented or fallback == "stanford" else "berkeley"
+        elif stanford.is_other_output(text):
+            fallback = "stanford"
         elif fallback != "jsonl":
             fallback = "stanford" if fallback == "berkeley" else fallback
         elif not bllip.STATISTICS.fullmatch(text):
@@ -38,7 +41,20 @@ def detect_format(lines: Lines) -> tuple[str, Lines]:
             raise InputError(cause, line=line)
         if len(head) >= _MAX_LINES:
             break
+    if fallback == "berkeley" and _runs_on(head):
+        fallback = "discodop"
     return fallback, chain(head, lines)
+
+
+def _runs_on(head: list[tuple[int, str]]) -> bool:
+    """Whether bare trees, with no blank line between them, hold rivals for some of their sentences.
+
+    A one-best file may repeat a sentence, but then it repeats the tree.
+    """
+    texts = list(dropwhile(not_, [text for _, text in reversed(head)]))
+    trees = [(tuple(tree_words(text)), text) for text in texts if text]
+    is_unbroken = all(texts[: len(trees)]) and len({words for words, _ in trees}) > 1
+    return is_unbroken and any(a[0] and a[0] == b[0] and a != b for a, b in pairwise(trees))
 
 
 def _format_of(text: str, header: str) -> str | None:

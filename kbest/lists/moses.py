@@ -31,15 +31,21 @@ def read(lines: Lines) -> Iterator[FileList]:
             for _ in range(current + 1, number):
                 yield failure(line)
             block, current = Block(line), number
-        tree, features, total, *_ = *map(str.strip, text[start.end() :].split("|||")), "", ""
+        tree, features, total, *more = *map(str.strip, text[start.end() :].split("|||")), "", ""
+        tree = next((_round(field) for field in more if field.startswith("[")), tree)
         if not tree:
             continue
         if not tree.startswith("("):
-            raise unexpected("a bracketed tree in the second field", tree, line)
+            raise unexpected("a bracketed tree in the second field, or the last", tree, line)
         scores = {SCORE: read_number(total, line)} if total else {}
         block.add(line, unescape_entities(tree), scores | _features(features, line))
     if block:
         yield _finish(block)
+
+
+def _round(tree: str) -> str:
+    """With ``-n-best-trees``, the tree comes last, in square brackets."""
+    return tree.replace("(", "-LRB-").replace(")", "-RRB-").replace("[", "(").replace("]", ")")
 
 
 def _features(text: str, line: int) -> dict[str, float]:

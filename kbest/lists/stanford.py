@@ -15,7 +15,7 @@ _DEPENDENCY = re.compile(r"[^ ()]+\([^ ]+-\d+'*, [^ ]+-\d+'*\)")
 
 
 def read(lines: Lines) -> Iterator[FileList]:
-    lines = without_blanks(lines)
+    lines = (row for row in without_blanks(lines) if not is_other_output(row[1]))
     block = None
     last_rank = 0
     for line, text in lines:
@@ -39,12 +39,13 @@ def read(lines: Lines) -> Iterator[FileList]:
             block, last_rank = Block(line), 0
             if text != SKIPPED:
                 block.add(line, read_tree(text, line, lines), {})
-        elif not text.startswith(f"{SKIPPED} Parse") and not _is_other_output(text):
+        elif not text.startswith(f"{SKIPPED} Parse"):
             raise unexpected("a tree or '# Parse N with score S'", text, line)
     if block:
         yield block.finish()
 
 
-def _is_other_output(text: str) -> bool:
-    """Typed dependencies, or words with their tags, may follow each tree."""
-    return bool(_DEPENDENCY.fullmatch(text)) or all("/" in token for token in text.split(" "))
+def is_other_output(text: str) -> bool:
+    """Typed dependencies, or words with their tags, may stand beside each tree."""
+    is_tagged = not text.startswith(("(", "#")) and all("/" in token for token in text.split(" "))
+    return is_tagged or bool(_DEPENDENCY.fullmatch(text))

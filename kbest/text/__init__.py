@@ -1,1 +1,3 @@
 """From strings to tokens."""
+
+LINE_MODES = ("wrapped", "sentences")

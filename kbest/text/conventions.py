@@ -11,9 +11,13 @@ from typing import Any
 
 from kbest.base.settings import from_table
 from kbest.trees.tree import Tree
-from kbest.trees.words import word_key
+from kbest.trees.words import SPELLINGS, escape_word, word_key
 
 CLITICS = ("n't", "'s", "'re", "'ve", "'ll", "'d", "'m")
+ELISIONS = (
+    *("l", "d", "j", "m", "n", "s", "t", "c", "qu", "jusqu", "lorsqu", "puisqu", "quoiqu"),
+    *("un", "all", "dall", "dell", "nell", "sull", "quest", "quell", "anch", "cos", "dov", "com"),
+)
 # Marks that can stand in for each other, best first: as an opening mark, and as any other.
 _STAND_INS = (
     (("``", '"', "“", "„", "«", "»"), ("''", '"', "”", "“", "»", "«")),
@@ -40,16 +44,21 @@ class Conventions:
     ordinal_stops: bool = False  # 3. is one token.
     abbreviations: tuple[str, ...] = ()
     marks: tuple[str, ...] = ()  # The quotes, dashes and ellipses in use.
+    whole_fractions: bool = True  # 3/4 is one token.
+    elisions: tuple[str, ...] = ELISIONS  # l'eau is two, as l is among these.
+    escapes: tuple[str, ...] = ()  # Such as -LCB-, if it is how the treebank writes {.
 
     @classmethod
     def learn(cls, trees: Iterable[Tree]) -> Conventions:
         words: Counter[str] = Counter()
+        spelt: Counter[str] = Counter()
         before_stop: Counter[str] = Counter()
         before_hyphen: Counter[str] = Counter()
         after_hyphen: Counter[str] = Counter()
-        number_lists = 0
+        number_lists = split_fractions = 0
         for tree in trees:
-            tokens = list(map(word_key, tree.words()))
+            spelt.update(given := tree.words())
+            tokens = list(map(word_key, given))
             words.update(tokens)
             for left, middle, right in zip(tokens, tokens[1:], [*tokens[2:], ""], strict=False):
                 if middle == ".":
@@ -59,6 +68,8 @@ class Conventions:
                     after_hyphen[right.lower()] += 1
                 elif middle == ",":
                     number_lists += left.isdigit() and right.isdigit()
+                elif middle == "/":
+                    split_fractions += left.isdigit() and right.isdigit()
 
         def count(pattern: str) -> int:
             return sum(words[word] for word in filter(re.compile(pattern).fullmatch, words))
@@ -89,16 +100,27 @@ class Conventions:
                 for mark, (opening, closing) in _FAMILIES.items()
                 if 50 * words[mark] > sum(words[other] for other in {*opening, *closing} - {"-"})
             ),
+            whole_fractions=2 * count(r"\d+/[\d/]+") >= split_fractions,
+            elisions=_split_elisions(words),
+            escapes=_escapes(spelt),
         )
 
     def spell(self, token: str, is_opening: bool) -> str:
         """A quote, dash or clitic as the treebank writes it; any other token as it is."""
-        if token.lower().replace("’", "'") in self.clitics and "’" not in self.marks:
+        plain = token.lower().replace("’", "'")
+        is_elided = plain.endswith("'") and plain[:-1] in self.elisions
+        if (plain in self.clitics or is_elided) and "’" not in self.marks:
             return token.replace("’", "'")
         if token not in _FAMILIES or token in self.marks or token == "-":
             return token
         choices = _FAMILIES[token][not is_opening]
         return next((mark for mark in choices if mark in self.marks), token)
+
+    def escaped(self, key: str) -> str:
+        """A `word_key` as the treebank's files have it."""
+        for escape in self.escapes:
+            key = key.replace(SPELLINGS.get(escape, escape), escape)
+        return escape_word(key)
 
     def to_state(self) -> dict[str, Any]:
         state = dataclasses.asdict(self)
@@ -131,6 +153,28 @@ def _split_clitics(words: Counter[str]) -> tuple[str, ...]:
             (alone if plain == clitic else bound)[clitic] += times
     usually = alone.total() > bound.total()
     return tuple(c for c in CLITICS if (usually if alone[c] == bound[c] else alone[c] > bound[c]))
+
+
+def _split_elisions(words: Counter[str]) -> tuple[str, ...]:
+    """Those that mostly stand alone. The usual French and Italian ones follow the others."""
+    alone: Counter[str] = Counter()
+    bound: Counter[str] = Counter()
+    for word, times in words.items():
+        first, mark, rest = word.lower().replace("’", "'").partition("'")
+        if mark and first.isalpha() and f"'{rest}" not in (*CLITICS, "'t"):
+            (bound if rest else alone)[first] += times
+    usually = sum(alone[each] for each in ELISIONS) >= sum(bound[each] for each in ELISIONS)
+    seen = (each for each in alone if alone[each] > bound[each] and usually)
+    return _sorted({*seen, *(each for each in ELISIONS if usually and not bound[each])})
+
+
+def _escapes(words: Counter[str]) -> tuple[str, ...]:
+    text = " ".join(words)
+    return _sorted(
+        escape
+        for escape, plain in SPELLINGS.items()
+        if text.count(escape) > text.replace(escape, "").count(plain)
+    )
 
 
 def _sorted(words: Iterable[str]) -> tuple[str, ...]:

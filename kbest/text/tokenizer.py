@@ -1,14 +1,16 @@
-"""Raw text. syntok proposes sentences and tokens, and the treebank's conventions adjust them."""
+"""Raw text. syntok proposes tokens, and the treebank's conventions adjust them."""
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
-from syntok.segmenter import State, segment  # type: ignore[import-untyped]
 from syntok.tokenizer import Tokenizer  # type: ignore[import-untyped]
 
+from kbest.base.errors import InputError
 from kbest.base.textio import FilePath, read_lines
+from kbest.text import LINE_MODES
+from kbest.text.boundaries import EMOTICON, Boundaries
 from kbest.text.conventions import Conventions
 from kbest.text.sentences import Sentence
 
@@ -24,26 +26,32 @@ _MARK_STAND_IN = "a"
 _JOINER = "\u200d"
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 _CHUNK = re.compile(r"\S+")
-_ALWAYS_APART = r"""["—…;!?,()\[\]{}]|--+|\.\.+|(?<!\w)[^\w\s]|[^\w\s](?!\w)"""
+_ALWAYS_APART = r"""["—…;!?,()\[\]{}。！？｡，、；：「」『』（）【】《》]|--+|\.\.+|(?<!\w)[^\w\s]|[^\w\s](?!\w)"""
 _ALWAYS_WHOLE = (
     r"\w+(?:[.']\w+)*",
     r"\d(?::\d\d|,\d{3})+(?!\d)",
+    r"(?<![^\s(])[-−]\.?\d|\b[A-Z]{1,3}&[A-Z]{1,3}\b|(?<!\w)[#@][^\W\d]\w|\bC(?:\+\+|#)",
+    r"(?<![\w'])'(?:\d\ds?|[Ee]m|[Tt]ill?|[Cc]ause|[Tt]is|[Tt]was|bout|n'?)(?![\w'])",
+    r"(?<![\w.@-])(?:[\w-]+\.){1,9}(?:com|org|net|edu|gov|info|io|uk|de|eu)\b"
+    r"""(?:/[^\s"<>]*[\w/])?""",
+    EMOTICON,
     r"(?<![\w.)\]])\.\d|--+|\.\.+|``|''",
     r"""\b(?:https?://|www\.)[^\s"<>]*[\w/]|(?<![\w.+-])[\w.+-]+@[\w-]+(?:\.[\w-]+)+""",
 )
-_BEFORE_STOP = re.compile(r"(?<![\w.])([\w.]*\w)\.(?![\w.])")
+_BEFORE_STOP = re.compile(r"(?<![\w.])([\w.]*\w)\.(?![\w.])(?=\W*(\w+))")
 _HYPHEN = re.compile(r"(?<!\w)(\w+)-(?=(\w+))")
-_LAST_WORD = re.compile(r"(?<![\w.])[\w.]*\w\.$")
-_WORD = re.compile(r"\w+")
+_LONGEST_PARAGRAPH = 100_000  # Characters that wait for a blank line.
 
 
 def read_raw(
-    path: FilePath, *, conventions: Conventions, encoding: str | None = None
+    path: FilePath,
+    *,
+    conventions: Conventions,
+    encoding: str | None = None,
+    lines: str | None = None,
 ) -> Iterator[Sentence]:
-    """Stream a file's sentences. A line break ends one, and an empty line gives an empty one."""
-    splitter = Splitter(conventions)
-    for number, text in enumerate(read_lines(path, encoding), 1):
-        yield from splitter.split(text, number)
+    """Stream a file's sentences, as `Splitter.split_lines` finds them."""
+    return Splitter(conventions).split_lines(read_lines(path, encoding), lines)
 
 
 class Splitter:
@@ -52,7 +60,7 @@ class Splitter:
     def __init__(self, conventions: Conventions) -> None:
         self._conventions = conventions
         self._tokenizer = Tokenizer(True, replace_not_contraction=False)
-        self._abbreviations = frozenset(conventions.abbreviations)
+        self._boundaries = Boundaries(conventions)
         symbols = conventions.split_symbols
         self._apart = re.compile("|".join([_ALWAYS_APART, *map(re.escape, symbols)]))
         whole = list(_ALWAYS_WHOLE)
@@ -61,10 +69,64 @@ class Splitter:
             whole.append(rf"\w\.?[{joiners}](?=(\w))|\w[{joiners}](?=[\s,/])")
         if conventions.decimal_commas:
             whole.append(r"\d,\d")
+        if conventions.whole_fractions:
+            whole.append(r"(?<![\w/])\d\d?/\d\d?(?:/\d{2,4})?(?![\w/])")
         self._whole = list(map(re.compile, whole))
-        endings = [rf"(?<=\w){re.escape(clitic)}\b" for clitic in conventions.clitics]
+        endings = [rf"(?<=[\w.]){re.escape(clitic)}\b" for clitic in conventions.clitics]
         endings += [r"(?<=\bcan)not\b"] * conventions.split_cannot
         self._clitic = re.compile("|".join(endings) or "(?!)", re.IGNORECASE)
+        elisions = "|".join(map(re.escape, conventions.elisions)) or "(?!)"
+        self._elision = re.compile(
+            rf"(?<![\w'])(?:{elisions})'(?=[^\W\d_b-df-gj-np-tv-xz])", re.IGNORECASE
+        )
+
+    def split_lines(self, lines: Iterable[str], mode: str | None = None) -> Iterator[Sentence]:
+        """A line break ends a sentence, unless the lines are ``wrapped``. With ``sentences``,
+        nothing else does. An empty line gives an empty sentence.
+        """
+        if mode not in (None, *LINE_MODES):
+            raise InputError(f"lines cannot be {mode!r}; choose {' or '.join(LINE_MODES)}")
+        if mode == "wrapped":
+            return self._wrapped(lines)
+        if mode == "sentences":
+            return (self.whole(text, number) for number, text in enumerate(lines, 1))
+        return (found for number, text in enumerate(lines, 1) for found in self.split(text, number))
+
+    def whole(self, text: str, line: int | None = None) -> Sentence:
+        """The text as one sentence."""
+        parts = list(self.split(text))
+        words = tuple(word for part in parts for word in part.words)
+        return Sentence(words, None, line, tuple(s for part in parts for s in part.offsets or ()))
+
+    def _wrapped(self, lines: Iterable[str]) -> Iterator[Sentence]:
+        text, first = "", 1
+        for number, line in enumerate(lines, 1):
+            is_blank = not line.translate(_PLAIN).strip()
+            text += f"{line}\n"
+            if is_blank or len(text) > _LONGEST_PARAGRAPH:
+                found = self._paragraph(text, first)
+                if not is_blank and len(found) > 1:  # The last one may go on.
+                    last = found.pop()
+                    assert last.line is not None and last.offsets
+                    text, skipped = text.split("\n", last.line - first)[-1], last.offsets[0][0]
+                    text, first = " " * skipped + text[skipped:], last.line
+                else:
+                    text, first = "", number + 1
+                yield from found
+            if is_blank:
+                yield Sentence((), None, number, ())
+        yield from self._paragraph(text, first)
+
+    def _paragraph(self, text: str, line: int) -> list[Sentence]:
+        """Each sentence has the line where it begins, and offsets from that line's start."""
+        sentences, start = [], 0
+        for found in self.split(text):
+            if found.offsets:
+                line += text.count("\n", start, found.offsets[0][0])
+                start = text.rfind("\n", 0, found.offsets[0][0]) + 1
+                offsets = tuple((left - start, right - start) for left, right in found.offsets)
+                sentences.append(Sentence(found.words, None, line, offsets))
+        return sentences
 
     def split(self, text: str, line: int | None = None) -> Iterator[Sentence]:
         """The sentences of one line: at least one, which has no words if the line has none."""
@@ -86,15 +148,9 @@ class Splitter:
         if not plain.strip():
             yield Sentence((), None, line, ())
             return
-        starts = [0]
-        proposed: set[int] = set()
-        for tokens in segment(self._tokenizer.tokenize(plain)):
-            proposed.update(token.offset for token in tokens)
-            if self._is_boundary(plain, starts[-1], tokens[0].offset):
-                starts.append(tokens[0].offset)
-        for start, end in pairwise([*starts, len(plain)]):
+        for start, end in pairwise([0, *self._boundaries.starts(plain), len(plain)]):
             sentence = plain[start:end]
-            cuts = self._cuts(sentence, {at - start for at in range(start, end) if at in proposed})
+            cuts = self._cuts(sentence)
             for at, mark in enumerate(text[start:end]):
                 if sentence[at] == _MARK_STAND_IN != mark:
                     cuts.difference_update((at, at + 1) if mark == _JOINER else (at,))
@@ -105,23 +161,10 @@ class Splitter:
             )
             yield Sentence(words, None, line, offsets)
 
-    def _is_boundary(self, text: str, start: int, position: int) -> bool:
-        """Overrule syntok after a semicolon, and after the treebank's abbreviations."""
-        before = text[max(start, position - 80) : position].rstrip()
-        following = _WORD.search(text, position)
-        if not before or following is None or before.endswith(";"):
-            return False
-        last = _LAST_WORD.search(before)
-        return not (last and self._keeps_stop(last[0])) or following[0] in State.starters
-
-    def _keeps_stop(self, word: str) -> bool:
-        if word[:-1].isdigit():
-            return self._conventions.ordinal_stops and len(word) <= 3
-        return word in self._abbreviations
-
-    def _cuts(self, text: str, proposed: set[int]) -> set[int]:
+    def _cuts(self, text: str) -> set[int]:
         """The positions at which a token of this sentence starts or ends."""
-        cuts = proposed | {end for match in self._apart.finditer(text) for end in match.span()}
+        cuts = {token.offset for token in self._tokenizer.tokenize(text)}
+        cuts.update(end for match in self._apart.finditer(text) for end in match.span())
         whole = [
             (match.start(), max(match.end(), match.end(match.lastindex or 0)))
             for pattern in self._whole
@@ -133,16 +176,18 @@ class Splitter:
             if match[1].lower() in self._conventions.bound_prefixes
             or match[2].lower() in self._conventions.bound_suffixes
         )
-        for match in _BEFORE_STOP.finditer(text):
-            word = match[1]
-            is_short = word in State.abbreviations or (
-                word[-1].isalpha() and (len(word) == 1 or "." in word)
-            )
-            if (is_short or self._keeps_stop(match[0])) and _WORD.search(text, match.end()):
-                whole.append(match.span())
+        whole += (
+            match.span()
+            for match in _BEFORE_STOP.finditer(text)
+            if self._boundaries.keeps_stop(match[1], match[2])
+        )
         for start, end in whole:
             cuts.difference_update(range(start + 1, end))
-        return cuts | {match.start() for match in self._clitic.finditer(text)}
+        cuts.update(match.end() for match in self._elision.finditer(text))
+        for match in self._clitic.finditer(text):
+            cuts.difference_update(range(*match.span()))
+            cuts.add(match.start())
+        return cuts
 
 
 def _composed(text: str) -> tuple[str, list[int]]:

@@ -45,3 +45,11 @@ def category(label: str) -> str:
 def without_indices(label: str) -> str:
     name, functions = split_label(label)
     return "-".join((name, *functions))
+
+
+def read_symbol(name: str) -> tuple[str, bool]:
+    """A grammar's symbol without its marks, as in ``NP^S``, and whether binarising made it."""
+    label = name[:1] + name[1:].partition("^")[0]
+    if (label.startswith("@") and label[1:]) or "|<" in name[1:]:
+        return label.removeprefix("@").partition("|<")[0], True
+    return label, False

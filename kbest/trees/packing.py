@@ -16,6 +16,9 @@ def fingerprint(trees: Iterable[Tree]) -> str:
     digest = hashlib.sha256()
     for tree in trees:
         digest.update(str(tree).encode("utf-8", "surrogatepass"))
+        notes = [(n.lemma, n.morphology) for n in tree.postorder() if n.word is not None]
+        if any(map(any, notes)):  # Brackets leave these out.
+            digest.update(ascii(notes).encode())
     return digest.hexdigest()
 
 

@@ -5,7 +5,7 @@ import unicodedata
 from functools import lru_cache
 
 _PARENTHESES = re.compile("-[LR]RB-")
-_SPELLINGS = {
+SPELLINGS = {
     "-LRB-": "(",
     "-RRB-": ")",
     "-LSB-": "[",
@@ -17,7 +17,7 @@ _SPELLINGS = {
     "\\/": "/",
     "\\*": "*",
 }
-_RESPELLED = re.compile("|".join(map(re.escape, _SPELLINGS)) + r"|\s")
+_RESPELLED = re.compile("|".join(map(re.escape, SPELLINGS)) + r"|\s")
 _ASCII_SPACE = re.compile(r"[ \t\n\r\f\v]")
 
 
@@ -30,7 +30,7 @@ def unescape_word(word: str) -> str:
     """Turn ``-LRB-`` and ``-RRB-`` back into parentheses."""
     if "RB-" not in word:
         return word
-    return _PARENTHESES.sub(lambda match: _SPELLINGS[match[0]], word)
+    return _PARENTHESES.sub(lambda match: SPELLINGS[match[0]], word)
 
 
 @lru_cache(maxsize=1 << 16)
@@ -40,7 +40,7 @@ def word_key(word: str) -> str:
     It folds bracket and slash escapes, spaces (which other parsers write as ``_``) and
     decomposed accents. Output always keeps the user's own spelling.
     """
-    plain = _RESPELLED.sub(lambda match: _SPELLINGS.get(match[0], "_"), word)
+    plain = _RESPELLED.sub(lambda match: SPELLINGS.get(match[0], "_"), word)
     return unicodedata.normalize("NFC", plain)
 
 

@@ -16,6 +16,7 @@ from kbest.base.settings import from_table
 from kbest.base.textio import FilePath
 from kbest.text.sentences import Sentence
 from kbest.trees.tree import Tree
+from rerank.api import checks
 from rerank.api.pipeline import Pipeline
 from rerank.api.training import given_lists, given_trees
 from rerank.api.trees import ListLike, TreeLike, as_either_tree, as_list
@@ -32,7 +33,8 @@ from rerank.training.train import train
 class TreeRanker(BaseEstimator):
     """``X`` has a k-best list for each sentence, and ``y`` its gold tree.
 
-    A parameter left at ``None`` comes from ``config``. After fitting, ``pipeline_`` has the model.
+    A parameter left at ``None`` comes from ``config``, but the decoder is then ``best``. After
+    fitting, ``pipeline_`` has the model.
     """
 
     def __init__(
@@ -55,8 +57,9 @@ class TreeRanker(BaseEstimator):
         self.n_jobs = n_jobs
 
     def fit(self, X: Iterable[ListLike], y: Iterable[TreeLike]) -> Self:
-        jobs = None if self.n_jobs == -1 else self.n_jobs or 1
-        sources = Sources(given_trees(y), self.config, self.random_state, kbest=given_lists(X))
+        jobs = checks.workers(self.n_jobs or 1)
+        seed = checks.whole("random_state", self.random_state, 0, 2**31 - 1)
+        sources = Sources(given_trees(y), self.config, seed, kbest=given_lists(X))
         config = self._changed(choose_config(sources))
         self.pipeline_ = Pipeline(train(read_data(sources, config), config, Run(jobs)))
         return self
@@ -82,8 +85,11 @@ class TreeRanker(BaseEstimator):
         return formalism_of(model.config).evaluate(model, list(map(as_either_tree, y)), trees).f1
 
     def _changed(self, config: Config) -> Config:
-        regulariser = None if self.regulariser is None else float(self.regulariser)
-        chosen = {"learner": self.learner, "regulariser": regulariser, "decoder": self.decoder}
+        regulariser = (
+            None if self.regulariser is None else checks.number("regulariser", self.regulariser)
+        )
+        decoder = self.decoder or "best"  # So that `predict` agrees with `decision_function`.
+        chosen = {"learner": self.learner, "regulariser": regulariser, "decoder": decoder}
         table = asdict(config.reranker) | {k: v for k, v in chosen.items() if v is not None}
         table = {key: value for key, value in table.items() if value is not None}
         families = tuple(config.features.families if self.families is None else self.families)

@@ -5,18 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate
 from os import PathLike
 
 from kbest.base.errors import InputError
 from kbest.base.textio import FilePath
 from kbest.base.work.chunks import Work
 from kbest.base.work.forking import forked_map
-from kbest.parsers.parser import MAX_K
 from kbest.text.sentences import Sentence
 from kbest.text.tokenizer import Splitter
 from kbest.trees.dependencies import DependencyList
 from kbest.trees.tree import Tree
 from kbest.trees.words import unescape_word
+from rerank.api import checks
 from rerank.api.trees import Links, ListLike, TreeLike, as_list, as_translation, in_step
 from rerank.decoding.decoder import Decoder
 from rerank.decoding.explaining import Explanation, explain
@@ -59,10 +60,11 @@ def load(
     device: str | None = None,
 ) -> Pipeline:
     """Open a model file, or the bundled English model. The options are ``rerank decode``'s."""
-    if decoder is not None and decoder not in DECODERS:
-        raise InputError(f"there is no decoder {decoder!r}; choose from {', '.join(DECODERS)}")
+    checks.choice("decoder", decoder, DECODERS)
+    checks.paths(path=path, translation_model=translation_model, encoder=encoder, device=device)
+    k, pruning = checks.length(k), checks.number("pruning", pruning, 0, 1e6)
     model = ready_model(path, encoder, device)
-    options = Decoder(model, rerank, _checked_k(k), pruning, decoder, functions)
+    options = Decoder(model, rerank, k, pruning, decoder, functions)
     return Pipeline(model, options, translation_model)
 
 
@@ -106,25 +108,28 @@ class Pipeline:
         """Parse sentences as they come, in order. ``jobs=None`` uses every core."""
         if isinstance(sentences, str):
             raise TypeError("parse_many takes several sentences; for one string, use parse_text")
-        rows = in_step(
-            sentences=map(self._sentence, sentences), translations=translations, links=links
-        )
-        return forked_map(self._work, (self._item(*row) for row in rows), jobs)
+        found = map(self._sentence, checks.iterable("the sentences", sentences))
+        rows = in_step(sentences=found, translations=translations, links=links)
+        return forked_map(self._work, (self._item(*row) for row in rows), checks.workers(jobs))
 
-    def parse_text(self, text: str, jobs: int | None = 1) -> list[Parse]:
-        """Split running text into sentences and parse them. A line break ends a sentence.
+    def parse_text(
+        self, text: str, jobs: int | None = 1, *, lines: str | None = None
+    ) -> list[Parse]:
+        """Split running text into sentences and parse them.
 
-        Each sentence's ``offsets`` count characters from the start of ``text``.
+        A line break ends a sentence, unless ``lines`` is ``"wrapped"``. With ``"sentences"``, each
+        line is one. Each sentence's ``offsets`` count characters from the start of ``text``.
         """
-        sentences, start = [], 0
-        for number, line in enumerate(text.split("\n"), 1):
-            for found in self._splitter.split(line, number):
-                offsets = tuple(
-                    (start + left, start + right) for left, right in found.offsets or ()
-                )
-                sentences += [found._replace(offsets=offsets)] * bool(found.words)
-            start += len(line) + 1
-        return list(forked_map(self._work, map(Item, sentences), jobs))
+        if not isinstance(text, str):
+            raise InputError(f"the text must be a string, not {text!r:.60}")
+        parts, items = text.split("\n"), []
+        starts = list(accumulate((len(part) + 1 for part in parts), initial=0))
+        for found in self._splitter.split_lines(parts, lines):
+            if found.line and found.offsets:
+                start = starts[found.line - 1]
+                offsets = tuple((start + left, start + right) for left, right in found.offsets)
+                items.append(Item(found._replace(offsets=offsets)))
+        return list(forked_map(self._work, items, checks.workers(jobs)))
 
     def kbest(
         self,
@@ -137,7 +142,7 @@ class Pipeline:
     ) -> list[Candidate]:
         """Up to ``k`` trees, the most probable first; none if the sentence has no parse."""
         # The reranker's favourite may lie beyond the first stage's first k.
-        length = max(_checked_k(k) or 1, self._decoder.k or self.model.k)
+        length = max(checks.length(k) or 1, self._decoder.k or self.model.k)
         item = self._item(self._sentence(sentence, tags), translation, links)
         found, scores, *_ = self._decoder.ranked(item, length)
         if not len(found):
@@ -160,7 +165,10 @@ class Pipeline:
         translation: TreeLike | None = None,
         links: Links | None = None,
     ) -> Parse:
-        """Choose from another parser's list: pairs of a tree and its log score, best first."""
+        """Choose from another parser's list: pairs of a tree and its log score, best first.
+
+        In place of one score, a mapping may name several. The main one is ``"score"``.
+        """
         found = as_list(candidates)
         if found.parsed and isinstance(found, DependencyList) != self.model.for_dependencies:
             kind = "dependency trees" if self.model.for_dependencies else "phrase structures"
@@ -196,7 +204,11 @@ class Pipeline:
             parse = replace(self._decoder, rerank=True).decode(Item(self._sentence(parse)))
         return explain(self.model, parse, decoder=self._decoder.decoder)
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return Pipeline, (self.model, self._decoder, self._translation_model)
+
     def save(self, path: FilePath) -> None:
+        checks.paths(path="" if path is None else path)
         save_model(self.model, path)
 
     @property
@@ -221,21 +233,16 @@ class Pipeline:
     def _sentence(self, text: Text, tags: Sequence[str | None] | None = None) -> Sentence:
         offsets = None
         if isinstance(text, str):
-            parts = list(self._splitter.split(text))
-            words = tuple(word for part in parts for word in part.words)
-            offsets = tuple(span for part in parts for span in part.offsets or ())
+            words, _, _, offsets = self._splitter.whole(text)
         else:
-            words = tuple(text)
+            words = tuple(checks.iterable("a sentence", text))
             for number, word in enumerate(words, 1):
                 if not isinstance(word, str) or not word:
                     raise InputError(f"token {number} is {word!r}, not a string with characters")
             words = tuple(map(unescape_word, words))
+        tags = tags if tags is None else tuple(checks.iterable("the tags", tags))
+        if not all(isinstance(tag, str | None) for tag in tags or ()):
+            raise InputError("each tag must be a string or None")
         if tags is not None and len(tags) != len(words):
             raise InputError(f"there are {len(words)} tokens but {len(tags)} tags")
-        return Sentence(words, None if tags is None else tuple(tags), 1, offsets)
-
-
-def _checked_k(k: int | None) -> int | None:
-    if k is not None and not 1 <= k <= MAX_K:
-        raise InputError(f"k must be between 1 and {MAX_K}")
-    return k
+        return Sentence(words, tags, 1, offsets)

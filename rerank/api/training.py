@@ -10,6 +10,7 @@ from typing import Any
 from kbest.base.errors import InputError, OptionError
 from kbest.base.textio import FilePath
 from kbest.base.work.stages import Stages
+from rerank.api import checks
 from rerank.api.pipeline import Pipeline
 from rerank.api.trees import (
     Links,
@@ -48,6 +49,9 @@ def train(
     device: str | None = None,
 ) -> Pipeline:
     """Train as ``rerank train`` does. Trees, lists and translations are files, or in memory."""
+    seed, jobs = checks.whole("seed", seed, 0, 2**31 - 1), checks.workers(jobs)
+    checks.paths(config=config, cache=cache, encoder=encoder, device=device)
+    checks.paths(translation_model=translation_model, translation_profile=translation_profile)
     try:
         sources = Sources(
             given_trees(treebank),
@@ -79,7 +83,9 @@ def train(
 
 
 def given_trees(trees: FilePath | Iterable[TreeLike]) -> Sequence[FilePath] | Given:
-    return [trees] if isinstance(trees, str | PathLike) else Given(list(map(as_either_tree, trees)))
+    if isinstance(trees, str | PathLike):
+        return [trees]
+    return Given(list(map(as_either_tree, checks.iterable("the treebank", trees))))
 
 
 def given_lists(lists: FilePath | Iterable[ListLike] | None) -> Sequence[FilePath] | Given:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import zip_longest
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -16,12 +16,14 @@ from kbest.trees.cleaning import clean
 from kbest.trees.dependencies import DependencyList, DependencyTree
 from kbest.trees.tree import Tree
 from kbest.trees.words import escape_word, unescape_word
+from rerank.api import checks
 
 if TYPE_CHECKING:
     import nltk
 
 TreeLike: TypeAlias = "Tree | nltk.Tree | str"
-ListLike: TypeAlias = "CandidateList | DependencyList | Iterable[tuple[TreeLike, float]]"
+Scores: TypeAlias = float | Mapping[str, float]
+ListLike: TypeAlias = "CandidateList | DependencyList | Iterable[tuple[TreeLike, Scores]]"
 Links: TypeAlias = Iterable[tuple[int, int]]
 
 _BRACKETED = re.compile(r"\s*\(.*\(.*\)\s*\)\s*|\s*\(\s*\)\s*", re.DOTALL)
@@ -91,23 +93,37 @@ def as_list(candidates: ListLike) -> CandidateList | DependencyList:
     if isinstance(candidates, CandidateList | DependencyList):
         return candidates
     trees: list[Any] = []
-    scores = []
-    for pair in candidates:
+    scores: list[dict[str, float]] = []
+    for pair in checks.iterable("the candidates", candidates):
         if not isinstance(pair, tuple | list) or hasattr(pair, "label") or len(pair) != 2:
             raise InputError("a candidate must be a pair of a tree and its score")
         trees.append(as_either_tree(pair[0]))
-        scores.append(float(pair[1]))
+        scores.append(_named_scores(pair[1]))
+        if scores[-1].keys() != scores[0].keys():
+            raise InputError("all the candidates of a list must have the same scores")
     if len(set(map(type, trees))) > 1:
         raise InputError("a list cannot mix phrase structures and dependency trees")
     if trees and isinstance(trees[0], DependencyTree):
         if any(tree.forms() != trees[0].forms() for tree in trees):
             raise InputError("the candidates of a list must have the same words")
         scored = zip(trees, scores, strict=True)
-        return DependencyList(tuple(replace(tree, scores={SCORE: score}) for tree, score in scored))
+        return DependencyList(tuple(replace(tree, scores=score) for tree, score in scored))
+    columns = {name: [row[name] for row in scores] for name in (scores[0] if scores else ())}
     try:
-        return CandidateList.from_trees(list(map(clean, trees)), {SCORE: scores})
+        return CandidateList.from_trees(list(map(clean, trees)), columns)
     except ValueError as error:
         raise InputError(str(error)) from None
+
+
+def _named_scores(given: Any) -> dict[str, float]:
+    named = given if isinstance(given, Mapping) else {SCORE: given}
+    if not all(isinstance(name, str) for name in named):
+        raise InputError("the names of scores must be strings")
+    try:  # A decimal, an array's item or a numeral will do.
+        values = {name: float(value) for name, value in named.items()}
+    except (TypeError, ValueError, OverflowError):
+        values = dict(named)
+    return {name: checks.number("a score", value) for name, value in values.items()}
 
 
 def in_step(**columns: Iterable[Any] | None) -> Iterator[tuple[Any, ...]]:

@@ -68,6 +68,7 @@ def decode(
 @options.k
 @options.tokenized
 @options.tagged
+@options.lines
 @click.option(
     "--format", "layout", type=click.Choice(WRITE_FORMATS), default="jsonl", show_default=True
 )

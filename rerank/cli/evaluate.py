@@ -23,7 +23,12 @@ _CONLL_FLAGS = "shuffles", "seed", "per_sentence", "wants_json", "dependencies"
     "preset_name",
     type=click.Choice(["collins", "spmrl"]),
     help="collins deletes punctuation and equates ADVP with PRT; spmrl does neither.  "
-    "[default: collins]",
+    "[default: collins; with --crossing, disco-dop's rules]",
+)
+@click.option(
+    "--crossing",
+    is_flag=True,
+    help="Score phrases as sets of words, and those with a gap apart.",
 )
 @click.option("--functions", is_flag=True, help="A phrase's functions must be right too.")
 @click.option("-p", "--parameters", metavar="FILE.prm", help="Count as evalb does with this file.")
@@ -104,6 +109,10 @@ def _check(request: Request) -> None:
         raise click.UsageError("--profile needs --dependencies or --tesniere.")
     if request.kbest_format and request.kbest is None:
         raise click.UsageError("--kbest-format needs --kbest.")
+    if request.crossing and (request.parameters or request.needs_heads or request.by_recursion):
+        raise click.UsageError(
+            "-p, --dependencies, --tesniere and --by-recursion do not go with --crossing."
+        )
     if request.parameters is None:
         if request.evalb_spmrl:
             raise click.UsageError("--evalb-spmrl needs -p FILE.prm. Did you mean --preset spmrl?")

@@ -13,6 +13,7 @@ from rerank.cli.files import write_lines
 
 if TYPE_CHECKING:
     from kbest.parsers.pcfg.parser import PcfgParser
+    from rerank.model.model import Model
 
 _log = logging.getLogger(__name__)
 _model = click.option("-m", "--model", "model_path", required=True, metavar="MODEL")
@@ -23,14 +24,14 @@ def grammar() -> None:
     """Exchange PCFGs with BitPar, and measure their perplexity."""
 
 
-def _load(path: str) -> tuple[PcfgParser, str]:
+def _load(path: str) -> tuple[PcfgParser, Model]:
     from kbest.parsers.pcfg.parser import PcfgParser
     from rerank.model.file import load_model
 
     model = load_model(path)
     if not isinstance(model.parser, PcfgParser):
         raise InputError("has no treebank PCFG; train with --config pcfg or tiger-pcfg", path)
-    return model.parser, model.root_label or "TOP"
+    return model.parser, model
 
 
 @grammar.command()
@@ -44,9 +45,10 @@ def export(model_path: str, rules: str, lexicon: str) -> None:
 
     from kbest.parsers.pcfg.bitpar import grammar_lines, lexicon_lines
 
-    parser, root = _load(model_path)
+    parser, model = _load(model_path)
+    root = model.root_label or "TOP"
     write_lines(rules, grammar_lines(parser, root))
-    write_lines(lexicon, lexicon_lines(parser, root))
+    write_lines(lexicon, lexicon_lines(parser, root, model.conventions.escaped))
     if parser.pipeline.restructures:
         _log.warning("The files describe transformed trees, which only the model can undo")
 

@@ -9,6 +9,7 @@ import click
 from click.core import ParameterSource
 
 from kbest.lists.names import READ_FORMATS
+from kbest.text import LINE_MODES
 from rerank.reranker.decoders import DECODERS
 
 Command = Callable[..., Any]
@@ -18,6 +19,7 @@ FOR_PHRASES = (
     "text",
     "tokenized",
     "tagged",
+    "lines",
     "kbest_format",
     "kbest_scores",
     "decoder_name",
@@ -70,6 +72,12 @@ tokenized = click.option(
     "--tokenized", is_flag=True, help="One sentence a line, with spaces between its tokens."
 )
 tagged = click.option("--tagged", is_flag=True, help="Like --tokenized, with tokens as word/TAG.")
+lines = click.option(
+    "--lines",
+    type=click.Choice(LINE_MODES),
+    help="wrapped: only an empty line must end a sentence. sentences: each line is one.  "
+    "[default: a line holds one or more]",
+)
 pruning = click.option(
     "--pruning",
     type=click.FloatRange(0, 1e6),
@@ -116,7 +124,9 @@ device = named("--device", "NAME", "Where torch runs the encoder, such as cuda. 
 encoder_place = together(
     named("--encoder", "FOLDER", "Where the model's encoder is now, if it has one."), device
 )
-inputs = together(kbest, kbest_format, kbest_scores, tokenized, tagged, translations, encoding)
+inputs = together(
+    kbest, kbest_format, kbest_scores, tokenized, tagged, lines, translations, encoding
+)
 
 
 def number(value: float) -> float:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from kbest.base.errors import InputError, OptionError
-from kbest.base.textio import STANDARD_STREAM, FilePath, is_ordinary_file, source_name
+from kbest.base.textio import STANDARD_STREAM, FilePath, is_ordinary_file, read_lines, source_name
 from kbest.text.sentences import Sentence, read_tokenized, split_tokens
 from kbest.trees.schemes.profile import Profile
 from rerank.decoding.items import Item
@@ -35,8 +35,13 @@ class Inputs:
     alignment: FilePath | None = None
     translation_model: FilePath | None = None
     encoding: str | None = None
+    lines: str | None = None
 
     def __post_init__(self) -> None:
+        if self.lines == "wrapped" and (self.tokenized or self.tagged or self.kbest):
+            raise OptionError(
+                "--lines wrapped is for raw text: tokenised text has a sentence a line."
+            )
         for name in ("alignment", "translation_model"):
             if getattr(self, name) is not None and self.translation is None:
                 raise OptionError(f"--{name.replace('_', '-')} goes with --translation.")
@@ -91,12 +96,10 @@ class Inputs:
             if lines is None:
                 return read_tokenized(path, self.tagged, self.encoding)
             return (split_tokens(line, self.tagged, number) for number, line in lines)
-        from kbest.text.tokenizer import Splitter, read_raw
+        from kbest.text.tokenizer import Splitter
 
-        if lines is None:
-            return read_raw(path, conventions=model.conventions, encoding=self.encoding)
-        splitter = Splitter(model.conventions)
-        return (sentence for number, line in lines for sentence in splitter.split(line, number))
+        texts = read_lines(path, self.encoding) if self.typed is None else self.typed.splitlines()
+        return Splitter(model.conventions).split_lines(texts, self.lines)
 
     def _lists(self, model: Model | None) -> Iterator[Item]:
         from kbest.lists.external import ExternalLists

@@ -12,6 +12,7 @@ from kbest.trees.cleaning import clean
 from kbest.trees.labels import PARENTHETICAL, category, split_label
 from kbest.trees.schemes.profile import Profile
 from kbest.trees.tree import Tree
+from rerank.evaluation.matching import Span, node_spans, renumbered
 from rerank.evaluation.parseval import Settings, label_reader
 from rerank.evaluation.scores import Counts
 
@@ -113,10 +114,10 @@ def by_dependency(
     return total(heads.rows()), relations.rows()
 
 
-def _scored_nodes(tree: Tree, position: list[int]) -> Iterator[tuple[Tree, tuple[int, int]]]:
-    for node, start, end in tree.spans():
-        if position[start] < position[end]:
-            yield node, (position[start], position[end])
+def _scored_nodes(tree: Tree, position: list[int]) -> Iterator[tuple[Tree, Span]]:
+    for node, span in node_spans(tree):
+        if scored := renumbered(span, position):
+            yield node, scored
 
 
 class _Table:
@@ -139,7 +140,7 @@ def _both_sides(
 ) -> Iterator[list[_Claims]]:
     """``claims`` also gets each word's position once punctuation is deleted."""
     for pair in pairs:
-        kept = (category(tag) not in settings.deleted_tags for tag in pair[0].tags())
+        kept = map(settings.scores_word, pair[0].words(), pair[0].tags())
         position = list(accumulate(map(int, kept), initial=0))
         yield [list(claims(tree, position)) for tree in pair]
 

@@ -109,9 +109,7 @@ class _Scorer:
         for tree in [] if isinstance(line, InputError) else line:
             words, tags, brackets = flatten(tree, self.scored_label)
             shift = len(whole.words)
-            whole.brackets.extend(
-                (name, start + shift, end + shift) for name, start, end in brackets
-            )
+            whole.brackets.extend((old[0], old[1] + shift, old[2] + shift) for old in brackets)
             whole.words.extend(words)
             whole.tags.extend(tags)
         return whole

@@ -1,27 +1,45 @@
 """Pairing the trees of a gold file with those of a parser's output."""
 
+import re
 from collections.abc import Iterator
 
 from kbest.base.errors import InputError
 from kbest.base.memory import collection_paused
 from kbest.base.textio import FilePath, source_name
-from kbest.formats.treebank import Entry, entries_of_lines, read_entries, treebank_texts
+from kbest.formats.treebank import (
+    Build,
+    Entry,
+    entries_of_lines,
+    raised,
+    read_entries,
+    treebank_texts,
+)
 from kbest.trees.brackets import is_comment
+from kbest.trees.crossing.marks import crossing_tree
 from kbest.trees.tree import Tree
 from rerank.evaluation.parseval import Settings, WordMismatch, evaluate
 from rerank.evaluation.scores import Evaluation
+
+_FAILED = "No parse for:"
+_SCORE = re.compile(r"(?:log)?vitprob=\s*[^\s(]+\s*")
 
 
 def evaluate_files(
     gold: FilePath, predicted: FilePath, settings: Settings, encoding: str | None = None
 ) -> Evaluation:
     """Score files or folders. Whatever does not pair up is an error that says where."""
-    return score_file(read_gold(gold, encoding), gold, predicted, settings, encoding)[0]
+    wanted = read_gold(gold, encoding, settings.crossing)
+    return score_file(wanted, gold, predicted, settings, encoding)[0]
+
+
+def builder(crossing: bool) -> Build:
+    """What makes a file's sentence the tree to score."""
+    return crossing_tree if crossing else raised
 
 
 @collection_paused()
-def read_gold(gold: FilePath, encoding: str | None = None) -> list[Entry]:
-    wanted = list(read_entries(gold, encoding))
+def read_gold(gold: FilePath, encoding: str | None = None, crossing: bool = False) -> list[Entry]:
+    wanted = list(read_entries(gold, encoding, build=builder(crossing)))
     if not wanted:
         raise InputError("holds no trees", source_name(gold))
     return wanted
@@ -39,7 +57,7 @@ def score_file(
     trees: list[Entry] = []
     lines: list[Entry] = []
     for source, texts in treebank_texts(predicted, encoding):
-        file_trees, file_lines = _read_predicted(source, texts)
+        file_trees, file_lines = _read_predicted(source, texts, builder(settings.crossing))
         trees += file_trees
         lines += file_lines
     found = _align(wanted, trees, lines)
@@ -65,20 +83,26 @@ def score_file(
     return evaluation, [entry.tree for entry in found]
 
 
-def _read_predicted(source: str, texts: Iterator[str]) -> tuple[list[Entry], list[Entry]]:
+def _read_predicted(
+    source: str, texts: Iterator[str], build: Build
+) -> tuple[list[Entry], list[Entry]]:
     """The trees; and the same with an empty tree for each blank line, if each takes one line."""
     blanks: list[Entry] = []
     filled: set[int] = set()
 
     def watched_lines() -> Iterator[str]:
         for number, line in enumerate(texts, 1):
+            if line.startswith(_FAILED):  # BitPar's one-best output.
+                line = "(())"
+            elif score := _SCORE.match(line):
+                line = line[score.end() :] or "#"
             if not line.strip():
                 blanks.append(Entry(Tree(""), source, number))
             elif not is_comment(line) and line.strip() != "\x1a":
                 filled.add(number)
             yield line
 
-    trees = list(entries_of_lines(watched_lines(), source))
+    trees = list(entries_of_lines(watched_lines(), source, build=build))
     one_a_line = filled == {entry.line for entry in trees}
     return trees, sorted(trees + blanks, key=lambda entry: entry.line) if one_a_line else trees
 

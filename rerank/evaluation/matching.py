@@ -2,14 +2,17 @@
 
 import operator
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import lru_cache
 from itertools import accumulate
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from kbest.trees.crossing.tree import CrossingTree, runs
 from kbest.trees.tree import Tree
 from rerank.evaluation.scores import Counts, Evaluation, SentenceScore, Status
 
-Bracket = tuple[str, int, int]
+Span = tuple[int, ...]  # The start and the end of each unbroken stretch of words.
+Bracket = tuple[Any, ...]  # A label, and then a span.
 SameLabel = Callable[[str, str], bool]
 
 
@@ -28,30 +31,53 @@ class Bracketing(NamedTuple):
         return Bracketing(
             [word for word, keep in zip(self.words, kept, strict=True) if keep],
             [tag for tag, keep in zip(self.tags, kept, strict=True) if keep],
-            [
-                (label, position[start], position[end])
-                for label, start, end in self.brackets
-                if position[start] < position[end]
-            ],
+            [(old[0], *span) for old in self.brackets if (span := renumbered(old[1:], position))],
         )
+
+    def with_gaps(self) -> "Bracketing":
+        return self._replace(brackets=[each for each in self.brackets if len(each[1:]) > 2])
+
+
+def node_spans(tree: Tree) -> Iterator[tuple[Tree, Span]]:
+    """Every node, children first."""
+    if not isinstance(tree, CrossingTree):
+        return ((node, (start, end)) for node, start, end in tree.spans())
+    return (
+        (node, tuple(edge for run in runs(node.positions) for edge in (run.start, run.stop)))
+        for node in tree.postorder()
+    )
+
+
+def renumbered(span: Span, position: Sequence[int]) -> Span:
+    """The span once words are deleted, which closes gaps. It is empty if no word is left."""
+    edges: list[int] = []
+    for edge in span:
+        if edges and edges[-1] == position[edge]:
+            edges.pop()
+        else:
+            edges.append(position[edge])
+    return tuple(edges)
 
 
 def flatten(tree: Tree, scored_label: Callable[[str], str | None]) -> Bracketing:
     """``scored_label`` gives the label under which a phrase counts, or None if it does not."""
-    words, tags, brackets = [], [], []
-    for node, start, end in tree.spans():
+    leaves, brackets = [], []
+    for node, span in node_spans(tree):
         if node.word is not None:
-            words.append(node.word)
-            tags.append(node.label)
-        elif start < end and (label := scored_label(node.label)) is not None:
-            brackets.append((label, start, end))
-    return Bracketing(words, tags, brackets[::-1])
+            leaves.append((span, node.word, node.label))
+        elif span and span[0] < span[1] and (label := scored_label(node.label)) is not None:
+            brackets.append((label, *span))
+    leaves.sort()
+    return Bracketing([leaf[1] for leaf in leaves], [leaf[2] for leaf in leaves], brackets[::-1])
 
 
 class Tally:
-    """Scores sentence after sentence, and keeps the counts."""
+    """Scores sentence after sentence, and keeps the counts, if asked of ``gaps`` apart too."""
 
-    def __init__(self, same_tag: SameLabel, same_label: SameLabel = operator.eq) -> None:
+    def __init__(
+        self, same_tag: SameLabel, same_label: SameLabel = operator.eq, gaps: bool = False
+    ) -> None:
+        self._gaps = Tally(same_tag, same_label) if gaps else None
         self._same_tag = same_tag
         self._same_label = same_label
         self._sentences: list[SentenceScore] = []
@@ -80,8 +106,12 @@ class Tally:
             correct_tags=sum(map(self._same_tag, gold.tags, predicted.tags)),
         )
         self._sentences.append(score)
+        if self._gaps:
+            self._gaps.add(gold.with_gaps(), predicted.with_gaps(), length)
 
     def add_failure(self, gold: Bracketing, length: int) -> None:
+        if self._gaps:
+            self._gaps.add_failure(gold.with_gaps(), length)
         self._match(gold.brackets, [])
         score = SentenceScore(Status.FAILED, length, gold=len(gold.brackets), words=len(gold.words))
         self._sentences.append(score)
@@ -97,19 +127,21 @@ class Tally:
                 matched, matched + self._missed[label], matched + self._spurious[label]
             )
         commonest_first = sorted(by_label.items(), key=lambda item: (-item[1].gold, item[0]))
-        return Evaluation(signature, cutoff_length, tuple(self._sentences), dict(commonest_first))
+        gaps = self._gaps.evaluation(f"{signature}|gaps", cutoff_length) if self._gaps else None
+        sentences = tuple(self._sentences)
+        return Evaluation(signature, cutoff_length, sentences, dict(commonest_first), gaps)
 
     def _match(self, gold: list[Bracket], predicted: list[Bracket]) -> int:
         """Let each gold bracket claim the first equal one that is still free.
 
         The order matters only under evalb's equivalences, which are not transitive.
         """
-        free: defaultdict[tuple[int, int], list[str]] = defaultdict(list)
-        for label, start, end in predicted:
-            free[start, end].append(label)
+        free: defaultdict[Span, list[str]] = defaultdict(list)
+        for bracket in predicted:
+            free[bracket[1:]].append(bracket[0])
         matched = 0
-        for label, start, end in gold:
-            rivals = free[start, end]
+        for bracket in gold:
+            label, rivals = bracket[0], free[bracket[1:]]
             for index, rival in enumerate(rivals):
                 if self._same_label(label, rival):
                     del rivals[index]
@@ -122,6 +154,12 @@ class Tally:
         return matched
 
 
-def _crosses(span: tuple[int, int], others: Iterable[tuple[int, int]]) -> bool:
-    start, end = span
-    return any(start < left < end < right or left < start < right < end for left, right in others)
+def _crosses(span: Span, others: Iterable[Span]) -> bool:
+    """Whether it shares words with one of the others, while neither holds all of the other's."""
+    ours = _bits(span)
+    return any(ours & theirs not in (0, ours, theirs) for theirs in map(_bits, others))
+
+
+@lru_cache(maxsize=1 << 14)
+def _bits(span: Span) -> int:
+    return sum((1 << end) - (1 << start) for start, end in zip(span[::2], span[1::2], strict=True))

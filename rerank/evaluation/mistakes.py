@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from kbest.drawing.marks import unmatched
 from kbest.trees.tree import Tree
+from rerank.evaluation.matching import Span, node_spans, renumbered
 from rerank.evaluation.parseval import Settings, bracketing, label_reader, scored_tag, scored_words
 
 
@@ -17,10 +18,10 @@ class Claim(NamedTuple):
     """
 
     label: str
-    span: tuple[int, int]
+    span: Span
     is_tag: bool
     node: int
-    words: slice
+    words: Span
 
 
 class Mistakes(NamedTuple):
@@ -48,11 +49,10 @@ def find_mistakes(gold: Tree, predicted: Tree, settings: Settings) -> Mistakes:
 
 def _claims(tree: Tree, position: list[int], settings: Settings) -> list[Claim]:
     scored_label, claims = label_reader(settings), []
-    for number, (node, start, end) in enumerate(tree.spans()):
+    for number, (node, words) in enumerate(node_spans(tree)):
         label = scored_tag(node.label) if node.is_leaf else scored_label(node.label)
-        if label is not None and position[start] < position[end]:
-            span = position[start], position[end]
-            claims.append(Claim(label, span, node.is_leaf, number, slice(start, end)))
+        if label is not None and (span := renumbered(words, position)):
+            claims.append(Claim(label, span, node.is_leaf, number, words))
     return claims
 
 
@@ -61,7 +61,7 @@ def _only_in(ours: list[Claim], theirs: list[Claim]) -> list[Claim]:
     return [ours[place] for place in places]
 
 
-def confusions(mistakes: Mistakes) -> list[tuple[Confusion, slice]]:
+def confusions(mistakes: Mistakes) -> list[tuple[Confusion, Span]]:
     """Every mistake once, with its words. A missed and a spurious label over one span pair up."""
     rivals: defaultdict[tuple[object, ...], list[Claim]] = defaultdict(list)
     for claim in mistakes.spurious:
@@ -92,5 +92,10 @@ def count_confusions(
         for confusion, words in confusions(find_mistakes(gold, predicted, settings)):
             counts[confusion] += 1
             if confusion not in examples:
-                examples[confusion] = Example(number, gold.words()[words])
+                examples[confusion] = Example(number, _quoted(gold.words(), words))
     return [(confusion, count, examples[confusion]) for confusion, count in counts.most_common()]
+
+
+def _quoted(words: list[str], span: Span) -> list[str]:
+    stretches = zip(span[::2], span[1::2], strict=True)
+    return [word for start, end in stretches for word in ("…", *words[start:end])][1:]

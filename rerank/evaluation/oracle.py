@@ -6,8 +6,10 @@ from numpy.typing import ArrayLike, NDArray
 from kbest.base.errors import InputError
 from kbest.base.jit import kernel
 from kbest.trees.candidates import CandidateList
+from kbest.trees.crossing.restoring import restored_list
 from kbest.trees.labels import EMPTY_TAG
 from kbest.trees.tree import Tree
+from rerank.evaluation.matching import Bracket
 from rerank.evaluation.parseval import (
     Settings,
     bracketing,
@@ -41,25 +43,14 @@ def candidate_counts(
     if difference := word_difference(wanted.words, candidates.words):
         raise InputError(difference)
 
+    if settings.crossing:
+        candidates = restored_list(candidates)
     ids: dict[str | None, int] = {None: _NOT_COUNTED}
-    width = len(kept) + 1
-    packed = [
-        (ids.setdefault(label, len(ids)) * width + start) * width + end
-        for label, start, end in brackets
-    ]
-    keys = np.array(sorted(packed), np.int64)
+    numbers = [ids.setdefault(bracket[0], len(ids)) for bracket in brackets]
     labels = map(label_reader(settings), candidates.labels)
-    slots = np.empty(len(candidates.label), np.int32)
-    _find_in_gold(
-        keys,
-        np.array([ids.get(label, _NOT_IN_GOLD) for label in labels], np.int64),
-        np.array([0, *kept], np.int64).cumsum(),
-        candidates.label,
-        candidates.start,
-        candidates.end,
-        candidates.child_offsets,
-        slots,
-    )
+    label_ids = np.array([ids.get(label, _NOT_IN_GOLD) for label in labels], np.int64)
+    locate = _locate_sets if settings.crossing else _locate_spans
+    keys, slots = locate(brackets, numbers, candidates, label_ids, kept)
     counts = np.zeros((len(candidates), 3), np.int32)
     counts[:, 1] = len(keys)
     _count_candidates(
@@ -73,6 +64,67 @@ def candidate_counts(
         counts,
     )
     return counts
+
+
+def _locate_spans(
+    brackets: list[Bracket],
+    numbers: list[int],
+    candidates: CandidateList,
+    label_ids: NDArray[np.int64],
+    kept: list[bool],
+) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
+    """The sorted keys of the gold brackets, and each node's first place among them."""
+    width = len(kept) + 1
+    packed = [
+        (number * width + bracket[1]) * width + bracket[2]
+        for number, bracket in zip(numbers, brackets, strict=True)
+    ]
+    keys, slots = np.array(sorted(packed), np.int64), np.empty(len(candidates.label), np.int32)
+    _find_in_gold(
+        keys,
+        label_ids,
+        np.array([0, *kept], np.int64).cumsum(),
+        candidates.label,
+        candidates.start,
+        candidates.end,
+        candidates.child_offsets,
+        slots,
+    )
+    return keys, slots
+
+
+def _locate_sets(
+    brackets: list[Bracket],
+    numbers: list[int],
+    candidates: CandidateList,
+    label_ids: NDArray[np.int64],
+    kept: list[bool],
+) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
+    """The same for sets of words, each known by the sum of its words' random 64-bit codes."""
+    codes = np.random.PCG64(0).random_raw(sum(kept)).view(np.int64)
+    totals, by_word = np.append(0, codes.cumsum()), np.zeros(len(kept), np.int64)
+    by_word[kept] = codes
+    sets = [(totals[list(each[2::2])] - totals[list(each[1::2])]).sum() for each in brackets]
+    keys = np.sort(np.array(sets, np.int64) + np.array(numbers, np.int64))
+    sums = by_word[candidates.start]
+    _sum_upwards(candidates.child_offsets, candidates.children, sums)
+    ids = label_ids[candidates.label]
+    slots = np.searchsorted(keys, sums + ids).astype(np.int32)
+    slots[np.append(keys, 0)[slots] != sums + ids] = _NOT_IN_GOLD
+    is_tag = np.diff(candidates.child_offsets) == 0
+    slots[is_tag | (sums == 0) | (ids == _NOT_COUNTED)] = _NOT_COUNTED
+    return keys, slots
+
+
+@kernel
+def _sum_upwards(
+    child_offsets: NDArray[np.int32], children: NDArray[np.int32], sums: NDArray[np.int64]
+) -> None:
+    for node in range(len(sums)):
+        if child_offsets[node] < child_offsets[node + 1]:
+            sums[node] = 0
+        for slot in range(child_offsets[node], child_offsets[node + 1]):
+            sums[node] += sums[children[slot]]
 
 
 def f1(counts: ArrayLike) -> NDArray[np.float64]:

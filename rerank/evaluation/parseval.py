@@ -6,6 +6,8 @@ from functools import lru_cache
 from itertools import zip_longest
 
 from kbest.base.errors import InputError
+from kbest.trees.crossing.marks import crossing_tree
+from kbest.trees.crossing.tree import CrossingTree
 from kbest.trees.labels import (
     EMPTY_TAG,
     PARENTHETICAL,
@@ -24,13 +26,18 @@ __all__ = ["PRESETS", "Evaluation", "Settings", "WordMismatch", "evaluate", "pre
 
 @dataclass(frozen=True)
 class Settings:
-    """What counts as a bracket. In each pair of ``equal_labels`` the second reads as the first."""
+    """What counts as a bracket. In each pair of ``equal_labels`` the second reads as the first.
+
+    With ``crossing``, a bracket is a set of words, and otherwise crossing branches are raised.
+    """
 
     name: str
     functions: bool = False
     deleted_tags: tuple[str, ...] = ()
     equal_labels: tuple[tuple[str, str], ...] = ()
     cutoff_length: int = 40
+    deleted_words: tuple[str, ...] = ()
+    crossing: bool = False
 
     @property
     def signature(self) -> str:
@@ -40,11 +47,17 @@ class Settings:
                 f"preset:{self.name}",
                 f"functions:{'yes' if self.functions else 'no'}",
                 f"delete-gold-tags:{' '.join(self.deleted_tags) or 'none'}",
+                *[f"delete-words:{' '.join(self.deleted_words)}"] * bool(self.deleted_words),
                 f"equal:{' '.join(map('='.join, self.equal_labels)) or 'none'}",
                 "root:no",
                 "sentences:all",
+                *["crossing:yes"] * self.crossing,
             ]
         )
+
+    def scores_word(self, word: str, tag: str) -> bool:
+        is_deleted = bool(self.deleted_words) and word_key(word) in self.deleted_words
+        return not is_deleted and category(tag) not in self.deleted_tags
 
 
 PRESETS = {
@@ -52,6 +65,18 @@ PRESETS = {
         "collins", deleted_tags=(",", ":", "``", "''", "."), equal_labels=(("ADVP", "PRT"),)
     ),
     "spmrl": Settings("spmrl", cutoff_length=70),
+    # What disco-dop's proper.prm deletes, for the German, the Dutch and the Penn treebanks.
+    "crossing": Settings(
+        "crossing",
+        deleted_tags=(
+            *("$,", "$.", *STTS_BRACKET_TAGS),
+            *("punct", "PUNCT", "let", "LET", "let[]", "LET[]"),
+            *(",", ":", "``", "''", "."),
+        ),
+        equal_labels=(("ADVP", "PRT"),),
+        deleted_words=(*".,:;'`\"-()/&$!?«»", "``", "''", "!!!", "??", "???", "..", "..."),
+        crossing=True,
+    ),
 }
 
 
@@ -69,7 +94,7 @@ def preset(name: str, functions: bool = False) -> Settings:
 
 def evaluate(gold: Iterable[Tree], predicted: Iterable[Tree], settings: Settings) -> Evaluation:
     """Score trees, raw or cleaned, pair by pair. A prediction without words is a failed parse."""
-    tally = Tally(_same_tag)
+    tally = Tally(_same_tag, gaps=settings.crossing)
     for number, (gold_tree, tree) in enumerate(zip_longest(gold, predicted), 1):
         if gold_tree is None or tree is None:
             side = "gold" if gold_tree is None else "predicted"
@@ -114,14 +139,21 @@ def label_reader(settings: Settings) -> Callable[[str], str | None]:
     return scored_label
 
 
+def as_scored(tree: Tree, settings: Settings) -> Tree:
+    """The tree with its crossing branches restored, or raised, as the settings have them."""
+    if settings.crossing:
+        return crossing_tree(tree)
+    return tree.flattened() if isinstance(tree, CrossingTree) else tree
+
+
 def bracketing(tree: Tree, settings: Settings) -> Bracketing:
     """A tree's brackets without its root and empty elements. Punctuation is still there."""
-    whole = flatten(tree, label_reader(settings))
+    whole = flatten(as_scored(tree, settings), label_reader(settings))
     return whole.keep_words([tag != EMPTY_TAG for tag in whole.tags])
 
 
 def scored_words(gold: Bracketing, settings: Settings) -> list[bool]:
-    return [category(tag) not in settings.deleted_tags for tag in gold.tags]
+    return list(map(settings.scores_word, gold.words, gold.tags))
 
 
 def word_difference(gold: Sequence[str], predicted: Sequence[str]) -> str | None:

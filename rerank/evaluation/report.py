@@ -67,6 +67,9 @@ def as_text(
         ending[-1] += f" ({summary.sentences - summary.counted} LEFT OUT)"
     elif summary.failed:
         ending[-1] += f" ({summary.failed} without a parse)"
+    if evaluation.gaps is not None:
+        gaps = evaluation.gaps.summary
+        ending[-1] += f"; {gaps.f1:.2f} on the {gaps.gold} brackets with a gap" * bool(gaps.gold)
     return "\n\n".join([*parts, "\n".join(ending)]) + "\n"
 
 

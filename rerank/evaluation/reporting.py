@@ -1,5 +1,7 @@
 """From a request to its report. What needs numpy or numba loads only when it is asked for."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from kbest.base.textio import source_name
@@ -43,8 +45,9 @@ def build_report(request: Request) -> Report:
 
 
 def _by_preset(request: Request) -> Report:
-    settings = parseval.preset(request.preset_name or "collins", request.functions)
-    entries = read_gold(request.gold, request.encoding)
+    name = request.preset_name or ("crossing" if request.crossing else "collins")
+    settings = replace(parseval.preset(name, request.functions), crossing=request.crossing)
+    entries = read_gold(request.gold, request.encoding, request.crossing)
     gold = [entry.tree for entry in entries]
 
     def score(path: str) -> tuple[Evaluation, list[Tree]]:
@@ -62,11 +65,13 @@ def _by_preset(request: Request) -> Report:
         parts.append(sections.oracle(curve, scored[0].f1))
     assert scored is not None
     evaluation, predicted = scored
+    if evaluation.gaps is not None:
+        parts.insert(0, sections.gaps(evaluation.gaps, request.per_sentence))
     if request.baseline is not None:
         parts.append(_comparison(request, evaluation, score(request.baseline)[0]))
     if not request.wants_breakdowns and request.html is None:
         return _assembled(request, evaluation, parts)
-    pairs, page = cleaned_pairs(gold, predicted), None
+    pairs, page = cleaned_pairs(gold, (parseval.as_scored(t, settings) for t in predicted)), None
     parts = _breakdowns(request, pairs, settings) + parts
     if request.html is not None:
         tables = [part.text for part in parts if "oracle" not in part.json]  # That one is drawn.
@@ -115,4 +120,6 @@ def _breakdowns(request: Request, pairs: Pairs, settings: parseval.Settings) -> 
 def _comparison(request: Request, system: Evaluation, baseline: Evaluation) -> Section:
     from rerank.evaluation.significance import compare
 
-    return sections.comparison(compare(system, baseline, request.shuffles, request.seed))
+    test = partial(compare, shuffles=request.shuffles, seed=request.seed)
+    gaps = test(system.gaps, baseline.gaps) if system.gaps and baseline.gaps else None
+    return sections.comparison(test(system, baseline), gaps)

@@ -31,6 +31,7 @@ class Request:
     per_sentence: bool
     html: str | None
     encoding: str | None
+    crossing: bool = False
 
     @cached_property
     def is_conll(self) -> bool:

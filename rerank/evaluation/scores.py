@@ -126,12 +126,16 @@ def summarise(scores: Iterable[SentenceScore]) -> Summary:
 
 @dataclass(frozen=True)
 class Evaluation:
-    """A scored corpus: each sentence in order, and the bracket counts of each label."""
+    """A scored corpus: each sentence in order, and the bracket counts of each label.
+
+    Where crossing branches are scored, ``gaps`` is the same for the brackets with a gap alone.
+    """
 
     signature: str
     cutoff_length: int
     sentences: tuple[SentenceScore, ...]
     by_label: Mapping[str, Counts]
+    gaps: "Evaluation | None" = None
 
     @cached_property
     def summary(self) -> Summary:

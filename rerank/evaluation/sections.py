@@ -13,7 +13,7 @@ from rerank.evaluation import breakdowns
 from rerank.evaluation.breakdowns import Pairs, total
 from rerank.evaluation.parseval import Settings
 from rerank.evaluation.report import counts_table, figures, table
-from rerank.evaluation.scores import Counts, error_reduction
+from rerank.evaluation.scores import Counts, Evaluation, error_reduction
 
 if TYPE_CHECKING:
     from rerank.evaluation.curves import OracleCurve
@@ -95,8 +95,27 @@ def oracle(curve: OracleCurve, f1: float) -> Section:
     return Section({"oracle": report}, table(["Lists", "F1"], rows))
 
 
-def comparison(result: Comparison) -> Section:
-    rows: list[tuple[str, str | float | None]] = [
+def gaps(evaluation: Evaluation, per_sentence: bool = False) -> Section:
+    """``evaluation`` is that of the brackets with a gap."""
+    rows = evaluation.by_label
+    report: dict[str, Any] = {**figures(total(rows)), "by_label": _rows(rows)}
+    if per_sentence:
+        report["per_sentence"] = [score.brackets._asdict() for score in evaluation.sentences]
+    text = counts_table("With a gap", [*rows.items(), ("All with a gap", total(rows))])
+    return Section({"gaps": report}, text)
+
+
+def comparison(result: Comparison, with_gaps: Comparison | None = None) -> Section:
+    report, header, rows = {"comparison": asdict(result)}, ["Comparison", ""], _compared(result)
+    if with_gaps is not None:
+        report["gaps_comparison"] = asdict(with_gaps)
+        header[1:] = "All", "With a gap"
+        rows = [row + more[1:] for row, more in zip(rows, _compared(with_gaps), strict=True)]
+    return Section(report, table(header, rows))
+
+
+def _compared(result: Comparison) -> list[tuple[str | float | None, ...]]:
+    return [
         ("Sentences", result.sentences),
         ("  better than the baseline", result.better),
         ("  worse", result.worse),
@@ -106,7 +125,6 @@ def comparison(result: Comparison) -> Section:
         ("Error reduction, %", result.error_reduction),
         (f"p, two-sided, {result.shuffles} shuffles", f"{result.p_value:.4g}"),
     ]
-    return Section({"comparison": asdict(result)}, table(["Comparison", ""], rows))
 
 
 def _rows(rows: Mapping[str, Counts]) -> dict[str, Any]:

@@ -14,7 +14,6 @@ from features.analysis.matrix import ListFeatures
 from features.extractor import FeatureExtractor, FeatureSettings
 from kbest.base.work.parallel import fold_ranges, ordered_map
 from kbest.lists.pooling import first_parsed
-from kbest.text.encoder.store import StoredVectors
 from kbest.trees.candidates import CandidateList
 from kbest.trees.labels import split_label
 from kbest.trees.schemes.profile import Profile
@@ -94,13 +93,13 @@ def fit_extractor(
     trees: Sequence[Tree],
     lists: Iterable[CandidateList],
     unlabelled: Sequence[Tree] = (),
-    vectors: StoredVectors | None = None,
+    **more: Any,
 ) -> tuple[FeatureExtractor, Iterator[CandidateList]]:
     """An extractor for lists like the first that has candidates, and all the lists again."""
     first, lists = first_parsed(lists)
     functions = any(split_label(label)[1] for label in first.labels)
     extractor = FeatureExtractor.fit(
-        features, profile, trees, tuple(first.scores), unlabelled, functions, vectors
+        features, profile, trees, tuple(first.scores), unlabelled, functions, **more
     )
     return extractor, lists
 

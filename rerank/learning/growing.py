@@ -4,14 +4,24 @@ import logging
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import lightgbm
 import numpy as np
 
+from kbest.base.errors import InputError
 from rerank.learning.dataset import Counts, ListMatrix
 from rerank.learning.targets import Goal, Vector
 from rerank.reranker.scorers import Forest
 
+try:
+    import lightgbm
+except OSError as error:  # Its wheels do not bring OpenMP along.
+    raise InputError(
+        f"LightGBM cannot start ({str(error).splitlines()[0][:120]}). It needs OpenMP: "
+        "'brew install libomp' on macOS, or the package libgomp1 on Linux. "
+        "The learner 'loglinear' does without it"
+    ) from None
+
 logger = logging.getLogger(__name__)
+lightgbm.register_logger(logger, info_method_name="debug", warning_method_name="debug")
 
 _PATIENCE = 50
 _LOG_EVERY = 50

@@ -13,7 +13,7 @@ from rerank.reranker.decoders import DecoderName
 Objective = Literal["likelihood", "expected_f1"]
 Correct = Literal["tied", "first"]
 Prior = Literal["gaussian", "l1"]
-ModelName = Literal["sangati", "eisner-a", "eisner-b", "eisner-c", "eisner-d", "trigram"]
+ModelName = Literal["sangati", "eisner-a", "eisner-b", "eisner-c", "eisner-d", "trigram", "heads"]
 
 _MAX_WEIGHT = 1e6
 
@@ -93,6 +93,8 @@ class DependencySettings(GenerativeSettings):
         options: dict[str, dict[str, object]] = {}
         if "sangati" in self.models:
             options["sangati"] = {"min_context": self.min_context}
-        if others := [name.removeprefix("eisner-") for name in self.models if name != "sangati"]:
+        if "heads" in self.models:
+            options["heads"] = {}
+        if others := [name.removeprefix("eisner-") for name in self.models if name not in options]:
             options["eisner"] = {"models": others, "min_context": self.min_context}
         return FeatureSettings(("scores", *options, *("dependencies", "arcs") * sparse), options)

@@ -76,7 +76,7 @@ class Data:
 
     def vectors(self) -> StoredVectors | None:
         """Those of the training trees."""
-        return self.store and self.store.of(map(words_of, self.train.trees))
+        return self.store.of(map(words_of, self.train.trees)) if self.store else None
 
     def rereadable(self) -> Data:
         return replace(self, train=self.train.rereadable(), dev=self.dev and self.dev.rereadable())

@@ -24,7 +24,7 @@ from rerank.model.model import Model
 from rerank.training.corpus import Corpus, Data
 from rerank.training.formalisms import Files, formalism_of
 
-_DEPENDENCY, _ENCODER_FAMILY = "dependency", "encoder"
+_DEPENDENCY = "dependency"
 _WITH_TRANSLATION = (
     "alignment",
     "translation_model",
@@ -95,25 +95,32 @@ def choose_config(sources: Sources) -> Config:
     elif sources.base:
         name = name or ("bilingual" if sources.translation else "adapt")
     config = load_config(name or ("lists" if sources.kbest else DEFAULT))
-    if config.dependencies is not None:
-        config = replace(config, features=config.dependencies.features(bool(sources.kbest)))
+    if sources.encoder is not None:
+        settings = replace(config.encoder or EncoderSettings(), name=fspath(sources.encoder))
+        config = replace(config, encoder=settings)
+    if (models := config.dependencies) is not None:
+        if config.encoder and "heads" not in models.models:
+            models = replace(models, models=(*models.models, "heads"))
+        own = models.features(bool(sources.kbest))
+        options = {
+            name: table or config.features.options.get(name, {})
+            for name, table in own.options.items()
+        }
+        config = replace(config, dependencies=models, features=replace(own, options=options))
     elif is_conll:
         raise InputError(
             f"the configuration {str(name)!r} is for phrase structures; CoNLL files need the "
             "preset dependency, sangati or eisner-a to eisner-d, or a file that extends one"
         )
-    if sources.encoder is not None:
-        settings = replace(config.encoder or EncoderSettings(), name=fspath(sources.encoder))
-        config = replace(config, encoder=settings)
-    if config.encoder and not _parser_reads_vectors(sources, config):
-        families = tuple(dict.fromkeys([*config.features.families, _ENCODER_FAMILY]))
+    elif config.encoder and not _parser_reads_vectors(sources, config):
+        families = tuple(dict.fromkeys([*config.features.families, "network"]))
         config = replace(config, features=replace(config.features, families=families))
     return config if sources.seed is None else replace(config, seed=sources.seed)
 
 
 def _parser_reads_vectors(sources: Sources, config: Config) -> bool:
     """If it does not, a feature family must."""
-    has_parser = not (sources.kbest or sources.base or config.generative or config.dependencies)
+    has_parser = not (sources.kbest or sources.base or config.generative)
     return has_parser and config.parser.kind == "latent"
 
 
@@ -142,7 +149,7 @@ def _encoder(sources: Sources, config: Config, base: Model | None) -> Encoder | 
         return encoder
     if config.encoder is None and sources.device is not None:
         raise OptionError("--device goes with --encoder.")
-    return config.encoder and Encoder.open(config.encoder, sources.device)
+    return Encoder.open(config.encoder, sources.device) if config.encoder else None
 
 
 def _check(sources: Sources, config: Config) -> None:

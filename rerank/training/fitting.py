@@ -16,24 +16,24 @@ from rerank.learning.weighing import weigh_reranker
 from rerank.model.config import Config
 from rerank.model.model import Model
 from rerank.reranker.reranker import Reranker
-from rerank.training.corpus import Data
+from rerank.training.corpus import Data, Run
 from rerank.training.formalisms import formalism_of
 
 _BothContexts = tuple[Contexts | None, Contexts | None]  # For training and for development.
 
 
 def fit_monolingual(
-    model: Model, data: Data, config: Config, jobs: int | None
+    model: Model, data: Data, config: Config, run: Run
 ) -> tuple[Reranker, Summary | None]:
     """Learn from the training lists or, with none to learn from, weigh the dense features."""
     families = tuple(name for name in config.features.families if name not in FAMILIES)
     config = _with_families(config, families or ("scores",))
     weighing = config.generative or (config.dependencies if data.train.lists is None else None)
     if weighing is None:
-        return _learn(model, data, config, jobs)
-    formalism = formalism_of(config)
+        return _learn(model, data, config, run)
+    formalism, jobs = formalism_of(config), run.jobs
     data = replace(data, train=replace(data.train, lists=None))
-    extractor, data = formalism.fit_extractor(model, data, config)
+    extractor, data = formalism.fit_extractor(model, data, config, run)
     nothing = replace(data, train=replace(data.train, trees=(), lists=()))
     dev = gather_features(extractor, model, nothing, config, jobs) if data.dev else None
     return weigh_reranker(extractor, formalism.chooser(model, config), dev, weighing, jobs)
@@ -63,7 +63,7 @@ def fit_bilingual(
     data: Data,
     config: Config,
     bitext: Bitext,
-    jobs: int | None,
+    run: Run,
     without: range = range(0),
 ) -> tuple[Reranker, Summary]:
     """Learn from all the sentences but some.
@@ -85,7 +85,7 @@ def fit_bilingual(
         map(projector.context, dev.lists or (), dev.translations or ()) if dev else None,
     )
     data = replace(data, train=data.train.where(kept), parsed=())
-    reranker, summary = _learn(model, data, config, jobs, contexts)
+    reranker, summary = _learn(model, data, config, run, contexts)
     return replace(reranker, k=config.bilingual.k, projector=projector), summary
 
 
@@ -108,11 +108,11 @@ def _learn(
     model: Model,
     data: Data,
     config: Config,
-    jobs: int | None,
+    run: Run,
     contexts: _BothContexts = (None, None),
 ) -> tuple[Reranker, Summary]:
-    formalism = formalism_of(config)
-    extractor, data = formalism.fit_extractor(model, data, config)
+    formalism, jobs = formalism_of(config), run.jobs
+    extractor, data = formalism.fit_extractor(model, data, config, run)
     gathered = gather_features(extractor, model, data, config, jobs, contexts=contexts)
     chooser = formalism.chooser(model, config)
     reranker, summary = fit_reranker(

@@ -34,7 +34,7 @@ from rerank.learning.weighing import FIRST_STAGE, given_weight
 from rerank.model.config import DETECT, Config
 from rerank.model.model import Model
 from rerank.reranker.decoders.chooser import Chooser
-from rerank.training.corpus import Corpus, Data
+from rerank.training.corpus import Corpus, Data, Run
 
 _IN_MEMORY = "the sequence of lists"
 
@@ -59,7 +59,7 @@ class Formalism(Protocol):
         """What the trees say about their language, with no part that is trained."""
 
     def fit_extractor(
-        self, model: Model, data: Data, config: Config
+        self, model: Model, data: Data, config: Config, run: Run
     ) -> tuple[FeatureExtractor, Data]:
         """An extractor for the data's lists, and the data with those lists ready for it."""
 
@@ -105,17 +105,17 @@ class _Phrases:
         return Model(config, profile, corpus.root_label, Conventions.learn(corpus.trees))
 
     def fit_extractor(
-        self, model: Model, data: Data, config: Config
+        self, model: Model, data: Data, config: Config, run: Run
     ) -> tuple[FeatureExtractor, Data]:
-        features, trees, vectors = config.features, data.train.trees, data.vectors()
+        features, trees, more = config.features, data.train.trees, _means(data, run)
         first, data = _sample(data)
         if first.parsed or config.generative is None:
-            found = fit_extractor(features, model.profile, trees, [first], data.parsed, vectors)
+            found = fit_extractor(features, model.profile, trees, [first], data.parsed, **more)
             return found[0], data
         # Lists without scores will do if the first stage has no weight.
         names = [SCORE] if given_weight(FIRST_STAGE, config.generative.weights) else []
         return FeatureExtractor.fit(
-            features, model.profile, trees, names, (), config.parser.functions, vectors
+            features, model.profile, trees, names, (), config.parser.functions, **more
         ), data
 
     def counts(self, model: Model, gold: Any, candidates: Any) -> Counts:
@@ -152,7 +152,7 @@ class _Dependencies:
         return Model(config, Profile(GENERIC))
 
     def fit_extractor(
-        self, model: Model, data: Data, config: Config
+        self, model: Model, data: Data, config: Config, run: Run
     ) -> tuple[FeatureExtractor, Data]:
         settings, trees, sample = config.dependencies, data.train.trees, None
         assert settings is not None
@@ -165,7 +165,7 @@ class _Dependencies:
             trees, sample, settings.tags, settings.closed_tags, settings.min_count
         )
         names = tuple(sample.scores) if sample else (SCORE,)
-        training = Training(trees, names, analyser, vectors=data.vectors())
+        training = Training(trees, names, analyser, **_means(data, run))
 
         def ready(corpus: Corpus) -> Corpus:
             lists = (found.head(settings.k) for found in analyser.watch(corpus.lists or ()))
@@ -192,6 +192,12 @@ class _Dependencies:
 
     def metric_name(self, model: Model) -> str:
         return "UAS"
+
+
+def _means(data: Data, run: Run) -> dict[str, Any]:
+    """What the families that train networks need."""
+    known = {"vectors": data.vectors(), "has_lists": data.train.lists is not None}
+    return known | {"stages": run.stages, "jobs": run.jobs}
 
 
 def _sample(data: Data) -> tuple[Any, Data]:

@@ -49,7 +49,7 @@ class Labelling:
         trees = [*self._trees[: fold.start], *self._trees[fold.stop :]]
 
         def train() -> dict[str, Any]:
-            vectors = self._store and self._store.of(map(Tree.words, trees))
+            vectors = self._store.of(map(Tree.words, trees)) if self._store else None
             labeller = FunctionLabeller.train(
                 trees, self._profile, seed=self._seed, vectors=vectors
             )

@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+_FEWEST_TO_MEASURE = 30
+_EVAL_FLAGS = {"spmrl": " --preset spmrl", "crossing": " --crossing"}
+
 
 def headline(metric: str, sentences: str) -> str:
     return (
@@ -19,4 +22,11 @@ def training_summary(training: Mapping[str, Any], reranked: bool) -> str | None:
         return None
     rows = ["first_stage", "reranked", "oracle"] if reranked else ["first_stage", "oracle"]
     title = headline(figures["metric"], f"{figures['sentences']} {figures['data']}")
-    return "\n".join([title, *(f"  {row.replace('_', ' '):12}{figures[row]:6.2f}" for row in rows)])
+    lines = [title, *(f"  {row.replace('_', ' '):12}{figures[row]:6.2f}" for row in rows)]
+    if (count := figures["sentences"]) < _FEWEST_TO_MEASURE:
+        few = "1 sentence is" if count == 1 else f"{count} sentences are"
+        lines.append(f"{few} too few for these scores to mean much.")
+    name, _, functions = figures["metric"].partition(", ")
+    if flags := _EVAL_FLAGS.get(name, "") + " --functions" * bool(functions):
+        lines.append(f"To score in the same way, use: rerank eval{flags}")
+    return "\n".join(lines)

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import asdict, replace
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -40,14 +41,14 @@ def train(data: Data, config: Config, run: Run | None = None, *, rerank: bool = 
         summary = first_stage_summary(data.dev, model.metric) if data.dev else None
         return replace(model, training=_figures(model, data.train, summary))
     if data.base is None or not is_translated:
-        reranker, summary = fit_monolingual(model, data, config, run.jobs)
+        reranker, summary = fit_monolingual(model, data, config, run)
         figures = _figures(model, data.train, summary)
         training = figures if data.base is None else {**model.training, "adapted": figures}
         model = replace(model, rerankers=(*model.rerankers, reranker), training=training)
         model = _with_settled_weights(model, reranker, data)
     if is_translated:
         bitext = link(model, data, run.jobs)
-        reranker, summary = fit_bilingual(model, data, config, bitext, run.jobs)
+        reranker, summary = fit_bilingual(model, data, config, bitext, run)
         translated = data.train.where([found is not None for found in bitext.translations])
         training = {**model.training, "bilingual": _figures(model, translated, summary)}
         model = replace(model, rerankers=(*model.rerankers, reranker), training=training)
@@ -83,6 +84,8 @@ def first_stage_summary(dev: Corpus, metric: Settings) -> Summary:
 
 
 def _check(data: Data, config: Config, rerank: bool) -> None:
+    if rerank and config.reranker.learner != "loglinear":
+        import_module("rerank.learning.growing")  # LightGBM may not start: say so before the wait.
     is_on_top = data.base is not None or data.train.translations is not None
     if not rerank and (data.train.lists is not None or data.base is not None):
         raise OptionError("With --kbest or --base, --no-rerank leaves nothing to train.")

@@ -7,7 +7,7 @@ import heapq
 import logging
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import pairwise
 
 import numpy as np
@@ -35,7 +35,8 @@ from kbest.parsers.pcfg.parser import PcfgParser
 from kbest.parsers.pcfg.settings import PcfgSettings
 from kbest.transforms.pipeline import Pipeline
 from kbest.transforms.transform import readable
-from kbest.trees.labels import ROOT, ROOT_LABELS, category
+from kbest.trees.labels import ROOT, ROOT_LABELS, category, read_symbol
+from kbest.trees.words import escape_word
 
 _log = logging.getLogger(__name__)
 _MOST_CATEGORIES = 1000
@@ -89,12 +90,14 @@ def grammar_lines(parser: PcfgParser, root: str = ROOT) -> Iterator[str]:
             yield " ".join((_number(count), parent, *expanded(children)))
 
 
-def lexicon_lines(parser: PcfgParser, root: str = ROOT) -> Iterator[str]:
+def lexicon_lines(
+    parser: PcfgParser, root: str = ROOT, spell: Callable[[str], str] = escape_word
+) -> Iterator[str]:
     names = _names(parser, root)
     tags = [names[symbol] for symbol in parser.table.parent[: len(parser.table.tags)]]
     fields: dict[str, list[str]] = {}
     for word, tag, count in entries_of(parser.split_lexicon.words):
-        fields.setdefault(word, [word]).append(f"{tags[tag]} {_number(count)}")
+        fields.setdefault(word, [spell(word)]).append(f"{tags[tag]} {_number(count)}")
     return map("\t".join, fields.values())
 
 
@@ -217,9 +220,11 @@ class _FlatRules:
                     heapq.heappush(waiting, (-share * count, (*path, below)))
 
     def _symbol(self, name: str, kind: int) -> int:
-        label = name[0] + name[1:].partition("^")[0]
-        if kind == PHRASE and ((label[0] == "@" and label[1:]) or "|<" in name[1:]):
-            kind, label = HIDDEN, label.removeprefix("@").partition("|<")[0]
+        label, is_hidden = read_symbol(name)
+        if is_hidden and kind == PHRASE:
+            kind = HIDDEN
+        elif is_hidden:
+            label = name[0] + name[1:].partition("^")[0]
         return self._number(Symbol(kind, label, (name[len(label) + 1 :],) * (name != label)))
 
     def _number(self, symbol: Symbol) -> int:

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from functools import lru_cache, partial
 from typing import NamedTuple
 
-from kbest.trees.crossing.graph import Node
+from kbest.trees.crossing.graph import Graph, Node
 from kbest.trees.crossing.raising import uncross
 from kbest.trees.crossing.tree import CrossingTree
 from kbest.trees.labels import PARENTHETICAL, ROOT, category
@@ -74,7 +74,8 @@ class Hosts:
         """The phrases of this name that are neither above nor below the node, likeliest first."""
         if name == ROOT:
             return [self.root]
-        heights, above = {}, node
+        heights: dict[int, int] = {}
+        above = node
         while above >= 0:
             heights[above], above = len(heights), self.parents[above]
         rows = []
@@ -122,6 +123,13 @@ def marked(tree: CrossingTree, profile: Profile | None = None) -> Tree:
 def _head(profile: Profile, phrase: Node) -> Node:
     ranks = [profile.head_rank(phrase.label, child.label) for child in phrase.children]
     return phrase.children[best_ranked(ranks)]
+
+
+def crossing_tree(sentence: Tree | Graph) -> CrossingTree:
+    """A sentence of a treebank or of a list, cleaned, with its branches as they are meant."""
+    if isinstance(sentence, Tree) and has_marks(node.label for node in sentence.nodes()):
+        return restored(sentence)
+    return CrossingTree.of(sentence)
 
 
 def restored(tree: Tree) -> CrossingTree:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kbest.base.jit import kernel
+from kbest.base.jit import integer, kernel
 from kbest.trees.candidates import CandidateList
 from kbest.trees.crossing.marks import host_name, read_mark
 from kbest.trees.labels import ROOT, category
@@ -40,9 +40,9 @@ def restored_list(candidates: CandidateList, staying: Container[str] = ()) -> Ca
     names: dict[str, int] = {}
     facts = [[names.setdefault(host_name(mark.label), len(names)), _STAYS, 0] for mark in marks]
     names[ROOT] = _TO_ROOT
-    for row, (label, host, choice) in zip(facts, marks, strict=True):
-        if host and category(label) not in staying:
-            row[_HOST:] = names.get(host, _NO_SUCH_HOST), choice
+    for row, mark in zip(facts, marks, strict=True):
+        if mark.host and category(mark.label) not in staying:
+            row[_HOST:] = names.get(mark.host, _NO_SUCH_HOST), mark.choice
     flat = _Table(*(getattr(candidates, name) for name in _Table._fields))
     sizes = np.empty(len(flat.label), np.int64)
     _count_nodes(flat, sizes)
@@ -62,7 +62,9 @@ def restored_list(candidates: CandidateList, staying: Container[str] = ()) -> Ca
     return CandidateList(
         candidates.words,
         tuple(mark.label for mark in marks),
-        *(column[:count].copy() for column in (label, start, end)),
+        label[:count].copy(),
+        start[:count].copy(),
+        end[:count].copy(),
         out.child_offsets[: count + 1].copy(),
         children[: out.child_offsets[count]].copy(),
         out.roots,
@@ -91,7 +93,7 @@ def _restore(
     out: _Table,
 ) -> int:
     """Fill ``out`` with the distinct subtrees, and say how many there are."""
-    count = np.int64(0)
+    count = integer(0)
     for rank in range(len(flat.roots)):
         first = _unfold(flat, flat.roots[rank], tree)
         for node in range(first, tree.shape[1] - 1):

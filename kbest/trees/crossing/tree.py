@@ -74,6 +74,9 @@ class CrossingTree(Tree):
         """The tree with its crossing branches raised, just as those of a treebank are."""
         return continuous_tree(self.graph()).replace(self.label)
 
+    def postorder(self) -> list[CrossingTree]:  # type: ignore[override]
+        return super().postorder()  # type: ignore[return-value]
+
     def leaves(self) -> list[Tree]:
         return sorted(self._hanging_leaves(), key=lambda leaf: leaf.positions)
 
@@ -83,7 +86,7 @@ class CrossingTree(Tree):
     def spans(self) -> Iterator[tuple[Tree, int, int]]:
         """Every node with the span from its first word to its last, gaps included."""
         for node in self.postorder():
-            positions = node.positions  # type: ignore[attr-defined]
+            positions = node.positions
             yield (node, positions[0], positions[-1] + 1) if positions else (node, 0, 0)
 
     def replace(
@@ -136,5 +139,5 @@ def runs(positions: Iterable[int]) -> list[range]:
     return found
 
 
-def _leaf(node: Tree | Node) -> dict[str, str | None]:
+def _leaf(node: Tree | Node) -> dict[str, Any]:
     return {"word": node.word, "lemma": node.lemma, "morphology": node.morphology}

@@ -73,7 +73,7 @@ def as_html(findings: Findings) -> str:
 
 
 def _headline(findings: Findings) -> Iterator[Markup]:
-    summary = findings.evaluation.summary
+    summary, gaps = findings.evaluation.summary, findings.evaluation.gaps
     failed = f", of which {summary.failed:,} without a parse" if summary.failed else ""
     facts = {
         **findings.inputs,
@@ -82,6 +82,7 @@ def _headline(findings: Findings) -> Iterator[Markup]:
     }
     figures = {
         "F1": summary.f1,
+        **({"F1 with a gap": gaps.f1} if gaps and gaps.summary.gold else {}),
         "Precision": summary.precision,
         "Recall": summary.recall,
         "Exact match": summary.exact_match,

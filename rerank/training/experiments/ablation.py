@@ -100,7 +100,7 @@ def ablate(
     def extract() -> dict[str, Any]:
         formalism = formalism_of(config)
         model, listed = with_lists(*start_model(data, config, run), config, run)
-        extractor, listed = formalism.fit_extractor(model, listed, config)
+        extractor, listed = formalism.fit_extractor(model, listed, config, run)
         marked = extractor.wrapped(lambda name, family: _Marked(family, known.index(name)))
         found = gather_features(marked, model, listed, config, jobs, every)
         return {

@@ -124,7 +124,7 @@ class CrossValidation:
         def test(fold: range) -> Trees:
             others = self._data.train.where([at not in fold for at in range(len(self._lists))])
             reranker, _ = fit_monolingual(
-                self._model, replace(self._data, train=others), config, self._jobs
+                self._model, replace(self._data, train=others), config, Run(self._jobs)
             )
             return self._choose(fold, lambda _, found: reranker.decode(found.head(reranker.k)).tree)
 
@@ -134,7 +134,9 @@ class CrossValidation:
         """``fallback`` has the monolingual choices, which stand where a translation is missing."""
 
         def test(fold: range) -> Trees:
-            reranker, _ = fit_bilingual(self._model, self._data, config, bitext, self._jobs, fold)
+            reranker, _ = fit_bilingual(
+                self._model, self._data, config, bitext, Run(self._jobs), fold
+            )
 
             def choose(number: int, found: Any) -> Any:
                 assert reranker.projector is not None

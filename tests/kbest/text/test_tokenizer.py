@@ -1,5 +1,7 @@
 import json
+import re
 import unicodedata
+from itertools import cycle, islice
 
 import pytest
 from hypothesis import given
@@ -93,3 +95,65 @@ def test_state():
         assert Conventions.from_state(json.loads(json.dumps(conventions.to_state()))) == conventions
     with pytest.raises(ValueError, match="clitics"):
         Conventions.from_state({"clitics": 3})
+
+
+FRENCH = learn("L' eau qu' il boit aujourd'hui est presqu' aussi froide .")
+
+
+@pytest.mark.parametrize(
+    ("conventions", "expected"),
+    [
+        (PENN, "Lt. Okoro lives on Elm Blvd. near Rte. 9 . | She walks ."),
+        (PENN, "Use Rm. 12 on Feb. 2 . | The art . | No . | We sat ."),
+        (PENN, "It shut at 9 p.m. Friday . | We came back at 6 a.m . | Lena opened it ."),
+        (PENN, "Try R&D at shop.example.com/a-b or @otter . | It is 2/3 of -4.5 in '08 ."),
+        (PENN, "Nice work ! :) | See you :-( | Bye <3"),
+        (PENN, "it rained . | we left ."),
+        (PENN, "We cut it . | mRNA fell . | Yahoo ! rose ... and fell ."),
+        (PENN, "1 . Buy milk ."),
+        (FRENCH, "L' ami d' Anne dit qu' aujourd'hui il a presqu' assez ."),
+        (Conventions(), "Parla dell' acqua e di un' idea ."),
+    ],
+)
+def test_sentences_and_tokens(conventions, expected):
+    text = re.sub(r" (?=[.!](?: |$))|(?<=\w') |\| ", "", expected)
+    assert split(text, conventions) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "count"),
+    [
+        ('"Is it far?" Old Tom asked.', 1),
+        ('"Run!" the guard yelled.', 1),
+        ('"Is it far?" He said nothing.', 2),
+        ('"Is it far?" Tom left.', 2),
+        ("We saw it (once. Or twice) last year.", 1),
+        ("下雨了。「真的吗？」他不信！", 3),
+    ],
+)
+def test_quotations_asides_and_wide_marks(text, count):
+    assert len(list(Splitter(PENN).split(text))) == count
+
+
+def test_lines_may_be_wrapped_or_whole_sentences():
+    lines = ["Go. We saw", " the sea. It was", "cold", "", "Good"]
+
+    def found(mode):
+        sentences = Splitter(PENN).split_lines(lines, mode)
+        return [(s.line, " ".join(s.words), s.offsets[-1:]) for s in sentences]
+
+    assert found("wrapped") == [
+        (1, "Go .", ((2, 3),)),
+        (1, "We saw the sea .", ((19, 20),)),
+        (2, "It was cold", ((17, 21),)),
+        (4, "", ()),
+        (5, "Good", ((0, 4),)),
+    ]
+    assert [row[1] for row in found("sentences")][:2] == ["Go . We saw", "the sea . It was"]
+
+
+def test_a_paragraph_without_end_streams(monkeypatch):
+    lines = ["One cat sat. Two", "dogs ran. Three birds", "flew off."] * 9
+    expected = list(Splitter(PENN).split_lines(lines, "wrapped"))
+    monkeypatch.setattr("kbest.text.tokenizer._LONGEST_PARAGRAPH", 30)
+    assert list(islice(Splitter(PENN).split_lines(cycle(lines), "wrapped"), 27)) == expected

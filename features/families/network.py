@@ -1,0 +1,91 @@
+"""How likely the first stage's kind of network finds the phrases and tags of any parser's trees."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from features.analysis.nodes import TAG, Analysis
+from features.neural.family import Lesson, NetworkFamily
+from kbest.base.settings import bounded
+from kbest.parsers.grammar.derivations import derive
+from kbest.parsers.grammar.rules import PHRASE, RuleTable
+from kbest.parsers.network.classes import SpanClasses
+from kbest.parsers.network.layers import Floats
+from kbest.parsers.network.model import Network, Reading
+from kbest.parsers.network.settings import NetworkSettings
+from kbest.parsers.network.training import train_network
+from kbest.trees.labels import ROOT, category
+from kbest.trees.words import word_key
+
+_FLOOR = 1e-4  # Of a probability, so that one phrase that the network rules out is not fatal.
+
+
+class SpanNetwork(NetworkFamily):
+    @dataclass(frozen=True)
+    class Options(NetworkSettings):
+        epochs: float = bounded(4.0, 0.0, 1000)
+
+    meanings: ClassVar[Mapping[str, str]] = {
+        "phrases": "how many of its phrases a network expects to be right",
+        "log_phrases": "how likely a network finds its phrases",
+        "log_spans": "how likely a network finds its phrases' edges",
+        "phrase_count": "how many phrases it has",
+        "tags": "how likely a network finds its tags",
+    }
+    dense_names = tuple(meanings)
+
+    def _train(self, lesson: Lesson) -> dict[str, Any]:
+        def train() -> dict[str, Any]:
+            gold, bare = lesson.training.trees, self.analyser.profile.bare
+            trees, random = (
+                derive(bare(gold[at]) for at in lesson.numbers),
+                np.random.default_rng(0),
+            )
+            network = train_network(trees, self.options, random, "span network", lesson.vectors)
+            return {"table": trees.table.to_state(), "network": network.to_state()}
+
+        return lesson.learn({"the span network": train}, self.options)[0]
+
+    def _scores(
+        self, analysis: Analysis, words: Sequence[str], vectors: Floats | None
+    ) -> NDArray[np.float64]:
+        candidates, nodes = analysis.candidates, analysis.nodes
+        values = np.zeros((len(nodes), len(self.dense_names)))
+        reading = Reading([self._network], list(map(word_key, words)), vectors)
+        names = list(map(category, candidates.labels))
+        label, tag = (
+            np.array([numbers.get(name, -1) for name in names])[candidates.label]
+            for numbers in (self._labels, self._tags)
+        )
+        is_tag = nodes["classes"] & TAG > 0
+        is_phrase = ~is_tag & (label != self._labels[ROOT])
+        spans = np.stack([candidates.start, candidates.end], axis=1)[is_phrase]
+        spans, which = np.unique(spans, axis=0, return_inverse=True)
+        shares = np.exp(reading.classes(np.ascontiguousarray(spans, np.int32))) @ self._holds
+        shares = (shares * reading.marginals[spans[:, 0], spans[:, 1], None])[which.ravel()]
+        chance = shares[np.arange(len(shares)), label[is_phrase]]
+        logs = np.log(chance + _FLOOR), np.log(shares[:, -2] + _FLOOR)
+        values[is_phrase, :4] = np.stack([chance, *logs, np.ones_like(chance)], axis=1)
+        tags = np.maximum(reading.tags[candidates.start, tag], np.log(_FLOOR))
+        values[is_tag, 4] = np.where(tag < 0, np.log(_FLOOR), tags)[is_tag]
+        return analysis.totals(values)
+
+    def to_state(self) -> dict[str, Any]:
+        return {"table": self._table.to_state(), "network": self._network.to_state()}
+
+    def load_state(self, state: Mapping[str, Any]) -> None:
+        table = self._table = RuleTable.from_state(state["table"])
+        classes = SpanClasses(table)
+        self._network = Network.from_state(state["network"], len(table.tags), len(classes))
+        self._vector_width = self._network.dimensions.pretrained
+        self._labels = {label: number for number, label in enumerate(table.labels)}
+        self._tags = {tag: number for number, tag in enumerate(table.tags)}
+        # Whether a class has each label, then whether it has any, and last an unknown label.
+        self._holds = np.zeros((len(classes), len(table.labels) + 2), np.float32)
+        for rule in np.flatnonzero(classes.of_rule >= 0):
+            for symbol in (table.symbols[at] for at in table.rules[rule][1:]):
+                if symbol.kind == PHRASE:
+                    self._holds[classes.of_rule[rule], [self._labels[symbol.label], -2]] = 1

@@ -1,0 +1,108 @@
+"""What the families that train a network share: keeping it honest, and keeping its stages."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from copy import copy
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from features.analysis.dependencies import DependencyAnalyser
+from features.analysis.nodes import Analysis
+from features.analysis.sites import Numbers
+from features.family import Family, Training
+from kbest.base.errors import InputError
+from kbest.base.work.parallel import ordered_map
+from kbest.parsers.network.layers import Floats
+from kbest.parsers.parser import MAX_LENGTH
+from kbest.text.encoder.store import StoredVectors
+from kbest.trees.packing import fingerprint
+from kbest.trees.tree import Tree
+
+# Without development trees, the last tenth is scored, so the others must teach the weights.
+_FIRST_SHARE, _LAST_SHARE = 0.05, 0.1
+
+
+class Lesson(NamedTuple):
+    """The training trees that a network may see, by number, with their words and vectors."""
+
+    training: Training
+    numbers: Numbers
+    sentences: list[tuple[str, ...]]
+    vectors: StoredVectors | None
+
+    def learn(self, steps: dict[str, Callable[[], dict[str, Any]]], options: Any) -> list[Any]:
+        """Run named steps side by side, or take them from an earlier run."""
+        training, source = self.training, self.vectors and self.vectors.store.identity
+        trees = training.trees
+        content = fingerprint(trees) if isinstance(trees[0], Tree) else list(map(str, trees))
+        inputs = content, training.analyser.profile, training.functions, len(self.numbers), source
+        stages = training.stages.about((inputs, options))
+        return list(
+            ordered_map(lambda name: stages.run(name, (), steps[name]), steps, training.jobs)
+        )
+
+
+class NetworkFamily(Family, ABC):
+    """A network knows its training trees too well to score their lists, and one for each fold
+    would cost too much. So it learns from most trees, and its weights from the lists of the rest.
+    On the other training lists it is silent.
+    """
+
+    is_slow = True
+    _vector_width = 0
+    _held_out: frozenset[tuple[str, ...]] = frozenset()
+    _is_for_training = False
+
+    @property
+    def reads_vectors(self) -> bool:  # type: ignore[override]
+        return self._vector_width > 0
+
+    def fit(self, training: Training) -> None:
+        sentences = [tuple(t.words() if isinstance(t, Tree) else t.forms()) for t in training.trees]
+        numbers = [at for at, words in enumerate(sentences) if 0 < len(words) <= MAX_LENGTH]
+        if not numbers:
+            raise InputError(f"a network needs training trees of up to {MAX_LENGTH} words")
+        if training.has_lists:
+            first, last = (round(share * len(sentences)) for share in (_FIRST_SHARE, _LAST_SHARE))
+            self._held_out = frozenset(sentences[:first] + sentences[len(sentences) - last :])
+            numbers = [at for at in numbers if sentences[at] not in self._held_out] or numbers
+        vectors = training.vectors
+        if vectors is not None:
+            vectors = StoredVectors(vectors.store, [vectors.rows[at] for at in numbers])
+        lesson = Lesson(training, np.array(numbers), [sentences[at] for at in numbers], vectors)
+        self.load_state(self._train(lesson))
+
+    def without(self, fold: range) -> Self:
+        family = copy(self)
+        family._is_for_training = bool(fold)
+        return family
+
+    def dense(self, analysis: Analysis) -> NDArray[Any]:
+        candidates, vectors = analysis.candidates, None
+        words = candidates.words[: -1 if self._for_dependencies else None]
+        if len(words) > MAX_LENGTH or (self._is_for_training and words not in self._held_out):
+            return np.zeros((len(candidates), len(self.dense_names)))
+        if self._vector_width:
+            vectors = np.asarray(candidates.vectors)
+            if vectors.shape != (len(words), self._vector_width):
+                raise InputError("this reranker needs the vectors of the model's encoder")
+        table = self._scores(analysis, words, vectors)
+        return table - table[0]
+
+    @property
+    def _for_dependencies(self) -> bool:
+        return isinstance(self.analyser, DependencyAnalyser)
+
+    @abstractmethod
+    def _train(self, lesson: Lesson) -> dict[str, Any]:
+        """The state to load."""
+
+    @abstractmethod
+    def _scores(
+        self, analysis: Analysis, words: Sequence[str], vectors: Floats | None
+    ) -> NDArray[np.float64]:
+        """A table of candidates by `dense_names`."""
