@@ -12,21 +12,23 @@ if TYPE_CHECKING:
     from kbest.formats.treebank import read_treebank as read_treebank
     from kbest.trees.tree import Tree as Tree
     from rerank.api.estimator import TreeRanker as TreeRanker
-    from rerank.api.pipeline import Candidate as Candidate
     from rerank.api.pipeline import Pipeline as Pipeline
     from rerank.api.pipeline import load as load
     from rerank.api.scoring import evaluate as evaluate
     from rerank.api.training import train as train
     from rerank.api.trees import from_nltk as from_nltk
     from rerank.api.trees import to_nltk as to_nltk
+    from rerank.decoding.items import Candidate as Candidate
     from rerank.decoding.items import Parse as Parse
+    from rerank.decoding.phrases import Phrase as Phrase
 
 __version__ = "0.1.0"
 
 _MODULES = {
-    "Candidate": "rerank.api.pipeline",
+    "Candidate": "rerank.decoding.items",
     "InputError": "kbest.base.errors",
     "Parse": "rerank.decoding.items",
+    "Phrase": "rerank.decoding.phrases",
     "Pipeline": "rerank.api.pipeline",
     "Tree": "kbest.trees.tree",
     "TreeRanker": "rerank.api.estimator",

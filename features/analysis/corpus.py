@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from features.analysis.nodes import Analyser, Analysis
 from kbest.trees.candidates import CandidateList
-from kbest.trees.labels import category
+from kbest.trees.crossing.marks import marked_category
 from kbest.trees.tree import Tree, with_root
 
 
@@ -38,7 +38,7 @@ def analyse_trees(analyser: Analyser, trees: Sequence[Tree], functions: bool) ->
     ]
     table = side_by_side(orders)
     if not functions:
-        table = replace(table, labels=tuple(map(category, table.labels)))
+        table = replace(table, labels=tuple(map(marked_category, table.labels)))
     node_offsets = np.cumsum([0, *map(len, orders)])
     word_offsets = np.append(0, table.end)[node_offsets]
     return AnalysedTrees(analyser.analyse(table), node_offsets, word_offsets)

@@ -12,6 +12,7 @@ from features.analysis.keys import helper, symbol
 from features.analysis.vocabulary import Vocabulary
 from kbest.base.jit import kernel
 from kbest.trees.candidates import CandidateList
+from kbest.trees.crossing.marks import has_marks, read_mark
 from kbest.trees.labels import split_label
 from kbest.trees.schemes.profile import Profile
 
@@ -129,6 +130,10 @@ class Analyser:
         return Analyser, (self.profile, self.vocabulary)
 
     def analyse(self, candidates: Any, context: Mapping[str, Any] | None = None) -> Analysis:
+        if has_marks(candidates.labels):  # Features describe the trees as they are meant.
+            from kbest.trees.crossing.restoring import restored_list
+
+            candidates = restored_list(candidates, self.profile.punctuation)
         rows = np.frombuffer(bytearray().join(map(self._row, candidates.labels)), np.int64)
         nodes = np.empty(len(candidates.label), NODE)
         _describe_nodes(
@@ -145,7 +150,8 @@ class Analyser:
 
     def symbols(self, candidates: Any) -> dict[int, str]:
         """The strings behind the symbols in a list's analysis."""
-        texts = [*candidates.labels, *map(self.profile.category, candidates.labels)]
+        texts = [read_mark(label).label for label in candidates.labels]
+        texts += map(self.profile.category, candidates.labels)
         texts += [view for word in candidates.words for view in self.vocabulary.views(word)]
         return {symbol(text): text for text in texts}
 

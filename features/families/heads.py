@@ -55,8 +55,9 @@ class Heads(NetworkFamily):
         keys = [list(map(word_key, words)) for words in lesson.sentences]
         vocabulary = Vocabulary.train(key for words in keys for key in words)
         sentences = list(map(vocabulary.encode, keys))
-        sizes = self.options.hidden, self.options.layers, *(len(kinds) + 1 for kinds in self._kinds)
-        dimensions = Dimensions(*sizes, vectors[0].shape[1] if vectors else 0)
+        relations, spines = (len(kinds) + 1 for kinds in self._kinds)
+        width = vectors[0].shape[1] if vectors else 0
+        dimensions = Dimensions(self.options.hidden, self.options.layers, relations, spines, width)
         weights = Weights(dimensions, len(vocabulary), random)
         forgetting = Forgetting(sentences, random)
 

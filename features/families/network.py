@@ -64,7 +64,7 @@ class SpanNetwork(NetworkFamily):
         is_phrase = ~is_tag & (label != self._labels[ROOT])
         spans = np.stack([candidates.start, candidates.end], axis=1)[is_phrase]
         spans, which = np.unique(spans, axis=0, return_inverse=True)
-        shares = np.exp(reading.classes(np.ascontiguousarray(spans, np.int32))) @ self._holds
+        shares: Any = np.exp(reading.classes(np.ascontiguousarray(spans, np.int32))) @ self._holds
         shares = (shares * reading.marginals[spans[:, 0], spans[:, 1], None])[which.ravel()]
         chance = shares[np.arange(len(shares)), label[is_phrase]]
         logs = np.log(chance + _FLOOR), np.log(shares[:, -2] + _FLOOR)

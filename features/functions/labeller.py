@@ -22,6 +22,7 @@ from features.functions.templates import Phrases
 from features.functions.training import TRANSITION_LIMIT, Weights, fit_weights
 from kbest.text.encoder.encoder import Vectors
 from kbest.trees.candidates import CandidateList
+from kbest.trees.crossing.tree import CrossingTree
 from kbest.trees.labels import ROOT_LABELS, category, split_label
 from kbest.trees.schemes.profile import Profile
 from kbest.trees.tree import Tree, with_root
@@ -78,6 +79,8 @@ class FunctionLabeller:
     def label_tree(self, tree: Tree, vectors: ArrayLike | None = None) -> Tree:
         """The tree with functions. Its root, lemmas and morphology stay."""
         order = with_root(tree).postorder()
+        if vectors is not None and isinstance(tree, CrossingTree):
+            vectors = np.asarray(vectors)[tree.hanging_order()]
         _, uses, _ = self._choose(side_by_side([order], BOUNDARY), vectors)
         chosen = np.empty_like(uses.function)
         chosen[uses.node] = uses.function
@@ -87,7 +90,7 @@ class FunctionLabeller:
             label = _with_function(node.label, names[function])
             if node.children:
                 first = -len(node.children)
-                built[first:] = [Tree(label, built[first:])]
+                built[first:] = [type(node)(label, built[first:])]
             else:
                 built.append(node if label == node.label else node.replace(label))
         rooted = tree.label in ROOT_LABELS and not tree.is_leaf

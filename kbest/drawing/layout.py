@@ -1,10 +1,12 @@
 """Where the nodes of an upright tree go, in terminal columns."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
 from kbest.drawing.text import cells, visible
+from kbest.trees.crossing.tree import CrossingTree
 from kbest.trees.tree import Tree
 
 _GAP = 2
@@ -16,6 +18,7 @@ class Node(NamedTuple):
     label: str
     word: str
     children: list[int]
+    place: int | None = None  # A word's in the sentence, if branches cross.
 
     @property
     def width(self) -> int:
@@ -40,7 +43,37 @@ def numbered(tree: Tree) -> list[Node]:
         first = len(orphans) - len(node.children)
         nodes.append(Node(visible(node.label), visible(node.word or ""), orphans[first:]))
         orphans[first:] = [number]
+    if isinstance(tree, CrossingTree) and (order := tree.hanging_order()) != sorted(order):
+        places = map({position: at for at, position in enumerate(sorted(order))}.get, order)
+        nodes = [node if node.children else node._replace(place=next(places)) for node in nodes]
     return nodes
+
+
+def crosses(nodes: Sequence[Node]) -> bool:
+    return nodes[0].place is not None
+
+
+def lay_out_crossing(nodes: Sequence[Node]) -> Layout:
+    """Each phrase stands over one of its children, on a level where its bar meets no other bar.
+
+    A column then holds one line only, so that lines cross bars, but never labels.
+    """
+    columns: list[int] = []
+    heights: list[int] = []
+    bars: defaultdict[int, list[tuple[int, int]]] = defaultdict(list)
+    widths: defaultdict[int, int] = defaultdict(int)
+    for node in nodes:
+        below = sorted(columns[child] for child in node.children) or [node.place or 0]
+        height = max((heights[child] + 1 for child in node.children), default=0)
+        while any(left <= below[-1] and below[0] <= right for left, right in bars[height]):
+            height += 1
+        bars[height] += [(below[0], below[-1])] * bool(node.children)
+        columns.append(below[(len(below) - 1) // 2])
+        heights.append(height)
+        widths[columns[-1]] = max(widths[columns[-1]], node.width + _GAP)
+    edges = list(accumulate((widths[column] for column in range(len(widths))), initial=0))
+    middles = [(edges[column] + edges[column + 1] - _GAP - 1) // 2 for column in columns]
+    return Layout(middles, [heights[-1] - height for height in heights], edges[-1] - _GAP)
 
 
 def word_widths(nodes: Sequence[Node]) -> list[int]:
@@ -58,6 +91,8 @@ def word_widths(nodes: Sequence[Node]) -> list[int]:
 
 def lay_out(nodes: Sequence[Node], widths: Sequence[int]) -> Layout:
     """Centre each node over its children, as far as the room of its words allows."""
+    if crosses(nodes):
+        return lay_out_crossing(nodes)
     edges = list(accumulate(widths, initial=0))
     middles: list[int] = []
     lefts: list[int] = []

@@ -8,13 +8,14 @@ from kbest.drawing.latex import to_latex
 from kbest.drawing.markup import Markup, element
 from kbest.drawing.svg import to_svg
 from kbest.drawing.terminal import draw
+from kbest.trees.crossing.tree import flat
 from kbest.trees.tree import Tree
 
 LAYOUTS: dict[str, Callable[[Tree], str]] = {
     "drawing": lambda tree: draw(tree) + "\n",
     "svg": to_svg,
     "latex": lambda tree: to_latex(tree) + "\n",
-    "indented": lambda tree: indented(tree) + "\n",
+    "indented": lambda tree: indented(flat(tree)) + "\n",
     "brackets": str,
 }
 _SIZE = re.compile(r' viewBox="0 0 (\S+) (\S+)"')

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from kbest.drawing.layout import lay_out, numbered, word_widths
+from kbest.drawing.layout import crosses, lay_out, numbered, word_widths
 from kbest.drawing.markup import Markup, element
 from kbest.drawing.text import cells
 from kbest.trees.tree import Tree
@@ -34,9 +34,14 @@ def to_svg(
     xs = [_MARGIN + (middle + 0.5) * _CELL for middle in layout.middles]
     ys = [_MARGIN + _HALF_LINE + level * _LEVEL for level in layout.levels]
 
-    branches, labels, words = [], [], []
+    branches, uprights, gaps, labels, words = [], [], [], [], []
     for number, (node, x, y) in enumerate(zip(nodes, xs, ys, strict=True)):
-        for child in node.children:
+        for child in node.children if crosses(nodes) else ():
+            bar = y + _LEVEL // 2
+            branches.append(f"M{x:.1f} {y + _HALF_LINE}V{bar}H{xs[child]:.1f}")
+            uprights.append(f"M{xs[child]:.1f} {bar}V{ys[child] - _HALF_LINE}")
+            gaps.append(f"M{xs[child]:.1f} {bar + 2}V{ys[child] - _HALF_LINE}")
+        for child in () if crosses(nodes) else node.children:
             # A tag far below is reached straight down, past the labels of other phrases.
             bend = f"{xs[child]:.1f} {y + _LEVEL - _HALF_LINE}"
             branches.append(f"M{x:.1f} {y + _HALF_LINE}L{bend}V{ys[child] - _HALF_LINE}")
@@ -53,6 +58,9 @@ def to_svg(
         "svg",
         element("rect", width=width, height=height, fill="#fff"),  # Notebooks may be dark.
         element("path", d="".join(branches), fill="none", stroke="#8a929c"),
+        # Where branches cross, the bar is broken.
+        *[element("path", d="".join(gaps), stroke="#fff", stroke_width=9)] * bool(gaps),
+        *[element("path", d="".join(uprights), stroke="#8a929c")] * bool(gaps),
         element("g", *labels, fill="#47515c", class_="labels"),
         element("g", *words, fill="#000", class_="words"),
         xmlns="http://www.w3.org/2000/svg",

@@ -60,6 +60,9 @@ def _upright(nodes: Sequence[Node], layout: Layout) -> Iterator[str]:
     for pieces in rows:
         line, column = "", 0
         for start, text in sorted(pieces):
+            if start < column:  # A line goes through a bar unbroken, unlike at a joint.
+                line = line[:start] + text + line[start + 1 :]
+                continue
             line += " " * (start - column) + text
             column = start + cells(text)
         yield line
@@ -76,9 +79,13 @@ def _branches(parent: int, children: set[int]) -> tuple[int, str]:
 
 
 def _sideways(nodes: Sequence[Node], width: int) -> Iterator[str]:
-    """A phrase far to the right that does not fit gets a number, and is drawn further down."""
+    """A phrase far to the right that does not fit gets a number, and is drawn further down.
+
+    If branches cross, the words are out of order, and each has its position.
+    """
     needs: list[int] = []
-    for label, word, children in nodes:
+    nodes = [n if n.place is None else n._replace(word=f"{n.place}={n.word}") for n in nodes]
+    for label, word, children, _ in nodes:
         rest = max((2 + needs[child] for child in children), default=1 + cells(word))
         needs.append(cells(label) + rest)
     tops = [len(nodes) - 1]
@@ -87,7 +94,7 @@ def _sideways(nodes: Sequence[Node], width: int) -> Iterator[str]:
         stack = [(top, start, " " * len(start))]
         while stack:
             number, line, margin = stack.pop()
-            label, word, children = nodes[number]
+            label, word, children, _ = nodes[number]
             if not children:
                 yield f"{line}{label} {word}"
             elif number != top and len(margin) > max(0.6 * width, width - needs[number]):

@@ -1,5 +1,7 @@
 """The dependencies that head rules read off a tree, and CoNLL-U."""
 
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from kbest.trees.labels import PARENTHETICAL, STTS_BRACKET_TAGS, split_label
@@ -53,13 +55,28 @@ def function_of(node: Tree) -> str:
     return "-".join(name for name in split_label(node.label)[1] if name != PARENTHETICAL)
 
 
-def format_conllu(tree: Tree, profile: Profile, semantic: bool = False) -> str:
-    """One sentence, ending in one line break; a second one must follow. Empty without words."""
-    leaves = tree.leaves()
-    lines = [f"# text = {' '.join(tree.words()).translate(_CELL_SPELLING)}"] if leaves else []
-    links = dependencies(tree, profile, semantic)
+def format_conllu(
+    tree: Tree,
+    profile: Profile,
+    semantic: bool = False,
+    written: tuple[str, Sequence[tuple[int, int]]] | None = None,
+) -> str:
+    """One sentence, ending in one line break; a second one must follow. Empty without words.
+
+    With the text as it was ``written`` and the words' offsets, the forms are spelt as there.
+    """
+    leaves, links = tree.leaves(), dependencies(tree, profile, semantic)
+    text, is_joined = " ".join(tree.words()), [False] * len(leaves)
+    if written and leaves:
+        text, offsets = written
+        forms = [text[start - offsets[0][0] : end - offsets[0][0]] for start, end in offsets]
+        leaves = [Tree(leaf.label, word=form) for leaf, form in zip(leaves, forms, strict=True)]
+        is_joined[:-1] = (left[1] == right[0] for left, right in pairwise(offsets))
+        text = " ".join(text.split())
+    lines = [f"# text = {text.translate(_CELL_SPELLING)}"] if leaves else []
     for number, (leaf, link) in enumerate(zip(leaves, links, strict=True), 1):
-        lines.append(format_word(number, leaf, link.head, link.dependent, profile))
+        line = format_word(number, leaf, link.head, link.dependent, profile)
+        lines.append(line.removesuffix("_") + "SpaceAfter=No" if is_joined[number - 1] else line)
     return "".join(f"{line}\n" for line in lines)
 
 

@@ -9,7 +9,9 @@ from kbest.lists.block import Block, FileList, failure
 from kbest.lists.lines import Lines, read_log_of, tree_words, unexpected, without_blanks
 from kbest.trees.brackets import parse_tree
 from kbest.trees.candidates import SCORE
-from kbest.trees.tree import Tree
+from kbest.trees.crossing.marks import marked
+from kbest.trees.crossing.tree import placed
+from kbest.trees.tree import with_root
 
 PROBABILITY = re.compile(r"(?:^|(?<=\))\s+)prob=(\S+)$")
 FIRST_LEAF = re.compile(r" 0=[^ ()]+\)")
@@ -56,24 +58,17 @@ def _plain_tree(text: str, line: int) -> str:
     if len(indices) < len(tree_words(text)):  # Written with --fmt=bracket.
         return text
     if indices != list(range(len(indices))):
-        text = str(_in_word_order(parse_tree(text, line=line)))
-        if _indices(text) != list(range(len(indices))):
-            cause = "the tree has crossing branches, which a candidate list cannot hold"
-            raise InputError(cause, line=line)
+        if sorted(indices) != list(range(len(indices))):
+            raise InputError("the leaves must have each position once, counting from 0", line=line)
+        tree = placed(with_root(parse_tree(_INDEX.sub(" ", text), line=line)), indices)
+        if tree.hanging_order() == sorted(indices):
+            return _INDEX.sub(" ", str(tree))
+        try:
+            return str(marked(tree))  # A list holds crossing branches as marks on raised nodes.
+        except InputError as error:
+            raise InputError(error.cause, line=line) from None
     return _INDEX.sub(" ", text)
 
 
 def _indices(text: str) -> list[int]:
     return list(map(int, _INDEX.findall(text)))
-
-
-def _in_word_order(tree: Tree) -> Tree:
-    starts: dict[int, int] = {}
-
-    def sort(node: Tree, children: list[Tree]) -> list[Tree]:
-        children.sort(key=lambda child: starts[id(child)])
-        built = node.replace(children=children)
-        starts[id(built)] = starts[id(children[0])] if children else min(_indices(str(node)) or [0])
-        return [built]
-
-    return tree.rebuild(sort)[0]

@@ -10,6 +10,7 @@ from pkgutil import resolve_name
 from tempfile import TemporaryDirectory
 from typing import Any, Literal
 
+from kbest.base.progress import tracked
 from kbest.base.settings import bounded
 from kbest.base.work.forking import forked_map
 from kbest.base.work.parallel import fold_ranges, ordered_map
@@ -18,6 +19,7 @@ from kbest.parsers.fragments.settings import DopSettings
 from kbest.parsers.latent.settings import LatentSettings
 from kbest.parsers.parser import MAX_K, Parser, Setup, Trainer
 from kbest.parsers.pcfg.settings import PcfgSettings
+from kbest.parsers.taught import Taught
 from kbest.text.encoder.store import VectorStore
 from kbest.trees.candidates import CandidateList
 from kbest.trees.packing import fingerprint, pack_lists, unpack_lists
@@ -79,13 +81,17 @@ class FirstStage:
         jobs: int | None = None,
         stages: Stages | None = None,
         store: VectorStore | None = None,
+        taught: Taught | None = None,
     ) -> None:
         self._trees, self._settings, self._jobs = trees, settings, jobs
-        self._options = {"profile": profile, "jackknife": jackknife, "seed": seed, "store": store}
+        self._options: dict[str, Any] = {"profile": profile, "jackknife": jackknife, "seed": seed}
+        self._options |= {"store": store, "taught": taught}
         self._store = store
         self._stages = stages or Stages()
         self._trained = self._stages.portable() if self._stages.cluster else self._stages
         self._folds = fold_ranges(len(trees), settings.folds) if jackknife else []
+        if taught is not None:  # After the gold trees, and so in no fold.
+            trees = [*trees, *taught.sample(sum(len(tree.words()) for tree in trees))]
         own_settings = getattr(settings, settings.kind)
         trainer = resolve_name(_KINDS[settings.kind][1])
         paths = {name: Path(getattr(own_settings, name)) for name in trainer.file_settings}
@@ -99,10 +105,12 @@ class FirstStage:
             data += repr(("without punctuation", profile and profile.punctuation))
             trainer = partial(UnpunctuatedTrainer, trainer)
         self._inputs: tuple[object, ...] = data, own_settings, settings.k, seed, profile
+        if taught is not None:
+            self._inputs += (repr(taught),)
         if store:
             self._inputs += store.identity, store.encoder.settings.trust
         vectors = store.of(map(Tree.words, trees)) if store else None
-        setup = Setup(profile, self._folds, seed, jobs, self._trained.about(data), vectors)
+        setup = Setup(profile, self._folds, seed, jobs, self._trained.about(data), vectors, taught)
         self._trainer: Trainer = trainer(trees, own_settings, setup)
         self.parser = self._trainer.parser(range(0))
         self._remote = self._stages.cluster.remote(self._work) if self._stages.cluster else None
@@ -148,7 +156,7 @@ class FirstStage:
     def _unseen(self, fold: range) -> list[CandidateList]:
         parse = partial(self._list, self._trainer.parser(fold), self._settings.k)
         sentences = map(Tree.words, self._trees[fold.start : fold.stop])
-        return list(forked_map(parse, sentences, self._jobs))
+        return list(tracked(forked_map(parse, sentences, self._jobs), "A fold", len(fold), "lists"))
 
     def _parse(self, sentences: Iterable[Sequence[str]], k: int) -> Iterator[CandidateList]:
         if self._remote:

@@ -1,7 +1,7 @@
 """What every first-stage parser offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,14 +10,25 @@ from numpy.typing import NDArray
 from kbest.base.work.stages import Stages
 from kbest.parsers.grammar.lexicon import Lexicon
 from kbest.parsers.grammar.rules import RuleTable
+from kbest.parsers.taught import Taught
 from kbest.text.encoder.encoder import Vectors
 from kbest.text.encoder.store import StoredVectors
 from kbest.trees.candidates import CandidateList
+from kbest.trees.crossing.marks import read_mark
 from kbest.trees.schemes.profile import Profile
 from kbest.trees.words import word_key
 
 MAX_LENGTH = 500
 MAX_K = 10_000
+
+
+def numbers_by_tag(tags: Iterable[str], numbers: Iterable[int]) -> dict[str, list[int]]:
+    """A given tag does not say where its word belongs, so it allows any mark of a crossing."""
+    found: dict[str, list[int]] = {}
+    for tag, number in zip(tags, numbers, strict=True):
+        for name in {tag, read_mark(tag).label}:
+            found.setdefault(name, []).append(number)
+    return found
 
 
 class Parser(ABC):
@@ -28,7 +39,7 @@ class Parser(ABC):
     def __init__(self, table: RuleTable, lexicon: Lexicon) -> None:
         self.table = table
         self.lexicon = lexicon
-        self._tag_numbers = {tag: number for number, tag in enumerate(table.tags)}
+        self._tag_numbers = numbers_by_tag(table.tags, range(len(table.tags)))
 
     def parse(
         self,
@@ -99,6 +110,7 @@ class Setup(NamedTuple):
     jobs: int | None = None
     stages: Stages = Stages()
     vectors: StoredVectors | None = None  # A pretrained encoder's, for each tree.
+    taught: Taught | None = None  # For a network to learn from before it sees the trees.
 
 
 PLAIN = Setup()

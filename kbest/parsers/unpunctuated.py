@@ -114,6 +114,10 @@ class UnpunctuatedTrainer(Trainer):
                 for words, _ in setup.vectors.rows
             ]
             setup = setup._replace(vectors=StoredVectors(setup.vectors.store, rows))
+        if (taught := setup.taught) is not None:
+            setup = setup._replace(
+                taught=taught.of(map(self._marks.take_out, taught), taught.settings)
+            )
         self._inner = kind(
             list(map(self._marks.take_out, trees)), settings, setup._replace(profile=profile)
         )

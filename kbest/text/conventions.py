@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from kbest.base.settings import from_table
+from kbest.trees.pairing import may_have_pairs, strayed
 from kbest.trees.tree import Tree
 from kbest.trees.words import SPELLINGS, escape_word, word_key
 
@@ -47,6 +48,7 @@ class Conventions:
     whole_fractions: bool = True  # 3/4 is one token.
     elisions: tuple[str, ...] = ELISIONS  # l'eau is two, as l is among these.
     escapes: tuple[str, ...] = ()  # Such as -LCB-, if it is how the treebank writes {.
+    pairs_are_sisters: bool = True  # Brackets and quotation marks often close where they open.
 
     @classmethod
     def learn(cls, trees: Iterable[Tree]) -> Conventions:
@@ -55,11 +57,14 @@ class Conventions:
         before_stop: Counter[str] = Counter()
         before_hyphen: Counter[str] = Counter()
         after_hyphen: Counter[str] = Counter()
-        number_lists = split_fractions = 0
+        number_lists = split_fractions = apart = paired = 0
         for tree in trees:
             spelt.update(given := tree.words())
             tokens = list(map(word_key, given))
             words.update(tokens)
+            if may_have_pairs(given):
+                counts = strayed(tree)
+                apart, paired = apart + counts[0], paired + counts[1]
             for left, middle, right in zip(tokens, tokens[1:], [*tokens[2:], ""], strict=False):
                 if middle == ".":
                     before_stop[left] += 1
@@ -103,6 +108,7 @@ class Conventions:
             whole_fractions=2 * count(r"\d+/[\d/]+") >= split_fractions,
             elisions=_split_elisions(words),
             escapes=_escapes(spelt),
+            pairs_are_sisters=4 * apart <= 3 * paired,
         )
 
     def spell(self, token: str, is_opening: bool) -> str:

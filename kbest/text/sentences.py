@@ -1,8 +1,9 @@
 """Sentences to parse, from tokenised text."""
 
 import re
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
 
 from kbest.base.textio import FilePath, read_lines
 from kbest.trees.words import unescape_word
@@ -23,6 +24,32 @@ class Sentence(NamedTuple):
     tags: tuple[str | None, ...] | None = None
     line: int | None = None
     offsets: tuple[tuple[int, int], ...] | None = None
+
+
+class Written(Sentence):
+    """A sentence from raw text, with its ``text`` as it stood, from the first word to the last."""
+
+    text: str
+
+    @classmethod
+    def of(cls, sentence: Sentence, text: str) -> "Written":
+        written = cls(*sentence)
+        written.text = text
+        return written
+
+    def _replace(self, **changes: Any) -> "Written":
+        return Written.of(super()._replace(**changes), self.text)
+
+    def __repr__(self) -> str:
+        return repr(Sentence(*self))
+
+
+def text_and_offsets(sentence: Sentence) -> tuple[str, Sequence[tuple[int, int]]]:
+    """Tokens that came without a text stand as if single spaces had been between them."""
+    if isinstance(sentence, Written) and sentence.offsets:
+        return sentence.text, sentence.offsets
+    starts = accumulate((len(word) + 1 for word in sentence.words), initial=0)
+    return " ".join(sentence.words), [(start, end - 1) for start, end in pairwise(starts)]
 
 
 def split_tokens(text: str, tagged: bool = False, line: int | None = None) -> Sentence:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 
 from syntok.tokenizer import Tokenizer  # type: ignore[import-untyped]
@@ -12,7 +12,7 @@ from kbest.base.textio import FilePath, read_lines
 from kbest.text import LINE_MODES
 from kbest.text.boundaries import EMOTICON, Boundaries
 from kbest.text.conventions import Conventions
-from kbest.text.sentences import Sentence
+from kbest.text.sentences import Sentence, Written
 
 __all__ = ["Conventions", "Splitter", "read_raw"]
 
@@ -26,7 +26,10 @@ _MARK_STAND_IN = "a"
 _JOINER = "\u200d"
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 _CHUNK = re.compile(r"\S+")
-_ALWAYS_APART = r"""["—…;!?,()\[\]{}。！？｡，、；：「」『』（）【】《》]|--+|\.\.+|(?<!\w)[^\w\s]|[^\w\s](?!\w)"""
+_ALWAYS_APART = (
+    r"""["—…;!?,()\[\]{}。！？｡，、；：「」『』（）【】《》]"""
+    r"|--+|\.\.+|(?<!\w)[^\w\s]|[^\w\s](?!\w)"
+)
 _ALWAYS_WHOLE = (
     r"\w+(?:[.']\w+)*",
     r"\d(?::\d\d|,\d{3})+(?!\d)",
@@ -96,7 +99,7 @@ class Splitter:
         """The text as one sentence."""
         parts = list(self.split(text))
         words = tuple(word for part in parts for word in part.words)
-        return Sentence(words, None, line, tuple(s for part in parts for s in part.offsets or ()))
+        return _written(text, words, line, [s for part in parts for s in part.offsets or ()])
 
     def _wrapped(self, lines: Iterable[str]) -> Iterator[Sentence]:
         text, first = "", 1
@@ -125,7 +128,7 @@ class Splitter:
                 line += text.count("\n", start, found.offsets[0][0])
                 start = text.rfind("\n", 0, found.offsets[0][0]) + 1
                 offsets = tuple((left - start, right - start) for left, right in found.offsets)
-                sentences.append(Sentence(found.words, None, line, offsets))
+                sentences.append(found._replace(line=line, offsets=offsets))
         return sentences
 
     def split(self, text: str, line: int | None = None) -> Iterator[Sentence]:
@@ -141,7 +144,7 @@ class Splitter:
                 is_respelt = word != composed[start:end]
                 words.append(word if is_respelt else text[origins[start] : origins[end]])
                 offsets.append((origins[start], origins[end]))
-            yield Sentence(tuple(words), None, line, tuple(offsets))
+            yield _written(text, words, line, offsets)
 
     def _split(self, text: str, line: int | None) -> Iterator[Sentence]:
         plain = _NOT_ASCII.sub(_as_letter, text.translate(_PLAIN))
@@ -159,7 +162,7 @@ class Splitter:
                 self._conventions.spell(text[left:right], _is_opening(plain, left, right))
                 for left, right in offsets
             )
-            yield Sentence(words, None, line, offsets)
+            yield _written(text, words, line, offsets)
 
     def _cuts(self, text: str) -> set[int]:
         """The positions at which a token of this sentence starts or ends."""
@@ -188,6 +191,13 @@ class Splitter:
             cuts.difference_update(range(*match.span()))
             cuts.add(match.start())
         return cuts
+
+
+def _written(
+    text: str, words: Sequence[str], line: int | None, offsets: Sequence[tuple[int, int]]
+) -> Sentence:
+    sentence = Sentence(tuple(words), None, line, tuple(offsets))
+    return Written.of(sentence, text[offsets[0][0] : offsets[-1][1]]) if offsets else sentence
 
 
 def _composed(text: str) -> tuple[str, list[int]]:

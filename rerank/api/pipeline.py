@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate
 from os import PathLike
@@ -15,36 +15,20 @@ from kbest.base.work.forking import forked_map
 from kbest.text.sentences import Sentence
 from kbest.text.tokenizer import Splitter
 from kbest.trees.dependencies import DependencyList
-from kbest.trees.tree import Tree
 from kbest.trees.words import unescape_word
 from rerank.api import checks
 from rerank.api.trees import Links, ListLike, TreeLike, as_list, as_translation, in_step
 from rerank.decoding.decoder import Decoder
 from rerank.decoding.explaining import Explanation, explain
 from rerank.decoding.inputs import Inputs, translations_profile
-from rerank.decoding.items import Item, Parse
+from rerank.decoding.items import Candidate, Item, Parse
 from rerank.decoding.translations import TranslationFiles
 from rerank.model.file import save_model
 from rerank.model.model import Model
 from rerank.model.precompiling import ready_model
 from rerank.reranker.decoders import DECODERS
-from rerank.reranker.decoders.heads import shares
 
 Text = str | Sequence[str]
-
-
-@dataclass(frozen=True)
-class Candidate:
-    """One of the k best trees.
-
-    ``rank`` is its place in the first stage's list, from zero, and ``scores`` has that stage's
-    scores by name. ``probability`` is its share of the list, by the reranker if there is one.
-    """
-
-    tree: Tree
-    probability: float
-    rank: int
-    scores: Mapping[str, float]
 
 
 def load(
@@ -141,22 +125,8 @@ class Pipeline:
         links: Links | None = None,
     ) -> list[Candidate]:
         """Up to ``k`` trees, the most probable first; none if the sentence has no parse."""
-        # The reranker's favourite may lie beyond the first stage's first k.
-        length = max(checks.length(k) or 1, self._decoder.k or self.model.k)
         item = self._item(self._sentence(sentence, tags), translation, links)
-        found, scores, *_ = self._decoder.ranked(item, length)
-        if not len(found):
-            return []
-        probabilities = shares(scores)
-        return [
-            Candidate(
-                self._decoder.finished(found.tree(rank), found.vectors),
-                float(probabilities[rank]),
-                rank,
-                {name: float(values[rank]) for name, values in found.scores.items()},
-            )
-            for rank in (-scores).argsort(kind="stable")[:k].tolist()
-        ]
+        return self._decoder.alternatives(item, checks.length(k) or 1)
 
     def rerank(
         self,
@@ -213,7 +183,7 @@ class Pipeline:
 
     @property
     def _work(self) -> Work:
-        return self._decoder.in_chunks(self._decoder.decode)
+        return self._decoder.in_chunks()
 
     @cached_property
     def _splitter(self) -> Splitter:
@@ -231,18 +201,17 @@ class Pipeline:
         return Item(sentence, None, self._translations.given((as_translation(translation), links)))
 
     def _sentence(self, text: Text, tags: Sequence[str | None] | None = None) -> Sentence:
-        offsets = None
         if isinstance(text, str):
-            words, _, _, offsets = self._splitter.whole(text)
+            sentence = self._splitter.whole(text, 1)
         else:
             words = tuple(checks.iterable("a sentence", text))
             for number, word in enumerate(words, 1):
                 if not isinstance(word, str) or not word:
                     raise InputError(f"token {number} is {word!r}, not a string with characters")
-            words = tuple(map(unescape_word, words))
+            sentence = Sentence(tuple(map(unescape_word, words)), None, 1)
         tags = tags if tags is None else tuple(checks.iterable("the tags", tags))
         if not all(isinstance(tag, str | None) for tag in tags or ()):
             raise InputError("each tag must be a string or None")
-        if tags is not None and len(tags) != len(words):
-            raise InputError(f"there are {len(words)} tokens but {len(tags)} tags")
-        return Sentence(words, tags, 1, offsets)
+        if tags is not None and len(tags) != len(sentence.words):
+            raise InputError(f"there are {len(sentence.words)} tokens but {len(tags)} tags")
+        return sentence._replace(tags=tags)

@@ -47,6 +47,9 @@ def train(
     bitext: tuple[FilePath, FilePath] | None = None,
     encoder: FilePath | None = None,
     device: str | None = None,
+    raw: FilePath | Iterable[str] | None = None,
+    teacher: FilePath | Pipeline | None = None,
+    crossing: bool = False,
 ) -> Pipeline:
     """Train as ``rerank train`` does. Trees, lists and translations are files, or in memory."""
     seed, jobs = checks.whole("seed", seed, 0, 2**31 - 1), checks.workers(jobs)
@@ -68,6 +71,9 @@ def train(
             bitext=bitext,
             encoder=encoder,
             device=device,
+            raw=_given_text(raw),
+            teacher=teacher.model if isinstance(teacher, Pipeline) else teacher,
+            crossing=crossing,
             **_translations("", translation, alignment),
             **_translations("dev_", dev_translation, dev_alignment),
         )
@@ -92,6 +98,12 @@ def given_lists(lists: FilePath | Iterable[ListLike] | None) -> Sequence[FilePat
     if lists is None:
         return ()
     return [lists] if isinstance(lists, str | PathLike) else Given(map(as_list, lists))
+
+
+def _given_text(text: FilePath | Iterable[str] | None) -> Sequence[FilePath] | Given:
+    if text is None:
+        return ()
+    return [text] if isinstance(text, str | PathLike) else Given(checks.iterable("raw", text))
 
 
 def _translations(prefix: str, translations: Any, links: Any) -> dict[str, Any]:

@@ -13,8 +13,10 @@ from kbest.lists.conll.reading import parse_trees
 from kbest.trees.brackets import parse_tree
 from kbest.trees.candidates import SCORE, CandidateList
 from kbest.trees.cleaning import clean
+from kbest.trees.crossing.marks import marked
+from kbest.trees.crossing.tree import CrossingTree, flat
 from kbest.trees.dependencies import DependencyList, DependencyTree
-from kbest.trees.tree import Tree
+from kbest.trees.tree import Tree, with_root
 from kbest.trees.words import escape_word, unescape_word
 from rerank.api import checks
 
@@ -36,7 +38,7 @@ def to_nltk(tree: Tree) -> nltk.Tree:
     except ImportError:
         raise ImportError("to_nltk needs NLTK: pip install nltk") from None
     built: list[Any] = []
-    for node in tree.postorder():
+    for node in flat(tree).postorder():
         first = len(built) - len(node.children)
         below = built[first:] if node.word is None else [escape_word(node.word)]
         built[first:] = [nltk.Tree(node.label, below)]
@@ -110,9 +112,13 @@ def as_list(candidates: ListLike) -> CandidateList | DependencyList:
         return DependencyList(tuple(replace(tree, scores=score) for tree, score in scored))
     columns = {name: [row[name] for row in scores] for name in (scores[0] if scores else ())}
     try:
-        return CandidateList.from_trees(list(map(clean, trees)), columns)
+        return CandidateList.from_trees(list(map(_listed, trees)), columns)
     except ValueError as error:
         raise InputError(str(error)) from None
+
+
+def _listed(tree: Tree) -> Tree:
+    return marked(with_root(tree)) if isinstance(tree, CrossingTree) else clean(tree)  # type: ignore[arg-type]
 
 
 def _named_scores(given: Any) -> dict[str, float]:

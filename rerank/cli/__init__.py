@@ -11,12 +11,13 @@ from typing import Any
 import click
 
 from kbest.base.errors import InputError, OptionError
+from kbest.base.progress import between_bars, show_progress
 from rerank import __version__
 from rerank.cli.ablate import ablate
 from rerank.cli.contents import describe, write_contents
 from rerank.cli.convert import convert
 from rerank.cli.crossval import crossval
-from rerank.cli.decode import decode, list_candidates
+from rerank.cli.decode import decode, list_candidates, parse
 from rerank.cli.draw import draw
 from rerank.cli.evaluate import evaluate
 from rerank.cli.explain import explain
@@ -59,7 +60,8 @@ class _Commands(click.Group):
 class _StandardError(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
-        click.echo(prefix + record.getMessage(), file=sys.stderr)
+        with between_bars():
+            click.echo(prefix + record.getMessage(), file=sys.stderr)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -71,6 +73,7 @@ def main() -> None:
     # Imports and treebanks make many lasting objects, which the collector would search in vain.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    show_progress()
     for package in ("kbest", "features", "rerank"):
         logger = logging.getLogger(package)
         logger.setLevel(logging.INFO)
@@ -78,6 +81,6 @@ def main() -> None:
             logger.addHandler(_StandardError())
 
 
-_EVERYDAY = train, decode, list_candidates, evaluate, explain, search, draw, info
+_EVERYDAY = parse, train, decode, list_candidates, evaluate, explain, search, draw, info
 for _command in (*_EVERYDAY, crossval, ablate, convert, grammar, fragments, refine, lint):
     main.add_command(_command)

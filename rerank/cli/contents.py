@@ -5,8 +5,9 @@ import click
 # A summary and an example must each fit on a line.
 TASKS = {
     "Parse": {
+        "parse": ("Parse a sentence, and draw its tree.", '"She mended the boat with a hammer."'),
         "decode": ("Parse a file, or rerank another parser's lists.", "text.txt -o text.mrg"),
-        "kbest": ("List the best trees of each sentence.", "text.txt -k 5"),
+        "kbest": ("List the best trees of each sentence.", "text.txt -k 5 --format diff"),
         "explain": ("Say why a sentence gets its tree.", '"She saw him with a telescope."'),
     },
     "Work with trees": {

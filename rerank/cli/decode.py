@@ -1,12 +1,43 @@
-"""``rerank decode`` and ``rerank kbest``."""
+"""``rerank parse``, ``decode`` and ``kbest``."""
 
+import logging
 from typing import Any
 
 import click
 
+from kbest.base.errors import InputError
 from kbest.lists.names import WRITE_FORMATS
-from rerank.cli import delivery, options
-from rerank.decoding.output import FORMATS
+from rerank.cli import delivery, layouts, options, typed
+from rerank.decoding.output import FORMATS, PHRASES_AS_CSV
+
+_log = logging.getLogger(__name__)
+_choices = options.together(
+    click.option("--no-rerank", is_flag=True, help="Give the first stage's best tree."),
+    options.decoder,
+    click.option("--no-functions", is_flag=True, help="Give categories only."),
+)
+
+
+@click.command()
+@click.argument("text", metavar="[SENTENCE|FILE]...", nargs=-1)
+@options.model
+@options.encoder_place
+@options.together(options.tokenized, options.tagged, options.lines, options.encoding)
+@_choices
+@click.option(
+    "--format",
+    "layout",
+    type=click.Choice(list(FORMATS)),
+    help="[default: by the name of the output, or drawing]",
+)
+@options.output
+def parse(text: tuple[str, ...], layout: str | None, **given: Any) -> None:
+    """Draw the tree of a SENTENCE, or of each sentence of a FILE or of standard input."""
+    given["layout"] = layouts.chosen(layout, given["output"], FORMATS, "drawing")
+    given["text"] = joined = " ".join(text) if text else None
+    if joined is not None and typed.is_sentence(joined, fewest_words=1):
+        given |= {"text": None, "typed": typed.checked(joined)}
+    _write_parses(k=None, pruning=1.0, jobs=None, scheduler=None, resume=False, **given)
 
 
 @click.command()
@@ -14,16 +45,28 @@ from rerank.decoding.output import FORMATS
 @options.model
 @options.encoder_place
 @options.inputs
-@click.option("--no-rerank", is_flag=True, help="Give the first stage's best tree.")
-@options.decoder
-@click.option("--no-functions", is_flag=True, help="Give categories only.")
+@_choices
 @click.option(
     "--format", "layout", type=click.Choice(list(FORMATS)), default="brackets", show_default=True
 )
 @options.k
 @options.pruning
 @delivery.parameters
-def decode(
+def decode(**given: Any) -> None:
+    """Write the best tree for each sentence of TEXT, or of standard input.
+
+    With --kbest, TEXT is optional and tokenised: it is checked against the lists, and fills in for
+    failed parses.
+    """
+    if given["no_rerank"] and given["translation"]:
+        raise click.UsageError("Translations are for the reranker; leave out --no-rerank.")
+    if typed.is_sentence(given["text"]):
+        cause = 'there is no such file. If it is a sentence, use: rerank parse "A sentence."'
+        raise InputError(cause, given["text"])
+    _write_parses(**given)
+
+
+def _write_parses(
     model_path: str | None,
     encoder: str | None,
     device: str | None,
@@ -35,13 +78,8 @@ def decode(
     pruning: float,
     **given: Any,
 ) -> None:
-    """Write the best tree for each sentence of TEXT, or of standard input.
-
-    With --kbest, TEXT is optional and tokenised: it is checked against the lists, and fills in for
-    failed parses.
-    """
-    if no_rerank and given["translation"]:
-        raise click.UsageError("Translations are for the reranker; leave out --no-rerank.")
+    if layout == "svg" and given["resume"]:
+        raise click.UsageError("An SVG image is written at the end, so it cannot be resumed.")
     with delivery.opened(given, model_path) as way:
         from rerank.decoding.decoder import Decoder
         from rerank.decoding.inputs import Inputs
@@ -53,12 +91,23 @@ def decode(
         model = ready_model(model_path, encoder, device) if needs_model else None
         if inputs.kbest and inputs.are_dependencies(model):
             options.refuse_for_dependencies(*options.FOR_PHRASES, "layout" * (layout != "conllu"))
-        elif layout in ("conllu", "tesniere") and model is None:
+        elif layout in ("conllu", "tesniere", "phrases") and model is None:
             raise click.UsageError(
                 f"--format {layout} needs a model's head rules; name one with -m."
             )
+        elif layout == "brackets" and not options.is_given("layout"):
+            _warn_of_brackets(way.output, bool(model and model.config.crossing))
+        if layout == "phrases" and layouts.suffix(way.output) == ".csv":
+            layout = PHRASES_AS_CSV
         decoder = Decoder(model, not no_rerank, k, pruning, decoder_name, not no_functions)
         write_parses(inputs, decoder, layout, way)
+
+
+def _warn_of_brackets(output: str, is_crossing: bool) -> None:
+    if (named := layouts.suggested(output)) not in (None, "brackets"):
+        _log.warning("%s gets brackets, despite its name; did you mean --format %s?", output, named)
+    elif is_crossing:
+        _log.warning("Brackets cannot cross; --format discbracket, export or tiger keeps that")
 
 
 @click.command("kbest")
@@ -70,7 +119,12 @@ def decode(
 @options.tagged
 @options.lines
 @click.option(
-    "--format", "layout", type=click.Choice(WRITE_FORMATS), default="jsonl", show_default=True
+    "--format",
+    "layout",
+    type=click.Choice([*WRITE_FORMATS, "diff"]),
+    default="jsonl",
+    show_default=True,
+    help="diff is for reading: the reranked list, as changes to its best tree.",
 )
 @options.pruning
 @options.encoding
@@ -84,12 +138,17 @@ def list_candidates(
     pruning: float,
     **given: Any,
 ) -> None:
-    """Write the first stage's k best trees for each sentence of TEXT, or of standard input."""
+    """Write the first stage's k best trees for each sentence of TEXT, or of standard input.
+
+    TEXT is a file, or a sentence.
+    """
     with delivery.opened(given, model_path) as way:
         from rerank.decoding.decoder import Decoder
         from rerank.decoding.inputs import Inputs
         from rerank.decoding.running import write_candidates
         from rerank.model.precompiling import ready_model
 
+        if typed.is_sentence(given["text"]):
+            given |= {"text": None, "typed": typed.checked(given["text"])}
         decoder = Decoder(ready_model(model_path, encoder, device), k=k, pruning=pruning)
         write_candidates(Inputs(**given), decoder, layout, way)

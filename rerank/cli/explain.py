@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from kbest.base.errors import InputError
-from rerank.cli import options
+from rerank.cli import options, typed
 
 _log = logging.getLogger(__name__)
 _RULE = "=" * 80
@@ -49,8 +49,8 @@ def explain(
 ) -> None:
     """Show why a SENTENCE gets its tree, or each sentence of a FILE or of standard input.
 
-    It draws the first stage's tree and the chosen one, and lists the brackets that differ and the
-    features that decided. Input is read as by decode.
+    It says in plain words how the chosen tree differs from its rival, draws the trees, and lists
+    the features that decided. Input is read as by decode.
     """
     options.check_inputs(given, output, model_path)
     if _is_sentence(given["text"]):
@@ -80,9 +80,7 @@ def _is_sentence(text: str | None) -> bool:
     """Whether the argument is a sentence, and not the name of a file."""
     if text is None or text == "-" or os.path.exists(text):
         return False
-    if len(text.split()) < 2:
+    if not typed.is_sentence(typed.checked(text)):
         cause = "there is no such file; to explain a sentence of one word, pipe it in"
         raise InputError(cause, text or None)
-    if any("\ud800" <= mark <= "\udfff" for mark in text):
-        raise InputError("the sentence is not valid UTF-8; pipe it in, with --encoding")
     return True

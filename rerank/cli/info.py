@@ -17,9 +17,9 @@ def info(model_path: str | None, wants_json: bool, output: str) -> None:
     from kbest.base.textio import write_text
     from kbest.drawing.text import visible
     from rerank.model.description import as_text, describe
-    from rerank.model.file import BUNDLED, load_model
+    from rerank.model.file import load_model, model_file
 
-    path = str(BUNDLED) if model_path is None else model_path
+    path = str(model_file(model_path))
     model = load_model(path)
     size = os.path.getsize(path) if os.path.isfile(path) else None  # A pipe has none.
     description = {"file": visible(path), "bytes": size, **describe(model)}

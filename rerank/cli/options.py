@@ -33,7 +33,7 @@ model = click.option(
     "--model",
     "model_path",
     metavar="MODEL",
-    help="A file from rerank train.  [default: the bundled English model]",
+    help="A file from rerank train, or the bundled english-large.  [default: english]",
 )
 encoding = click.option(
     "--encoding", metavar="NAME", help="Encoding of the input files.  [default: detected]"
@@ -152,12 +152,16 @@ def check_output(path: str, *inputs: str | None) -> None:
     """Not needed any more: `rerank.cli.guard` checks every command. Give outputs `OUTPUT`."""
 
 
+def is_given(name: str) -> bool:
+    return click.get_current_context().get_parameter_source(name) is ParameterSource.COMMANDLINE
+
+
 def refuse_for_dependencies(*names: str) -> None:
     """Refuse these parameters of the running command, which are for phrase structures."""
     context = click.get_current_context()
     for parameter in context.command.params:
         name = parameter.name or ""
-        if name in names and context.get_parameter_source(name) is ParameterSource.COMMANDLINE:
+        if name in names and is_given(name):
             shown = parameter.opts[-1] if isinstance(parameter, click.Option) else name.upper()
             raise click.UsageError(f"{shown} does not apply to dependency trees.")
 

@@ -42,6 +42,7 @@ treebanks = options.together(
         "A pretrained encoder from Hugging Face, such as FacebookAI/roberta-base.",
     ),
     options.device,
+    click.option("--crossing", is_flag=True, help="Give trees their crossing branches back."),
     options.encoding,
 )
 on_top = options.together(

@@ -19,6 +19,10 @@ from rerank.cli import options, sources
     multiple=True,
     help="Raw text to parse, for the association tables and word clusters.",
 )
+@click.option(
+    "--raw", metavar="TEXT", multiple=True, help="Raw text to parse, and to learn from as well."
+)
+@options.named("--teacher", "MODEL", "Parses the --raw text.  [default: a first model of its own]")
 @click.option("--no-rerank", is_flag=True, help="Train the first stage alone.")
 @click.option(
     "--cache",

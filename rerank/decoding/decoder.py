@@ -12,13 +12,17 @@ from kbest.base.work.chunks import Chunkwise, Work
 from kbest.parsers.parser import MAX_LENGTH, Parser
 from kbest.text.sentences import Sentence
 from kbest.trees.candidates import CandidateList
+from kbest.trees.crossing.marks import has_marks, read_mark, restored
 from kbest.trees.dependencies import DependencyList
 from kbest.trees.labels import ROOT, category
+from kbest.trees.pairing import may_have_pairs, with_pairs_joined
 from kbest.trees.translation import Translation
 from kbest.trees.tree import Tree, flat_tree
-from rerank.decoding.items import Item, Parse
+from rerank.decoding.items import Candidate, Item, Parse
+from rerank.decoding.plausibility import plausibility
 from rerank.model.model import Model
 from rerank.reranker.chain import Ranking, rank
+from rerank.reranker.decoders.heads import shares
 from rerank.reranker.reranker import Reranker
 
 _ENCODED_TOGETHER = 64
@@ -50,12 +54,35 @@ class Decoder:
             if ranking.reranker
             else (candidates.tree(0), 0, None)
         )
+        if confidence is not None:
+            confidence *= plausibility(self.model, candidates)
         tree = self.finished(tree, candidates.vectors)
         if not any(link.reads_vectors for link in self._chain):
             candidates = _with_vectors(candidates, None)  # They would be most of a parse's size.
-        return Parse(item.sentence, candidates, tree, place, None, confidence, item.translation)
+        outcome = item.sentence, candidates, tree, place, None, confidence, item.translation
+        scores = ranking.scores if ranking.reranker else None
+        return Parse(*outcome, scores=scores, profile=self.model.profile if self.model else None)
 
-    def in_chunks(self, step: Callable[[Item], Any]) -> Work:
+    def alternatives(self, item: Item, k: int) -> list[Candidate]:
+        """Up to ``k`` finished trees, the most probable first."""
+        # The reranker's favourite may lie beyond the first stage's first k.
+        found, scores, *_ = self.ranked(item, max(k, self.k or (self.model.k if self.model else 1)))
+        probabilities = shares(scores) if len(found) else scores
+        return [
+            Candidate(
+                self.finished(found.tree(rank), found.vectors),
+                float(probabilities[rank]),
+                rank,
+                {name: float(values[rank]) for name, values in found.scores.items()},
+            )
+            for rank in (-scores).argsort(kind="stable")[:k].tolist()
+        ]
+
+    def in_chunks(self, step: Callable[[Parse], Any] | None = None) -> Work:
+        """The work of decoding many items, and of applying a step to each parse."""
+        return self.chunkwise(lambda item: step(self.decode(item)) if step else self.decode(item))
+
+    def chunkwise(self, step: Callable[[Item], Any]) -> Work:
         """The work of applying a step to many items, which go through the encoder together."""
         if self.model is None or (encoder := self.model.encoder) is None:
             return step
@@ -110,6 +137,11 @@ class Decoder:
         """A tree of a ranked list, with the functions and the root that the output should have."""
         if not isinstance(tree, Tree):
             return tree
+        model = self.model
+        if (model and model.config.crossing) or has_marks(node.label for node in tree.postorder()):
+            tree = restored(tree)
+        elif model and model.conventions.pairs_are_sisters and may_have_pairs(tree.words()):
+            tree = with_pairs_joined(tree)
         if not self.functions:
             tree = tree.relabel(category)
         elif self.model and self.model.labeller and not self._labels_candidates:
@@ -158,7 +190,9 @@ class Decoder:
     def _likeliest_tags(self, sentence: Sentence) -> list[str]:
         tags = [_UNKNOWN_TAG] * len(sentence.words)
         if self.model and self.model.parser:
-            tags = self.model.parser.likeliest_tags(sentence.words)
+            tags = [
+                read_mark(tag).label for tag in self.model.parser.likeliest_tags(sentence.words)
+            ]
         return [given or tag for given, tag in zip(sentence.tags or tags, tags, strict=True)]
 
 

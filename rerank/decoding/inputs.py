@@ -2,12 +2,20 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from kbest.base.errors import InputError, OptionError
-from kbest.base.textio import STANDARD_STREAM, FilePath, is_ordinary_file, read_lines, source_name
+from kbest.base.textio import (
+    STANDARD_STREAM,
+    FilePath,
+    is_ordinary_file,
+    open_bytes,
+    read_lines,
+    source_name,
+)
 from kbest.text.sentences import Sentence, read_tokenized, split_tokens
 from kbest.trees.schemes.profile import Profile
 from rerank.decoding.items import Item
@@ -48,6 +56,8 @@ class Inputs:
 
     @property
     def name(self) -> str:
+        if self.typed is not None:
+            return "the given text"
         return source_name(self.text or [*self.kbest, STANDARD_STREAM][0])
 
     @property
@@ -56,6 +66,13 @@ class Inputs:
         text = self.text or (None if self.kbest or self.typed else STANDARD_STREAM)
         paths = filter(None, (text, *self.kbest, self.translation, self.alignment))
         return not all(map(is_ordinary_file, paths))
+
+    def line_count(self) -> int | None:
+        """That of the text, if it can be read twice."""
+        if not (self.text and os.path.isfile(self.text)):
+            return None
+        with open_bytes(self.text) as stream:
+            return sum(1 for _ in stream)
 
     def are_dependencies(self, model: Model | None) -> bool:
         if model is not None and model.for_dependencies:

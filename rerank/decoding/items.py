@@ -1,12 +1,15 @@
 """What goes into the decoder, and what comes out."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from features.extractor import AnyList
 from kbest.text.sentences import Sentence
+from kbest.trees.schemes.profile import Profile
 from kbest.trees.translation import Translation
 from kbest.trees.tree import Tree
+from rerank.decoding.phrases import Phrase, find_phrases
 
 
 class Item(NamedTuple):
@@ -39,6 +42,16 @@ class Parse:
     problem: str | None = None
     confidence: float | None = None
     translation: Translation | None = None
+    # Each candidate's log probability, up to a constant, if it was reranked.
+    scores: Any = field(default=None, compare=False, kw_only=True)
+    profile: Profile | None = field(default=None, compare=False, kw_only=True)
+
+    def phrases(self, *labels: str) -> list[Phrase]:
+        """The constituents, parents first. A label is ``NP``, or with a function ``NP-SBJ``."""
+        if not isinstance(self.tree, Tree):
+            return []
+        found = find_phrases(self.tree, self.sentence, self.candidates, self.scores, self.profile)
+        return [phrase for phrase in found if not labels or any(map(phrase.is_a, labels))]
 
     def __str__(self) -> str:
         return "" if self.tree is None else str(self.tree)
@@ -48,3 +61,17 @@ class Parse:
 
     def _repr_svg_(self) -> str | None:
         return self.tree._repr_svg_() if isinstance(self.tree, Tree) else None
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One of the k best trees.
+
+    ``rank`` is its place in the first stage's list, from zero, and ``scores`` has that stage's
+    scores by name. ``probability`` is its share of the list, by the reranker if there is one.
+    """
+
+    tree: Tree
+    probability: float
+    rank: int
+    scores: Mapping[str, float]

@@ -28,6 +28,7 @@ import numpy as np
 from kbest.base.errors import InputError
 from kbest.base.overwriting import will_write
 from kbest.base.textio import FilePath, keep_permissions, names_compression, open_bytes, write_text
+from kbest.text.sentences import Sentence
 from kbest.trees.candidates import CandidateList
 from kbest.trees.dependencies import DependencyList
 from rerank.decoding.items import Item
@@ -89,7 +90,12 @@ class ResumableOutput:
         self.count += 1
         self.failures += failed
 
-    def finish(self) -> None:
+    def finish(self, ending: bytes = b"") -> None:
+        if ending:
+            self._compare(ending)
+            records = self._started()[1]
+            records.write(gzip.compress(ending, 1, mtime=0) if self._compressed else ending)
+            records.flush()
         if self._earlier and next(self._earlier, None):
             raise self._not_ours("has more sentences than the input")
         os.fsync(self._started()[1].fileno())
@@ -232,7 +238,8 @@ def _plain(candidates: CandidateList | DependencyList | None) -> object:
 
 def _pickle_digests(item: Item) -> Iterator[bytes]:
     """Those that release 0.1.0 gave a sentence in ``decode`` and in ``kbest``."""
-    for value in (item.sentence, (item.number, item.sentence)):
+    sentence = Sentence(*item.sentence)
+    for value in (sentence, (item.number, sentence)):
         pickler = pickle.Pickler(content := io.BytesIO(), 4)
         pickler.fast = True
         pickler.dump(value)

@@ -4,26 +4,30 @@ from __future__ import annotations
 
 import hashlib
 import logging
+import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, NamedTuple
 
 from kbest.base.archive import archive_bytes
-from kbest.base.textio import FilePath, is_ordinary_file, write_text
+from kbest.base.progress import Progress
+from kbest.base.textio import STANDARD_STREAM, FilePath, is_ordinary_file, write_text
 from kbest.base.work.chunks import Work
 from kbest.base.work.forking import forked_map
+from kbest.drawing.pages import stacked
 from kbest.lists.writing import format_list
 from kbest.trees.schemes.profile import GENERIC, Profile
 from rerank.decoding.decoder import Decoder
+from rerank.decoding.differences import as_differences
 from rerank.decoding.inputs import Inputs
 from rerank.decoding.items import Item
-from rerank.decoding.output import format_parse
+from rerank.decoding.output import format_named, format_parse
 from rerank.decoding.resuming import ResumableOutput
 from rerank.decoding.stopping import Stopper
-from rerank.model.file import BUNDLED, model_state
+from rerank.model.file import model_file, model_state
 from rerank.model.model import Model
 
 if TYPE_CHECKING:
@@ -31,6 +35,7 @@ if TYPE_CHECKING:
     from rerank.decoding.translations import TranslationFiles
 
 _log = logging.getLogger(__name__)
+_ALTERNATIVES = 5
 
 
 class _Record(NamedTuple):
@@ -64,25 +69,33 @@ def write_parses(inputs: Inputs, decoder: Decoder, layout: str, delivery: Delive
     work = partial(_parse_record, decoder, translations, layout, profile)
     is_conll = inputs.are_dependencies(decoder.model)
     stand_in = "only its comments" if is_conll else "a flat tree, if it has words"
-    _deliver(decoder.in_chunks(work), items, delivery, decoder.model, inputs, stand_in)
+    _deliver(decoder.chunkwise(work), items, delivery, decoder.model, inputs, stand_in, layout)
 
 
 def _parse_record(
     decoder: Decoder, files: TranslationFiles | None, layout: str, profile: Profile, item: Item
 ) -> _Record:
     parse = decoder.decode(files.completed(item) if files else item)
-    return _Record(format_parse(parse, layout, profile), parse.sentence.line, parse.problem)
+    return _Record(
+        format_parse(parse, layout, profile, item.number), parse.sentence.line, parse.problem
+    )
 
 
 def write_candidates(inputs: Inputs, decoder: Decoder, layout: str, delivery: Delivery) -> None:
     """The same for the first stage's lists."""
     decoder.parser()
     items, work = inputs.read(decoder.model)[0], partial(_list_record, decoder, layout)
-    _deliver(decoder.in_chunks(work), items, delivery, decoder.model, inputs, "an empty list")
+    _deliver(decoder.chunkwise(work), items, delivery, decoder.model, inputs, "an empty list")
 
 
 def _list_record(decoder: Decoder, layout: str, item: Item) -> _Record:
-    sentence, candidates = item.sentence, decoder.candidates(item)
+    sentence = item.sentence
+    if layout == "diff" and decoder.model:
+        found = replace(decoder, k=None).alternatives(item, decoder.k or _ALTERNATIVES)
+        problem = decoder.why_unparsed(sentence) if sentence.words and not found else None
+        text = as_differences(sentence.words, found, decoder.model.profile)
+        return _Record(text, sentence.line, problem)
+    candidates = decoder.candidates(item)
     problem = decoder.why_unparsed(sentence) if sentence.words and not candidates else None
     return _Record(format_list(candidates, item.number, layout), sentence.line, problem)
 
@@ -94,22 +107,29 @@ def _deliver(
     model: Model | None,
     inputs: Inputs,
     stand_in: str,
+    layout: str = "brackets",
 ) -> None:
     """Write each record as soon as it and those before it are ready."""
     source, prompt = inputs.name, inputs.may_stall
-    with _sink(delivery, model) as sink:
+    _, opening, ending = format_named(layout)
+    with _sink(delivery, model, layout) as sink:
         if delivery.cluster is None:
             records = forked_map(work, sink.remaining(items), delivery.jobs, prompt=prompt)
         else:
             records = delivery.cluster.remote(work).map(sink.remaining(items), prompt=prompt)
-        with closing(records):
+        is_seen = delivery.output == STANDARD_STREAM and sys.stdout.isatty()
+        bar = Progress(
+            "Parsing", inputs.line_count, "lines" if inputs.text else "sentences", is_seen
+        )
+        with closing(records), closing(bar):
             for text, line, problem in records:
                 with delivery.stopper.writing():
-                    sink.write(text.encode(), bool(problem))
+                    sink.write((text if sink.count else opening + text).encode(), bool(problem))
+                bar.reach((inputs.text and line) or sink.count)
                 if problem:
                     place = f"line {line}" if line else f"sentence {sink.count}"
                     _log.warning("%s, %s: not parsed: %s", source, place, problem)
-        sink.finish()
+        sink.finish((ending if sink.count else opening + ending).encode())
     if sink.failures:
         counts = sink.failures, sink.count
         _log.warning("%d of %d sentences were not parsed; each got %s", *counts, stand_in)
@@ -118,10 +138,12 @@ def _deliver(
 
 
 @contextmanager
-def _sink(delivery: Delivery, model: Model | None) -> Iterator[ResumableOutput | _Stream]:
-    if not is_ordinary_file(delivery.output):
+def _sink(
+    delivery: Delivery, model: Model | None, layout: str
+) -> Iterator[ResumableOutput | _Stream]:
+    if layout == "svg" or not is_ordinary_file(delivery.output):
         with write_text(delivery.output) as text:
-            yield _Stream(text.buffer)  # type: ignore[attr-defined]
+            yield (_Picture if layout == "svg" else _Stream)(text.buffer)  # type: ignore[attr-defined]
         return
     recipe = {**delivery.options, "model": model and _digest(model, delivery.model_path)}
     with closing(ResumableOutput(delivery.output, recipe, delivery.resume)) as file:
@@ -151,8 +173,24 @@ class _Stream:
         self.count += 1
         self.failures += failed
 
-    def finish(self) -> None:
-        """Nothing is held back."""
+    def finish(self, ending: bytes) -> None:
+        self._stream.write(ending)
+        self._stream.flush()
+
+
+class _Picture(_Stream):
+    """One image of all the trees, whose size is known only at the end."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        super().__init__(stream)
+        self._images: list[str] = []
+
+    def write(self, record: bytes, failed: bool) -> None:
+        self._images += filter(None, [record.decode().strip()])
+        super().write(b"", failed)
+
+    def finish(self, ending: bytes) -> None:
+        super().finish(f"{stacked(self._images)}\n".encode())
 
 
 def _advice(file: ResumableOutput) -> str:
@@ -163,6 +201,6 @@ def _advice(file: ResumableOutput) -> str:
 
 def _digest(model: Model, path: FilePath | None) -> str:
     """Of the model's file. One that came through a pipe has to be written out again."""
-    file = Path(path or BUNDLED)
+    file = Path(model_file(path))
     content = file.read_bytes() if file.is_file() else archive_bytes(model_state(model))
     return hashlib.sha256(content).hexdigest()

@@ -7,6 +7,7 @@ from itertools import pairwise
 from kbest.base.errors import InputError
 from kbest.text.sentences import Sentence
 from kbest.text.tokenizer import Splitter
+from kbest.trees.crossing.tree import flat
 from kbest.trees.labels import ROOT
 from kbest.trees.translation import Translation
 from kbest.trees.tree import Tree, with_root
@@ -61,6 +62,6 @@ class TextParser:
         parses = [self._decoder.decode(Item(Sentence(translation.words[a:b]))) for a, b in edges]
         if all(parse.problem for parse in parses):
             return None
-        trees = (with_root(parse.tree) for parse in parses if parse.tree)
+        trees = (with_root(flat(parse.tree)) for parse in parses if parse.tree)
         joined = Tree(ROOT, (child for tree in trees for child in tree.children))
         return Translation.of_tree(joined, translation.links)

@@ -7,7 +7,7 @@ from itertools import zip_longest
 
 from kbest.base.errors import InputError
 from kbest.trees.crossing.marks import crossing_tree
-from kbest.trees.crossing.tree import CrossingTree
+from kbest.trees.crossing.tree import flat
 from kbest.trees.labels import (
     EMPTY_TAG,
     PARENTHETICAL,
@@ -141,9 +141,7 @@ def label_reader(settings: Settings) -> Callable[[str], str | None]:
 
 def as_scored(tree: Tree, settings: Settings) -> Tree:
     """The tree with its crossing branches restored, or raised, as the settings have them."""
-    if settings.crossing:
-        return crossing_tree(tree)
-    return tree.flattened() if isinstance(tree, CrossingTree) else tree
+    return crossing_tree(tree) if settings.crossing else flat(tree)
 
 
 def bracketing(tree: Tree, settings: Settings) -> Bracketing:

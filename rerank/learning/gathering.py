@@ -12,9 +12,11 @@ from numpy.typing import NDArray
 
 from features.analysis.matrix import ListFeatures
 from features.extractor import FeatureExtractor, FeatureSettings
+from kbest.base.progress import tracked
 from kbest.base.work.parallel import fold_ranges, ordered_map
 from kbest.lists.pooling import first_parsed
 from kbest.trees.candidates import CandidateList
+from kbest.trees.crossing.marks import read_mark
 from kbest.trees.labels import split_label
 from kbest.trees.schemes.profile import Profile
 from kbest.trees.tree import Tree
@@ -97,7 +99,7 @@ def fit_extractor(
 ) -> tuple[FeatureExtractor, Iterator[CandidateList]]:
     """An extractor for lists like the first that has candidates, and all the lists again."""
     first, lists = first_parsed(lists)
-    functions = any(split_label(label)[1] for label in first.labels)
+    functions = any(split_label(read_mark(label).label)[1] for label in first.labels)
     extractor = FeatureExtractor.fit(
         features, profile, trees, tuple(first.scores), unlabelled, functions, **more
     )
@@ -127,7 +129,9 @@ def gather(
             features = extractor.extract(candidates, context) if needed else None
             return _Example(gold, candidates, counts, features)
 
-        for done, example in enumerate(ordered_map(describe, sentences, jobs), 1):
+        for done, example in enumerate(
+            tracked(ordered_map(describe, sentences, jobs), "Features", count, "lists"), 1
+        ):
             if done % _LOG_EVERY == 0 or done == count:
                 logger.info("Features of %d of %d lists", done, count)
             yield example

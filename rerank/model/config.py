@@ -14,6 +14,7 @@ from kbest.base.settings import SettingError, bounded, from_table, read_toml, su
 from kbest.base.textio import FilePath, read_lines
 from kbest.parsers.first_stage import ParserSettings
 from kbest.parsers.parser import MAX_K
+from kbest.parsers.taught import RawSettings
 from kbest.text.encoder.settings import EncoderSettings
 from rerank.reranker.settings import DependencySettings, GenerativeSettings, RerankerSettings
 
@@ -46,6 +47,12 @@ class Config:
     dependencies: DependencySettings | None = None
     bilingual: BilingualSettings = field(default_factory=BilingualSettings)
     encoder: EncoderSettings | None = None
+    raw: RawSettings = field(default_factory=RawSettings)
+    crossing: bool = False  # Whether trees get their crossing branches back.
+
+    def __post_init__(self) -> None:
+        if self.crossing and (self.functions.optimise or self.dependencies):
+            raise InputError("'crossing' goes with neither functions.optimise nor [dependencies]")
 
     def __getitem__(self, key: str) -> Any:
         """A part as plain tables, which is how programs have read a model's configuration."""

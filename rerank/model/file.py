@@ -25,6 +25,7 @@ from rerank.reranker.settings import DependencySettings
 FORMAT = "rerank-model"
 FORMAT_VERSION = 3
 BUNDLED = Path(__file__).with_name("bundled") / "english.model"
+BUNDLED_NAMES = ("english", "english-large")
 
 State = Mapping[str, Any]
 
@@ -34,7 +35,15 @@ def save_model(model: Model, path: FilePath) -> None:
     save_archive(path, model_state(model))
 
 
+def model_file(name: FilePath | None) -> FilePath:
+    """A bundled model goes by its name, unless a file has that name."""
+    if name in BUNDLED_NAMES and not os.path.isfile(name):
+        return BUNDLED.with_stem(os.fspath(name))
+    return BUNDLED if name is None else name
+
+
 def load_model(path: FilePath = BUNDLED) -> Model:
+    path = model_file(path)
     state = load_archive(path, "rerank model")
     version = state.get("version")
     if state.get("format") != FORMAT or type(version) is not int:

@@ -73,7 +73,8 @@ class Model:
     @property
     def metric(self) -> Settings:
         """The Parseval score that its rerankers of phrase structures aim at."""
-        return preset(self.profile.evaluation, self.config.functions.optimise)
+        name = "crossing" if self.config.crossing else self.profile.evaluation
+        return preset(name, self.config.functions.optimise)
 
     @property
     def k(self) -> int:

@@ -14,7 +14,7 @@ from kbest.base.work.parallel import worker_count
 from kbest.trees.brackets import parse_tree
 from kbest.trees.candidates import CandidateList
 from kbest.trees.tree import with_root
-from rerank.model.file import load_model
+from rerank.model.file import BUNDLED, load_model, model_file
 from rerank.model.model import Model
 
 _log = logging.getLogger(__name__)
@@ -29,8 +29,8 @@ def ready_model(
 
     For that, other processes compile what follows parsing, and leave it in the cache.
     """
-    if path is not None:
-        return load_model(path).with_encoder_at(encoder, device)
+    if model_file(path) != BUNDLED:
+        return load_model(model_file(path)).with_encoder_at(encoder, device)
     from features.functions.templates import find_features
 
     model = load_model().with_encoder_at(encoder, device)

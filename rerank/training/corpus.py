@@ -8,6 +8,7 @@ from itertools import compress
 from typing import Any
 
 from kbest.base.work.stages import Stages
+from kbest.parsers.taught import Taught
 from kbest.text.encoder.encoder import Encoder
 from kbest.text.encoder.store import StoredVectors, VectorStore
 from kbest.trees.labels import ROOT
@@ -61,7 +62,8 @@ class Data:
 
     ``unlabelled`` is lines of raw text, and ``parsed`` their trees once there is a first stage.
     ``bitext`` is more sentences with translations, for the aligner and the tag models.
-    ``store`` has the ``encoder``'s vectors, once they are made.
+    ``store`` has the ``encoder``'s vectors, once they are made. ``raw`` is a stream of text for
+    the ``teacher``, and ``taught`` the trees that it makes of it.
     """
 
     train: Corpus
@@ -73,6 +75,9 @@ class Data:
     bitext: Sequence[tuple[Sequence[str], Translation | None]] = ()
     encoder: Encoder | None = None
     store: VectorStore | None = None
+    raw: Iterable[str] | None = None
+    teacher: Model | None = None
+    taught: Taught | None = None
 
     def vectors(self) -> StoredVectors | None:
         """Those of the training trees."""

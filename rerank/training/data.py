@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import chain, islice
 from os import PathLike, fspath
 from typing import Any
 
@@ -65,6 +65,9 @@ class Sources:
     encoding: str | None = None
     encoder: FilePath | None = None
     device: str | None = None
+    raw: Sequence[FilePath] | Given = ()
+    teacher: FilePath | Model | None = None
+    crossing: bool = False
 
     def __post_init__(self) -> None:
         for name in _WITH_TRANSLATION:
@@ -74,6 +77,8 @@ class Sources:
             raise OptionError("--dev-alignment goes with --dev-translation.")
         if self.translation and bool(self.dev) != bool(self.dev_translation):
             raise OptionError("With --translation, --dev and --dev-translation go together.")
+        if self.teacher and not self.raw:
+            raise OptionError("--teacher goes with --raw.")
         if self.base and self.unlabelled:
             raise OptionError("--unlabelled does not go with --base; see --bitext.")
 
@@ -115,6 +120,8 @@ def choose_config(sources: Sources) -> Config:
     elif config.encoder and not _parser_reads_vectors(sources, config):
         families = tuple(dict.fromkeys([*config.features.families, "network"]))
         config = replace(config, features=replace(config.features, families=families))
+    if sources.crossing:
+        config = replace(config, crossing=True)
     return config if sources.seed is None else replace(config, seed=sources.seed)
 
 
@@ -126,19 +133,32 @@ def _parser_reads_vectors(sources: Sources, config: Config) -> bool:
 
 def read_data(sources: Sources, config: Config, jobs: int | None = None) -> Data:
     _check(sources, config)
-    dev, base = None, sources.base
+    dev, base, teacher = None, sources.base, sources.teacher
     if sources.dev is not None:
         trees = sources.dev if isinstance(sources.dev, Given) else [sources.dev]
         dev = _corpus(trees, sources.dev_kbest, sources, config)
     base = load_model(base) if isinstance(base, str | PathLike) else base
+    if base is not None and base.config.crossing != config.crossing:
+        raise OptionError("With --base, give --crossing if and only if that model had it.")
     data = Data(
         _corpus(sources.treebanks, sources.kbest, sources, config),
         dev,
         base,
         [line for path in sources.unlabelled for line in read_lines(path, sources.encoding)],
         encoder=_encoder(sources, config, base),
+        raw=_raw(sources),
+        teacher=load_model(teacher) if isinstance(teacher, str | PathLike) else teacher,
     )
     return data if sources.translation is None else _translated(data, sources, jobs)
+
+
+def _raw(sources: Sources) -> Iterable[str] | None:
+    if isinstance(sources.raw, Given):
+        return sources.raw.items
+    streams = [read_lines(path, sources.encoding) for path in sources.raw]
+    # Reading a line of each now reports a bad file before any slow step.
+    started = [chain(list(islice(lines, 1)), lines) for lines in streams]
+    return chain.from_iterable(started) if started else None
 
 
 def _encoder(sources: Sources, config: Config, base: Model | None) -> Encoder | None:
@@ -175,7 +195,7 @@ def _corpus(
 ) -> Corpus:
     formalism, encoding = formalism_of(config), sources.encoding
     corpus = formalism.read_gold(
-        trees.items if isinstance(trees, Given) else Files(trees, encoding)
+        trees.items if isinstance(trees, Given) else Files(trees, encoding), config
     )
     if not lists:
         return corpus

@@ -1,9 +1,10 @@
 """All that differs in training between phrase structures and dependency trees."""
 
+import logging
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from features.family import Training
 from kbest.base.errors import InputError, OptionError
 from kbest.base.memory import collection_paused
 from kbest.base.textio import FilePath
-from kbest.formats.treebank import read_entries
+from kbest.formats.treebank import raised, read_entries
 from kbest.lists import align_lists
 from kbest.lists.conll import reading as conll
 from kbest.lists.external import ExternalLists
@@ -21,6 +22,9 @@ from kbest.lists.pooling import first_parsed
 from kbest.text.conventions import Conventions
 from kbest.trees.candidates import SCORE
 from kbest.trees.cleaning import clean
+from kbest.trees.crossing.graph import VIRTUAL_ROOT, Graph
+from kbest.trees.crossing.marks import marked
+from kbest.trees.crossing.tree import CrossingTree
 from kbest.trees.labels import ROOT, ROOT_LABELS
 from kbest.trees.schemes.profile import GENERIC, Profile, detect_profile, load_profile
 from kbest.trees.tree import Tree
@@ -36,6 +40,7 @@ from rerank.model.model import Model
 from rerank.reranker.decoders.chooser import Chooser
 from rerank.training.corpus import Corpus, Data, Run
 
+_log = logging.getLogger(__name__)
 _IN_MEMORY = "the sequence of lists"
 
 
@@ -48,7 +53,7 @@ class Files:
 
 
 class Formalism(Protocol):
-    def read_gold(self, source: Files | Iterable[Any]) -> Corpus: ...
+    def read_gold(self, source: Files | Iterable[Any], config: Config) -> Corpus: ...
 
     def read_lists(
         self, source: ExternalLists | Iterable[Any], gold: Sequence[Any]
@@ -79,17 +84,38 @@ def formalism_of(config: Config) -> Formalism:
 
 
 class _Phrases:
-    def read_gold(self, source: Files | Iterable[Tree]) -> Corpus:
-        name, trees, roots = "the treebank", [], Counter[str]()
-        if isinstance(source, Files):
-            name = ", ".join(map(str, source.paths))
-            source = (entry.tree for entry in read_entries(source.paths, source.encoding))
+    def read_gold(self, source: Files | Iterable[Tree], config: Config) -> Corpus:
+        name, roots, crosses = "the treebank", Counter[str](), False
+        trees: list[Tree] = []
+
+        def build(sentence: Tree | Graph) -> Tree:
+            nonlocal crosses
+            is_plain = isinstance(sentence, Tree) and not isinstance(sentence, CrossingTree)
+            label = sentence.label if isinstance(sentence, Tree) else VIRTUAL_ROOT
+            roots[label if label in ROOT_LABELS else ROOT] += 1
+            if config.crossing:
+                return CrossingTree.of(sentence)
+            if not is_plain:
+                sentence = sentence.graph() if isinstance(sentence, CrossingTree) else sentence
+                crosses = crosses or cast(Graph, sentence).has_crossing_branches()
+            return clean(raised(sentence))
+
         with collection_paused():
-            for tree in source:
-                trees.append(clean(tree))
-                roots[tree.label if tree.label in ROOT_LABELS else ROOT] += 1
+            if isinstance(source, Files):
+                name = ", ".join(map(str, source.paths))
+                trees += (e.tree for e in read_entries(source.paths, source.encoding, build=build))
+            else:
+                trees += map(build, source)
+            if config.crossing:
+                profile = _profile(trees, config)
+                trees = [
+                    marked(cast(CrossingTree, t), profile) if t.children else Tree(ROOT)
+                    for t in trees
+                ]
         if not any(tree.children for tree in trees):
             raise InputError("holds no tree with words", name)
+        if crosses:
+            _log.info("%s has crossing branches, which are raised; --crossing keeps them", name)
         return Corpus(trees, root_label=roots.most_common(1)[0][0])
 
     def read_lists(
@@ -100,8 +126,7 @@ class _Phrases:
         return align_lists(source, map(Tree.words, gold), _IN_MEMORY)
 
     def blank_model(self, corpus: Corpus, config: Config) -> Model:
-        detect = config.profile == DETECT
-        profile = detect_profile(corpus.trees) if detect else load_profile(config.profile)
+        profile = _profile(corpus.trees, config)
         return Model(config, profile, corpus.root_label, Conventions.learn(corpus.trees))
 
     def fit_extractor(
@@ -132,7 +157,7 @@ class _Phrases:
 
 
 class _Dependencies:
-    def read_gold(self, source: Files | Iterable[Any]) -> Corpus:
+    def read_gold(self, source: Files | Iterable[Any], config: Config) -> Corpus:
         if isinstance(source, Files):
             return Corpus(conll.read_gold(source.paths, source.encoding))
         if not (trees := list(source)) or not all(tree.words for tree in trees):
@@ -192,6 +217,10 @@ class _Dependencies:
 
     def metric_name(self, model: Model) -> str:
         return "UAS"
+
+
+def _profile(trees: Sequence[Tree], config: Config) -> Profile:
+    return detect_profile(trees) if config.profile == DETECT else load_profile(config.profile)
 
 
 def _means(data: Data, run: Run) -> dict[str, Any]:

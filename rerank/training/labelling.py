@@ -7,19 +7,22 @@ from typing import Any
 
 from features.functions.labeller import FunctionLabeller
 from kbest.base.work.parallel import fold_ranges, ordered_map
+from kbest.text.encoder.store import StoredVectors
 from kbest.trees.candidates import CandidateList
+from kbest.trees.crossing.marks import restored
 from kbest.trees.packing import fingerprint
-from kbest.trees.schemes.profile import Profile
 from kbest.trees.tree import Tree
+from rerank.model.model import Model
 from rerank.training.corpus import Data, Run
 
 
 class Labelling:
     """Nothing is trained until it is asked for. A treebank without functions has no labeller."""
 
-    def __init__(self, data: Data, profile: Profile, seed: int, run: Run) -> None:
+    def __init__(self, data: Data, model: Model, seed: int, run: Run) -> None:
         self._trees, self._store = data.train.trees, data.store
-        self._profile, self._seed, self._jobs, self._stages = profile, seed, run.jobs, run.stages
+        self._profile, self._is_crossing = model.profile, model.config.crossing
+        self._seed, self._jobs, self._stages = seed, run.jobs, run.stages
 
     @cached_property
     def labeller(self) -> FunctionLabeller | None:
@@ -50,9 +53,13 @@ class Labelling:
 
         def train() -> dict[str, Any]:
             vectors = self._store.of(map(Tree.words, trees)) if self._store else None
-            labeller = FunctionLabeller.train(
-                trees, self._profile, seed=self._seed, vectors=vectors
-            )
+            gold: Sequence[Tree] = trees
+            if self._is_crossing:
+                gold = whole = list(map(restored, trees))
+                if vectors is not None:
+                    rows = [(tuple(tree.words()), tree.hanging_order()) for tree in whole]
+                    vectors = StoredVectors(vectors.store, rows)
+            labeller = FunctionLabeller.train(gold, self._profile, seed=self._seed, vectors=vectors)
             return {"labeller": labeller and labeller.to_state()}
 
         name = "a fold labeller" if fold else "the function labeller"

@@ -12,6 +12,7 @@ from kbest.parsers.first_stage import FirstStage
 from kbest.text.sentences import Sentence
 from kbest.text.tokenizer import Splitter
 from kbest.trees.candidates import CandidateList
+from kbest.trees.crossing.marks import with_categories
 from kbest.trees.labels import category
 from rerank.decoding.decoder import Decoder
 from rerank.decoding.items import Item
@@ -39,7 +40,7 @@ def with_lists(
     elif data.unlabelled:
         raise InputError("unlabelled text needs our own parser, so it cannot go with given lists")
     if config.functions.optimise and labels_afterwards(model):
-        labelling = Labelling(data, model.profile, config.seed, run)
+        labelling = Labelling(data, model, config.seed, run)
         lists = labelling.training_lists(data.train.lists or (), config.functions.folds)
         dev = data.dev and replace(data.dev, lists=labelling.lists(data.dev.lists or ()))
         model = replace(model, labeller=labelling.labeller)
@@ -63,13 +64,14 @@ def _from_first_stage(model: Model, data: Data, run: Run, jackknife: bool) -> tu
     if jackknife and len(train.trees) < 2:
         raise InputError("a reranker needs at least two training trees; or use --no-rerank")
     first_stage = FirstStage(
-        train.trees if config.parser.functions else list(map(model.profile.bare, train.trees)),
+        train.trees if config.parser.functions else list(map(with_categories, train.trees)),
         config.parser,
         profile=model.profile,
         jackknife=jackknife,
         seed=config.seed,
         jobs=run.jobs,
         stages=run.stages,
+        taught=data.taught,
         store=data.store if config.parser.kind == "latent" else None,
     )
     dev = data.dev and replace(data.dev, lists=first_stage.lists(data.dev.trees))

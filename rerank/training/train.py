@@ -20,6 +20,7 @@ from rerank.training.fitting import fit_bilingual, fit_monolingual, link
 from rerank.training.formalisms import formalism_of
 from rerank.training.labelling import Labelling
 from rerank.training.listing import labels_afterwards, with_lists
+from rerank.training.teaching import in_scheme, parse_raw
 
 _log = logging.getLogger(__name__)
 
@@ -28,22 +29,28 @@ def train(data: Data, config: Config, run: Run | None = None, *, rerank: bool = 
     """A treebank's whole way: the profile, the lists, the labeller, and the chain of rerankers."""
     run, is_translated = run or Run(), data.train.translations is not None
     _check(data, config, rerank)
+    if data.raw is not None:
+        teacher = data.teacher or train(replace(data, raw=None), config, run, rerank=rerank)
+        trees = parse_raw(data.raw, teacher, _foundation(data, config), run)
+        data = replace(data, taught=in_scheme(trees, data.train.trees, config.raw))
     model, data = start_model(data, config, run)
+    if data.taught:
+        model = replace(model, training={"taught_trees": len(data.taught.lines)})
     if config.generative is None and config.dependencies is None:
         model, data = with_lists(model, data, config, run, jackknife=rerank)
     if data.base is None and model.labeller is None and _wants_labeller(model):
-        labelling = Labelling(data, model.profile, config.seed, run)
+        labelling = Labelling(data, model, config.seed, run)
         model = replace(model, labeller=labelling.labeller)
     if is_translated:
         data = replace(data, train=data.train.with_words()).rereadable()
 
     if not rerank:
         summary = first_stage_summary(data.dev, model.metric) if data.dev else None
-        return replace(model, training=_figures(model, data.train, summary))
+        return replace(model, training={**_figures(model, data.train, summary), **model.training})
     if data.base is None or not is_translated:
         reranker, summary = fit_monolingual(model, data, config, run)
         figures = _figures(model, data.train, summary)
-        training = figures if data.base is None else {**model.training, "adapted": figures}
+        training = {**model.training, **(figures if data.base is None else {"adapted": figures})}
         model = replace(model, rerankers=(*model.rerankers, reranker), training=training)
         model = _with_settled_weights(model, reranker, data)
     if is_translated:
@@ -91,6 +98,12 @@ def _check(data: Data, config: Config, rerank: bool) -> None:
         raise OptionError("With --kbest or --base, --no-rerank leaves nothing to train.")
     if not rerank and is_on_top:
         raise OptionError("Translations are for the reranker; leave out --no-rerank.")
+    has_no_parser = config.generative or config.dependencies or data.train.lists is not None
+    if data.raw is not None and (is_on_top or has_no_parser):
+        raise OptionError(
+            "--raw teaches a new parser, so it goes with none of --kbest, --base, --translation "
+            "and a generative reranker."
+        )
     if config.generative is None and config.dependencies is None:
         return
     if is_on_top:

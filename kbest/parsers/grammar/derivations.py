@@ -73,16 +73,22 @@ class Derivations:
         return rules[rules < len(self.table.tags)]
 
 
-def derive(trees: Iterable[Tree]) -> Derivations:
+def derive(trees: Iterable[Tree], within: RuleTable | None = None) -> Derivations:
     """Binarise trees that are rooted in ``TOP`` and have words.
 
     A phrase's children are split off from the right, and the hidden symbol over the rest
-    remembers only the phrase's label.
+    remembers only the phrase's label. Those that need a rule not ``within`` a table are left out.
     """
     builder = _Builder()
     sentences, offsets = [], [0]
+    if within is not None:
+        builder.symbols = {symbol: number for number, symbol in enumerate(within.symbols)}
+        builder.rules = {rule: number for number, rule in enumerate(within.rules)}
     for tree in trees:
         builder.add(tree)
+        if within is not None and len(builder.rules) > len(within):
+            builder.take_back(within)
+            continue
         sentences.append([word_key(word) for word in tree.words()])
         offsets.append(offsets[-1] + builder.nodes)
     table, _, new_rule = sorted_table(list(builder.symbols), list(builder.rules))
@@ -121,6 +127,13 @@ class _Builder:
                 first = len(done) - len(node.children)
                 done[first:] = [self._phrase(node, done[first:], node is tree)]
         self._node(0, position, (START, done[0][0][0]), self._close(done[0]))
+
+    def take_back(self, table: RuleTable) -> None:
+        """Forget the last tree, and whatever it has added to the table."""
+        del self.rows[-6 * self.nodes :]
+        for known, size in ((self.rules, len(table)), (self.symbols, len(table.symbols))):
+            while len(known) > size:
+                known.popitem()
 
     def _phrase(self, node: Tree, children: Sequence[_Open], is_root: bool) -> _Open:
         if len(children) == 1:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -105,6 +105,28 @@ class Lexicon:
         _estimate(rows, self._words.arrays, self._suffixes.arrays, self._tag_totals, scores)
         np.log(scores, out=scores)
         return scores[0], scores[1]
+
+    def counts(self, words: Sequence[str]) -> tuple[list[float], int]:
+        """How often each word was seen, and how many were not seen in any usual case."""
+        rows, totals = self._words.rows, self._word_totals
+        counts = [totals[rows[word]] if word in rows else 0.0 for word in words]
+        new = (word for word in words if word not in rows and any(map(str.isalpha, word)))
+        return counts, sum(word.lower() not in rows and word.title() not in rows for word in new)
+
+    @cached_property
+    def _word_totals(self) -> list[float]:
+        offsets, _, counts = self._words.arrays
+        return np.add.reduceat(counts, offsets[:-1]).tolist()
+
+    @cached_property
+    def size(self) -> float:
+        """The number of tokens that it has learned from."""
+        return float(self._words.totals.sum())
+
+    @cached_property
+    def novelty(self) -> float:
+        """The share of new words to expect in more text of the same kind, after Good and Turing."""
+        return self._word_totals.count(1) / self.size
 
     def _find_rows(self, word: str) -> tuple[int, ...]:
         """The rows of the word, of its lower-case form and of its contexts, or else -1."""

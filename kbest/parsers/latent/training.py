@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from kbest.base.work.parallel import ordered_map
 from kbest.parsers.grammar.derivations import Derivations, derive
+from kbest.parsers.grammar.rules import RuleTable
 from kbest.parsers.latent.em import Estimator
 from kbest.parsers.latent.grammar import LatentGrammar
 from kbest.parsers.latent.parser import LatentParser
@@ -20,11 +21,14 @@ from kbest.parsers.network.model import Network
 from kbest.parsers.network.settings import NetworkSettings
 from kbest.parsers.network.training import train_network
 from kbest.parsers.parser import PLAIN, Setup, Trainer
+from kbest.parsers.taught import Taught
 from kbest.text.encoder.store import StoredVectors
 from kbest.trees.tree import Tree
 
 _WHOLE = range(0)
-_GRAMMAR, _NETWORK = range(2)
+_GRAMMAR, _NETWORK, _RAW = range(3)
+# A network that has read the taught trees needs less time, and smaller steps, for the others.
+_TUNING_EPOCHS, _TUNING_RATE = 0.5, 0.5
 
 
 class _Step(NamedTuple):
@@ -34,6 +38,7 @@ class _Step(NamedTuple):
     settings: GrammarSettings | NetworkSettings
     fold: range
     number: int
+    start: dict[str, Any] | None = None  # A network that has learned from taught trees.
 
 
 class _Learner:
@@ -54,18 +59,34 @@ class _Learner:
         return _Learner, (self._trees, self._settings, self._seed, self._vectors)
 
     def __call__(self, step: _Step) -> dict[str, Any]:
-        name, settings, fold, number = step
+        name, settings, fold, number, state = step
         if isinstance(settings, GrammarSettings):
             random = np.random.default_rng([self._seed, _GRAMMAR, number])
             return learn_grammar(self.estimator, settings, random, name).to_state()
         random = np.random.default_rng([self._seed, _NETWORK, number, fold.stop])
         vectors = self._vectors.without(fold) if self._vectors else None
-        return train_network(self._trees.without(fold), settings, random, name, vectors).to_state()
+        start = Network.from_state(state, *_sizes(self._trees)) if state else None
+        seen = self._trees.without(fold)
+        return train_network(seen, settings, random, name, vectors, start=start).to_state()
+
+
+def _sizes(trees: Derivations) -> tuple[int, int]:
+    return len(trees.table.tags), len(SpanClasses(trees.table))
+
+
+def _pretrain(task: tuple[Taught, RuleTable, NetworkSettings, int, Any]) -> dict[str, Any]:
+    taught, table, settings, seed, store = task
+    trees, name = derive(taught, table), "network on raw text"
+    if not len(trees):
+        return {}
+    vectors = store.of(trees.sentences) if store else None
+    random, most = np.random.default_rng([seed, _RAW]), taught.settings.vocabulary
+    return train_network(trees, settings, random, name, vectors, most_entries=most).to_state()
 
 
 class LatentTrainer(Trainer):
-    """A fold's network starts from nothing. Its grammars keep the splits learned from all the
-    trees and are estimated again without the fold, as are its lexicon and unsplit grammar.
+    """A fold's network starts from nothing, or from raw text. Its grammars keep the splits learned
+    from all the trees and are estimated again without it, as are its lexicon and unsplit grammar.
     """
 
     def __init__(
@@ -84,6 +105,19 @@ class LatentTrainer(Trainer):
         self._word_rows, self._estimator = learner.word_rows, learner.estimator
         whole = replace(settings.network, fold_epochs=0)
         brief = replace(whole, epochs=settings.network.fold_epochs)
+        start = None
+        if (taught := setup.taught) and taught.settings.epochs:
+            source.append(repr(taught))
+            first = replace(whole, epochs=taught.settings.epochs)
+            task = taught, self._trees.table, first, seed, setup.vectors and setup.vectors.store
+            with threadpool_limits(1):
+                stage = "the network on raw text", (first, seed, *source), task
+                (start,) = stages.run_all(_pretrain, [stage], 1)
+            rate = _TUNING_RATE * whole.learning_rate
+            whole, brief = (
+                replace(each, epochs=_TUNING_EPOCHS * each.epochs, learning_rate=rate)
+                for each in (whole, brief)
+            )
         grammar = replace(settings.grammar, fold_passes=1)
         # The longest steps go first, so that the cores finish together.
         networks = [
@@ -93,6 +127,7 @@ class LatentTrainer(Trainer):
         grammars = [
             _Step(f"grammar {n}", grammar, _WHOLE, n) for n in range(1, settings.grammars + 1)
         ]
+        networks = [step._replace(start=start) for step in networks]
         steps = [
             *((step.name, (step.settings, step.fold, seed, *source), step) for step in networks),
             *((step.name, (step.settings, seed), step) for step in grammars),
@@ -115,7 +150,7 @@ class LatentTrainer(Trainer):
                 return iterate(estimator, grammar, settings.grammar.fold_passes)
             return grammar
 
-        sizes = len(table.tags), len(SpanClasses(table))
+        sizes = _sizes(self._trees)
         # Going through its saved form makes the grammar the one that a loaded model has.
         unsplit = estimator.maximise(*estimator.unsplit_counts()).to_state()
         return LatentParser(

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kbest.base.jit import kernel
+from kbest.base.progress import tracked
 from kbest.base.simd import LANES, aligned_zeros, load, root, splat, store
 from kbest.base.work.parallel import check_cancelled
 from kbest.parsers.network.layers import Floats
@@ -68,7 +69,8 @@ def descend(
     steps = math.ceil(epochs * per_epoch)
     masks = _Masks(settings.dropout, random)
     loss = 0.0
-    for step, batch in enumerate(islice(_batches(lengths, per_epoch, random), steps), 1):
+    batches = islice(_batches(lengths, per_epoch, random), steps)
+    for step, batch in enumerate(tracked(batches, name.capitalize(), steps, "steps"), 1):
         check_cancelled()
         batch_loss, rows = learn(batch, masks.draw)
         loss += batch_loss

@@ -25,15 +25,24 @@ def train_network(
     random: np.random.Generator,
     name: str = "network",
     vectors: Sequence[Floats] | None = None,
+    *,
+    start: Network | None = None,
+    most_entries: int | None = None,
 ) -> Network:
-    """``vectors`` are a pretrained encoder's, for each tree."""
-    vocabulary = Vocabulary.train(derivations.words())
+    """``vectors`` are a pretrained encoder's, for each tree.
+
+    Learning may ``start`` from a network that has the same sizes and the same rule table.
+    """
+    vocabulary = Vocabulary.train(derivations.words(), most_entries)
+    vocabulary = start.vocabulary.beside(vocabulary) if start else vocabulary
     classes = SpanClasses(derivations.table)
     examples = make_examples(derivations, vocabulary, classes)
     tags = len(derivations.table.tags)
     width = vectors[0].shape[1] if vectors else 0
     dimensions = Dimensions(settings.hidden, settings.layers, tags, len(classes), width)
     weights = Weights(dimensions, len(vocabulary), random)
+    for part, values in start.parameters.items() if start else ():
+        weights.parameters[part][: len(values)] = values
     forgetting = Forgetting([example.rows for example in examples], random)
 
     def learn(numbers: Numbers, mask: Mask) -> tuple[float, NDArray[np.int32]]:

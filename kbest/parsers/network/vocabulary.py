@@ -36,16 +36,21 @@ class Vocabulary:
         self._begin, self._end = self._pack(_BEGIN, []), self._pack(_END, [])
 
     @classmethod
-    def train(cls, words: Iterable[str]) -> Vocabulary:
+    def train(cls, words: Iterable[str], most: int | None = None) -> Vocabulary:
+        """With ``most``, the cut-offs rise until there are no more entries than that."""
         types = Counter(words)
         lower: Counter[str] = Counter()
         for word, count in types.items():
             lower[f"w{word.lower()}"] += count
         parts = Counter(part for word in types for part in _parts(word))
-        return cls(
-            [name for name, count in lower.items() if count >= _LEAST_WORD_COUNT]
-            + [name for name, count in parts.items() if count >= _LEAST_TYPES_PER_PART]
-        )
+        counts = {name: count / _LEAST_WORD_COUNT for name, count in lower.items()}
+        counts |= {name: count / _LEAST_TYPES_PER_PART for name, count in parts.items()}
+        beyond = sorted(counts.values(), reverse=True)[most] if most and most < len(counts) else 0
+        return cls([name for name, count in counts.items() if count >= 1 and count > beyond])
+
+    def beside(self, other: Vocabulary) -> Vocabulary:
+        """These entries, with the same numbers, and then the other's."""
+        return Vocabulary(list(dict.fromkeys([*self.names, *other.names])))
 
     def __len__(self) -> int:
         return _RESERVED + len(self.names)

@@ -14,7 +14,7 @@ from kbest.base.memory import collection_paused
 from kbest.parsers.chart.subtrees import candidate_list
 from kbest.parsers.grammar.lexicon import Lexicon
 from kbest.parsers.grammar.rules import RuleTable
-from kbest.parsers.parser import MAX_LENGTH, PLAIN, Parser, Setup, Trainer
+from kbest.parsers.parser import MAX_LENGTH, PLAIN, Parser, Setup, Trainer, numbers_by_tag
 from kbest.parsers.pcfg.binarisation import (
     Binarised,
     RuleModel,
@@ -69,7 +69,7 @@ class PcfgParser(Parser):
         self._back_off = back_off
         # Each category is represented by its first tag.
         self._first_tags = np.unique(lexicon.category_of, return_index=True)[1]
-        self._tag_numbers = dict(zip(lexicon.categories, self._first_tags.tolist(), strict=True))
+        self._tag_numbers = numbers_by_tag(lexicon.categories, self._first_tags.tolist())
 
     def _tag_name(self, tag: str) -> str:
         return category(tag)

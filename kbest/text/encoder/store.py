@@ -16,6 +16,7 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import NDArray
 
+from kbest.base.progress import tracked
 from kbest.base.textio import write_bytes
 from kbest.base.work.parallel import ordered_map
 from kbest.base.work.stages import Stages
@@ -75,9 +76,10 @@ class VectorStore:
         """Encode those that are new."""
         new = [words for words in dict.fromkeys(map(tuple, sentences)) if words not in self._places]
         blocks = [new[start : start + _BLOCK] for start in range(0, len(new), _BLOCK)]
-        for number, (block, path) in enumerate(
-            zip(blocks, ordered_map(self._kept, blocks, self.jobs), strict=True), 1
-        ):
+        paths = tracked(
+            ordered_map(self._kept, blocks, self.jobs), "Encoding", len(blocks), "blocks"
+        )
+        for number, (block, path) in enumerate(zip(blocks, paths, strict=True), 1):
             start = 0
             for words in block:
                 self._places[words], start = (path, start), start + len(words)

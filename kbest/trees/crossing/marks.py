@@ -40,7 +40,8 @@ def read_mark(label: str) -> Mark:
 
 
 def has_marks(labels: Iterable[str]) -> bool:
-    return any("->" in label and read_mark(label).host for label in labels)
+    labels = list(labels)
+    return "->" in "".join(labels) and any(read_mark(label).host for label in labels)
 
 
 @lru_cache(maxsize=1 << 14)
@@ -52,6 +53,10 @@ def host_name(label: str) -> str:
 def marked_category(label: str) -> str:
     """The label without functions, but with its mark."""
     return str(read_mark(label)._replace(label=category(label)))
+
+
+def with_categories(tree: Tree) -> Tree:
+    return tree.relabel(marked_category)
 
 
 class Hosts:

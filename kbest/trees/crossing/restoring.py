@@ -70,6 +70,7 @@ def restored_list(candidates: CandidateList, staying: Container[str] = ()) -> Ca
         out.roots,
         candidates.scores,
         None if candidates.posteriors is None else candidates.posteriors[source[:count]],
+        candidates.vectors,
     )
 
 

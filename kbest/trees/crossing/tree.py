@@ -68,7 +68,11 @@ class CrossingTree(Tree):
         return built[order[0]]
 
     def graph(self) -> Graph:
-        return Graph.of_tree(self, [leaf.positions[0] for leaf in self._hanging_leaves()])
+        return Graph.of_tree(self, self.hanging_order())
+
+    def hanging_order(self) -> list[int]:
+        """The positions of the words, as a walk through the tree meets them."""
+        return [leaf.positions[0] for leaf in self._hanging_leaves()]
 
     def flattened(self) -> Tree:
         """The tree with its crossing branches raised, just as those of a treebank are."""
@@ -113,10 +117,15 @@ class CrossingTree(Tree):
 
     def __reduce__(self) -> tuple[Any, ...]:
         plain = self.rebuild(lambda node, children: [Tree.replace(node, children=children)])[0]
-        return placed, (plain, [leaf.positions[0] for leaf in self._hanging_leaves()])
+        return placed, (plain, self.hanging_order())
 
     def _shape(self) -> tuple[Any, ...]:
         return *super()._shape(), *(leaf.positions for leaf in self._hanging_leaves())
+
+
+def flat(tree: Tree) -> Tree:
+    """Any tree as plain brackets can hold it."""
+    return tree.flattened() if isinstance(tree, CrossingTree) else tree
 
 
 def placed(tree: Tree, order: Sequence[int] | None = None) -> CrossingTree:

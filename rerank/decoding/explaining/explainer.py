@@ -11,7 +11,10 @@ from features.extractor import FeatureExtractor
 from features.family import Family
 from kbest.base.errors import InputError
 from kbest.trees.candidates import CandidateList
+from kbest.trees.crossing.marks import has_marks, restored
+from kbest.trees.tree import Tree
 from rerank.decoding.decoder import Decoder
+from rerank.decoding.differences import differences as plain_differences
 from rerank.decoding.explaining.attribution import (
     differences,
     filter_effects,
@@ -22,6 +25,7 @@ from rerank.decoding.explaining.results import Comparison, Contribution, Overrul
 from rerank.decoding.explaining.votes import ArcVotes, Votes
 from rerank.decoding.inputs import Inputs
 from rerank.decoding.items import Parse
+from rerank.decoding.plausibility import plausibility
 from rerank.model.model import Model
 from rerank.reranker import chain
 from rerank.reranker.decoders.ballot import Ballot
@@ -37,7 +41,7 @@ def explain(model: Model, parse: Parse, *, decoder: str | None = None) -> Explan
     candidates, first = parse.candidates, None
     if candidates.parsed:
         first = candidates.tree(0)
-        first = first if model.for_dependencies else first.replace(model.root_label)
+        first = first if model.for_dependencies else _meant(first).replace(model.root_label)
     words, count = tuple(parse.sentence.words), len(candidates) * candidates.parsed
     plain = Explanation(
         words, parse.sentence.line, count, parse.tree, first, parse.rank, parse.problem
@@ -52,11 +56,12 @@ def explain(model: Model, parse: Parse, *, decoder: str | None = None) -> Explan
     decoder = (decoder or chooser.default) if chooser else "best"
     # Unlike the parse's tree, this one lacks the functions that were added after the choice.
     tree, rank, confidence = reranker.decode(candidates, decoder, scores=scores)
+    confidence *= plausibility(model, candidates)
     if rank != parse.rank or not math.isclose(confidence, parse.confidence, rel_tol=1e-6):
         raise InputError(f"the parse was not made by this model with the decoder {decoder!r}")
 
     votes: Any
-    top, comparison, overruling = int(scores.argmax()), None, None
+    top, comparison, overruling, summary = int(scores.argmax()), None, None, []
     if chooser is None:
         votes = ArcVotes(candidates, scores)
     else:
@@ -75,6 +80,8 @@ def explain(model: Model, parse: Parse, *, decoder: str | None = None) -> Explan
         subject = top if rank is None else rank
         rival = 0 if subject else 1 + int(scores[1:].argmax())
         comparison = _compare(reranker, ranking, subject, rival, votes)
+        other = candidates.tree(0 if rank is None else rival)
+        summary = plain_differences(_meant(tree), _meant(other), model.profile)
     return replace(
         plain,
         decoder=decoder,
@@ -82,7 +89,13 @@ def explain(model: Model, parse: Parse, *, decoder: str | None = None) -> Explan
         changes=votes.changes(candidates.tree(0), tree),
         comparison=comparison,
         overruling=overruling,
+        summary=tuple(summary),
     )
+
+
+def _meant(tree: Any) -> Any:
+    is_marked = isinstance(tree, Tree) and has_marks(node.label for node in tree.nodes())
+    return restored(tree) if is_marked else tree
 
 
 def _compare(
@@ -108,7 +121,9 @@ def _compare(
 
     dense = zip(extractor.dense_names, values.dense.tolist(), effects.dense.tolist(), strict=True)
     contributions += (
-        Contribution(name, name.partition(".")[0], True, difference, effect)
+        Contribution(
+            name, name.partition(".")[0], True, difference, effect, extractor.meaning(name)
+        )
         for name, difference, effect in dense
     )
     names = _sparse_names(extractor, candidates, context)

@@ -55,6 +55,7 @@ class Contribution:
     is_dense: bool
     difference: float
     effect: float
+    meaning: str | None = None
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,8 @@ class Findings:
 
     ``changes`` lead from ``first_stage`` to ``chosen``. ``rank`` is None for a fused tree that
     the list lacks. Without a ``decoder``, nothing was reranked, and with a ``problem`` the tree
-    is flat. There is a ``comparison`` whenever the reranker had two candidates or more.
+    is flat. There is a ``comparison`` whenever the reranker had two candidates or more, and then
+    a ``summary`` of how the chosen tree differs from its rival, in plain sentences.
     """
 
     words: tuple[str, ...]
@@ -117,3 +119,4 @@ class Findings:
     changes: Changes = Changes()
     comparison: Comparison | None = None
     overruling: Overruling | None = None
+    summary: tuple[str, ...] = ()

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from kbest.drawing import draw
 from kbest.drawing.text import WIDTH, cells, excerpt, visible
+from kbest.trees.crossing.tree import CrossingTree
 from kbest.trees.dependencies import DependencyTree
 from kbest.trees.tree import Tree
 from rerank.decoding.explaining.results import (
@@ -20,7 +21,8 @@ from rerank.decoding.explaining.results import (
 
 def narrate(explanation: Findings, features: int) -> str:
     """From the trees to the reasons, in paragraphs."""
-    paragraphs = [_wrap(" ".join(map(visible, explanation.words))), *_trees(explanation)]
+    paragraphs = [_wrap(" ".join(map(visible, explanation.words)))]
+    paragraphs += _summary(explanation), *_trees(explanation)
     if explanation.comparison is not None:
         paragraphs += _scores(explanation, explanation.comparison, features)
     elif explanation.problem:
@@ -32,6 +34,14 @@ def narrate(explanation: Findings, features: int) -> str:
     if explanation.overruling is not None:
         paragraphs += _decoder(explanation, explanation.overruling)
     return "\n\n".join(filter(None, paragraphs))
+
+
+def _summary(explanation: Findings) -> str:
+    if not explanation.summary:
+        return ""
+    rival = "the runner-up" if explanation.rank == 0 else "the first stage's tree"
+    lines = (textwrap.indent(_wrap(line, WIDTH - 2), "  ") for line in explanation.summary)
+    return "\n".join([f"In the chosen tree, unlike {rival}:", *lines])
 
 
 def _trees(explanation: Findings) -> Iterator[str]:
@@ -60,6 +70,7 @@ def _titled(title: str, tree: Tree | DependencyTree, marked: Sequence[Bracket] =
             (str(w.number), w.form, w.relation, f"{w.head} {forms[w.head]}") for w in tree.words
         ]
         return f"{title}\n\n{_columns([('', 'Word', 'Relation', 'Head'), *rows], '><<<')}"
+    marked = () if isinstance(tree, CrossingTree) else marked  # They are the raised tree's nodes.
     return f"{title}\n\n{draw(tree, [bracket.node for bracket in marked])}"
 
 
@@ -87,6 +98,8 @@ def _scores(explanation: Findings, comparison: Comparison, features: int) -> Ite
         if parts := [part for part in comparison.contributions if part.is_dense == is_dense]:
             rows += ("Effect", "Difference", kind), *_strongest(parts, features), ("", "", "")
     yield _columns([*rows, (f"{margin:+.3f}", "", "in all")], ">><")
+    shown = [part for part in comparison.contributions if part.is_dense][:features]
+    yield "\n".join(_wrap(f"{part.name}: {part.meaning}.") for part in shown if part.meaning)
     if len(sums := comparison.by_family) > 1:
         families = [(f"{effect:+.3f}", family) for family, effect in sums.items()]
         yield _columns([("Effect", "Family"), *families], "><")
@@ -155,5 +168,5 @@ def _columns(rows: Sequence[Sequence[str]], alignments: str) -> str:
     return "\n".join(line.rstrip(" ") for line in lines)
 
 
-def _wrap(text: str) -> str:
-    return textwrap.fill(text, WIDTH, break_long_words=False, break_on_hyphens=False)
+def _wrap(text: str, width: int = WIDTH) -> str:
+    return textwrap.fill(text, width, break_long_words=False, break_on_hyphens=False)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import logging
 import os
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -18,6 +18,7 @@ from features.analysis.nodes import Analysis
 from features.analysis.sites import Scope
 from features.family import Family
 from kbest.base.errors import InputError
+from kbest.base.progress import tracked
 from kbest.base.settings import suggestion
 from kbest.base.work.stages import Stages
 from kbest.trees.packing import fingerprint
@@ -139,6 +140,14 @@ def ablate(
         return result
 
     examined = families or [name for name in known if name not in base]
+
+    def each(half: str) -> Iterable[str]:
+        return (
+            tracked(examined, half.capitalize(), len(examined), "families")
+            if half in halves
+            else ()
+        )
+
     return Ablation(
         state["data"],
         checking.sentences,
@@ -148,12 +157,8 @@ def ablate(
         checking.oracle(),
         base=fit("The base", base),
         full=fit("All families", known),
-        alone={name: fit(f"With {name}", {*base, name}) for name in examined if "alone" in halves},
-        without={
-            name: fit(f"Without {name}", set(known) - {name})
-            for name in examined
-            if "without" in halves
-        },
+        alone={name: fit(f"With {name}", {*base, name}) for name in each("alone")},
+        without={name: fit(f"Without {name}", set(known) - {name}) for name in each("without")},
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from features.bilingual.bitext import Bitext
 from kbest.base.errors import InputError
+from kbest.base.progress import tracked
 from kbest.base.work.parallel import fold_ranges, ordered_map
 from rerank.evaluation.oracle import f1
 from rerank.evaluation.significance import compare
@@ -179,7 +180,9 @@ class CrossValidation:
 
     def _over_folds(self, test: Callable[[range], Trees]) -> Trees:
         trees: list[Any] = []
-        for number, fold in enumerate(self._folds, 1):
+        for number, fold in enumerate(
+            tracked(self._folds, "Cross-validation", len(self._folds), "folds"), 1
+        ):
             _log.info("Fold %d of %d", number, len(self._folds))
             with _quiet("rerank.learning"):
                 trees += test(fold)

@@ -8,11 +8,9 @@ import numpy as np
 import pytest
 
 import rerank
-from features.families.encoder import half_of
 from kbest.formats.treebank import read_treebank
 from kbest.text.encoder import encoder as encoder_module
 from kbest.text.encoder.encoder import Encoder
-from kbest.trees.candidates import CandidateList
 from rerank.model.file import load_model
 
 CONFIG = """
@@ -27,7 +25,7 @@ precision = "float32"
 """
 FOR_LISTS = """
 extends = "lists"
-features = { families = ["scores"], options = { encoder = { hidden = 32, epochs = 3 } } }
+features = { families = ["scores"], options = { network = { hidden = 32, epochs = 3 } } }
 """
 
 
@@ -59,7 +57,7 @@ def decoding(model, sample, tiny_encoder):
 def test_the_parser_and_the_labeller_read_the_vectors(run, decoding, model, sample):
     loaded = load_model(model)
     assert loaded.parser.vector_width == 32 and loaded.labeller.probe is not None
-    trees = map(rerank.Tree.parse, run(*decoding).stdout.splitlines())
+    trees = run(*decoding).stdout.splitlines()
     score = rerank.evaluate(sample / "dev.mrg", trees).f1
     assert score == pytest.approx(loaded.training["reranked"], abs=0.3) and score > 90
 
@@ -151,20 +149,7 @@ def test_another_parsers_lists_gain(for_lists, sample):
         rerank.evaluate(sample / "dev.mrg", [p.tree for p in parses]).f1
         > figures["first_stage"] + 5
     )
-    assert "encoder." in str(pipeline.explain(max(parses, key=lambda parse: len(parse.candidates))))
-
-
-def test_a_training_list_is_scored_by_one_network_alone(for_lists, sample_trees):
-    model, tree = for_lists[0].model, sample_trees[0]
-    found = CandidateList.from_trees([tree], {"score": [0.0]})
-    object.__setattr__(found, "vectors", model.encoder.encode([found.words])[0])
-    extractor = model.reranker.extractor
-    state = extractor.to_state()
-    networks = state["families"]["encoder"]["networks"]
-    networks[:] = [networks[half_of(found.words)]] * 2
-    honest = extractor.without(range(1)).extract(found).dense
-    assert honest == pytest.approx(extractor.from_state(state).extract(found).dense, abs=1e-4)
-    assert honest != pytest.approx(extractor.extract(found).dense, abs=1e-4)
+    assert "network." in str(pipeline.explain(max(parses, key=lambda parse: len(parse.candidates))))
 
 
 def test_the_encoder_aligns_translations(
@@ -183,7 +168,7 @@ def test_the_encoder_aligns_translations(
     parses = [pipeline.parse(tree.words(), translation=tree) for tree in gold]
     plain = [parse.tree for parse in pipeline.parse_many(tree.words() for tree in gold)]
     assert rerank.evaluate(gold, [p.tree for p in parses]).f1 > rerank.evaluate(gold, plain).f1 + 1
-    assert pipeline.explain(parses[0]).tree == parses[0].tree
+    assert pipeline.explain(parses[0]).chosen == parses[0].tree
 
 
 def test_models_without_an_encoder_never_import_torch(pcfg_model):

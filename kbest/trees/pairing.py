@@ -1,0 +1,94 @@
+"""Brackets and quotation marks as pairs, whose two halves belong in one phrase."""
+
+from collections.abc import Iterator, Sequence
+
+from kbest.trees.crossing.graph import Graph, Node
+from kbest.trees.tree import Tree
+from kbest.trees.words import word_key
+
+_CLOSERS = dict(zip("([{（「『", ")]}）」』", strict=True))
+_DOUBLE = frozenset({"``", "''", *'"“”„«»'})
+_SINGLE = frozenset("`'‘’")
+_ENDS = _DOUBLE | _SINGLE | set(_CLOSERS.values())
+
+
+def may_have_pairs(words: Sequence[str]) -> bool:
+    return not _ENDS.isdisjoint(map(word_key, words))
+
+
+def pairs(leaves: Sequence[Tree]) -> Iterator[tuple[int, int]]:
+    """The positions of each pair, inner ones first. A single quote counts only by its tag."""
+    waiting: list[tuple[int, str]] = []
+    for at, leaf in enumerate(leaves):
+        word = word_key(leaf.word or "")
+        opens, closes = word in _CLOSERS, word in _CLOSERS.values()
+        kind = _CLOSERS.get(word, word)
+        if word in _DOUBLE or (word in _SINGLE and leaf.label in ("``", "''")):
+            kind = '"' if word in _DOUBLE else "'"
+            opens, closes = "''" not in (word, leaf.label), "``" not in (word, leaf.label)
+        if closes and kind in (wanted for _, wanted in waiting):
+            while (opener := waiting.pop())[1] != kind:
+                pass
+            yield opener[0], at
+        elif opens:
+            waiting.append((at, kind))
+
+
+def strayed(tree: Tree) -> tuple[int, int]:
+    """How many pairs are not sisters, and how many there are."""
+    leaves = tree.leaves()
+    if not (found := list(pairs(leaves))):
+        return 0, 0
+    parents = {id(child): id(node) for node in tree.nodes() for child in node.children}
+    return sum(parents[id(leaves[a])] != parents[id(leaves[b])] for a, b in found), len(found)
+
+
+def with_pairs_joined(tree: Tree) -> Tree:
+    """Move a mark at a phrase's edge to its partner. No other word changes its phrases."""
+    if not strayed(tree)[0]:
+        return tree
+    leaves = tree.leaves()
+    graph = _graph(tree)
+    for first, last in pairs(leaves):
+        opener, closer = graph.words[first], graph.words[last]
+        ours, theirs = _homes(opener), _homes(closer)
+        choices = [node for node in (opener.parent, closer.parent, *ours) if node in ours]
+        home = next((node for node in choices if node in theirs and node is not graph.root), None)
+        if home is not None and opener.parent is not closer.parent:
+            opener.attach(home)
+            closer.attach(home)
+            graph.arrange()
+    joined = graph.tree()
+    graph.release()
+    return joined
+
+
+def _graph(tree: Tree) -> Graph:
+    """With each label whole, as its category."""
+    words, built = [], {}
+    for source in tree.postorder():
+        node = built[id(source)] = Node(source.label, word=source.word)
+        words += [node] * source.is_leaf
+        for child in source.children:
+            built[id(child)].attach(node)
+    graph = Graph(built[id(tree)], words)
+    graph.arrange()
+    return graph
+
+
+def _homes(mark: Node) -> list[Node]:
+    """The phrases that could hold a mark without any crossing, from the highest down."""
+    assert mark.parent is not None
+    top, at = mark.parent, mark.first
+    if len(top.children) == 1:
+        return [top]
+    while top.parent is not None and at in (top.first, top.last):
+        top = top.parent
+    homes = [top]
+    for node in homes:
+        homes += (
+            child
+            for child in node.children
+            if child.children and child.first - 1 <= at <= child.last + 1
+        )
+    return homes

@@ -1,0 +1,96 @@
+"""Self-training: a teacher parses raw text, and the first stage learns from those trees too."""
+
+import hashlib
+import logging
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from itertools import islice
+from typing import Any
+
+from kbest.base.archive import archive_bytes
+from kbest.base.errors import InputError
+from kbest.base.progress import tracked
+from kbest.base.work.forking import forked_map
+from kbest.parsers.taught import RawSettings, Taught
+from kbest.text.conventions import Conventions
+from kbest.text.sentences import Sentence
+from kbest.text.tokenizer import Splitter
+from kbest.trees.brackets import parse_tree
+from kbest.trees.crossing.marks import marked
+from kbest.trees.crossing.tree import CrossingTree
+from kbest.trees.labels import category
+from kbest.trees.tree import Tree, with_root
+from rerank.decoding.decoder import Decoder
+from rerank.decoding.items import Item, Parse
+from rerank.model.file import model_state
+from rerank.model.model import Model
+from rerank.training.corpus import Run
+
+_log = logging.getLogger(__name__)
+_BLOCK = 4096  # Sentences in a stage, which is also how much an interruption can cost.
+
+
+def parse_raw(lines: Iterable[str], teacher: Model, student: Model, run: Run) -> Iterator[Tree]:
+    """Stream the teacher's trees, with the student's tokens and its kind of labels."""
+    if teacher.parser is None:
+        raise InputError("the teacher has no grammar to parse the raw text with")
+    settings = student.config.raw
+    decoder = Decoder(teacher, functions=student.config.parser.functions)
+    work = decoder.in_chunks(partial(_record, student))
+    apply: Callable[[Iterable[Item]], Iterable[Any]] = partial(forked_map, work, jobs=run.jobs)
+    if run.stages.cluster:
+        apply = run.stages.cluster.remote(work).map
+    digest = hashlib.sha256(archive_bytes(model_state(teacher))).hexdigest()
+    stages = run.stages.about((digest, student.config.crossing, decoder.functions))
+
+    def parse(block: Sequence[Sequence[str]]) -> dict[str, Any]:
+        records = apply(Item(Sentence(tuple(words))) for words in block)
+        return {"records": list(tracked(records, "Raw text", len(block), "sentences"))}
+
+    sentences, count = _sentences(lines, student.conventions, settings), 0
+    while block := list(islice(sentences, _BLOCK)):
+        count += len(block)
+        state = stages.run(f"raw text up to sentence {count}", block, partial(parse, block))
+        for text, confidence in state["records"]:
+            if text and confidence >= settings.confidence:
+                yield parse_tree(text)
+
+
+def _sentences(
+    lines: Iterable[str], conventions: Conventions, settings: RawSettings
+) -> Iterator[tuple[str, ...]]:
+    found = (sentence.words for sentence in Splitter(conventions).split_lines(lines))
+    return (words for words in found if 0 < len(words) <= settings.longest)
+
+
+def _record(student: Model, parse: Parse) -> tuple[str, float]:
+    if parse.problem:
+        return "", 0.0
+    tree = with_root(parse.tree)
+    if isinstance(tree, CrossingTree):
+        tree = marked(tree, student.profile) if student.config.crossing else tree.flattened()
+    return str(with_root(tree)), 1.0 if parse.confidence is None else parse.confidence
+
+
+def in_scheme(trees: Iterable[Tree], gold: Sequence[Tree], settings: RawSettings) -> Taught:
+    """Those of the trees that have no label which the treebank lacks."""
+    known = set(map(category, {node.label for tree in gold for node in tree.nodes()}))
+    lines, foreign, words = [], [], 0
+    for tree in trees:
+        if strange := {category(node.label) for node in tree.nodes()} - known:
+            foreign.append(min(strange))
+        else:
+            lines.append(str(tree))
+            words += len(tree.words())
+    if len(foreign) > 3 * len(lines):
+        raise InputError(
+            f"{len(foreign)} of the teacher's {len(foreign) + len(lines)} trees have a label that "
+            f"the treebank lacks, such as {foreign[0]!r}; it must be a model of the same scheme"
+        )
+    if not lines:
+        raise InputError(
+            "the raw text has no sentence that the teacher could parse with confidence"
+        )
+    left_out = f"; {len(foreign)} more had labels that the treebank lacks" * bool(foreign)
+    _log.info("The teacher gave %d trees with %d words%s", len(lines), words, left_out)
+    return Taught(tuple(lines), settings)
