@@ -48,7 +48,7 @@ class Conventions:
     whole_fractions: bool = True  # 3/4 is one token.
     elisions: tuple[str, ...] = ELISIONS  # l'eau is two, as l is among these.
     escapes: tuple[str, ...] = ()  # Such as -LCB-, if it is how the treebank writes {.
-    pairs_are_sisters: bool = True  # Brackets and quotation marks often close where they open.
+    pairs_are_sisters: bool = False  # Brackets close where they open, nine times in ten.
 
     @classmethod
     def learn(cls, trees: Iterable[Tree]) -> Conventions:
@@ -63,7 +63,7 @@ class Conventions:
             tokens = list(map(word_key, given))
             words.update(tokens)
             if may_have_pairs(given):
-                counts = strayed(tree)
+                counts = strayed(tree, unscored=False)
                 apart, paired = apart + counts[0], paired + counts[1]
             for left, middle, right in zip(tokens, tokens[1:], [*tokens[2:], ""], strict=False):
                 if middle == ".":
@@ -108,7 +108,7 @@ class Conventions:
             whole_fractions=2 * count(r"\d+/[\d/]+") >= split_fractions,
             elisions=_split_elisions(words),
             escapes=_escapes(spelt),
-            pairs_are_sisters=4 * apart <= 3 * paired,
+            pairs_are_sisters=10 * apart <= paired,
         )
 
     def spell(self, token: str, is_opening: bool) -> str:

@@ -9,11 +9,13 @@ from kbest.trees.words import word_key
 _CLOSERS = dict(zip("([{（「『", ")]}）」』", strict=True))
 _DOUBLE = frozenset({"``", "''", *'"“”„«»'})
 _SINGLE = frozenset("`'‘’")
-_ENDS = _DOUBLE | _SINGLE | set(_CLOSERS.values())
+_QUOTES = _DOUBLE | _SINGLE
+_ENDS = _QUOTES | {*_CLOSERS.values(), "-RRB-", "-RSB-", "-RCB-"}
+_QUOTE_TAGS = ("``", "''")  # Parseval deletes these, so moving them changes no score.
 
 
-def may_have_pairs(words: Sequence[str]) -> bool:
-    return not _ENDS.isdisjoint(map(word_key, words))
+def may_have_pairs(words: Sequence[str], scored: bool = True) -> bool:
+    return not (_ENDS if scored else _QUOTES).isdisjoint(words)
 
 
 def pairs(leaves: Sequence[Tree]) -> Iterator[tuple[int, int]]:
@@ -23,7 +25,7 @@ def pairs(leaves: Sequence[Tree]) -> Iterator[tuple[int, int]]:
         word = word_key(leaf.word or "")
         opens, closes = word in _CLOSERS, word in _CLOSERS.values()
         kind = _CLOSERS.get(word, word)
-        if word in _DOUBLE or (word in _SINGLE and leaf.label in ("``", "''")):
+        if word in _DOUBLE or (word in _SINGLE and leaf.label in _QUOTE_TAGS):
             kind = '"' if word in _DOUBLE else "'"
             opens, closes = "''" not in (word, leaf.label), "``" not in (word, leaf.label)
         if closes and kind in (wanted for _, wanted in waiting):
@@ -34,22 +36,31 @@ def pairs(leaves: Sequence[Tree]) -> Iterator[tuple[int, int]]:
             waiting.append((at, kind))
 
 
-def strayed(tree: Tree) -> tuple[int, int]:
-    """How many pairs are not sisters, and how many there are."""
-    leaves = tree.leaves()
-    if not (found := list(pairs(leaves))):
+def strayed(tree: Tree, scored: bool = True, unscored: bool = True) -> tuple[int, int]:
+    """How many pairs are not sisters, and how many there are, of either kind or both."""
+    order = tree.postorder()
+    leaves = [node for node in order if node.word is not None]
+    found = [pair for pair in pairs(leaves) if (unscored if _is_unscored(leaves, pair) else scored)]
+    if not found:
         return 0, 0
-    parents = {id(child): id(node) for node in tree.nodes() for child in node.children}
+    parents = {id(child): id(node) for node in order for child in node.children}
     return sum(parents[id(leaves[a])] != parents[id(leaves[b])] for a, b in found), len(found)
 
 
-def with_pairs_joined(tree: Tree) -> Tree:
-    """Move a mark at a phrase's edge to its partner. No other word changes its phrases."""
-    if not strayed(tree)[0]:
+def _is_unscored(leaves: Sequence[Tree], pair: tuple[int, int]) -> bool:
+    return all(leaves[at].label in _QUOTE_TAGS for at in pair)
+
+
+def with_pairs_joined(tree: Tree, scored: bool = True) -> Tree:
+    """Move a mark at a phrase's edge to its partner. No other word changes its phrases.
+
+    Without ``scored``, only the marks that Parseval deletes are moved.
+    """
+    if not strayed(tree, scored)[0]:
         return tree
     leaves = tree.leaves()
     graph = _graph(tree)
-    for first, last in pairs(leaves):
+    for first, last in (pair for pair in pairs(leaves) if scored or _is_unscored(leaves, pair)):
         opener, closer = graph.words[first], graph.words[last]
         ours, theirs = _homes(opener), _homes(closer)
         choices = [node for node in (opener.parent, closer.parent, *ours) if node in ours]

@@ -140,8 +140,8 @@ class Decoder:
         model = self.model
         if (model and model.config.crossing) or has_marks(node.label for node in tree.postorder()):
             tree = restored(tree)
-        elif model and model.conventions.pairs_are_sisters and may_have_pairs(tree.words()):
-            tree = with_pairs_joined(tree)
+        elif model and may_have_pairs(tree.words(), model.joins_pairs):
+            tree = with_pairs_joined(tree, model.joins_pairs)
         if not self.functions:
             tree = tree.relabel(category)
         elif self.model and self.model.labeller and not self._labels_candidates:

@@ -49,6 +49,7 @@ class Config:
     encoder: EncoderSettings | None = None
     raw: RawSettings = field(default_factory=RawSettings)
     crossing: bool = False  # Whether trees get their crossing branches back.
+    join_pairs: bool = False  # Close brackets where they open, even if the treebank does not.
 
     def __post_init__(self) -> None:
         if self.crossing and (self.functions.optimise or self.dependencies):

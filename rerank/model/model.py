@@ -71,6 +71,11 @@ class Model:
         return self.labeller is not None and self.config.functions.optimise
 
     @property
+    def joins_pairs(self) -> bool:
+        """Where a treebank often parts a pair of brackets, joining them would cost F1."""
+        return self.config.join_pairs or self.conventions.pairs_are_sisters
+
+    @property
     def metric(self) -> Settings:
         """The Parseval score that its rerankers of phrase structures aim at."""
         name = "crossing" if self.config.crossing else self.profile.evaluation
