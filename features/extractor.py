@@ -97,34 +97,45 @@ class FeatureExtractor:
         self, candidates: AnyList, context: Mapping[str, Any] | None = None
     ) -> ListFeatures:
         """One list's features. ``context`` reaches the families as `Analysis.context`."""
-        if len(candidates) > _MAX_CANDIDATES:
-            raise InputError(
-                f"a list has {len(candidates)} candidates, and the limit is {_MAX_CANDIDATES}"
-            )
-        if not len(candidates):
-            return ListFeatures(
-                np.zeros(0, np.uint64),
-                np.zeros(0, np.int32),
-                np.zeros(1, np.int32),
-                np.zeros(0, np.int16),
-                np.zeros(0, np.float32),
-                np.zeros((0, len(self.dense_names)), np.float32),
-            )
-        analysis = self.analyser.analyse(candidates, context)
+        return self.extract_many([candidates], [context])[0]
+
+    def extract_many(
+        self, lists: Sequence[AnyList], contexts: Sequence[Mapping[str, Any] | None]
+    ) -> list[ListFeatures]:
+        """Each family takes all the lists in turn, while its code and tables are in the cache."""
+        if (longest := max(map(len, lists), default=0)) > _MAX_CANDIDATES:
+            raise InputError(f"a list has {longest} candidates, and the limit is {_MAX_CANDIDATES}")
+        pairs = [pair for pair in zip(lists, contexts, strict=True) if len(pair[0])]
+        analyses = [self.analyser.analyse(*pair) for pair in pairs]
+        try:
+            families = (family for family in self._families.values() if family.dense_names)
+            tables = [list(map(family.dense, analyses)) for family in families]
+        except InputError as error:
+            if isinstance(first := lists[0], DependencyList):
+                raise first.first.error(error.cause) from None
+            raise
+        dense = [self._joined(*parts) for parts in zip(analyses, *tables, strict=True)]
+        found = map(self._with_sparse, analyses, dense)
+        return [next(found) if len(each) else self._no_features() for each in lists]
+
+    def _with_sparse(self, analysis: Analysis, dense: NDArray[np.float32]) -> ListFeatures:
         collector = ValueCollector(analysis)
         for family in self._families.values():
             family.sparse(analysis, collector)
-        try:
-            return collector.features(self._dense(analysis))
-        except InputError as error:
-            if isinstance(candidates, DependencyList):
-                raise candidates.first.error(error.cause) from None
-            raise
+        return collector.features(dense)
 
-    def _dense(self, analysis: Analysis) -> NDArray[np.float32]:
-        tables = [
-            family.dense(analysis) for family in self._families.values() if family.dense_names
-        ]
+    def _no_features(self) -> ListFeatures:
+        return ListFeatures(
+            np.zeros(0, np.uint64),
+            np.zeros(0, np.int32),
+            np.zeros(1, np.int32),
+            np.zeros(0, np.int16),
+            np.zeros(0, np.float32),
+            np.zeros((0, len(self.dense_names)), np.float32),
+        )
+
+    @staticmethod
+    def _joined(analysis: Analysis, *tables: NDArray[Any]) -> NDArray[np.float32]:
         if not tables:
             return np.zeros((len(analysis.candidates), 0), np.float32)
         dense = np.concatenate(tables, axis=1, dtype=np.float64)

@@ -6,6 +6,7 @@ their names back. Saved models hold these keys, so the arithmetic must never cha
 """
 
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from hashlib import blake2b
 from typing import Any, TypeVar
 
@@ -25,6 +26,7 @@ _JOIN_SEED = 0x2545F4914F6CDD1D
 _constant_names: dict[int, str] = {}
 
 
+@lru_cache(maxsize=1 << 14)
 def symbol(text: str) -> int:
     """The field that stands for a string, the same in every process."""
     digest = blake2b(text.encode("utf-8", "surrogatepass"), digest_size=8).digest()

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -110,6 +110,11 @@ class Analysis:
     words: Records
     context: Mapping[str, Any]
 
+    @cached_property
+    def memo(self) -> dict[Any, Any]:
+        """Where a family keeps what both its sparse and its dense features need."""
+        return {}
+
     def totals(self, values: NDArray[Any]) -> NDArray[np.float64]:
         """Sum a table of nodes by features over each candidate's tree."""
         sums = np.array(values, np.float64, order="C").reshape(len(self.nodes), -1)
@@ -125,20 +130,22 @@ class Analyser:
         self.vocabulary = vocabulary
         self._parents = ["", *{**profile.heads, **profile.semantic_heads}]
         self._row = lru_cache(maxsize=1 << 14)(self._encode)
+        self._rows = lru_cache(maxsize=16)(self._encode_all)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Analyser, (self.profile, self.vocabulary)
 
     def analyse(self, candidates: Any, context: Mapping[str, Any] | None = None) -> Analysis:
-        if has_marks(candidates.labels):  # Features describe the trees as they are meant.
+        rows, is_marked = self._rows(candidates.labels)
+        if is_marked:  # Features describe the trees as they are meant.
             from kbest.trees.crossing.restoring import restored_list
 
             candidates = restored_list(candidates, self.profile.punctuation)
-        rows = np.frombuffer(bytearray().join(map(self._row, candidates.labels)), np.int64)
+            rows, _ = self._rows(candidates.labels)
         nodes = np.empty(len(candidates.label), NODE)
         _describe_nodes(
             nodes,
-            rows.reshape(-1, _RANKS + 2 * len(self._parents)),
+            rows,
             candidates.label,
             candidates.start,
             candidates.end,
@@ -158,6 +165,10 @@ class Analyser:
     def watch(self, lists: Iterable[Any]) -> Iterator[Any]:
         """Pass lists on, and warn at the end if they were not of the kind that it knows."""
         return iter(lists)
+
+    def _encode_all(self, labels: tuple[str, ...]) -> tuple[Records, bool]:
+        rows = np.frombuffer(bytearray().join(map(self._row, labels)), np.int64)
+        return rows.reshape(-1, _RANKS + 2 * len(self._parents)), has_marks(labels)
 
     def _encode(self, label: str) -> bytes:
         profile = self.profile

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from array import array
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
@@ -44,6 +45,8 @@ def _form(word: str) -> str:
 
 
 def _shape(word: str) -> str:
+    if word.isascii() and word.isalpha() and word.islower():
+        return "x"
     kinds = (
         "0" if mark.isdigit() else "X" if mark.isupper() else "x" if mark.isalpha() else mark
         for mark in word_key(word)
@@ -92,7 +95,7 @@ class Vocabulary:
         return np.frombuffer(bytearray().join([*map(self._row, words), _MARGINS]), WORD)
 
     def _encode(self, word: str) -> bytes:
-        return np.array([symbol(view) for view in self.views(word)], np.int64).tobytes()
+        return array("q", map(symbol, self.views(word))).tobytes()
 
     def to_state(self) -> dict[str, Any]:
         return {

@@ -31,20 +31,13 @@ class Consensus(Family):
         collector.run(_confidence, Scope.NODE, _shares(analysis))
 
     def dense(self, analysis: Analysis) -> NDArray[Any]:
-        values = np.zeros((len(analysis.nodes), len(self.dense_names) - 2))
-        _node_values(analysis.nodes, _shares(analysis), values)
-        values[analysis.candidates.roots] = 0
-        sums = analysis.totals(values)
-        brackets, correct, _, _, _, votes, *_ = sums.T
-        expected = _probabilities(analysis.candidates) @ brackets
-        table = np.column_stack(
-            [
-                sums,
-                2 * correct / np.maximum(brackets + expected, _LEAST),
-                2 * votes / np.maximum(brackets + brackets.mean(), _LEAST),
-            ]
-        )
-        return table - table[0]
+        shares, roots = _shares(analysis), analysis.candidates.roots
+        values = np.zeros((len(analysis.nodes), len(self.dense_names)))
+        _node_values(analysis.nodes, shares, values)
+        values[roots] = 0
+        table = analysis.totals(values)
+        _compare(analysis.memo[_probabilities], table)
+        return table
 
 
 def _probabilities(candidates: CandidateList) -> Shares:
@@ -58,28 +51,55 @@ def _probabilities(candidates: CandidateList) -> Shares:
 
 
 def _shares(analysis: Analysis) -> Shares:
-    candidates, count = analysis.candidates, len(analysis.nodes)
-    shares = np.zeros((count, 3))
-    shares[candidates.roots, _POSTERIOR] = _probabilities(candidates)
-    shares[candidates.roots, _VOTES] = 1 / len(candidates)
-    shares[candidates.roots[0], _FIRST] = 1
-    brackets, first = np.empty((2, count), np.int64)
-    _pool(analysis.nodes, analysis.children, hash_table(count), brackets, first, shares)
-    if candidates.posteriors is not None:
-        shares[:, _POSTERIOR] = np.nan_to_num(candidates.posteriors).clip(0, 1)
-    return shares
+    if _shares not in (memo := analysis.memo):
+        candidates, count = analysis.candidates, len(analysis.nodes)
+        shares = memo[_shares] = np.zeros((count, 3))
+        memo[_probabilities] = _probabilities(candidates)
+        scratch = hash_table(count), np.empty((2, count), np.int64)
+        _pool(
+            analysis.nodes,
+            analysis.children,
+            candidates.roots,
+            memo[_probabilities],
+            *scratch,
+            shares,
+        )
+        if candidates.posteriors is not None:
+            shares[:, _POSTERIOR] = np.fmin(np.fmax(candidates.posteriors, 0), 1)
+    return memo[_shares]
+
+
+@kernel
+def _compare(probabilities: Shares, table: Shares) -> None:
+    """Fill in the two F1s, and then take the first candidate's row from all."""
+    expected = mean = 0.0
+    for rank in range(len(table)):
+        expected += probabilities[rank] * table[rank, 0]
+        mean += table[rank, 0] / len(table)
+    for rank in range(len(table)):
+        table[rank, 8] = 2 * table[rank, 1] / max(table[rank, 0] + expected, _LEAST)
+        table[rank, 9] = 2 * table[rank, 5] / max(table[rank, 0] + mean, _LEAST)
+    for rank in range(len(table) - 1, -1, -1):
+        for column in range(table.shape[1]):
+            table[rank, column] -= table[0, column]
 
 
 @kernel
 def _pool(
     nodes: Records,
     children: Indices,
+    roots: Indices,
+    probabilities: Shares,
     table: Indices,
-    brackets: Numbers,
-    first: Numbers,
+    scratch: Numbers,
     shares: Shares,
 ) -> None:
     """Hand the roots' shares down, and add up those of nodes with the same category and span."""
+    brackets, first = scratch[0], scratch[1]
+    for rank in range(len(roots)):
+        shares[roots[rank], _POSTERIOR] += probabilities[rank]
+        shares[roots[rank], _VOTES] += 1 / len(roots)
+    shares[roots[0], _FIRST] = 1
     for index in range(len(nodes) - 1, -1, -1):
         for slot in range(nodes[index].first_slot, nodes[index].end_slot):
             for column in range(shares.shape[1]):

@@ -14,7 +14,7 @@ from kbest.parsers.grammar.derivations import derive
 from kbest.parsers.grammar.rules import PHRASE, RuleTable
 from kbest.parsers.network.classes import SpanClasses
 from kbest.parsers.network.layers import Floats
-from kbest.parsers.network.model import Network, Reading
+from kbest.parsers.network.model import Network, read_sentences
 from kbest.parsers.network.settings import NetworkSettings
 from kbest.parsers.network.training import train_network
 from kbest.trees.labels import ROOT, category
@@ -54,7 +54,7 @@ class SpanNetwork(NetworkFamily):
     ) -> NDArray[np.float64]:
         candidates, nodes = analysis.candidates, analysis.nodes
         values = np.zeros((len(nodes), len(self.dense_names)))
-        reading = Reading([self._network], list(map(word_key, words)), vectors)
+        (reading,) = read_sentences([self._network], [list(map(word_key, words))], [vectors])
         names = list(map(category, candidates.labels))
         label, tag = (
             np.array([numbers.get(name, -1) for name in names])[candidates.label]

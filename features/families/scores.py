@@ -33,7 +33,11 @@ class Scores(Family):
                     f"{', '.join(map(repr, scores)) or 'no scores'}; "
                     "use lists of the kind that it was trained on"
                 )
-            table[:, column] = _below_best(scores[name])
+            table[:, column] = scores[name]
+        if np.isfinite(table).all():
+            table -= table.max(axis=0)
+        else:
+            table = np.apply_along_axis(_below_best, 0, table)
         table[:, -2] = np.log(np.arange(1, len(table) + 1))
         table[0, -1] = 1
         return table

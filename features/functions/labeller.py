@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -78,15 +79,31 @@ class FunctionLabeller:
 
     def label_tree(self, tree: Tree, vectors: ArrayLike | None = None) -> Tree:
         """The tree with functions. Its root, lemmas and morphology stay."""
-        order = with_root(tree).postorder()
-        if vectors is not None and isinstance(tree, CrossingTree):
-            vectors = np.asarray(vectors)[tree.hanging_order()]
-        _, uses, _ = self._choose(side_by_side([order], BOUNDARY), vectors)
+        return self.label_trees([tree], [vectors])[0]
+
+    def label_trees(self, trees: Sequence[Tree], vectors: Sequence[ArrayLike | None]) -> list[Tree]:
+        if not trees:
+            return []
+        orders = [with_root(tree).postorder() for tree in trees]
+        vectors = [
+            np.asarray(own)[tree.hanging_order()]
+            if own is not None and isinstance(tree, CrossingTree)
+            else own
+            for tree, own in zip(trees, vectors, strict=True)
+        ]
+        _, uses, _ = self._choose(side_by_side(orders, BOUNDARY), vectors)
         chosen = np.empty_like(uses.function)
         chosen[uses.node] = uses.function
+        functions = iter(chosen.tolist())
+        return [
+            self._with_functions(tree, order, list(islice(functions, len(order))))
+            for tree, order in zip(trees, orders, strict=True)
+        ]
+
+    def _with_functions(self, tree: Tree, order: list[Tree], chosen: list[int]) -> Tree:
         names = self._inventory.functions
         built: list[Tree] = []
-        for node, function in zip(order[:-1], chosen.tolist(), strict=False):
+        for node, function in zip(order[:-1], chosen, strict=False):
             label = _with_function(node.label, names[function])
             if node.children:
                 first = -len(node.children)
@@ -100,7 +117,7 @@ class FunctionLabeller:
         """The same candidates with functions, and their log probability as a further score."""
         if not len(candidates):
             return candidates
-        phrases, uses, log_probabilities = self._choose(candidates, candidates.vectors)
+        phrases, uses, log_probabilities = self._choose(candidates, [candidates.vectors])
         kept, numbers = distinct_uses(phrases, uses)
         source, names = uses.node[kept], self._inventory.functions
         codes = candidates.label[source].astype(np.int64) * len(names) + uses.function[kept]
@@ -128,15 +145,15 @@ class FunctionLabeller:
         )
 
     def _choose(
-        self, table: CandidateList, vectors: ArrayLike | None
+        self, table: CandidateList, vectors: Sequence[ArrayLike | None]
     ) -> tuple[Phrases, Unfolded, Floats]:
         phrases = Phrases.of(table, self._analyser, self._inventory)
         choices = self._inventory.choices
         if self.probe is not None:
-            if vectors is None:
+            if any(own is None for own in vectors):
                 raise ValueError("this labeller needs its encoder's vector for each word")
-            asked = Questions.of(phrases, choices)
-            phrases = self.probe.hinted(phrases, [asked], [np.asarray(vectors)])
+            asked = Questions.of(phrases, choices).by_tree(table.start[table.roots[: len(vectors)]])
+            phrases = self.probe.hinted(phrases, asked, [np.asarray(own) for own in vectors])
         return phrases, *choose_functions(
             phrases, table.roots, choices, self._weights, self._factors
         )

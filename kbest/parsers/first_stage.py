@@ -12,12 +12,13 @@ from typing import Any, Literal
 
 from kbest.base.progress import tracked
 from kbest.base.settings import bounded
+from kbest.base.work.chunks import Chunkwise
 from kbest.base.work.forking import forked_map
 from kbest.base.work.parallel import fold_ranges, ordered_map
 from kbest.base.work.stages import Stages
 from kbest.parsers.fragments.settings import DopSettings
 from kbest.parsers.latent.settings import LatentSettings
-from kbest.parsers.parser import MAX_K, Parser, Setup, Trainer
+from kbest.parsers.parser import MAX_K, Parser, Request, Setup, Trainer
 from kbest.parsers.pcfg.settings import PcfgSettings
 from kbest.parsers.taught import Taught
 from kbest.text.encoder.store import VectorStore
@@ -26,6 +27,7 @@ from kbest.trees.packing import fingerprint, pack_lists, unpack_lists
 from kbest.trees.schemes.profile import Profile
 from kbest.trees.tree import Tree
 
+_CHUNK = 32
 # Each kind's parser and trainer. They load on first use, to keep start-up short.
 _KINDS = {
     "pcfg": ("kbest.parsers.pcfg.parser:PcfgParser", "kbest.parsers.pcfg.parser:PcfgTrainer"),
@@ -154,21 +156,33 @@ class FirstStage:
         return unpack_lists(self._stages.run(name, inputs, lambda: pack_lists(list(parse()))))
 
     def _unseen(self, fold: range) -> list[CandidateList]:
-        parse = partial(self._list, self._trainer.parser(fold), self._settings.k)
+        parse = self._listing(self._trainer.parser(fold), self._settings.k)
         sentences = map(Tree.words, self._trees[fold.start : fold.stop])
         return list(tracked(forked_map(parse, sentences, self._jobs), "A fold", len(fold), "lists"))
 
     def _parse(self, sentences: Iterable[Sequence[str]], k: int) -> Iterator[CandidateList]:
         if self._remote:
             return self._remote.map((k, words) for words in sentences)
-        return forked_map(partial(self._list, self.parser, k), sentences, self._jobs)
+        return forked_map(self._listing(self.parser, k), sentences, self._jobs)
 
-    def _list(self, parser: Parser, k: int, words: Sequence[str]) -> CandidateList:
-        return parser.parse(words, k, vectors=self._store.get(words) if self._store else None)
+    def _listing(self, parser: Parser, k: int) -> Chunkwise:
+        return Chunkwise(partial(self._lists, parser, k), _CHUNK)
+
+    def _lists(
+        self, parser: Parser, k: int, sentences: Sequence[Sequence[str]]
+    ) -> list[CandidateList]:
+        store = self._store
+        return parser.parse_many(
+            [Request(w, k, None, store.get(w) if store else None) for w in sentences]
+        )
 
     def _work(self, task: range | tuple[int, Sequence[str]]) -> object:
         """On a worker, the lists of a fold, or the finished parser's k best for a sentence."""
-        return self._unseen(task) if isinstance(task, range) else self._list(self.parser, *task)
+        return (
+            self._unseen(task)
+            if isinstance(task, range)
+            else self._lists(self.parser, task[0], task[1:])[0]
+        )
 
 
 def _rebuild(

@@ -22,6 +22,24 @@ MAX_LENGTH = 500
 MAX_K = 10_000
 
 
+class Request(NamedTuple):
+    """The arguments of `Parser.parse` for one sentence."""
+
+    words: Sequence[str]
+    k: int = 50
+    tags: Sequence[str | None] | None = None
+    vectors: Vectors | None = None
+
+
+class Task(NamedTuple):
+    """A sentence of legal length, to parse without the tags ``barred`` for each word."""
+
+    words: Sequence[str]
+    k: int
+    barred: NDArray[np.bool_]
+    vectors: Vectors | None
+
+
 def numbers_by_tag(tags: Iterable[str], numbers: Iterable[int]) -> dict[str, list[int]]:
     """A given tag does not say where its word belongs, so it allows any mark of a crossing."""
     found: dict[str, list[int]] = {}
@@ -56,14 +74,27 @@ class Parser(ABC):
         thresholds: more is faster, and zero switches pruning off. A sentence of over
         ``MAX_LENGTH`` words has no parse. With a `vector_width`, it needs ``vectors``.
         """
-        if not 1 <= k <= MAX_K:
-            raise ValueError(f"k must be between 1 and {MAX_K}")
+        return self.parse_many([Request(words, k, tags, vectors)], pruning)[0]
+
+    def parse_many(self, requests: Sequence[Request], pruning: float = 1.0) -> list[CandidateList]:
+        """What `parse` gives for each. Some parsers are much faster this way."""
         if not 0 <= pruning < np.inf:
             raise ValueError("pruning must be a number from zero up")
+        tasks = list(map(self._task, requests))
+        found = iter(self._parse_tasks([task for task in tasks if task], pruning))
+        return [
+            next(found) if task else CandidateList.failed(request.words)
+            for task, request in zip(tasks, requests, strict=True)
+        ]
+
+    def _task(self, request: Request) -> Task | None:
+        words, k, tags, vectors = request
+        if not 1 <= k <= MAX_K:
+            raise ValueError(f"k must be between 1 and {MAX_K}")
         if tags is not None and len(tags) != len(words):
             raise ValueError(f"there are {len(words)} words but {len(tags)} tags")
-        if not 0 < len(words) <= MAX_LENGTH or self.unknown_tags(tags or ()):
-            return CandidateList.failed(words)
+        if not 0 < len(words) <= MAX_LENGTH or (tags and self.unknown_tags(tags)):
+            return None
         if self.vector_width and np.shape(vectors) != (len(words), self.vector_width):  # type: ignore[arg-type]
             raise ValueError("this parser needs its encoder's vector for each word")
         barred = np.zeros((len(words), len(self.table.tags)), np.bool_)
@@ -71,7 +102,7 @@ class Parser(ABC):
             if tag is not None:
                 barred[position] = True
                 barred[position, self._tag_numbers[self._tag_name(tag)]] = False
-        return self._parse(words, k, barred, pruning, vectors)
+        return Task(words, k, barred, vectors if self.vector_width else None)
 
     def unknown_tags(self, tags: Sequence[str | None]) -> list[str]:
         given = (tag for tag in tags if tag is not None)
@@ -87,15 +118,7 @@ class Parser(ABC):
         return [self.table.tags[tag] for tag in tag_scores.argmax(axis=1)]
 
     @abstractmethod
-    def _parse(
-        self,
-        words: Sequence[str],
-        k: int,
-        barred: NDArray[np.bool_],
-        pruning: float,
-        vectors: Vectors | None,
-    ) -> CandidateList:
-        """Parse a sentence of legal length, without the tags ``barred`` for each word."""
+    def _parse_tasks(self, tasks: Sequence[Task], pruning: float) -> Iterable[CandidateList]: ...
 
     @abstractmethod
     def to_state(self) -> dict[str, Any]: ...

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kbest.base.settings import from_table
-from kbest.parsers.parser import MAX_LENGTH, Parser, Setup, Trainer
-from kbest.text.encoder.encoder import Vectors
+from kbest.parsers.parser import MAX_LENGTH, Parser, Request, Setup, Task, Trainer
 from kbest.text.encoder.store import StoredVectors
 from kbest.transforms.marks import Marks
 from kbest.trees.candidates import CandidateList
@@ -26,33 +25,26 @@ class UnpunctuatedParser(Parser):
         self.marks = marks
         self._mark_tags = frozenset(marks.tags.values())
 
-    def parse(
-        self,
-        words: Sequence[str],
-        k: int = 50,
-        *,
-        tags: Sequence[str | None] | None = None,
-        pruning: float = 1.0,
-        vectors: Vectors | None = None,
-    ) -> CandidateList:
+    def parse_many(self, requests: Sequence[Request], pruning: float = 1.0) -> list[CandidateList]:
+        marks = list(map(self._marks_of, requests))
+        bare = self.inner.parse_many(list(map(_without, requests, marks)), pruning)
+        return list(map(self._with_marks, (request.words for request in requests), marks, bare))
+
+    def _marks_of(self, request: Request) -> dict[int, Tree]:
+        words, _, tags, _ = request
         if tags is not None and len(tags) != len(words):
             raise ValueError(f"there are {len(words)} words but {len(tags)} tags")
         given = tags or [None] * len(words)
-        marks = {
+        return {
             at: Tree(label, word=word)
-            for at, word in enumerate(words)
+            for at, word in enumerate(words if len(words) <= MAX_LENGTH else ())
             if (label := given[at] or self.marks.tag(word)) in self._mark_tags
         }
+
+    def _with_marks(
+        self, words: Sequence[str], marks: dict[int, Tree], bare: CandidateList
+    ) -> CandidateList:
         kept = [at for at in range(len(words)) if at not in marks]
-        if len(words) > MAX_LENGTH:
-            return CandidateList.failed(words)
-        bare = self.inner.parse(
-            [words[at] for at in kept],
-            k,
-            tags=[given[at] for at in kept],
-            pruning=pruning,
-            vectors=None if vectors is None else vectors[kept],
-        )
         if not len(bare):
             return CandidateList.failed(words)
         if not marks:
@@ -66,15 +58,8 @@ class UnpunctuatedParser(Parser):
         spans = _spans(found, np.searchsorted(kept, np.arange(len(words) + 1)))
         return replace(found, posteriors=np.array([known.get(s, 1) for s in spans], np.float32))
 
-    def _parse(
-        self,
-        words: Sequence[str],
-        k: int,
-        barred: NDArray[np.bool_],
-        pruning: float,
-        vectors: Vectors | None,
-    ) -> CandidateList:
-        return self.inner._parse(words, k, barred, pruning, vectors)
+    def _parse_tasks(self, tasks: Sequence[Task], pruning: float) -> Iterable[CandidateList]:
+        return self.inner._parse_tasks(tasks, pruning)
 
     def unknown_tags(self, tags: Sequence[str | None]) -> list[str]:
         return [tag for tag in self.inner.unknown_tags(tags) if tag not in self._mark_tags]
@@ -91,6 +76,13 @@ class UnpunctuatedParser(Parser):
         cls, state: Mapping[str, Any], load_inner: Callable[[Mapping[str, Any]], Parser]
     ) -> UnpunctuatedParser:
         return cls(load_inner(state["without_marks"]), from_table(Marks, state["marks"]))
+
+
+def _without(request: Request, marks: Mapping[int, Tree]) -> Request:
+    words, k, tags, vectors = request
+    kept = [at for at in range(len(words)) if at not in marks]
+    vectors = None if vectors is None else vectors[kept]
+    return Request([words[at] for at in kept], k, tags and [tags[at] for at in kept], vectors)
 
 
 def _spans(found: CandidateList, place: NDArray[np.intp]) -> list[tuple[str, int, int, bool]]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -54,17 +55,23 @@ class CandidateList:
 
     def tree(self, rank: int) -> Tree:
         """Build the candidate at this position as a tree."""
-        order, stack = [], [int(self.roots[rank])]
-        while stack:
-            node = stack.pop()
-            below = self.children[self.child_offsets[node] : self.child_offsets[node + 1]].tolist()
-            order.append((node, below))
-            stack.extend(below)
-        built: dict[int, Tree] = {}
-        for node, below in reversed(order):
-            word = None if below else self.words[self.start[node]]
-            built[node] = Tree(self.labels[self.label[node]], map(built.pop, below), word=word)
-        return built[order[0][0]]
+        # A memory view gives Python's numbers much faster than an array does.
+        offsets, children = self.child_offsets.data, self.children.data
+        label, start = self.label.data, self.start.data
+        order = [int(self.roots[rank])]
+        for node in order:
+            order += children[offsets[node] : offsets[node + 1]]
+        built: list[Any] = [None] * (end := len(order))
+        for place in reversed(range(end)):
+            node = order[place]
+            if count := offsets[node + 1] - offsets[node]:
+                built[place], end = (
+                    Tree(self.labels[label[node]], built[end - count : end]),
+                    end - count,
+                )
+            else:
+                built[place] = Tree(self.labels[label[node]], word=self.words[start[node]])
+        return built[0]
 
     def trees(self) -> list[Tree]:
         return [self.tree(rank) for rank in range(len(self))]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import lru_cache
 from typing import Any
 
 from kbest.trees.labels import ROOT, ROOT_LABELS
@@ -49,7 +50,7 @@ class Tree:
         while stack:
             node = stack.pop()
             order.append(node)
-            stack.extend(node.children)
+            stack += node.children
         return order[::-1]
 
     def spans(self) -> Iterator[tuple[Tree, int, int]]:
@@ -65,10 +66,10 @@ class Tree:
             yield node, starts[-1], end
 
     def leaves(self) -> list[Tree]:
-        return [node for node in self.nodes() if node.word is not None]
+        return [node for node in self.postorder() if node.word is not None]
 
     def words(self) -> list[str]:
-        return [node.word for node in self.nodes() if node.word is not None]
+        return [node.word for node in self.postorder() if node.word is not None]
 
     def tags(self) -> list[str]:
         return [leaf.label for leaf in self.leaves()]
@@ -104,11 +105,11 @@ class Tree:
             if node is None:
                 parts.append(")")
                 continue
-            parts.append(f" ({node.label.translate(_LABEL_ESCAPES)}")
+            parts.append(_opening(node.label))
             if node.word is not None:
                 parts.append(f" {escape_word(node.word)}")
             stack.append(None)
-            stack.extend(reversed(node.children))
+            stack += node.children[::-1]
         return "".join(parts)[1:]
 
     def __repr__(self) -> str:
@@ -133,6 +134,11 @@ class Tree:
 
     def __hash__(self) -> int:
         return hash(self._shape())
+
+
+@lru_cache(maxsize=1 << 14)
+def _opening(label: str) -> str:
+    return f" ({label.translate(_LABEL_ESCAPES)}"
 
 
 def _of_postorder(rows: list[tuple[str, int, str | None, str | None, str | None]]) -> Tree:

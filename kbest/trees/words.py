@@ -23,6 +23,8 @@ _ASCII_SPACE = re.compile(r"[ \t\n\r\f\v]")
 
 def escape_word(word: str) -> str:
     """Spell a token so that it is one leaf of a bracketed tree."""
+    if word.isalnum():
+        return word
     return _ASCII_SPACE.sub("\u00a0", word.replace("(", "-LRB-").replace(")", "-RRB-"))
 
 

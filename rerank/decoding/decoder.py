@@ -1,6 +1,7 @@
 """From a sentence or its candidate list to one tree."""
 
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -8,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from kbest.base.errors import InputError
-from kbest.base.work.chunks import Chunkwise, Work
-from kbest.parsers.parser import MAX_LENGTH, Parser
+from kbest.base.work.chunks import Chunkwise
+from kbest.parsers.parser import MAX_LENGTH, Parser, Request
 from kbest.text.sentences import Sentence
 from kbest.trees.candidates import CandidateList
 from kbest.trees.crossing.marks import has_marks, read_mark, restored
@@ -21,18 +22,22 @@ from kbest.trees.tree import Tree, flat_tree
 from rerank.decoding.items import Candidate, Item, Parse
 from rerank.decoding.plausibility import plausibility
 from rerank.model.model import Model
-from rerank.reranker.chain import Ranking, rank
+from rerank.reranker.chain import Ranking, rank_many
+from rerank.reranker.decoders.chooser import Choice
 from rerank.reranker.decoders.heads import shares
 from rerank.reranker.reranker import Reranker
 
-_ENCODED_TOGETHER = 64
+_DECODED_TOGETHER, _ENCODED_TOGETHER = 32, 64
 _UNKNOWN_TAG = "X"
 _NO_CANDIDATES = "its list has no candidates"
 
 
 @dataclass(frozen=True)
 class Decoder:
-    """A model with the options of one run. Threads may share it."""
+    """A model with the options of one run. Threads may share it.
+
+    Without ``confidence``, parses have none, which saves the time that it takes.
+    """
 
     model: Model | None
     rerank: bool = True
@@ -40,56 +45,68 @@ class Decoder:
     pruning: float = 1.0
     decoder: str | None = None
     functions: bool = True
+    confidence: bool = True
 
     def decode(self, item: Item) -> Parse:
-        """A sentence's whole way: its list, the rerankers' scores, the choice and the finish."""
-        (item,) = self.encoded([item])
-        is_reranked = any(item.translation or not link.projector for link in self._chain)
-        ranking = self.ranked(item, None if is_reranked else 1)
-        candidates = ranking.candidates
-        if not candidates.parsed:
-            return self._unparsed(item, candidates)
-        tree, place, confidence = (
-            ranking.reranker.decode(candidates, self.decoder, scores=ranking.scores)
-            if ranking.reranker
-            else (candidates.tree(0), 0, None)
-        )
-        if confidence is not None:
-            confidence *= plausibility(self.model, candidates)
-        tree = self.finished(tree, candidates.vectors)
-        if not any(link.reads_vectors for link in self._chain):
+        return self.decode_many([item])[0]
+
+    def decode_many(self, items: Sequence[Item]) -> list[Parse]:
+        """The whole way: lists, the rerankers' scores, the choice and the finish, step by step."""
+        always = any(not link.projector for link in self._chain)
+        lengths = [None if always or (self._chain and item.translation) else 1 for item in items]
+        rankings = self.ranked_many(items, lengths)
+        parsed = [ranking for ranking in rankings if ranking.candidates.parsed]
+        choices = list(map(self._choice, parsed))
+        trees = self.finished([choice.tree for choice in choices], [r.candidates for r in parsed])
+        outcomes = zip(trees, choices, strict=True)
+        return [
+            self._parse(item, ranking, *next(outcomes))
+            if ranking.candidates.parsed
+            else self._unparsed(item, ranking.candidates)
+            for item, ranking in zip(items, rankings, strict=True)
+        ]
+
+    def _choice(self, ranking: Ranking) -> Choice:
+        candidates, scores, reranker, *_ = ranking
+        if reranker is None:
+            return Choice(candidates.tree(0), 0, math.nan)
+        return reranker.decode(candidates, self.decoder, scores=scores, confidence=self.confidence)
+
+    def _parse(self, item: Item, ranking: Ranking, tree: Any, choice: Choice) -> Parse:
+        candidates, confidence, scores = ranking.candidates, None, None
+        if ranking.reranker:
+            scores = ranking.scores
+            if self.confidence:
+                confidence = choice.confidence * plausibility(self.model, candidates)
+        if candidates.vectors is not None and not any(link.reads_vectors for link in self._chain):
             candidates = _with_vectors(candidates, None)  # They would be most of a parse's size.
-        outcome = item.sentence, candidates, tree, place, None, confidence, item.translation
-        scores = ranking.scores if ranking.reranker else None
+        outcome = item.sentence, candidates, tree, choice.rank, None, confidence, item.translation
         return Parse(*outcome, scores=scores, profile=self.model.profile if self.model else None)
 
     def alternatives(self, item: Item, k: int) -> list[Candidate]:
         """Up to ``k`` finished trees, the most probable first."""
         # The reranker's favourite may lie beyond the first stage's first k.
         found, scores, *_ = self.ranked(item, max(k, self.k or (self.model.k if self.model else 1)))
-        probabilities = shares(scores) if len(found) else scores
+        if not len(found):
+            return []
+        ranks, probabilities = (-scores).argsort(kind="stable")[:k].tolist(), shares(scores)
+        trees = self.finished(list(map(found.tree, ranks)), [found] * len(ranks))
         return [
             Candidate(
-                self.finished(found.tree(rank), found.vectors),
+                tree,
                 float(probabilities[rank]),
                 rank,
                 {name: float(values[rank]) for name, values in found.scores.items()},
             )
-            for rank in (-scores).argsort(kind="stable")[:k].tolist()
+            for tree, rank in zip(trees, ranks, strict=True)
         ]
 
-    def in_chunks(self, step: Callable[[Parse], Any] | None = None) -> Work:
-        """The work of decoding many items, and of applying a step to each parse."""
-        return self.chunkwise(lambda item: step(self.decode(item)) if step else self.decode(item))
-
-    def chunkwise(self, step: Callable[[Item], Any]) -> Work:
-        """The work of applying a step to many items, which go through the encoder together."""
-        if self.model is None or (encoder := self.model.encoder) is None:
-            return step
-        return Chunkwise(partial(self._each, step), _ENCODED_TOGETHER, encoder.device == "cpu")
-
-    def _each(self, step: Callable[[Item], Any], items: Sequence[Item]) -> Iterator[Any]:
-        return map(step, self.encoded(items))
+    def in_chunks(self, step: Callable[[Sequence[Item]], Sequence[Any]] | None = None) -> Chunkwise:
+        """The work of applying a step to many items, by default `decode_many`."""
+        encoder = self.model and self.model.encoder
+        size = _ENCODED_TOGETHER if encoder else _DECODED_TOGETHER
+        work = partial(_up_to_an_error, step or self.decode_many)
+        return Chunkwise(work, size, not encoder or encoder.device == "cpu")
 
     def encoded(self, items: Sequence[Item]) -> Sequence[Item]:
         """The items with the encoder's vectors, if the model has one."""
@@ -101,22 +118,27 @@ class Decoder:
 
     def ranked(self, item: Item, k: int | None = None) -> Ranking:
         """The item's list, or the first stage's ``k`` best, as the chain of rerankers scores it."""
-        (item,) = self.encoded([item])
-        last = self._chain[-1] if self._chain and item.translation else None
-        if last and last.k and item.candidates is None and not (k or self.k):
-            ranking = self.ranked(item, last.k)
-            # If it stands aside, the others choose from a list of their own length.
-            if ranking.reranker is last:
-                return ranking
-        if item.candidates is None:
-            candidates: Any = self.candidates(item, k)
-        else:
-            first = self.model and self.model.reranker
-            candidates = item.candidates.head(self.k or (first.k if first else None))
-        candidates = _with_vectors(candidates, item.vectors)
-        if self._labels_candidates and self.model and self.model.labeller and candidates.parsed:
-            candidates = self.model.labeller.label(candidates)
-        return rank(self._chain, candidates, self.linkable(item.translation))
+        return self.ranked_many([item], [k])[0]
+
+    def ranked_many(self, items: Sequence[Item], lengths: Sequence[int | None]) -> list[Ranking]:
+        items, last = self.encoded(items), self._chain[-1] if self._chain else None
+        own_k = last.k if last and not self.k else None
+        wanted = [
+            k or (own_k if item.translation and item.candidates is None else None)
+            for item, k in zip(items, lengths, strict=True)
+        ]
+        lists = map(_with_vectors, self.lists(items, wanted), (item.vectors for item in items))
+        if self._labels_candidates and self.model and (labeller := self.model.labeller):
+            lists = map(labeller.label, lists)
+        translations = [self.linkable(item.translation) for item in items]
+        rankings = rank_many(self._chain, list(lists), translations)
+        # If the bilingual reranker stands aside, the others choose from a list of their own length.
+        return [
+            ranking
+            if k == asked or ranking.reranker is last
+            else self.ranked(item._replace(translation=None))
+            for item, ranking, k, asked in zip(items, rankings, wanted, lengths, strict=True)
+        ]
 
     def linkable(self, translation: Translation | None) -> Translation | None:
         """A translation with its own vectors, if the model's encoder is to find its links."""
@@ -127,26 +149,42 @@ class Decoder:
 
     def candidates(self, item: Item, k: int | None = None) -> CandidateList:
         """The first stage's list."""
-        parser, k = self.parser(), k or self.k or (self.model.k if self.model else 1)
-        (item,) = self.encoded([item])
-        words, tags = item.sentence.words, item.sentence.tags
-        vectors = None if item.vectors is None else np.asarray(item.vectors)
-        return parser.parse(words, k, tags=tags, pruning=self.pruning, vectors=vectors)
+        return self.lists([item._replace(candidates=None)], [k])[0]
 
-    def finished(self, tree: Any, vectors: Any = None) -> Any:
-        """A tree of a ranked list, with the functions and the root that the output should have."""
-        if not isinstance(tree, Tree):
-            return tree
-        model = self.model
-        if (model and model.config.crossing) or has_marks(node.label for node in tree.postorder()):
-            tree = restored(tree)
-        elif model and may_have_pairs(tree.words(), model.joins_pairs):
-            tree = with_pairs_joined(tree, model.joins_pairs)
+    def lists(self, items: Sequence[Item], lengths: Sequence[int | None]) -> list[Any]:
+        """Each item's own list, or else the first stage's."""
+        usual, first = (
+            self.k or (self.model.k if self.model else 1),
+            self.model and self.model.reranker,
+        )
+        requests = [
+            Request(words, k or usual, tags, None if vectors is None else np.asarray(vectors))
+            for ((words, tags, *_), found, _, _, vectors), k in zip(
+                self.encoded(items), lengths, strict=True
+            )
+            if found is None
+        ]
+        parsed = iter(self.parser().parse_many(requests, self.pruning) if requests else ())
+        most = self.k or (first.k if first else None)
+        return [next(parsed) if i.candidates is None else i.candidates.head(most) for i in items]
+
+    def finished(self, trees: Sequence[Any], lists: Sequence[Any]) -> Sequence[Any]:
+        """Trees of these lists, with the branches, functions and root that output should have."""
+        if not all(isinstance(tree, Tree) for tree in trees):
+            return trees
+        trees = list(map(self._shaped, trees, lists))
         if not self.functions:
-            tree = tree.relabel(category)
+            trees = [tree.relabel(category) for tree in trees]
         elif self.model and self.model.labeller and not self._labels_candidates:
-            tree = self.model.labeller.label_tree(tree, vectors)
-        return tree.replace(self._root)
+            trees = self.model.labeller.label_trees(trees, [found.vectors for found in lists])
+        return [tree.replace(self._root) for tree in trees]
+
+    def _shaped(self, tree: Tree, found: CandidateList) -> Tree:
+        if ((model := self.model) and model.config.crossing) or has_marks(found.labels):
+            return restored(tree)
+        if model and may_have_pairs(found.words, model.joins_pairs):
+            return with_pairs_joined(tree, model.joins_pairs)
+        return tree
 
     def parser(self) -> Parser:
         if self.model is not None and self.model.for_dependencies:
@@ -194,6 +232,17 @@ class Decoder:
                 read_mark(tag).label for tag in self.model.parser.likeliest_tags(sentence.words)
             ]
         return [given or tag for given, tag in zip(sentence.tags or tags, tags, strict=True)]
+
+
+def _up_to_an_error(
+    step: Callable[[Sequence[Item]], Sequence[Any]], items: Sequence[Item]
+) -> Iterator[Any]:
+    """The items before a bad one still get their results."""
+    try:
+        results: Iterable[Any] = step(items)
+    except InputError:
+        results = (step([item])[0] for item in items)
+    yield from results
 
 
 def _words_to_encode(item: Item) -> Sequence[str]:

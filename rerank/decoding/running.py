@@ -5,12 +5,13 @@ from __future__ import annotations
 import hashlib
 import logging
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import repeat
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, NamedTuple
+from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
 from kbest.base.archive import archive_bytes
 from kbest.base.progress import Progress
@@ -66,38 +67,49 @@ def write_parses(inputs: Inputs, decoder: Decoder, layout: str, delivery: Delive
     """Read each item, have a worker decode and format it, and write the records in order."""
     items, translations = inputs.read(decoder.model, decoder.rerank)
     profile = decoder.model.profile if decoder.model else Profile(GENERIC)
-    work = partial(_parse_record, decoder, translations, layout, profile)
+    decoder = replace(decoder, confidence=layout == "json")
+    work = partial(_parse_records, decoder, translations, layout, profile)
     is_conll = inputs.are_dependencies(decoder.model)
     stand_in = "only its comments" if is_conll else "a flat tree, if it has words"
-    _deliver(decoder.chunkwise(work), items, delivery, decoder.model, inputs, stand_in, layout)
+    _deliver(decoder.in_chunks(work), items, delivery, decoder.model, inputs, stand_in, layout)
 
 
-def _parse_record(
-    decoder: Decoder, files: TranslationFiles | None, layout: str, profile: Profile, item: Item
-) -> _Record:
-    parse = decoder.decode(files.completed(item) if files else item)
-    return _Record(
-        format_parse(parse, layout, profile, item.number), parse.sentence.line, parse.problem
-    )
+def _parse_records(
+    decoder: Decoder,
+    files: TranslationFiles | None,
+    layout: str,
+    profile: Profile,
+    items: Sequence[Item],
+) -> list[_Record]:
+    parses = decoder.decode_many(list(map(files.completed, items)) if files else items)
+    return [
+        _Record(
+            format_parse(parse, layout, profile, item.number), item.sentence.line, parse.problem
+        )
+        for item, parse in zip(items, parses, strict=True)
+    ]
 
 
 def write_candidates(inputs: Inputs, decoder: Decoder, layout: str, delivery: Delivery) -> None:
     """The same for the first stage's lists."""
     decoder.parser()
-    items, work = inputs.read(decoder.model)[0], partial(_list_record, decoder, layout)
-    _deliver(decoder.chunkwise(work), items, delivery, decoder.model, inputs, "an empty list")
+    items, work = inputs.read(decoder.model)[0], partial(_list_records, decoder, layout)
+    _deliver(decoder.in_chunks(work), items, delivery, decoder.model, inputs, "an empty list")
 
 
-def _list_record(decoder: Decoder, layout: str, item: Item) -> _Record:
-    sentence = item.sentence
-    if layout == "diff" and decoder.model:
-        found = replace(decoder, k=None).alternatives(item, decoder.k or _ALTERNATIVES)
-        problem = decoder.why_unparsed(sentence) if sentence.words and not found else None
-        text = as_differences(sentence.words, found, decoder.model.profile)
-        return _Record(text, sentence.line, problem)
-    candidates = decoder.candidates(item)
-    problem = decoder.why_unparsed(sentence) if sentence.words and not candidates else None
-    return _Record(format_list(candidates, item.number, layout), sentence.line, problem)
+def _list_records(decoder: Decoder, layout: str, items: Sequence[Item]) -> list[_Record]:
+    if layout == "diff" and (model := decoder.model):
+        usual, k = replace(decoder, k=None), decoder.k or _ALTERNATIVES
+        lists: list[Any] = [usual.alternatives(item, k) for item in decoder.encoded(items)]
+        words = (item.sentence.words for item in items)
+        texts = map(as_differences, words, lists, repeat(model.profile))
+    else:
+        lists = decoder.lists(items, [None] * len(items))
+        texts = map(format_list, lists, (item.number for item in items), repeat(layout))
+    return [
+        _Record(text, own.line, decoder.why_unparsed(own) if own.words and not found else None)
+        for (own, *_), found, text in zip(items, lists, texts, strict=True)
+    ]
 
 
 def _deliver(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import islice, repeat
+from itertools import chain, compress, groupby, islice, repeat
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -28,7 +28,7 @@ from rerank.reranker.settings import RerankerSettings
 
 logger = logging.getLogger(__name__)
 
-_LOG_EVERY = 2000
+_LOG_EVERY, _CHUNK = 2000, 16
 
 SummaryData = Literal["development", "held-out", "training"]
 Contexts = Iterable[Mapping[str, Any] | None]
@@ -121,17 +121,21 @@ def gather(
     """
 
     def examples(sentences: Iterable[_Sentence], count: int, keep: bool) -> Iterator[_Example]:
-        def describe(sentence: _Sentence) -> _Example:
-            gold, candidates, extractor, context = sentence
-            counts = counting(gold, candidates)
+        def describe(chunk: list[_Sentence]) -> list[_Example]:
+            golds, lists, (extractor, *_), contexts = zip(*chunk, strict=True)
+            counts = list(map(counting, golds, lists))
             # Where all candidates score alike there is nothing to learn, but fusion may differ.
-            needed = candidates.parsed and (keep or (counts != counts[0]).any())
-            features = extractor.extract(candidates, context) if needed else None
-            return _Example(gold, candidates, counts, features)
+            needed = [
+                c.parsed and (keep or (n != n[0]).any()) for c, n in zip(lists, counts, strict=True)
+            ]
+            found = iter(
+                extractor.extract_many(*([*compress(each, needed)] for each in (lists, contexts)))
+            )
+            features = (next(found) if is_needed else None for is_needed in needed)
+            return list(map(_Example, golds, lists, counts, features))
 
-        for done, example in enumerate(
-            tracked(ordered_map(describe, sentences, jobs), "Features", count, "lists"), 1
-        ):
+        described = chain.from_iterable(ordered_map(describe, _chunks(sentences), jobs))
+        for done, example in enumerate(tracked(described, "Features", count, "lists"), 1):
             if done % _LOG_EVERY == 0 or done == count:
                 logger.info("Features of %d of %d lists", done, count)
             yield example
@@ -160,6 +164,12 @@ def gather(
     checked = checking.numbered(keys, dense_count, jobs)
     training = fitting.numbered(keys, dense_count, jobs) if fitting else checked
     return Gathered(data, training, checked, checking.originals)
+
+
+def _chunks(sentences: Iterable[_Sentence]) -> Iterator[list[_Sentence]]:
+    """Each has one extractor."""
+    for _, fold in groupby(sentences, lambda sentence: sentence[2]):
+        yield from iter(lambda rest=fold: list(islice(rest, _CHUNK)), [])  # type: ignore[misc]
 
 
 def _jackknifed(extractor: FeatureExtractor, count: int, folds: int) -> Iterator[FeatureExtractor]:

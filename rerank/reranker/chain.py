@@ -35,11 +35,25 @@ def rank(
     chain: Sequence[Reranker], candidates: Any, translation: Translation | None = None
 ) -> Ranking:
     """A reranker that needs a translation stands aside if no word is linked to one."""
-    first_stage = candidates.scores.get(SCORE, np.zeros(len(candidates)))
-    ranking = Ranking(candidates, np.asarray(first_stage))
-    for reranker in chain if candidates.parsed else ():
-        context = reranker.projector.context(candidates, translation) if reranker.projector else {}
-        if context is not None:
-            seen = ranking.as_base() if BASE_SCORE in reranker.score_names else candidates
-            ranking = Ranking(candidates, reranker.scores(seen, context), reranker, seen, context)
-    return ranking
+    return rank_many(chain, [candidates], [translation])[0]
+
+
+def rank_many(
+    chain: Sequence[Reranker], lists: Sequence[Any], translations: Sequence[Translation | None]
+) -> list[Ranking]:
+    rankings = [Ranking(c, np.asarray(c.scores.get(SCORE, np.zeros(len(c))))) for c in lists]
+    for reranker in chain:
+        due, seen, contexts = [], [], []
+        for at, (found, translation) in enumerate(zip(lists, translations, strict=True)):
+            context: Mapping[str, Any] | None = {} if found.parsed else None
+            if reranker.projector and found.parsed:
+                context = reranker.projector.context(found, translation)
+            if context is not None:
+                due.append(at)
+                seen.append(rankings[at].as_base() if BASE_SCORE in reranker.score_names else found)
+                contexts.append(context)
+        for at, scores, *rest in zip(
+            due, reranker.score_many(seen, contexts), seen, contexts, strict=True
+        ):
+            rankings[at] = Ranking(lists[at], scores, reranker, *rest)
+    return rankings

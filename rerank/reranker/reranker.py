@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from features.analysis.matrix import ListFeatures
 from features.extractor import AnyList, FeatureExtractor
 from kbest.trees.dependencies import DependencyList
 from rerank.reranker.decoders.chooser import Choice, Chooser
@@ -63,12 +64,20 @@ class Reranker:
         It is minus infinity for those that the filter discards, if there is a filter.
         ``context`` goes to the feature families.
         """
-        if len(candidates) < 2:
-            return np.zeros(len(candidates))
-        features = self.extractor.extract(candidates, context)
+        return self.score_many([candidates], [context])[0]
+
+    def score_many(
+        self, lists: Sequence[AnyList], contexts: Sequence[Mapping[str, Any] | None]
+    ) -> list[NDArray[np.float64]]:
+        due = [at for at, found in enumerate(lists) if len(found) > 1]
+        found = self.extractor.extract_many([lists[at] for at in due], [contexts[at] for at in due])
+        scores = dict(zip(due, map(self._scores, found), strict=True))
+        return [scores[at] if at in scores else np.zeros(len(own)) for at, own in enumerate(lists)]
+
+    def _scores(self, features: ListFeatures) -> NDArray[np.float64]:
         if self.constraints is None:
             return self.scorer.scores(features)
-        kept, scores = self.constraints.survivors(features), np.full(len(candidates), -np.inf)
+        kept, scores = self.constraints.survivors(features), np.full(len(features.dense), -np.inf)
         scores[kept] = self.scorer.scores(keep_candidates(features, kept))
         return scores
 
@@ -78,6 +87,7 @@ class Reranker:
         decoder: str | None = None,
         *,
         scores: NDArray[np.float64] | None = None,
+        confidence: bool = True,
     ) -> Choice:
         """Apply one of the `DECODERS`, by default the one that training was given.
 
@@ -89,7 +99,7 @@ class Reranker:
         if isinstance(candidates, DependencyList):
             return choose_dependencies(candidates, scores)
         assert self.chooser is not None
-        return self.chooser.choose(candidates, scores, decoder)
+        return self.chooser.choose(candidates, scores, decoder, confidence)
 
     def to_state(self) -> dict[str, Any]:
         return {

@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import repeat
 
@@ -91,8 +91,8 @@ def _from_base(base: Model, data: Data, k: int | None, jobs: int | None) -> Data
         raise InputError("the base model is for dependency lists, and cannot be trained further")
     decoder = Decoder(base, k=k)
 
-    def score(item: Item) -> CandidateList:
-        return decoder.ranked(item).as_base()
+    def score(items: Sequence[Item]) -> list[CandidateList]:
+        return [ranking.as_base() for ranking in decoder.ranked_many(items, [None] * len(items))]
 
     def scored(corpus: Corpus) -> Corpus:
         _log.info("Applying the base model to %d sentences", len(corpus.trees))
@@ -101,7 +101,7 @@ def _from_base(base: Model, data: Data, k: int | None, jobs: int | None) -> Data
         items = map(Item, sentences, repeat(None) if corpus.lists is None else corpus.lists)
         if store := data.store:
             items = (item._replace(vectors=store.on_disk(item.sentence.words)) for item in items)
-        return replace(corpus, lists=list(forked_map(score, items, jobs)))
+        return replace(corpus, lists=list(forked_map(decoder.in_chunks(score), items, jobs)))
 
     train = scored(data.train.with_words())
     _compare_labels(train, (label for found in train.lists or () for label in found.labels))

@@ -36,7 +36,7 @@ def parse_raw(lines: Iterable[str], teacher: Model, student: Model, run: Run) ->
         raise InputError("the teacher has no grammar to parse the raw text with")
     settings = student.config.raw
     decoder = Decoder(teacher, functions=student.config.parser.functions)
-    work = decoder.in_chunks(partial(_record, student))
+    work = decoder.in_chunks(partial(_records, decoder, student))
     apply: Callable[[Iterable[Item]], Iterable[Any]] = partial(forked_map, work, jobs=run.jobs)
     if run.stages.cluster:
         apply = run.stages.cluster.remote(work).map
@@ -61,6 +61,10 @@ def _sentences(
 ) -> Iterator[tuple[str, ...]]:
     found = (sentence.words for sentence in Splitter(conventions).split_lines(lines))
     return (words for words in found if 0 < len(words) <= settings.longest)
+
+
+def _records(decoder: Decoder, student: Model, items: Sequence[Item]) -> list[tuple[str, float]]:
+    return [_record(student, parse) for parse in decoder.decode_many(items)]
 
 
 def _record(student: Model, parse: Parse) -> tuple[str, float]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import cache
 from typing import Any
@@ -21,10 +21,9 @@ from kbest.parsers.fragments.reduction import Derivations, Floats
 from kbest.parsers.fragments.settings import DopSearchSettings, DopSettings
 from kbest.parsers.grammar.edges import HEAD, LEFT, RIGHT, RULE
 from kbest.parsers.grammar.rules import IDENTITY, NONE
-from kbest.parsers.parser import PLAIN, Parser, Setup, Trainer
+from kbest.parsers.parser import PLAIN, Parser, Setup, Task, Trainer
 from kbest.parsers.pcfg.parser import PcfgParser, PcfgTrainer
 from kbest.parsers.pcfg.settings import PcfgSettings
-from kbest.text.encoder.encoder import Vectors
 from kbest.trees.candidates import SCORE, CandidateList
 from kbest.trees.tree import Tree
 
@@ -67,13 +66,15 @@ class DopParser(Parser):
                 return projection, forest
             margin *= _NARROWING
 
+    def _parse_tasks(self, tasks: Sequence[Task], pruning: float) -> Iterator[CandidateList]:
+        return (self._parse(words, k, barred, pruning) for words, k, barred, _ in tasks)
+
     def _parse(
         self,
         words: Sequence[str],
         k: int,
         barred: NDArray[np.bool_],
         pruning: float,
-        vectors: Vectors | None,
     ) -> CandidateList:
         if (pruned := self._forest(words, barred, pruning)) is None:
             return CandidateList.failed(words)

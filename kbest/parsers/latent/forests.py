@@ -12,12 +12,12 @@ from kbest.parsers.chart.forest import Forest, assemble, put_edge
 from kbest.parsers.grammar.edges import HEAD, RULE
 from kbest.parsers.grammar.rules import BINARY, NONE, START, RuleTable, grouped
 from kbest.parsers.network.classes import SpanClasses
-from kbest.parsers.network.model import Reading
+from kbest.parsers.network.model import Cells, Reading
 from kbest.trees.candidates import CandidateList
 
 # These bound the memory that one sentence can take to a few hundred megabytes.
 _MOST_EDGES = 4_000_000
-_MOST_SPANS = 40_000
+MOST_SPANS = 40_000
 
 
 class ForestTooLarge(Exception):
@@ -57,6 +57,7 @@ class ForestBuilder:
         start_rule[table.left[table.of_kind(START)]] = table.of_kind(START)
         pairs = grouped(table.of_kind(BINARY), table.left * size + table.right, size * size)
         self._rules = _Rules(table.parent, table.left, *pairs, classes.rules, start_rule)
+        self._no_nodes = np.full((2, size), NONE)
 
     def build(
         self,
@@ -64,27 +65,28 @@ class ForestBuilder:
         tags: NDArray[np.float64],
         threshold: float,
         marginals: NDArray[np.float64] | None = None,
+        cells: Cells | None = None,
     ) -> tuple[Forest, NDArray[np.float64]]:
         """The forest, which may be empty, and the network's score for each edge's span and class.
 
         A class stays on a span if their joint probability reaches the threshold. ``tags`` has log
-        probabilities, which must reach a multiple of it. ``marginals`` replaces the reading's.
+        probabilities, which must reach a multiple of it. ``marginals`` replaces the reading's, and
+        the ``cells`` that reach the threshold may be at hand.
         """
         marginals = reading.marginals if marginals is None else marginals
-        ends, starts = np.nonzero(np.tril(threshold <= marginals.T, -1)[:, ::-1])
-        if len(ends) > _MOST_SPANS:
-            raise ForestTooLarge
-        # By end, and then from the narrowest, so that every span follows those inside it.
-        cells = np.stack([len(tags) - starts, ends], axis=1).astype(np.int32)
+        if cells is None:
+            if len(likely := likely_spans(marginals, threshold)) > MOST_SPANS:
+                raise ForestTooLarge
+            cells = Cells(likely, reading.classes(likely))
         least = math.log(threshold) if threshold else -np.finfo(np.float64).max
-        evidence = _Evidence(cells, reading.classes(cells), marginals, reading.scores, tags)
+        evidence = _Evidence(*cells, marginals, reading.scores, tags)
         room = 400 * len(tags)
         while True:
             spans, edges = np.empty((room + 1, 2), np.int32), np.empty((room, 4), np.int32)
-            scores = np.zeros(room)
+            scores = np.empty(room)
             chart = _Chart(
                 np.zeros((*reading.scores.shape, 2), np.int32),
-                np.full((2, len(self._rules.start_rule)), NONE),
+                self._no_nodes.copy(),
                 np.empty(room + 1, np.int64),
             )
             nodes, count = _connect(self._rules, evidence, least, chart, spans, edges, scores)
@@ -94,6 +96,22 @@ class ForestBuilder:
             if room >= _MOST_EDGES:
                 raise ForestTooLarge
             room = min(6 * room, _MOST_EDGES)
+
+
+def likely_spans(marginals: NDArray[np.float64], threshold: float) -> NDArray[np.int32]:
+    """By end, and then from the narrowest, so that every span follows those inside it."""
+    spans = np.empty((marginals.size // 2, 2), np.int32)
+    return spans[: _list_spans(marginals, threshold, spans)]
+
+
+@kernel
+def _list_spans(marginals: NDArray[np.float64], threshold: float, spans: NDArray[np.int32]) -> int:
+    count = 0
+    for end in range(len(marginals)):
+        for start in range(end - 1, -1, -1):
+            spans[count, 0], spans[count, 1] = start, end
+            count += marginals[start, end] >= threshold
+    return count
 
 
 _WANTED = -2
@@ -130,6 +148,7 @@ def _connect(
         for tag in range(wide if end - start == 1 else 0):
             if tags[start, tag] >= min(least + _TAG_STRICTNESS, _LIKELY_TAG):
                 bottom_nodes[parents[tag]], symbols[nodes] = nodes, parents[tag]
+                scores[count] = 0
                 count = put_edge(edges, count, nodes, tag, none, none)
                 nodes += 1
                 if count >= len(edges):
@@ -145,7 +164,7 @@ def _connect(
                             continue
                         if bottom_nodes[parent] == _WANTED:
                             bottom_nodes[parent], symbols[nodes], nodes = nodes, parent, nodes + 1
-                        head = bottom_nodes[parent]
+                        head, scores[count] = bottom_nodes[parent], 0
                         count = put_edge(edges, count, head, rule, integer(left), integer(right))
                         if count >= len(edges):
                             return nodes, count
@@ -170,7 +189,8 @@ def _connect(
             bottom_nodes[symbol] = top_nodes[symbol] = NONE
     spans[nodes, 0], spans[nodes, 1] = 0, length
     for node in range(tops[0, length, 0], tops[0, length, 1]):
-        if start_rule[symbols[node]] >= 0:
+        if start_rule[symbols[node]] >= 0 and count < len(edges):
+            scores[count] = 0
             count = put_edge(edges, count, nodes, start_rule[symbols[node]], integer(node), none)
     return nodes + 1, count
 
@@ -179,26 +199,40 @@ def constituent_posteriors(
     candidates: CandidateList, table: RuleTable, forest: Forest, posteriors: NDArray[np.float64]
 ) -> NDArray[np.float32]:
     """For each node of a list, the mass of the forest's edges that give its label and span."""
-    size = len(candidates.words) + 1
-    slots = np.zeros((size, size), np.int64)
-    slots[candidates.start, candidates.end] = np.arange(1, len(candidates.label) + 1)
-    mass = np.zeros((len(candidates.label) + 1, len(table.labels)), np.float32)
-    _add_mass(forest.spans, forest.edges, posteriors, table.wrap_offsets, table.wraps, slots, mass)
-    return np.minimum(mass[slots[candidates.start, candidates.end], candidates.label], 1)
+    size, count = len(candidates.words) + 1, len(candidates.label)
+    chains = np.zeros((size, size), np.int32), np.empty(count, np.int32)
+    nodes, mass = (candidates.label, candidates.start, candidates.end), np.zeros(count, np.float32)
+    _add_mass(forest, posteriors, table.wrap_offsets, table.wraps, nodes, *chains, mass)
+    return mass
 
 
 @kernel
 def _add_mass(
-    spans: NDArray[np.int32],
-    edges: NDArray[np.int32],
+    forest: Forest,
     posteriors: NDArray[np.float64],
     wrap_offsets: NDArray[np.int32],
     wraps: NDArray[np.int32],
-    slots: NDArray[np.int64],
+    nodes: tuple[NDArray[np.int32], ...],
+    latest: NDArray[np.int32],
+    earlier: NDArray[np.int32],
     mass: NDArray[np.float32],
 ) -> None:
+    """``latest`` and ``earlier`` chain one node for each label of a span, counted from one."""
+    (spans, _, edges), (label, start, end) = forest, nodes
+    for node in range(len(label)):
+        twin = latest[start[node], end[node]]
+        while twin and label[twin - 1] != label[node]:
+            twin = earlier[twin - 1]
+        earlier[node] = -twin if twin else latest[start[node], end[node]]
+        if not twin:
+            latest[start[node], end[node]] = node + 1
     for edge in range(len(edges)):
         head, rule = edges[edge, HEAD], edges[edge, RULE]
-        slot = slots[spans[head, 0], spans[head, 1]]
         for wrap in range(wrap_offsets[rule], wrap_offsets[rule + 1]):
-            mass[slot, wraps[wrap]] += posteriors[edge]
+            node = latest[spans[head, 0], spans[head, 1]]
+            while node and label[node - 1] != wraps[wrap]:
+                node = earlier[node - 1]
+            if node:
+                mass[node - 1] += posteriors[edge]
+    for node in range(len(label)):
+        mass[node] = min(mass[-earlier[node] - 1 if earlier[node] < 0 else node], 1)

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import asdict
+from itertools import accumulate, groupby, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from kbest.base.jit import kernel
 from kbest.base.settings import from_table
 from kbest.parsers.chart.forest import Forest, assemble
 from kbest.parsers.chart.lazy import best_derivations, derivation_sums
@@ -17,21 +19,27 @@ from kbest.parsers.chart.subtrees import candidate_list
 from kbest.parsers.grammar.edges import HEAD, LEFT, RULE
 from kbest.parsers.grammar.lexicon import Lexicon
 from kbest.parsers.grammar.rules import RuleTable
-from kbest.parsers.latent.forests import ForestBuilder, ForestTooLarge, constituent_posteriors
+from kbest.parsers.latent.forests import (
+    MOST_SPANS,
+    ForestBuilder,
+    ForestTooLarge,
+    constituent_posteriors,
+    likely_spans,
+)
 from kbest.parsers.latent.grammar import LatentGrammar
 from kbest.parsers.latent.settings import SearchSettings
 from kbest.parsers.latent.skeletons import skeletons
 from kbest.parsers.latent.word_rows import WordRows
 from kbest.parsers.network.classes import SpanClasses
-from kbest.parsers.network.model import Network, Reading
-from kbest.parsers.parser import Parser
-from kbest.text.encoder.encoder import Vectors
+from kbest.parsers.network.model import Cells, Network, Reading, classify, read_sentences
+from kbest.parsers.parser import Parser, Task
 from kbest.trees.candidates import SCORE, CandidateList
 from kbest.trees.words import word_key
 
 _LOOSENING = (1.0, 3e-2, 1e-3, 1e-5, 1e-8, 0.0)
 _ON_SKELETONS = (1e-3, 1e-6, 1e-30)  # The last allows every class and tag.
 _LEAST_POSTERIOR = 1e-30
+_WORDS_AT_ONCE = 600  # More would push the layers' outputs out of the cache.
 _SPANS, _TAGS, _WORDS, _POTENTIAL = range(4)
 
 
@@ -47,6 +55,14 @@ class _Search(NamedTuple):
 
     def posteriors(self, grammar: LatentGrammar) -> NDArray[np.float64]:
         return grammar.posteriors(self.forest, self.sources, self.scores[_POTENTIAL])
+
+
+class _Lexical(NamedTuple):
+    """Tables of words by tags: the weights' source, and the lexicon's two log probabilities."""
+
+    sources: NDArray[np.int64]
+    tags: NDArray[np.float64]
+    words: NDArray[np.float64]
 
 
 class LatentParser(Parser):
@@ -71,31 +87,42 @@ class LatentParser(Parser):
         self._word_rows = unsplit.layout.word_rows
         self._builder = ForestBuilder(self.table, SpanClasses(self.table))
 
-    def _parse(
-        self,
-        words: Sequence[str],
-        k: int,
-        barred: NDArray[np.bool_],
-        pruning: float,
-        vectors: Vectors | None,
-    ) -> CandidateList:
-        keys = [word_key(word) for word in words]
-        reading = Reading(self.networks, keys, vectors)
-        tags = reading.tags.astype(np.float64)
-        if barred.any():
-            tags[barred] = -np.inf
-            tags -= np.logaddexp.reduce(tags, axis=1, keepdims=True)
-        found = self._forest(reading, tags, min(self.search.span_threshold * pruning, 0.1))
-        if found is None:
-            return CandidateList.failed(words)
-        search = self._scored(keys, tags, *found)
-        search = self._pruned(search, min(self.search.edge_threshold * pruning, 0.1))
+    def _parse_tasks(self, tasks: Sequence[Task], pruning: float) -> Iterator[CandidateList]:
+        words = accumulate(len(task.words) for task in tasks)
+        parts = groupby(tasks, lambda _: next(words) // _WORDS_AT_ONCE)
+        return (found for _, part in parts for found in self._parse_together(list(part), pruning))
 
-        posteriors = np.array([search.posteriors(grammar) for grammar in self.grammars])
-        max_rule = np.log(posteriors + _LEAST_POSTERIOR).mean(axis=0)
+    def _parse_together(self, tasks: Sequence[Task], pruning: float) -> list[CandidateList]:
+        """Each step takes all the sentences, so that its code and its tables stay in the cache."""
+        keys = [list(map(word_key, task.words)) for task in tasks]
+        readings = read_sentences(self.networks, keys, [task.vectors for task in tasks])
+        tags = list(map(_allowed_tags, readings, tasks))
+        threshold = min(self.search.span_threshold * pruning, 0.1)
+        spans = [likely_spans(reading.marginals, threshold) for reading in readings]
+        cells: Sequence[Cells | None] = [None] * len(tasks)
+        if sum(map(len, spans)) <= MOST_SPANS:
+            cells = classify(readings, spans)
+        forests = map(self._forest, readings, tags, cells, repeat(threshold))
+        lexical = self._lexical([key for own in keys for key in own])
+        firsts = accumulate(map(len, keys), initial=0)
+        least = min(self.search.edge_threshold * pruning, 0.1)
+        return [
+            self._best(
+                task, reading, self._pruned(self._scored(lexical, first, own, *found), least)
+            )
+            if found
+            else CandidateList.failed(task.words)
+            for task, reading, own, found, first in zip(
+                tasks, readings, tags, forests, firsts, strict=False
+            )
+        ]
+
+    def _best(self, task: Task, reading: Reading, search: _Search) -> CandidateList:
+        posteriors = [search.posteriors(grammar) for grammar in self.grammars]
+        max_rule = _mean([np.log(own + _LEAST_POSTERIOR) for own in posteriors])
         # Or trees that differ only in a tag would fill the list.
         max_rule[search.forest.edges[:, LEFT] < 0] *= self.search.tag_emphasis
-        ranking = best_derivations(search.forest, max_rule, k)
+        ranking = best_derivations(search.forest, max_rule, task.k)
         best = search.part(ranking.forest, ranking.rows)
         log_probabilities = [
             grammar.log_inside(best.forest, best.sources, best.scores[_WORDS])[ranking.roots]
@@ -103,20 +130,18 @@ class LatentParser(Parser):
         ]
         scores = {
             SCORE: ranking.scores,
-            "logprob": np.mean(log_probabilities, axis=0),
+            "logprob": _mean(log_probabilities),
             "spans": derivation_sums(ranking, best.scores[_SPANS]) - reading.log_total,
             "tags": derivation_sums(ranking, best.scores[_TAGS]),
         }
         if len(self.grammars) > 1:
             scores |= {f"logprob{n}": values for n, values in enumerate(log_probabilities, 1)}
-        candidates = candidate_list(words, self.table, ranking, scores)
-        mass = constituent_posteriors(
-            candidates, self.table, search.forest, posteriors.mean(axis=0)
-        )
+        candidates = candidate_list(task.words, self.table, ranking, scores)
+        mass = constituent_posteriors(candidates, self.table, search.forest, _mean(posteriors))
         return replace(candidates, posteriors=mass)
 
     def _forest(
-        self, reading: Reading, tags: NDArray[np.float64], threshold: float
+        self, reading: Reading, tags: NDArray[np.float64], cells: Cells | None, threshold: float
     ) -> tuple[Forest, NDArray[np.float64]] | None:
         """Loosen the threshold while there is no parse, or tighten it while memory is short."""
         looser = dict.fromkeys(threshold * factor for factor in _LOOSENING)
@@ -124,7 +149,9 @@ class LatentParser(Parser):
         attempts, is_first = list(looser), True
         while attempts:
             try:
-                forest, scores = self._builder.build(reading, tags, attempts.pop(0))
+                forest, scores = self._builder.build(
+                    reading, tags, attempts.pop(0), cells=cells if is_first else None
+                )
             except ForestTooLarge:
                 if is_first:
                     attempts = tighter
@@ -147,29 +174,28 @@ class LatentParser(Parser):
                         return forest, scores
         return None
 
+    def _lexical(self, keys: Sequence[str]) -> _Lexical:
+        rows = np.concatenate(list(map(self._word_rows.rows_of, keys)))
+        return _Lexical(
+            len(self.table) + rows.reshape(len(keys), -1), *self.lexicon.log_scores(keys)
+        )
+
     def _scored(
         self,
-        keys: Sequence[str],
+        lexical: _Lexical,
+        first: int,
         tagger: NDArray[np.float64],
         forest: Forest,
         span_scores: NDArray[np.float64],
     ) -> _Search:
-        leaves = np.flatnonzero(forest.edges[:, LEFT] < 0)
-        sources = forest.edges[:, RULE].astype(np.int64)
-        entries = forest.spans[forest.edges[leaves, HEAD], 0], sources[leaves]
-        rows = np.array([self._word_rows.rows_of(key) for key in keys])
-        sources[leaves] = len(self.table) + rows[entries]
-        lexicon_tags, word_scores = self.lexicon.log_scores(keys)
-        scores = np.zeros((4, len(sources)))
-        scores[_SPANS] = span_scores
-        scores[_TAGS, leaves] = tags = tagger[entries]
-        scores[_WORDS, leaves] = words = word_scores[entries]
-        scores[_POTENTIAL] = self.search.span_weight * span_scores
-        # The tagger's opinion replaces part of the lexicon's, which knows least about rare words.
-        scores[_POTENTIAL, leaves] = words + self.search.tagger_weight * (
-            tags - lexicon_tags[entries]
+        search = _Search(
+            forest, np.empty(len(span_scores), np.int64), np.zeros((4, len(span_scores)))
         )
-        return _Search(forest, sources, scores)
+        weights = self.search.span_weight, self.search.tagger_weight
+        _score_edges(
+            forest.spans, forest.edges, lexical, first, tagger, span_scores, weights, *search[1:]
+        )
+        return search
 
     def _pruned(self, search: _Search, threshold: float) -> _Search:
         if not threshold:
@@ -207,3 +233,43 @@ class LatentParser(Parser):
             [Network.from_state(network, tags, classes) for network in state["networks"]],
             from_table(SearchSettings, state["search"]),
         )
+
+
+def _mean(arrays: Sequence[NDArray[np.float64]]) -> NDArray[np.float64]:
+    return arrays[0] if len(arrays) == 1 else np.mean(arrays, axis=0)
+
+
+def _allowed_tags(reading: Reading, task: Task) -> NDArray[np.float64]:
+    tags = reading.tags.astype(np.float64)
+    if task.barred.any():
+        tags[task.barred] = -np.inf
+        tags -= np.logaddexp.reduce(tags, axis=1, keepdims=True)
+    return tags
+
+
+@kernel
+def _score_edges(
+    spans: NDArray[np.int32],
+    edges: NDArray[np.int32],
+    lexical: _Lexical,
+    first: int,
+    tagger: NDArray[np.float64],
+    span_scores: NDArray[np.float64],
+    weights: tuple[float, float],
+    sources: NDArray[np.int64],
+    scores: NDArray[np.float64],
+) -> None:
+    """The sentence's words have the rows of ``lexical`` from ``first`` on."""
+    span_weight, tagger_weight = weights
+    for edge in range(len(edges)):
+        rule = sources[edge] = edges[edge, RULE]
+        scores[_SPANS, edge] = span_scores[edge]
+        scores[_POTENTIAL, edge] = span_weight * span_scores[edge]
+        if edges[edge, LEFT] < 0:
+            word = spans[edges[edge, HEAD], 0]
+            sources[edge] = lexical.sources[first + word, rule]
+            scores[_TAGS, edge] = tagger[word, rule]
+            scores[_WORDS, edge] = lexical.words[first + word, rule]
+            # The tagger's opinion replaces part of the lexicon's, which knows least of rare words.
+            gain = tagger[word, rule] - lexical.tags[first + word, rule]
+            scores[_POTENTIAL, edge] = scores[_WORDS, edge] + tagger_weight * gain

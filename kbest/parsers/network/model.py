@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,35 +78,72 @@ class Network(Reader):
         return cls(vocabulary, dimensions, parameters)
 
 
+class Cells(NamedTuple):
+    """Spans by end and then from the narrowest, and the log probabilities of their classes."""
+
+    spans: NDArray[np.int32]
+    classes: Floats
+
+
 class Reading:
-    """One sentence of word keys, as the average of some networks' scores sees it.
+    """One sentence, as the average of some networks' scores sees it. Get it from `read_sentences`.
 
     ``tags`` holds log probabilities by word. ``scores`` and ``marginals`` are by start and end.
     """
 
-    def __init__(
-        self, networks: Sequence[Network], words: Sequence[str], vectors: Floats | None = None
-    ) -> None:
-        starts, given = np.array([0, len(words) + 2]), [] if vectors is None else [vectors]
-        self._encoded = [
-            (n, n.encode(n.vocabulary.encode(words), starts, pretrained=given)) for n in networks
-        ]
-        self.scores = np.zeros((len(words) + 1, len(words) + 1))
-        for network, encoding in self._encoded:
-            network.add_span_scores(encoding.boundaries, self.scores)
-        self.scores /= len(networks)
+    def __init__(self, chunk: _Chunk, first: int, tags: Floats) -> None:
+        self.chunk, self.first, self.tags = chunk, first, tags
+        self.scores = np.zeros((len(tags) + 1, len(tags) + 1))
+        for network, boundaries in chunk:
+            network.add_span_scores(boundaries[first:], self.scores)
+        if len(chunk) > 1:
+            self.scores /= len(chunk)
         self.marginals, self.log_total = span_marginals(self.scores)
-        logits = [network.apply("tags", found.words[1:-1]) for network, found in self._encoded]
-        self.tags = _average(logits, networks[0].dimensions.tags)
 
     def classes(self, spans: NDArray[np.int32]) -> Floats:
         """For each span, the log probability of each class, given that it is a bracket."""
-        logits = [
-            network.apply("classes", network.span_vectors(encoding.boundaries, spans))
-            for network, encoding in self._encoded
-        ]
-        return _average(logits, self._encoded[0][0].dimensions.classes)
+        return _classes(self.chunk, spans + np.int32(self.first))
+
+
+_Chunk = Sequence[tuple[Network, Floats]]  # Each network, with the boundaries of all sentences.
+
+
+def read_sentences(
+    networks: Sequence[Network],
+    sentences: Sequence[Sequence[str]],
+    vectors: Sequence[Floats | None],
+) -> list[Reading]:
+    """Sentences of word keys go through each layer together. None changes another's result."""
+    order = sorted(range(len(sentences)), key=lambda number: -len(sentences[number]))
+    starts = np.cumsum([0, *(len(sentences[number]) + 2 for number in order)])
+    given = [own for number in order if (own := vectors[number]) is not None]
+    chunk, logits = [], []
+    for network in networks:
+        rows = network.vocabulary.encode_many(sentences[number] for number in order)
+        encoding = network.encode(rows, starts, pretrained=given)
+        chunk.append((network, encoding.boundaries))
+        logits.append(network.apply("tags", encoding.words))
+    tags = _average(logits, networks[0].dimensions.tags)
+    readings = {
+        number: Reading(chunk, first, tags[first + 1 : end - 1])
+        for number, (first, end) in zip(order, pairwise(starts.tolist()), strict=True)
+    }
+    return [readings[number] for number in range(len(sentences))]
+
+
+def classify(readings: Sequence[Reading], spans: Sequence[NDArray[np.int32]]) -> list[Cells]:
+    """`Reading.classes` for sentences that were read together."""
+    sizes = list(map(len, spans))
+    firsts = np.array([reading.first for reading in readings], np.int32).repeat(sizes)
+    table = _classes(readings[0].chunk, np.concatenate(spans) + firsts[:, None])
+    ends = accumulate(sizes)
+    return [Cells(own, table[end - len(own) : end]) for own, end in zip(spans, ends, strict=True)]
+
+
+def _classes(chunk: _Chunk, spans: NDArray[np.int32]) -> Floats:
+    logits = [n.apply("classes", n.span_vectors(boundaries, spans)) for n, boundaries in chunk]
+    return _average(logits, chunk[0][0].dimensions.classes)
 
 
 def _average(logits: Sequence[Floats], size: int) -> Floats:
-    return log_softmax(np.stack(logits)[:, :, :size].mean(axis=0))
+    return log_softmax((logits[0] if len(logits) == 1 else np.mean(logits, axis=0))[:, :size])

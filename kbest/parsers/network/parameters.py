@@ -41,8 +41,10 @@ def loaded(saved: Mapping[str, Any], shapes: Shapes, embeddings: int) -> dict[st
 
 def log_softmax(logits: Floats) -> Floats:
     # The floor keeps the exponentials from turning denormal.
-    shifted = np.maximum(logits - logits.max(axis=1, keepdims=True), -50)
-    return shifted - np.log(np.exp(shifted).sum(axis=1, keepdims=True))
+    shifted = logits - logits.max(axis=1, keepdims=True)
+    np.maximum(shifted, -50, out=shifted)
+    shifted -= np.log(np.exp(shifted).sum(axis=1, keepdims=True))
+    return shifted
 
 
 class Tape:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from array import array
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
@@ -57,8 +58,13 @@ class Vocabulary:
 
     def encode(self, words: Iterable[str]) -> NDArray[np.int32]:
         """A row for each word key, between rows that mark the sentence's ends."""
-        rows = bytearray().join([self._begin, *map(self._row, words), self._end])
-        return np.frombuffer(rows, np.int32).reshape(-1, ROW_WIDTH)
+        return self.encode_many([words])
+
+    def encode_many(self, sentences: Iterable[Iterable[str]]) -> NDArray[np.int32]:
+        rows: list[bytes] = []
+        for words in sentences:
+            rows += self._begin, *map(self._row, words), self._end
+        return np.frombuffer(bytearray().join(rows), np.int32).reshape(-1, ROW_WIDTH)
 
     def _compute_row(self, word: str) -> bytes:
         parts = [number for number in map(self._numbers.get, _parts(word)) if number]
@@ -66,7 +72,7 @@ class Vocabulary:
 
     @staticmethod
     def _pack(word: int, parts: list[int]) -> bytes:
-        return np.array([word, len(parts), *parts], np.int32).tobytes().ljust(4 * ROW_WIDTH, b"\0")
+        return array("i", [word, len(parts), *parts]).tobytes().ljust(4 * ROW_WIDTH, b"\0")
 
 
 class Forgetting:

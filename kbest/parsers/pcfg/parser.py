@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, cast
 
@@ -14,7 +14,7 @@ from kbest.base.memory import collection_paused
 from kbest.parsers.chart.subtrees import candidate_list
 from kbest.parsers.grammar.lexicon import Lexicon
 from kbest.parsers.grammar.rules import RuleTable
-from kbest.parsers.parser import MAX_LENGTH, PLAIN, Parser, Setup, Trainer, numbers_by_tag
+from kbest.parsers.parser import MAX_LENGTH, PLAIN, Parser, Setup, Task, Trainer, numbers_by_tag
 from kbest.parsers.pcfg.binarisation import (
     Binarised,
     RuleModel,
@@ -30,7 +30,6 @@ from kbest.parsers.pcfg.lexicons.split_tags import SplitTagLexicon, bare_tags
 from kbest.parsers.pcfg.productions import Productions
 from kbest.parsers.pcfg.settings import PcfgSettings
 from kbest.parsers.pcfg.viterbi import Chart
-from kbest.text.encoder.encoder import Vectors
 from kbest.transforms.pipeline import Pipeline
 from kbest.trees.candidates import SCORE, CandidateList
 from kbest.trees.labels import category
@@ -127,13 +126,15 @@ class PcfgParser(Parser):
             chart = grammar.chart(scores, thresholds)
         return grammar, scores, chart
 
+    def _parse_tasks(self, tasks: Sequence[Task], pruning: float) -> Iterator[CandidateList]:
+        return (self._parse(words, k, barred, pruning) for words, k, barred, _ in tasks)
+
     def _parse(
         self,
         words: Sequence[str],
         k: int,
         barred: NDArray[np.bool_],
         pruning: float,
-        vectors: Vectors | None,
     ) -> CandidateList:
         grammar, scores, chart = self.chart(words, barred, pruning)
         found = CandidateList.failed(words)

@@ -1,5 +1,6 @@
 """A scored list as votes: which candidate has which constituent."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -49,34 +50,28 @@ class Ballot:
     def __init__(self, candidates: CandidateList, scores: Vector, metric: Settings) -> None:
         self.candidates = candidates
         count = min(_MOST_VOTERS, int(np.count_nonzero(scores > -np.inf)))
-        self.ranks = np.argsort(-scores, kind="stable")[:count]
+        self.ranks = (-scores).argsort(kind="stable")[:count]
         self._scores = scores[self.ranks] - scores[self.ranks[0]]
         roots = candidates.roots[self.ranks]
-        table = candidates.label, candidates.start, candidates.end
-        nodes = _Nodes(*table, candidates.child_offsets, candidates.children)
+        spans = candidates.start, candidates.end
+        nodes = _Nodes(candidates.label, *spans, candidates.child_offsets, candidates.children)
 
-        names: dict[str | None, int] = {None: 0}
-        scored = map(label_reader(metric), candidates.labels)
-        name = np.array([names.setdefault(label, len(names)) for label in scored], np.int64)
-        is_scored = np.array(
-            [category(tag) not in metric.deleted_tags for tag in candidates.labels]
-        )
+        name, is_scored = _scored_labels(candidates.labels, metric)
         position = np.zeros(len(candidates.words) + 1, np.int64)
         stack = np.empty(len(candidates.children) + 1, np.int32)
-        _count_words(nodes, roots, is_scored, stack, position)
         facts = np.zeros((6, len(nodes.label)), np.int64)
+        _count_words(nodes, roots, is_scored, stack, position)
         _describe(nodes, name, position, facts)
-        kind, height, form_key, bracket_key = facts[:4]
-
-        _, examples, form = np.unique(form_key, return_index=True, return_inverse=True)
-        self.label, self.start, self.end = (column[examples] for column in table)
-        self.kind = kind[examples]
-        brackets, self.bracket = np.unique(bracket_key[examples], return_inverse=True)
-        self.has_form = np.zeros((count, len(examples)), np.bool_)
-        self.has_bracket = np.zeros((count, len(brackets)))
-        self.height = np.zeros(len(examples))
-        votes = _Votes(self.has_form, self.has_bracket, self.height, np.zeros(len(examples)))
-        _tally(nodes, roots, self.probabilities(1.0), form, self.bracket, height, stack, votes)
+        orders, table = facts[2:4].argsort(), np.empty((5, len(nodes.label)), np.int32)
+        forms, brackets = _number(nodes, facts, orders, table)
+        self.label, self.start, self.end, self.kind, self.bracket = table[:, :forms].copy()
+        self.has_form = np.zeros((count, forms), np.bool_)
+        self.has_bracket = np.zeros((count, brackets))
+        self.height = np.zeros(forms)
+        votes = _Votes(self.has_form, self.has_bracket, self.height, np.zeros(forms))
+        _tally(
+            nodes, roots, self.probabilities(1.0), facts[2], self.bracket, facts[1], stack, votes
+        )
 
     def probabilities(self, temperature: ArrayLike) -> Vector:
         """The voters' weights, with a row for each temperature if there are several."""
@@ -95,6 +90,31 @@ class Ballot:
     def least_risky(self, temperature: ArrayLike) -> NDArray[np.intp]:
         """The voter with the highest expected F1 against the others, for each temperature."""
         return (self.probabilities(temperature) @ self.similarities(self.has_form)).argmax(axis=-1)
+
+
+@lru_cache(maxsize=64)
+def _scored_labels(labels: tuple[str, ...], metric: Settings) -> tuple[Numbers, NDArray[np.bool_]]:
+    """Each label's number as a scored phrase, or zero; and whether its words count as a tag."""
+    names: dict[str | None, int] = {None: 0}
+    numbers = [names.setdefault(label, len(names)) for label in map(label_reader(metric), labels)]
+    is_scored = [category(tag) not in metric.deleted_tags for tag in labels]
+    return np.array(numbers, np.int64), np.array(is_scored)
+
+
+@kernel
+def _number(nodes: _Nodes, facts: Numbers, orders: Numbers, table: Indices) -> tuple[int, int]:
+    """Replace the nodes' two keys by numbers in the same order, and describe each form."""
+    for row in range(2):
+        keys, number, last = facts[2 + row], -1, -1
+        for node in orders[row]:
+            number, last = number + (keys[node] != last), keys[node]
+            keys[node] = number
+    for node in range(len(nodes.label)):
+        form = facts[2, node]
+        table[0, form], table[3, form] = nodes.label[node], facts[0, node]
+        table[1, form], table[2, form] = nodes.start[node], nodes.end[node]
+        table[4, form] = facts[3, node]
+    return facts[2, orders[0, -1]] + 1, facts[3, orders[1, -1]] + 1
 
 
 @kernel
@@ -151,7 +171,7 @@ def _tally(
     roots: Indices,
     probabilities: Vector,
     form: Numbers,
-    bracket: Numbers,
+    bracket: Indices,
     height: Numbers,
     stack: Indices,
     out: _Votes,

@@ -50,11 +50,22 @@ class Chooser:
             if len(weights) != len(UNCALIBRATED) or not all(abs(w) < 1e20 for w in weights):
                 raise ValueError("the reranker's calibration is inconsistent")
 
-    def choose(self, candidates: CandidateList, scores: Vector, decoder: str | None) -> Choice:
+    def choose(
+        self,
+        candidates: CandidateList,
+        scores: Vector,
+        decoder: str | None,
+        confidence: bool = True,
+    ) -> Choice:
+        """Without ``confidence``, the choice has NaN for it."""
         decoder = self.default if decoder is None else decoder
+        if not confidence and (decoder == "best" or len(candidates) == 1):
+            return Choice(candidates.tree(best := int(scores.argmax())), best, math.nan)
         ballot = Ballot(candidates, scores, self.metric)
         rank, forms = self.decide(ballot, decoder)
         tree = assemble(ballot, forms).tree(0) if rank is None else candidates.tree(rank)
+        if not confidence:
+            return Choice(tree, rank, math.nan)
         log_odds = self.evidence(ballot, forms) @ self.calibration.get(decoder, UNCALIBRATED)
         return Choice(tree, rank, (1 + math.tanh(log_odds / 2)) / 2)
 

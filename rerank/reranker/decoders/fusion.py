@@ -1,13 +1,22 @@
 """Constituent fusion: a tree made of what most of the list agrees on."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kbest.base.jit import kernel
 from kbest.trees.candidates import CandidateList
-from rerank.reranker.decoders.ballot import TAG, TOP, Ballot, Vector
+from rerank.reranker.decoders.ballot import TAG, Ballot, Indices, Vector
+
+
+class _Forms(NamedTuple):
+    kind: Indices
+    bracket: Indices
+    start: Indices
+    end: Indices
+    is_in_best: NDArray[np.bool_]
 
 
 def fuse(ballot: Ballot, temperature: float, thresholds: Sequence[float]) -> NDArray[np.bool_]:
@@ -21,22 +30,12 @@ def fuse(ballot: Ballot, temperature: float, thresholds: Sequence[float]) -> NDA
     support = (probabilities @ ballot.has_bracket)[ballot.bracket]
     votes = probabilities @ ballot.has_form
     order = np.lexsort((~ballot.has_form[0], -votes, -support))
-    order = order[votes[order] > 0]
-
-    required = np.zeros(len(support), np.bool_)
-    tags = order[ballot.kind[order] == TAG]
-    required[tags[np.unique(ballot.start[tags], return_index=True)[1]]] = True
-    is_phrase = (ballot.kind != TAG) & (ballot.kind != TOP)
-    covers_all = is_phrase & (ballot.end - ballot.start == len(ballot.candidates.words))
-    phrases = order[is_phrase[order] & (support[order] > min(thresholds))]
-    if (covers_all & ballot.has_form[0]).any():
-        top = order[covers_all[order]][:1]
-        required[top] = True
-        phrases = np.concatenate([top, phrases])
-    taken = np.zeros(len(support), np.bool_)
-    _take_compatible(phrases, ballot.bracket, ballot.start, ballot.end, taken)
-    shares: Vector = np.array(thresholds)[:, None]
-    return required | taken & (support > shares)
+    forms = _Forms(ballot.kind, ballot.bracket, ballot.start, ballot.end, ballot.has_form[0])
+    worth, length = np.zeros(len(order)), len(ballot.candidates.words)
+    _take(
+        order[votes[order] > 0], forms, support, min(thresholds), np.zeros(length, np.bool_), worth
+    )
+    return np.less.outer(thresholds, worth)
 
 
 def assemble(ballot: Ballot, trees: NDArray[np.bool_]) -> CandidateList:
@@ -59,26 +58,36 @@ def assemble(ballot: Ballot, trees: NDArray[np.bool_]) -> CandidateList:
 
 
 @kernel
-def _take_compatible(
-    queue: NDArray[np.intp],
-    bracket: NDArray[np.intp],
-    start: NDArray[np.int32],
-    end: NDArray[np.int32],
-    taken: NDArray[np.bool_],
+def _take(
+    order: NDArray[np.intp],
+    forms: _Forms,
+    support: Vector,
+    least: float,
+    is_tagged: NDArray[np.bool_],
+    worth: Vector,
 ) -> None:
-    for place in range(len(queue)):
-        form, fits = queue[place], True
-        for earlier in range(place):
-            other = queue[earlier]
-            if taken[other] and (
-                bracket[other] == bracket[form]
-                or start[other] < start[form] < end[other] < end[form]
-                or start[form] < start[other] < end[form] < end[other]
-            ):
-                fits = False
-                break
-        if fits:
-            taken[form] = True
+    """Give each form that is taken its support, or infinity if the tree must have it."""
+    kind, bracket, start, end, is_in_best = forms
+    needs_top = False
+    for form in order:
+        is_whole = end[form] - start[form] == len(is_tagged) and kind[form] < TAG
+        needs_top |= is_whole and is_in_best[form]
+    for form in order:
+        if needs_top and end[form] - start[form] == len(is_tagged) and kind[form] < TAG:
+            worth[form], needs_top = np.inf, False
+    for form in order:
+        if kind[form] == TAG and not is_tagged[start[form]]:
+            worth[form], is_tagged[start[form]] = np.inf, True
+        elif kind[form] < TAG and support[form] > least and not worth[form]:
+            fits = True
+            for other in range(len(worth)):
+                if worth[other] and kind[other] < TAG:
+                    fits &= not (
+                        bracket[other] == bracket[form]
+                        or start[other] < start[form] < end[other] < end[form]
+                        or start[form] < start[other] < end[form] < end[other]
+                    )
+            worth[form] = support[form] * fits
 
 
 @kernel

@@ -74,7 +74,10 @@ def test_differences_in_plain_words(run, pcfg_model):
     assert differences(high, low, penn) == ["'with wire' attaches to 'fixed', not 'gate'."]
     other = high.relabel(lambda label: label.replace("VBD", "VBN"))
     assert differences(other, high, penn) == ["'fixed' is tagged VBN, not VBD."]
-    for command, wanted in ((("kbest", "--format", "diff"), "attaches to"), (("explain",), "unlike")):
+    for command, wanted in (
+        (("kbest", "--format", "diff"), "attaches to"),
+        (("explain",), "unlike"),
+    ):
         said = run(*command, TEXT, "-m", pcfg_model).stdout.split("\n")[:9]
         assert any(wanted in line for line in said)
 
