@@ -52,20 +52,27 @@ def padded(size: Any) -> Any:
     return -(-size // LANES) * LANES
 
 
+def aligned_empty(*shape: int) -> NDArray[np.float32]:
+    """An array that starts on a cache line, so that no vector straddles two."""
+    size = int(math.prod(shape))
+    raw = np.empty(size + LANES, np.float32)
+    skip = _misalignment(raw)
+    return raw[skip : skip + size].reshape(shape)
+
+
 def aligned_zeros(*shape: int) -> NDArray[np.float32]:
-    """Zeros that start on a cache line, so that no vector straddles two."""
-    return _aligned_zeros(int(math.prod(shape))).reshape(shape)
+    zeros = aligned_empty(*shape)
+    zeros.fill(0)
+    return zeros
 
 
 @kernel
-def _aligned_zeros(size: int) -> NDArray[np.float32]:
-    raw = np.zeros(size + LANES, np.float32)
-    skip = LANES - np.int64(raw.ctypes.data) // 4 % LANES
-    return raw[skip : skip + size]
+def _misalignment(raw: NDArray[np.float32]) -> int:
+    return LANES - np.int64(raw.ctypes.data) // 4 % LANES  # type: ignore[return-value]
 
 
 def aligned(values: NDArray[Any]) -> NDArray[np.float32]:
-    copy = aligned_zeros(*values.shape)
+    copy = aligned_empty(*values.shape)
     copy[...] = values
     return copy
 

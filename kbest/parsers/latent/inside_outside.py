@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kbest.base.jit import kernel
-from kbest.base.simd import LANES, aligned_zeros, load, maximum, splat, store, total
+from kbest.base.simd import LANES, aligned_empty, aligned_zeros, load, maximum, splat, store, total
 from kbest.parsers.grammar.edges import LEFT, RIGHT, RULE
 from kbest.parsers.grammar.rules import IDENTITY, LEXICAL
 
@@ -43,7 +43,7 @@ class Outside(NamedTuple):
 
     @classmethod
     def empty(cls, nodes: int, edges: int, stride: int) -> "Outside":
-        return cls(aligned_zeros(nodes, stride), np.empty(edges), aligned_zeros(stride * LANES))
+        return cls(aligned_empty(nodes, stride), np.empty(edges), aligned_empty(stride * LANES))
 
 
 @kernel

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from kbest.base.jit import kernel
 from kbest.base.simd import LANES, aligned_zeros, load, splat, store
-from kbest.parsers.network.layers import Floats, multiply_add, panels, sigmoid, tanh
+from kbest.parsers.network.layers import Floats, multiply, multiply_add, panels, sigmoid, tanh
 
 Numbers = NDArray[np.int64]
 
@@ -76,7 +76,7 @@ def run_backwards(
     feedback = aligned_zeros(is_fertile.sum(), recurrent.shape[1])
     scratch = np.cumsum(is_fertile) - 1, feedback, aligned_zeros(*errors.shape)
     _run_backwards(trie, states, panels(recurrent.T), errors, *scratch)
-    np.matmul(states.outputs[is_fertile].T, feedback, out=gradient)
+    multiply(states.outputs[is_fertile].T, feedback, gradient)
     return states.gates
 
 

@@ -43,6 +43,15 @@ def linear(inputs: Floats, weights: Floats, bias: Floats) -> Floats:
     return outputs
 
 
+def multiply(left: Floats, right: Floats, out: Floats | None = None) -> Floats:
+    """A plain matrix product. BLAS is often slower, since it may not know of AVX-512."""
+    out = np.empty((len(left), right.shape[1]), np.float32) if out is None else out
+    out.fill(0)
+    if len(right):
+        multiply_add(out, np.ascontiguousarray(left), panels(right), len(left))
+    return out
+
+
 @kernel
 def multiply_add(outputs: Floats, inputs: Floats, weights: Floats, rows: int) -> None:
     """Add the product of the first rows of ``inputs`` and a matrix in `panels`."""

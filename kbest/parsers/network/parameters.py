@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kbest.parsers.network.layers import Floats
+from kbest.parsers.network.layers import Floats, multiply
 from kbest.parsers.network.settings import PANEL
 
 EMBEDDING_SIZE = 64
@@ -63,6 +63,6 @@ class Tape:
 
     def back_through(self, name: str, inputs: Floats, errors: Floats) -> Floats:
         """Overwrite a linear layer's gradients, and give that of its inputs."""
-        np.matmul(inputs.T, errors, out=self.gradients[name])
+        multiply(inputs.T, errors, self.gradients[name])
         errors.sum(axis=0, out=self.gradients[f"{name}.bias"])
-        return errors @ self._parameters[name].T
+        return multiply(errors, self._parameters[name].T)

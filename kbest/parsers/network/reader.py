@@ -9,7 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kbest.base.states import string_list, whole_number
-from kbest.parsers.network.layers import Floats, embed, linear, lstm, lstm_backwards, panels
+from kbest.parsers.network.layers import (
+    Floats,
+    embed,
+    linear,
+    lstm,
+    lstm_backwards,
+    multiply,
+    panels,
+)
 from kbest.parsers.network.parameters import (
     EMBEDDING_SIZE,
     Shapes,
@@ -111,13 +119,13 @@ class Reader:
             errors *= tape.masks.pop()
             lstm_backwards(gates, cells, self.parameters[f"recurrent{layer}"], starts, errors)
             rightwards, leftwards = gradients[f"recurrent{layer}"]
-            np.matmul(outputs[:-1, :size].T, gates[1:, : 4 * size], out=rightwards)
-            np.matmul(outputs[1:, size:].T, gates[:-1, 4 * size :], out=leftwards)
+            multiply(outputs[:-1, :size].T, gates[1:, : 4 * size], rightwards)
+            multiply(outputs[1:, size:].T, gates[:-1, 4 * size :], leftwards)
             errors = tape.back_through(f"input{layer}", inputs, gates)
         errors, projected = np.hsplit(errors * tape.masks.pop(), [2 * EMBEDDING_SIZE])
         embed(rows, gradients["embeddings"], np.ascontiguousarray(errors), True)
         if read.pretrained is not None:
-            np.matmul(read.pretrained.T, projected, out=gradients["projection"])
+            multiply(read.pretrained.T, projected, gradients["projection"])
             projected.sum(axis=0, out=gradients["projection.bias"])
 
     def classify(
