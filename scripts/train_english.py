@@ -1,88 +1,111 @@
-"""Train the bundled English model from GUM and CRAFT. docs/english-model.md describes it."""
+"""Train the two bundled English models. docs/results.md describes them."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 import click
+from english_trees import interleaved, is_plain, ordinary, with_retyped
 
+from kbest.base.textio import read_lines
 from kbest.base.work.stages import Stages
 from kbest.formats.treebank import read_treebank
-from kbest.trees.labels import category
+from kbest.text.encoder.encoder import Encoder
 from kbest.trees.tree import Tree
-from rerank.model.config import load_config
-from rerank.model.file import save_model
+from rerank.model.config import Config, load_config
+from rerank.model.file import BUNDLED, load_model, save_model
+from rerank.model.model import Model
 from rerank.training.corpus import Corpus, Data, Run
+from rerank.training.teaching import in_scheme, parse_raw
 from rerank.training.train import train
 
-ABOUT = {
-    "name": "english",
-    "sources": [
-        "GUM, by Amir Zeldes and the GUM annotators (Zeldes 2017): annotations CC BY 4.0, "
-        "texts CC BY or CC BY-SA",
-        "CRAFT, by the CRAFT annotators, University of Colorado (Verspoor et al. 2012): CC BY 3.0",
-    ],
-    "licence": "CC BY-SA 4.0",
-    "limits": "Trained on about 200,000 words of edited English, over half of them biomedical. "
-    "GUM's trees are a parser's output, so F1 on them measures agreement, not accuracy.",
+TREEBANKS = [
+    "MASC, the Manually Annotated Sub-Corpus of the American National Corpus (Ide et al. 2010): "
+    "CC BY 3.0 US",
+    "CRAFT, by the CRAFT annotators, University of Colorado (Verspoor et al. 2012): CC BY 3.0",
+]
+TEXTS = [
+    "The Open American National Corpus: unrestricted",
+    "Schema-Guided Dialogue, by Google: CC BY-SA 4.0",
+    "Topical-Chat, by Amazon: CDLA-Sharing 1.0",
+    "WikiSplit, from Wikipedia: CC BY-SA 4.0",
+    "OneStopEnglish, by Vajjala and Lučić: CC BY-SA 4.0",
+    "Common Voice's prompts: CC0",
+    "Natural Questions, by Google: CC BY-SA 3.0",
+]
+# Thousands of words to take from each file of raw text, evenly over its lines.
+RAW_WORDS = {
+    "chat": 250,
+    "news": 250,
+    "oanc-books": 400,
+    "oanc-government": 250,
+    "oanc-science": 200,
+    "questions": 65,
+    "requests": 120,
+    "short": 300,
+    "wikipedia": 300,
 }
-# CRAFT's labels for the parts of an article, and its tag for affixes.
-CRAFT_ONLY = {"CAPTION", "CIT", "HEADING", "TITLE", "AFX"}
-# All of CRAFT would outweigh the general English four to one.
-CRAFT_EVERY = 3
-# Dropping rarer contexts keeps the file under 15 MB.
-MIN_CONTEXT = 10
-WH_TAGS = {"WDT", "WP", "WP$"}
+CRAFT_EVERY = 3  # All of CRAFT would outweigh the general English.
+RETYPED_GOLD, RETYPED_TAUGHT = 0.3, 0.2
 
 
-def ordinary(tree: Tree) -> Tree:
-    """The tree in the plain Penn style, on which the two treebanks can agree."""
+def gold_trees(data: Path) -> Data:
+    def read(name: str) -> list[Tree]:
+        return [ordinary(tree) for tree in read_treebank(data / name) if tree.children]
 
-    def rewrite(node: Tree, children: list[Tree]) -> Sequence[Tree]:
-        label = category(node.label)
-        if label == "NML":
-            return children
-        if len(children) == 1 and children[0].children and category(children[0].label) == label:
-            children = list(children[0].children)  # Left over from an empty element.
-        # GUM has a fronted "who" or "which" as an NP, where it is the subject.
-        if label in ("SBAR", "SBARQ") and category(children[0].label) == "NP":
-            first = children[0]
-            if first.tags()[0] in WH_TAGS:
-                children[0] = first.replace("WHNP")
-        return [node.replace(children=children)]
-
-    return tree.rebuild(rewrite)[0]
+    masc, craft = (
+        list(filter(is_plain, read(f"{name}/train.mrg.gz"))) for name in ("masc", "craft")
+    )
+    trees = interleaved(list(with_retyped(masc, RETYPED_GOLD, beside=True)), craft[::CRAFT_EVERY])
+    return Data(Corpus(trees), Corpus(read("masc/dev.mrg.gz")))
 
 
-def interleaved(*treebanks: Sequence[Tree]) -> list[Tree]:
-    """Each in its own order, and spread evenly, so that every jackknife fold has some of each."""
-    placed = [(at / len(trees), tree) for trees in treebanks for at, tree in enumerate(trees)]
-    return [tree for _, tree in sorted(placed, key=lambda pair: pair[0])]
+def raw_lines(data: Path) -> Iterator[str]:
+    for name, thousands in RAW_WORDS.items():
+        lines = list(read_lines(data / "raw-english" / f"{name}.txt.xz"))
+        share = 1000 * thousands / sum(len(line.split()) for line in lines)
+        yield from (
+            line for at, line in enumerate(lines) if int(share * (at + 1)) > int(share * at)
+        )
+
+
+def config_of(name: str) -> Config:
+    return load_config(Path(__file__).with_name(f"{name}.toml"))
+
+
+def save(model: Model, name: str, sources: list[str], folder: Path) -> None:
+    limits = "Expect more errors in tweets, verse, and text far from American English prose."
+    about = {"name": name, "sources": sources, "licence": "CC BY-SA 4.0", "limits": limits}
+    save_model(
+        replace(model, training={**model.training, "about": about}), folder / f"{name}.model"
+    )
+    click.echo(f"{name}: {model.training}")
 
 
 @click.command()
-@click.argument("gum", type=Path)
-@click.argument("craft", type=Path)
-@click.option("-o", "--output", default="rerank/model/bundled/english.model", show_default=True)
+@click.argument("data", type=Path)
+@click.option("-o", "--output", type=Path, default=BUNDLED.parent, help="The models' folder.")
+@click.option("--only", type=click.Choice(["english-large", "english"]))
 @click.option("--cache", help="A folder for finished stages.")
 @click.option("-j", "--jobs", type=int)
-def main(gum: Path, craft: Path, output: str, cache: str | None, jobs: int | None) -> None:
-    """Train on GUM/train.ptb.gz and CRAFT/train.mrg.gz, and tune on GUM/dev.ptb.gz."""
-    logging.basicConfig(level=logging.INFO, format="%(message)s")
-    sentences = [
-        tree
-        for tree in read_treebank(craft / "train.mrg.gz")
-        if tree.children and CRAFT_ONLY.isdisjoint(category(node.label) for node in tree.nodes())
-    ]
-    trees = interleaved(read_treebank(gum / "train.ptb.gz"), sentences[::CRAFT_EVERY])
-    config = load_config("default")
-    features = replace(config.features, options={"sangati": {"min_context": MIN_CONTEXT}})
-    dev = read_treebank(gum / "dev.ptb.gz")
-    data = Data(Corpus(list(map(ordinary, trees))), Corpus(list(map(ordinary, dev))))
-    model = train(data, replace(config, features=features), Run(jobs, Stages(cache)))
-    save_model(replace(model, training={**model.training, "about": ABOUT}), output)
-    click.echo(model.training)
+def main(data: Path, output: Path, only: str | None, cache: str | None, jobs: int | None) -> None:
+    """DATA has the folders masc and craft, with train.mrg.gz and dev.mrg.gz, and raw-english."""
+    logging.basicConfig(level=logging.WARNING, format="%(message)s")
+    for package in ("kbest", "rerank"):
+        logging.getLogger(package).setLevel(logging.INFO)
+    gold, run = gold_trees(data), Run(jobs, Stages(cache))
+    if only != "english":
+        config = config_of("english-large")
+        large = train(replace(gold, encoder=Encoder.open(config.encoder)), config, run)
+        save(large, "english-large", TREEBANKS, output)
+    if only != "english-large":
+        teacher, config = load_model(output / "english-large.model"), config_of("english")
+        trees = parse_raw(raw_lines(data), teacher, replace(teacher, config=config), run)
+        # They are retyped after parsing, so that the teacher has seen them as they were written.
+        varied = with_retyped(trees, RETYPED_TAUGHT, beside=False)
+        taught = in_scheme(varied, gold.train.trees, config.raw)
+        save(train(replace(gold, taught=taught), config, run), "english", TREEBANKS + TEXTS, output)
 
 
 if __name__ == "__main__":
