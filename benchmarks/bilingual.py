@@ -13,10 +13,15 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+
 from features.bilingual.bitext import Bitext
 from features.bilingual.symmetrising import align_words
 from kbest.base.work.stages import Stages
 from kbest.formats.treebank import read_treebank
+from kbest.text.encoder.alignment import align_vectors
+from kbest.text.encoder.encoder import Encoder
+from kbest.text.encoder.settings import EncoderSettings
 from kbest.text.sentences import Sentence
 from kbest.trees.packing import pack_lists, unpack_lists
 from kbest.trees.tree import Tree
@@ -53,11 +58,23 @@ def trees_and_links(arguments: argparse.Namespace, corpus: Corpus) -> Translatio
         write_lines(trees, (one.tree.tree(0) if one else "" for one in found))
         if arguments.alignment:
             rows = [one.links if one else () for one in found]
+        elif arguments.encoder:
+            rows = encoder_links(
+                arguments.encoder, sentences, [one.words if one else () for one in found]
+            )
         else:
             others = (one.words if one else () for one in found)
             rows = align_words(list(zip(sentences, others, strict=True)))
         write_lines(links, (" ".join(f"{i}-{j}" for i, j in row) for row in rows))
     return TranslationFiles(trees, links)
+
+
+def encoder_links(name: str, ours: list, theirs: list) -> list:
+    """As ``--encoder`` finds them, but without letting the reranker read the vectors."""
+    encoder = Encoder.open(EncoderSettings(name))
+    sides = encoder.raw(ours), encoder.raw(theirs)
+    encoder.standardise(np.vstack(sides[0]))
+    return list(map(align_vectors, *(map(encoder.scaled, side) for side in sides)))
 
 
 def cross_validate(
@@ -107,6 +124,7 @@ def main() -> None:
     for name in ("treebank", "translation", "base", "work"):
         parser.add_argument(name, type=Path)
     parser.add_argument("--alignment", help="default: align with eflomal")
+    parser.add_argument("--encoder", help="align with this multilingual encoder")
     parser.add_argument("--translation-model")
     parser.add_argument("--config", default="bilingual")
     parser.add_argument("--folds", type=int, default=7)
@@ -119,7 +137,8 @@ def main() -> None:
     corpus = Corpus(read_treebank(arguments.treebank)).with_words()
 
     def parse() -> dict:
-        _, data = with_lists(base, Data(corpus, base=base), config, Run(1))
+        translated = replace(corpus, translations=[None] * len(corpus.trees))
+        _, data = with_lists(base, Data(translated, base=base), config, Run(1))
         return pack_lists(data.train.lists)
 
     lists = unpack_lists(Stages(arguments.work).run("lists", None, parse))
@@ -129,7 +148,7 @@ def main() -> None:
     data = Data(corpus, base=base, translation_profile=files.profile(translations))
     bitext = link(base, data, 1)
     if arguments.time:
-        reranker, _ = fit_bilingual(base, data, config, bitext, 1)
+        reranker, _ = fit_bilingual(base, data, config, bitext, Run(1))
         model = replace(base, rerankers=(*base.monolingual, reranker))
         time_decoding(model, files, list(corpus.trees), arguments.time)
     else:

@@ -82,7 +82,9 @@ def generative_row(
 ) -> list[str]:
     config, started = configuration(name, sparse=False), time.process_time()
     settings, model = config.dependencies, DEPENDENCIES.blank_model(Corpus(train), config)
-    extractor, _ = DEPENDENCIES.fit_extractor(model, Data(Corpus(train, lists)), config)
+    extractor, _ = DEPENDENCIES.fit_extractor(
+        model, Data(Corpus(train), Corpus(dev, lists)), config, Run(1)
+    )
     seconds, names = time.process_time() - started, extractor.dense_names
     halves = []
     for half in (slice(len(dev) // 2), slice(len(dev) // 2, None)):

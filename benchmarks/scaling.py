@@ -1,8 +1,8 @@
-"""How one model's cost grows with sentence length, input size and cores, and its start-up."""
+"""How one model's cost grows with input size and cores, and its start-up."""
 
 import os
+import sys
 import tempfile
-import time
 from pathlib import Path
 
 import click
@@ -12,9 +12,11 @@ from kbest.base.work.forking import forked_map
 from kbest.text.sentences import read_tokenized
 from rerank.decoding.items import Item
 from rerank.decoding.resuming import ResumableOutput
-from rerank.model.file import load_model
 
-LENGTHS = ((1, 10), (11, 20), (21, 40), (41, 80), (81, 500))
+AS_ON_MACOS = (
+    "import kbest.base.work.forking as work, rerank.cli; "
+    "work._can_fork = lambda: False; rerank.cli.main()"
+)
 
 
 @click.command()
@@ -52,26 +54,15 @@ def main(text, model, copies):
         cost = run(decode, [joined])
         flat = "(X " in output.read_text("utf-8")[:12]
         click.echo(f"400 words: {cost.cpu:.1f} s, {cost.megabytes:.0f} MB, parsed: {not flat}")
-        tenth, one = run(decode, sentences[::10]), run(decode, sentences)
-        expected = output.read_bytes()
-        click.echo(f"A tenth, and all: {tenth.megabytes:.0f} and {one.megabytes:.0f} MB")
-        speed_up = one.wall / run(decode, sentences, 2).wall
-        click.echo(
-            f"Two cores: {speed_up:.2f} times one, same output: {output.read_bytes() == expected}"
-        )
-
-    parser = load_model(model).parser
-    parser.parse(sentences[0])
-    for shortest, longest in LENGTHS:
-        if chosen := [words for words in sentences if shortest <= len(words) <= longest][:300]:
-            started = time.process_time()
-            for words in chosen:
-                parser.parse(words)
-            each = (time.process_time() - started) / len(chosen)
-            mean = sum(map(len, chosen)) / len(chosen)
-            click.echo(
-                f"{shortest}-{longest} words (mean {mean:.0f}): {1000 * each:.1f} ms, 50-best"
-            )
+        one, expected = run(decode, sentences), output.read_bytes()
+        ten = run(decode, sentences * 10)
+        for name, cost in (("The text", one), ("Ten times the text", ten)):
+            click.echo(f"{name}: {cost.cpu:.1f} s, {cost.megabytes:.0f} MB")
+        threads = [sys.executable, "-c", AS_ON_MACOS, *decode[decode.index("decode") :]]
+        for name, command in (("processes", decode), ("threads", threads)):
+            gain = 0.3 * ten.wall / run(command, sentences * 3, 2).wall
+            is_same = output.read_bytes() == expected * 3
+            click.echo(f"Two cores, {name}: {gain:.2f} times one, same output: {is_same}")
 
 
 def measure_corpus(text, copies, decode):

@@ -1,4 +1,4 @@
-"""Speed and accuracy beside the Berkeley parser, by CPU time on one core."""
+"""Speed and accuracy beside the Berkeley parser and an earlier release, by CPU time on one core."""
 
 import tempfile
 from pathlib import Path
@@ -7,11 +7,8 @@ import click
 from processes import measure, rerank
 
 from kbest.formats.treebank import read_treebank
-from kbest.lists import read_lists
 from rerank.evaluation.files import evaluate_files
 from rerank.evaluation.parseval import preset
-from rerank.training.corpus import Corpus
-from rerank.training.train import first_stage_summary
 
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
@@ -19,51 +16,46 @@ FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 @click.command()
 @click.argument("text", type=FILE)
 @click.argument("gold", type=FILE)
-@click.argument("models", type=FILE, nargs=-1)
+@click.argument("models", nargs=-1)
 @click.option("--berkeley", type=(FILE, FILE), metavar="JAR GRAMMAR", help="The peer to time.")
+@click.option("--release", type=Path, help="A checkout of a release, for the models that it opens.")
+@click.option("--kbest", type=FILE, help="Lists for the models whose names start with 'lists'.")
 @click.option("--preset", "preset_name", default="collins", show_default=True)
-@click.option("--pruning", multiple=True, type=float, help="Also run the first model with this.")
-def main(text, gold, models, berkeley, preset_name, pruning):
-    """Parse tokenised TEXT with each of MODELS, as k-best lists and end to end."""
-    settings, trees = preset(preset_name), read_treebank(gold)
-    words = sum(len(tree.words()) for tree in trees)
+def main(text, gold, models, berkeley, release, kbest, preset_name):
+    """Decode tokenised TEXT with each of MODELS, in a whole process each."""
+    words = sum(len(tree.words()) for tree in read_treebank(gold))
     with tempfile.TemporaryDirectory() as folder:
-        output, sentence = Path(folder, "output"), Path(folder, "sentence")
-        sentence.write_text(" ".join(trees[0].words()))
-        peer = None
+        output, peer = Path(folder, "output"), None
 
-        def report(name, cost, score, oracle=None):
-            ratio = f"{peer.cpu / cost.cpu:.1f}" if peer else ""
+        def report(name, cost, earlier=None):
+            score = evaluate_files(gold, output, preset(preset_name)).f1
+            ratios = (f"{other.cpu / cost.cpu:.2f}" if other else "" for other in (peer, earlier))
             cells = (
                 name,
                 f"{score:.2f}",
-                f"{oracle:.2f}" if oracle else "",
                 f"{words / cost.cpu:.0f}",
+                *ratios,
+                f"{cost.megabytes:.0f}",
             )
-            click.echo(f"| {' | '.join(cells)} | {ratio} | {cost.megabytes:.0f} |")
+            click.echo(f"| {' | '.join(cells)} |")
 
         def run(command):
-            measure(command, sentence, output)  # Compiling is a one-off cost.
-            return measure(command, text, output)
+            """The first run may compile, so a short one is done twice."""
+            cost = measure(command, text, output)
+            return cost if cost.cpu > 60 else min(cost, measure(command, text, output))
 
-        def first_stage(model, factor):
-            cost = run(rerank("kbest", "-m", model, "--tokenized", "--pruning", factor))
-            found = first_stage_summary(Corpus(trees, read_lists(output)), settings)
-            report(
-                f"{model.stem}, k-best, pruning {factor:g}", cost, found.first_stage, found.oracle
-            )
-
-        click.echo("| System | F1 | Oracle | Words/s | Times Berkeley | Peak MB |")
+        click.echo("| System | F1 | Words/s | Times Berkeley | Times the release | Peak MB |")
         if berkeley:
             jar, grammar = map(str, berkeley)
             peer = measure(["java", "-jar", jar, "-gr", grammar], text, output)
-            report("Berkeley, 1-best", peer, evaluate_files(gold, output, settings).f1)
+            report("Berkeley", peer)
         for model in models:
-            first_stage(model, 1)
-            cost = run(rerank("decode", "-m", model, "--tokenized"))
-            report(f"{model.stem}, end to end", cost, evaluate_files(gold, output, settings).f1)
-        for factor in pruning:
-            first_stage(models[0], factor)
+            name, earlier = Path(model).stem, None
+            source = ("--kbest", kbest) if name.startswith("lists") else ("--tokenized",)
+            arguments = "decode", "-m", model, *source
+            if release and measure(rerank("info", model, at=release), text, output, status=None):
+                report(f"{name}, by the release", earlier := run(rerank(*arguments, at=release)))
+            report(name, run(rerank(*arguments)), earlier)
 
 
 if __name__ == "__main__":

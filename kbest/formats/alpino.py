@@ -84,7 +84,7 @@ class _Reader(XmlReader):
         elif get("cat") == "top" and len(self._open) == 1:
             return parent
         elif get("cat"):
-            node = Node(attributes["cat"].upper(), edge)  # Or the phrase pp would be the tag.
+            node = Node(attributes["cat"], edge)
         elif index:
             self._shared.append((index, edge, parent, self._line))
             return Node("")

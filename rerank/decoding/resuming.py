@@ -168,7 +168,7 @@ class ResumableOutput:
         while len(entry := index.read(_ENTRY.size)) == _ENTRY.size:
             digest, size, checksum, failed = _ENTRY.unpack(entry)
             # After a power cut, a file may end in zeros.
-            if not 0 < size <= available - ends[1]:
+            if not any(digest) or size > available - ends[1]:
                 break
             if zlib.crc32(record := records.read(size)) != checksum:
                 break

@@ -21,7 +21,7 @@ from kbest.trees.dependencies import MAX_WORDS, DependencyList, DependencyTree
 from kbest.trees.schemes.profile import load_profile
 from rerank.model.config import Config
 from rerank.reranker.settings import DependencySettings
-from rerank.training.corpus import Corpus, Data
+from rerank.training.corpus import Corpus, Data, Run
 from rerank.training.formalisms import DEPENDENCIES
 
 ALL = "sangati", "eisner-a", "eisner-b", "eisner-d"
@@ -31,7 +31,7 @@ END, NOBODY, STOP = ("end",) * 4, ("nobody",) * 4, ("stop",) * 4
 def fitted(gold, settings, sample=None, sparse=False):
     config = Config(features=settings.features(sparse), dependencies=settings)
     data = Data(Corpus(gold, sample and [DependencyList((sample,))]))
-    return DEPENDENCIES.fit_extractor(None, data, config)[0]
+    return DEPENDENCIES.fit_extractor(None, data, config, Run(1))[0]
 
 
 def random_tree(chance, forms):

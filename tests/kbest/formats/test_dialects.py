@@ -48,7 +48,7 @@ a remark
 <node begin="0" word="oude" lemma="oud" pos="adj" rel="mod"/>
 </node></node></alpino_ds>
 """,
-        "(NP (adj-mod oude) (noun-hd kazen))",
+        "(np (adj-mod oude) (noun-hd kazen))",
         "oud kaas",
     ),
     "greynir": (

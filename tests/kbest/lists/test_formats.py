@@ -177,7 +177,7 @@ def test_score_names(read_text):
         (f"-1\t( {A} )\n( {B} )\n\n", "line 2: a candidate has the scores"),
         (f"1 ||| {A}\n0 ||| {C}\n", "line 2: sentence number 0 is out of order"),
         ("0 ||| seals dive ||| ||| 0\n", "expected a bracketed tree"),
-        ("(S (VP (A 0=a) (C 2=c)) (B 1=b))\tprob=1\n", "crossing branches"),
+        ("(S (VP (A 0=a) (C 3=c)) (B 1=b))\tprob=1\n", "each position once"),
         ('{"version": 2, "new": 1}\n', "line 1: .* version 2, .* upgrade"),
         ('{"candidates": [{"tree": "(A a)", "scroe": 1}]}', "unknown key 'scroe'"),
         ('{"candidates": [{"tree": "(A a)", "score": NaN}]}', "must be a finite number"),

@@ -21,6 +21,7 @@ from kbest.parsers.latent.settings import GrammarSettings, LatentSettings, Searc
 from kbest.parsers.latent.split_merge import learn_grammar
 from kbest.parsers.latent.word_rows import WordRows
 from kbest.parsers.network.settings import NetworkSettings
+from kbest.parsers.parser import Request
 from kbest.parsers.pcfg.parser import PcfgTrainer
 from kbest.parsers.pcfg.settings import PcfgSettings
 from kbest.trees.brackets import parse_tree
@@ -199,9 +200,20 @@ def test_given_tags_and_heavy_pruning_still_give_a_parse(first_stage):
 
 
 def test_pruning_tightens_when_the_forest_would_not_fit(first_stage, monkeypatch):
-    monkeypatch.setattr(forests, "_MOST_SPANS", 30)
+    monkeypatch.setattr(forests, "MOST_SPANS", 30)
+    monkeypatch.setattr("kbest.parsers.latent.parser.MOST_SPANS", 30)
     words = ["She", "saw", "a", "boat", "with", "a", "rope", "."]
     assert first_stage.parser.parse(words, pruning=0).tree(0).words() == words
+
+
+def test_the_company_of_a_sentence_changes_no_bit(first_stage, sample_trees):
+    sentences = [tree.words() for tree in sample_trees[:70]]
+    together = first_stage.parser.parse_many([Request(words, 5) for words in [*sentences, []]])
+    assert not together.pop().parsed
+    for words, found in zip(sentences, together, strict=True):
+        alone = first_stage.parser.parse(words, 5)
+        assert found.trees() == alone.trees() and (found.posteriors == alone.posteriors).all()
+        assert all((values == alone.scores[name]).all() for name, values in found.scores.items())
 
 
 def test_400_words_do_not_underflow(first_stage):

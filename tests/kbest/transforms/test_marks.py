@@ -67,9 +67,12 @@ def test_candidates_keep_their_scores_and_posteriors():
     trees = map(parse_tree, ["(S (NP (N a)) (V b))", "(S (N a) (V b))"])
     bare = CandidateList.from_trees(list(trees), {"score": [-1, -2]})
     odds = np.array([0.7 if bare.labels[label] == "NP" else 0.9 for label in bare.label], "f4")
-    inner = Mock(table=Mock(tags=[]), **{"parse.return_value": replace(bare, posteriors=odds)})
+    inner = Mock(
+        table=Mock(tags=[]),
+    )
+    inner.parse_many.return_value = [replace(bare, posteriors=odds)]
     found = UnpunctuatedParser(inner, Marks({",": ","}, placement="high")).parse([",", *"a,b"])
-    assert inner.parse.call_args.args[0] == ["a", "b"]
+    assert inner.parse_many.call_args.args[0][0].words == ["a", "b"]
     assert str(found.tree(0)) == "(TOP (, ,) (S (NP (N a)) (, ,) (V b)))"
     assert found.scores["score"].tolist() == [-1, -2]
     by_label = dict(zip(np.array(found.labels)[found.label], found.posteriors, strict=True))

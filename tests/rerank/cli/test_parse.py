@@ -75,7 +75,7 @@ def test_differences_in_plain_words(run, pcfg_model):
     other = high.relabel(lambda label: label.replace("VBD", "VBN"))
     assert differences(other, high, penn) == ["'fixed' is tagged VBN, not VBD."]
     for command, wanted in (
-        (("kbest", "--format", "diff"), "attaches to"),
+        (("kbest", "--format", "diff"), "is tagged"),
         (("explain",), "unlike"),
     ):
         said = run(*command, TEXT, "-m", pcfg_model).stdout.split("\n")[:9]

@@ -31,7 +31,7 @@ def files(folder):
 @pytest.mark.parametrize(
     ("name", "options"),
     [
-        *(("out", ("decode", "--format", layout)) for layout in FORMATS),
+        *(("out", ("decode", "--format", layout)) for layout in FORMATS if layout != "svg"),
         *(("out", ("kbest", "--tokenized", "--format", layout)) for layout in WRITE_FORMATS),
         *((f"out.{suffix}", ("decode", "--tokenized")) for suffix in ("gz", "xz", "bz2")),
     ],

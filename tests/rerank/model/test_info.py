@@ -70,7 +70,7 @@ def test_odd_values_in_free_form_tables_do_no_harm(run, tmp_path, odd):
 
 def test_the_bundled_model_is_the_default(run):
     assert json.loads(run("info", "--json").stdout)["bytes"] == BUNDLED.stat().st_size
-    assert run("explain", "Owls sleep.").stdout.startswith("Owls sleep .\n\nFirst stage")
+    assert run("explain", "Owls sleep.").stdout.startswith("Owls sleep .\n\nIn the chosen tree")
 
 
 def test_another_file_is_refused(run, sample):
