@@ -106,7 +106,7 @@ class Decoder:
         encoder = self.model and self.model.encoder
         size = _ENCODED_TOGETHER if encoder else _DECODED_TOGETHER
         work = partial(_up_to_an_error, step or self.decode_many)
-        return Chunkwise(work, size, not encoder or encoder.device == "cpu")
+        return Chunkwise(work, size, not encoder or encoder.device == "cpu", not encoder)
 
     def encoded(self, items: Sequence[Item]) -> Sequence[Item]:
         """The items with the encoder's vectors, if the model has one."""

@@ -1,7 +1,6 @@
 """The first use of the bundled model, which compiles its parts' kernels side by side."""
 
 import logging
-import os
 import subprocess
 import sys
 from dataclasses import replace
@@ -11,6 +10,7 @@ import numpy as np
 from kbest.base.jit import awaits_caching
 from kbest.base.textio import FilePath
 from kbest.base.work.parallel import worker_count
+from kbest.base.work.spawning import python_module
 from kbest.trees.brackets import parse_tree
 from kbest.trees.candidates import CandidateList
 from kbest.trees.tree import with_root
@@ -59,14 +59,7 @@ def _compile_side_by_side(model: Model) -> None:
 
 
 def _start(part: str) -> subprocess.Popen[bytes]:
-    # It must import this very code, whatever the working folder holds.
-    return subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__, part],
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-    )
+    return python_module(__name__, part, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
 
 
 def exercise(model: Model, part: str) -> None:

@@ -29,12 +29,14 @@ class Promise(Protocol):
 class Chunkwise(NamedTuple):
     """Stands in for a function of one item. It takes up to ``size``, and yields a result for each.
 
-    It must not be forked if it uses a GPU.
+    It must not be forked if it uses a GPU. It ``can_spawn`` if it is worth pickling for fresh
+    processes, which must load all that it needs again.
     """
 
     function: Callable[[list[Any]], Iterable[Any]]
     size: int
     can_fork: bool = True
+    can_spawn: bool = False
 
 
 Work = Callable[[Any], Any] | Chunkwise

@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 from kbest.base.errors import InputError
 from kbest.base.work.chunks import Chunkwise, Outcome, apply_to_chunk, chunked_map, chunks_of
 from kbest.base.work.parallel import thread_pool, worker_count
+from kbest.base.work.spawning import spawned
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -30,8 +31,8 @@ def forked_map(
 ) -> Generator[_Result, None, None]:
     """Like `ordered_map`, on forked workers, which share the parent's model and kernels.
 
-    Items and results must be picklable. Where forking is not safe, threads do the work. With
-    ``prompt``, no result waits for a later item, and another thread may read ``items``.
+    Items and results must be picklable. Where forking is not safe, fresh processes or threads do
+    the work. With ``prompt``, no result waits for a later item, and another thread may read them.
     """
     workers, items = worker_count(jobs), iter(items)
     work = function
@@ -56,6 +57,8 @@ def forked_map(
         apply: Callable[[list[Any]], Outcome] = partial(apply_to_chunk, work)
         if work.can_fork and _can_fork():
             apply = stack.enter_context(_forked(apply, workers))
+        elif work.can_spawn:
+            apply = stack.enter_context(spawned(apply, workers))
         pool, items = stack.enter_context(thread_pool(workers)), chain(first, items)
         yield from chunked_map(
             lambda chunk: pool.submit(apply, chunk), items, work.size, lambda: workers, prompt

@@ -1,11 +1,17 @@
 import itertools
+import operator
+import os
 import subprocess
 import sys
 import threading
+import time
+from contextlib import closing
+from functools import partial
 
 import pytest
 
 from kbest.base.errors import InputError
+from kbest.base.work.chunks import Chunkwise
 from kbest.base.work.forking import forked_map
 from kbest.base.work.parallel import check_cancelled, fold_ranges, ordered_map
 
@@ -104,3 +110,17 @@ def test_a_prompt_map_reads_a_bounded_number_ahead():
     assert list(itertools.islice(results, 1000)) == list(range(1000))
     results.close()
     assert next(source) < 1200
+
+
+@pytest.mark.parametrize("is_picklable", [True, False])
+def test_fresh_processes_help_or_else_threads_do(monkeypatch, is_picklable):
+    monkeypatch.setattr("kbest.base.work.forking._can_fork", lambda: False)
+    monkeypatch.setattr("kbest.base.work.spawning._DELAY_SECONDS", 0)
+    call = operator.call if is_picklable else lambda function: function()
+    work = Chunkwise(partial(map, call), 2, can_spawn=True)
+    tasks = itertools.cycle([partial(time.sleep, 0.01), os.getpid])
+    with closing(forked_map(work, tasks, 2)) as results:
+        ours = set(itertools.islice(results, 20))
+        assert None in ours and os.getpid() in ours
+        others = (pid for pid in itertools.islice(results, 4000 if is_picklable else 40) if pid)
+        assert any(pid != os.getpid() for pid in others) == is_picklable
