@@ -48,8 +48,9 @@ def read_tree(text: str, line: int, lines: Lines) -> str:
     """The tree that starts with this text, taking more lines until its brackets balance."""
     if not text.startswith("("):
         raise unexpected("a tree", text, line)
+    if (unclosed := text.count("(") - text.count(")")) <= 0:
+        return text
     parts = [text]
-    unclosed = text.count("(") - text.count(")")
     while unclosed > 0:
         _, text = next(lines, (line, ""))
         if not text.startswith(("(", ")")):
