@@ -1,4 +1,4 @@
-"""Make the tables in docs/dependencies.md, from a treebank and its phrase structure lists."""
+"""Make the dependency tables in docs/results.md, from phrase structure trees and lists."""
 
 import time
 from collections.abc import Iterable, Sequence

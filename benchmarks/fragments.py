@@ -1,4 +1,4 @@
-"""Make the figures in docs/fragments.md."""
+"""Make the figures on Double-DOP in docs/results.md."""
 
 import resource
 import time

@@ -1,4 +1,4 @@
-"""Make the tables in docs/generative.md, apart from the column about ``accurate``."""
+"""Make the tables on generative reranking in docs/results.md."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Make the rows of the table in docs/grammars.md.
+"""Make the rows on annotated PCFGs in docs/results.md.
 
 Full jackknifing for every grammar is slow. By default a reranker learns from a sample of the
 training sentences, which a grammar trained without them has parsed.

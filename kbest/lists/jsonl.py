@@ -1,4 +1,4 @@
-"""Our own format: one JSON object for each sentence. docs/kbest-formats.md specifies it."""
+"""Our own format: one JSON object for each sentence. docs/formats.md specifies it."""
 
 import json
 import re
