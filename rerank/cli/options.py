@@ -148,10 +148,6 @@ def check_one_standard_input(*paths: str | None) -> None:
         raise click.UsageError("Only one file can come from standard input.")
 
 
-def check_output(path: str, *inputs: str | None) -> None:
-    """Not needed any more: `rerank.cli.guard` checks every command. Give outputs `OUTPUT`."""
-
-
 def is_given(name: str) -> bool:
     return click.get_current_context().get_parameter_source(name) is ParameterSource.COMMANDLINE
 

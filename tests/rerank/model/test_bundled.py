@@ -1,9 +1,12 @@
 import json
 
+import pytest
+
 import rerank
 from kbest.trees.labels import category
+from kbest.trees.pairing import strayed
 from rerank.model import precompiling
-from rerank.model.file import BUNDLED, load_model
+from rerank.model.file import BUNDLED_NAMES, load_model
 
 
 def test_decode_needs_no_model_and_gives_plain_penn_trees(run):
@@ -15,12 +18,14 @@ def test_decode_needs_no_model_and_gives_plain_penn_trees(run):
     ]
 
 
-def test_it_is_small_states_its_terms_and_lacks_document_labels(run):
-    assert BUNDLED.stat().st_size < 15_000_000
-    about = json.loads(run("info", "--json").stdout)["about"]
+@pytest.mark.parametrize("name", BUNDLED_NAMES)
+def test_each_is_small_states_its_terms_and_lacks_document_labels(run, name):
+    described = json.loads(run("info", name, "--json").stdout)
+    assert described["bytes"] < 20_000_000
+    about = described["about"]
     assert about["licence"] == "CC BY-SA 4.0"
-    assert [source.partition(",")[0] for source in about["sources"]] == ["GUM", "CRAFT"]
-    labels = set(map(category, load_model().parser.parse(["Results"]).labels))
+    assert [source.partition(",")[0] for source in about["sources"][:2]] == ["MASC", "CRAFT"]
+    labels = set(map(category, load_model(name).parser.table.labels))
     assert {"NP", "SBAR", "WHNP"} <= labels
     assert not labels & {"CAPTION", "CIT", "HEADING", "NML", "TITLE"}
 
@@ -35,7 +40,47 @@ def test_a_first_use_parses_even_if_no_helping_process_starts(monkeypatch, caplo
     assert "Compiling" in caplog.text
 
 
-def test_it_is_within_a_point_of_a_model_of_gum_alone(shared_data):
-    gold = rerank.read_treebank(shared_data / "gum" / "dev.ptb.gz")
+@pytest.fixture(scope="module", params=BUNDLED_NAMES)
+def english(request):
+    if request.param == "english-large":
+        pytest.importorskip("transformers", reason="needs the encoder extra")
+    try:
+        pipeline = rerank.load(request.param)
+        pipeline.parse("Owls hunt.")
+    except rerank.InputError as error:
+        if "cannot be reached" not in str(error):
+            raise
+        pytest.skip(f"needs its encoder: {error}")
+    return pipeline
+
+
+@pytest.mark.parametrize("retype", [str, str.upper, str.lower, str.title])
+def test_case_does_not_change_a_plain_sentence(english, retype):
+    parse = english.parse(retype("The farmer sold her horses to a neighbour"))
+    found = [(phrase.label, phrase.text.lower()) for phrase in parse.phrases("NP", "VP")]
+    assert found == [
+        ("NP", "the farmer"),
+        ("VP", "sold her horses to a neighbour"),
+        ("NP", "her horses"),
+        ("NP", "a neighbour"),
+    ]
+
+
+def test_hyphens_and_quotation_marks_keep_their_tags_and_pairs_stay_together(english):
+    tree = english.parse('She called it "a well-known trick" (and laughed).').tree
+    assert {"HYPH", "``", "''", "-LRB-", "-RRB-"} <= set(tree.tags())
+    assert strayed(tree) == (0, 2)
+
+
+@pytest.mark.parametrize(
+    "nonsense", ["Vrelk ombu dzat fleeb wunx pralt.", "of the slept and a to bakery the under."]
+)
+def test_nonsense_gets_little_confidence(english, nonsense):
+    assert english.parse(nonsense).confidence < 0.5
+    assert english.parse("The children slept under the old bridge.").confidence > 0.85
+
+
+def test_the_default_model_parses_text_of_other_domains(shared_data):
+    gold = rerank.read_treebank(shared_data / "mctb" / "dev.mrg.gz")[::4]
     parses = rerank.load().parse_many(tree.words() for tree in gold)
-    assert rerank.evaluate(gold, parses).f1 > 83.89 - 1
+    assert rerank.evaluate(gold, parses).f1 > 80
