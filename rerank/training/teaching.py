@@ -44,8 +44,11 @@ def parse_raw(lines: Iterable[str], teacher: Model, student: Model, run: Run) ->
     stages = run.stages.about((digest, student.config.crossing, decoder.functions))
 
     def parse(block: Sequence[Sequence[str]]) -> dict[str, Any]:
-        records = apply(Item(Sentence(tuple(words))) for words in block)
-        return {"records": list(tracked(records, "Raw text", len(block), "sentences"))}
+        # An encoder is quickest on sentences of one length.
+        order = sorted(range(len(block)), key=lambda at: -len(block[at]))
+        records = apply(Item(Sentence(tuple(block[at]))) for at in order)
+        found = dict(zip(order, tracked(records, "Raw text", len(block), "sentences"), strict=True))
+        return {"records": [found[at] for at in range(len(block))]}
 
     sentences, count = _sentences(lines, student.conventions, settings), 0
     while block := list(islice(sentences, _BLOCK)):

@@ -5,6 +5,7 @@ import json
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 import torch
 import transformers
 from numpy.typing import NDArray
+from threadpoolctl import ThreadpoolController
 
 from kbest.base.errors import InputError
 from kbest.base.work.parallel import check_cancelled
@@ -44,7 +46,9 @@ class Backend:
             raise InputError(
                 f"torch cannot use the device {device!r}: {str(error).splitlines()[0]}"
             ) from None
-        self._lock = threading.Lock()
+        if self._device.type == "cpu" and precision == "float32":
+            _multiply_with_numpy(self._model)
+        self._blas, self._lock = ThreadpoolController().select(user_api="blas"), threading.Lock()
 
     def _load(self, folder: Path, layers: int | None) -> None:
         kind = json.loads((folder / "config.json").read_bytes()).get("model_type")
@@ -123,13 +127,28 @@ class Backend:
         gaps = [len(rows[0]) - len(row) for row in rows]
         padded = [row + [self._padding] * gap for row, gap in zip(rows, gaps, strict=True)]
         mask = [[1] * len(row) + [0] * gap for row, gap in zip(rows, gaps, strict=True)]
-        with one_thread(), torch.inference_mode():
+        with one_thread(), self._blas.limit(limits=1), torch.inference_mode():
             layers = self._model(
                 input_ids=torch.tensor(padded, device=self._device),
                 attention_mask=torch.tensor(mask, device=self._device),
                 output_hidden_states=True,
             ).hidden_states
             return torch.stack(layers[-average:]).float().mean(0).nan_to_num().cpu().numpy()
+
+
+def _multiply_with_numpy(model: torch.nn.Module) -> None:
+    """torch's MKL is a third slower than numpy's BLAS on AMD processors."""
+    for layer in model.modules():
+        if type(layer) is torch.nn.Linear:
+            # A copy, since weights that are mapped from a file need not be aligned.
+            weights = layer.weight.detach().numpy().T.copy()
+            layer.weight = torch.nn.Parameter(torch.from_numpy(weights.T), requires_grad=False)
+            layer.forward = partial(_product, weights, layer.bias)
+
+
+def _product(weights: NDArray[np.float32], bias: Any, inputs: torch.Tensor) -> torch.Tensor:
+    rows = torch.from_numpy(inputs.reshape(-1, len(weights)).numpy() @ weights)
+    return (rows if bias is None else rows.add_(bias)).reshape(*inputs.shape[:-1], -1)
 
 
 @contextmanager
