@@ -34,8 +34,9 @@ from kbest.trees.dependencies import DependencyList
 from rerank.decoding.items import Item
 
 _log = logging.getLogger(__name__)
-# The digest of the input, the record's size and checksum, and whether its parse failed.
-_ENTRY = struct.Struct("<8sII?")
+# The digest of the input, the record's size and checksum, and how its parse went.
+_ENTRY = struct.Struct("<8sIIB")
+_FAILED, _PARSED = 1, 2  # Never 0, since after a power cut a file may end in zeros.
 _UNSET = (None, "None", "False", "()")  # An option that a release lacks counts as not given.
 _VERSION = "version of rerank"  # Only in indexes whose digests are of pickles.
 _START_AGAIN = "Nothing was changed; leave out --resume to start again"
@@ -85,7 +86,8 @@ class ResumableOutput:
             record = gzip.compress(record, 1, mtime=0)
         records.write(record)
         records.flush()
-        index.write(_ENTRY.pack(self._digests.popleft(), len(record), zlib.crc32(record), failed))
+        outcome = _FAILED if failed else _PARSED
+        index.write(_ENTRY.pack(self._digests.popleft(), len(record), zlib.crc32(record), outcome))
         index.flush()
         self.count += 1
         self.failures += failed
@@ -166,9 +168,10 @@ class ResumableOutput:
         index, records = self._opened()
         ends, available = (index.tell(), 0), self._records_path.stat().st_size
         while len(entry := index.read(_ENTRY.size)) == _ENTRY.size:
-            digest, size, checksum, failed = _ENTRY.unpack(entry)
-            # After a power cut, a file may end in zeros.
-            if not any(digest) or size > available - ends[1]:
+            digest, size, checksum, outcome = _ENTRY.unpack(entry)
+            if is_pickled and size and not outcome:  # Those indexes have 0 for a parse.
+                outcome = _PARSED
+            if outcome not in (_FAILED, _PARSED) or size > available - ends[1]:
                 break
             if zlib.crc32(record := records.read(size)) != checksum:
                 break
@@ -182,7 +185,7 @@ class ResumableOutput:
             if self._earlier:
                 self._compare(gzip.decompress(record) if self._compressed else record)
             self.count += 1
-            self.failures += failed
+            self.failures += outcome == _FAILED
             ends = ends[0] + _ENTRY.size, ends[1] + size
         for stream, end in zip((index, records), ends, strict=True):
             stream.seek(end)

@@ -162,6 +162,18 @@ def test_any_ending_of_the_unfinished_files_is_survived(tmp_path_factory, record
     assert second.failures == sum(len(record) < 5 for record in records)
 
 
+@pytest.mark.parametrize("lost", range(1, 18))
+def test_an_entry_that_ends_in_zeros_is_done_again(tmp_path, lost):
+    item = Item(Sentence(("a",)))
+    with closing(ResumableOutput(tmp_path / "out", {}, False)) as first:
+        next(first.remaining([item]))
+        first.write(b"x\n", True)
+    index = tmp_path / "out.partial" / "index"
+    index.write_bytes(index.read_bytes()[:-lost] + bytes(lost))
+    with closing(ResumableOutput(tmp_path / "out", {}, True)) as second:
+        assert list(second.remaining([item])) == [item]
+
+
 def test_a_run_with_no_model_is_told_from_one_with_a_model(tmp_path):
     with closing(ResumableOutput(tmp_path / "out", {"model": None}, False)) as first:
         next(first.remaining([Item(Sentence(()))]))
