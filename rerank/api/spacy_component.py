@@ -1,9 +1,8 @@
 """A spaCy component, ``nlp.add_pipe("rerank")``, with the attributes that benepar's users know.
 
-spaCy imports this whenever it starts, so it loads nothing else until it is used.
+spaCy imports this whenever it starts, so it loads nothing else until it is used. Annotations are
+not postponed, because spaCy 3.7 cannot read such a factory's.
 """
-
-from __future__ import annotations
 
 from bisect import bisect
 from collections.abc import Callable, Iterator
@@ -23,7 +22,7 @@ _KEY = "rerank"
 @Language.factory("rerank", default_config={"model": None, "functions": False, "encoder": None})
 def make_component(
     nlp: Language, name: str, model: str | None, functions: bool, encoder: str | None
-) -> Component:
+) -> "Component":
     return Component(model, functions, encoder)
 
 
@@ -75,7 +74,7 @@ class Component:
 class _Node(NamedTuple):
     """A unary chain from its top, over ``tokens[start:end]`` of its sentence."""
 
-    tree: Tree
+    tree: "Tree"
     start: int
     end: int
     parent: int | None
@@ -99,7 +98,7 @@ def _nodes(brackets: str) -> list[_Node]:
     return nodes
 
 
-def _chain(top: Tree) -> list[Tree]:
+def _chain(top: "Tree") -> list["Tree"]:
     chain = [top]
     while len(chain[-1].children) == 1:
         chain.append(chain[-1].children[0])

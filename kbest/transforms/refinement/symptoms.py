@@ -69,7 +69,7 @@ class Peers:
         for group, counts in self._views:
             same, others = counts[group, label] - 1, np.bincount(group)[group] - 1
             lifts.append(np.log((same + prior) / (others + 1) / prior))
-            commonest = counts.max(axis=1).toarray()[group]
+            commonest = counts.max(axis=1).toarray().ravel()[group]
             columns += [lifts[-1], same, (commonest - same) / (others + 1)]
         # The neighbours' oddness tells whether this node is the culprit or a bystander.
         overall, lowest = np.sum(lifts, axis=0), np.full((2, len(label)), np.inf)
