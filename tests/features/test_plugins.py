@@ -13,7 +13,7 @@ from features.registry import family_class, register_family
 from kbest.base.errors import InputError
 from kbest.trees.brackets import parse_tree
 
-MANUAL = Path(__file__).parents[2] / "docs" / "features.md"
+MANUAL = Path(__file__).parents[2] / "docs" / "extending.md"
 RIGHT = "(TOP (S (NP (NN owls)) (VP (VB eat) (NP (NN mice)))))"
 WRONG = "(TOP (S (NP (NN owls) (VB eat)) (VP (NN mice))))"
 
@@ -24,7 +24,7 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.setattr(registry, "_registered", {})
     monkeypatch.delitem(sys.modules, "my_features", raising=False)
     monkeypatch.syspath_prepend(tmp_path)
-    example = re.search(r"```python\n(.*?)```", MANUAL.read_text(), re.DOTALL)[1]
+    example = re.search(r"my_features.*?```python\n(.*?)```", MANUAL.read_text("utf-8"), re.S)[1]
     (tmp_path / "my_features.py").write_text(example)
     (tmp_path / "gold").write_text(f"{RIGHT}\n" * 20)
     write_lists(tmp_path / "lists", [(WRONG, 0), (RIGHT, 5)], [(RIGHT, 5), (WRONG, 0)])

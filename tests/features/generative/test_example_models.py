@@ -45,7 +45,7 @@ def test_probabilities(name, expected):
 
 def test_the_manual_shows_the_shipped_pcfg(sample):
     source = Path(pcfg.__file__).read_text("utf-8")
-    manual = (sample.parent / "estimated-features.md").read_text("utf-8")
+    manual = (sample.parent / "extending.md").read_text("utf-8")
     assert source[source.index("    for site in sites") :] in manual
 
 

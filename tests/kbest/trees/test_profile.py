@@ -160,7 +160,7 @@ def test_an_empty_file(tmp_path, text):
 
 
 def test_the_manuals_example(tmp_path, sample):
-    manual = (sample.parent / "profiles.md").read_text(encoding="utf-8")
+    manual = (sample.parent / "training.md").read_text(encoding="utf-8")
     (path := tmp_path / "french.toml").write_text(manual.split("```toml")[1].split("```")[0])
     assert load_profile(path).head_child(phrase("SENT NP VN PP PONCT")) == 1
 

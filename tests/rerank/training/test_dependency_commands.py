@@ -86,12 +86,14 @@ def test_tuning_reports_what_decoding_gives(run, data, scores, tmp_path, preset)
 
 
 @pytest.mark.parametrize("has_dev", [False, True])
-def test_training_lists_teach_relations_too(run, data, model, scores, tmp_path, has_dev):
+def test_training_lists_teach_relations_too(run, data, scores, tmp_path, has_dev):
+    run("train", data / "train.conllu", "--config", "eisner-c", "-o", tmp_path / "heads only")
     dev = ("--dev", data / "dev.conllu", "--dev-kbest", data / "dev.lists") * has_dev
     arguments = "train", data / "train.conllu", "--kbest", data / "train.lists", *dev
+    arguments += "--config", "eisner-c"  # Its model knows no relations.
     result = run(*arguments, "-o", tmp_path / "m", "-j1")
     assert ("30 development" if has_dev else "8 held-out") in result.stdout
-    assert scores(tmp_path / "m")["las"] == 100 > scores(model)["las"]
+    assert scores(tmp_path / "m")["las"] == 100 > scores(tmp_path / "heads only")["las"]
     run(*arguments, "-o", tmp_path / "again", "-j2")
     assert (tmp_path / "again").read_bytes() == (tmp_path / "m").read_bytes()
     bare = without_scores((data / "dev.lists").read_text())
