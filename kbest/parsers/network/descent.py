@@ -21,6 +21,9 @@ _log = logging.getLogger(__name__)
 
 _MOMENTUM, _MEMORY = 0.9, 0.98
 _EMBEDDING_SPEED = 4.0
+# An encoder's vectors are long and wide, so at full speed their projection saturates the LSTM's
+# gates and drowns the embeddings. It learns as if they were shorter by this factor.
+_PROJECTION_SPEED = 0.1
 _WARM_UP = 0.03
 _WEIGHT_DECAY = 0.05
 _LARGEST_NORM_PER_WORD = 1.0
@@ -135,13 +138,20 @@ class Weights:
                 values[:] = random.normal(0, 0.1, values.shape)
             elif values.ndim > 1:
                 values[:] = random.normal(0, values.shape[-2] ** -0.5, values.shape)
+        sizes = np.diff(ends, prepend=0)
+        is_slow = np.repeat([name == "projection" for name in shapes], sizes)[::PANEL]
+        self._slow, self._quick = (np.flatnonzero(m).astype(np.int32) for m in (is_slow, ~is_slow))
+        self._dense[0, self._slow] *= _PROJECTION_SPEED
 
     def update(self, rate: float, step: int, words: int, used: NDArray[np.int32]) -> None:
         """Apply and clear the gradients. Of the embeddings, only the rows ``used`` change."""
+        if len(self._slow):
+            self.gradients["projection"] *= _PROJECTION_SPEED
         scale = 1 / max(words, float(np.linalg.norm(self._dense[1])) / _LARGEST_NORM_PER_WORD)
         speed = rate * math.sqrt(1 - _MEMORY**step) / (1 - _MOMENTUM**step)
-        everything = np.arange(self._dense.shape[1], dtype=np.int32)
-        _adam(self._dense, everything, scale, speed, 1 - rate * _WEIGHT_DECAY)
+        decay = 1 - rate * _WEIGHT_DECAY
+        _adam(self._dense, self._quick, scale, speed, decay)
+        _adam(self._dense, self._slow, scale, speed * _PROJECTION_SPEED, decay)
         _adam(self._embeddings, used, scale, speed * _EMBEDDING_SPEED, 1.0)
 
 

@@ -17,7 +17,7 @@ from kbest.parsers.network.descent import Weights
 from kbest.parsers.network.gradient import backpropagate
 from kbest.parsers.network.layers import linear, lstm, panels
 from kbest.parsers.network.model import Dimensions, Network
-from kbest.parsers.network.settings import NetworkSettings
+from kbest.parsers.network.settings import PANEL, NetworkSettings
 from kbest.parsers.network.spans import span_marginals
 from kbest.parsers.network.training import make_examples
 from kbest.parsers.network.vocabulary import Vocabulary
@@ -120,3 +120,14 @@ def test_hot_kernels_compile_to_vector_arithmetic(sample_trees, name):
     fresh = numba.njit(cached.py_func)  # Code from the cache cannot be inspected.
     fresh.compile(cached.signatures[0])
     assert "fmul contract <16 x float>" in fresh.inspect_llvm(cached.signatures[0])
+
+
+def test_an_encoders_projection_starts_smaller_and_learns_more_slowly():
+    weights = Weights(Dimensions(PANEL, 1, 3, 3, 768), 5, np.random.default_rng(0))
+    assert weights.parameters["projection"].std() == pytest.approx(0.1 / 768**0.5, rel=0.02)
+    for name in weights.parameters:
+        weights.parameters[name][:], weights.gradients[name][:] = 0, 1
+    weights.update(0.01, 1, 600, np.arange(5, dtype=np.int32))
+    # Adam's first step is as long as its rate.
+    for name, step in (("projection", 0.001), ("projection.bias", 0.01), ("input0", 0.01)):
+        assert weights.parameters[name] == pytest.approx(-step, rel=0.01)
