@@ -13,9 +13,13 @@ from kbest.trees.tree import Tree
 
 def respelt(tree: Tree, mark: str) -> Tree:
     """Long words get a prefix, so that the vocabulary grows as it would with new text."""
-    if tree.word is None:
-        return Tree(tree.label, [respelt(child, mark) for child in tree.children])
-    return Tree(tree.label, word=mark + tree.word if len(tree.word) > 7 else tree.word)
+
+    def build(node: Tree, children: list[Tree]) -> list[Tree]:
+        if node.word is None:
+            return [node.replace(children=children)]
+        return [Tree(node.label, word=mark + node.word) if len(node.word) > 7 else node]
+
+    return tree.rebuild(build)[0]
 
 
 @click.command()
