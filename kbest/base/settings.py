@@ -45,22 +45,22 @@ def read_toml(path: FilePath) -> dict[str, Any]:
 def from_table(kind: type[_Settings], table: Any, prefix: str = "") -> _Settings:
     """Build a dataclass, and those nested in it. Missing keys keep their defaults."""
     if not isinstance(table, Mapping):
-        raise _error(prefix.rstrip("."), "must be a table")
+        raise setting_error(prefix.rstrip("."), "must be a table")
     fields = {field.name: field for field in dataclasses.fields(typing.cast(Any, kind))}
     hints = typing.get_type_hints(kind)
     values = {}
     for name, value in table.items():
         if name not in fields:
-            raise _error(prefix + name, f"is not a known key; {suggestion(name, fields)}")
+            raise setting_error(prefix + name, f"is not a known key; {suggestion(name, fields)}")
         values[name] = _convert(hints[name], value, prefix + name)
         if value is not None and (bounds := fields[name].metadata.get("bounds")):
             low, high = bounds
             if not low <= value <= high:
                 span = f"at least {low}" if high == math.inf else f"between {low} and {high}"
-                raise _error(prefix + name, f"must be {span}, not {value}")
+                raise setting_error(prefix + name, f"must be {span}, not {value}")
     for name, field in fields.items():
         if name not in values and field.default is field.default_factory:
-            raise _error(prefix + name, "is missing")
+            raise setting_error(prefix + name, "is missing")
     return kind(**values)
 
 
@@ -74,30 +74,30 @@ def _convert(hint: Any, value: Any, key: str) -> Any:
         return from_table(typing.cast(type, hint), value, key + ".")
     if origin is Literal:
         if value not in arguments:
-            raise _error(key, f"cannot be {value!r}; {suggestion(str(value), arguments)}")
+            raise setting_error(key, f"cannot be {value!r}; {suggestion(str(value), arguments)}")
         return value
     if origin is tuple:
         if not isinstance(value, list | tuple):
-            raise _error(key, "must be a list")
+            raise setting_error(key, "must be a list")
         if arguments[-1] is not Ellipsis and len(value) != len(arguments):
-            raise _error(key, f"must be a list of {len(arguments)}")
+            raise setting_error(key, f"must be a list of {len(arguments)}")
         return tuple(_convert(arguments[0], item, key) for item in value)
     if origin in (dict, Mapping):
         if not isinstance(value, Mapping):
-            raise _error(key, "must be a table")
+            raise setting_error(key, "must be a table")
         return {name: _convert(arguments[1], item, f"{key}.{name}") for name, item in value.items()}
     if type(value) is int and not -(2**63) <= value < 2**63:
-        raise _error(key, "is too large a number")
+        raise setting_error(key, "is too large a number")
     if hint is float and type(value) is float and math.isnan(value):
-        raise _error(key, "must be a number, not nan")
+        raise setting_error(key, "must be a number, not nan")
     if hint is float and type(value) is int:
         return float(value)
     if type(value) is not hint:
-        raise _error(key, f"must be {_KINDS[hint]}, not {value!r:.60}")
+        raise setting_error(key, f"must be {_KINDS[hint]}, not {value!r:.60}")
     return value
 
 
-def _error(key: str, cause: str) -> SettingError:
+def setting_error(key: str, cause: str) -> SettingError:
     error = SettingError(f"{key!r} {cause}")
     error.key = key
     return error

@@ -145,7 +145,7 @@ class Decoder:
         encoder = self.model and self.model.encoder
         if not (translation and translation.lacks_vectors and encoder and encoder.settings.align):
             return translation
-        return translation.with_vectors(*encoder.encode([translation.words]))
+        return translation.with_vectors(*encoder.encode([translation.words], is_foreign=True))
 
     def candidates(self, item: Item, k: int | None = None) -> CandidateList:
         """The first stage's list."""

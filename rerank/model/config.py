@@ -64,9 +64,12 @@ def preset_names() -> list[str]:
     return sorted(path.stem for path in _PRESETS.glob("*.toml"))
 
 
-def load_config(name_or_path: FilePath = DEFAULT) -> Config:
-    """A preset by name, or a file, laid over the preset that its ``extends`` key names."""
-    path, table = _read(name_or_path)
+def load_config(name_or_path: FilePath = DEFAULT, *, with_encoder: bool = False) -> Config:
+    """A preset by name, or a file, laid over the preset that its ``extends`` key names.
+
+    A preset's ``with_encoder`` table counts if that is asked for, or if the file has an encoder.
+    """
+    path, table = _read(name_or_path, with_encoder)
     try:
         config = from_table(Config, table)
         config.features.check()
@@ -76,13 +79,16 @@ def load_config(name_or_path: FilePath = DEFAULT) -> Config:
     return config
 
 
-def _read(name_or_path: FilePath) -> tuple[Path, dict[str, Any]]:
+def _read(name_or_path: FilePath, with_encoder: bool) -> tuple[Path, dict[str, Any]]:
     names = preset_names()
     is_preset = name_or_path in names
     path = _PRESETS / f"{name_or_path}.toml" if is_preset else Path(name_or_path)
     if not path.suffix and not path.exists():
         raise InputError(f"there is no preset {str(path)!r}; {suggestion(str(path), names)}")
     table = read_toml(path)
+    changes = table.pop("with_encoder", {}) if is_preset else {}
+    if with_encoder := with_encoder or "encoder" in table:
+        table = _merged(table, changes)
     for holder, key in () if is_preset else _file_keys(table):
         if (beside := path.parent / holder[key]).is_file():
             holder[key] = str(beside)
@@ -97,7 +103,7 @@ def _read(name_or_path: FilePath) -> tuple[Path, dict[str, Any]]:
     if base not in names:
         cause = f"'extends' must name a preset; {suggestion(str(base), names)}"
         raise InputError(cause, path, _line_of("extends", path))
-    return path, _merged(_read(base)[1], table)
+    return path, _merged(_read(base, with_encoder)[1], table)
 
 
 def without_paths(table: dict[str, Any]) -> dict[str, Any]:

@@ -56,6 +56,7 @@ def describe(model: Model) -> dict[str, Any]:
         parts[f"adaptation_{number}"] = {**_reranker(later), "bytes": _size(later.to_state())}
     if encoder := model.encoder:
         facts = {"width": encoder.width, "fingerprint": encoder.fingerprint}
+        facts["spelling"] = f"{len(encoder.settings.spelling or ())} rules"
         source = "a folder" if encoder.is_local else "Hugging Face"
         parts["encoder"] = {"source": source, **asdict(encoder.settings), **facts}
     description = {

@@ -99,7 +99,8 @@ def choose_config(sources: Sources) -> Config:
         name = name or _DEPENDENCY
     elif sources.base:
         name = name or ("bilingual" if sources.translation else "adapt")
-    config = load_config(name or ("lists" if sources.kbest else DEFAULT))
+    name = name or ("lists" if sources.kbest else DEFAULT)
+    config = load_config(name, with_encoder=sources.encoder is not None)
     if sources.encoder is not None:
         settings = replace(config.encoder or EncoderSettings(), name=fspath(sources.encoder))
         config = replace(config, encoder=settings)

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from rerank.model.model import Model
 from rerank.training.corpus import Corpus, Data, Run, words_of
 
 _log = logging.getLogger(__name__)
-_SAMPLE = 1000  # Sentences to standardise the vectors on.
+_SAMPLE = 1000  # Sentences to choose a spelling and standardise the vectors on.
 
 
 def with_vectors(model: Model, data: Data, run: Run) -> tuple[Model, Data]:
@@ -19,13 +20,17 @@ def with_vectors(model: Model, data: Data, run: Run) -> tuple[Model, Data]:
     if (encoder := data.encoder) is None:
         return model, data
     _log.info("Encoding with %s, in %s", encoder.settings.name, encoder.precision)
-    store, sentences = VectorStore(encoder, run.stages, run.jobs), []
-    for corpus in filter(None, (data.train, data.dev)):
-        sentences.append([words_of(tree) for tree in corpus.trees])
-        store.add(sentences[-1])
+    sample = [words for words in map(words_of, data.train.trees) if words]
+    sample = sample[:: len(sample) // _SAMPLE + 1]
     if model.encoder is None:
-        sample = [words for words in sentences[0] if words]
-        encoder.standardise(np.vstack(list(map(store.raw, sample[:: len(sample) // _SAMPLE + 1]))))
+        encoder.choose_spelling(sample)
+    if rules := encoder.settings.spelling:
+        _log.info("The encoder reads the words respelled, by %d rules", len(rules))
+    store = VectorStore(encoder, run.stages, run.jobs)
+    for corpus in filter(None, (data.train, data.dev)):
+        store.add(map(words_of, corpus.trees))
+    if model.encoder is None:
+        encoder.standardise(np.vstack(list(map(store.raw, sample))))
     if data.base is None:  # What is saved names no path.
         model = replace(model, config=replace(model.config, encoder=encoder.settings))
 
@@ -33,9 +38,8 @@ def with_vectors(model: Model, data: Data, run: Run) -> tuple[Model, Data]:
         due = [
             bool(each and each.lacks_vectors and encoder.settings.align) for each in translations
         ]
-        store.add(
-            each.words for each, is_due in zip(translations, due, strict=True) if each and is_due
-        )
+        foreign = (each.words for each in compress(translations, due) if each)
+        store.add(foreign, is_foreign=True)
         return [
             each.with_vectors(store.on_disk(each.words)) if each and is_due else each
             for each, is_due in zip(translations, due, strict=True)

@@ -24,6 +24,8 @@ _EMBEDDING_SPEED = 4.0
 # An encoder's vectors are long and wide, so at full speed their projection saturates the LSTM's
 # gates and drowns the embeddings. It learns as if they were shorter by this factor.
 _PROJECTION_SPEED = 0.1
+# Beside those vectors, the embeddings have less to add, and the rest is quicker to overfit.
+_PRETRAINED_EMBEDDING_SPEED, _PRETRAINED_WEIGHT_DECAY = 2.0, 0.2
 _WARM_UP = 0.03
 _WEIGHT_DECAY = 0.05
 _LARGEST_NORM_PER_WORD = 1.0
@@ -145,14 +147,16 @@ class Weights:
 
     def update(self, rate: float, step: int, words: int, used: NDArray[np.int32]) -> None:
         """Apply and clear the gradients. Of the embeddings, only the rows ``used`` change."""
+        embedding_speed, weight_decay = _EMBEDDING_SPEED, _WEIGHT_DECAY
         if len(self._slow):
+            embedding_speed, weight_decay = _PRETRAINED_EMBEDDING_SPEED, _PRETRAINED_WEIGHT_DECAY
             self.gradients["projection"] *= _PROJECTION_SPEED
         scale = 1 / max(words, float(np.linalg.norm(self._dense[1])) / _LARGEST_NORM_PER_WORD)
         speed = rate * math.sqrt(1 - _MEMORY**step) / (1 - _MOMENTUM**step)
-        decay = 1 - rate * _WEIGHT_DECAY
+        decay = 1 - rate * weight_decay
         _adam(self._dense, self._quick, scale, speed, decay)
         _adam(self._dense, self._slow, scale, speed * _PROJECTION_SPEED, decay)
-        _adam(self._embeddings, used, scale, speed * _EMBEDDING_SPEED, 1.0)
+        _adam(self._embeddings, used, scale, speed * embedding_speed, 1.0)
 
 
 @kernel

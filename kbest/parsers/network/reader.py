@@ -95,7 +95,6 @@ class Reader:
             given = np.zeros((len(rows), self.dimensions.pretrained), np.float32)
             for start, own in zip(starts[:-1], pretrained, strict=True):
                 given[start + 1 : start + 1 + len(own)] = own
-            given = dropout(given)
             vectors = np.hstack([vectors, self.apply("projection", given)])
         for layer in range(self.dimensions.layers):
             inputs = dropout(vectors)

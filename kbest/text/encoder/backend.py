@@ -102,11 +102,17 @@ class Backend:
             digest.update(content)
         return digest.hexdigest()[:32]
 
+    def count_pieces(self, sentences: Sequence[Sequence[str]]) -> int:
+        return sum(map(len, self._pieces([running_text(words)[0] for words in sentences])))
+
+    def _pieces(self, texts: Sequence[str]) -> list[Any]:
+        with self._lock:
+            return [self._tokeniser.encode(text, add_special_tokens=False) for text in texts]
+
     def encode(self, sentences: Sequence[Sequence[str]], average: int) -> list[NDArray[np.float16]]:
         """For each word, the mean of the last ``average`` layers over its pieces."""
         texts = list(map(running_text, sentences))
-        with self._lock:
-            pieces = [self._tokeniser.encode(text, add_special_tokens=False) for text, _ in texts]
+        pieces = self._pieces([text for text, _ in texts])
         ids = [found.ids for found in pieces]
         states = [np.empty((len(own), self.width), np.float32) for own in ids]
         parts = [part for at, own in enumerate(ids) for part in windows(at, len(own), self._room)]

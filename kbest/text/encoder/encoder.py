@@ -18,6 +18,7 @@ from kbest.base.settings import from_table
 from kbest.base.simd import has_feature
 from kbest.base.textio import FilePath
 from kbest.text.encoder.settings import EncoderSettings
+from kbest.text.encoder.spelling import fitting_rules, respelled
 
 if TYPE_CHECKING:
     from kbest.text.encoder.backend import Backend
@@ -91,20 +92,30 @@ class Encoder:
         is_quick = self.device == "cpu" and (has_feature("avx512bf16") or has_feature("amx-bf16"))
         return "bfloat16" if is_quick else "float32"
 
+    def choose_spelling(self, sample: Sequence[Sequence[str]]) -> None:
+        """Before any training sentence is encoded, and only if the settings leave it open."""
+        if self.settings.spelling is None:
+            rules = fitting_rules(sample, self.backend().count_pieces)
+            self.settings = replace(self.settings, spelling=rules)
+
     def standardise(self, sample: NDArray[np.float16]) -> None:
         """A few of a transformer's dimensions are a hundred times as large as the others."""
         self.mean = sample.mean(axis=0, dtype=np.float32)
         self.scale = 1 / np.maximum(sample.std(axis=0, dtype=np.float32), _LEAST_SPREAD)
 
-    def raw(self, sentences: Sequence[Sequence[str]]) -> list[NDArray[np.float16]]:
+    def raw(
+        self, sentences: Sequence[Sequence[str]], is_foreign: bool = False
+    ) -> list[NDArray[np.float16]]:
+        """A translation ``is_foreign``: the spelling rules are not for its language."""
+        sentences = respelled(sentences, () if is_foreign else self.settings.spelling or ())
         return self.backend().encode(sentences, self.settings.average) if sentences else []
 
     def scaled(self, raw: NDArray[np.float16]) -> Vectors:
         return ((raw - self.mean) * self.scale).clip(-_LARGEST, _LARGEST)
 
-    def encode(self, sentences: Sequence[Sequence[str]]) -> list[Vectors]:
+    def encode(self, sentences: Sequence[Sequence[str]], is_foreign: bool = False) -> list[Vectors]:
         """The sentences go through the encoder together, in batches by length."""
-        return list(map(self.scaled, self.raw(sentences)))
+        return list(map(self.scaled, self.raw(sentences, is_foreign)))
 
     def backend(self) -> Backend:
         with _opening:

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from kbest.base.settings import bounded
+from kbest.base.settings import bounded, setting_error
+from kbest.text.encoder.spelling import compiled
 
 
 @dataclass(frozen=True)
@@ -15,3 +16,11 @@ class EncoderSettings:
     precision: Literal["auto", "float32", "bfloat16"] = "auto"
     trust: float = bounded(2.0, 0.0, 10.0)  # Multiplies the first stage's `span_weight`.
     align: bool | None = None  # Whether it links translations; by default if it is multilingual.
+    spelling: tuple[str, ...] | None = None  # Rules; by default the shipped ones that fit, if any.
+
+    def __post_init__(self) -> None:
+        for rule in self.spelling or ():
+            try:
+                compiled(rule)
+            except ValueError as error:
+                raise setting_error("encoder.spelling", f"has a rule that {error}") from None

@@ -8,6 +8,7 @@ import logging
 import weakref
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from shutil import rmtree
 from tempfile import mkdtemp
@@ -53,7 +54,13 @@ class VectorStore:
     def __init__(self, encoder: Encoder, stages: Stages, jobs: int | None) -> None:
         self.encoder, self.jobs = encoder, jobs
         settings = encoder.settings
-        self._recipe = encoder.fingerprint, settings.layers, settings.average, encoder.precision
+        self._recipe: tuple[object, ...] = (
+            encoder.fingerprint,
+            settings.layers,
+            settings.average,
+            encoder.precision,
+        )
+        self._recipe += settings.spelling or ()
         self._places: dict[Words, tuple[Path, int]] = {}
         if stages.path("", None) is None:
             folder = mkdtemp(prefix="rerank-")
@@ -72,13 +79,12 @@ class VectorStore:
         """Keep something that is learned from the vectors beside them."""
         return self._stages.run(name, (self.identity, inputs), compute)
 
-    def add(self, sentences: Iterable[Sequence[str]]) -> None:
+    def add(self, sentences: Iterable[Sequence[str]], is_foreign: bool = False) -> None:
         """Encode those that are new."""
         new = [words for words in dict.fromkeys(map(tuple, sentences)) if words not in self._places]
         blocks = [new[start : start + _BLOCK] for start in range(0, len(new), _BLOCK)]
-        paths = tracked(
-            ordered_map(self._kept, blocks, self.jobs), "Encoding", len(blocks), "blocks"
-        )
+        kept = ordered_map(partial(self._kept, is_foreign), blocks, self.jobs)
+        paths = tracked(kept, "Encoding", len(blocks), "blocks")
         for number, (block, path) in enumerate(zip(blocks, paths, strict=True), 1):
             start = 0
             for words in block:
@@ -86,12 +92,12 @@ class VectorStore:
             if number % 4 == 0 or number == len(blocks):
                 _log.info("Vectors of %d of %d sentences", min(number * _BLOCK, len(new)), len(new))
 
-    def _kept(self, block: Sequence[Words]) -> Path:
-        path = self._stages.path("vectors", (self._recipe, json.dumps(block)))
+    def _kept(self, is_foreign: bool, block: Sequence[Words]) -> Path:
+        path = self._stages.path("vectors", (self._recipe, is_foreign, json.dumps(block)))
         assert path is not None
         size = sum(map(len, block)) * self.encoder.width * _HALF.itemsize
         if not path.is_file() or path.stat().st_size != size:
-            content = np.concatenate(self.encoder.raw(block), dtype=_HALF).tobytes()
+            content = np.concatenate(self.encoder.raw(block, is_foreign), dtype=_HALF).tobytes()
             path.parent.mkdir(parents=True, exist_ok=True)
             with write_bytes(path) as stream:
                 stream.write(content)

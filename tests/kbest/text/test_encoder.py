@@ -110,7 +110,7 @@ def test_treebank_spellings_become_running_text():
 
 def test_the_store_encodes_each_sentence_once(encoder, tmp_path, monkeypatch):
     sentences, seen, raw = [("a", "b"), ("c",), ("a", "b"), ()], [], encoder.raw
-    monkeypatch.setattr(encoder, "raw", lambda block: seen.extend(block) or raw(block))
+    monkeypatch.setattr(encoder, "raw", lambda *given: seen.extend(given[0]) or raw(*given))
     stores = [VectorStore(encoder, Stages(tmp_path), 1) for _ in range(2)]
     found = [store.of(sentences) for store in stores]
     assert seen == [("a", "b"), ("c",), ()]
@@ -119,6 +119,28 @@ def test_the_store_encodes_each_sentence_once(encoder, tmp_path, monkeypatch):
     for vectors in found:
         for ours, theirs in zip(vectors, encoder.encode(sentences), strict=True):
             assert ours == pytest.approx(theirs, abs=5e-3)
+
+
+def test_the_text_is_respelled_but_not_its_translation(encoder, tiny_encoder, tmp_path):
+    respelling = opened(tiny_encoder, average=2, spelling=("v > u",))
+    old, new = encoder.encode([["vnd"], ["und"]])
+    for stage_of, is_foreign, expected in (
+        (encoder, False, old),
+        (respelling, False, new),
+        (respelling, True, old),
+    ):
+        store = VectorStore(stage_of, Stages(tmp_path), 1)  # None may take another's vectors.
+        store.add([["vnd"]], is_foreign)
+        assert store.get(["vnd"]) == pytest.approx(expected, abs=5e-3)
+    assert respelling.encode([["vnd"]], is_foreign=True)[0] == pytest.approx(old, abs=5e-3)
+    assert old != pytest.approx(new, abs=5e-3)
+
+
+def test_an_encoder_saved_without_spelling_rules_has_none(encoder, tiny_encoder):
+    state = encoder.to_state()
+    del state["settings"]["spelling"]
+    loaded, words = Encoder.from_state(state).at(tiny_encoder, None), ["vnd", "/", "thun"]
+    assert np.array_equal(loaded.encode([words]), encoder.encode([words]))
 
 
 def test_shuffled_vectors_are_linked_back():

@@ -60,6 +60,16 @@ def test_damage_is_noticed_or_harmless(pcfg_model):
 @pytest.mark.parametrize("name", preset_names())
 def test_presets_load(name):
     assert "scores" in load_config(name).features.families
+    assert load_config(name).encoder is None
+    assert "scores" in load_config(name, with_encoder=True).features.families
+
+
+def test_an_encoder_changes_the_preset_but_not_what_a_file_names(tmp_path):
+    path, own = tmp_path / "my.toml", "parser.latent.network.hidden = 32\n"
+    for text, asked, layers in ((own, False, 2), (own, True, 1), (f"{own}[encoder]", False, 1)):
+        path.write_text(text)
+        network = load_config(path, with_encoder=asked).parser.latent.network
+        assert (network.hidden, network.layers) == (32, layers)
 
 
 def test_a_file_changes_only_what_it_names(tmp_path):

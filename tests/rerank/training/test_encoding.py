@@ -80,6 +80,18 @@ def test_sentences_are_encoded_once_and_together(run, decoding, tmp_path, sample
     assert list(filter(None, sizes)) == [64, 64, 32]
 
 
+def test_a_model_keeps_its_spelling_rules(run, training, decoding, sample, tmp_path):
+    config, path = tmp_path / "respelling.toml", tmp_path / "m.model"
+    config.write_text(CONFIG + "spelling = ['a > q', 'e > zz', 't > 0']")
+    run(*training, "--config", config, "--no-rerank", "-o", path)
+    loaded = load_model(path).with_encoder_at(decoding[-1], None)
+    old, new = loaded.encoder.encode([["gate"], ["gqzz"]])
+    assert np.array_equal(old, new)
+    score = rerank.evaluate(sample / "dev.mrg", run(*decoding, "-m", path).stdout.splitlines()).f1
+    assert score == pytest.approx(loaded.training["first_stage"], abs=0.3)
+    assert "3 rules" in run("info", path).stdout
+
+
 def test_the_file_names_the_encoder_but_no_path(run, model, tiny_encoder):
     described = run("info", model, "--json").stdout
     assert json.loads(described)["parts"]["encoder"]["name"] == "letters"
