@@ -79,6 +79,14 @@ class FeatureExtractor:
             list(ordered_map(lambda family: family.fit(training), slow, training.jobs))
         return cls(settings, training.analyser, families)
 
+    @property
+    def mostly_silent(self) -> NDArray[np.bool_]:
+        """Whether each dense column is filled only for a few of the training lists."""
+        families = self._families.values()
+        return np.array(
+            [each.is_mostly_silent for each in families for _ in each.dense_names], bool
+        )
+
     def meaning(self, dense_name: str) -> str | None:
         family, _, column = dense_name.partition(".")
         return self._families[family].meanings.get(column)

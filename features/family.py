@@ -58,6 +58,7 @@ class Family:
     dense_names: tuple[str, ...] = ()
     reads_vectors = False  # Whether it needs an encoder's ``analysis.candidates.vectors``.
     is_slow = False  # Whether it is worth fitting in a thread, beside others.
+    is_mostly_silent = False  # Whether its columns are zero on most training lists.
     meanings: ClassVar[Mapping[str, str]] = {}  # Dense features in plain words, for explanations.
 
     def __init__(self, options: Any, analyser: Analyser) -> None:

@@ -52,7 +52,7 @@ class NetworkFamily(Family, ABC):
     On the other training lists it is silent.
     """
 
-    is_slow = True
+    is_slow = is_mostly_silent = True
     _vector_width = 0
     _held_out: frozenset[tuple[str, ...]] = frozenset()
     _is_for_training = False

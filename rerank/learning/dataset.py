@@ -81,6 +81,14 @@ class ListMatrix:
         blocks = [block._replace(feature_offsets=none, cell_offsets=none) for block in self.blocks]
         return replace(self, blocks=blocks, keys=self.keys[:0])
 
+    def with_columns(self, dense: NDArray[np.floating[Any]]) -> ListMatrix:
+        """The same lists with these dense columns, and no others."""
+        parts = zip(self.dense_only().blocks, self.block_rows, strict=True)
+        blocks = [
+            b._replace(dense=dense[slice(*rows)].astype(np.float32, "C")) for b, rows in parts
+        ]
+        return ListMatrix(blocks, self.keys[:0], dense.shape[1])
+
     def keep_rows(self, kept: NDArray[np.bool_]) -> ListMatrix:
         """Drop candidates, though not all of a list's."""
         parts = zip(self.blocks, self.block_rows, strict=True)

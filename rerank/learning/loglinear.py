@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 from sklearn.utils.validation import check_is_fitted
 
 from kbest.base.work.parallel import fold_ranges
@@ -23,6 +24,7 @@ _PATHS = {
     "l1": (8.0, 4.0, 2.0, 1.0, 0.5, 0.25),
 }
 _UNTUNED = {"gaussian": 10.0, "l1": 2.0}
+_FEWEST_TO_REWEIGH = 200  # Lists. On fewer, the balance would be noise.
 
 
 class LogLinearRanker(Ranker):
@@ -73,6 +75,30 @@ class LogLinearRanker(Ranker):
     def refit(self, X: ListMatrix, y: Counts) -> Self:
         objective = LinearObjective(X, self.goal.targets(X, y), self.jobs)
         self.coef_ = self._minimise(objective, self.regulariser_, self.coef_)
+        return self
+
+    def reweigh(self, X: ListMatrix, y: Counts, columns: NDArray[np.bool_]) -> Self:
+        """Balance the dense ``columns``, which only some lists have, against all other features.
+
+        Sparse features look better than they are on the lists that they were fitted to, and
+        crowd those columns out. So the balance is struck with a model that has not seen the lists.
+        """
+        own, sizes = X.select_dense(np.flatnonzero(columns)).dense(), np.diff(X.list_offsets)
+        has_them = np.logical_or.reduceat(own.any(axis=1), X.list_offsets[:-1])
+        if min(has_them.sum(), (~has_them).sum()) < _FEWEST_TO_REWEIGH:
+            return self
+        targets, rows = self.goal.targets(X, y), has_them.repeat(sizes)
+        others = LinearObjective(X, targets.hiding(rows), self.jobs)
+        blind = self._minimise(others, self.regulariser_, self._start(X, others.targets))
+        blind[np.flatnonzero(columns)] = 0
+        lists = X.with_columns(np.column_stack([X.scores(blind), own]))
+        solver = Solver.for_lists(lists, self.dense_regulariser, self.max_iterations, 0.0)
+        objective = LinearObjective(lists, targets.hiding(~rows), self.jobs)
+        balance = solver.gaussian(objective, 0.0, np.zeros(lists.dense_count))
+        if balance[0] > 0:
+            self.coef_ = balance[0] * self.coef_
+            self.coef_[np.flatnonzero(columns)] = balance[1:]
+        logger.info("Beside the networks, the other features count %.2f times", balance[0])
         return self
 
     def held_out_scores(self, X: ListMatrix, y: Counts, folds: int) -> Vector:

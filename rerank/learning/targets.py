@@ -36,6 +36,10 @@ class Targets(NamedTuple):
         """The same, with nothing to learn from the lists in these rows."""
         hidden = np.zeros(len(self.correct), np.bool_)
         hidden[start:end] = True
+        return self.hiding(hidden)
+
+    def hiding(self, hidden: NDArray[np.bool_]) -> Targets:
+        """`without` for any rows that make up whole lists."""
         risk = None if self.risk is None else np.where(hidden, 0.0, self.risk)
         return Targets(self.correct | hidden, self.handicap, risk)
 

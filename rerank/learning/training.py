@@ -15,6 +15,7 @@ from kbest.trees.tree import Tree
 from rerank.evaluation import parseval
 from rerank.evaluation.oracle import candidate_counts, f1
 from rerank.learning.choosing import Scored, calibrate, trial, tune
+from rerank.learning.dataset import Counts, ListMatrix
 from rerank.learning.gathering import (
     Contexts,
     Examples,
@@ -121,6 +122,7 @@ def fit_reranker(
     ranker.fit(
         training.lists, training.counts, (checking.lists, checking.counts) if tuning else None
     )
+    _reweigh(ranker, training.lists, training.counts, extractor)
     scores = np.full(len(kept), -np.inf)
     scores[kept] = ranker.decision_function(checking.lists)
     retune = not is_base.any() or checking.sentences >= _FEWEST_TO_RETUNE
@@ -128,7 +130,8 @@ def fit_reranker(
     if gathered.data == "held-out" and len(checking.lists):
         logger.info("Adding the held-out lists")
         counts = np.concatenate([training.counts, checking.counts])
-        ranker.refit(training.lists + checking.lists, counts)
+        ranker.refit(lists := training.lists + checking.lists, counts)
+        _reweigh(ranker, lists, counts, extractor)
     return Reranker(extractor, ranker.scorer(), chooser, constraints), summary
 
 
@@ -191,6 +194,13 @@ def tune_decoders(
 
 def _goal(settings: RerankerSettings) -> Goal:
     return Goal(settings.objective, settings.correct, settings.margin, settings.cost)
+
+
+def _reweigh(
+    ranker: Ranker, lists: ListMatrix, counts: Counts, extractor: FeatureExtractor
+) -> None:
+    if isinstance(ranker, LogLinearRanker) and len(lists) and extractor.mostly_silent.any():
+        ranker.reweigh(lists, counts, extractor.mostly_silent)
 
 
 def _keep_rows(part: Part, kept: NDArray[np.bool_]) -> Part:

@@ -3,7 +3,11 @@ import pytest
 from scipy.optimize import minimize
 from scipy.special import logsumexp, softmax
 from sklearn.base import clone
+from sklearn.linear_model import LogisticRegression
 
+from features.analysis.matrix import ListFeatures
+from rerank.learning.blocks import pack
+from rerank.learning.dataset import ListMatrix
 from rerank.learning.loglinear import LogLinearRanker
 from rerank.learning.objective import LinearObjective
 from rerank.learning.targets import Goal, discriminative_counts
@@ -181,3 +185,37 @@ def test_counts_must_fit_the_lists(make_problem):
     problem = make_problem(5)
     with pytest.raises(ValueError, match="do not fit"):
         LogLinearRanker().fit(problem.X, problem.y[1:])
+
+
+def memorable_pairs(count, informed):
+    """Pairs that are told apart by a sparse feature of their own, and by two dense ones.
+
+    Only the first pairs have the second dense one. Those are also given as a plain problem.
+    """
+    random, truth = np.random.default_rng(0), np.array([1.0, 3.0])
+    dense = random.normal(size=(count, 2)) * (np.arange(count)[:, None] < [count, informed])
+    second_wins = random.random(count) < 1 / (1 + np.exp(-dense @ truth))
+    keys = np.arange(1, count + 1, dtype=np.uint64)
+    cell = np.int32([0]), np.int32([0, 1]), np.int16([1]), np.float32([1])
+    lists = [
+        ListFeatures(keys[[at]], *cell, np.float32([[0, 0], row])) for at, row in enumerate(dense)
+    ]
+    matched = np.column_stack([~second_wins, second_wins]).ravel()
+    y = np.column_stack([matched, *[np.ones(2 * count)] * 2]).astype(np.int32)
+    return ListMatrix.consume(list(pack(lists)), keys, 2), y, (dense[:informed], second_wins[:informed])
+
+
+def test_reweighing_gives_a_mostly_silent_column_its_weight_without_the_memorised_features():
+    X, y, plain = memorable_pairs(4000, 2000)
+    expected = LogisticRegression(C=1e6, fit_intercept=False).fit(*plain).coef_[0, 1]
+    ranker = LogLinearRanker(0.1, dense_regulariser=0.01, tolerance=1e-6).fit(X, y)
+    assert ranker.coef_[1] != pytest.approx(expected, rel=0.05)
+    ranker.reweigh(X, y, np.array([False, True]))
+    assert ranker.coef_[1] == pytest.approx(expected, rel=0.01)
+
+
+def test_too_few_lists_are_not_reweighed():
+    X, y, _ = memorable_pairs(400, 100)
+    ranker = LogLinearRanker().fit(X, y)
+    before = ranker.coef_.copy()
+    assert np.array_equal(ranker.reweigh(X, y, np.array([False, True])).coef_, before)
