@@ -126,6 +126,15 @@ class FeatureExtractor:
         found = map(self._with_sparse, analyses, dense)
         return [next(found) if len(each) else self._no_features() for each in lists]
 
+    def opinions(self, candidates: CandidateList) -> NDArray[np.float64] | None:
+        """`Family.opinions`, averaged over the families that have any."""
+        families = [f for f in self._families.values() if type(f).opinions is not Family.opinions]
+        if not families or len(candidates) < 2:
+            return None
+        analysis = self.analyser.analyse(candidates, None)
+        found = [own for family in families if (own := family.opinions(analysis)) is not None]
+        return np.mean(found, axis=0) if found else None
+
     def _with_sparse(self, analysis: Analysis, dense: NDArray[np.float32]) -> ListFeatures:
         collector = ValueCollector(analysis)
         for family in self._families.values():

@@ -79,6 +79,10 @@ class Family:
         """A table of candidates by `dense_names`."""
         return np.zeros((len(analysis.candidates), 0))
 
+    def opinions(self, analysis: Analysis) -> NDArray[np.float64] | None:
+        """For each node that is a phrase, the probability that it is right, whatever the list."""
+        return None
+
     def symbols(self, analysis: Analysis) -> Mapping[int, str]:
         """The strings behind fields that the family makes itself, for features' names."""
         return {}

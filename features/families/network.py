@@ -52,6 +52,15 @@ class SpanNetwork(NetworkFamily):
     def _scores(
         self, analysis: Analysis, words: Sequence[str], vectors: Floats | None
     ) -> NDArray[np.float64]:
+        return analysis.totals(self._by_node(analysis, words, vectors))
+
+    def opinions(self, analysis: Analysis) -> NDArray[np.float64] | None:
+        sentence = self._sentence(analysis)
+        return None if sentence is None else self._by_node(analysis, *sentence)[:, 0]
+
+    def _by_node(
+        self, analysis: Analysis, words: Sequence[str], vectors: Floats | None
+    ) -> NDArray[np.float64]:
         candidates, nodes = analysis.candidates, analysis.nodes
         values = np.zeros((len(nodes), len(self.dense_names)))
         (reading,) = read_sentences([self._network], [list(map(word_key, words))], [vectors])
@@ -71,7 +80,7 @@ class SpanNetwork(NetworkFamily):
         values[is_phrase, :4] = np.stack([chance, *logs, np.ones_like(chance)], axis=1)
         tags = np.maximum(reading.tags[candidates.start, tag], np.log(_FLOOR))
         values[is_tag, 4] = np.where(tag < 0, np.log(_FLOOR), tags)[is_tag]
-        return analysis.totals(values)
+        return values
 
     def to_state(self) -> dict[str, Any]:
         return {"table": self._table.to_state(), "network": self._network.to_state()}

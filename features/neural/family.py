@@ -82,16 +82,22 @@ class NetworkFamily(Family, ABC):
         return family
 
     def dense(self, analysis: Analysis) -> NDArray[Any]:
+        if (sentence := self._sentence(analysis)) is None:
+            return np.zeros((len(analysis.candidates), len(self.dense_names)))
+        table = self._scores(analysis, *sentence)
+        return table - table[0]
+
+    def _sentence(self, analysis: Analysis) -> tuple[Sequence[str], Floats | None] | None:
+        """The words and their vectors, unless the network must be silent."""
         candidates, vectors = analysis.candidates, None
         words = candidates.words[: -1 if self._for_dependencies else None]
         if len(words) > MAX_LENGTH or (self._is_for_training and words not in self._held_out):
-            return np.zeros((len(candidates), len(self.dense_names)))
+            return None
         if self._vector_width:
             vectors = np.asarray(candidates.vectors)
             if vectors.shape != (len(words), self._vector_width):
                 raise InputError("this reranker needs the vectors of the model's encoder")
-        table = self._scores(analysis, words, vectors)
-        return table - table[0]
+        return words, vectors
 
     @property
     def _for_dependencies(self) -> bool:

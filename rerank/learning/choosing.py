@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from rerank.reranker.decoders.fusion import assemble, fuse
 # Of settings that score alike, the earliest wins.
 _TEMPERATURES = (1.0, 1.4, 0.7, 2.0, 0.5, 3.0, 4.5)
 _THRESHOLDS = (0.5, 0.45, 0.55, 0.4, 0.6, 0.35)
+_TRUSTS = (0.0, 0.4, 0.6, 0.8)
 _CALIBRATION_PRIOR = 0.1
 
 
@@ -31,13 +33,16 @@ class Scored(NamedTuple):
     candidates: CandidateList
     scores: Vector
     counts: NDArray[Any]
+    opinions: Vector | None = None
 
 
 def tune(chooser: Chooser, sentences: Sequence[Scored], jobs: int | None = None) -> Chooser:
-    """Find the temperatures and the threshold with the best corpus F1."""
+    """Find the temperatures, the threshold and the trust in a network with the best corpus F1."""
+    has_opinions = any(sentence.opinions is not None for sentence in sentences)
+    settings = list(product(_TRUSTS if has_opinions else _TRUSTS[:1], _TEMPERATURES))
 
     def try_all(sentence: Scored, ballot: Ballot) -> tuple[NDArray[Any], ...]:
-        fused = np.concatenate([fuse(ballot, heat, _THRESHOLDS) for heat in _TEMPERATURES])
+        fused = np.concatenate([fuse(ballot, heat, _THRESHOLDS, trust) for trust, heat in settings])
         return (
             sentence.counts[ballot.ranks[ballot.least_risky(_TEMPERATURES)]],
             candidate_counts(sentence.gold, assemble(ballot, fused), chooser.metric),
@@ -46,11 +51,13 @@ def tune(chooser: Chooser, sentences: Sequence[Scored], jobs: int | None = None)
     if not sentences:
         return chooser
     mbr, fusion = (f1(table.sum(axis=0)) for table in _tables(try_all, chooser, sentences, jobs))
-    heat, threshold = divmod(int(fusion.argmax()), len(_THRESHOLDS))
+    setting, threshold = divmod(int(fusion.argmax()), len(_THRESHOLDS))
+    trust, heat = settings[setting]
     return replace(
         chooser,
         mbr_temperature=_TEMPERATURES[mbr.argmax()],
-        fusion_temperature=_TEMPERATURES[heat],
+        fusion_temperature=heat,
+        fusion_trust=trust,
         fusion_threshold=_THRESHOLDS[threshold],
     )
 
@@ -107,6 +114,7 @@ def _tables(
     jobs: int | None,
 ) -> list[NDArray[Any]]:
     def run(sentence: Scored) -> tuple[NDArray[Any], ...]:
-        return measure(sentence, Ballot(sentence.candidates, sentence.scores, chooser.metric))
+        ballot = Ballot(sentence.candidates, sentence.scores, chooser.metric, sentence.opinions)
+        return measure(sentence, ballot)
 
     return [np.array(table) for table in zip(*ordered_map(run, sentences, jobs), strict=True)]

@@ -126,7 +126,7 @@ def fit_reranker(
     scores = np.full(len(kept), -np.inf)
     scores[kept] = ranker.decision_function(checking.lists)
     retune = not is_base.any() or checking.sentences >= _FEWEST_TO_RETUNE
-    chooser, summary = tune_decoders(chooser, gathered, scores, jobs, retune)
+    chooser, summary = tune_decoders(extractor, chooser, gathered, scores, jobs, retune)
     if gathered.data == "held-out" and len(checking.lists):
         logger.info("Adding the held-out lists")
         counts = np.concatenate([training.counts, checking.counts])
@@ -161,6 +161,7 @@ def linear_ranker(settings: RerankerSettings, jobs: int | None) -> LogLinearRank
 
 
 def tune_decoders(
+    extractor: FeatureExtractor,
     chooser: Chooser | None,
     gathered: Gathered,
     scores: Vector,
@@ -177,8 +178,8 @@ def tune_decoders(
         return None, Summary(gathered.data, part.sentences, part.f1(0), reranked, part.oracle())
     rows = map(slice, part.lists.list_offsets[:-1], part.lists.list_offsets[1:])
     sentences = [
-        Scored(*original, scores[own], part.counts[own])
-        for original, own in zip(gathered.originals, rows, strict=True)
+        Scored(gold, found, scores[own], part.counts[own], extractor.opinions(found))
+        for (gold, found), own in zip(gathered.originals, rows, strict=True)
     ]
     tuning = gathered.data != "training"
     if tuning and retune:

@@ -62,7 +62,7 @@ def weigh_reranker(
         if lists.is_best(f1(counts)).all():
             _log.warning("No development list has better and worse candidates: nothing is tuned")
         tuned = tune(lists, counts, tuned.weights, settings)
-        chooser, summary = tune_decoders(chooser, dev, tuned.scores(lists), jobs)
+        chooser, summary = tune_decoders(extractor, chooser, dev, tuned.scores(lists), jobs)
     _log.info(
         "Reranking %s with the weights %s",
         f"the first {tuned.k} candidates" if tuned.k else "all candidates",

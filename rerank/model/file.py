@@ -23,7 +23,7 @@ from rerank.reranker.reranker import Reranker
 from rerank.reranker.settings import DependencySettings
 
 FORMAT = "rerank-model"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 BUNDLED = Path(__file__).with_name("bundled") / "english.model"
 BUNDLED_NAMES = ("english", "english-large")
 

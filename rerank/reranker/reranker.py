@@ -99,7 +99,8 @@ class Reranker:
         if isinstance(candidates, DependencyList):
             return choose_dependencies(candidates, scores)
         assert self.chooser is not None
-        return self.chooser.choose(candidates, scores, decoder, confidence)
+        opinions = self.extractor.opinions(candidates) if self.chooser.trust(decoder) else None
+        return self.chooser.choose(candidates, scores, decoder, confidence, opinions)
 
     def to_state(self) -> dict[str, Any]:
         return {

@@ -65,9 +65,11 @@ def explain(model: Model, parse: Parse, *, decoder: str | None = None) -> Explan
     if chooser is None:
         votes = ArcVotes(candidates, scores)
     else:
-        ballot = Ballot(candidates, scores, chooser.metric)
+        trust = chooser.trust(decoder)
+        opinions = reranker.extractor.opinions(candidates) if trust else None
+        ballot = Ballot(candidates, scores, chooser.metric, opinions)
         temperatures = {"mbr": chooser.mbr_temperature, "fusion": chooser.fusion_temperature}
-        votes = Votes(ballot, temperatures.get(decoder, 1.0))
+        votes = Votes(ballot, temperatures.get(decoder, 1.0), trust)
         if rank != top:
             overruling = Overruling(
                 top,
@@ -75,6 +77,7 @@ def explain(model: Model, parse: Parse, *, decoder: str | None = None) -> Explan
                 votes.expected_f1(chooser.decide(ballot, decoder)[1]),
                 votes.expected_f1(ballot.has_form),
                 chooser.fusion_threshold if decoder == "fusion" else None,
+                trust,
             )
     if len(candidates) > 1:
         subject = top if rank is None else rank

@@ -87,7 +87,8 @@ class Overruling:
     """The decoder passed over ``top_rank``, the candidate with the highest score.
 
     ``changes`` lead from that one to the chosen tree. Expected F1 is against the list, from 0
-    to 1. ``threshold`` is the pooled probability that fusion asks of a phrase.
+    to 1. ``threshold`` is the pooled probability that fusion asks of a phrase, and
+    ``network_share`` the part of that probability which is a network's own opinion.
     """
 
     top_rank: int
@@ -95,6 +96,7 @@ class Overruling:
     expected_f1: float
     top_expected_f1: float
     threshold: float | None
+    network_share: float = 0.0
 
 
 @dataclass(frozen=True)

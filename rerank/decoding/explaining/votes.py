@@ -18,8 +18,9 @@ _Key = tuple[str, int, int, bool]
 class Votes:
     """A ballot, counted at the temperature of the decoder in use."""
 
-    def __init__(self, ballot: Ballot, temperature: float) -> None:
+    def __init__(self, ballot: Ballot, temperature: float, trust: float = 0.0) -> None:
         self._ballot = ballot
+        self._with_network = ballot.support(temperature, trust)[1] if trust else None
         self._probabilities = ballot.probabilities(temperature)
         self._labels = np.array(ballot.candidates.labels, object)[ballot.label]
 
@@ -47,8 +48,10 @@ class Votes:
         has_it = ballot.has_form[:, forms].sum(axis=1) >= copies
         has_variant = ballot.has_bracket[:, ballot.bracket[forms]].sum(axis=1) >= copies
         # Fusion gives a word its likeliest tag, and does not pool tags.
-        pooled = has_it if is_tag else has_variant
-        return float(self._probabilities @ has_it), float(self._probabilities @ pooled)
+        pooled = float(self._probabilities @ (has_it if is_tag else has_variant))
+        if self._with_network is not None and not is_tag and copies <= forms.sum():
+            pooled = float(np.sort(self._with_network[forms])[-copies])
+        return float(self._probabilities @ has_it), pooled
 
 
 class ArcVotes:

@@ -122,6 +122,8 @@ def _decoder(explanation: Findings, overruling: Overruling) -> Iterator[str]:
             f"It takes each phrase whose probability passes {overruling.threshold:.2f}, unless a "
             "likelier one crosses it or is a variant of it, and each word's likeliest tag."
         )
+        if share := overruling.network_share:
+            rule += f" A phrase's pooled probability is {share:.0%} a network's own opinion of it."
     yield _wrap(
         f"The {explanation.decoder} decoder did not take {top}, which scores highest. {rule} "
         f"Against the list, its tree has an expected F1 of {overruling.expected_f1:.3f}, and "

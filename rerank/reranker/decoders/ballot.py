@@ -44,10 +44,17 @@ class Ballot:
     A *form* is a full label over an exact span. Forms that the metric cannot tell apart, since
     they differ in functions or in punctuation at their edges, are one *bracket*, so that they do
     not split its vote. A bracket that a tree has twice is two brackets. ``label``, ``start``,
-    ``end``, ``kind``, ``bracket`` and ``height`` describe the forms.
+    ``end``, ``kind``, ``bracket`` and ``height`` describe the forms. ``opinions`` are a network's
+    probabilities for the list's nodes.
     """
 
-    def __init__(self, candidates: CandidateList, scores: Vector, metric: Settings) -> None:
+    def __init__(
+        self,
+        candidates: CandidateList,
+        scores: Vector,
+        metric: Settings,
+        opinions: Vector | None = None,
+    ) -> None:
         self.candidates = candidates
         count = min(_MOST_VOTERS, int(np.count_nonzero(scores > -np.inf)))
         self.ranks = (-scores).argsort(kind="stable")[:count]
@@ -62,6 +69,7 @@ class Ballot:
         facts = np.zeros((6, len(nodes.label)), np.int64)
         _count_words(nodes, roots, is_scored, stack, position)
         _describe(nodes, name, position, facts)
+        is_repeat = facts[2] % len(nodes.label) > 0
         orders, table = facts[2:4].argsort(), np.empty((5, len(nodes.label)), np.int32)
         forms, brackets = _number(nodes, facts, orders, table)
         self.label, self.start, self.end, self.kind, self.bracket = table[:, :forms].copy()
@@ -72,6 +80,35 @@ class Ballot:
         _tally(
             nodes, roots, self.probabilities(1.0), facts[2], self.bracket, facts[1], stack, votes
         )
+        self._opinions = None
+        if opinions is not None:
+            self._opinions = self._by_form(np.where(is_repeat, np.nan, opinions), facts[2], votes)
+
+    def _by_form(self, opinions: Vector, form: Numbers, votes: _Votes) -> Vector:
+        """A network sees no functions, so forms that differ only in those share its opinion.
+
+        It has none, which is NaN, of what the metric ignores and of a phrase's second copy.
+        """
+        own = np.empty(len(self.kind))
+        own[form] = opinions
+        own[self.kind != COUNTED] = np.nan
+        categories = np.unique(list(map(category, self.candidates.labels)), return_inverse=True)[1]
+        width = len(self.candidates.words) + 1
+        keys = (categories[self.label] * width + self.start) * width + self.end
+        group = np.unique(np.where(np.isnan(own), -1, keys), return_inverse=True)[1]
+        return own * votes.weight / np.maximum(np.bincount(group, votes.weight)[group], 1e-30)
+
+    def support(self, temperature: float, trust: float = 0.0) -> tuple[Vector, Vector]:
+        """The probability of each form, and of its bracket. ``trust`` is the network's share."""
+        probabilities = self.probabilities(temperature)
+        votes, pooled = probabilities @ self.has_form, probabilities @ self.has_bracket
+        if self._opinions is None or not trust:
+            return votes, pooled[self.bracket]
+        is_silent = np.isnan(self._opinions)
+        own = np.where(is_silent, votes, self._opinions)
+        together = np.bincount(self.bracket, own, len(pooled)).clip(max=1)
+        pooled += trust * (together - pooled)
+        return votes + trust * (own - votes), pooled[self.bracket]
 
     def probabilities(self, temperature: ArrayLike) -> Vector:
         """The voters' weights, with a row for each temperature if there are several."""

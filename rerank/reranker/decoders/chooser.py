@@ -36,7 +36,10 @@ class Choice(NamedTuple):
 
 @dataclass(frozen=True)
 class Chooser:
-    """``calibration`` has the weights that turn a decoder's `evidence` into its confidence."""
+    """``calibration`` has the weights that turn a decoder's `evidence` into its confidence.
+
+    ``fusion_trust`` is the share that a network's opinion of a phrase has beside the list's.
+    """
 
     metric: Settings
     default: DecoderName = "best"
@@ -44,6 +47,7 @@ class Chooser:
     fusion_temperature: float = bounded(1.0, 1e-3, 1e3)
     fusion_threshold: float = bounded(0.5, 0.0, 1.0)
     calibration: Mapping[str, tuple[float, ...]] = field(default_factory=dict, hash=False)
+    fusion_trust: float = bounded(0.0, 0.0, 1.0)
 
     def __post_init__(self) -> None:
         for weights in self.calibration.values():
@@ -56,18 +60,23 @@ class Chooser:
         scores: Vector,
         decoder: str | None,
         confidence: bool = True,
+        opinions: Vector | None = None,
     ) -> Choice:
         """Without ``confidence``, the choice has NaN for it."""
         decoder = self.default if decoder is None else decoder
         if not confidence and (decoder == "best" or len(candidates) == 1):
             return Choice(candidates.tree(best := int(scores.argmax())), best, math.nan)
-        ballot = Ballot(candidates, scores, self.metric)
+        ballot = Ballot(candidates, scores, self.metric, opinions)
         rank, forms = self.decide(ballot, decoder)
         tree = assemble(ballot, forms).tree(0) if rank is None else candidates.tree(rank)
         if not confidence:
             return Choice(tree, rank, math.nan)
         log_odds = self.evidence(ballot, forms) @ self.calibration.get(decoder, UNCALIBRATED)
         return Choice(tree, rank, (1 + math.tanh(log_odds / 2)) / 2)
+
+    def trust(self, decoder: str | None) -> float:
+        """How far this decoder, or the default one, goes by a network's opinions."""
+        return self.fusion_trust if (decoder or self.default) == "fusion" else 0.0
 
     def decide(self, ballot: Ballot, decoder: str) -> tuple[int | None, NDArray[np.bool_]]:
         """The chosen tree's rank, if it has one, and a table whose one row marks its forms."""
@@ -76,7 +85,9 @@ class Chooser:
         elif decoder == "mbr":
             voter = int(ballot.least_risky(self.mbr_temperature))
         elif decoder == "fusion":
-            forms = fuse(ballot, self.fusion_temperature, [self.fusion_threshold])
+            forms = fuse(
+                ballot, self.fusion_temperature, [self.fusion_threshold], self.fusion_trust
+            )
             alike = ((ballot.has_form == forms) | (ballot.kind == TOP)).all(axis=1)
             if not alike.any():
                 return None, forms

@@ -19,16 +19,16 @@ class _Forms(NamedTuple):
     is_in_best: NDArray[np.bool_]
 
 
-def fuse(ballot: Ballot, temperature: float, thresholds: Sequence[float]) -> NDArray[np.bool_]:
+def fuse(
+    ballot: Ballot, temperature: float, thresholds: Sequence[float], trust: float = 0.0
+) -> NDArray[np.bool_]:
     """For each threshold, the forms of a tree.
 
     Brackets whose share of the vote passes the threshold are taken from the most probable down,
     each in its most probable form that crosses nothing taken before. Each word gets its most
     probable tag. If the best candidate has one phrase over the whole sentence, so has the result.
     """
-    probabilities = ballot.probabilities(temperature)
-    support = (probabilities @ ballot.has_bracket)[ballot.bracket]
-    votes = probabilities @ ballot.has_form
+    votes, support = ballot.support(temperature, trust)
     order = np.lexsort((~ballot.has_form[0], -votes, -support))
     forms = _Forms(ballot.kind, ballot.bracket, ballot.start, ballot.end, ballot.has_form[0])
     worth, length = np.zeros(len(order)), len(ballot.candidates.words)

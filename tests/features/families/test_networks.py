@@ -44,6 +44,21 @@ def test_each_network_prefers_the_right_tree(extractor):
         assert (table[name][1:] < -0.5).all(), name
 
 
+def test_the_span_networks_opinions_add_up_to_its_expected_phrases(extractor):
+    candidates = CandidateList.from_trees(list(map(parse_tree, TREES)))
+    keys = zip(candidates.label, candidates.start, candidates.end, strict=True)
+    opinions = {
+        (candidates.labels[label], start, end): opinion
+        for (label, start, end), opinion in zip(keys, extractor.opinions(candidates), strict=True)
+    }
+    sums = np.array(
+        [sum(opinions[n.label, *span] for n, *span in tree.spans()) for tree in candidates.trees()]
+    )
+    column = extractor.extract(candidates).dense[:, extractor.dense_names.index("network.phrases")]
+    assert sums - sums[0] == pytest.approx(column, abs=1e-4)
+    assert opinions["NP", 0, 2] > 0.5 > opinions["NP", 0, 3]
+
+
 def test_sharing_steps_changes_no_score(extractor):
     trees = list(map(parse_tree, TREES))
     assert dense(extractor, trees)[2] == pytest.approx(dense(extractor, trees[::2])[1], abs=1e-3)

@@ -202,7 +202,11 @@ def memorable_pairs(count, informed):
     ]
     matched = np.column_stack([~second_wins, second_wins]).ravel()
     y = np.column_stack([matched, *[np.ones(2 * count)] * 2]).astype(np.int32)
-    return ListMatrix.consume(list(pack(lists)), keys, 2), y, (dense[:informed], second_wins[:informed])
+    return (
+        ListMatrix.consume(list(pack(lists)), keys, 2),
+        y,
+        (dense[:informed], second_wins[:informed]),
+    )
 
 
 def test_reweighing_gives_a_mostly_silent_column_its_weight_without_the_memorised_features():

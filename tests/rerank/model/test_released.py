@@ -25,7 +25,9 @@ def decode(run, name, *arguments, **options):
     return run("decode", "-m", RELEASED / f"{name}.model", *arguments, **options)
 
 
-@pytest.mark.parametrize("name", ["v1-latent", "v1-pcfg", "v2-fragments", "v3-neural"])
+@pytest.mark.parametrize(
+    "name", ["v1-latent", "v1-pcfg", "v2-fragments", "v3-neural", "v4-opinions"]
+)
 def test_a_released_model_gives_its_old_parses(run, sample, name):
     assert_same_parses(decode(run, name, sample / "dev.txt", "--tokenized", "--format=json"), name)
 

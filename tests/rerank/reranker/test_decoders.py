@@ -1,14 +1,16 @@
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy.special import softmax
 
 from kbest.base.errors import InputError
 from kbest.trees.brackets import read_brackets
 from kbest.trees.candidates import CandidateList
+from kbest.trees.labels import category
 from kbest.trees.tree import Tree
 from rerank.evaluation.oracle import candidate_counts, f1
 from rerank.evaluation.parseval import bracketing, evaluate, preset
@@ -78,10 +80,68 @@ def test_fusion_keeps_exactly_the_majority_brackets(seed):
     assert sorted(bracketing(tree, SPMRL).brackets) == sorted(majority)
 
 
+def opinions_of(candidates, opinion):
+    """A value for each node, from its category and span."""
+    names = (category(candidates.labels[label]) for label in candidates.label)
+    return np.array(list(map(opinion, zip(names, candidates.start, candidates.end, strict=True))))
+
+
 @given(SEEDS, st.floats(0, 1))
-def test_any_threshold_gives_a_tree_of_the_lists_own_constituents(seed, threshold):
-    candidates, scores = random_list(np.random.default_rng(seed))
-    tree = Chooser(COLLINS, fusion_threshold=threshold).choose(candidates, scores, "fusion").tree
+def test_fusion_mixes_the_votes_with_a_networks_opinions(seed, trust):
+    rng = np.random.default_rng(seed)
+    candidates, scores = random_list(rng)
+    votes, phrases = Counter(), Counter()
+    for tree, probability in zip(candidates.trees(), softmax(scores), strict=True):
+        for bracket, count in Counter(bracketing(tree, SPMRL).brackets).items():
+            votes.update({(bracket, copy): probability for copy in range(count)})
+    # The network is sure of one candidate, so no two brackets with a majority can cross.
+    for node, start, end in candidates.tree(int(rng.integers(len(scores)))).spans():
+        phrases[category(node.label), start, end] = 1.0
+    opinions = opinions_of(candidates, phrases.__getitem__).astype(float)
+    shares = {
+        (bracket, copy): share if copy else (1 - trust) * share + trust * phrases[tuple(bracket)]
+        for (bracket, copy), share in votes.items()
+    }
+    assume(all(abs(share - 0.5) > 1e-6 for share in shares.values()))
+    assume(all(copy == 0 or share < 0.5 for (_, copy), share in shares.items()))
+    choice = Chooser(SPMRL, fusion_trust=trust).choose(candidates, scores, "fusion", True, opinions)
+    majority = [bracket for (bracket, _), share in shares.items() if share > 0.5]
+    assert sorted(bracketing(choice.tree, SPMRL).brackets) == sorted(majority)
+
+
+def test_a_networks_opinion_is_not_counted_for_each_function():
+    lines = "(S (N a) (V b))", "(S (NP-X (N a)) (V b))", "(S (NP-Y (N a)) (V b))"
+    candidates, scores = CandidateList.from_trees(parse(*lines)), np.log([0.7, 0.1, 0.2])
+    for metric in (SPMRL, replace(SPMRL, functions=True)):
+        for opinion, rank in ((0.4, 0), (0.9, 2)):
+            opinions = opinions_of(
+                candidates, lambda key, own=opinion: own if key[0] == "NP" else 1
+            )
+            chooser = Chooser(metric, fusion_trust=1.0, fusion_threshold=0.45)
+            assert chooser.choose(candidates, scores, "fusion", True, opinions).rank == rank
+
+
+@pytest.mark.parametrize("knows", [True, False])
+def test_tuning_trusts_a_network_only_if_it_knows_more(knows):
+    rng, sentences = np.random.default_rng(0), []
+    for _ in range(60):
+        candidates, scores = random_list(rng)
+        other = int(rng.integers(len(scores)))
+        gold = candidates.tree(other if knows else int(scores.argmax()))
+        liked = {(category(node.label), *span) for node, *span in candidates.tree(other).spans()}
+        opinions = opinions_of(candidates, liked.__contains__).astype(float)
+        counts = candidate_counts(gold, candidates, SPMRL)
+        sentences.append(Scored(gold, candidates, 50 * scores, counts, opinions))
+    assert (tune(Chooser(SPMRL), sentences, 1).fusion_trust > 0.5) == knows
+
+
+@given(SEEDS, st.floats(0, 1), st.sampled_from([0.0, 0.5, 1.0]))
+def test_any_threshold_gives_a_tree_of_the_lists_own_constituents(seed, threshold, trust):
+    rng = np.random.default_rng(seed)
+    candidates, scores = random_list(rng)
+    chooser = Chooser(COLLINS, fusion_threshold=threshold, fusion_trust=trust)
+    opinions = rng.random(len(candidates.label)).round(1)
+    tree = chooser.choose(candidates, scores, "fusion", opinions=opinions).tree
     known = {(node.label, *span) for each in candidates.trees() for node, *span in each.spans()}
     assert (tree.label, len(tree.children)) == ("TOP", 1)
     assert tuple(tree.words()) == candidates.words

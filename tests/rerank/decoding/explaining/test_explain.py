@@ -206,6 +206,22 @@ def test_variants_of_a_bracket_pool_their_probability(model):
     assert "0.35 (0.60 pooled)" in str(explanation)
 
 
+def test_a_networks_share_in_fusion_is_explained():
+    model = trusting(load_model(RELEASED / "v4-opinions.model"))
+    right = "(S (NP (DT The) (NN dog)) (VP (VBD saw) (NP (DT a) (NN cat))) (. .))"
+    wrong = right.replace("(NP (DT a) (NN cat))", "(DT a) (NN cat)")
+    candidates = listed(model, [wrong, right], [0.9, 0.1])
+    assert explained(model, candidates, "mbr").rank == 0
+    explanation = explained(model, candidates, "fusion")
+    (added,) = explanation.overruling.changes.added
+    opinion = model.reranker.extractor.opinions(candidates)[
+        (candidates.start == 3) & (candidates.end == 5)
+    ]
+    assert explanation.rank == 1 and added.probability == pytest.approx(0.1)
+    assert [added.pooled_probability] == pytest.approx(0.2 * 0.1 + 0.8 * opinion)
+    assert "80% a network's own opinion" in " ".join(str(explanation).split())
+
+
 @pytest.mark.parametrize("decoder", ["best", "mbr", "fusion"])
 def test_changes_lead_from_the_first_tree_to_the_chosen_one(model, lists, decoder):
     keys = keys_of(model, lists)
