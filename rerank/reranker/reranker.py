@@ -99,8 +99,13 @@ class Reranker:
         if isinstance(candidates, DependencyList):
             return choose_dependencies(candidates, scores)
         assert self.chooser is not None
-        opinions = self.extractor.opinions(candidates) if self.chooser.trust(decoder) else None
+        opinions = self.opinions(candidates, decoder)
         return self.chooser.choose(candidates, scores, decoder, confidence, opinions)
+
+    def opinions(self, candidates: Any, decoder: str | None) -> NDArray[np.float64] | None:
+        """A network's probability for each node, if this decoder goes by it."""
+        is_asked = self.chooser and self.chooser.trust(decoder)
+        return self.extractor.opinions(candidates) if is_asked else None
 
     def to_state(self) -> dict[str, Any]:
         return {

@@ -10,7 +10,7 @@ _CLOSES = re.compile(r"[.,;:!?)\]}%”’»…]+|''|n['’]t|['’](s|re|ve|d|ll
 _OPENS = re.compile(r"[(\[{“‘$#¿¡]|``?|[-/]")
 _UNENCODABLE = re.compile("[\ud800-\udfff]")
 _LEAST_SHOUTED = 3  # Words. Fewer in capitals may be abbreviations.
-_LONGEST_WORD = 100  # Characters. More pieces would only crowd its neighbours out of the window.
+LONGEST_WORD = 100  # Characters. More pieces would only crowd its neighbours out of the window.
 
 
 def running_text(words: Sequence[str]) -> tuple[str, list[tuple[int, int]]]:
@@ -21,7 +21,7 @@ def running_text(words: Sequence[str]) -> tuple[str, list[tuple[int, int]]]:
         if word == '"':
             closes, opens, is_quoted = is_quoted, not is_quoted, not is_quoted
         text += "" if is_glued or closes else " "
-        spelling = _UNENCODABLE.sub("\ufffd", _SPELLINGS.get(word, word)[:_LONGEST_WORD])
+        spelling = _UNENCODABLE.sub("\ufffd", _SPELLINGS.get(word, word)[:LONGEST_WORD])
         spans.append((len(text), len(text) + len(spelling)))
         text, is_glued = text + spelling, opens
     return text, spans

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 from kbest.base.resources import CONFIGS
 from kbest.base.settings import read_toml
+from kbest.text.encoder.spacing import LONGEST_WORD
 from kbest.trees.words import word_key
 
 Rules = tuple[str, ...]
@@ -14,7 +15,6 @@ Sentences = Sequence[Sequence[str]]
 _RULE = re.compile(r"(\S+) > (\S+)(?: /(?: (\S+))? _(?: (\S+))?)?")
 _VOWELS = "aeiouyäöüàáâèéêìíîòóôùúûåæø"
 _CLASSES = {"V": f"[{_VOWELS}]", "C": rf"[^\W\d_{_VOWELS}]"}
-_LONGEST_WORD = 100  # Characters. Rules that lengthen a word cannot go on for ever.
 _LEAST_SAVING = 0.02  # Of the pieces. In a text that they do not fit, rules make more.
 
 
@@ -53,8 +53,8 @@ def _speller(rules: Rules) -> Callable[[str], str]:
     def respell(word: str) -> str:
         key = word_key(word)
         new = key.lower()
-        for pattern, replacement in steps:
-            new = pattern.sub(replacement, new[:_LONGEST_WORD])
+        for pattern, replacement in steps:  # The cut stops rules that lengthen a word.
+            new = pattern.sub(replacement, new[:LONGEST_WORD])
         if not new or new == key.lower():
             return word
         if key.isupper() and len(key) > 1:

@@ -59,8 +59,8 @@ class VectorStore:
             settings.layers,
             settings.average,
             encoder.precision,
+            *(settings.spelling or ()),
         )
-        self._recipe += settings.spelling or ()
         self._places: dict[Words, tuple[Path, int]] = {}
         if stages.path("", None) is None:
             folder = mkdtemp(prefix="rerank-")

@@ -66,8 +66,7 @@ def explain(model: Model, parse: Parse, *, decoder: str | None = None) -> Explan
         votes = ArcVotes(candidates, scores)
     else:
         trust = chooser.trust(decoder)
-        opinions = reranker.extractor.opinions(candidates) if trust else None
-        ballot = Ballot(candidates, scores, chooser.metric, opinions)
+        ballot = Ballot(candidates, scores, chooser.metric, reranker.opinions(candidates, decoder))
         temperatures = {"mbr": chooser.mbr_temperature, "fusion": chooser.fusion_temperature}
         votes = Votes(ballot, temperatures.get(decoder, 1.0), trust)
         if rank != top:

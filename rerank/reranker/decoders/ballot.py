@@ -69,7 +69,8 @@ class Ballot:
         facts = np.zeros((6, len(nodes.label)), np.int64)
         _count_words(nodes, roots, is_scored, stack, position)
         _describe(nodes, name, position, facts)
-        is_repeat = facts[2] % len(nodes.label) > 0
+        if opinions is not None:  # A key's remainder says which copy of its phrase a node is.
+            opinions = np.where(facts[2] % len(nodes.label) > 0, np.nan, opinions)
         orders, table = facts[2:4].argsort(), np.empty((5, len(nodes.label)), np.int32)
         forms, brackets = _number(nodes, facts, orders, table)
         self.label, self.start, self.end, self.kind, self.bracket = table[:, :forms].copy()
@@ -80,9 +81,7 @@ class Ballot:
         _tally(
             nodes, roots, self.probabilities(1.0), facts[2], self.bracket, facts[1], stack, votes
         )
-        self._opinions = None
-        if opinions is not None:
-            self._opinions = self._by_form(np.where(is_repeat, np.nan, opinions), facts[2], votes)
+        self._opinions = None if opinions is None else self._by_form(opinions, facts[2], votes)
 
     def _by_form(self, opinions: Vector, form: Numbers, votes: _Votes) -> Vector:
         """A network sees no functions, so forms that differ only in those share its opinion.
