@@ -25,16 +25,16 @@ from kbest.text.encoder.settings import EncoderSettings
 from kbest.text.sentences import Sentence
 from kbest.trees.packing import pack_lists, unpack_lists
 from kbest.trees.tree import Tree
-from rerank.decoding.decoder import Decoder
 from rerank.decoding.items import Item
+from rerank.decoding.predictor import Predictor
 from rerank.decoding.translations import TranslationFiles
 from rerank.model.config import Config, load_config
 from rerank.model.file import load_model
 from rerank.model.model import Model
 from rerank.training.corpus import Corpus, Data, Run
 from rerank.training.experiments.crossval import CrossValidation, table
-from rerank.training.fitting import fit_bilingual, link
-from rerank.training.listing import with_lists
+from rerank.training.lists import with_lists
+from rerank.training.rerankers import fit_bilingual, link
 
 MORE_MONOLINGUAL = ("consensus", "ngrams", "neighbours", "coordination")
 ROWS = ("monolingual", "more-monolingual", "shuffled", "own-links", "bilingual")
@@ -103,7 +103,7 @@ def cross_validate(
 
 def time_decoding(model: Model, files: TranslationFiles, trees: list[Tree], every: int) -> None:
     """CPU time, reading the files included. The two alternate, so that noise hits both alike."""
-    decoder, sentences = Decoder(model), [Sentence(tuple(tree.words())) for tree in trees]
+    decoder, sentences = Predictor(model), [Sentence(tuple(tree.words())) for tree in trees]
     started = time.process_time()
     pairs = list(files.pair(map(Item, sentences)))[::every]
     seconds = [0.0, (time.process_time() - started) / every]

@@ -19,12 +19,12 @@ from kbest.lists.external import ExternalLists
 from kbest.trees.cleaning import clean
 from kbest.trees.dependencies import DependencyList, DependencyTree
 from rerank.evaluation.oracle import f1
-from rerank.learning.gathering import Part
-from rerank.learning.weighing import Tuned, given_weights, tune
+from rerank.learning.combination import Tuned, given_weights, tune
+from rerank.learning.extraction import Part
 from rerank.model.config import Config, load_config
 from rerank.training.corpus import Corpus, Data, Run
-from rerank.training.fitting import gather_features
 from rerank.training.formalisms import DEPENDENCIES
+from rerank.training.rerankers import extract_features
 from rerank.training.train import train as train_model
 
 PRESETS = ("eisner-a", "eisner-b", "eisner-c", "eisner-d", "dependency-sangati", "dependency")
@@ -89,7 +89,7 @@ def generative_row(
     halves = []
     for half in (slice(len(dev) // 2), slice(len(dev) // 2, None)):
         data = Data(Corpus((), ()), Corpus(dev[half], lists[half]))
-        part = gather_features(extractor, model, data, config, 1).checking
+        part = extract_features(extractor, model, data, config, 1).validation
         halves.append(part._replace(counts=part.counts[:, -3:], settled=part.settled[-3:]))
     given = given_weights(names, settings.weights)
     alone = given_weights(names, {"scores": 0.0})

@@ -7,7 +7,7 @@ import click
 import numpy as np
 
 import rerank
-from kbest.trees.pairing import strayed
+from kbest.trees.paired_punctuation import strayed
 from rerank.evaluation.oracle import f1
 
 sys.path.append(str(Path(__file__).parents[1] / "scripts"))

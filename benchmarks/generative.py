@@ -12,8 +12,8 @@ from kbest.lists.external import ExternalLists
 from kbest.trees.schemes.profile import detect_profile
 from rerank.evaluation.oracle import candidate_counts, f1
 from rerank.evaluation.parseval import preset
-from rerank.learning.gathering import fit_extractor
-from rerank.learning.weighing import dense_lists, given_weights, tune
+from rerank.learning.combination import dense_lists, given_weights, tune
+from rerank.learning.extraction import fit_extractor
 from rerank.model.config import load_config
 from rerank.reranker.settings import GenerativeSettings
 

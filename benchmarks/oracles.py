@@ -8,8 +8,7 @@ import numpy as np
 import rerank
 from kbest.parsers.chart.lazy import best_derivations
 from kbest.parsers.chart.subtrees import candidate_list
-from kbest.parsers.grammar.edges import HEAD, RULE
-from kbest.parsers.grammar.rules import LEXICAL
+from kbest.parsers.grammar.rules import HEAD, LEXICAL, RULE
 from rerank.evaluation.oracle import candidate_counts, f1
 from rerank.evaluation.parseval import bracketing, label_reader, scored_words
 

@@ -11,7 +11,7 @@ from processes import measure, rerank
 from kbest.base.work.forking import forked_map
 from kbest.text.sentences import read_tokenized
 from rerank.decoding.items import Item
-from rerank.decoding.resuming import ResumableOutput
+from rerank.decoding.resumable import ResumableOutput
 
 AS_ON_MACOS = (
     "import kbest.base.work.forking as work, rerank.cli; "

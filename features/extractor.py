@@ -15,6 +15,7 @@ from features.analysis.nodes import Analyser, Analysis
 from features.analysis.vocabulary import Vocabulary
 from features.family import Family, Training
 from features.registry import FeatureSettings, family_class
+from kbest.base.arrays import Bools, Float32s, Float64s
 from kbest.base.errors import InputError
 from kbest.base.settings import from_table
 from kbest.base.work.parallel import ordered_map
@@ -80,7 +81,7 @@ class FeatureExtractor:
         return cls(settings, training.analyser, families)
 
     @property
-    def mostly_silent(self) -> NDArray[np.bool_]:
+    def mostly_silent(self) -> Bools:
         """Whether each dense column is filled only for a few of the training lists."""
         families = self._families.values()
         return np.array(
@@ -126,7 +127,7 @@ class FeatureExtractor:
         found = map(self._with_sparse, analyses, dense)
         return [next(found) if len(each) else self._no_features() for each in lists]
 
-    def opinions(self, candidates: CandidateList) -> NDArray[np.float64] | None:
+    def opinions(self, candidates: CandidateList) -> Float64s | None:
         """`Family.opinions`, averaged over the families that have any."""
         families = [f for f in self._families.values() if type(f).opinions is not Family.opinions]
         if not families or len(candidates) < 2:
@@ -135,7 +136,7 @@ class FeatureExtractor:
         found = [own for family in families if (own := family.opinions(analysis)) is not None]
         return np.mean(found, axis=0) if found else None
 
-    def _with_sparse(self, analysis: Analysis, dense: NDArray[np.float32]) -> ListFeatures:
+    def _with_sparse(self, analysis: Analysis, dense: Float32s) -> ListFeatures:
         collector = ValueCollector(analysis)
         for family in self._families.values():
             family.sparse(analysis, collector)
@@ -152,7 +153,7 @@ class FeatureExtractor:
         )
 
     @staticmethod
-    def _joined(analysis: Analysis, *tables: NDArray[Any]) -> NDArray[np.float32]:
+    def _joined(analysis: Analysis, *tables: NDArray[Any]) -> Float32s:
         if not tables:
             return np.zeros((len(analysis.candidates), 0), np.float32)
         dense = np.concatenate(tables, axis=1, dtype=np.float64)

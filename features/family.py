@@ -12,6 +12,7 @@ from features.analysis.collector import Collector
 from features.analysis.corpus import AnalysedTrees, analyse_trees
 from features.analysis.dependencies import DependencyAnalyser
 from features.analysis.nodes import Analyser, Analysis
+from kbest.base.arrays import Float64s
 from kbest.base.work.stages import Stages
 from kbest.text.encoder.store import StoredVectors
 from kbest.trees.tree import Tree
@@ -79,7 +80,7 @@ class Family:
         """A table of candidates by `dense_names`."""
         return np.zeros((len(analysis.candidates), 0))
 
-    def opinions(self, analysis: Analysis) -> NDArray[np.float64] | None:
+    def opinions(self, analysis: Analysis) -> Float64s | None:
         """For each node that is a phrase, the probability that it is right, whatever the list."""
         return None
 

@@ -17,7 +17,7 @@ from rerank.model.config import Config, load_config
 from rerank.model.file import BUNDLED, load_model, save_model
 from rerank.model.model import Model
 from rerank.training.corpus import Corpus, Data, Run
-from rerank.training.teaching import in_scheme, parse_raw
+from rerank.training.self_training import in_scheme, parse_raw
 from rerank.training.train import train
 
 TREEBANKS = [
@@ -104,8 +104,8 @@ def main(data: Path, output: Path, only: str | None, cache: str | None, jobs: in
         trees = parse_raw(raw_lines(data), teacher, replace(teacher, config=config), run)
         # They are retyped after parsing, so that the teacher has seen them as they were written.
         varied = with_retyped(trees, RETYPED_TAUGHT, beside=False)
-        taught = in_scheme(varied, gold.train.trees, config.raw)
-        save(train(replace(gold, taught=taught), config, run), "english", TREEBANKS + TEXTS, output)
+        silver = in_scheme(varied, gold.train.trees, config.raw)
+        save(train(replace(gold, silver=silver), config, run), "english", TREEBANKS + TEXTS, output)
 
 
 if __name__ == "__main__":

@@ -21,10 +21,9 @@ from features.analysis.nodes import (
     SUBJECT,
     TAG,
     VERB_PHRASE,
-    Indices,
     Records,
 )
-from features.analysis.sites import Numbers
+from kbest.base.arrays import Int32s, Int64s
 from kbest.base.jit import kernel
 
 # A role is one of the class bits. ARGUMENT is for those that have no role of their own.
@@ -42,7 +41,7 @@ def is_conjunct(parent: Any, child: Any, content: Any) -> bool:
 
 
 @helper
-def marker(nodes: Records, children: Indices, words: Records, phrase: Any) -> int:
+def marker(nodes: Records, children: Int32s, words: Records, phrase: Any) -> int:
     """The function word that opens a phrase, or else its first tag."""
     while not phrase.classes & TAG:
         phrase = nodes[children[phrase.first_slot]]
@@ -50,7 +49,7 @@ def marker(nodes: Records, children: Indices, words: Records, phrase: Any) -> in
 
 
 @helper
-def _role(nodes: Records, children: Indices, child: Any) -> int:
+def _role(nodes: Records, children: Int32s, child: Any) -> int:
     for role in _BY_LABEL:
         if child.classes & role:
             return role
@@ -71,7 +70,7 @@ def _role(nodes: Records, children: Indices, child: Any) -> int:
 
 
 @kernel
-def list_arguments(nodes: Records, children: Indices, phrase: int, found: Numbers) -> int:
+def list_arguments(nodes: Records, children: Int32s, phrase: int, found: Int64s) -> int:
     """Fill ``found`` with the node and role of each argument of a phrase's content word.
 
     Of the nominals without a function, the first in the lowest clause that has one is the

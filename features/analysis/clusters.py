@@ -8,11 +8,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from features.analysis.corpus import AnalysedTrees
 from features.analysis.nodes import Records
-from features.analysis.sites import Numbers
+from kbest.base.arrays import Int32s, Int64s
 
 _MIN_COUNT = 3
 _NEIGHBOURS = 500  # The commonest words, which describe the others.
@@ -24,8 +23,8 @@ _BOUNDARY = 0  # Takes the place of a form between sentences.
 class Clusters:
     """The cluster of each form, whose symbols are in order."""
 
-    forms: Numbers
-    numbers: NDArray[np.int32]
+    forms: Int64s
+    numbers: Int32s
 
     @classmethod
     def fit(cls, texts: Sequence[AnalysedTrees], count: int) -> Clusters:
@@ -44,7 +43,7 @@ class Clusters:
             return cls(forms[chosen], np.arange(len(chosen), dtype=np.int32))
         return cls(forms[chosen], _group(tokens, counts, chosen, count))
 
-    def of(self, words: Records) -> Numbers:
+    def of(self, words: Records) -> Int64s:
         """A field for each `WORD`: its cluster, or its shape and ending if it has none."""
         if not len(self.forms):
             return words["backoff"].copy()
@@ -64,7 +63,7 @@ class Clusters:
         return cls(forms, numbers)
 
 
-def _group(tokens: Numbers, counts: Numbers, chosen: Numbers, count: int) -> NDArray[np.int32]:
+def _group(tokens: Int64s, counts: Int64s, chosen: Int64s, count: int) -> Int32s:
     """K-means over the positive mutual information with left and right neighbours, after SVD."""
     # These are slow to import, and decoding does not need them.
     from scipy.sparse import csr_matrix

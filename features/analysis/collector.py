@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from features.analysis.keys import CURSOR, HEADER, SITE_OFFSET, Trace
 from features.analysis.matrix import ListFeatures
-from features.analysis.nodes import Analysis, Indices, Records
-from features.analysis.sites import Numbers, Scope, count_uses, find, find_sites, hash_table
+from features.analysis.nodes import Analysis, Records
+from features.analysis.sites import Scope, count_uses, find, find_sites, hash_table
+from kbest.base.arrays import Float32s, Int32s, Int64s
 from kbest.base.jit import kernel
 
 _FIRST_CAPACITY = 1 << 15
@@ -42,11 +43,11 @@ def _objects(records: Records) -> list[SimpleNamespace]:
 class _Groups(NamedTuple):
     """Emissions grouped by key, and the keys that vary by pattern."""
 
-    keys: Numbers
-    signatures: Numbers
-    chain: Numbers  # By emission: another one of the same key, or -1.
-    examples: Numbers  # By pattern: the emission that starts a chain.
-    pattern: Indices
+    keys: Int64s
+    signatures: Int64s
+    chain: Int64s  # By emission: another one of the same key, or -1.
+    examples: Int64s  # By pattern: the emission that starts a chain.
+    pattern: Int32s
 
 
 class ValueCollector:
@@ -70,7 +71,7 @@ class ValueCollector:
             self._out = larger
             templates(self._out, *arguments, *extra)
 
-    def features(self, dense: NDArray[np.float32]) -> ListFeatures:
+    def features(self, dense: Float32s) -> ListFeatures:
         analysis, out = self._analysis, self._out[HEADER : self._out[CURSOR]]
         count, roots = len(out) // 2, analysis.candidates.roots
         keys, signatures, chain, examples = np.empty((4, count), np.int64)
@@ -99,7 +100,7 @@ class ValueCollector:
 
 @kernel
 def _group_keys(
-    out: Numbers, site_signature: Numbers, table: Indices, groups: _Groups
+    out: Int64s, site_signature: Int64s, table: Int32s, groups: _Groups
 ) -> tuple[int, int]:
     """Give each varying key a pattern, and each pattern the chain of emissions of one key."""
     keys, signatures, chain, examples, pattern = groups
@@ -133,7 +134,7 @@ _NODE, _RANK, _PREVIOUS = range(3)
 
 @kernel
 def _list_uses(
-    nodes: Records, children: Indices, roots: Indices, latest: Numbers, uses: Indices
+    nodes: Records, children: Int32s, roots: Int32s, latest: Int64s, uses: Int32s
 ) -> None:
     """Chain together the candidates that use each node, starting from ``latest[node]``."""
     for index in range(len(nodes)):
@@ -154,15 +155,15 @@ def _list_uses(
 
 @kernel
 def _fill_patterns(
-    out: Numbers,
+    out: Int64s,
     groups: _Groups,
-    next_node: Numbers,
-    latest: Numbers,
-    uses: Indices,
-    column: Numbers,
-    offsets: Indices,
+    next_node: Int64s,
+    latest: Int64s,
+    uses: Int32s,
+    column: Int64s,
+    offsets: Int32s,
     candidates: NDArray[np.int16],
-    values: NDArray[np.float32],
+    values: Float32s,
 ) -> None:
     chain, examples, filled = groups.chain, groups.examples, 0
     for pattern in range(len(offsets) - 1):

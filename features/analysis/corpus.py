@@ -6,11 +6,11 @@ from itertools import takewhile
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from features.analysis.nodes import Analyser, Analysis
+from kbest.base.arrays import Int64s
 from kbest.trees.candidates import CandidateList
-from kbest.trees.crossing.marks import marked_category
+from kbest.trees.crossing.lifts import category_with_lift
 from kbest.trees.tree import Tree, with_root
 
 
@@ -19,10 +19,10 @@ class AnalysedTrees:
     """One table with the trees' nodes and words laid end to end, with no markers between them."""
 
     analysis: Analysis
-    node_offsets: NDArray[np.int64]
-    word_offsets: NDArray[np.int64]
+    node_offsets: Int64s
+    word_offsets: Int64s
 
-    def sites(self, trees: range | None = None) -> NDArray[np.int64]:
+    def sites(self, trees: range | None = None) -> Int64s:
         """The nodes of these consecutive trees, or of all."""
         if trees is None:
             return np.arange(len(self.analysis.nodes))
@@ -38,7 +38,7 @@ def analyse_trees(analyser: Analyser, trees: Sequence[Tree], functions: bool) ->
     ]
     table = side_by_side(orders)
     if not functions:
-        table = replace(table, labels=tuple(map(marked_category, table.labels)))
+        table = replace(table, labels=tuple(map(category_with_lift, table.labels)))
     node_offsets = np.cumsum([0, *map(len, orders)])
     word_offsets = np.append(0, table.end)[node_offsets]
     return AnalysedTrees(analyser.analyse(table), node_offsets, word_offsets)

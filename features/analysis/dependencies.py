@@ -26,11 +26,11 @@ from features.analysis.nodes import (
     TAG,
     Analyser,
     Analysis,
-    Indices,
     Records,
 )
-from features.analysis.sites import Numbers, find, hash_table
+from features.analysis.sites import find, hash_table
 from features.analysis.vocabulary import MARGIN, Vocabulary
+from kbest.base.arrays import Int32s, Int64s
 from kbest.base.jit import kernel
 from kbest.base.states import string_list
 from kbest.trees.candidates import SCORE, CandidateList
@@ -205,16 +205,16 @@ def _closed_tags(pairs: Counter[tuple[str, str]]) -> list[str]:
 
 @kernel
 def _build(
-    tokens: Numbers,
-    offsets: Numbers,
+    tokens: Int64s,
+    offsets: Int64s,
     shares_words: bool,
-    scratch: Numbers,
-    table: Indices,
-    hashes: Numbers,
+    scratch: Int64s,
+    table: Int32s,
+    hashes: Int64s,
     nodes: Records,
-    children: Indices,
-    roots: Indices,
-    ends: Numbers,
+    children: Int32s,
+    roots: Int32s,
+    ends: Int64s,
 ) -> None:
     """Make each distinct subtree once. ``ends`` gets the number of nodes after each tree."""
     eldest, younger, order, phrase, weight = (

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from kbest.base.arrays import Float32s, Int32s
+
 
 class ListFeatures(NamedTuple):
     """A list's sparse features, factored by how they vary, and its dense features.
@@ -19,8 +21,8 @@ class ListFeatures(NamedTuple):
     """
 
     keys: NDArray[np.uint64]
-    pattern: NDArray[np.int32]
-    offsets: NDArray[np.int32]
+    pattern: Int32s
+    offsets: Int32s
     candidates: NDArray[np.int16]
-    values: NDArray[np.float32]
-    dense: NDArray[np.float32]  # Candidates by dense features; always finite.
+    values: Float32s
+    dense: Float32s  # Candidates by dense features; always finite.

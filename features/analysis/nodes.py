@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 
 from features.analysis.keys import helper, symbol
 from features.analysis.vocabulary import Vocabulary
+from kbest.base.arrays import Float64s, Int32s
 from kbest.base.jit import kernel
 from kbest.trees.candidates import CandidateList
-from kbest.trees.crossing.marks import has_marks, read_mark
+from kbest.trees.crossing.lifts import has_lifts, read_lift
 from kbest.trees.labels import split_label
 from kbest.trees.schemes.profile import Profile
 
 Records = NDArray[Any]
-Indices = NDArray[np.int32]
 
 NODE = np.dtype(
     [
@@ -106,7 +106,7 @@ class Analysis:
 
     candidates: CandidateList
     nodes: Records
-    children: Indices
+    children: Int32s
     words: Records
     context: Mapping[str, Any]
 
@@ -115,7 +115,7 @@ class Analysis:
         """Where a family keeps what both its sparse and its dense features need."""
         return {}
 
-    def totals(self, values: NDArray[Any]) -> NDArray[np.float64]:
+    def totals(self, values: NDArray[Any]) -> Float64s:
         """Sum a table of nodes by features over each candidate's tree."""
         sums = np.array(values, np.float64, order="C").reshape(len(self.nodes), -1)
         _sum_upwards(self.nodes, self.children, sums)
@@ -157,7 +157,7 @@ class Analyser:
 
     def symbols(self, candidates: Any) -> dict[int, str]:
         """The strings behind the symbols in a list's analysis."""
-        texts = [read_mark(label).label for label in candidates.labels]
+        texts = [read_lift(label).label for label in candidates.labels]
         texts += map(self.profile.category, candidates.labels)
         texts += [view for word in candidates.words for view in self.vocabulary.views(word)]
         return {symbol(text): text for text in texts}
@@ -168,7 +168,7 @@ class Analyser:
 
     def _encode_all(self, labels: tuple[str, ...]) -> tuple[Records, bool]:
         rows = np.frombuffer(bytearray().join(map(self._row, labels)), np.int64)
-        return rows.reshape(-1, _RANKS + 2 * len(self._parents)), has_marks(labels)
+        return rows.reshape(-1, _RANKS + 2 * len(self._parents)), has_lifts(labels)
 
     def _encode(self, label: str) -> bytes:
         profile = self.profile
@@ -201,7 +201,7 @@ def bucket(size: int) -> int:
 
 
 @helper
-def _best_slot(node: Any, rows: Records, column: int, label: Indices, children: Indices) -> int:
+def _best_slot(node: Any, rows: Records, column: int, label: Int32s, children: Int32s) -> int:
     best = node.first_slot
     for slot in range(node.first_slot + 1, node.end_slot):
         rank, best_rank = rows[label[children[slot]], column], rows[label[children[best]], column]
@@ -214,11 +214,11 @@ def _best_slot(node: Any, rows: Records, column: int, label: Indices, children: 
 def _describe_nodes(
     nodes: Records,
     rows: Records,
-    label: Indices,
-    start: Indices,
-    end: Indices,
-    child_offsets: Indices,
-    children: Indices,
+    label: Int32s,
+    start: Int32s,
+    end: Int32s,
+    child_offsets: Int32s,
+    children: Int32s,
 ) -> None:
     for index in range(len(nodes)):
         node, row = nodes[index], label[index]
@@ -248,7 +248,7 @@ def _describe_nodes(
 
 
 @kernel
-def _sum_upwards(nodes: Records, children: Indices, sums: NDArray[np.float64]) -> None:
+def _sum_upwards(nodes: Records, children: Int32s, sums: Float64s) -> None:
     for index in range(len(nodes)):
         for slot in range(nodes[index].first_slot, nodes[index].end_slot):
             child = children[slot]

@@ -10,13 +10,11 @@ from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from features.analysis.keys import helper, join
-from features.analysis.nodes import Analysis, Indices, Records
+from features.analysis.nodes import Analysis, Records
+from kbest.base.arrays import Int32s, Int64s
 from kbest.base.jit import kernel
-
-Numbers = NDArray[np.int64]
 
 
 class Scope(IntEnum):
@@ -31,18 +29,18 @@ class Scope(IntEnum):
 class Sites(NamedTuple):
     """A site goes by the number of its first node. The tables are of scopes by nodes."""
 
-    signature: Numbers  # Zero for a node that is not the first of its site.
-    next_node: Numbers  # The site's next node, or -1.
-    varying: list[Numbers]  # For each scope, the sites that tell candidates apart.
+    signature: Int64s  # Zero for a node that is not the first of its site.
+    next_node: Int64s  # The site's next node, or -1.
+    varying: list[Int64s]  # For each scope, the sites that tell candidates apart.
 
 
-def hash_table(entries: int) -> Indices:
+def hash_table(entries: int) -> Int32s:
     """An empty table for `find`."""
     return np.zeros(1 << (2 * entries).bit_length(), np.int32)
 
 
 @helper
-def find(table: Indices, values: Numbers, index: int) -> int:
+def find(table: Int32s, values: Int64s, index: int) -> int:
     """The first index given to this table whose value equals ``values[index]``."""
     mask = len(table) - 1
     place = values[index] & mask
@@ -65,7 +63,7 @@ def find_sites(analysis: Analysis) -> Sites:
 
 
 @kernel
-def _sign_subtrees(nodes: Records, children: Indices, roots: Indices, signature: Numbers) -> None:
+def _sign_subtrees(nodes: Records, children: Int32s, roots: Int32s, signature: Int64s) -> None:
     for rank in range(1, len(roots)):
         number = join(rank, rank, rank)
         signature[roots[rank]] += number
@@ -84,11 +82,11 @@ def _own_look(node: Any) -> int:
 @kernel
 def _merge_lookalikes(
     nodes: Records,
-    children: Indices,
-    looks: Numbers,
-    table: Indices,
-    signature: Numbers,
-    next_node: Numbers,
+    children: Int32s,
+    looks: Int64s,
+    table: Int32s,
+    signature: Int64s,
+    next_node: Int64s,
 ) -> None:
     subtree = len(signature) - 1
     for scope in range(subtree):
@@ -111,7 +109,7 @@ def _merge_lookalikes(
 
 
 @kernel
-def count_uses(nodes: Records, children: Indices, roots: Indices, sizes: Numbers) -> int:
+def count_uses(nodes: Records, children: Int32s, roots: Int32s, sizes: Int64s) -> int:
     """How many nodes the trees have if none is shared. Fills ``sizes`` with each subtree's."""
     for index in range(len(nodes)):
         sizes[index] = 1

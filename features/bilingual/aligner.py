@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from features.analysis.sites import Numbers
 from features.bilingual.sides import FORM, ONSET, STEM, TAG_COLUMN, Linked, Links
 from features.bilingual.tables import Table, combine
+from kbest.base.arrays import Int64s
 
 Values = NDArray[Any]
 
@@ -50,7 +50,7 @@ class Aligner:
         jumps = np.array([_count_jumps(*links.T), _count_jumps(*links.T[::-1])])
         return cls(Table.of_counts(pairs), words[0], words[1], jumps)
 
-    def align(self, source: Numbers, target: Numbers) -> Links:
+    def align(self, source: Int64s, target: Int64s) -> Links:
         """The links between two sentences' `Side.tokens`."""
         if max(len(source), len(target)) > MAX_WORDS:
             return np.zeros((0, 2), np.int64)
@@ -91,7 +91,7 @@ class Aligner:
         return cls(Table.from_state(state["pairs"], 1), source, target, jumps)
 
 
-def _count_jumps(places: Numbers, order: Numbers) -> Numbers:
+def _count_jumps(places: Int64s, order: Int64s) -> Int64s:
     moves = np.diff(places[np.lexsort((places, order))]).clip(-_LONGEST_JUMP, _LONGEST_JUMP)
     return np.bincount(moves + _LONGEST_JUMP, minlength=2 * _LONGEST_JUMP + 1)
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from features.analysis.keys import NONE, constant, helper
-from features.analysis.nodes import PUNCTUATION, TAG, Indices, Records
-from features.analysis.sites import Numbers
+from features.analysis.nodes import PUNCTUATION, TAG, Records
 from features.bilingual.projection import Projection
+from kbest.base.arrays import Int32s, Int64s
 from kbest.base.jit import kernel
 
 # What one word of the translation is to another, in its tree of dependencies.
@@ -87,7 +87,7 @@ def find_counterparts(projection: Projection) -> Counterparts:
 
 
 @kernel
-def _find_dependencies(nodes: Records, children: Indices, words: Records, parents: Numbers) -> None:
+def _find_dependencies(nodes: Records, children: Int32s, words: Records, parents: Int64s) -> None:
     """The table must hold one tree, with its root last."""
     root = len(nodes) - 1
     words[nodes[root].content].top, words[nodes[root].content].governor = root, -1
@@ -105,7 +105,7 @@ def _find_dependencies(nodes: Records, children: Indices, words: Records, parent
 
 @kernel
 def _match_brackets(
-    nodes: Records, others: Records, reach: Records, words: Records, sums: Numbers, out: Records
+    nodes: Records, others: Records, reach: Records, words: Records, sums: Int64s, out: Records
 ) -> None:
     """``sums[i, j]`` counts the links between the first ``i`` and the first ``j`` words."""
     last, width = len(sums) - 1, sums.shape[1] - 1
@@ -153,7 +153,7 @@ def _relation(words: Records, word: int, head: int) -> int:
 
 
 @helper
-def _meeting(others: Records, words: Records, parents: Numbers, first: int, second: int) -> Any:
+def _meeting(others: Records, words: Records, parents: Int64s, first: int, second: int) -> Any:
     """The category of the lowest node over two words."""
     index = words[first].leaf
     while not others[index].start <= second < others[index].end:
@@ -164,12 +164,12 @@ def _meeting(others: Records, words: Records, parents: Numbers, first: int, seco
 @kernel
 def _match_heads(
     nodes: Records,
-    children: Indices,
+    children: Int32s,
     others: Records,
     words: Records,
-    parents: Numbers,
-    partners: Numbers,
-    neighbours: Numbers,
+    parents: Int64s,
+    partners: Int64s,
+    neighbours: Int64s,
     matches: Counterparts,
 ) -> None:
     out, slots = matches

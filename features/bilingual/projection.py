@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from features.analysis.keys import helper
-from features.analysis.nodes import TAG, Analysis, Indices, Records
-from features.analysis.sites import Numbers
+from features.analysis.nodes import TAG, Analysis, Records
 from features.bilingual.sides import IS_MARK, Language, Links, Side
 from features.bilingual.tag_counts import TagCounts
 from features.family import Family
+from kbest.base.arrays import Int32s, Int64s
 from kbest.base.jit import kernel
 
 CONTEXT_KEY = "translation"
@@ -39,7 +39,7 @@ class Projection:
         return self.links[marks == 0]
 
     @cached_property
-    def matrix(self) -> Numbers:
+    def matrix(self) -> Int64s:
         """One where a word of the sentence and a word of the translation are linked."""
         matrix = np.zeros((len(self.source.tokens), len(self.target.tokens)), np.int64)
         matrix[tuple(self.word_links.T)] = 1
@@ -54,7 +54,7 @@ class Projection:
         return _reach(self.target.analysis, np.ascontiguousarray(self.matrix.T))
 
     @cached_property
-    def covers(self) -> Numbers:
+    def covers(self) -> Int64s:
         """For each node of the list, the smallest of the translation over its links, or -1."""
         covers = np.full(len(self.source_reach), -1, np.int64)
         _find_covers(self.source_reach, self.target.analysis.nodes, covers)
@@ -80,14 +80,14 @@ def contains(node: Any, span: Any) -> bool:
     return node.start <= span.start and span.end <= node.end
 
 
-def _reach(analysis: Analysis, matrix: Numbers) -> Records:
+def _reach(analysis: Analysis, matrix: Int64s) -> Records:
     reach = np.zeros(len(analysis.nodes), REACH)
     _spread(analysis.nodes, analysis.children, matrix, reach)
     return reach
 
 
 @kernel
-def _spread(nodes: Records, children: Indices, matrix: Numbers, reach: Records) -> None:
+def _spread(nodes: Records, children: Int32s, matrix: Int64s, reach: Records) -> None:
     for index in range(len(nodes)):
         node, start, end = nodes[index], matrix.shape[1], 0
         if node.classes & TAG:
@@ -103,7 +103,7 @@ def _spread(nodes: Records, children: Indices, matrix: Numbers, reach: Records) 
 
 
 @kernel
-def _find_covers(reach: Records, others: Records, covers: Numbers) -> None:
+def _find_covers(reach: Records, others: Records, covers: Int64s) -> None:
     for index in range(len(reach)):
         if reach[index].end:
             # Children are numbered below their parents, so the first cover is the smallest.

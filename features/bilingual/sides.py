@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from features.analysis.keys import symbol
-from features.analysis.nodes import TAG, Analyser, Analysis, Indices, Records
-from features.analysis.sites import Numbers
+from features.analysis.nodes import TAG, Analyser, Analysis, Records
 from features.analysis.vocabulary import Vocabulary
+from kbest.base.arrays import Int32s, Int64s
 from kbest.base.jit import kernel
 from kbest.trees.candidates import CandidateList
 from kbest.trees.schemes.profile import Profile
@@ -32,16 +32,16 @@ class Side(NamedTuple):
     """``tags`` and ``parents`` are tables of trees by words, of the categories above a word."""
 
     analysis: Analysis
-    tokens: Numbers
-    tags: Numbers
-    parents: Numbers
+    tokens: Int64s
+    tags: Int64s
+    parents: Int64s
 
 
 class Linked(NamedTuple):
     """The `Side.tokens` of a sentence and of its translation, with the links between them."""
 
-    source: Numbers
-    target: Numbers
+    source: Int64s
+    target: Int64s
     links: Links
 
     @classmethod
@@ -109,11 +109,11 @@ def _with_content_heads(profile: Profile) -> Profile:
 @kernel
 def _read_tags(
     nodes: Records,
-    children: Indices,
-    roots: Indices,
-    stack: Indices,
-    tags: Numbers,
-    parents: Numbers,
+    children: Int32s,
+    roots: Int32s,
+    stack: Int32s,
+    tags: Int64s,
+    parents: Int64s,
 ) -> None:
     for rank in range(len(roots)):
         stack[0], size = roots[rank], 1

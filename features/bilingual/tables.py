@@ -7,15 +7,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Keys = NDArray[np.int64]
+from kbest.base.arrays import Float32s, Int64s
 
 # Saved models hold these keys, so the arithmetic must never change.
 _MULTIPLIER = 0x2545F4914F6CDD1D
 
 
-def combine(first: Keys, *others: Keys | int) -> Keys:
+def combine(first: Int64s, *others: Int64s | int) -> Int64s:
     """One key for each tuple of symbols, after broadcasting."""
     for other in others:
         first = np.add((first ^ (first >> 31)) * _MULTIPLIER, other)
@@ -26,18 +25,18 @@ def combine(first: Keys, *others: Keys | int) -> Keys:
 class Table:
     """A row of ``values`` for each of the sorted ``keys``."""
 
-    keys: Keys
-    values: NDArray[np.float32]
+    keys: Int64s
+    values: Float32s
 
     @classmethod
-    def of_counts(cls, *columns: Keys) -> Table:
+    def of_counts(cls, *columns: Int64s) -> Table:
         """How often each key occurs in each of the arrays."""
         keys, rows = np.unique(np.concatenate(columns, axis=None), return_inverse=True)
         parts = np.split(rows, np.cumsum([column.size for column in columns])[:-1])
         counts = [np.bincount(part, minlength=len(keys)) for part in parts]
         return cls(keys, np.column_stack(counts).astype(np.float32))
 
-    def lookup(self, keys: Keys) -> NDArray[np.float32]:
+    def lookup(self, keys: Int64s) -> Float32s:
         """The rows, along a new last axis. An unknown key has zeros."""
         if not len(self.keys):
             return np.zeros((*keys.shape, self.values.shape[1]), np.float32)

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from features.analysis.sites import Numbers
 from features.bilingual.sides import LEFT_TAG, PARENT, TAG_COLUMN, Linked
-from features.bilingual.tables import Keys, Table, combine
+from features.bilingual.tables import Table, combine
+from kbest.base.arrays import Int64s
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class TagCounts:
         return cls(Table.from_state(state, 1))
 
 
-def tag_events(tag: Numbers, left: Numbers, parent: Numbers, others: Numbers) -> tuple[Keys, Keys]:
+def tag_events(tag: Int64s, left: Int64s, parent: Int64s, others: Int64s) -> tuple[Int64s, Int64s]:
     """The keys of each model's condition, and of that with its outcome. Links are the last axis."""
     conditions = combine(tag, 0), combine(tag, 1), combine(tag, left, 2), combine(tag, parent, 3)
     outcomes = others[:, [TAG_COLUMN, PARENT, TAG_COLUMN, TAG_COLUMN]].T

@@ -6,9 +6,10 @@ A label is a tag with its relation, so each feature that has one sees relations 
 from features.analysis.collector import Collector
 from features.analysis.dependencies import FIRST_TAGS, GAPPED
 from features.analysis.keys import EMPTY, LEFT, NONE, RIGHT, emit, join
-from features.analysis.nodes import TAG, Analysis, Indices, Records, bucket
-from features.analysis.sites import Numbers, Scope
+from features.analysis.nodes import TAG, Analysis, Records, bucket
+from features.analysis.sites import Scope
 from features.family import Family
+from kbest.base.arrays import Int32s, Int64s
 from kbest.base.jit import kernel
 
 
@@ -20,7 +21,7 @@ class Arcs(Family):
 
 @kernel
 def _sisters(
-    out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records, tags: Numbers
+    out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records, tags: Int64s
 ) -> None:
     """The tags around an arc are the first candidate's, as a subtree has none outside it."""
     for site in sites:
@@ -70,7 +71,7 @@ def _sisters(
 
 @kernel
 def _grandchildren(
-    out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records
+    out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records
 ) -> None:
     for site in sites:
         node = nodes[site]

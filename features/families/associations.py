@@ -19,12 +19,11 @@ from features.analysis.nodes import (
     VERB,
     VERB_PHRASE,
     Analysis,
-    Indices,
     Records,
 )
-from features.analysis.sites import Numbers
 from features.generative.events import Factor, WittenBell, event
-from features.generative.model import EventFamily, Reals, below_first
+from features.generative.model import EventFamily, below_first
+from kbest.base.arrays import Float64s, Int32s, Int64s
 from kbest.base.jit import integer, kernel
 from kbest.trees.labels import ROOT
 
@@ -50,13 +49,13 @@ _SMOOTHING = WittenBell(strength=1)
 
 
 @helper
-def _pair(out: Numbers, site: int, factor: int, governor: int, outcome: int) -> None:
+def _pair(out: Int64s, site: int, factor: int, governor: int, outcome: int) -> None:
     event(out, site, factor, outcome, (governor, integer(EMPTY)))
 
 
 @kernel
 def _attachment_events(
-    out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records
+    out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records
 ) -> None:
     for site in sites:
         node = nodes[site]
@@ -80,7 +79,7 @@ def _attachment_events(
 
 @kernel
 def _verb_events(
-    out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records
+    out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records
 ) -> None:
     """A verb's frame is complete at the node where the verb stops being the content word."""
     found = np.empty((len(words), 2), np.int64)
@@ -124,7 +123,7 @@ class Associations(EventFamily):
     kernels = (_attachment_events, _verb_events)
     reads_unlabelled = True
 
-    def dense(self, analysis: Analysis) -> Reals:
+    def dense(self, analysis: Analysis) -> Float64s:
         events = self.estimate(analysis)
         surprise = np.minimum(-events.smoothed / np.log(10), _MAX_COST)
         costs = np.where(events.factor < len(_ATTACHMENTS), surprise, -events.information())

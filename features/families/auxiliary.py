@@ -12,12 +12,11 @@ from features.analysis.nodes import (
     PREPOSITIONAL_PHRASE,
     VERB,
     Analysis,
-    Indices,
     Records,
 )
-from features.analysis.sites import Numbers
 from features.generative.events import Factor, WittenBell, event
-from features.generative.model import EventFamily, Reals
+from features.generative.model import EventFamily
+from kbest.base.arrays import Float64s, Int32s, Int64s
 from kbest.base.jit import integer, kernel
 
 _SMOOTHING = WittenBell(strength=1)
@@ -34,7 +33,7 @@ _ADJECTIVE, _GENITIVE, _AFTER_NOUN, _AFTER_VERB, _AFTER_ADJECTIVE, _OBJECT = ran
 
 @kernel
 def _modifier_events(
-    out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records
+    out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records
 ) -> None:
     for site in sites:
         node = nodes[site]
@@ -71,7 +70,7 @@ class Auxiliary(EventFamily):
     kernels = (_modifier_events,)
     reads_unlabelled = True
 
-    def dense(self, analysis: Analysis) -> Reals:
+    def dense(self, analysis: Analysis) -> Float64s:
         events = self.estimate(analysis)
         logs = events.totals(events.smoothed)
         edges = events.totals(np.ones(len(events.factor)))

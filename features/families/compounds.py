@@ -4,9 +4,10 @@ import numpy as np
 
 from features.analysis.collector import Collector
 from features.analysis.keys import EMPTY, emit, join, symbol
-from features.analysis.nodes import NOUN_PHRASE, TAG, Analysis, Indices, Records, bucket
-from features.analysis.sites import Numbers, Scope
+from features.analysis.nodes import NOUN_PHRASE, TAG, Analysis, Records, bucket
+from features.analysis.sites import Scope
 from features.family import Family
+from kbest.base.arrays import Int32s, Int64s
 from kbest.base.jit import kernel
 
 _SHORT = 6
@@ -24,7 +25,7 @@ class Compounds(Family):
 
 @kernel
 def _short_phrases(
-    out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records
+    out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records
 ) -> None:
     for site in sites:
         node = nodes[site]
@@ -52,12 +53,12 @@ def _short_phrases(
 
 @kernel
 def _marks(
-    out: Numbers,
-    sites: Numbers,
+    out: Int64s,
+    sites: Int64s,
     nodes: Records,
-    children: Indices,
+    children: Int32s,
     words: Records,
-    letters: Numbers,
+    letters: Int64s,
 ) -> None:
     for site in sites:
         node = nodes[site]

@@ -7,13 +7,12 @@ from numpy.typing import NDArray
 
 from features.analysis.collector import Collector
 from features.analysis.keys import emit, join
-from features.analysis.nodes import TAG, Analysis, Indices, Records
-from features.analysis.sites import Numbers, Scope, find, hash_table
+from features.analysis.nodes import TAG, Analysis, Records
+from features.analysis.sites import Scope, find, hash_table
 from features.family import Family
+from kbest.base.arrays import Float64s, Int32s, Int64s
 from kbest.base.jit import kernel
 from kbest.trees.candidates import SCORE, CandidateList
-
-Shares = NDArray[np.float64]
 
 # A bracket's share of the probability, of the candidates, and of the first candidate.
 _POSTERIOR, _VOTES, _FIRST = range(3)
@@ -40,7 +39,7 @@ class Consensus(Family):
         return table
 
 
-def _probabilities(candidates: CandidateList) -> Shares:
+def _probabilities(candidates: CandidateList) -> Float64s:
     """The scores as a distribution over the list, or else the reciprocal ranks."""
     scores = candidates.scores.get(SCORE)
     if scores is None or not np.isfinite(best := scores.max()):
@@ -50,7 +49,7 @@ def _probabilities(candidates: CandidateList) -> Shares:
     return weights / weights.sum()
 
 
-def _shares(analysis: Analysis) -> Shares:
+def _shares(analysis: Analysis) -> Float64s:
     if _shares not in (memo := analysis.memo):
         candidates, count = analysis.candidates, len(analysis.nodes)
         shares = memo[_shares] = np.zeros((count, 3))
@@ -70,7 +69,7 @@ def _shares(analysis: Analysis) -> Shares:
 
 
 @kernel
-def _compare(probabilities: Shares, table: Shares) -> None:
+def _compare(probabilities: Float64s, table: Float64s) -> None:
     """Fill in the two F1s, and then take the first candidate's row from all."""
     expected = mean = 0.0
     for rank in range(len(table)):
@@ -87,12 +86,12 @@ def _compare(probabilities: Shares, table: Shares) -> None:
 @kernel
 def _pool(
     nodes: Records,
-    children: Indices,
-    roots: Indices,
-    probabilities: Shares,
-    table: Indices,
-    scratch: Numbers,
-    shares: Shares,
+    children: Int32s,
+    roots: Int32s,
+    probabilities: Float64s,
+    table: Int32s,
+    scratch: Int64s,
+    shares: Float64s,
 ) -> None:
     """Hand the roots' shares down, and add up those of nodes with the same category and span."""
     brackets, first = scratch[0], scratch[1]
@@ -117,7 +116,7 @@ def _pool(
 
 
 @kernel
-def _node_values(nodes: Records, shares: Shares, values: Shares) -> None:
+def _node_values(nodes: Records, shares: Float64s, values: Float64s) -> None:
     """Each node's part of the dense features, in the order of their names."""
     for index in range(len(nodes)):
         posterior = shares[index, _POSTERIOR]
@@ -135,7 +134,7 @@ def _node_values(nodes: Records, shares: Shares, values: Shares) -> None:
 
 @kernel
 def _confidence(
-    out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records, shares: Shares
+    out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records, shares: Float64s
 ) -> None:
     for site in sites:
         step = min(int(_STEPS * shares[site, _POSTERIOR]), _STEPS - 1)

@@ -11,12 +11,12 @@ from features.analysis.nodes import (
     COORDINATION,
     PUNCTUATION,
     Analysis,
-    Indices,
     Records,
     bucket,
 )
-from features.analysis.sites import Numbers, Scope
+from features.analysis.sites import Scope
 from features.family import Family
+from kbest.base.arrays import Int32s, Int64s
 from kbest.base.jit import kernel
 
 _LEVELS = 5
@@ -32,7 +32,7 @@ class Coordination(Family):
 
 
 @kernel
-def _outline(nodes: Records, children: Indices, outlines: Numbers) -> None:
+def _outline(nodes: Records, children: Int32s, outlines: Int64s) -> None:
     """Hash the top level of each subtree, its top two levels, and so on."""
     for index in range(len(nodes)):
         node = nodes[index]
@@ -45,7 +45,7 @@ def _outline(nodes: Records, children: Indices, outlines: Numbers) -> None:
 
 
 @helper
-def _previous_conjunct(node: Any, slot: int, nodes: Records, children: Indices) -> int:
+def _previous_conjunct(node: Any, slot: int, nodes: Records, children: Int32s) -> int:
     """The slot that a conjunction or punctuation separates from this one, or else -1."""
     if nodes[children[slot]].classes & (CONJUNCTION | PUNCTUATION):
         return -1
@@ -57,12 +57,12 @@ def _previous_conjunct(node: Any, slot: int, nodes: Records, children: Indices) 
 
 @kernel
 def _parallel_structure(
-    out: Numbers,
-    sites: Numbers,
+    out: Int64s,
+    sites: Int64s,
     nodes: Records,
-    children: Indices,
+    children: Int32s,
     words: Records,
-    outlines: Numbers,
+    outlines: Int64s,
 ) -> None:
     for site in sites:
         node = nodes[site]
@@ -94,7 +94,7 @@ def _echoed(part: Any, other: Any, words: Records) -> int:
 
 @kernel
 def _parallel_words(
-    out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records
+    out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records
 ) -> None:
     for site in sites:
         node = nodes[site]

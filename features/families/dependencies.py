@@ -8,12 +8,12 @@ from features.analysis.nodes import (
     PUNCTUATION,
     TAG,
     Analysis,
-    Indices,
     Records,
     bucket,
 )
-from features.analysis.sites import Numbers, Scope
+from features.analysis.sites import Scope
 from features.family import Family
+from kbest.base.arrays import Int32s, Int64s
 from kbest.base.jit import kernel
 
 
@@ -25,7 +25,7 @@ class Dependencies(Family):
 
 @kernel
 def _syntactic_pairs(
-    out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records
+    out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records
 ) -> None:
     for site in sites:
         node = nodes[site]
@@ -51,7 +51,7 @@ def _syntactic_pairs(
 
 @kernel
 def _semantic_pairs(
-    out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records
+    out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records
 ) -> None:
     for site in sites:
         node = nodes[site]

@@ -14,13 +14,13 @@ import numpy as np
 
 from features.analysis.corpus import AnalysedTrees
 from features.analysis.keys import END, NONE, constant, helper, join
-from features.analysis.nodes import TAG, Analyser, Analysis, Indices, Records
-from features.analysis.sites import Numbers
+from features.analysis.nodes import TAG, Analyser, Analysis, Records
 from features.families.sangati import token
 from features.family import Training
 from features.generative.counts import Counts
 from features.generative.events import Additive, Factor, event
-from features.generative.model import EventFamily, Reals, below_first
+from features.generative.model import EventFamily, below_first
+from kbest.base.arrays import Float64s, Int32s, Int64s
 from kbest.base.errors import InputError
 from kbest.base.jit import integer, kernel
 from kbest.base.settings import bounded
@@ -80,16 +80,16 @@ class Eisner(EventFamily):
         self._unpruned = Counts(keys, counts)
         self._counts = self._unpruned.pruned(self.min_context)
 
-    def _keys(self, trees: AnalysedTrees, fold: range | None = None) -> Numbers:
+    def _keys(self, trees: AnalysedTrees, fold: range | None = None) -> Int64s:
         counting = copy(self)
         counting.kernels = (partial(_tree_events, self._numbers, True),)
         parts = _batches(trees, fold, _PAIRS_AT_ONCE)
         return np.concatenate([EventFamily._keys(counting, trees, part) for part in parts])
 
-    def _events(self, analysis: Analysis, sites: Numbers) -> Numbers:
+    def _events(self, analysis: Analysis, sites: Int64s) -> Int64s:
         return super()._events(analysis, sites[np.isin(sites, analysis.candidates.roots)])
 
-    def dense(self, analysis: Analysis) -> Reals:
+    def dense(self, analysis: Analysis) -> Float64s:
         candidates, tables = analysis.candidates, []
         pairs = len(candidates) * len(candidates.words) ** 2 * (self._numbers[_LINK] >= 0)
         for ranks in fold_ranges(len(candidates), 1 + pairs // _PAIRS_AT_ONCE):
@@ -109,7 +109,7 @@ def _batches(trees: AnalysedTrees, fold: range | None, pairs: int) -> list[range
 
 @kernel
 def _list_words(
-    table: Numbers, stack: Numbers, root: int, nodes: Records, children: Indices, words: Records
+    table: Int64s, stack: Int64s, root: int, nodes: Records, children: Int32s, words: Records
 ) -> int:
     """Fill in a row for each word of a tree and one for the end marker, and count the words."""
     top = nodes[root]
@@ -135,9 +135,7 @@ def _list_words(
 
 
 @helper
-def _generate(
-    out: Numbers, site: int, factor: int, table: Numbers, word: int, contexts: Any
-) -> None:
+def _generate(out: Int64s, site: int, factor: int, table: Int64s, word: int, contexts: Any) -> None:
     """A tag in these contexts, and then its word."""
     tag = table[word, _TAG]
     event(out, site, factor, tag, contexts)
@@ -147,7 +145,7 @@ def _generate(
 
 
 @helper
-def _pair(table: Numbers, head: int, word: int, place: int, side: int) -> tuple[int, ...]:
+def _pair(table: Int64s, head: int, word: int, place: int, side: int) -> tuple[int, ...]:
     return (
         join(table[head, _FULL], table[word, _FULL], place),
         join(table[head, _FULL], table[word, _TAG], place),
@@ -159,12 +157,12 @@ def _pair(table: Numbers, head: int, word: int, place: int, side: int) -> tuple[
 
 @kernel
 def _tree_events(
-    numbers: Numbers,
+    numbers: Int64s,
     counting: bool,
-    out: Numbers,
-    sites: Numbers,
+    out: Int64s,
+    sites: Int64s,
     nodes: Records,
-    children: Indices,
+    children: Int32s,
     words: Records,
 ) -> None:
     """``numbers`` has each factor's position, or -1. Model D only counts what was not chosen."""

@@ -27,12 +27,12 @@ from features.analysis.nodes import (
     VERB,
     VERB_PHRASE,
     Analysis,
-    Indices,
     Records,
     bucket,
 )
-from features.analysis.sites import Numbers, Scope
+from features.analysis.sites import Scope
 from features.family import Family, Training
+from kbest.base.arrays import Float64s, Int32s, Int64s
 from kbest.base.errors import InputError
 from kbest.base.jit import kernel
 from kbest.base.states import string_list
@@ -112,7 +112,7 @@ class Forst(Family):
         functions = [name for label in analysis.candidates.labels for name in split_label(label)[1]]
         return {symbol(text): text for text in (*self._names, *functions)}
 
-    def _facts(self, analysis: Analysis) -> Numbers:
+    def _facts(self, analysis: Analysis) -> Int64s:
         candidates, profile = analysis.candidates, self.analyser.profile
         for label in set(candidates.labels).difference(self._labels):
             self._labels[label] = _describe_label(label, profile)
@@ -143,7 +143,7 @@ def _describe_label(label: str, profile: Profile) -> bytes:
 
 
 @kernel
-def _find_leaves(nodes: Records, children: Indices, facts: Numbers) -> None:
+def _find_leaves(nodes: Records, children: Int32s, facts: Int64s) -> None:
     for index in range(len(nodes)):
         node = nodes[index]
         if node.classes & TAG:
@@ -164,9 +164,7 @@ def _find_leaves(nodes: Records, children: Indices, facts: Numbers) -> None:
 
 
 @helper
-def _dependents(
-    index: int, nodes: Records, children: Indices, facts: Numbers, room: Numbers
-) -> int:
+def _dependents(index: int, nodes: Records, children: Int32s, facts: Int64s, room: Int64s) -> int:
     """Put a clause's dependents, down to its main verb, into ``room`` and count them."""
     node, count = nodes[index], 0
     if node.classes & TAG or not node.classes & CLAUSE:
@@ -191,7 +189,7 @@ def _dependents(
 
 
 @helper
-def _nature(index: int, nodes: Records, facts: Numbers) -> int:
+def _nature(index: int, nodes: Records, facts: Int64s) -> int:
     """Whether a dependent is a pronoun, a name or a common noun phrase. Anything else is NONE."""
     leaf = facts[index, _CONTENT_LEAF]
     if not nodes[index].classes & (TAG | NOUN_PHRASE):
@@ -205,14 +203,14 @@ def _nature(index: int, nodes: Records, facts: Numbers) -> int:
 
 @kernel
 def _order_and_nature(
-    out: Numbers,
-    sites: Numbers,
+    out: Int64s,
+    sites: Int64s,
     nodes: Records,
-    children: Indices,
+    children: Int32s,
     words: Records,
-    facts: Numbers,
-    room: Numbers,
-    members: Numbers,
+    facts: Int64s,
+    room: Int64s,
+    members: Int64s,
 ) -> None:
     for site in sites:
         clause, count = nodes[site], _dependents(site, nodes, children, facts, room)
@@ -250,17 +248,17 @@ def _order_and_nature(
 
 
 @helper
-def _listed_number(position: int, members: Numbers) -> int:
+def _listed_number(position: int, members: Int64s) -> int:
     return _SINGULAR * (members[position, 0] != 0) + _PLURAL * (members[position, 1] != 0)
 
 
 @helper
-def _number(leaf: int, nodes: Records, facts: Numbers, members: Numbers) -> int:
+def _number(leaf: int, nodes: Records, facts: Int64s, members: Int64s) -> int:
     return _listed_number(nodes[leaf].start, members) or facts[leaf, _KINDS] & _NUMBER
 
 
 @helper
-def _phrase_number(index: int, nodes: Records, facts: Numbers, members: Numbers) -> int:
+def _phrase_number(index: int, nodes: Records, facts: Int64s, members: Int64s) -> int:
     if nodes[index].classes & COORDINATION:
         return _PLURAL
     number = _number(facts[index, _CONTENT_LEAF], nodes, facts, members)
@@ -276,14 +274,14 @@ def _verdict(one: int, other: int) -> int:
 
 @kernel
 def _agreement(
-    out: Numbers,
-    sites: Numbers,
+    out: Int64s,
+    sites: Int64s,
     nodes: Records,
-    children: Indices,
+    children: Int32s,
     words: Records,
-    facts: Numbers,
-    room: Numbers,
-    members: Numbers,
+    facts: Int64s,
+    room: Int64s,
+    members: Int64s,
 ) -> None:
     for site in sites:
         clause, count = nodes[site], _dependents(site, nodes, children, facts, room)
@@ -320,7 +318,7 @@ def _agreement(
 
 @kernel
 def _extraposition(
-    out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records, facts: Numbers
+    out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records, facts: Int64s
 ) -> None:
     """How far a clause is from its governor: outside nominals, a relative's is the nearest noun."""
     for site in sites:
@@ -356,7 +354,7 @@ def _extraposition(
 
 @kernel
 def _weigh(
-    nodes: Records, children: Indices, facts: Numbers, room: Numbers, weights: NDArray[np.float64]
+    nodes: Records, children: Int32s, facts: Int64s, room: Int64s, weights: Float64s
 ) -> None:
     """Sum, over pairs of nominal and prepositional dependents, how much longer the later is."""
     for index in range(len(nodes)):

@@ -9,16 +9,17 @@ import numpy as np
 
 from features.analysis.collector import Collector
 from features.analysis.keys import emit, join, symbol
-from features.analysis.nodes import Analysis, Indices, Records
-from features.analysis.sites import Numbers, Scope
+from features.analysis.nodes import Analysis, Records
+from features.analysis.sites import Scope
 from features.families.dop import FragmentFamily
+from kbest.base.arrays import Int32s, Int64s
 from kbest.base.jit import kernel
 from kbest.base.settings import bounded
 from kbest.parsers.fragments.grammar import FragmentGrammar
 from kbest.parsers.fragments.listing import opening
 from kbest.parsers.fragments.reduction import FIRST_FRAGMENT
 from kbest.parsers.fragments.settings import FragmentSettings
-from kbest.parsers.grammar.edges import HEAD, RULE
+from kbest.parsers.grammar.rules import HEAD, RULE
 from kbest.trees.words import escape_word
 
 
@@ -46,7 +47,7 @@ class Fragments(FragmentFamily):
         )
         _encode(grammar.pieces, rules.rules, labels, self._codes)
 
-    def _matches(self, analysis: Analysis) -> tuple[Numbers, Numbers]:
+    def _matches(self, analysis: Analysis) -> tuple[Int64s, Int64s]:
         """Where each node's fragments start, and the top parts of all of them."""
         bare, starts = self._grammar.binarised(analysis.candidates, self._rename)
         found = self._grammar.derivations(bare)
@@ -91,7 +92,7 @@ class Fragments(FragmentFamily):
 
 
 @kernel
-def _encode(pieces: Indices, rules: Numbers, labels: Numbers, codes: Numbers) -> None:
+def _encode(pieces: Int32s, rules: Int64s, labels: Int64s, codes: Int64s) -> None:
     """Fill in the codes of the pieces, which follow those of the sites."""
     sites = len(codes) - len(pieces)
     for piece in range(len(pieces)):
@@ -104,13 +105,13 @@ def _encode(pieces: Indices, rules: Numbers, labels: Numbers, codes: Numbers) ->
 
 @kernel
 def _fragments(
-    out: Numbers,
-    sites: Numbers,
+    out: Int64s,
+    sites: Int64s,
     nodes: Records,
-    children: Indices,
+    children: Int32s,
     words: Records,
-    offsets: Numbers,
-    codes: Numbers,
+    offsets: Int64s,
+    codes: Int64s,
 ) -> None:
     for site in sites:
         for match in range(offsets[site], offsets[site + 1]):

@@ -16,11 +16,11 @@ from features.analysis.nodes import (
     VERB,
     VERB_PHRASE,
     Analysis,
-    Indices,
     Records,
 )
-from features.analysis.sites import Numbers, Scope
+from features.analysis.sites import Scope
 from features.family import Family
+from kbest.base.arrays import Int32s, Int64s
 from kbest.base.jit import kernel
 
 _VERB_PLACE = constant("_")
@@ -49,10 +49,10 @@ def _member(child: Any, words: Records) -> int:
 
 @kernel
 def _verb_frames(
-    out: Numbers,
-    sites: Numbers,
+    out: Int64s,
+    sites: Int64s,
     nodes: Records,
-    children: Indices,
+    children: Int32s,
     words: Records,
     verbs: int,
     arguments: int,
@@ -83,7 +83,7 @@ def _verb_frames(
 
 @kernel
 def _clause_frames(
-    out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records, verbs: int
+    out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records, verbs: int
 ) -> None:
     """The arguments and auxiliaries on the way from a clause down to its main verb."""
     for site in sites:
@@ -110,7 +110,7 @@ def _clause_frames(
 
 @kernel
 def _noun_frames(
-    out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records
+    out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records
 ) -> None:
     """The prepositional phrases, clauses and verb phrases that follow a noun in one phrase."""
     for site in sites:

@@ -5,21 +5,19 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from features.analysis.nodes import Analysis
-from features.analysis.sites import Numbers
 from features.neural.arcs import ROOT, Arcs, find_arcs
-from features.neural.family import Lesson, NetworkFamily
+from features.neural.family import NetworkFamily, TrainingSubset
 from features.neural.heads import Attachments, Dimensions, HeadNetwork
 from features.neural.lexicon import key_numbers, saved_keys
+from kbest.base.arrays import Float32s, Float64s, Int32s, Int64s
 from kbest.base.settings import bounded
-from kbest.parsers.network.descent import Weights, descend, more_passes
-from kbest.parsers.network.layers import Floats
-from kbest.parsers.network.parameters import Mask, loaded
-from kbest.parsers.network.reader import saved_sizes
-from kbest.parsers.network.settings import NetworkSettings
-from kbest.parsers.network.vocabulary import Forgetting, Vocabulary
+from kbest.nn.bilstm import saved_sizes
+from kbest.nn.optimiser import Adam, epoch_factor, train_epochs
+from kbest.nn.parameters import Mask, loaded
+from kbest.nn.settings import NetworkSettings
+from kbest.nn.vocabulary import Vocabulary, WordDropout
 from kbest.trees.words import word_key
 
 _MOST_KINDS = 255  # Of relations, and of spines. The rarer ones are all one kind.
@@ -41,28 +39,28 @@ class Heads(NetworkFamily):
     }
     dense_names = tuple(meanings)
 
-    def _train(self, lesson: Lesson) -> dict[str, Any]:
-        return lesson.learn({"the head network": lambda: self._learn(lesson)}, self.options)[0]
+    def _train(self, subset: TrainingSubset) -> dict[str, Any]:
+        return subset.learn({"the head network": lambda: self._learn(subset)}, self.options)[0]
 
-    def _learn(self, lesson: Lesson) -> dict[str, Any]:
-        gold, vectors, random = lesson.training.gold, lesson.vectors, np.random.default_rng(0)
+    def _learn(self, subset: TrainingSubset) -> dict[str, Any]:
+        gold, vectors, random = subset.training.gold, subset.vectors, np.random.default_rng(0)
         arcs = find_arcs(gold.analysis, self._for_dependencies)
         self._kinds = _commonest(arcs.relation), _commonest(arcs.spine)
         cuts, trees = np.searchsorted(arcs.parent, gold.node_offsets), []
-        for number, words in zip(lesson.numbers, lesson.sentences, strict=True):
+        for number, words in zip(subset.numbers, subset.sentences, strict=True):
             own = Arcs(*(column[cuts[number] : cuts[number + 1]] for column in arcs))
             trees.append(self._attachments(own, gold.word_offsets[number], len(words)))
-        keys = [list(map(word_key, words)) for words in lesson.sentences]
+        keys = [list(map(word_key, words)) for words in subset.sentences]
         vocabulary = Vocabulary.train(key for words in keys for key in words)
         sentences = list(map(vocabulary.encode, keys))
         relations, spines = (len(kinds) + 1 for kinds in self._kinds)
         width = vectors[0].shape[1] if vectors else 0
         dimensions = Dimensions(self.options.hidden, self.options.layers, relations, spines, width)
-        weights = Weights(dimensions, len(vocabulary), random)
-        forgetting = Forgetting(sentences, random)
+        weights = Adam(dimensions, len(vocabulary), random)
+        forgetting = WordDropout(sentences, random)
 
-        def learn(numbers: Numbers, mask: Mask) -> tuple[float, NDArray[np.int32]]:
-            rows = [forgetting.blurred(sentences[n]) for n in numbers]
+        def learn(numbers: Int64s, mask: Mask) -> tuple[float, Int32s]:
+            rows = [forgetting.with_dropout(sentences[n]) for n in numbers]
             given = [vectors[n] for n in numbers.tolist()] if vectors else []
             network = HeadNetwork(vocabulary, dimensions, weights.parameters)
             right = [trees[n] for n in numbers]
@@ -70,8 +68,8 @@ class Heads(NetworkFamily):
             return loss, np.concatenate(rows)
 
         lengths = np.array(list(map(len, keys)))
-        epochs = self.options.epochs * more_passes(int(lengths.sum()))
-        descend(weights, learn, lengths, self.options, epochs, random, "head network")
+        epochs = self.options.epochs * epoch_factor(int(lengths.sum()))
+        train_epochs(weights, learn, lengths, self.options, epochs, random, "head network")
         self._network = HeadNetwork(vocabulary, dimensions, weights.parameters)
         return self.to_state()
 
@@ -81,8 +79,8 @@ class Heads(NetworkFamily):
         return Attachments(arcs.dependent - first, heads, *kinds)
 
     def _scores(
-        self, analysis: Analysis, words: Sequence[str], vectors: Floats | None
-    ) -> NDArray[np.float64]:
+        self, analysis: Analysis, words: Sequence[str], vectors: Float32s | None
+    ) -> Float64s:
         arcs = find_arcs(analysis, self._for_dependencies)
         rows = self._network.vocabulary.encode(map(word_key, words))
         found = self._network.log_probabilities(
@@ -104,6 +102,6 @@ class Heads(NetworkFamily):
         self._network = HeadNetwork(vocabulary, dimensions, parameters)
 
 
-def _commonest(keys: Numbers) -> Numbers:
+def _commonest(keys: Int64s) -> Int64s:
     found, counts = np.unique(keys, return_counts=True)
     return np.sort(found[np.argsort(-counts, kind="stable")[:_MOST_KINDS]])

@@ -7,18 +7,10 @@ import numpy as np
 
 from features.analysis.collector import Collector
 from features.analysis.keys import LEFT, NONE, RIGHT, emit, join
-from features.analysis.nodes import (
-    CONJUNCTION,
-    PUNCTUATION,
-    TAG,
-    VERB,
-    Analysis,
-    Indices,
-    Records,
-    bucket,
-)
-from features.analysis.sites import Numbers, Scope
+from features.analysis.nodes import CONJUNCTION, PUNCTUATION, TAG, VERB, Analysis, Records, bucket
+from features.analysis.sites import Scope
 from features.family import Family
+from kbest.base.arrays import Int32s, Int64s
 from kbest.base.jit import kernel
 
 _CATEGORY, _CLASSES = range(2)
@@ -35,7 +27,7 @@ class Neighbours(Family):
 
 
 @kernel
-def _read_tags(nodes: Records, children: Indices, used: Records, tags: Numbers) -> None:
+def _read_tags(nodes: Records, children: Int32s, used: Records, tags: Int64s) -> None:
     for index in range(len(nodes) - 1, -1, -1):
         node = nodes[index]
         if used[index]:
@@ -48,7 +40,7 @@ def _read_tags(nodes: Records, children: Indices, used: Records, tags: Numbers) 
 
 @kernel
 def _around_phrases(
-    out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records, tags: Numbers
+    out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records, tags: Int64s
 ) -> None:
     for site in sites:
         node = nodes[site]
@@ -69,7 +61,7 @@ def _around_phrases(
 
 @kernel
 def _around_dependencies(
-    out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records, tags: Numbers
+    out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records, tags: Int64s
 ) -> None:
     for site in sites:
         node = nodes[site]

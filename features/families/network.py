@@ -5,17 +5,16 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from features.analysis.nodes import TAG, Analysis
-from features.neural.family import Lesson, NetworkFamily
+from features.neural.family import NetworkFamily, TrainingSubset
+from kbest.base.arrays import Float32s, Float64s
 from kbest.base.settings import bounded
+from kbest.nn.settings import NetworkSettings
 from kbest.parsers.grammar.derivations import derive
 from kbest.parsers.grammar.rules import PHRASE, RuleTable
 from kbest.parsers.network.classes import SpanClasses
-from kbest.parsers.network.layers import Floats
-from kbest.parsers.network.model import Network, read_sentences
-from kbest.parsers.network.settings import NetworkSettings
+from kbest.parsers.network.model import Network, run_networks
 from kbest.parsers.network.training import train_network
 from kbest.trees.labels import ROOT, category
 from kbest.trees.words import word_key
@@ -37,33 +36,33 @@ class SpanNetwork(NetworkFamily):
     }
     dense_names = tuple(meanings)
 
-    def _train(self, lesson: Lesson) -> dict[str, Any]:
+    def _train(self, subset: TrainingSubset) -> dict[str, Any]:
         def train() -> dict[str, Any]:
-            gold, bare = lesson.training.trees, self.analyser.profile.bare
+            gold, bare = subset.training.trees, self.analyser.profile.bare
             trees, random = (
-                derive(bare(gold[at]) for at in lesson.numbers),
+                derive(bare(gold[at]) for at in subset.numbers),
                 np.random.default_rng(0),
             )
-            network = train_network(trees, self.options, random, "span network", lesson.vectors)
+            network = train_network(trees, self.options, random, "span network", subset.vectors)
             return {"table": trees.table.to_state(), "network": network.to_state()}
 
-        return lesson.learn({"the span network": train}, self.options)[0]
+        return subset.learn({"the span network": train}, self.options)[0]
 
     def _scores(
-        self, analysis: Analysis, words: Sequence[str], vectors: Floats | None
-    ) -> NDArray[np.float64]:
+        self, analysis: Analysis, words: Sequence[str], vectors: Float32s | None
+    ) -> Float64s:
         return analysis.totals(self._by_node(analysis, words, vectors))
 
-    def opinions(self, analysis: Analysis) -> NDArray[np.float64] | None:
+    def opinions(self, analysis: Analysis) -> Float64s | None:
         sentence = self._sentence(analysis)
         return None if sentence is None else self._by_node(analysis, *sentence)[:, 0]
 
     def _by_node(
-        self, analysis: Analysis, words: Sequence[str], vectors: Floats | None
-    ) -> NDArray[np.float64]:
+        self, analysis: Analysis, words: Sequence[str], vectors: Float32s | None
+    ) -> Float64s:
         candidates, nodes = analysis.candidates, analysis.nodes
         values = np.zeros((len(nodes), len(self.dense_names)))
-        (reading,) = read_sentences([self._network], [list(map(word_key, words))], [vectors])
+        (reading,) = run_networks([self._network], [list(map(word_key, words))], [vectors])
         names = list(map(category, candidates.labels))
         label, tag = (
             np.array([numbers.get(name, -1) for name in names])[candidates.label]

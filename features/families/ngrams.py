@@ -2,9 +2,10 @@
 
 from features.analysis.collector import Collector
 from features.analysis.keys import EMPTY, emit, join
-from features.analysis.nodes import TAG, Analysis, Indices, Records
-from features.analysis.sites import Numbers, Scope
+from features.analysis.nodes import TAG, Analysis, Records
+from features.analysis.sites import Scope
 from features.family import Family
+from kbest.base.arrays import Int32s, Int64s
 from kbest.base.jit import kernel
 
 
@@ -15,7 +16,7 @@ class Ngrams(Family):
 
 @kernel
 def _junctions(
-    out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records
+    out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records
 ) -> None:
     for site in sites:
         node = nodes[site]

@@ -1,17 +1,17 @@
 """A treebank PCFG: each phrase's children at once, and each tag's word."""
 
 from features.analysis.keys import EMPTY, join
-from features.analysis.nodes import TAG, Indices, Records
-from features.analysis.sites import Numbers
+from features.analysis.nodes import TAG, Records
 from features.generative.events import Factor, WittenBell, event
 from features.generative.model import EventFamily
+from kbest.base.arrays import Int32s, Int64s
 from kbest.base.jit import kernel
 
 RULE, WORD = range(2)
 
 
 @kernel
-def rules(out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records) -> None:
+def rules(out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records) -> None:
     for site in sites:
         node = nodes[site]
         if node.classes & TAG:

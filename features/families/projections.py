@@ -7,9 +7,10 @@ from numpy.typing import NDArray
 
 from features.analysis.collector import Collector
 from features.analysis.keys import emit, join
-from features.analysis.nodes import PUNCTUATION, TAG, Analysis, Indices, Records
-from features.analysis.sites import Numbers, Scope
+from features.analysis.nodes import PUNCTUATION, TAG, Analysis, Records
+from features.analysis.sites import Scope
 from features.family import Family
+from kbest.base.arrays import Int32s, Int64s
 from kbest.base.jit import kernel
 
 
@@ -28,7 +29,7 @@ class Projections(Family):
 
 
 @kernel
-def _measure(nodes: Records, children: Indices, heights: Numbers) -> None:
+def _measure(nodes: Records, children: Int32s, heights: Int64s) -> None:
     """Count the nodes down to the last word that is not punctuation, and to the deepest word."""
     for index in range(len(nodes)):
         node = nodes[index]
@@ -42,7 +43,7 @@ def _measure(nodes: Records, children: Indices, heights: Numbers) -> None:
 
 @kernel
 def _ancestors(
-    out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records
+    out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records
 ) -> None:
     for site in sites:
         node = nodes[site]
@@ -56,9 +57,7 @@ def _ancestors(
 
 
 @kernel
-def _spines(
-    out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records
-) -> None:
+def _spines(out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records) -> None:
     """The phrases that a word heads, and then all of their children, under the next phrase up."""
     for site in sites:
         node = nodes[site]

@@ -4,9 +4,10 @@ from typing import Any
 
 from features.analysis.collector import Collector
 from features.analysis.keys import EMPTY, NONE, emit, helper, join
-from features.analysis.nodes import FUNCTION_WORD, PUNCTUATION, TAG, Analysis, Indices, Records
-from features.analysis.sites import Numbers, Scope
+from features.analysis.nodes import FUNCTION_WORD, PUNCTUATION, TAG, Analysis, Records
+from features.analysis.sites import Scope
 from features.family import Family
+from kbest.base.arrays import Int32s, Int64s
 from kbest.base.jit import kernel
 
 
@@ -18,7 +19,7 @@ class Rules(Family):
 
 
 @helper
-def _right_side(node: Any, nodes: Records, children: Indices) -> int:
+def _right_side(node: Any, nodes: Records, children: Int32s) -> int:
     sequence = EMPTY
     for slot in range(node.first_slot, node.end_slot):
         sequence = join(sequence, nodes[children[slot]].category)
@@ -26,7 +27,7 @@ def _right_side(node: Any, nodes: Records, children: Indices) -> int:
 
 
 @kernel
-def _tags(out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records) -> None:
+def _tags(out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records) -> None:
     for site in sites:
         node = nodes[site]
         if node.classes & TAG:
@@ -43,7 +44,7 @@ def _tags(out: Numbers, sites: Numbers, nodes: Records, children: Indices, words
 
 
 @kernel
-def _rules(out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records) -> None:
+def _rules(out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records) -> None:
     for site in sites:
         node = nodes[site]
         if node.classes & TAG:
@@ -80,7 +81,7 @@ def _rules(out: Numbers, sites: Numbers, nodes: Records, children: Indices, word
 
 @kernel
 def _rules_in_context(
-    out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records
+    out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records
 ) -> None:
     for site in sites:
         node = nodes[site]

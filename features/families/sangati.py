@@ -12,14 +12,13 @@ from features.analysis.nodes import (
     PUNCTUATION,
     Analyser,
     Analysis,
-    Indices,
     Records,
 )
-from features.analysis.sites import Numbers
 from features.generative import constituents
 from features.generative.dependents import list_dependents
 from features.generative.events import Additive, EventKernel, Factor, event
-from features.generative.model import EventFamily, Reals
+from features.generative.model import EventFamily
+from kbest.base.arrays import Float64s, Int32s, Int64s
 from kbest.base.jit import integer, kernel
 from kbest.base.settings import bounded
 from kbest.trees.labels import ROOT
@@ -58,7 +57,7 @@ def _tag_contexts(head: Token, sister: Token, above: Token, side: int) -> tuple[
 
 @helper
 def _dependent_events(
-    out: Numbers, site: int, node: Any, form: int, head: Token, place: int, distance: int
+    out: Int64s, site: int, node: Any, form: int, head: Token, place: int, distance: int
 ) -> None:
     """All but the tag. ``place`` stands for the side and the sister's tag."""
     coarse = join(node.head_tag, head[1], place)
@@ -71,7 +70,7 @@ def _dependent_events(
 
 @kernel
 def _dependency_events(
-    out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records
+    out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records
 ) -> None:
     """A word's dependents are generated at the node that attaches it, which knows its governor."""
     found = np.empty(len(words), np.int64)
@@ -123,5 +122,5 @@ class SangatiDependencies(Sangati):
         super().__init__(options, analyser)
         self.dense_names = self.dense_names[_TAG:]
 
-    def dense(self, analysis: Analysis) -> Reals:
+    def dense(self, analysis: Analysis) -> Float64s:
         return super().dense(analysis)[:, _TAG:]

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from features.analysis.nodes import Analysis
 from features.family import Family, Training
+from kbest.base.arrays import Float64s
 from kbest.base.errors import InputError
 from kbest.base.states import string_list
 
@@ -49,7 +50,7 @@ class Scores(Family):
         self._use(string_list(state["names"]))
 
 
-def _below_best(values: NDArray[np.float64]) -> NDArray[np.float64]:
+def _below_best(values: Float64s) -> Float64s:
     finite = values[np.isfinite(values)]
     if not len(finite):
         return np.zeros(len(values))

@@ -1,10 +1,10 @@
 """Right-sister insertion: a phrase grows by one last child at a time, until it stops."""
 
 from features.analysis.keys import NONE, constant, join
-from features.analysis.nodes import TAG, Indices, Records
-from features.analysis.sites import Numbers
+from features.analysis.nodes import TAG, Records
 from features.generative.events import Factor, WittenBell, event
 from features.generative.model import EventFamily
+from kbest.base.arrays import Int32s, Int64s
 from kbest.base.jit import kernel
 
 SISTER, WORD = range(2)
@@ -13,7 +13,7 @@ STOP = constant("<stop>")
 
 @kernel
 def insertions(
-    out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records
+    out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records
 ) -> None:
     for site in sites:
         node = nodes[site]

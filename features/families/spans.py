@@ -6,10 +6,11 @@ from numpy.typing import NDArray
 
 from features.analysis.collector import Collector
 from features.analysis.keys import EMPTY, NONE, constant, emit, helper, join, symbol
-from features.analysis.nodes import TAG, Analysis, Indices, Records, bucket
-from features.analysis.sites import Numbers, Scope
+from features.analysis.nodes import TAG, Analysis, Records, bucket
+from features.analysis.sites import Scope
 from features.analysis.vocabulary import MARGIN
 from features.family import Family
+from kbest.base.arrays import Int32s, Int64s
 from kbest.base.jit import kernel
 
 _GAP = constant("...")
@@ -42,7 +43,7 @@ def _outline(node: Any, words: Records) -> int:
 
 
 @kernel
-def _edges(out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records) -> None:
+def _edges(out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records) -> None:
     length = len(words) - 2 * MARGIN
     for site in sites:
         node = nodes[site]
@@ -84,7 +85,7 @@ def _edges(out: Numbers, sites: Numbers, nodes: Records, children: Indices, word
 
 @kernel
 def _split_points(
-    out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records
+    out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records
 ) -> None:
     for site in sites:
         node = nodes[site]

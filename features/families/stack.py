@@ -6,20 +6,19 @@ from functools import partial
 from typing import Any, ClassVar, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from features.analysis.nodes import Analyser, Analysis
-from features.analysis.sites import Numbers, count_uses
-from features.neural.family import Lesson, NetworkFamily
+from features.analysis.sites import count_uses
+from features.neural.family import NetworkFamily, TrainingSubset
 from features.neural.lexicon import Described, Lexicon
 from features.neural.stack import Dimensions, StackNetwork
 from features.neural.steps import find_steps
+from kbest.base.arrays import Float32s, Float64s, Int64s
 from kbest.base.errors import InputError
 from kbest.base.settings import bounded
-from kbest.parsers.network.descent import Weights, descend, more_passes
-from kbest.parsers.network.layers import Floats
-from kbest.parsers.network.parameters import Mask, half_precision, loaded
-from kbest.parsers.network.settings import PANEL
+from kbest.nn.optimiser import Adam, epoch_factor, train_epochs
+from kbest.nn.parameters import Mask, half_precision, loaded
+from kbest.nn.settings import PANEL
 
 _DIRECTIONS = {"forwards": "from left to right", "backwards": "from right to left"}
 _PARTS = {"structure": "its phrases and tags", "words": "its words, given the phrases"}
@@ -52,39 +51,39 @@ class Stack(NetworkFamily):
         super().__init__(options, analyser)
         self.dense_names = tuple(f"{way}_{part}" for way in options.directions for part in _PARTS)
 
-    def _train(self, lesson: Lesson) -> dict[str, Any]:
-        gold = lesson.training.gold
-        lexicon = Lexicon.fit(gold, range(lesson.numbers[0], lesson.numbers[-1] + 1))
-        learn = partial(self._learn, lesson, lexicon, lexicon.describe(gold.analysis))
+    def _train(self, subset: TrainingSubset) -> dict[str, Any]:
+        gold = subset.training.gold
+        lexicon = Lexicon.fit(gold, range(subset.numbers[0], subset.numbers[-1] + 1))
+        learn = partial(self._learn, subset, lexicon, lexicon.describe(gold.analysis))
         steps: Any = {f"the {way} network": partial(learn, way) for way in self.options.directions}
-        networks = lesson._replace(vectors=None).learn(
+        networks = subset._replace(vectors=None).learn(
             steps, replace(self.options, directions=("forwards",))
         )
         return {"lexicon": lexicon._asdict(), "networks": networks}
 
     def _learn(
-        self, lesson: Lesson, lexicon: Lexicon, described: Described, direction: str
+        self, subset: TrainingSubset, lexicon: Lexicon, described: Described, direction: str
     ) -> dict[str, Any]:
-        gold, random = lesson.training.gold, np.random.default_rng(direction == "backwards")
-        roots = (gold.node_offsets[lesson.numbers + 1] - 1).astype(np.int32)
-        sizes = np.diff(gold.node_offsets)[lesson.numbers]
-        weights = Weights(Dimensions.of(lexicon, self.options.hidden), lexicon.input_count, random)
+        gold, random = subset.training.gold, np.random.default_rng(direction == "backwards")
+        roots = (gold.node_offsets[subset.numbers + 1] - 1).astype(np.int32)
+        sizes = np.diff(gold.node_offsets)[subset.numbers]
+        weights = Adam(Dimensions.of(lexicon, self.options.hidden), lexicon.input_count, random)
         weights.parameters["gates.bias"].reshape(4, -1)[1] = 1  # Cells start out remembering.
 
-        def learn(numbers: Numbers, mask: Mask) -> tuple[float, Numbers]:
+        def learn(numbers: Int64s, mask: Mask) -> tuple[float, Int64s]:
             batch = roots[numbers], int(sizes[numbers].sum()), direction == "backwards"
             steps = find_steps(gold.analysis, described, *batch)
             loss = StackNetwork(weights.parameters).backpropagate(steps, weights.gradients, mask)
             return loss, steps.summaries
 
-        lengths = np.array(list(map(len, lesson.sentences)))
-        epochs = self.options.epochs * more_passes(int(lengths.sum()))
-        descend(weights, learn, lengths, self.options, epochs, random, f"{direction} network")
+        lengths = np.array(list(map(len, subset.sentences)))
+        epochs = self.options.epochs * epoch_factor(int(lengths.sum()))
+        train_epochs(weights, learn, lengths, self.options, epochs, random, f"{direction} network")
         return half_precision(weights.parameters)
 
     def _scores(
-        self, analysis: Analysis, words: Sequence[str], vectors: Floats | None
-    ) -> NDArray[np.float64]:
+        self, analysis: Analysis, words: Sequence[str], vectors: Float32s | None
+    ) -> Float64s:
         described, roots = self._lexicon.describe(analysis), analysis.candidates.roots
         sizes, rows = np.empty(len(analysis.nodes), np.int64), []
         total = count_uses(analysis.nodes, analysis.children, roots, sizes)

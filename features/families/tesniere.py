@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from features.analysis.nodes import Analyser, Analysis
-from features.analysis.sites import Numbers
 from features.generative.events import collect_events
-from features.generative.model import Estimates, EventFamily, Reals
+from features.generative.model import Estimates, EventFamily
 from features.generative.tesniere.conversion import Converter
 from features.generative.tesniere.events import ALTERNATIVE, FACTORS, block_events, tagger_events
+from kbest.base.arrays import Float64s, Int64s
 from kbest.base.settings import bounded
 
 _EVENTS_PER_WORD = 5
@@ -30,7 +30,7 @@ class Tesniere(EventFamily):
         self.min_context = options.min_context
         self._converter = Converter(analyser.profile)
 
-    def _events(self, analysis: Analysis, sites: Numbers) -> Numbers:
+    def _events(self, analysis: Analysis, sites: Int64s) -> Int64s:
         blocks, tokens = self._converter.convert(analysis, sites)
         capacity = _EVENTS_PER_WORD * len(tokens)
         return collect_events(self.kernels, (blocks, tokens, analysis.words), capacity)
@@ -43,7 +43,7 @@ class Tesniere(EventFamily):
         firsts = np.flatnonzero(~is_alternative[members])
         rows, sizes = found.uses[members, 1], np.diff(firsts, append=len(members))
 
-        def with_means(logs: Reals) -> Reals:
+        def with_means(logs: Float64s) -> Float64s:
             return np.append(logs, np.log(np.add.reduceat(np.exp(logs[rows]), firsts) / sizes))
 
         found.uses[members[firsts], 1] = len(found.factor) + np.arange(len(firsts))

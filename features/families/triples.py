@@ -2,16 +2,10 @@
 
 from features.analysis.collector import Collector
 from features.analysis.keys import LEFT, NONE, RIGHT, emit, join
-from features.analysis.nodes import (
-    PREPOSITIONAL_PHRASE,
-    PUNCTUATION,
-    TAG,
-    Analysis,
-    Indices,
-    Records,
-)
-from features.analysis.sites import Numbers, Scope
+from features.analysis.nodes import PREPOSITIONAL_PHRASE, PUNCTUATION, TAG, Analysis, Records
+from features.analysis.sites import Scope
 from features.family import Family
+from kbest.base.arrays import Int32s, Int64s
 from kbest.base.jit import kernel
 
 
@@ -22,9 +16,7 @@ class Triples(Family):
 
 
 @kernel
-def _siblings(
-    out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records
-) -> None:
+def _siblings(out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records) -> None:
     """Each dependent with the one before it, going outwards from the head."""
     for site in sites:
         node = nodes[site]
@@ -57,7 +49,7 @@ def _siblings(
 
 @kernel
 def _grandparents(
-    out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records
+    out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records
 ) -> None:
     """A head, a dependent, and what depends on that at the top of its phrase."""
     for site in sites:

@@ -14,14 +14,14 @@ from features.analysis.nodes import (
     TAG,
     VERB,
     Analysis,
-    Indices,
     Records,
     bucket,
 )
-from features.analysis.sites import Numbers, Scope
+from features.analysis.sites import Scope
 from features.family import Training
 from features.generative.events import Factor, WittenBell, event
-from features.generative.model import EventFamily, Reals, below_first
+from features.generative.model import EventFamily, below_first
+from kbest.base.arrays import Float64s, Int32s, Int64s
 from kbest.base.jit import integer, kernel
 from kbest.base.settings import bounded
 
@@ -30,7 +30,7 @@ _NOUN_PREPOSITION, _VERB_PREPOSITION = range(2)
 
 @kernel
 def _preposition_events(
-    out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records
+    out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records
 ) -> None:
     for site in sites:
         node = nodes[site]
@@ -65,7 +65,7 @@ class Versley(EventFamily):
         collector.run(_nodes, Scope.NODE, clusters)
         collector.run(_rules_and_pairs, Scope.CHILDREN, clusters)
 
-    def dense(self, analysis: Analysis) -> Reals:
+    def dense(self, analysis: Analysis) -> Float64s:
         events = self.estimate(analysis)
         return below_first(events.totals(events.information()))
 
@@ -79,12 +79,12 @@ class Versley(EventFamily):
 
 @kernel
 def _nodes(
-    out: Numbers,
-    sites: Numbers,
+    out: Int64s,
+    sites: Int64s,
     nodes: Records,
-    children: Indices,
+    children: Int32s,
     words: Records,
-    clusters: Numbers,
+    clusters: Int64s,
 ) -> None:
     for site in sites:
         node = nodes[site]
@@ -97,12 +97,12 @@ def _nodes(
 
 @kernel
 def _rules_and_pairs(
-    out: Numbers,
-    sites: Numbers,
+    out: Int64s,
+    sites: Int64s,
     nodes: Records,
-    children: Indices,
+    children: Int32s,
     words: Records,
-    clusters: Numbers,
+    clusters: Int64s,
 ) -> None:
     for site in sites:
         node = nodes[site]

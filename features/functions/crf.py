@@ -11,12 +11,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from features.analysis.nodes import Indices
+from kbest.base.arrays import Float64s, Int32s
 from kbest.base.jit import kernel
-
-Floats = NDArray[np.float64]
 
 TRACKED = 5
 STATES = 1 << TRACKED
@@ -27,14 +24,14 @@ END = GROUPS
 class Lattice(NamedTuple):
     """Room for one phrase at a time. Every table has a row for each child."""
 
-    scores: Floats  # Minus infinity forbids a function.
-    odds: Floats  # exp(scores), relative to the child's best.
-    mass: Floats  # The odds of each group.
-    forward: Floats  # Each row sums to one...
-    scale: Floats  # ...after division by this.
-    table: Floats  # Backward sums, or the best scores.
-    previous: Indices
-    taken: Indices
+    scores: Float64s  # Minus infinity forbids a function.
+    odds: Float64s  # exp(scores), relative to the child's best.
+    mass: Float64s  # The odds of each group.
+    forward: Float64s  # Each row sums to one...
+    scale: Float64s  # ...after division by this.
+    table: Float64s  # Backward sums, or the best scores.
+    previous: Int32s
+    taken: Int32s
 
     @classmethod
     def empty(cls, children: int, functions: int) -> "Lattice":
@@ -52,7 +49,7 @@ class Lattice(NamedTuple):
 
 
 @kernel
-def log_partition(lattice: Lattice, count: int, groups: Indices, factors: Floats) -> float:
+def log_partition(lattice: Lattice, count: int, groups: Int32s, factors: Float64s) -> float:
     """Sum over the labellings of ``count`` children. ``factors`` is ``exp(transitions)``."""
     scores, odds, mass, forward, scale = lattice[:5]
     for state in range(STATES):
@@ -90,7 +87,7 @@ def log_partition(lattice: Lattice, count: int, groups: Indices, factors: Floats
 
 @kernel
 def best_labelling(
-    lattice: Lattice, count: int, groups: Indices, transitions: Floats, chosen: Indices
+    lattice: Lattice, count: int, groups: Int32s, transitions: Float64s, chosen: Int32s
 ) -> float:
     """Write the best functions to ``chosen`` and return their score. Needs `log_partition`."""
     scores, mass, best = lattice.scores, lattice.mass, lattice.table
@@ -125,7 +122,7 @@ def best_labelling(
 
 @kernel
 def gradient(
-    lattice: Lattice, gold: Indices, groups: Indices, factors: Floats, slopes: Floats
+    lattice: Lattice, gold: Int32s, groups: Int32s, factors: Float64s, slopes: Float64s
 ) -> None:
     """Differentiate minus the log probability of ``gold``. Needs `log_partition`.
 

@@ -9,10 +9,9 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from features.analysis.nodes import Indices
 from features.functions.crf import GROUPS, TRACKED
+from kbest.base.arrays import Bools, Int32s
 from kbest.base.states import integers, string_list
 
 # From this many examples on, a category takes only the functions seen under the same parent.
@@ -24,10 +23,10 @@ _LEAST_SHARE = 0.001
 class Choices(NamedTuple):
     """An inventory as kernels read it. The last parent and the last category are unknown ones."""
 
-    rows: Indices  # By parent and category: a row of the next two.
-    allowed: NDArray[np.bool_]  # By row and function.
-    sole: Indices  # By row: its only function, or -1.
-    groups: Indices  # By parent and function.
+    rows: Int32s  # By parent and category: a row of the next two.
+    allowed: Bools  # By row and function.
+    sole: Int32s  # By row: its only function, or -1.
+    groups: Int32s  # By parent and function.
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +41,7 @@ class Inventory:
     def _numbers(self) -> dict[str, int]:
         return {name: number for number, name in enumerate(self.categories)}
 
-    def number(self, categories: Sequence[str]) -> Indices:
+    def number(self, categories: Sequence[str]) -> Int32s:
         unknown = len(self.categories)
         return np.array([self._numbers.get(name, unknown) for name in categories], np.int32)
 
@@ -105,6 +104,6 @@ def _usual(counts: Counter[str]) -> set[str]:
     return {function for function, count in counts.items() if count >= least}
 
 
-def _choices(rows: Indices, allowed: NDArray[np.bool_], groups: Indices) -> Choices:
+def _choices(rows: Int32s, allowed: Bools, groups: Int32s) -> Choices:
     sole = np.where(allowed.sum(axis=1) == 1, allowed.argmax(axis=1), -1)
     return Choices(rows, allowed, sole.astype(np.int32), groups)

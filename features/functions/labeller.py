@@ -14,13 +14,14 @@ from numpy.typing import ArrayLike
 from features.analysis.corpus import side_by_side
 from features.analysis.nodes import Analyser
 from features.analysis.vocabulary import Vocabulary
-from features.functions.crf import END, STATES, Floats
+from features.functions.crf import END, STATES
 from features.functions.inventory import Inventory
-from features.functions.probe import Probe, Questions
+from features.functions.probe import Probe, ProbeInputs
 from features.functions.search import Unfolded, choose_functions, distinct_uses
 from features.functions.spelling import BOUNDARY
 from features.functions.templates import Phrases
 from features.functions.training import TRANSITION_LIMIT, Weights, fit_weights
+from kbest.base.arrays import Float64s
 from kbest.text.encoder.encoder import Vectors
 from kbest.trees.candidates import CandidateList
 from kbest.trees.crossing.tree import CrossingTree
@@ -72,7 +73,7 @@ class FunctionLabeller:
         phrases = Phrases.of(table, Analyser(profile, Vocabulary(())), inventory)
         choices, probe = inventory.choices, None
         if vectors is not None:
-            asked = Questions.of(phrases, choices).by_tree(table.start[table.roots])
+            asked = ProbeInputs.of(phrases, choices).by_tree(table.start[table.roots])
             probe = Probe.train(asked, vectors, gold[table.children], choices, seed)
             phrases = probe.hinted(phrases, asked, vectors)
         return cls(profile, inventory, fit_weights(phrases, choices, gold, seed), probe)
@@ -146,13 +147,15 @@ class FunctionLabeller:
 
     def _choose(
         self, table: CandidateList, vectors: Sequence[ArrayLike | None]
-    ) -> tuple[Phrases, Unfolded, Floats]:
+    ) -> tuple[Phrases, Unfolded, Float64s]:
         phrases = Phrases.of(table, self._analyser, self._inventory)
         choices = self._inventory.choices
         if self.probe is not None:
             if any(own is None for own in vectors):
                 raise ValueError("this labeller needs its encoder's vector for each word")
-            asked = Questions.of(phrases, choices).by_tree(table.start[table.roots[: len(vectors)]])
+            asked = ProbeInputs.of(phrases, choices).by_tree(
+                table.start[table.roots[: len(vectors)]]
+            )
             phrases = self.probe.hinted(phrases, asked, [np.asarray(own) for own in vectors])
         return phrases, *choose_functions(
             phrases, table.roots, choices, self._weights, self._factors

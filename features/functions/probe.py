@@ -13,13 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from features.analysis.nodes import Indices
 from features.functions.inventory import Choices
 from features.functions.templates import HINT_UNIT, Phrases
+from kbest.base.arrays import Int32s, Int64s
 from kbest.base.work.parallel import check_cancelled
-from kbest.parsers.network.descent import Weights
-from kbest.parsers.network.parameters import EMBEDDING_SIZE, log_softmax
-from kbest.parsers.network.settings import PANEL
+from kbest.nn.optimiser import Adam
+from kbest.nn.parameters import EMBEDDING_SIZE, log_softmax
+from kbest.nn.settings import PANEL
 from kbest.text.encoder.encoder import Vectors
 
 _ROLES = 3
@@ -29,15 +29,15 @@ _TRUST = (
 )
 
 
-class Questions(NamedTuple):
+class ProbeInputs(NamedTuple):
     """The children that have a choice: their slots, rows of `Choices`, and words to read."""
 
     slots: NDArray[np.intp]
-    rows: Indices
-    words: NDArray[np.int64]
+    rows: Int32s
+    words: Int64s
 
     @classmethod
-    def of(cls, phrases: Phrases, choices: Choices) -> Questions:
+    def of(cls, phrases: Phrases, choices: Choices) -> ProbeInputs:
         nodes, children, kinds = phrases.nodes, phrases.children, phrases.kinds
         parents = np.repeat(np.arange(len(nodes)), nodes["end_slot"] - nodes["first_slot"])
         rows = choices.rows[np.minimum(kinds[parents], len(choices.rows) - 1), kinds[children]]
@@ -46,12 +46,12 @@ class Questions(NamedTuple):
         words = nodes["content"][below], nodes["start"][below], nodes["head"][parents[slots]]
         return cls(slots, rows[slots], np.stack(words, axis=1))
 
-    def by_tree(self, starts: NDArray[Any]) -> list[Questions]:
+    def by_tree(self, starts: NDArray[Any]) -> list[ProbeInputs]:
         """For trees side by side whose words begin at ``starts``, each counted from its own."""
         owners = np.searchsorted(starts, self.words[:, 0], "right") - 1
         cuts = np.searchsorted(owners, np.arange(1, len(starts)))
         columns = self.slots, self.rows, self.words - starts[owners, None]
-        return list(map(Questions, *(np.split(column, cuts) for column in columns)))
+        return list(map(ProbeInputs, *(np.split(column, cuts) for column in columns)))
 
 
 class _Sizes(NamedTuple):
@@ -71,9 +71,9 @@ class Probe:
     @classmethod
     def train(
         cls,
-        trees: Sequence[Questions],
+        trees: Sequence[ProbeInputs],
         vectors: Sequence[Vectors],
-        gold_by_slot: Indices,
+        gold_by_slot: Int32s,
         choices: Choices,
         seed: int,
     ) -> Probe:
@@ -81,7 +81,7 @@ class Probe:
             np.random.default_rng(seed),
             _Sizes(vectors[0].shape[1], len(choices.allowed.T)),
         )
-        weights = Weights(sizes, len(choices.allowed), random)
+        weights = Adam(sizes, len(choices.allowed), random)
         probe, batches = cls(weights.parameters, choices), -(-len(trees) // _BATCH_SENTENCES)
         epochs = max(_EPOCHS, min(10, _LEAST_STEPS // batches))
         orders = (np.array_split(random.permutation(len(trees)), batches) for _ in range(epochs))
@@ -94,7 +94,7 @@ class Probe:
                     trees[at]._replace(words=trees[at].words + s)
                     for at, s in zip(batch.tolist(), starts.tolist(), strict=False)
                 )
-                asked = Questions(*map(np.concatenate, zip(*own, strict=True)))
+                asked = ProbeInputs(*map(np.concatenate, zip(*own, strict=True)))
                 probe.backpropagate(
                     asked, np.vstack(given), gold_by_slot[asked.slots], weights.gradients
                 )
@@ -102,7 +102,7 @@ class Probe:
                 weights.update(rate, step, max(1, len(asked.slots)), np.unique(asked.rows))
         return cls.from_state(probe.to_state(), choices)
 
-    def _forward(self, asked: Questions, vectors: Vectors) -> tuple[Vectors, Vectors]:
+    def _forward(self, asked: ProbeInputs, vectors: Vectors) -> tuple[Vectors, Vectors]:
         """The hidden layer, and the functions' log probabilities."""
         views = (vectors @ self.parameters["words"]).reshape(-1, _ROLES, EMBEDDING_SIZE)
         hidden = views[asked.words, np.arange(_ROLES)].sum(axis=1)
@@ -112,7 +112,7 @@ class Probe:
         return hidden, log_softmax(np.where(allowed, logits, -np.inf))
 
     def backpropagate(
-        self, asked: Questions, vectors: Vectors, gold: Indices, gradients: Mapping[str, Vectors]
+        self, asked: ProbeInputs, vectors: Vectors, gold: Int32s, gradients: Mapping[str, Vectors]
     ) -> float:
         """The loss over the answers that are allowed. It adds to the gradients."""
         hidden, scores = self._forward(asked, vectors)
@@ -129,7 +129,7 @@ class Probe:
         return -float(scores[right][is_allowed].sum())
 
     def hinted(
-        self, phrases: Phrases, trees: Sequence[Questions], vectors: Sequence[Vectors]
+        self, phrases: Phrases, trees: Sequence[ProbeInputs], vectors: Sequence[Vectors]
     ) -> Phrases:
         """The phrases with the probe's score for each child and function."""
         hints = np.zeros((len(phrases.children), self.choices.allowed.shape[1]), np.int8)

@@ -5,34 +5,35 @@ from typing import NamedTuple
 import numpy as np
 
 from features.analysis.keys import join
-from features.analysis.nodes import Indices, Records
-from features.analysis.sites import Numbers, count_uses, find, hash_table
-from features.functions.crf import Floats, Lattice, best_labelling, log_partition
+from features.analysis.nodes import Records
+from features.analysis.sites import count_uses, find, hash_table
+from features.functions.crf import Lattice, best_labelling, log_partition
 from features.functions.inventory import Choices
 from features.functions.templates import FEATURES, Phrases, find_features, score_children
 from features.functions.training import Weights
+from kbest.base.arrays import Float64s, Int32s, Int64s
 from kbest.base.jit import integer, kernel
 
 
 class Unfolded(NamedTuple):
     """Every use of a node in any candidate: the roots, and then breadth first."""
 
-    node: Indices
-    parent: Indices  # A root is its own parent.
-    first_child: Indices  # Its siblings follow it.
-    function: Indices
+    node: Int32s
+    parent: Int32s  # A root is its own parent.
+    first_child: Int32s  # Its siblings follow it.
+    function: Int32s
 
 
 class _Room(NamedTuple):
     lattice: Lattice
-    places: Indices  # Of the features of one phrase's children.
-    keys: Numbers  # By use: a hash of all that the templates see of it.
-    seen: Indices  # A hash table over ``keys``.
+    places: Int32s  # Of the features of one phrase's children.
+    keys: Int64s  # By use: a hash of all that the templates see of it.
+    seen: Int32s  # A hash table over ``keys``.
 
 
 def choose_functions(
-    phrases: Phrases, roots: Indices, choices: Choices, weights: Weights, factors: Floats
-) -> tuple[Unfolded, Floats]:
+    phrases: Phrases, roots: Int32s, choices: Choices, weights: Weights, factors: Float64s
+) -> tuple[Unfolded, Float64s]:
     """The functions of all candidates, and the log probability of each candidate's."""
     sizes = np.empty(len(phrases.nodes), np.int64)
     total, widest = count_uses(phrases.nodes, phrases.children, roots, sizes), phrases.widest()
@@ -49,7 +50,7 @@ def choose_functions(
     return uses, log_probabilities[: len(roots)].copy()
 
 
-def distinct_uses(phrases: Phrases, uses: Unfolded) -> tuple[Indices, Indices]:
+def distinct_uses(phrases: Phrases, uses: Unfolded) -> tuple[Int32s, Int32s]:
     """One use of each distinct labelled subtree, children first; and each use's place in that."""
     total = len(uses.node)
     kept, numbers = np.empty((2, total), np.int32)
@@ -62,11 +63,11 @@ def _label_downwards(
     phrases: Phrases,
     choices: Choices,
     weights: Weights,
-    factors: Floats,
+    factors: Float64s,
     root_count: int,
     room: _Room,
     uses: Unfolded,
-    log_probabilities: Floats,
+    log_probabilities: Float64s,
 ) -> None:
     lattice, places, keys, seen = room
     nodes, children, _, kinds, _, looks, _ = phrases
@@ -107,7 +108,7 @@ def _label_downwards(
 
 @kernel
 def _intern(
-    nodes: Records, uses: Unfolded, keys: Numbers, seen: Indices, kept: Indices, numbers: Indices
+    nodes: Records, uses: Unfolded, keys: Int64s, seen: Int32s, kept: Int32s, numbers: Int32s
 ) -> int:
     node_of, _, first_child, function_of = uses
     count = 0

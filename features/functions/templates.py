@@ -12,11 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from features.analysis.keys import NONE, join
-from features.analysis.nodes import PUNCTUATION, Analyser, Indices, Records, bucket
-from features.analysis.sites import Numbers
-from features.functions.crf import Floats
+from features.analysis.nodes import PUNCTUATION, Analyser, Records, bucket
 from features.functions.inventory import Choices, Inventory
 from features.functions.spelling import spellings
+from kbest.base.arrays import Float64s, Int32s, Int64s
 from kbest.base.jit import kernel
 from kbest.trees.candidates import CandidateList
 from kbest.trees.labels import category
@@ -29,11 +28,11 @@ class Phrases(NamedTuple):
     """A table of subtrees as the templates read it."""
 
     nodes: Records
-    children: Indices
+    children: Int32s
     words: Records
-    kinds: Indices  # Each node's category, as the inventory numbers it.
-    rules: Numbers  # A hash of its category and its children's, without punctuation.
-    looks: Numbers  # A hash of all that the templates see of it as a child.
+    kinds: Int32s  # Each node's category, as the inventory numbers it.
+    rules: Int64s  # A hash of its category and its children's, without punctuation.
+    looks: Int64s  # A hash of all that the templates see of it as a child.
     hints: NDArray[np.int8]  # By slot and function: an encoder's opinion. Without one, no rows.
 
     @classmethod
@@ -51,7 +50,7 @@ class Phrases(NamedTuple):
 
 
 @kernel
-def _summarise(nodes: Records, children: Indices, rules: Numbers, looks: Numbers) -> None:
+def _summarise(nodes: Records, children: Int32s, rules: Int64s, looks: Int64s) -> None:
     for index in range(len(nodes)):
         node = nodes[index]
         rule = node.category
@@ -65,7 +64,7 @@ def _summarise(nodes: Records, children: Indices, rules: Numbers, looks: Numbers
 
 @kernel
 def find_features(
-    phrases: Phrases, choices: Choices, index: int, role: int, outer: int, size: int, out: Indices
+    phrases: Phrases, choices: Choices, index: int, role: int, outer: int, size: int, out: Int32s
 ) -> bool:
     """Give each child of a phrase that has a choice its places in a table of ``size`` weights.
 
@@ -189,10 +188,10 @@ def score_children(
     phrases: Phrases,
     choices: Choices,
     index: int,
-    places: Indices,
+    places: Int32s,
     weights: NDArray[Any],
     unit: float,
-    scores: Floats,
+    scores: Float64s,
 ) -> None:
     """Score the functions of a phrase's children. Weights count in steps of ``unit``."""
     rows, allowed, sole, _ = choices

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from features.analysis.keys import join
-from features.analysis.nodes import Indices
-from features.functions.crf import END, STATES, Floats, Lattice, gradient, log_partition
+from features.functions.crf import END, STATES, Lattice, gradient, log_partition
 from features.functions.inventory import Choices
 from features.functions.templates import FEATURES, Phrases, find_features, score_children
+from kbest.base.arrays import Bools, Float32s, Float64s, Int32s, Int64s
 from kbest.base.jit import integer, kernel
 
 TRANSITION_LIMIT = 30.0  # Keeps every sum of factors finite and above zero.
@@ -31,26 +31,26 @@ class Weights(NamedTuple):
 
     table: NDArray[np.int8]
     unit: float
-    transitions: Floats  # By parent, state and group.
+    transitions: Float64s  # By parent, state and group.
 
 
 class _Examples(NamedTuple):
-    outer: NDArray[np.int64]  # Each node's parent.
-    gold: Indices
-    gold_by_slot: Indices
-    doubted: NDArray[np.bool_]  # Whether a phrase gave a slope when it was last looked at.
+    outer: Int64s  # Each node's parent.
+    gold: Int32s
+    gold_by_slot: Int32s
+    doubted: Bools  # Whether a phrase gave a slope when it was last looked at.
 
 
 class _Learner(NamedTuple):
     """The weights and the transitions' factors, each with AdaGrad's sums of squares."""
 
-    table: NDArray[np.float32]
-    squares: NDArray[np.float32]
-    factors: Floats
-    factor_squares: Floats
+    table: Float32s
+    squares: Float32s
+    factors: Float64s
+    factor_squares: Float64s
 
 
-def fit_weights(phrases: Phrases, choices: Choices, gold: Indices, seed: int) -> Weights:
+def fit_weights(phrases: Phrases, choices: Choices, gold: Int32s, seed: int) -> Weights:
     """``gold`` has each node's function. No node may have two parents."""
     nodes, children = phrases.nodes, phrases.children
     widths = nodes["end_slot"] - nodes["first_slot"]
@@ -89,11 +89,11 @@ def _run_epoch(
     phrases: Phrases,
     choices: Choices,
     examples: _Examples,
-    order: NDArray[np.int64],
+    order: Int64s,
     epoch: int,
     learner: _Learner,
     lattice: Lattice,
-    places: Indices,
+    places: Int32s,
 ) -> None:
     outer, gold, gold_by_slot, doubted = examples
     table, squares, factors, factor_squares = learner

@@ -1,9 +1,9 @@
 """A lexicalised constituent model after Collins 1999: the head child, then its sisters outwards."""
 
 from features.analysis.keys import LEFT, NONE, RIGHT, constant, join
-from features.analysis.nodes import TAG, Indices, Records
-from features.analysis.sites import Numbers
+from features.analysis.nodes import TAG, Records
 from features.generative.events import Factor, WittenBell, event
+from kbest.base.arrays import Int32s, Int64s
 from kbest.base.jit import kernel
 
 FACTORS = (
@@ -17,7 +17,7 @@ _STOP = constant("<stop>")
 
 @kernel
 def constituent_events(
-    out: Numbers, sites: Numbers, nodes: Records, children: Indices, words: Records
+    out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records
 ) -> None:
     for site in sites:
         node = nodes[site]

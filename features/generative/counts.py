@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from features.analysis.keys import helper, join
-from features.analysis.sites import Numbers
+from kbest.base.arrays import Int32s, Int64s
 from kbest.base.jit import kernel
 
 _KEY_BITS = 63
@@ -31,7 +31,7 @@ class Counts:
     The keys whose top bits ``key >> shift`` are ``b`` start at row ``buckets[b]``.
     """
 
-    def __init__(self, keys: Numbers, counts: NDArray[np.integer]) -> None:
+    def __init__(self, keys: Int64s, counts: NDArray[np.integer]) -> None:
         self.rows = np.zeros((len(keys) + 1, 2), np.int64)
         self.rows[:-1, KEY] = keys
         np.cumsum(counts, out=self.rows[1:, BEFORE])
@@ -41,19 +41,19 @@ class Counts:
         np.cumsum(np.bincount(keys >> self.shift, minlength=1 << bits), out=self.buckets[1:])
 
     @classmethod
-    def of(cls, keys: Numbers) -> Counts:
+    def of(cls, keys: Int64s) -> Counts:
         return cls(*np.unique(keys, return_counts=True))
 
-    def look_up(self, keys: Numbers) -> Numbers:
+    def look_up(self, keys: Int64s) -> Int64s:
         """For each key: its count, its context's, and the number of the context's outcomes."""
         found = np.empty((len(keys), 3), np.int64)
         _look_up(self.rows, self.buckets, self.shift, keys, found)
         return found
 
-    def _items(self) -> tuple[Numbers, Numbers]:
+    def _items(self) -> tuple[Int64s, Int64s]:
         return self.rows[:-1, KEY].copy(), np.diff(self.rows[:, BEFORE])
 
-    def without(self, counted: Numbers) -> Counts:
+    def without(self, counted: Int64s) -> Counts:
         """Take back keys that were counted."""
         keys, counts = self._items()
         removed, times = np.unique(counted, return_counts=True)
@@ -91,7 +91,7 @@ def count_key(factor: int, place: int, context: int, outcome: int) -> int:
 
 
 @helper
-def _first_above(rows: Numbers, low: int, high: int, key: int) -> int:
+def _first_above(rows: Int64s, low: int, high: int, key: int) -> int:
     while low < high:
         middle = (low + high) >> 1
         if rows[middle, KEY] <= key:
@@ -102,9 +102,7 @@ def _first_above(rows: Numbers, low: int, high: int, key: int) -> int:
 
 
 @kernel
-def _look_up(
-    rows: Numbers, buckets: NDArray[np.int32], shift: int, keys: Numbers, found: Numbers
-) -> None:
+def _look_up(rows: Int64s, buckets: Int32s, shift: int, keys: Int64s, found: Int64s) -> None:
     # Short loops of independent reads let the processor wait for many cache misses at once.
     for index in range(len(keys)):
         bucket = keys[index] >> shift

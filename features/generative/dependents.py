@@ -1,13 +1,13 @@
 """The dependency tree that head rules find in a phrase."""
 
 from features.analysis.keys import helper
-from features.analysis.nodes import TAG, Indices, Records
-from features.analysis.sites import Numbers
+from features.analysis.nodes import TAG, Records
+from kbest.base.arrays import Int32s, Int64s
 
 
 @helper
 def list_dependents(
-    nodes: Records, children: Indices, phrase: int, right: bool, found: Numbers
+    nodes: Records, children: Int32s, phrase: int, right: bool, found: Int64s
 ) -> int:
     """Fill ``found`` with the phrases on one side of a phrase's head word, from left to right.
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from features.analysis.keys import helper
 from features.analysis.nodes import Analysis, Records
-from features.analysis.sites import Numbers
+from kbest.base.arrays import Int64s
 
 MAX_CONTEXTS = 5
 SITE, FACTOR, OUTCOME, CONTEXTS = range(4)  # The columns of a table of events.
@@ -80,13 +80,13 @@ def event(out: Records, site: int, factor: int, outcome: int, contexts: Any) -> 
             out[row, CONTEXTS + place] = contexts[place] if place < len(contexts) else 0
 
 
-def read_events(kernels: Sequence[EventKernel], analysis: Analysis, sites: Numbers) -> Numbers:
+def read_events(kernels: Sequence[EventKernel], analysis: Analysis, sites: Int64s) -> Int64s:
     """A row for each event at these nodes."""
     tables = sites, analysis.nodes, analysis.children, analysis.words
     return collect_events(kernels, tables, _EVENTS_PER_SITE * len(sites))
 
 
-def collect_events(kernels: Sequence[EventKernel], tables: Sequence[Any], capacity: int) -> Numbers:
+def collect_events(kernels: Sequence[EventKernel], tables: Sequence[Any], capacity: int) -> Int64s:
     """Run kernels over these tables. ``capacity`` is a guess at the number of their events."""
     while True:
         out = np.empty((capacity + 1, CONTEXTS + MAX_CONTEXTS), np.int64)

@@ -6,12 +6,11 @@ from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from features.analysis.corpus import AnalysedTrees
 from features.analysis.keys import join
-from features.analysis.nodes import Analyser, Analysis, Indices
-from features.analysis.sites import Numbers, find, hash_table
+from features.analysis.nodes import Analyser, Analysis
+from features.analysis.sites import find, hash_table
 from features.family import Family, Training
 from features.generative.counts import Counts, count_key
 from features.generative.events import (
@@ -25,9 +24,8 @@ from features.generative.events import (
     Factor,
     read_events,
 )
+from kbest.base.arrays import Float64s, Int32s, Int64s
 from kbest.base.jit import kernel
-
-Reals = NDArray[np.float64]
 
 _TREES_AT_ONCE = 256
 _LIMIT = 5  # Of a pointwise mutual information.
@@ -42,12 +40,12 @@ class Estimates(NamedTuple):
 
     analysis: Analysis
     width: int  # The number of factors.
-    uses: Numbers  # Rows of a node and an event that occurs there.
-    factor: Numbers
-    smoothed: Reals
-    coarsest: Reals  # From the last level alone.
+    uses: Int64s  # Rows of a node and an event that occurs there.
+    factor: Int64s
+    smoothed: Float64s
+    coarsest: Float64s  # From the last level alone.
 
-    def totals(self, values: Reals) -> Reals:
+    def totals(self, values: Float64s) -> Float64s:
         """Sum a value for each event in a table of candidates by factors."""
         if values.shape != self.factor.shape:
             raise ValueError("each event needs one value")
@@ -55,7 +53,7 @@ class Estimates(NamedTuple):
         _add_uses(self.uses, self.factor, values, sums)
         return self.analysis.totals(sums)
 
-    def information(self) -> Reals:
+    def information(self) -> Float64s:
         """What the specific contexts say for the outcome, in log10, between -5 and 5."""
         return ((self.smoothed - self.coarsest) / np.log(10)).clip(-_LIMIT, _LIMIT)
 
@@ -86,7 +84,7 @@ class EventFamily(Family):
         smaller._counts = rest.pruned(self.min_context)
         return smaller
 
-    def _keys(self, trees: AnalysedTrees, fold: range | None = None) -> Numbers:
+    def _keys(self, trees: AnalysedTrees, fold: range | None = None) -> Int64s:
         fold = range(len(trees.node_offsets) - 1) if fold is None else fold
         parts = [np.zeros(0, np.int64)]
         for first in range(0, len(fold), _TREES_AT_ONCE):
@@ -94,17 +92,17 @@ class EventFamily(Family):
             parts.append(self._event_keys(self._events(trees.analysis, sites)).copy())
         return np.concatenate(parts)
 
-    def _event_keys(self, events: Numbers) -> Numbers:
+    def _event_keys(self, events: Int64s) -> Int64s:
         keys = np.empty(len(events) * MAX_CONTEXTS, np.int64)
         return keys[: _list_keys(events, self._levels, self._outcomes, keys)]
 
-    def _events(self, analysis: Analysis, sites: Numbers) -> Numbers:
+    def _events(self, analysis: Analysis, sites: Int64s) -> Int64s:
         events = read_events(self.kernels, analysis, sites)
         _check_events(events, len(analysis.nodes), len(self.factors))
         return events
 
     @cached_property
-    def _levels(self) -> Numbers:
+    def _levels(self) -> Int64s:
         """For each factor, the level of each of its contexts, and then -1."""
         table = np.full((len(self.factors), MAX_CONTEXTS), -1)
         for row, factor in zip(table, self.factors, strict=True):
@@ -112,7 +110,7 @@ class EventFamily(Family):
         return table
 
     @cached_property
-    def _outcomes(self) -> Numbers:
+    def _outcomes(self) -> Int64s:
         """For each factor, the column of the outcome that each of its contexts predicts."""
         table = np.full((len(self.factors), MAX_CONTEXTS), OUTCOME)
         for row, levels, factor in zip(table, self._levels, self.factors, strict=True):
@@ -120,7 +118,7 @@ class EventFamily(Family):
         return table
 
     @cached_property
-    def _smoothing(self) -> Reals:
+    def _smoothing(self) -> Float64s:
         rows = [
             (way.strength, 0, way.total, way.count / (way.total or 1))
             if isinstance(way, Additive)
@@ -140,7 +138,7 @@ class EventFamily(Family):
         logs, factors = np.log(estimates), events[:, FACTOR].copy()
         return Estimates(analysis, len(self.factors), uses, factors, logs[0], logs[1])
 
-    def dense(self, analysis: Analysis) -> Reals:
+    def dense(self, analysis: Analysis) -> Float64s:
         events = self.estimate(analysis)
         return below_first(events.totals(events.smoothed))
 
@@ -151,20 +149,20 @@ class EventFamily(Family):
         self._counts = Counts.from_state(state["counts"])
 
 
-def below_first(table: Reals) -> Reals:
+def below_first(table: Float64s) -> Float64s:
     """Differences from the first candidate, which do not grow with the sentence as totals do."""
     return table - table[0]
 
 
 @kernel
-def _check_events(events: Numbers, sites: int, factors: int) -> None:
+def _check_events(events: Int64s, sites: int, factors: int) -> None:
     for row in range(len(events)):
         if not (0 <= events[row, SITE] < sites and 0 <= events[row, FACTOR] < factors):
             raise IndexError("an event has a site or a factor that does not exist")
 
 
 @kernel
-def _list_keys(events: Numbers, levels: Numbers, outcomes: Numbers, keys: Numbers) -> int:
+def _list_keys(events: Int64s, levels: Int64s, outcomes: Int64s, keys: Int64s) -> int:
     filled = 0
     for row in range(len(events)):
         factor = events[row, FACTOR]
@@ -177,7 +175,7 @@ def _list_keys(events: Numbers, levels: Numbers, outcomes: Numbers, keys: Number
 
 
 @kernel
-def _keep_distinct(events: Numbers, table: Indices, hashes: Numbers, uses: Numbers) -> int:
+def _keep_distinct(events: Int64s, table: Int32s, hashes: Int64s, uses: Int64s) -> int:
     """Move the distinct events to the top, and list each event's site and new row."""
     distinct = 0
     for row in range(len(events)):
@@ -192,13 +190,15 @@ def _keep_distinct(events: Numbers, table: Indices, hashes: Numbers, uses: Numbe
 
 
 @kernel
-def _add_uses(uses: Numbers, factors: Numbers, values: Reals, sums: Reals) -> None:
+def _add_uses(uses: Int64s, factors: Int64s, values: Float64s, sums: Float64s) -> None:
     for row in range(len(uses)):
         sums[uses[row, 0], factors[uses[row, 1]]] += values[uses[row, 1]]
 
 
 @kernel
-def _smooth(events: Numbers, levels: Numbers, smoothing: Reals, found: Numbers, out: Reals) -> None:
+def _smooth(
+    events: Int64s, levels: Int64s, smoothing: Float64s, found: Int64s, out: Float64s
+) -> None:
     """Back off through what `look_up` found for the keys of `_list_keys`."""
     key = len(found)
     for row in range(len(events) - 1, -1, -1):

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from features.analysis.keys import NONE, join
-from features.analysis.nodes import TAG, Analysis, Indices, Records
-from features.analysis.sites import Numbers
+from features.analysis.nodes import TAG, Analysis, Records
+from kbest.base.arrays import Int32s, Int64s
 from kbest.base.jit import kernel
 
 ROOT = -1  # The head of the word that heads a phrase structure.
@@ -20,11 +20,11 @@ class Arcs(NamedTuple):
     tree they are the word's tag with its relation, and its tag. Both are keys.
     """
 
-    parent: Numbers
-    dependent: Numbers
-    head: Numbers
-    relation: Numbers
-    spine: Numbers
+    parent: Int64s
+    dependent: Int64s
+    head: Int64s
+    relation: Int64s
+    spine: Int64s
 
 
 def find_arcs(analysis: Analysis, are_dependencies: bool) -> Arcs:
@@ -40,11 +40,11 @@ def find_arcs(analysis: Analysis, are_dependencies: bool) -> Arcs:
 @kernel
 def _list_arcs(
     nodes: Records,
-    children: Indices,
+    children: Int32s,
     is_root: np.ndarray,
     are_dependencies: bool,
-    spines: Numbers,
-    table: Numbers,
+    spines: Int64s,
+    table: Int64s,
 ) -> int:
     count = 0
     for index in range(len(nodes)):

@@ -12,11 +12,10 @@ from numpy.typing import NDArray
 
 from features.analysis.dependencies import DependencyAnalyser
 from features.analysis.nodes import Analysis
-from features.analysis.sites import Numbers
 from features.family import Family, Training
+from kbest.base.arrays import Float32s, Float64s, Int64s
 from kbest.base.errors import InputError
 from kbest.base.work.parallel import ordered_map
-from kbest.parsers.network.layers import Floats
 from kbest.parsers.parser import MAX_LENGTH
 from kbest.text.encoder.store import StoredVectors
 from kbest.trees.packing import fingerprint
@@ -26,11 +25,11 @@ from kbest.trees.tree import Tree
 _FIRST_SHARE, _LAST_SHARE = 0.05, 0.1
 
 
-class Lesson(NamedTuple):
+class TrainingSubset(NamedTuple):
     """The training trees that a network may see, by number, with their words and vectors."""
 
     training: Training
-    numbers: Numbers
+    numbers: Int64s
     sentences: list[tuple[str, ...]]
     vectors: StoredVectors | None
 
@@ -73,8 +72,10 @@ class NetworkFamily(Family, ABC):
         vectors = training.vectors
         if vectors is not None:
             vectors = StoredVectors(vectors.store, [vectors.rows[at] for at in numbers])
-        lesson = Lesson(training, np.array(numbers), [sentences[at] for at in numbers], vectors)
-        self.load_state(self._train(lesson))
+        subset = TrainingSubset(
+            training, np.array(numbers), [sentences[at] for at in numbers], vectors
+        )
+        self.load_state(self._train(subset))
 
     def without(self, fold: range) -> Self:
         family = copy(self)
@@ -87,7 +88,7 @@ class NetworkFamily(Family, ABC):
         table = self._scores(analysis, *sentence)
         return table - table[0]
 
-    def _sentence(self, analysis: Analysis) -> tuple[Sequence[str], Floats | None] | None:
+    def _sentence(self, analysis: Analysis) -> tuple[Sequence[str], Float32s | None] | None:
         """The words and their vectors, unless the network must be silent."""
         candidates, vectors = analysis.candidates, None
         words = candidates.words[: -1 if self._for_dependencies else None]
@@ -104,11 +105,11 @@ class NetworkFamily(Family, ABC):
         return isinstance(self.analyser, DependencyAnalyser)
 
     @abstractmethod
-    def _train(self, lesson: Lesson) -> dict[str, Any]:
+    def _train(self, subset: TrainingSubset) -> dict[str, Any]:
         """The state to load."""
 
     @abstractmethod
     def _scores(
-        self, analysis: Analysis, words: Sequence[str], vectors: Floats | None
-    ) -> NDArray[np.float64]:
+        self, analysis: Analysis, words: Sequence[str], vectors: Float32s | None
+    ) -> Float64s:
         """A table of candidates by `dense_names`."""

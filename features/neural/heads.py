@@ -6,14 +6,12 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from features.analysis.sites import Numbers
-from kbest.parsers.network.branching import summed_rows
-from kbest.parsers.network.layers import Floats
-from kbest.parsers.network.parameters import Mask, Shapes, Tape, log_softmax, whole_panels
-from kbest.parsers.network.reader import Reader, reader_shapes
-from kbest.parsers.network.settings import PANEL
+from kbest.base.arrays import Float32s, Int32s, Int64s
+from kbest.nn.bilstm import BiLstm, bilstm_shapes
+from kbest.nn.parameters import Mask, Shapes, Tape, log_softmax, whole_panels
+from kbest.nn.settings import PANEL
+from kbest.nn.trie_lstm import summed_rows
 
 _ROLES = 4  # A word as a dependent and as a head, first for the arc and then for its relation.
 _DISTANCES = np.array([1, 2, 3, 4, 5, 6, 7, 9, 11, 14, 18, 24, 32, 48])
@@ -35,30 +33,30 @@ class Dimensions(NamedTuple):
             "relations": (size, whole_panels(self.relations)),
             "spines": (2 * size, whole_panels(self.spines)),
         }
-        return reader_shapes(size, self.layers, self.pretrained, above)
+        return bilstm_shapes(size, self.layers, self.pretrained, above)
 
 
 class Attachments(NamedTuple):
     """Arcs of one sentence. The position after its last word stands for the root."""
 
-    dependent: Numbers
-    head: Numbers
-    relation: Numbers
-    spine: Numbers
+    dependent: Int64s
+    head: Int64s
+    relation: Int64s
+    spine: Int64s
 
 
-class HeadNetwork(Reader):
+class HeadNetwork(BiLstm):
     dimensions: Dimensions
 
-    def _roles(self, words: Floats) -> Floats:
+    def _roles(self, words: Float32s) -> Float32s:
         """Those for the relation are rectified only once a pair's are added."""
         roles, half = self.apply("roles", words), 2 * self.dimensions.hidden
         roles[:, :half] = np.maximum(roles[:, :half], 0)
         return roles
 
     def log_probabilities(
-        self, rows: NDArray[np.int32], arcs: Attachments, vectors: Floats | None = None
-    ) -> Floats:
+        self, rows: Int32s, arcs: Attachments, vectors: Float32s | None = None
+    ) -> Float32s:
         """For each arc, those of its head, its relation and its spine."""
         given = [] if vectors is None else [vectors]
         words = self.read(rows, np.array([0, len(rows)]), pretrained=given).words[1:]
@@ -77,11 +75,11 @@ class HeadNetwork(Reader):
 
     def backpropagate(
         self,
-        sentences: Sequence[NDArray[np.int32]],
+        sentences: Sequence[Int32s],
         gold: Sequence[Attachments],
-        gradients: Mapping[str, Floats],
+        gradients: Mapping[str, Float32s],
         mask: Mask = np.ones_like,
-        pretrained: Sequence[Floats] = (),
+        pretrained: Sequence[Float32s] = (),
     ) -> float:
         """The negative log likelihood of sentences, longest first, with an arc for each word."""
         tape = Tape(self.parameters, gradients, mask)
@@ -119,11 +117,11 @@ class HeadNetwork(Reader):
         return loss + relation_loss + spine_loss
 
 
-def _split(roles: Floats) -> list[Floats]:
+def _split(roles: Float32s) -> list[Float32s]:
     return [np.ascontiguousarray(part) for part in np.hsplit(roles, _ROLES)]
 
 
-def _distances(words: int) -> Numbers:
+def _distances(words: int) -> Int64s:
     """The class of the way from each word to each other, and last to the root."""
     ways = np.arange(words + 1) - np.arange(words)[:, None]
     classes = 2 * np.searchsorted(_DISTANCES, np.abs(ways), "right") + (ways > 0)
@@ -131,7 +129,7 @@ def _distances(words: int) -> Numbers:
     return classes
 
 
-def _heads(wishes: Floats, heads: Floats) -> Floats:
+def _heads(wishes: Float32s, heads: Float32s) -> Float32s:
     """Log probabilities by dependent and head. BLAS is avoided, as its threads change rounding."""
     scores = np.einsum("dk,hk->dh", wishes[:, :-PANEL], heads)
     scores += np.take_along_axis(wishes[:, -PANEL:], _distances(len(wishes)), axis=1)

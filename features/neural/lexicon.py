@@ -10,8 +10,9 @@ import numpy as np
 
 from features.analysis.corpus import AnalysedTrees
 from features.analysis.keys import join
-from features.analysis.nodes import TAG, Analysis, Indices, Records, bucket
-from features.analysis.sites import Numbers, find, hash_table
+from features.analysis.nodes import TAG, Analysis, Records, bucket
+from features.analysis.sites import find, hash_table
+from kbest.base.arrays import Int32s, Int64s
 from kbest.base.jit import kernel
 
 CLOSE = 1  # The action that ends a phrase. Number 0 is whatever is unknown, in every table.
@@ -33,19 +34,19 @@ class Described(NamedTuple):
     is complete. The first rows stand for the phrases that the actions open.
     """
 
-    action: Numbers
-    symbol: Numbers
-    summaries: Numbers
-    tokens: Numbers
+    action: Int64s
+    symbol: Int64s
+    summaries: Int64s
+    tokens: Int64s
 
 
 class Lexicon(NamedTuple):
     """Sorted keys. ``token_numbers`` puts the words of one tag side by side, commonest first."""
 
-    actions: Numbers
-    inputs: Numbers
-    tokens: Numbers
-    token_numbers: Numbers
+    actions: Int64s
+    inputs: Int64s
+    tokens: Int64s
+    token_numbers: Int64s
 
     @classmethod
     def fit(cls, gold: AnalysedTrees, trees: range) -> Lexicon:
@@ -97,13 +98,13 @@ class Lexicon(NamedTuple):
         return lexicon
 
 
-def saved_keys(keys: Any) -> Numbers:
+def saved_keys(keys: Any) -> Int64s:
     if not (isinstance(keys, np.ndarray) and keys.dtype == np.int64 and keys.ndim == 1):
         raise ValueError("a network's keys must be a vector of whole numbers")
     return np.array(keys)
 
 
-def key_numbers(known: Numbers, keys: Numbers) -> Numbers:
+def key_numbers(known: Int64s, keys: Int64s) -> Int64s:
     """Each key's place among sorted ones, from 1, or else 0."""
     if not len(known):
         return np.zeros_like(keys)
@@ -111,20 +112,20 @@ def key_numbers(known: Numbers, keys: Numbers) -> Numbers:
     return np.where(known[places] == keys, places + 1, 0)
 
 
-def _widespread(keys: Numbers, offsets: Numbers, least: int) -> Numbers:
+def _widespread(keys: Int64s, offsets: Int64s, least: int) -> Int64s:
     stretches = [np.unique(keys[start:end]) for start, end in pairwise(offsets)]
     found, counts = np.unique(np.concatenate(stretches), return_counts=True)
     return found[counts >= least]
 
 
-def _spellings(words: Records) -> Numbers:
+def _spellings(words: Records) -> Int64s:
     """Three ever coarser names for each word. The factors keep their hashes apart."""
     return np.column_stack(
         [words["form"], 3 * words["shape"] + 5 * words["suffix"], 7 * words["initial"]]
     )
 
 
-def _keys(analysis: Analysis) -> tuple[Numbers, Numbers, Numbers]:
+def _keys(analysis: Analysis) -> tuple[Int64s, Int64s, Int64s]:
     """Each node's action and summary as keys, and the first node that has the same summary."""
     count = len(analysis.nodes)
     actions, hashes, first = np.empty((3, count), np.int64)
@@ -136,7 +137,7 @@ def _keys(analysis: Analysis) -> tuple[Numbers, Numbers, Numbers]:
 
 @kernel
 def _summarise(
-    nodes: Records, children: Indices, words: Records, actions: Numbers, keys: Numbers
+    nodes: Records, children: Int32s, words: Records, actions: Int64s, keys: Int64s
 ) -> None:
     for index in range(len(nodes)):
         node, row = nodes[index], keys[index]
@@ -158,7 +159,7 @@ def _summarise(
 
 
 @kernel
-def _find_alike(keys: Numbers, table: Indices, hashes: Numbers, first: Numbers) -> None:
+def _find_alike(keys: Int64s, table: Int32s, hashes: Int64s, first: Int64s) -> None:
     for index in range(len(keys)):
         hashes[index] = 0
         for key in keys[index]:

@@ -6,16 +6,14 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from features.analysis.sites import Numbers
 from features.neural.lexicon import BAG_OF_KEY, BAGS, Lexicon
 from features.neural.steps import NO_TOKEN, Steps
+from kbest.base.arrays import Float32s, Float64s, Int64s
 from kbest.base.jit import kernel
 from kbest.base.simd import LANES, aligned_zeros, load, splat, store, total
-from kbest.parsers.network.branching import States, add_rows, run, run_backwards, summed_rows
-from kbest.parsers.network.layers import Floats, linear, panels
-from kbest.parsers.network.parameters import (
+from kbest.nn.layers import linear, panels
+from kbest.nn.parameters import (
     EMBEDDING_SIZE,
     Mask,
     Shapes,
@@ -24,7 +22,8 @@ from kbest.parsers.network.parameters import (
     whole_panels,
     with_biases,
 )
-from kbest.parsers.network.settings import PANEL
+from kbest.nn.settings import PANEL
+from kbest.nn.trie_lstm import States, add_rows, run, run_backwards, summed_rows
 
 
 class Dimensions(NamedTuple):
@@ -60,26 +59,26 @@ class Dimensions(NamedTuple):
 class _Pass(NamedTuple):
     """Each layer's values, and then the log probabilities of all outcomes."""
 
-    vectors: Floats
+    vectors: Float32s
     states: States
-    outputs: Floats
-    hidden: Floats
-    actions: Floats  # By state.
-    groups: Floats  # By event that has a word.
-    members: Floats
+    outputs: Float32s
+    hidden: Float32s
+    actions: Float32s  # By state.
+    groups: Float32s  # By event that has a word.
+    members: Float32s
 
 
 class StackNetwork:
-    def __init__(self, parameters: Mapping[str, Floats]) -> None:
+    def __init__(self, parameters: Mapping[str, Float32s]) -> None:
         self.parameters = parameters
         matrices = "gates", "recurrent", "actions", "words", "groups"
         self._panels = {name: panels(parameters[name]) for name in matrices}
 
-    def log_probabilities(self, steps: Steps) -> NDArray[np.float64]:
+    def log_probabilities(self, steps: Steps) -> Float64s:
         """For each tree, that of its structure with the tags, and that of its words."""
         return steps.totals(_chosen(steps, self._forwards(steps)))
 
-    def _apply(self, name: str, inputs: Floats) -> Floats:
+    def _apply(self, name: str, inputs: Float32s) -> Float32s:
         return linear(inputs, self._panels[name], self.parameters[f"{name}.bias"])
 
     def _forwards(self, steps: Steps, dropout: Mask | None = None) -> _Pass:
@@ -99,7 +98,7 @@ class StackNetwork:
         return _Pass(vectors, states, outputs, hidden, *map(log_softmax, logits))
 
     def backpropagate(
-        self, steps: Steps, gradients: Mapping[str, Floats], mask: Mask = np.ones_like
+        self, steps: Steps, gradients: Mapping[str, Float32s], mask: Mask = np.ones_like
     ) -> float:
         """The trees' negative log probability. Its gradient goes into ``gradients``, all zero."""
         parameters, tape = self.parameters, Tape(self.parameters, gradients, mask)
@@ -133,12 +132,12 @@ class StackNetwork:
         return -float((uses @ _chosen(steps, found)).sum())
 
 
-def _bags(steps: Steps) -> Numbers:
+def _bags(steps: Steps) -> Int64s:
     """For each key of each summary, the bag that it goes into."""
     return np.add.outer(BAGS * np.arange(len(steps.summaries)), BAG_OF_KEY).ravel()
 
 
-def _chosen(steps: Steps, found: _Pass) -> Floats:
+def _chosen(steps: Steps, found: _Pass) -> Float32s:
     """For each event, the log probability of its action and that of its word."""
     table, words = np.zeros((len(steps.state), 2), np.float32), steps.token != NO_TOKEN
     rows, (group, member) = np.arange(words.sum()), np.divmod(steps.token[words], PANEL)
@@ -147,7 +146,7 @@ def _chosen(steps: Steps, found: _Pass) -> Floats:
     return table
 
 
-def _errors(scores: Floats, rows: Numbers, truth: Numbers, uses: Floats) -> Floats:
+def _errors(scores: Float32s, rows: Int64s, truth: Int64s, uses: Float32s) -> Float32s:
     """The gradient of the logits, given how often each distinct outcome came in each row."""
     errors = np.exp(np.maximum(scores, -25))
     errors *= np.bincount(rows, uses, len(scores)).astype(np.float32)[:, None]
@@ -156,7 +155,7 @@ def _errors(scores: Floats, rows: Numbers, truth: Numbers, uses: Floats) -> Floa
 
 
 @kernel
-def _score_members(hidden: Floats, weights: Floats, group: Numbers, scores: Floats) -> None:
+def _score_members(hidden: Float32s, weights: Float32s, group: Int64s, scores: Float32s) -> None:
     size = hidden.shape[1]
     for row in range(len(group)):
         low, high = load(scores, row * PANEL), load(scores, row * PANEL + LANES)
@@ -170,7 +169,12 @@ def _score_members(hidden: Floats, weights: Floats, group: Numbers, scores: Floa
 
 @kernel
 def _members_backwards(
-    hidden: Floats, weights: Floats, gradient: Floats, group: Numbers, wrong: Floats, errors: Floats
+    hidden: Float32s,
+    weights: Float32s,
+    gradient: Float32s,
+    group: Int64s,
+    wrong: Float32s,
+    errors: Float32s,
 ) -> None:
     """Adds to ``errors`` only where ``hidden`` is not zero, since the rest passes nothing on."""
     size = hidden.shape[1]

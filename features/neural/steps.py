@@ -11,11 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from features.analysis.keys import helper, join
-from features.analysis.nodes import Analysis, Indices, Records
-from features.analysis.sites import Numbers, find, hash_table
+from features.analysis.nodes import Analysis, Records
+from features.analysis.sites import find, hash_table
 from features.neural.lexicon import CLOSE, Described
+from kbest.base.arrays import Float64s, Int32s, Int64s
 from kbest.base.jit import kernel
-from kbest.parsers.network.branching import Trie
+from kbest.nn.trie_lstm import Trie
 
 NO_TOKEN = -1
 _DEPTH, _IS_LAST = 2, 3  # After a state's predecessor and symbol.
@@ -29,14 +30,14 @@ class Steps(NamedTuple):
     """
 
     trie: Trie
-    summaries: Numbers
-    state: Numbers
-    action: Numbers
-    token: Numbers
-    path: Numbers
-    starts: Numbers
+    summaries: Int64s
+    state: Int64s
+    action: Int64s
+    token: Int64s
+    path: Int64s
+    starts: Int64s
 
-    def totals(self, values: NDArray[np.floating]) -> NDArray[np.float64]:
+    def totals(self, values: NDArray[np.floating]) -> Float64s:
         """Sum a table of events by columns over each tree."""
         return np.add.reduceat(values[self.path], self.starts[:-1], dtype=np.float64)
 
@@ -44,9 +45,9 @@ class Steps(NamedTuple):
 class _Distinct(NamedTuple):
     """A growing table of distinct rows. ``hashes`` ends with their number."""
 
-    rows: Numbers
-    hashes: Numbers
-    table: Indices
+    rows: Int64s
+    hashes: Int64s
+    table: Int32s
 
     @classmethod
     def with_room(cls, most: int, width: int) -> "_Distinct":
@@ -54,12 +55,12 @@ class _Distinct(NamedTuple):
             np.empty((most, width), np.int64), np.zeros(most + 2, np.int64), hash_table(most)
         )
 
-    def found(self) -> Numbers:
+    def found(self) -> Int64s:
         return np.ascontiguousarray(self.rows[: self.hashes[-1]].T)
 
 
 def find_steps(
-    analysis: Analysis, described: Described, roots: Indices, size: int, backwards: bool
+    analysis: Analysis, described: Described, roots: Int32s, size: int, backwards: bool
 ) -> Steps:
     """``size`` is the trees' number of nodes, were none shared."""
     states, events = _Distinct.with_room(2 * size + 1, 4), _Distinct.with_room(2 * size, 3)
@@ -103,15 +104,15 @@ def _push(states: _Distinct, state: int, symbol: int) -> int:
 @kernel
 def _walk(
     nodes: Records,
-    children: Indices,
+    children: Int32s,
     described: Described,
-    roots: Indices,
+    roots: Int32s,
     backwards: bool,
     states: _Distinct,
     events: _Distinct,
-    stack: Numbers,
-    path: Numbers,
-    starts: Numbers,
+    stack: Int64s,
+    path: Int64s,
+    starts: Int64s,
 ) -> None:
     """``stack`` has each open node, the state before it, and how many of its children are done."""
     states.rows[0] = 0

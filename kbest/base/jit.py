@@ -13,7 +13,7 @@ import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
 
-from kbest.base.reach import reach_digest
+from kbest.base.kernel_digest import kernel_digest
 
 _log = logging.getLogger(__name__)
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -39,7 +39,7 @@ class _Index(IndexDataCacheFile):
     @cached_property
     def _source_stamp(self) -> object:
         # Not before the first call, since a callee may be defined after its caller.
-        return self._own_stamp, reach_digest(self._compiled)
+        return self._own_stamp, kernel_digest(self._compiled)
 
     def _load_index(self) -> Any:
         try:

@@ -7,6 +7,7 @@ import tomllib
 import types
 import typing
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 from kbest.base.errors import InputError
@@ -101,3 +102,8 @@ def setting_error(key: str, cause: str) -> SettingError:
     error = SettingError(f"{key!r} {cause}")
     error.key = key
     return error
+
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# A wheel carries the folder inside this package; a checkout has it alongside.
+CONFIGS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"

@@ -17,6 +17,7 @@ from numba.core.typing.templates import ConcreteTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 from numpy.typing import NDArray
 
+from kbest.base.arrays import Float32s
 from kbest.base.jit import kernel
 
 LANES = 16
@@ -52,7 +53,7 @@ def padded(size: Any) -> Any:
     return -(-size // LANES) * LANES
 
 
-def aligned_empty(*shape: int) -> NDArray[np.float32]:
+def aligned_empty(*shape: int) -> Float32s:
     """An array that starts on a cache line, so that no vector straddles two."""
     size = int(math.prod(shape))
     raw = np.empty(size + LANES, np.float32)
@@ -60,18 +61,18 @@ def aligned_empty(*shape: int) -> NDArray[np.float32]:
     return raw[skip : skip + size].reshape(shape)
 
 
-def aligned_zeros(*shape: int) -> NDArray[np.float32]:
+def aligned_zeros(*shape: int) -> Float32s:
     zeros = aligned_empty(*shape)
     zeros.fill(0)
     return zeros
 
 
 @kernel
-def _misalignment(raw: NDArray[np.float32]) -> int:
+def _misalignment(raw: Float32s) -> int:
     return LANES - np.int64(raw.ctypes.data) // 4 % LANES  # type: ignore[return-value]
 
 
-def aligned(values: NDArray[Any]) -> NDArray[np.float32]:
+def aligned(values: NDArray[Any]) -> Float32s:
     copy = aligned_empty(*values.shape)
     copy[...] = values
     return copy

@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kbest.base.arrays import Int32s
 from kbest.base.errors import InputError
 
 MAX_LABELS = 10_000
@@ -22,7 +22,7 @@ def whole_number(value: Any, low: int, high: int) -> int:
     return value
 
 
-def integers(value: Any, dimensions: int = 1) -> NDArray[np.int32]:
+def integers(value: Any, dimensions: int = 1) -> Int32s:
     """An array in the one type and layout for which kernels are compiled."""
     if not isinstance(value, np.ndarray) or value.dtype.kind not in "iu":
         raise ValueError("expected an array of whole numbers")

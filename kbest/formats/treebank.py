@@ -146,3 +146,14 @@ def read_treebank(
         if crossing:
             return [entry.tree for entry in read_entries(paths, encoding, build=CrossingTree.of)]
         return [clean(entry.tree) for entry in read_entries(paths, encoding, punctuation)]
+
+
+def cleaned_entries(paths: Iterable[FilePath], encoding: str | None) -> Iterator[Entry]:
+    """Stream every tree, cleaned. It is an error if, in the end, none had words."""
+    has_words = False
+    for entry in read_entries(paths, encoding):
+        tree = clean(entry.tree)
+        has_words |= bool(tree.children)
+        yield entry._replace(tree=tree)
+    if not has_words:
+        raise InputError("the input holds no trees")

@@ -7,8 +7,8 @@ from functools import lru_cache
 from itertools import accumulate, zip_longest
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kbest.base.arrays import Float64s
 from kbest.base.errors import InputError
 from kbest.lists.scanner import MAX_DEPTH, scan_trees
 from kbest.trees.brackets import parse_tree
@@ -68,7 +68,7 @@ class Block:
             table = CandidateList.from_trees([trees[rank] for rank in ranks])
         return FileList(**{**vars(table), "scores": self._columns(ranks)}, line=self.line)
 
-    def _columns(self, ranks: Sequence[int]) -> dict[str, NDArray[np.float64]]:
+    def _columns(self, ranks: Sequence[int]) -> dict[str, Float64s]:
         rows = [self.scores[rank] for rank in ranks]
         for rank, row in zip(ranks, rows, strict=True):
             if row.keys() != rows[0].keys():
@@ -122,7 +122,7 @@ def show_word(word: str | None) -> str:
     return "missing" if word is None else repr(word)
 
 
-def _finite(values: NDArray[np.float64]) -> NDArray[np.float64]:
+def _finite(values: Float64s) -> Float64s:
     """A score that underflowed becomes the lowest of its list, so that its tree can stay."""
     finite = np.isfinite(values)
     if not finite.all():

@@ -9,7 +9,7 @@ from kbest.lists.block import Block, FileList, failure
 from kbest.lists.lines import Lines, read_log_of, tree_words, unexpected, without_blanks
 from kbest.trees.brackets import parse_tree
 from kbest.trees.candidates import SCORE
-from kbest.trees.crossing.marks import marked
+from kbest.trees.crossing.lifts import with_lifts
 from kbest.trees.crossing.tree import placed
 from kbest.trees.tree import with_root
 
@@ -64,7 +64,7 @@ def _plain_tree(text: str, line: int) -> str:
         if tree.hanging_order() == sorted(indices):
             return _INDEX.sub(" ", str(tree))
         try:
-            return str(marked(tree))  # A list holds crossing branches as marks on raised nodes.
+            return str(with_lifts(tree))  # A list holds crossing branches as marks on raised nodes.
         except InputError as error:
             raise InputError(error.cause, line=line) from None
     return _INDEX.sub(" ", text)

@@ -8,8 +8,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kbest.base.arrays import Float32s
 from kbest.base.errors import InputError
 from kbest.lists.block import Block, FileList
 from kbest.lists.lines import Lines, without_blanks
@@ -121,7 +121,7 @@ def _read_candidate(candidate: Any) -> tuple[str, dict[str, float]]:
     return candidate["tree"].replace("\n", " "), scores
 
 
-def _read_posteriors(entries: Any, found: CandidateList) -> NDArray[np.float32]:
+def _read_posteriors(entries: Any, found: CandidateList) -> Float32s:
     shape = '"posteriors" must be a list of [label, start, end, probability]'
     _require(isinstance(entries, list), shape)
     given: dict[_Span, list[float]] = {}

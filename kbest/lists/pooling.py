@@ -5,8 +5,8 @@ from itertools import chain, zip_longest
 from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kbest.base.arrays import Float64s, Int64s
 from kbest.base.errors import InputError
 from kbest.lists.spelling import describe_mismatch
 from kbest.trees.candidates import SCORE, CandidateList
@@ -110,8 +110,8 @@ def _intern(found: CandidateList, labels: dict[str, int], nodes: dict[_Node, int
 
 
 def _parser_scores(
-    prefix: str, found: CandidateList, ranks: NDArray[np.int64], names: Collection[str]
-) -> dict[str, NDArray[np.float64]]:
+    prefix: str, found: CandidateList, ranks: Int64s, names: Collection[str]
+) -> dict[str, Float64s]:
     scores = {}
     for name in (prefix + SCORE, *(name for name in names if name.startswith(prefix))):
         values = found.scores.get(name.removeprefix(prefix), np.zeros(len(found)))

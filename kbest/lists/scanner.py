@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from kbest.base.arrays import Int32s, Int64s
 from kbest.base.jit import kernel
 from kbest.trees.candidates import CandidateList
 from kbest.trees.labels import ROOT
@@ -52,10 +53,10 @@ def _strings(data: bytes, ranges: Sequence[Sequence[int]]) -> list[str]:
 @kernel
 def _scan(
     codes: NDArray[np.uint8],
-    table: NDArray[np.int32],
-    ranges: NDArray[np.int64],
-    slots: NDArray[np.int32],
-    stack: NDArray[np.int64],
+    table: Int32s,
+    ranges: Int64s,
+    slots: Int32s,
+    stack: Int64s,
 ) -> tuple[int, int, int, int]:
     """Fill the table, and count nodes, labels, words and trees; all are 0 for odd input.
 

@@ -20,7 +20,7 @@ from kbest.parsers.fragments.settings import DopSettings
 from kbest.parsers.latent.settings import LatentSettings
 from kbest.parsers.parser import MAX_K, Parser, Request, Setup, Trainer
 from kbest.parsers.pcfg.settings import PcfgSettings
-from kbest.parsers.taught import Taught
+from kbest.parsers.silver import SilverTrees
 from kbest.text.encoder.store import VectorStore
 from kbest.trees.candidates import CandidateList
 from kbest.trees.packing import fingerprint, pack_lists, unpack_lists
@@ -83,17 +83,17 @@ class FirstStage:
         jobs: int | None = None,
         stages: Stages | None = None,
         store: VectorStore | None = None,
-        taught: Taught | None = None,
+        silver: SilverTrees | None = None,
     ) -> None:
         self._trees, self._settings, self._jobs = trees, settings, jobs
         self._options: dict[str, Any] = {"profile": profile, "jackknife": jackknife, "seed": seed}
-        self._options |= {"store": store, "taught": taught}
+        self._options |= {"store": store, "taught": silver}
         self._store = store
         self._stages = stages or Stages()
         self._trained = self._stages.portable() if self._stages.cluster else self._stages
         self._folds = fold_ranges(len(trees), settings.folds) if jackknife else []
-        if taught is not None:  # After the gold trees, and so in no fold.
-            trees = [*trees, *taught.sample(sum(len(tree.words()) for tree in trees))]
+        if silver is not None:  # After the gold trees, and so in no fold.
+            trees = [*trees, *silver.sample(sum(len(tree.words()) for tree in trees))]
         own_settings = getattr(settings, settings.kind)
         trainer = resolve_name(_KINDS[settings.kind][1])
         paths = {name: Path(getattr(own_settings, name)) for name in trainer.file_settings}
@@ -107,12 +107,12 @@ class FirstStage:
             data += repr(("without punctuation", profile and profile.punctuation))
             trainer = partial(UnpunctuatedTrainer, trainer)
         self._inputs: tuple[object, ...] = data, own_settings, settings.k, seed, profile
-        if taught is not None:
-            self._inputs += (repr(taught),)
+        if silver is not None:
+            self._inputs += (repr(silver),)
         if store:
             self._inputs += store.identity, store.encoder.settings.trust
         vectors = store.of(map(Tree.words, trees)) if store else None
-        setup = Setup(profile, self._folds, seed, jobs, self._trained.about(data), vectors, taught)
+        setup = Setup(profile, self._folds, seed, jobs, self._trained.about(data), vectors, silver)
         self._trainer: Trainer = trainer(trees, own_settings, setup)
         self.parser = self._trainer.parser(range(0))
         self._remote = self._stages.cluster.remote(self._work) if self._stages.cluster else None

@@ -5,16 +5,16 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kbest.base.arrays import Bools
 from kbest.base.work.stages import Stages
 from kbest.parsers.grammar.lexicon import Lexicon
 from kbest.parsers.grammar.rules import RuleTable
-from kbest.parsers.taught import Taught
+from kbest.parsers.silver import SilverTrees
 from kbest.text.encoder.encoder import Vectors
 from kbest.text.encoder.store import StoredVectors
 from kbest.trees.candidates import CandidateList
-from kbest.trees.crossing.marks import read_mark
+from kbest.trees.crossing.lifts import read_lift
 from kbest.trees.schemes.profile import Profile
 from kbest.trees.words import word_key
 
@@ -36,7 +36,7 @@ class Task(NamedTuple):
 
     words: Sequence[str]
     k: int
-    barred: NDArray[np.bool_]
+    barred: Bools
     vectors: Vectors | None
 
 
@@ -44,7 +44,7 @@ def numbers_by_tag(tags: Iterable[str], numbers: Iterable[int]) -> dict[str, lis
     """A given tag does not say where its word belongs, so it allows any mark of a crossing."""
     found: dict[str, list[int]] = {}
     for tag, number in zip(tags, numbers, strict=True):
-        for name in {tag, read_mark(tag).label}:
+        for name in {tag, read_lift(tag).label}:
             found.setdefault(name, []).append(number)
     return found
 
@@ -133,7 +133,7 @@ class Setup(NamedTuple):
     jobs: int | None = None
     stages: Stages = Stages()
     vectors: StoredVectors | None = None  # A pretrained encoder's, for each tree.
-    taught: Taught | None = None  # For a network to learn from before it sees the trees.
+    silver: SilverTrees | None = None  # For a network to learn from before it sees the trees.
 
 
 PLAIN = Setup()

@@ -12,14 +12,14 @@ from numpy.typing import NDArray
 from kbest.base.settings import from_table
 from kbest.parsers.parser import MAX_LENGTH, Parser, Request, Setup, Task, Trainer
 from kbest.text.encoder.store import StoredVectors
-from kbest.transforms.marks import Marks
+from kbest.transforms.punctuation import Punctuation
 from kbest.trees.candidates import CandidateList
 from kbest.trees.schemes.profile import detect_profile
 from kbest.trees.tree import Tree
 
 
 class UnpunctuatedParser(Parser):
-    def __init__(self, inner: Parser, marks: Marks) -> None:
+    def __init__(self, inner: Parser, marks: Punctuation) -> None:
         super().__init__(inner.table, inner.lexicon)
         self.inner, self.vector_width = inner, inner.vector_width
         self.marks = marks
@@ -75,7 +75,7 @@ class UnpunctuatedParser(Parser):
     def from_state(
         cls, state: Mapping[str, Any], load_inner: Callable[[Mapping[str, Any]], Parser]
     ) -> UnpunctuatedParser:
-        return cls(load_inner(state["without_marks"]), from_table(Marks, state["marks"]))
+        return cls(load_inner(state["without_marks"]), from_table(Punctuation, state["marks"]))
 
 
 def _without(request: Request, marks: Mapping[int, Tree]) -> Request:
@@ -99,16 +99,16 @@ class UnpunctuatedTrainer(Trainer):
         self, kind: Callable[..., Trainer], trees: Sequence[Tree], settings: object, setup: Setup
     ) -> None:
         profile = setup.profile or detect_profile(trees)
-        self._marks = Marks.learn(trees, profile)
+        self._marks = Punctuation.learn(trees, profile)
         if setup.vectors is not None:  # The encoder has read the whole sentence.
             rows = [
                 (words, [at for at, word in enumerate(words) if not self._marks.tag(word)] or None)
                 for words, _ in setup.vectors.rows
             ]
             setup = setup._replace(vectors=StoredVectors(setup.vectors.store, rows))
-        if (taught := setup.taught) is not None:
+        if (silver := setup.silver) is not None:
             setup = setup._replace(
-                taught=taught.of(map(self._marks.take_out, taught), taught.settings)
+                silver=silver.of(map(self._marks.take_out, silver), silver.settings)
             )
         self._inner = kind(
             list(map(self._marks.take_out, trees)), settings, setup._replace(profile=profile)

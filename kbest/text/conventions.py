@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from kbest.base.settings import from_table
-from kbest.trees.pairing import may_have_pairs, strayed
+from kbest.trees.paired_punctuation import may_have_pairs, strayed
 from kbest.trees.tree import Tree
 from kbest.trees.words import SPELLINGS, escape_word, word_key
 

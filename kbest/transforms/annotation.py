@@ -6,7 +6,7 @@ from functools import lru_cache, partial
 from typing import ClassVar
 
 from kbest.transforms.editing import edited, kind, phrases
-from kbest.transforms.transform import Transform, marked
+from kbest.transforms.transform import Transform, with_annotation
 from kbest.trees.tree import Tree
 
 Marks = Iterator[tuple[Tree, str]]
@@ -42,7 +42,7 @@ def annotate(tree: Tree, annotations: Sequence[Annotation]) -> Tree:
 def _with_marks(marks: Sequence[str], node: Tree) -> Tree:
     label = node.label
     for mark in dict.fromkeys(marks):
-        label = marked(label, mark)
+        label = with_annotation(label, mark)
     return node.replace(label)
 
 

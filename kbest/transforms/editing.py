@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
-from kbest.transforms.transform import unmarked
+from kbest.transforms.transform import without_annotations
 from kbest.trees.labels import category
 from kbest.trees.tree import Tree
 
@@ -19,7 +19,7 @@ class Parts(NamedTuple):
 
 @lru_cache(maxsize=1 << 15)
 def parts(label: str) -> Parts:
-    plain = unmarked(label)
+    plain = without_annotations(label)
     name = category(plain)
     return Parts(name, plain[len(name) :], label[len(plain) :])
 

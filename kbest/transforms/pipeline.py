@@ -13,7 +13,7 @@ import numpy as np
 from kbest.base.memory import collection_paused
 from kbest.transforms.annotation import Annotation, annotate
 from kbest.transforms.registry import TRANSFORMS, transform_class
-from kbest.transforms.transform import NOTE, Restructuring, Transform, unmarked
+from kbest.transforms.transform import NOTE, Restructuring, Transform, without_annotations
 from kbest.trees.candidates import CandidateList
 from kbest.trees.schemes.profile import Profile
 from kbest.trees.tree import Tree
@@ -25,7 +25,7 @@ _Node = tuple[str, _Body]
 _Restore = Callable[[str, tuple[str, ...]], tuple[str | None, tuple[str, ...]]]
 
 
-class Pipeline:
+class TransformSequence:
     def __init__(self, transforms: Mapping[str, Transform]) -> None:
         self.transforms = transforms
         steps: list[_Restore] = [
@@ -38,7 +38,7 @@ class Pipeline:
     @classmethod
     def fit(
         cls, trees: Sequence[Tree], options: Mapping[str, Any], profile: Profile
-    ) -> tuple[Pipeline, Sequence[Tree]]:
+    ) -> tuple[TransformSequence, Sequence[Tree]]:
         """Fit the transforms that ``options`` names, in order. Also gives the changed trees."""
         fitted: dict[str, Transform] = {}
         with collection_paused():
@@ -60,7 +60,7 @@ class Pipeline:
         return bool(self._undoing)
 
     def undo(self, tree: Tree) -> Tree:
-        return self.undo_list(CandidateList.from_trees([tree.relabel(unmarked)])).tree(0)
+        return self.undo_list(CandidateList.from_trees([tree.relabel(without_annotations)])).tree(0)
 
     def undo_list(self, candidates: CandidateList) -> CandidateList:
         """Distinct original trees, and no unused nodes, from candidates that have no marks."""
@@ -88,7 +88,7 @@ class Pipeline:
         return [{"name": name, "state": step.to_state()} for name, step in self.transforms.items()]
 
     @classmethod
-    def from_state(cls, state: Sequence[Mapping[str, Any]]) -> Pipeline:
+    def from_state(cls, state: Sequence[Mapping[str, Any]]) -> TransformSequence:
         if any(step["name"] not in TRANSFORMS for step in state):
             raise ValueError("the grammar has an unknown transform")
         return cls({s["name"]: transform_class(s["name"]).from_state(s["state"]) for s in state})

@@ -9,21 +9,21 @@ from kbest.trees.schemes.profile import Profile
 from kbest.trees.tree import Tree
 
 # No treebank has these control characters in its labels.
-MARK = "\x1f"
+ANNOTATION_SEPARATOR = "\x1f"
 NOTE = "-\x01"  # Starts a function that only tells a transform how to undo its work.
 
 
-def marked(label: str, mark: str) -> str:
+def with_annotation(label: str, mark: str) -> str:
     """A finer label for the grammar. Marks pile up, and none of them shows in a parse."""
-    return f"{label}{MARK}{mark}"
+    return f"{label}{ANNOTATION_SEPARATOR}{mark}"
 
 
-def unmarked(label: str) -> str:
-    return label.partition(MARK)[0]
+def without_annotations(label: str) -> str:
+    return label.partition(ANNOTATION_SEPARATOR)[0]
 
 
 def readable(label: str) -> str:
-    return label.replace(MARK, "^").replace(NOTE, "^")
+    return label.replace(ANNOTATION_SEPARATOR, "^").replace(NOTE, "^")
 
 
 @dataclass(frozen=True)

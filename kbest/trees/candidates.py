@@ -7,8 +7,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from kbest.base.arrays import Float32s, Float64s, Int32s
 from kbest.trees.tree import Tree, with_root
 
 SCORE = "score"
@@ -32,14 +33,14 @@ class CandidateList:
 
     words: tuple[str, ...]
     labels: tuple[str, ...]
-    label: NDArray[np.int32]
-    start: NDArray[np.int32]
-    end: NDArray[np.int32]
-    child_offsets: NDArray[np.int32]
-    children: NDArray[np.int32]
-    roots: NDArray[np.int32]
-    scores: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
-    posteriors: NDArray[np.float32] | None = None
+    label: Int32s
+    start: Int32s
+    end: Int32s
+    child_offsets: Int32s
+    children: Int32s
+    roots: Int32s
+    scores: Mapping[str, Float64s] = field(default_factory=dict)
+    posteriors: Float32s | None = None
     vectors: ArrayLike | None = None
 
     def __len__(self) -> int:

@@ -1,5 +1,6 @@
 """The spellings under which treebanks and parsers write the same token."""
 
+import itertools
 import re
 import unicodedata
 from functools import lru_cache
@@ -49,3 +50,15 @@ def word_key(word: str) -> str:
 def is_punctuation(word: str) -> bool:
     """Whether a token is made of punctuation characters alone."""
     return all(mark == "`" or unicodedata.category(mark)[0] == "P" for mark in word_key(word))
+
+
+@lru_cache(maxsize=1 << 12)
+def word_shape(word: str) -> str:
+    """Runs of character classes, at most four: ``Xx`` for Owls, ``Xd-x`` for B2-like."""
+    if word.isalpha() and word.islower():
+        return "x"
+    classes = (
+        "X" if c.isupper() else "x" if c.isalpha() else "d" if c.isdigit() else c for c in word
+    )
+    runs = [name for name, _ in itertools.groupby(classes)]
+    return "".join(runs if len(runs) <= 4 else runs[:2] + runs[-2:])

@@ -6,12 +6,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import asdict, replace
 from typing import Self
 
-import numpy as np
-from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from features.registry import FeatureSettings
+from kbest.base.arrays import Float64s
 from kbest.base.settings import from_table
 from kbest.base.textio import FilePath
 from kbest.text.sentences import Sentence
@@ -20,8 +19,8 @@ from rerank.api import checks
 from rerank.api.pipeline import Pipeline
 from rerank.api.training import given_lists, given_trees
 from rerank.api.trees import ListLike, TreeLike, as_either_tree, as_list
-from rerank.decoding.decoder import Decoder
 from rerank.decoding.items import Item
+from rerank.decoding.predictor import Predictor
 from rerank.model.config import Config
 from rerank.reranker.settings import RerankerSettings
 from rerank.training.corpus import Run
@@ -64,10 +63,10 @@ class TreeRanker(BaseEstimator):
         self.pipeline_ = Pipeline(train(read_data(sources, config), config, Run(jobs)))
         return self
 
-    def decision_function(self, X: Iterable[ListLike]) -> list[NDArray[np.float64]]:
+    def decision_function(self, X: Iterable[ListLike]) -> list[Float64s]:
         """For each list, its candidates' log probabilities, up to a constant."""
         check_is_fitted(self)
-        decoder = Decoder(self.pipeline_.model)
+        decoder = Predictor(self.pipeline_.model)
         return [
             decoder.ranked(Item(Sentence(found.words), found)).scores for found in map(as_list, X)
         ]

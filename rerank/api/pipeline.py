@@ -18,10 +18,10 @@ from kbest.trees.dependencies import DependencyList
 from kbest.trees.words import unescape_word
 from rerank.api import checks
 from rerank.api.trees import Links, ListLike, TreeLike, as_list, as_translation, in_step
-from rerank.decoding.decoder import Decoder
 from rerank.decoding.explaining import Explanation, explain
 from rerank.decoding.inputs import Inputs, translations_profile
 from rerank.decoding.items import Candidate, Item, Parse
+from rerank.decoding.predictor import Predictor
 from rerank.decoding.translations import TranslationFiles
 from rerank.model.file import save_model
 from rerank.model.model import Model
@@ -48,7 +48,7 @@ def load(
     checks.paths(path=path, translation_model=translation_model, encoder=encoder, device=device)
     k, pruning = checks.length(k), checks.number("pruning", pruning, 0, 1e6)
     model = ready_model(path, encoder, device)
-    options = Decoder(model, rerank, k, pruning, decoder, functions)
+    options = Predictor(model, rerank, k, pruning, decoder, functions)
     return Pipeline(model, options, translation_model)
 
 
@@ -63,11 +63,11 @@ class Pipeline:
     def __init__(
         self,
         model: Model,
-        decoder: Decoder | None = None,
+        decoder: Predictor | None = None,
         translation_model: FilePath | None = None,
     ) -> None:
         self.model = model
-        self._decoder = decoder or Decoder(model)
+        self._decoder = decoder or Predictor(model)
         self._translation_model = translation_model
 
     def parse(

@@ -13,7 +13,7 @@ from kbest.lists.conll.reading import parse_trees
 from kbest.trees.brackets import parse_tree
 from kbest.trees.candidates import SCORE, CandidateList
 from kbest.trees.cleaning import clean
-from kbest.trees.crossing.marks import marked
+from kbest.trees.crossing.lifts import with_lifts
 from kbest.trees.crossing.tree import CrossingTree, flat
 from kbest.trees.dependencies import DependencyList, DependencyTree
 from kbest.trees.tree import Tree, with_root
@@ -118,7 +118,7 @@ def as_list(candidates: ListLike) -> CandidateList | DependencyList:
 
 
 def _listed(tree: Tree) -> Tree:
-    return marked(with_root(tree)) if isinstance(tree, CrossingTree) else clean(tree)  # type: ignore[arg-type]
+    return with_lifts(with_root(tree)) if isinstance(tree, CrossingTree) else clean(tree)  # type: ignore[arg-type]
 
 
 def _named_scores(given: Any) -> dict[str, float]:

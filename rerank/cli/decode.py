@@ -81,9 +81,9 @@ def _write_parses(
     if layout == "svg" and given["resume"]:
         raise click.UsageError("An SVG image is written at the end, so it cannot be resumed.")
     with delivery.opened(given, model_path) as way:
-        from rerank.decoding.decoder import Decoder
         from rerank.decoding.inputs import Inputs
-        from rerank.decoding.running import write_parses
+        from rerank.decoding.predictor import Predictor
+        from rerank.decoding.stream import write_parses
         from rerank.model.precompiling import ready_model
 
         inputs = Inputs(**given)
@@ -99,7 +99,7 @@ def _write_parses(
             _warn_of_brackets(way.output, bool(model and model.config.crossing))
         if layout == "phrases" and layouts.suffix(way.output) == ".csv":
             layout = PHRASES_AS_CSV
-        decoder = Decoder(model, not no_rerank, k, pruning, decoder_name, not no_functions)
+        decoder = Predictor(model, not no_rerank, k, pruning, decoder_name, not no_functions)
         write_parses(inputs, decoder, layout, way)
 
 
@@ -143,12 +143,12 @@ def list_candidates(
     TEXT is a file, or a sentence.
     """
     with delivery.opened(given, model_path) as way:
-        from rerank.decoding.decoder import Decoder
         from rerank.decoding.inputs import Inputs
-        from rerank.decoding.running import write_candidates
+        from rerank.decoding.predictor import Predictor
+        from rerank.decoding.stream import write_candidates
         from rerank.model.precompiling import ready_model
 
         if typed.is_sentence(given["text"]):
             given |= {"text": None, "typed": typed.checked(given["text"])}
-        decoder = Decoder(ready_model(model_path, encoder, device), k=k, pruning=pruning)
+        decoder = Predictor(ready_model(model_path, encoder, device), k=k, pruning=pruning)
         write_candidates(Inputs(**given), decoder, layout, way)

@@ -13,10 +13,10 @@ import click
 from kbest.base.textio import is_ordinary_file
 from kbest.base.work.connecting import connect
 from rerank.cli import options
-from rerank.decoding.stopping import Stopper
+from rerank.decoding.signals import Stopper
 
 if TYPE_CHECKING:
-    from rerank.decoding.running import Delivery
+    from rerank.decoding.stream import Delivery
 
 _OWN = ("jobs", "scheduler", "output", "resume")
 # When a run is resumed, these change no record, or are compared by what they lead to.
@@ -39,7 +39,7 @@ def opened(given: dict[str, Any], model_path: str | None) -> Iterator[Delivery]:
         raise click.UsageError("--resume needs an ordinary file; name one with -o.")
     options.check_inputs(given, output, model_path)
     with Stopper() as stopper, connect(scheduler) as cluster:
-        from rerank.decoding.running import Delivery
+        from rerank.decoding.stream import Delivery
 
         yield Delivery(jobs, cluster, output, resume, stopper, _recipe(), model_path)
 

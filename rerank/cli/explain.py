@@ -57,15 +57,15 @@ def explain(
         given |= {"text": None, "typed": given["text"]}
 
     from kbest.base.textio import write_text
-    from rerank.decoding.decoder import Decoder
     from rerank.decoding.explaining.explainer import explain_inputs
     from rerank.decoding.inputs import Inputs
+    from rerank.decoding.predictor import Predictor
     from rerank.model.precompiling import ready_model
 
     inputs, model, count = Inputs(**given), ready_model(model_path, encoder, device), 0
     if inputs.kbest and inputs.are_dependencies(model):
         options.refuse_for_dependencies(*options.FOR_PHRASES)
-    decoder = Decoder(model, k=k, pruning=pruning, decoder=decoder_name)
+    decoder = Predictor(model, k=k, pruning=pruning, decoder=decoder_name)
     with write_text(output) as stream:
         for count, explanation in enumerate(explain_inputs(inputs, decoder, number), 1):
             if wants_json:

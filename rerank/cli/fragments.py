@@ -2,7 +2,7 @@
 
 import click
 
-from kbest.formats.cleaned import cleaned_entries
+from kbest.formats.treebank import cleaned_entries
 from kbest.trees.labels import category
 from rerank.cli import options
 from rerank.cli.files import checked_files, write_lines

@@ -3,7 +3,7 @@
 import click
 
 from kbest.base.memory import collection_paused
-from kbest.formats.cleaned import cleaned_entries
+from kbest.formats.treebank import cleaned_entries
 from rerank.cli import options
 from rerank.cli.files import checked_files, write_report
 

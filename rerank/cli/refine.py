@@ -7,7 +7,7 @@ import click
 
 from kbest.base.memory import collection_paused
 from kbest.base.settings import from_table
-from kbest.formats.cleaned import cleaned_entries
+from kbest.formats.treebank import cleaned_entries
 from kbest.transforms.refinement.settings import (
     MAX_DEPTH,
     Context,

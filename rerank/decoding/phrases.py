@@ -9,7 +9,7 @@ import numpy as np
 
 from kbest.text.sentences import Sentence, text_and_offsets
 from kbest.trees.candidates import SCORE, CandidateList
-from kbest.trees.crossing.marks import has_marks
+from kbest.trees.crossing.lifts import has_lifts
 from kbest.trees.crossing.tree import CrossingTree, placed, runs
 from kbest.trees.labels import PARENTHETICAL, category, split_label
 from kbest.trees.schemes.profile import GENERIC, Profile
@@ -75,7 +75,7 @@ def find_phrases(
 
 def _shares(candidates: CandidateList, scores: Any, bits: list[int]) -> dict[_Bracket, float]:
     """By the reranker's scores; or else the first stage's posteriors, or its scores."""
-    if has_marks(candidates.labels):
+    if has_lifts(candidates.labels):
         from kbest.trees.crossing.restoring import restored_list
 
         candidates = restored_list(candidates)

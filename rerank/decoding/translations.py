@@ -21,7 +21,7 @@ from kbest.trees.schemes.profile import Profile, detect_profile
 from kbest.trees.translation import Link, Translation
 from kbest.trees.tree import Tree
 from rerank.decoding.items import Item
-from rerank.decoding.texts import TextParser
+from rerank.decoding.translation_parser import TextParser
 from rerank.model.file import BUNDLED, load_model
 
 _log = logging.getLogger(__name__)

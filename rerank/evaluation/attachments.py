@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from kbest.base.arrays import Int64s
 from kbest.base.textio import source_name
 from kbest.lists.conll.reading import align_lists, read_aligned, read_gold, read_trees
 from kbest.trees.dependencies import DependencyList, DependencyTree
@@ -43,7 +44,7 @@ def attachments(gold: DependencyTree, trees: Sequence[DependencyTree]) -> Attach
     return np.stack([hits.sum(axis=1), hits[:, kept].sum(axis=1)], axis=1)
 
 
-def as_brackets(counts: Attachments, *measures: int, scope: int = ALL_WORDS) -> NDArray[np.int64]:
+def as_brackets(counts: Attachments, *measures: int, scope: int = ALL_WORDS) -> Int64s:
     """Rows of matched, gold and predicted, whose F1 is the mean of these measures."""
     total = counts[:, scope, WORDS] * len(measures)
     return np.column_stack([counts[:, scope, measures].sum(axis=1), total, total])
@@ -84,7 +85,7 @@ def score_files(request: Request) -> dict[str, Any]:
 def figures(counts: Attachments, per_sentence: bool = False) -> dict[str, Any]:
     """The scores of one tree a sentence, in percent. None stands for a share of no words."""
 
-    def of_scope(rows: NDArray[np.int64]) -> dict[str, Any]:
+    def of_scope(rows: Int64s) -> dict[str, Any]:
         found: dict[str, Any] = {"words": int(rows[:, WORDS].sum())}
         scored = rows[rows[:, WORDS] > 0]
         words = scored[:, WORDS]

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kbest.base.arrays import Int32s
 from kbest.lists import align_lists
 from kbest.trees.candidates import CandidateList
 from kbest.trees.cleaning import clean
@@ -32,7 +32,7 @@ class OracleCurve:
         return self.oracle_f1[max(self.oracle_f1)]
 
 
-def oracle_curve(counts: Iterable[NDArray[np.int32]]) -> OracleCurve:
+def oracle_curve(counts: Iterable[Int32s]) -> OracleCurve:
     """Pool what `candidate_counts` gives for each sentence. Ties go to the earlier candidate."""
     totals, expected, longest = np.zeros((len(_DEPTHS) + 1, 3)), np.zeros(3), 1
     for table in counts:

@@ -15,7 +15,7 @@ from kbest.formats.treebank import (
     treebank_texts,
 )
 from kbest.trees.brackets import is_comment
-from kbest.trees.crossing.marks import crossing_tree
+from kbest.trees.crossing.lifts import crossing_tree
 from kbest.trees.tree import Tree
 from rerank.evaluation.parseval import Settings, WordMismatch, evaluate
 from rerank.evaluation.scores import Evaluation

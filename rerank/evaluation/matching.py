@@ -2,7 +2,7 @@
 
 import operator
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import lru_cache
 from itertools import accumulate
 from typing import Any, NamedTuple
@@ -163,3 +163,13 @@ def _crosses(span: Span, others: Iterable[Span]) -> bool:
 @lru_cache(maxsize=1 << 14)
 def _bits(span: Span) -> int:
     return sum((1 << end) - (1 << start) for start, end in zip(span[::2], span[1::2], strict=True))
+
+
+def unmatched(ours: Iterable[Hashable], theirs: Iterable[Hashable]) -> list[int]:
+    """The positions of our items that they lack. Each of theirs answers for one of ours."""
+    free, positions = Counter(theirs), []
+    for position, item in enumerate(ours):
+        free[item] -= 1
+        if free[item] < 0:
+            positions.append(position)
+    return positions

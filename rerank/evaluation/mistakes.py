@@ -5,9 +5,8 @@ from collections.abc import Iterable
 from itertools import accumulate
 from typing import NamedTuple
 
-from kbest.drawing.marks import unmatched
 from kbest.trees.tree import Tree
-from rerank.evaluation.matching import Span, node_spans, renumbered
+from rerank.evaluation.matching import Span, node_spans, renumbered, unmatched
 from rerank.evaluation.parseval import Settings, bracketing, label_reader, scored_tag, scored_words
 
 

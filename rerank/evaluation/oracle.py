@@ -1,8 +1,9 @@
 """Bracket counts for every candidate of a list, straight from its subtree table."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from kbest.base.arrays import Float64s, Int32s, Int64s
 from kbest.base.errors import InputError
 from kbest.base.jit import kernel
 from kbest.trees.candidates import CandidateList
@@ -23,9 +24,7 @@ _NOT_IN_GOLD = -1
 _NOT_COUNTED = -2
 
 
-def candidate_counts(
-    gold: Tree, candidates: CandidateList, settings: Settings
-) -> NDArray[np.int32]:
+def candidate_counts(gold: Tree, candidates: CandidateList, settings: Settings) -> Int32s:
     """Matched, gold and predicted brackets, a row per candidate, as ``evaluate`` counts them.
 
     A failed list gives the one row ``(0, gold, 0)``. Other words than the gold tree's raise
@@ -70,9 +69,9 @@ def _locate_spans(
     brackets: list[Bracket],
     numbers: list[int],
     candidates: CandidateList,
-    label_ids: NDArray[np.int64],
+    label_ids: Int64s,
     kept: list[bool],
-) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
+) -> tuple[Int64s, Int32s]:
     """The sorted keys of the gold brackets, and each node's first place among them."""
     width = len(kept) + 1
     packed = [
@@ -97,9 +96,9 @@ def _locate_sets(
     brackets: list[Bracket],
     numbers: list[int],
     candidates: CandidateList,
-    label_ids: NDArray[np.int64],
+    label_ids: Int64s,
     kept: list[bool],
-) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
+) -> tuple[Int64s, Int32s]:
     """The same for sets of words, each known by the sum of its words' random 64-bit codes."""
     codes = np.random.PCG64(0).random_raw(sum(kept)).view(np.int64)
     totals, by_word = np.append(0, codes.cumsum()), np.zeros(len(kept), np.int64)
@@ -117,9 +116,7 @@ def _locate_sets(
 
 
 @kernel
-def _sum_upwards(
-    child_offsets: NDArray[np.int32], children: NDArray[np.int32], sums: NDArray[np.int64]
-) -> None:
+def _sum_upwards(child_offsets: Int32s, children: Int32s, sums: Int64s) -> None:
     for node in range(len(sums)):
         if child_offsets[node] < child_offsets[node + 1]:
             sums[node] = 0
@@ -127,7 +124,7 @@ def _sum_upwards(
             sums[node] += sums[children[slot]]
 
 
-def f1(counts: ArrayLike) -> NDArray[np.float64]:
+def f1(counts: ArrayLike) -> Float64s:
     """F1 in percent over a last axis of matched, gold and predicted; 100 where all are 0."""
     table = np.asarray(counts, np.float64)
     total = table[..., 1] + table[..., 2]
@@ -136,14 +133,14 @@ def f1(counts: ArrayLike) -> NDArray[np.float64]:
 
 @kernel
 def _find_in_gold(
-    keys: NDArray[np.int64],
-    label_ids: NDArray[np.int64],
-    position: NDArray[np.int64],
-    label: NDArray[np.int32],
-    start: NDArray[np.int32],
-    end: NDArray[np.int32],
-    child_offsets: NDArray[np.int32],
-    slots: NDArray[np.int32],
+    keys: Int64s,
+    label_ids: Int64s,
+    position: Int64s,
+    label: Int32s,
+    start: Int32s,
+    end: Int32s,
+    child_offsets: Int32s,
+    slots: Int32s,
 ) -> None:
     """Give each node the index of its first copy among the sorted gold keys."""
     width = len(position)
@@ -167,14 +164,14 @@ def _find_in_gold(
 
 @kernel
 def _count_candidates(
-    keys: NDArray[np.int64],
-    slots: NDArray[np.int32],
-    child_offsets: NDArray[np.int32],
-    children: NDArray[np.int32],
-    roots: NDArray[np.int32],
-    claimed_by: NDArray[np.int32],
-    stack: NDArray[np.int32],
-    counts: NDArray[np.int32],
+    keys: Int64s,
+    slots: Int32s,
+    child_offsets: Int32s,
+    children: Int32s,
+    roots: Int32s,
+    claimed_by: Int32s,
+    stack: Int32s,
+    counts: Int32s,
 ) -> None:
     """Walk each candidate, which may claim each copy of a gold bracket once."""
     for rank in range(len(roots)):

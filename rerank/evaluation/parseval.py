@@ -6,7 +6,7 @@ from functools import lru_cache
 from itertools import zip_longest
 
 from kbest.base.errors import InputError
-from kbest.trees.crossing.marks import crossing_tree
+from kbest.trees.crossing.lifts import crossing_tree
 from kbest.trees.crossing.tree import flat
 from kbest.trees.labels import (
     EMPTY_TAG,

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kbest.base.arrays import Float64s
 from kbest.base.errors import InputError
 from rerank.evaluation.scores import Counts, Evaluation, error_reduction
 
@@ -64,6 +64,6 @@ def compare(
     )
 
 
-def _f1(totals: NDArray[np.float64]) -> NDArray[np.float64]:
+def _f1(totals: Float64s) -> Float64s:
     brackets = totals[:, 1] + totals[:, 2]
     return np.where(brackets > 0, 200 * totals[:, 0] / np.maximum(brackets, 1), 100.0)

@@ -10,10 +10,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from features.analysis.matrix import ListFeatures
+from kbest.base.arrays import Bools, Float32s, Float64s, Int32s
 from kbest.base.jit import kernel
 from rerank.reranker.scorers import relative_dense
-
-Vector = NDArray[np.float64]
 
 # With one more list of the greatest size, a block's rows still fit in 16 bits.
 _BLOCK_ROWS = 8192
@@ -33,10 +32,10 @@ class Block(NamedTuple):
     features: NDArray[Any]
     cell_offsets: NDArray[np.uint32]
     rows: NDArray[np.uint16]
-    values: NDArray[np.float32]
-    dense: NDArray[np.float32]
+    values: Float32s
+    dense: Float32s
 
-    def renumbered(self, columns: NDArray[np.int32]) -> Block:
+    def renumbered(self, columns: Int32s) -> Block:
         """Give each entry of ``features`` a column, or drop it for -1."""
         kept = columns >= 0
         feature_sizes = np.diff(_offsets(kept)[self.feature_offsets])
@@ -51,7 +50,7 @@ class Block(NamedTuple):
             values=self.values[used_cells],
         )
 
-    def keep_rows(self, kept: NDArray[np.bool_]) -> Block:
+    def keep_rows(self, kept: Bools) -> Block:
         """Drop candidates, though not all of a list's."""
         before, cells = _offsets(kept), kept[self.rows]
         list_offsets, dense = before[self.list_offsets], self.dense[kept]
@@ -75,25 +74,25 @@ class Block(NamedTuple):
         )
         return cells.tocsr() @ members
 
-    def dense_covariance(self) -> Vector:
+    def dense_covariance(self) -> Float64s:
         """The dense features' covariance within each list, summed."""
         sizes = np.diff(self.list_offsets)
         means = np.add.reduceat(self.dense, self.list_offsets[:-1], dtype=np.float64)
         centred = self.dense - np.repeat(means / sizes[:, None], sizes, axis=0)
         return centred.T @ (centred / np.repeat(sizes, sizes)[:, None])
 
-    def scores(self, weights: Vector) -> Vector:
+    def scores(self, weights: Float64s) -> Float64s:
         """Multiply by a vector that has the dense weights, then the sparse ones."""
         scores, split = np.empty(len(self.dense)), self.dense.shape[1]
         _multiply(self, weights[:split], weights[split:], scores)
         return scores
 
-    def add_gradient(self, slopes: Vector, gradient: Vector) -> None:
+    def add_gradient(self, slopes: Float64s, gradient: Float64s) -> None:
         """Turn derivatives by the rows' scores into derivatives by the weights."""
         split = self.dense.shape[1]
         _add_transposed(self, slopes, gradient[:split], gradient[split:])
 
-    def add_variances(self, probabilities: Vector, total: Vector) -> None:
+    def add_variances(self, probabilities: Float64s, total: Float64s) -> None:
         """Add each feature's variance within each list, under a distribution over its rows."""
         split, starts = self.dense.shape[1], self.list_offsets[:-1]
         weighted = self.dense * probabilities[:, None]
@@ -146,7 +145,7 @@ def _offsets(sizes: Sequence[int] | NDArray[Any]) -> NDArray[np.uint32]:
 @kernel
 def _group(
     keys: NDArray[np.uint64],
-    pattern: NDArray[np.int32],
+    pattern: Int32s,
     next_free: NDArray[np.uint32],
     grouped: NDArray[np.uint64],
 ) -> None:
@@ -156,7 +155,7 @@ def _group(
 
 
 @kernel
-def _multiply(block: Block, dense_weights: Vector, weights: Vector, scores: Vector) -> None:
+def _multiply(block: Block, dense_weights: Float64s, weights: Float64s, scores: Float64s) -> None:
     _, feature_offsets, features, cell_offsets, rows, values, dense = block
     for row in range(len(dense)):
         total = 0.0
@@ -172,7 +171,9 @@ def _multiply(block: Block, dense_weights: Vector, weights: Vector, scores: Vect
 
 
 @kernel
-def _add_transposed(block: Block, slopes: Vector, dense_gradient: Vector, gradient: Vector) -> None:
+def _add_transposed(
+    block: Block, slopes: Float64s, dense_gradient: Float64s, gradient: Float64s
+) -> None:
     _, feature_offsets, features, cell_offsets, rows, values, dense = block
     for row in range(len(dense)):
         for column in range(len(dense_gradient)):
@@ -186,7 +187,7 @@ def _add_transposed(block: Block, slopes: Vector, dense_gradient: Vector, gradie
 
 
 @kernel
-def _add_variances(block: Block, probabilities: Vector, total: Vector) -> None:
+def _add_variances(block: Block, probabilities: Float64s, total: Float64s) -> None:
     _, feature_offsets, features, cell_offsets, rows, values, _ = block
     for p in range(len(cell_offsets) - 1):
         mean = mean_square = 0.0

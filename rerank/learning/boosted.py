@@ -7,12 +7,13 @@ from numpy.typing import NDArray
 from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 
+from kbest.base.arrays import Float64s
 from rerank.learning.dataset import Counts, ListMatrix
-from rerank.learning.growing import Grower, TreeData, to_forest
+from rerank.learning.gradient_boosting import Grower, TreeData, to_forest
 from rerank.learning.loglinear import LogLinearRanker
 from rerank.learning.objective import LinearObjective
 from rerank.learning.ranker import Ranker, Validation
-from rerank.learning.targets import Goal, Vector
+from rerank.learning.targets import Goal
 from rerank.reranker.scorers import ForestScorer
 
 
@@ -49,7 +50,7 @@ class BoostedRanker(Ranker):
         self._grow(X, y, self.trees_ or self.trees, None)
         return self
 
-    def decision_function(self, X: ListMatrix) -> Vector:
+    def decision_function(self, X: ListMatrix) -> Float64s:
         check_is_fitted(self)
         if self.booster_ is None or not len(X):
             return np.zeros(X.list_offsets[-1])
@@ -72,7 +73,7 @@ class BoostedRanker(Ranker):
     def _grow(self, X: ListMatrix, y: Counts, trees: int, validation: Validation | None) -> None:
         self.booster_ = None
         if len(X) and X.dense_count + len(self.features_):
-            checking = TreeData(*validation, self._rows(validation[0])) if validation else None
+            held_out = TreeData(*validation, self._rows(validation[0])) if validation else None
             grower = Grower(self.leaves, self.learning_rate, self.seed, self.jobs, Goal())
-            self.booster_ = grower.grow(TreeData(X, y, self._rows(X)), trees, checking)
+            self.booster_ = grower.grow(TreeData(X, y, self._rows(X)), trees, held_out)
         self.trees_: int = self.booster_.num_trees() if self.booster_ else 0

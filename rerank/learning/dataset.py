@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from kbest.base.arrays import Bools, Float32s, Float64s, Int64s
 from kbest.base.work.parallel import ordered_map
 from rerank.evaluation.oracle import f1
 from rerank.learning.blocks import Block
@@ -48,7 +49,7 @@ class ListMatrix:
         return self.dense_count + len(self.keys)
 
     @cached_property
-    def list_offsets(self) -> NDArray[np.int64]:
+    def list_offsets(self) -> Int64s:
         """Where each list's rows start, and the last one's end."""
         sizes = [np.diff(block.list_offsets) for block in self.blocks]
         return np.cumsum(np.concatenate([[0], *sizes]), dtype=np.int64)
@@ -89,12 +90,12 @@ class ListMatrix:
         ]
         return ListMatrix(blocks, self.keys[:0], dense.shape[1])
 
-    def keep_rows(self, kept: NDArray[np.bool_]) -> ListMatrix:
+    def keep_rows(self, kept: Bools) -> ListMatrix:
         """Drop candidates, though not all of a list's."""
         parts = zip(self.blocks, self.block_rows, strict=True)
         return replace(self, blocks=[block.keep_rows(kept[slice(*rows)]) for block, rows in parts])
 
-    def dense(self) -> NDArray[np.float32]:
+    def dense(self) -> Float32s:
         return np.concatenate([block.dense for block in self.blocks])
 
     def table(self, features: NDArray[np.intp]) -> sparse.csr_matrix:
@@ -112,27 +113,27 @@ class ListMatrix:
         blocks = [Block(*arrays) for arrays in state["blocks"]]
         return cls(blocks, state["keys"], state["dense_count"])
 
-    def scores(self, weights: NDArray[np.float64]) -> NDArray[np.float64]:
+    def scores(self, weights: Float64s) -> Float64s:
         if len(weights) != self.width:
             raise ValueError(f"{len(weights)} weights cannot score {self.width} columns")
         return np.concatenate([np.zeros(0), *(block.scores(weights) for block in self.blocks)])
 
-    def is_best(self, values: NDArray[np.float64]) -> NDArray[np.bool_]:
+    def is_best(self, values: Float64s) -> Bools:
         """Whether each row has the highest value in its list."""
         if len(values) != self.list_offsets[-1]:
             raise ValueError(f"{len(values)} values do not fit {self.list_offsets[-1]} candidates")
         best = np.maximum.reduceat(values, self.list_offsets[:-1])
         return values == np.repeat(best, np.diff(self.list_offsets))
 
-    def best_ranks(self, values: NDArray[np.float64]) -> NDArray[np.int64]:
+    def best_ranks(self, values: Float64s) -> Int64s:
         """Each list's first position with the highest value."""
         rows, starts = np.flatnonzero(self.is_best(values)), self.list_offsets[:-1]
         return rows[np.searchsorted(rows, starts)] - starts
 
-    def total_counts(self, counts: Counts, ranks: NDArray[np.int64] | int) -> Counts:
+    def total_counts(self, counts: Counts, ranks: Int64s | int) -> Counts:
         """The counts summed over one candidate from each list."""
         return counts[self.list_offsets[:-1] + ranks].sum(axis=0)
 
-    def f1(self, counts: Counts, scores: NDArray[np.float64]) -> float:
+    def f1(self, counts: Counts, scores: Float64s) -> float:
         """The corpus F1 of the candidates that score highest."""
         return float(f1(self.total_counts(counts, self.best_ranks(scores))))

@@ -5,12 +5,12 @@ import logging
 import numpy as np
 from numpy.typing import NDArray
 
+from kbest.base.arrays import Bools, Float32s, Float64s, Int32s, Int64s
 from kbest.base.jit import kernel
 from rerank.evaluation.oracle import f1
 from rerank.learning.blocks import Block
 from rerank.learning.dataset import Counts, ListMatrix
 from rerank.learning.ranker import Validation
-from rerank.learning.targets import Vector
 from rerank.reranker.prefilter import ConstraintFilter, elimination
 from rerank.reranker.settings import FilterSettings
 
@@ -21,9 +21,6 @@ _PLASTICITY = 0.2
 _NOISE = 2.0
 _GROUP_GAP = 5.0
 _DOUBT = 5.0  # Harm assumed of every mark, so that a rare one does not look perfect.
-
-Costs = NDArray[np.float32]
-Mask = NDArray[np.bool_]
 
 
 def learn_filter(
@@ -55,7 +52,7 @@ def learn_filter(
     return ConstraintFilter(X.keys[marks[active]], signs[active], groups)
 
 
-def survivors(constraints: ConstraintFilter, lists: ListMatrix) -> Mask:
+def survivors(constraints: ConstraintFilter, lists: ListMatrix) -> Bools:
     """Apply a filter whose marks are among the lists' features."""
     marks = np.flatnonzero(constraints.index.find(lists.keys) >= 0)
     costs = lists.table(marks[np.argsort(lists.keys[marks])]).toarray() * constraints.signs
@@ -63,8 +60,8 @@ def survivors(constraints: ConstraintFilter, lists: ListMatrix) -> Mask:
 
 
 def rank_marks(
-    costs: Costs, correct: Mask, list_offsets: NDArray[np.int64], random: np.random.Generator
-) -> Vector:
+    costs: Float32s, correct: Bools, list_offsets: Int64s, random: np.random.Generator
+) -> Float64s:
     """Each mark's ranking value. The higher it is, the earlier the mark applies."""
     ranks, costs = np.zeros(costs.shape[1]), np.ascontiguousarray(costs)
     starts = list_offsets[:-1]
@@ -77,7 +74,7 @@ def rank_marks(
     return ranks
 
 
-def group_ranks(ranks: Vector) -> NDArray[np.int32]:
+def group_ranks(ranks: Float64s) -> Int32s:
     """Number the groups from the top, starting a new one at each wide gap."""
     order = np.argsort(-ranks, kind="stable")
     groups = np.zeros(len(ranks), np.int32)
@@ -85,7 +82,7 @@ def group_ranks(ranks: Vector) -> NDArray[np.int32]:
     return groups
 
 
-def _reliable_marks(X: ListMatrix, correct: Mask, count: int) -> tuple[NDArray[np.intp], Costs]:
+def _reliable_marks(X: ListMatrix, correct: Bools, count: int) -> tuple[NDArray[np.intp], Float32s]:
     """The features, in key order, that alone discard most for the harm they do, and their signs."""
     discarded, harm = np.zeros((2, len(X.keys), 2))
     for block, (start, end) in zip(X.blocks, X.block_rows, strict=True):
@@ -101,8 +98,8 @@ def _reliable_marks(X: ListMatrix, correct: Mask, count: int) -> tuple[NDArray[n
 
 
 def _offences(
-    costs: Costs, groups: NDArray[np.int32], correct: Mask, list_offsets: NDArray[np.int64]
-) -> tuple[int, NDArray[np.int64]]:
+    costs: Float32s, groups: Int32s, correct: Bools, list_offsets: Int64s
+) -> tuple[int, Int64s]:
     """How many lists lose every correct candidate, and how often each mark removes the last."""
     removed_by = elimination(costs, groups, list_offsets)
     faithful = np.logical_or.reduceat(correct & (removed_by < 0), list_offsets[:-1])
@@ -118,11 +115,11 @@ def _offences(
 @kernel
 def _try_marks(
     block: Block,
-    correct: Mask,
-    list_size: NDArray[np.int64],
-    list_correct: NDArray[np.int64],
-    discarded: Vector,
-    harm: Vector,
+    correct: Bools,
+    list_size: Int64s,
+    list_correct: Int64s,
+    discarded: Float64s,
+    harm: Float64s,
 ) -> None:
     """Filter by each feature alone: as a cost in column 0, and as a preference in column 1."""
     _, feature_offsets, features, cell_offsets, rows, values, _ = block
@@ -151,13 +148,13 @@ def _try_marks(
 
 @kernel
 def _sweep(
-    costs: Costs,
-    correct: Mask,
-    list_offsets: NDArray[np.int64],
-    mark_offsets: NDArray[np.int64],
-    marks: NDArray[np.int64],
-    noise: Vector,
-    ranks: Vector,
+    costs: Float32s,
+    correct: Bools,
+    list_offsets: Int64s,
+    mark_offsets: Int64s,
+    marks: Int64s,
+    noise: Float64s,
+    ranks: Float64s,
 ) -> None:
     """Present each list once. Its varying ``marks`` are sorted in place by rank plus ``noise``."""
     for number in range(len(list_offsets) - 1):
@@ -183,9 +180,7 @@ def _sweep(
 
 
 @kernel
-def _beats(
-    costs: Costs, marks: NDArray[np.int64], first: int, end: int, row: int, rival: int
-) -> bool:
+def _beats(costs: Float32s, marks: Int64s, first: int, end: int, row: int, rival: int) -> bool:
     if rival < 0:
         return True
     for place in range(first, end):

@@ -5,15 +5,15 @@ from dataclasses import replace
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 from sklearn.utils.validation import check_is_fitted
 
+from kbest.base.arrays import Bools, Float64s
 from kbest.base.work.parallel import fold_ranges
 from rerank.learning.dataset import Counts, ListMatrix
 from rerank.learning.objective import LinearObjective
 from rerank.learning.ranker import Ranker, Validation
 from rerank.learning.solver import Solver
-from rerank.learning.targets import Goal, Targets, Vector
+from rerank.learning.targets import Goal, Targets
 from rerank.reranker.scorers import LinearScorer
 from rerank.reranker.settings import Prior
 
@@ -47,7 +47,7 @@ class LogLinearRanker(Ranker):
         max_iterations: int = 200,
         tolerance: float = 1e-3,
         jobs: int | None = None,
-        dense_mean: Vector | float = 0.0,
+        dense_mean: Float64s | float = 0.0,
     ) -> None:
         self.regulariser = regulariser
         self.dense_regulariser = dense_regulariser
@@ -77,7 +77,7 @@ class LogLinearRanker(Ranker):
         self.coef_ = self._minimise(objective, self.regulariser_, self.coef_)
         return self
 
-    def reweigh(self, X: ListMatrix, y: Counts, columns: NDArray[np.bool_]) -> Self:
+    def reweigh(self, X: ListMatrix, y: Counts, columns: Bools) -> Self:
         """Balance the dense ``columns``, which only some lists have, against all other features.
 
         Sparse features look better than they are on the lists that they were fitted to, and
@@ -101,7 +101,7 @@ class LogLinearRanker(Ranker):
         logger.info("Beside the networks, the other features count %.2f times", balance[0])
         return self
 
-    def held_out_scores(self, X: ListMatrix, y: Counts, folds: int) -> Vector:
+    def held_out_scores(self, X: ListMatrix, y: Counts, folds: int) -> Float64s:
         """Score each fold of the lists by a model like this one, fitted on the other folds."""
         targets, scores = self.goal.targets(X, y), np.zeros(len(y))
         for fold in fold_ranges(len(X), folds):
@@ -112,7 +112,7 @@ class LogLinearRanker(Ranker):
             scores[start:end] = X.scores(weights)[start:end]
         return scores
 
-    def decision_function(self, X: ListMatrix) -> Vector:
+    def decision_function(self, X: ListMatrix) -> Float64s:
         check_is_fitted(self)
         return X.scores(self.coef_)
 
@@ -126,7 +126,7 @@ class LogLinearRanker(Ranker):
         order = used[np.argsort(self.keys_[used])]
         return LinearScorer(self.keys_[order], sparse[order].astype(np.float32), dense.copy())
 
-    def _start(self, X: ListMatrix, targets: Targets) -> Vector:
+    def _start(self, X: ListMatrix, targets: Targets) -> Float64s:
         """The dense features alone are quick to fit, and bring the rest close to its optimum."""
         dense = LinearObjective(X.dense_only(), targets._replace(risk=None), self.jobs)
         weights = self._solver.gaussian(dense, 0.0, np.zeros(X.dense_count))
@@ -148,10 +148,12 @@ class LogLinearRanker(Ranker):
             last_loss = loss
 
     @staticmethod
-    def _loss(lists: ListMatrix, targets: Targets, scores: Vector) -> float:
+    def _loss(lists: ListMatrix, targets: Targets, scores: Float64s) -> float:
         return targets.loss(scores, lists.list_offsets.astype(np.uint32))[0]
 
-    def _minimise(self, objective: LinearObjective, regulariser: float, start: Vector) -> Vector:
+    def _minimise(
+        self, objective: LinearObjective, regulariser: float, start: Float64s
+    ) -> Float64s:
         if self.prior == "l1":
             return self._solver.graft(objective, regulariser, start, self.graft)
         return self._solver.gaussian(objective, regulariser, start)

@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from kbest.base.arrays import Float64s
 from kbest.base.work.parallel import fold_ranges, ordered_map
 from rerank.learning.blocks import Block
 from rerank.learning.dataset import ListMatrix
-from rerank.learning.targets import Targets, Vector
+from rerank.learning.targets import Targets
 
 # Partial sums are grouped the same way for any number of threads, so they round the same way.
 _CHUNKS = 8
@@ -23,17 +24,17 @@ class LinearObjective:
         parts = zip(lists.blocks, (targets.rows(*rows) for rows in lists.block_rows), strict=True)
         self._parts = [(block, wanted) for block, wanted in parts if not wanted.correct.all()]
 
-    def loss_and_gradient(self, weights: Vector) -> tuple[float, Vector]:
+    def loss_and_gradient(self, weights: Float64s) -> tuple[float, Float64s]:
         return self._sum(weights, lambda block, slopes, _, total: block.add_gradient(slopes, total))
 
-    def variances(self, weights: Vector) -> Vector:
+    def variances(self, weights: Float64s) -> Float64s:
         """Each feature's variance under the model, summed over lists: about the curvature."""
         return self._sum(weights, lambda block, _, odds, total: block.add_variances(odds, total))[1]
 
     def _sum(
-        self, weights: Vector, add: Callable[[Block, Vector, Vector, Vector], None]
-    ) -> tuple[float, Vector]:
-        def sum_chunk(numbers: range) -> tuple[float, Vector]:
+        self, weights: Float64s, add: Callable[[Block, Float64s, Float64s, Float64s], None]
+    ) -> tuple[float, Float64s]:
+        def sum_chunk(numbers: range) -> tuple[float, Float64s]:
             chunk_loss, vector = 0.0, np.zeros(self.lists.width)
             for block, targets in self._parts[numbers.start : numbers.stop]:
                 loss, *derivatives = targets.loss(block.scores(weights), block.list_offsets)

@@ -3,10 +3,9 @@
 from abc import ABC, abstractmethod
 from typing import Self
 
-import numpy as np
-from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
 
+from kbest.base.arrays import Float64s, Int64s
 from rerank.learning.dataset import Counts, ListMatrix
 from rerank.reranker.scorers import Scorer
 
@@ -25,14 +24,14 @@ class Ranker(BaseEstimator, ABC):
         """Learn from more lists with the same columns, keeping the settings that were tuned."""
 
     @abstractmethod
-    def decision_function(self, X: ListMatrix) -> NDArray[np.float64]:
+    def decision_function(self, X: ListMatrix) -> Float64s:
         """Each candidate's log probability, up to a constant for its list."""
 
     @abstractmethod
     def scorer(self) -> Scorer:
         """The fitted model, in the form that decoding uses."""
 
-    def predict(self, X: ListMatrix) -> NDArray[np.int64]:
+    def predict(self, X: ListMatrix) -> Int64s:
         """The position of the chosen candidate in each list."""
         return X.best_ranks(self.decision_function(X))
 

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.optimize import Bounds, OptimizeResult, minimize
 from threadpoolctl import threadpool_limits
 
+from kbest.base.arrays import Float64s
 from rerank.learning.dataset import ListMatrix
 from rerank.learning.objective import LinearObjective
-from rerank.learning.targets import Vector
 
 logger = logging.getLogger(__name__)
 
@@ -24,11 +24,11 @@ _DAMPING = 0.01  # Keeps the search from rushing along dense features that repea
 class Solver:
     """Holds the dense features' prior, and a change of basis that makes them uncorrelated."""
 
-    dense_precision: Vector
-    whitening: Vector
+    dense_precision: Float64s
+    whitening: Float64s
     max_iterations: int
     tolerance: float
-    dense_mean: Vector | float = 0.0
+    dense_mean: Float64s | float = 0.0
 
     @classmethod
     def for_lists(
@@ -45,13 +45,13 @@ class Solver:
             whitening = vectors / np.sqrt(values) @ vectors.T
         return cls(dense_regulariser * variances, whitening, max_iterations, tolerance)
 
-    def gaussian(self, objective: LinearObjective, strength: float, start: Vector) -> Vector:
+    def gaussian(self, objective: LinearObjective, strength: float, start: Float64s) -> Float64s:
         """Minimise the loss plus ``strength / 2`` times the squared sparse weights."""
         return self._minimise(objective, start, strength, None)[1]
 
     def graft(
-        self, objective: LinearObjective, strength: float, start: Vector, batch: int
-    ) -> Vector:
+        self, objective: LinearObjective, strength: float, start: Float64s, batch: int
+    ) -> Float64s:
         """Minimise the loss plus ``strength`` times the absolute sparse weights.
 
         Each round admits the ``batch`` zero weights whose slopes pass ``strength`` furthest, and
@@ -75,8 +75,8 @@ class Solver:
         return weights
 
     def _minimise(
-        self, objective: LinearObjective, start: Vector, ridge: float, lasso: Vector | None
-    ) -> tuple[float, Vector]:
+        self, objective: LinearObjective, start: Float64s, ridge: float, lasso: Float64s | None
+    ) -> tuple[float, Float64s]:
         """``lasso`` has the l1 penalty's slope for each sparse weight, which keeps that sign."""
         if not len(start) or not len(objective.lists):
             return 0.0, start
@@ -92,12 +92,12 @@ class Solver:
         unit[:split] = _DENSE_STEP / np.sqrt(curvature[:split])
         losses: list[float] = []
 
-        def weights_at(point: Vector) -> Vector:
+        def weights_at(point: Float64s) -> Float64s:
             weights = point * unit
             weights[:split] = self.whitening @ point[:split] * unit[:split]
             return weights
 
-        def penalised(point: Vector) -> tuple[float, Vector]:
+        def penalised(point: Float64s) -> tuple[float, Float64s]:
             weights = weights_at(point)
             loss, gradient = objective.loss_and_gradient(weights)
             pull = precision * (weights - mean)

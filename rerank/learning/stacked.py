@@ -7,11 +7,11 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
+from kbest.base.arrays import Float64s
 from rerank.learning.dataset import Counts, ListMatrix
-from rerank.learning.growing import Grower, TreeData, to_forest
+from rerank.learning.gradient_boosting import Grower, TreeData, to_forest
 from rerank.learning.loglinear import LogLinearRanker
 from rerank.learning.ranker import Ranker, Validation
-from rerank.learning.targets import Vector
 from rerank.reranker.scorers import StackedScorer, stacked_rows
 
 
@@ -45,13 +45,13 @@ class StackedRanker(Ranker):
         self.linear_: LogLinearRanker = clone(self.linear).fit(X, y, validation)
         self.booster_ = None
         if len(X):
-            checking = None
+            held_out = None
             if validation and len(validation[0]):
-                checking = _data(*validation, self.linear_.decision_function(validation[0]))
+                held_out = _data(*validation, self.linear_.decision_function(validation[0]))
             training = _data(X, y, self.linear_.held_out_scores(X, y, self.folds))
             goal = replace(self.linear.goal, objective="likelihood")
             grower = Grower(self.leaves, self.learning_rate, self.seed, self.jobs, goal)
-            self.booster_ = grower.grow(training, self.trees, checking)
+            self.booster_ = grower.grow(training, self.trees, held_out)
         self.trees_ = self.booster_.num_trees() if self.booster_ else 0
         return self
 
@@ -60,7 +60,7 @@ class StackedRanker(Ranker):
         self.linear_.refit(X, y)
         return self
 
-    def decision_function(self, X: ListMatrix) -> Vector:
+    def decision_function(self, X: ListMatrix) -> Float64s:
         check_is_fitted(self)
         scores = self.linear_.decision_function(X)
         if self.booster_ is None or not len(X):
@@ -72,5 +72,5 @@ class StackedRanker(Ranker):
         return StackedScorer(self.linear_.scorer(), to_forest(self.booster_))
 
 
-def _data(lists: ListMatrix, counts: Counts, scores: Vector) -> TreeData:
+def _data(lists: ListMatrix, counts: Counts, scores: Float64s) -> TreeData:
     return TreeData(lists, counts, stacked_rows(lists.dense(), scores, lists.list_offsets), scores)

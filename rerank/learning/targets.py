@@ -9,12 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from kbest.base.arrays import Bools, Float64s, Int64s
 from kbest.base.jit import kernel
 from rerank.evaluation.oracle import f1
 from rerank.learning.dataset import Counts, ListMatrix
 from rerank.reranker.settings import Correct, Objective
-
-Vector = NDArray[np.float64]
 
 
 class Targets(NamedTuple):
@@ -24,9 +23,9 @@ class Targets(NamedTuple):
     the expected ``risk`` if there is one, else the negative log probability of the ``correct``.
     """
 
-    correct: NDArray[np.bool_]
-    handicap: Vector
-    risk: Vector | None = None
+    correct: Bools
+    handicap: Float64s
+    risk: Float64s | None = None
 
     def rows(self, start: int, end: int) -> Targets:
         risk = None if self.risk is None else self.risk[start:end]
@@ -38,14 +37,14 @@ class Targets(NamedTuple):
         hidden[start:end] = True
         return self.hiding(hidden)
 
-    def hiding(self, hidden: NDArray[np.bool_]) -> Targets:
+    def hiding(self, hidden: Bools) -> Targets:
         """`without` for any rows that make up whole lists."""
         risk = None if self.risk is None else np.where(hidden, 0.0, self.risk)
         return Targets(self.correct | hidden, self.handicap, risk)
 
     def loss(
-        self, scores: Vector, list_offsets: NDArray[np.uint32]
-    ) -> tuple[float, Vector, Vector]:
+        self, scores: Float64s, list_offsets: NDArray[np.uint32]
+    ) -> tuple[float, Float64s, Float64s]:
         """The loss summed over lists, its derivative by each score, and the probabilities."""
         slopes, probabilities = np.empty(len(scores)), np.empty(len(scores))
         loss = _log_loss(scores + self.handicap, list_offsets, self.correct, slopes, probabilities)
@@ -79,7 +78,7 @@ class Goal:
         return Targets(correct, handicap, risk if self.objective == "expected_f1" else None)
 
 
-def discriminative_counts(lists: ListMatrix, targets: Targets) -> NDArray[np.int64]:
+def discriminative_counts(lists: ListMatrix, targets: Targets) -> Int64s:
     """In how many lists each sparse feature has another mean in correct than in wrong rows."""
     starts, sizes = lists.list_offsets[:-1], np.diff(lists.list_offsets)
     right = targets.correct.astype(np.float64)
@@ -97,11 +96,11 @@ def discriminative_counts(lists: ListMatrix, targets: Targets) -> NDArray[np.int
 
 @kernel
 def _log_loss(
-    scores: Vector,
+    scores: Float64s,
     list_offsets: NDArray[np.uint32],
-    correct: NDArray[np.bool_],
-    slopes: Vector,
-    probabilities: Vector,
+    correct: Bools,
+    slopes: Float64s,
+    probabilities: Float64s,
 ) -> float:
     loss = 0.0
     for i in range(len(list_offsets) - 1):

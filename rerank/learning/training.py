@@ -6,29 +6,29 @@ from dataclasses import asdict, dataclass, field
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
 from features.extractor import FeatureExtractor, FeatureSettings
+from kbest.base.arrays import Bools, Float64s
 from kbest.trees.candidates import CandidateList
 from kbest.trees.schemes.profile import Profile
 from kbest.trees.tree import Tree
 from rerank.evaluation import parseval
 from rerank.evaluation.oracle import candidate_counts, f1
-from rerank.learning.choosing import Scored, calibrate, trial, tune
 from rerank.learning.dataset import Counts, ListMatrix
-from rerank.learning.gathering import (
+from rerank.learning.decoder_tuning import Scored, calibrate, trial, tune
+from rerank.learning.extraction import (
     Contexts,
     Examples,
-    Gathered,
+    ExtractedData,
     Part,
     SummaryData,
+    extract_dataset,
     fit_extractor,
-    gather,
 )
 from rerank.learning.gla import learn_filter, survivors
 from rerank.learning.loglinear import LogLinearRanker
 from rerank.learning.ranker import Ranker
-from rerank.learning.targets import Goal, Vector, discriminative_counts
+from rerank.learning.targets import Goal, discriminative_counts
 from rerank.reranker.chain import BASE_SCORE
 from rerank.reranker.decoders import DECODERS
 from rerank.reranker.decoders.chooser import Chooser
@@ -79,73 +79,71 @@ def train_reranker(
     that learn from it. ``contexts`` and ``dev_contexts`` have an `Analysis.context` for each list.
     """
     extractor, lists = fit_extractor(features, profile, trees, lists, unlabelled)
-    train, checking = Examples(trees, lists, contexts), dev and Examples(*dev, dev_contexts)
+    train, validation = Examples(trees, lists, contexts), dev and Examples(*dev, dev_contexts)
     counting = partial(candidate_counts, settings=metric)
-    gathered = gather(extractor, counting, train, checking, settings, jobs)
+    extracted = extract_dataset(extractor, counting, train, validation, settings, jobs)
     return fit_reranker(
-        extractor, Chooser(metric, settings.decoder), gathered, settings, seed, jobs
+        extractor, Chooser(metric, settings.decoder), extracted, settings, seed, jobs
     )
 
 
 def fit_reranker(
     extractor: FeatureExtractor,
     chooser: Chooser | None,
-    gathered: Gathered,
+    extracted: ExtractedData,
     settings: RerankerSettings,
     seed: int,
     jobs: int | None,
 ) -> tuple[Reranker, Summary]:
     """Learn the weights and tune the decoders, for lists of either kind."""
-    tuning = gathered.data != "training"
-    training, checking = select_features(gathered.training, gathered.checking, settings)
-    gathered = gathered._replace(training=training, checking=checking)
+    tuning = extracted.data != "training"
+    training, validation = select_features(extracted.training, extracted.validation, settings)
+    extracted = extracted._replace(training=training, validation=validation)
     sizes = len(training.lists.keys), training.lists.dense_count, len(training.lists)
     logger.info("Learning %d sparse and %d dense features from %d lists", *sizes)
-    learnt_from = [training, checking] if gathered.data == "held-out" else [training]
+    learnt_from = [training, validation] if extracted.data == "held-out" else [training]
     if all(part.lists.is_best(f1(part.counts)).all() for part in learnt_from):
         logger.warning("No training list has better and worse candidates: nothing is reranked")
 
-    constraints, kept = None, np.ones(len(checking.counts), np.bool_)
+    constraints, kept = None, np.ones(len(validation.counts), np.bool_)
     if settings.filter.marks and len(training.lists):
-        validation = checking.lists, checking.counts
-        constraints = learn_filter(
-            training.lists, training.counts, validation, settings.filter, seed
-        )
-        kept = survivors(constraints, checking.lists)
+        held_out = validation.lists, validation.counts
+        constraints = learn_filter(training.lists, training.counts, held_out, settings.filter, seed)
+        kept = survivors(constraints, validation.lists)
         logger.info("The filter discards %d of %d candidates", len(kept) - kept.sum(), len(kept))
         training = _keep_rows(training, survivors(constraints, training.lists))
-        checking = _keep_rows(checking, kept)
+        validation = _keep_rows(validation, kept)
 
     # What little data cannot overrule should stay as a base model has it.
     is_base = np.array([name == f"scores.{BASE_SCORE}" for name in extractor.dense_names])
     ranker = _ranker(settings, seed, jobs, is_base.astype(np.float64))
     ranker.fit(
-        training.lists, training.counts, (checking.lists, checking.counts) if tuning else None
+        training.lists, training.counts, (validation.lists, validation.counts) if tuning else None
     )
     _reweigh(ranker, training.lists, training.counts, extractor)
     scores = np.full(len(kept), -np.inf)
-    scores[kept] = ranker.decision_function(checking.lists)
-    retune = not is_base.any() or checking.sentences >= _FEWEST_TO_RETUNE
-    chooser, summary = tune_decoders(extractor, chooser, gathered, scores, jobs, retune)
-    if gathered.data == "held-out" and len(checking.lists):
+    scores[kept] = ranker.decision_function(validation.lists)
+    retune = not is_base.any() or validation.sentences >= _FEWEST_TO_RETUNE
+    chooser, summary = tune_decoders(extractor, chooser, extracted, scores, jobs, retune)
+    if extracted.data == "held-out" and len(validation.lists):
         logger.info("Adding the held-out lists")
-        counts = np.concatenate([training.counts, checking.counts])
-        ranker.refit(lists := training.lists + checking.lists, counts)
+        counts = np.concatenate([training.counts, validation.counts])
+        ranker.refit(lists := training.lists + validation.lists, counts)
         _reweigh(ranker, lists, counts, extractor)
     return Reranker(extractor, ranker.scorer(), chooser, constraints), summary
 
 
 def select_features(
-    training: Part, checking: Part, settings: RerankerSettings
+    training: Part, validation: Part, settings: RerankerSettings
 ) -> tuple[Part, Part]:
     """Apply the discriminative cut-off, if the settings ask for it."""
     if not settings.discriminative:
-        return training, checking
+        return training, validation
     targets = _goal(settings).targets(training.lists, training.counts)
     kept = np.flatnonzero(discriminative_counts(training.lists, targets) >= settings.cutoff)
     return (
         training._replace(lists=training.lists.select(kept)),
-        checking._replace(lists=checking.lists.select(kept)),
+        validation._replace(lists=validation.lists.select(kept)),
     )
 
 
@@ -163,8 +161,8 @@ def linear_ranker(settings: RerankerSettings, jobs: int | None) -> LogLinearRank
 def tune_decoders(
     extractor: FeatureExtractor,
     chooser: Chooser | None,
-    gathered: Gathered,
-    scores: Vector,
+    extracted: ExtractedData,
+    scores: Float64s,
     jobs: int | None,
     retune: bool = True,
 ) -> tuple[Chooser | None, Summary]:
@@ -172,16 +170,16 @@ def tune_decoders(
 
     Without ``retune``, only their confidence is fitted.
     """
-    part = gathered.checking
+    part = extracted.validation
     if chooser is None:
         reranked = part.f1(part.lists.best_ranks(scores))
-        return None, Summary(gathered.data, part.sentences, part.f1(0), reranked, part.oracle())
+        return None, Summary(extracted.data, part.sentences, part.f1(0), reranked, part.oracle())
     rows = map(slice, part.lists.list_offsets[:-1], part.lists.list_offsets[1:])
     sentences = [
         Scored(gold, found, scores[own], part.counts[own], extractor.opinions(found))
-        for (gold, found), own in zip(gathered.originals, rows, strict=True)
+        for (gold, found), own in zip(extracted.originals, rows, strict=True)
     ]
-    tuning = gathered.data != "training"
+    tuning = extracted.data != "training"
     if tuning and retune:
         chooser = tune(chooser, sentences, jobs)
     counts, evidence = trial(chooser, sentences, jobs)
@@ -190,7 +188,7 @@ def tune_decoders(
     results = dict(zip(DECODERS, f1(counts.sum(axis=0) + part.settled).tolist(), strict=True))
     logger.info("F1 by decoder: %s", ", ".join(f"{k} {v:.2f}" for k, v in results.items()))
     figures = part.f1(0), results[chooser.default], part.oracle()
-    return chooser, Summary(gathered.data, part.sentences, *figures, results)
+    return chooser, Summary(extracted.data, part.sentences, *figures, results)
 
 
 def _goal(settings: RerankerSettings) -> Goal:
@@ -204,11 +202,13 @@ def _reweigh(
         ranker.reweigh(lists, counts, extractor.mostly_silent)
 
 
-def _keep_rows(part: Part, kept: NDArray[np.bool_]) -> Part:
+def _keep_rows(part: Part, kept: Bools) -> Part:
     return part._replace(lists=part.lists.keep_rows(kept), counts=part.counts[kept])
 
 
-def _ranker(settings: RerankerSettings, seed: int, jobs: int | None, dense_mean: Vector) -> Ranker:
+def _ranker(
+    settings: RerankerSettings, seed: int, jobs: int | None, dense_mean: Float64s
+) -> Ranker:
     linear = linear_ranker(settings, jobs).set_params(dense_mean=dense_mean)
     if settings.learner == "loglinear":
         return linear

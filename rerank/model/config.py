@@ -9,12 +9,11 @@ from typing import Any
 
 from features.registry import FeatureSettings
 from kbest.base.errors import InputError
-from kbest.base.resources import CONFIGS
-from kbest.base.settings import SettingError, bounded, from_table, read_toml, suggestion
+from kbest.base.settings import CONFIGS, SettingError, bounded, from_table, read_toml, suggestion
 from kbest.base.textio import FilePath, read_lines
 from kbest.parsers.first_stage import ParserSettings
 from kbest.parsers.parser import MAX_K
-from kbest.parsers.taught import RawSettings
+from kbest.parsers.silver import RawSettings
 from kbest.text.encoder.settings import EncoderSettings
 from rerank.reranker.settings import DependencySettings, GenerativeSettings, RerankerSettings
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kbest.base.arrays import Float64s
 from kbest.trees.candidates import SCORE
 from kbest.trees.translation import Translation
 from rerank.reranker.reranker import Reranker
@@ -21,7 +21,7 @@ class Ranking(NamedTuple):
     """
 
     candidates: Any
-    scores: NDArray[np.float64]
+    scores: Float64s
     reranker: Reranker | None = None
     seen: Any = None
     context: Mapping[str, Any] | None = None

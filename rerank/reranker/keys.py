@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from kbest.base.arrays import Int32s
 from kbest.base.jit import kernel
 
 _KEYS_SORTED_AT_ONCE = 1 << 24
@@ -26,7 +27,7 @@ class KeyIndex:
     def __len__(self) -> int:
         return len(self.keys)
 
-    def find(self, keys: NDArray[np.uint64]) -> NDArray[np.int32]:
+    def find(self, keys: NDArray[np.uint64]) -> Int32s:
         """The position of each key, or -1."""
         positions = np.empty(len(keys), np.int32)
         _find(self.keys, self._starts, self._shift, keys, positions)
@@ -58,10 +59,10 @@ def frequent_keys(batches: Sequence[NDArray[np.uint64]], cutoff: int) -> NDArray
 @kernel
 def _find(
     known: NDArray[np.uint64],
-    starts: NDArray[np.int32],
+    starts: Int32s,
     shift: np.uint64,
     keys: NDArray[np.uint64],
-    positions: NDArray[np.int32],
+    positions: Int32s,
 ) -> None:
     # A loop of its own lets the processor wait for many cache misses at once.
     for i in range(len(keys)):

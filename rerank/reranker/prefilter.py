@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from features.analysis.matrix import ListFeatures
+from kbest.base.arrays import Bools, Float32s, Int32s, Int64s
 from rerank.reranker.keys import KeyIndex
 from rerank.reranker.scorers import sparse_columns, state_vector
 
@@ -19,9 +20,7 @@ class ConstraintFilter:
     The groups, from number 0 on, each keep the remaining candidates of least summed cost.
     """
 
-    def __init__(
-        self, keys: NDArray[np.uint64], signs: NDArray[np.float32], groups: NDArray[np.int32]
-    ) -> None:
+    def __init__(self, keys: NDArray[np.uint64], signs: Float32s, groups: Int32s) -> None:
         if (
             not len(keys) == len(signs) == len(groups)
             or not np.isin(groups, range(len(keys))).all()
@@ -31,7 +30,7 @@ class ConstraintFilter:
         self.signs = signs
         self.groups = groups
 
-    def survivors(self, features: ListFeatures) -> NDArray[np.bool_]:
+    def survivors(self, features: ListFeatures) -> Bools:
         costs = sparse_columns(features, self.index, 0) * self.signs
         return elimination(costs, self.groups, np.array([0, len(costs)])) < 0
 
@@ -47,9 +46,7 @@ class ConstraintFilter:
         )
 
 
-def elimination(
-    costs: NDArray[np.float32], groups: NDArray[np.int32], list_offsets: NDArray[np.int64]
-) -> NDArray[np.int32]:
+def elimination(costs: Float32s, groups: Int32s, list_offsets: Int64s) -> Int32s:
     """The group that removes each row of a table of candidates by marks, or -1 for a survivor."""
     removed_by = np.full(len(costs), -1, np.int32)
     for group in np.unique(groups):
@@ -60,7 +57,7 @@ def elimination(
     return removed_by
 
 
-def keep_candidates(features: ListFeatures, kept: NDArray[np.bool_]) -> ListFeatures:
+def keep_candidates(features: ListFeatures, kept: Bools) -> ListFeatures:
     cells = kept[features.candidates]
     return features._replace(
         offsets=np.append(0, np.cumsum(cells))[features.offsets].astype(np.int32),

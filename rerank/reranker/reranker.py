@@ -8,13 +8,13 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from features.analysis.matrix import ListFeatures
 from features.extractor import AnyList, FeatureExtractor
+from kbest.base.arrays import Float64s
 from kbest.trees.dependencies import DependencyList
 from rerank.reranker.decoders.chooser import Choice, Chooser
-from rerank.reranker.decoders.heads import choose_dependencies
+from rerank.reranker.decoders.dependencies import choose_dependencies
 from rerank.reranker.prefilter import ConstraintFilter, keep_candidates
 from rerank.reranker.scorers import Scorer, scorer_from_state
 
@@ -56,9 +56,7 @@ class Reranker:
         """Whether it may need the encoder's vectors of a list."""
         return self.projector is not None or self.extractor.reads_vectors
 
-    def scores(
-        self, candidates: AnyList, context: Mapping[str, Any] | None = None
-    ) -> NDArray[np.float64]:
+    def scores(self, candidates: AnyList, context: Mapping[str, Any] | None = None) -> Float64s:
         """Each candidate's log probability, up to a constant for the list.
 
         It is minus infinity for those that the filter discards, if there is a filter.
@@ -68,13 +66,13 @@ class Reranker:
 
     def score_many(
         self, lists: Sequence[AnyList], contexts: Sequence[Mapping[str, Any] | None]
-    ) -> list[NDArray[np.float64]]:
+    ) -> list[Float64s]:
         due = [at for at, found in enumerate(lists) if len(found) > 1]
         found = self.extractor.extract_many([lists[at] for at in due], [contexts[at] for at in due])
         scores = dict(zip(due, map(self._scores, found), strict=True))
         return [scores[at] if at in scores else np.zeros(len(own)) for at, own in enumerate(lists)]
 
-    def _scores(self, features: ListFeatures) -> NDArray[np.float64]:
+    def _scores(self, features: ListFeatures) -> Float64s:
         if self.constraints is None:
             return self.scorer.scores(features)
         kept, scores = self.constraints.survivors(features), np.full(len(features.dense), -np.inf)
@@ -86,7 +84,7 @@ class Reranker:
         candidates: AnyList,
         decoder: str | None = None,
         *,
-        scores: NDArray[np.float64] | None = None,
+        scores: Float64s | None = None,
         confidence: bool = True,
     ) -> Choice:
         """Apply one of the `DECODERS`, by default the one that training was given.
@@ -102,7 +100,7 @@ class Reranker:
         opinions = self.opinions(candidates, decoder)
         return self.chooser.choose(candidates, scores, decoder, confidence, opinions)
 
-    def opinions(self, candidates: Any, decoder: str | None) -> NDArray[np.float64] | None:
+    def opinions(self, candidates: Any, decoder: str | None) -> Float64s | None:
         """A network's probability for each node, if this decoder goes by it."""
         is_asked = self.chooser and self.chooser.trust(decoder)
         return self.extractor.opinions(candidates) if is_asked else None

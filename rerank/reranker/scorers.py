@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from features.analysis.matrix import ListFeatures
+from kbest.base.arrays import Float32s, Float64s, Int32s, Int64s
 from kbest.base.jit import kernel
 from rerank.reranker.keys import KeyIndex
 
@@ -16,12 +17,12 @@ STACKED_COLUMNS = 3  # Besides the dense features.
 _LARGEST_WEIGHT = 1e20
 
 
-def relative_dense(features: ListFeatures) -> NDArray[np.float32]:
+def relative_dense(features: ListFeatures) -> Float32s:
     """Dense values less those of the first candidate, so that lists are comparable."""
     return features.dense - features.dense[:1]
 
 
-def sparse_columns(features: ListFeatures, index: KeyIndex, first: int) -> NDArray[np.float32]:
+def sparse_columns(features: ListFeatures, index: KeyIndex, first: int) -> Float32s:
     """A row for each candidate, with ``first`` zeros and then a value for each indexed key."""
     rows = np.zeros((len(features.dense), first + len(index)), np.float32)
     _fill_sparse_columns(
@@ -36,9 +37,7 @@ def sparse_columns(features: ListFeatures, index: KeyIndex, first: int) -> NDArr
     return rows
 
 
-def stacked_rows(
-    dense: NDArray[np.float32], scores: NDArray[np.float64], list_offsets: NDArray[np.int64]
-) -> NDArray[np.float32]:
+def stacked_rows(dense: Float32s, scores: Float64s, list_offsets: Int64s) -> Float32s:
     """Each candidate seen from its list's favourite.
 
     The columns are the difference in score, the candidate's log probability, the favourite's,
@@ -61,8 +60,8 @@ class LinearScorer:
     def __init__(
         self,
         keys: NDArray[np.uint64],
-        weights: NDArray[np.float32],
-        dense_weights: NDArray[np.float64],
+        weights: Float32s,
+        dense_weights: Float64s,
     ) -> None:
         if len(keys) != len(weights):
             raise ValueError("the reranker needs one weight for each feature")
@@ -71,7 +70,7 @@ class LinearScorer:
         self.dense_weights = dense_weights
         self.dense_count = len(dense_weights)
 
-    def scores(self, features: ListFeatures) -> NDArray[np.float64]:
+    def scores(self, features: ListFeatures) -> Float64s:
         scores = (relative_dense(features) * self.dense_weights).sum(axis=1)
         _add_sparse_scores(
             self.index.find(features.keys),
@@ -108,14 +107,14 @@ class Forest(NamedTuple):
     A negative node ``n``, even as a root, is the leaf with the value ``leaves[~n]``.
     """
 
-    roots: NDArray[np.int32]
-    column: NDArray[np.int32]
-    threshold: NDArray[np.float64]
-    left: NDArray[np.int32]
-    right: NDArray[np.int32]
-    leaves: NDArray[np.float64]
+    roots: Int32s
+    column: Int32s
+    threshold: Float64s
+    left: Int32s
+    right: Int32s
+    leaves: Float64s
 
-    def predict(self, rows: NDArray[np.float32]) -> NDArray[np.float64]:
+    def predict(self, rows: Float32s) -> Float64s:
         scores = np.zeros(len(rows))
         _add_leaves(self, rows, scores)
         return scores
@@ -149,13 +148,13 @@ class ForestScorer:
         self.dense_count = dense_count
         self.forest = forest
 
-    def rows(self, features: ListFeatures) -> NDArray[np.float32]:
+    def rows(self, features: ListFeatures) -> Float32s:
         """What the trees see of each candidate."""
         rows = sparse_columns(features, self.index, self.dense_count)
         rows[:, : self.dense_count] = relative_dense(features)
         return rows
 
-    def scores(self, features: ListFeatures) -> NDArray[np.float64]:
+    def scores(self, features: ListFeatures) -> Float64s:
         return self.forest.predict(self.rows(features))
 
     def to_state(self) -> dict[str, Any]:
@@ -180,11 +179,11 @@ class StackedScorer:
         self.dense_count = linear.dense_count
         self.forest = forest
 
-    def rows(self, features: ListFeatures, scores: NDArray[np.float64]) -> NDArray[np.float32]:
+    def rows(self, features: ListFeatures, scores: Float64s) -> Float32s:
         """What the trees see of each candidate, given the linear model's scores."""
         return stacked_rows(relative_dense(features), scores, np.array([0, len(scores)]))
 
-    def scores(self, features: ListFeatures) -> NDArray[np.float64]:
+    def scores(self, features: ListFeatures) -> Float64s:
         scores = self.linear.scores(features)
         return scores + self.forest.predict(self.rows(features, scores))
 
@@ -219,14 +218,14 @@ def state_vector(state: Mapping[str, Any], name: str, dtype: DTypeLike) -> NDArr
 
 @kernel
 def _add_sparse_scores(
-    positions: NDArray[np.int32],
-    weights: NDArray[np.float32],
-    pattern: NDArray[np.int32],
-    offsets: NDArray[np.int32],
+    positions: Int32s,
+    weights: Float32s,
+    pattern: Int32s,
+    offsets: Int32s,
     candidates: NDArray[np.int16],
-    values: NDArray[np.float32],
-    pattern_weights: NDArray[np.float64],
-    scores: NDArray[np.float64],
+    values: Float32s,
+    pattern_weights: Float64s,
+    scores: Float64s,
 ) -> None:
     for i in range(len(positions)):
         if positions[i] >= 0:
@@ -238,13 +237,13 @@ def _add_sparse_scores(
 
 @kernel
 def _fill_sparse_columns(
-    positions: NDArray[np.int32],
+    positions: Int32s,
     first_column: int,
-    pattern: NDArray[np.int32],
-    offsets: NDArray[np.int32],
+    pattern: Int32s,
+    offsets: Int32s,
     candidates: NDArray[np.int16],
-    values: NDArray[np.float32],
-    rows: NDArray[np.float32],
+    values: Float32s,
+    rows: Float32s,
 ) -> None:
     for i in range(len(positions)):
         if positions[i] >= 0:
@@ -253,7 +252,7 @@ def _fill_sparse_columns(
 
 
 @kernel
-def _add_leaves(forest: Forest, rows: NDArray[np.float32], scores: NDArray[np.float64]) -> None:
+def _add_leaves(forest: Forest, rows: Float32s, scores: Float64s) -> None:
     roots, column, threshold, left, right, leaves = forest
     for root in roots:
         for row in range(len(rows)):

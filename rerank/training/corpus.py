@@ -8,7 +8,7 @@ from itertools import compress
 from typing import Any
 
 from kbest.base.work.stages import Stages
-from kbest.parsers.taught import Taught
+from kbest.parsers.silver import SilverTrees
 from kbest.text.encoder.encoder import Encoder
 from kbest.text.encoder.store import StoredVectors, VectorStore
 from kbest.trees.labels import ROOT
@@ -63,7 +63,7 @@ class Data:
     ``unlabelled`` is lines of raw text, and ``parsed`` their trees once there is a first stage.
     ``bitext`` is more sentences with translations, for the aligner and the tag models.
     ``store`` has the ``encoder``'s vectors, once they are made. ``raw`` is a stream of text for
-    the ``teacher``, and ``taught`` the trees that it makes of it.
+    the ``teacher``, and ``silver`` the trees that it makes of it.
     """
 
     train: Corpus
@@ -77,7 +77,7 @@ class Data:
     store: VectorStore | None = None
     raw: Iterable[str] | None = None
     teacher: Model | None = None
-    taught: Taught | None = None
+    silver: SilverTrees | None = None
 
     def vectors(self) -> StoredVectors | None:
         """Those of the training trees."""

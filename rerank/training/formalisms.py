@@ -23,7 +23,7 @@ from kbest.text.conventions import Conventions
 from kbest.trees.candidates import SCORE
 from kbest.trees.cleaning import clean
 from kbest.trees.crossing.graph import VIRTUAL_ROOT, Graph
-from kbest.trees.crossing.marks import marked
+from kbest.trees.crossing.lifts import with_lifts
 from kbest.trees.crossing.tree import CrossingTree
 from kbest.trees.labels import ROOT, ROOT_LABELS
 from kbest.trees.schemes.profile import GENERIC, Profile, detect_profile, load_profile
@@ -32,9 +32,9 @@ from rerank.evaluation.attachments import HEADS, LABELLED, as_brackets, attachme
 from rerank.evaluation.oracle import candidate_counts
 from rerank.evaluation.parseval import evaluate
 from rerank.evaluation.scores import Evaluation, SentenceScore, Status
+from rerank.learning.combination import FIRST_STAGE, given_weight
 from rerank.learning.dataset import Counts
-from rerank.learning.gathering import fit_extractor
-from rerank.learning.weighing import FIRST_STAGE, given_weight
+from rerank.learning.extraction import fit_extractor
 from rerank.model.config import DETECT, Config
 from rerank.model.model import Model
 from rerank.reranker.decoders.chooser import Chooser
@@ -69,7 +69,7 @@ class Formalism(Protocol):
         """An extractor for the data's lists, and the data with those lists ready for it."""
 
     def counts(self, model: Model, gold: Any, candidates: Any) -> Counts:
-        """See `rerank.learning.gathering.Counting`."""
+        """See `rerank.learning.extraction.Counting`."""
 
     def chooser(self, model: Model, config: Config) -> Chooser | None: ...
 
@@ -109,7 +109,7 @@ class _Phrases:
             if config.crossing:
                 profile = _profile(trees, config)
                 trees = [
-                    marked(cast(CrossingTree, t), profile) if t.children else Tree(ROOT)
+                    with_lifts(cast(CrossingTree, t), profile) if t.children else Tree(ROOT)
                     for t in trees
                 ]
         if not any(tree.children for tree in trees):

@@ -15,12 +15,12 @@ from rerank.model.config import Config
 from rerank.model.model import Model
 from rerank.reranker.reranker import Reranker
 from rerank.training.corpus import Corpus, Data, Run, words_of
-from rerank.training.encoding import with_vectors
-from rerank.training.fitting import fit_bilingual, fit_monolingual, link
 from rerank.training.formalisms import formalism_of
-from rerank.training.labelling import Labelling
-from rerank.training.listing import labels_afterwards, with_lists
-from rerank.training.teaching import in_scheme, parse_raw
+from rerank.training.functions import Labelling
+from rerank.training.lists import labels_afterwards, with_lists
+from rerank.training.rerankers import fit_bilingual, fit_monolingual, link
+from rerank.training.self_training import in_scheme, parse_raw
+from rerank.training.vectors import with_vectors
 
 _log = logging.getLogger(__name__)
 
@@ -32,10 +32,10 @@ def train(data: Data, config: Config, run: Run | None = None, *, rerank: bool = 
     if data.raw is not None:
         teacher = data.teacher or train(replace(data, raw=None), config, run, rerank=rerank)
         trees = parse_raw(data.raw, teacher, _foundation(data, config), run)
-        data = replace(data, taught=in_scheme(trees, data.train.trees, config.raw))
+        data = replace(data, silver=in_scheme(trees, data.train.trees, config.raw))
     model, data = start_model(data, config, run)
-    if data.taught:
-        model = replace(model, training={"taught_trees": len(data.taught.lines)})
+    if data.silver:
+        model = replace(model, training={"taught_trees": len(data.silver.lines)})
     if config.generative is None and config.dependencies is None:
         model, data = with_lists(model, data, config, run, jackknife=rerank)
     if data.base is None and model.labeller is None and _wants_labeller(model):
@@ -92,7 +92,9 @@ def first_stage_summary(dev: Corpus, metric: Settings) -> Summary:
 
 def _check(data: Data, config: Config, rerank: bool) -> None:
     if rerank and config.reranker.learner != "loglinear":
-        import_module("rerank.learning.growing")  # LightGBM may not start: say so before the wait.
+        import_module(
+            "rerank.learning.gradient_boosting"
+        )  # LightGBM may not start: say so before the wait.
     is_on_top = data.base is not None or data.train.translations is not None
     if not rerank and (data.train.lists is not None or data.base is not None):
         raise OptionError("With --kbest or --base, --no-rerank leaves nothing to train.")

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from features.analysis.collector import Collector
 from features.analysis.keys import NONE, emit, join
-from features.analysis.nodes import PUNCTUATION, TAG, Analysis, Indices, Records
-from features.analysis.sites import Numbers, Scope
+from features.analysis.nodes import PUNCTUATION, TAG, Analysis, Records
+from features.analysis.sites import Scope
 from features.bilingual.counterparts import (
     CHILD,
     DESCENDANT,
@@ -20,6 +20,7 @@ from features.bilingual.counterparts import (
     find_counterparts,
 )
 from features.bilingual.projection import CONTEXT_KEY, BilingualFamily, Projection
+from kbest.base.arrays import Int32s, Int64s
 from kbest.base.jit import kernel
 
 
@@ -63,10 +64,10 @@ class Agreement(BilingualFamily):
 
 @kernel
 def _templates(
-    out: Numbers,
-    sites: Numbers,
+    out: Int64s,
+    sites: Int64s,
     nodes: Records,
-    children: Indices,
+    children: Int32s,
     words: Records,
     counterparts: Records,
     slots: Records,

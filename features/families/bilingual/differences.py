@@ -6,13 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from features.analysis.nodes import PREPOSITIONAL_PHRASE, TAG, Indices, Records
-from features.analysis.sites import Numbers
+from features.analysis.nodes import PREPOSITIONAL_PHRASE, TAG, Records
 from features.bilingual.projection import BilingualFamily, Projection, contains
 from features.bilingual.sides import LENGTH, Side
+from kbest.base.arrays import Float64s, Int32s, Int64s
 from kbest.base.jit import kernel
-
-Values = NDArray[np.float64]
 
 _DIRECTIONS = ("to_translation", "from_translation")
 _SETS = ("pp_parents", "tag_parents", "pair_parents", "phrases")
@@ -37,7 +35,7 @@ class SpanDifferences(BilingualFamily):
         return np.hstack([analysis.totals(values), offsets])
 
 
-def _measure(side: Side) -> tuple[Values, Numbers, Values]:
+def _measure(side: Side) -> tuple[Float64s, Int64s, Float64s]:
     """Each node's sizes, its sets as bits, and the sizes of what lies in none of its PPs."""
     nodes, lengths = side.analysis.nodes, np.maximum(side.tokens[:, LENGTH], 1)
     before = np.column_stack([np.arange(len(lengths) + 1), np.append(0, lengths.cumsum())])
@@ -50,7 +48,7 @@ def _measure(side: Side) -> tuple[Values, Numbers, Values]:
 
 @kernel
 def _classify(
-    nodes: Records, children: Indices, sizes: Values, sets: Numbers, outside: Values
+    nodes: Records, children: Int32s, sizes: Float64s, sets: Int64s, outside: Float64s
 ) -> None:
     for index in range(len(nodes)):
         node = nodes[index]
@@ -72,14 +70,14 @@ def _classify(
 @kernel
 def _add_differences(
     nodes: Records,
-    children: Indices,
-    covers: Numbers,
+    children: Int32s,
+    covers: Int64s,
     other_reach: Records,
-    sizes: Values,
-    sets: Numbers,
-    other_sizes: Values,
-    other_sets: Numbers,
-    values: Values,
+    sizes: Float64s,
+    sets: Int64s,
+    other_sizes: Float64s,
+    other_sets: Int64s,
+    values: Float64s,
 ) -> None:
     """A node of the translation is charged to the node that covers it while no child does."""
     for index in range(len(nodes)):

@@ -21,11 +21,10 @@ from features.analysis.nodes import (
     VERB,
     VERB_PHRASE,
     Analysis,
-    Indices,
     Records,
 )
-from features.analysis.sites import Numbers
 from features.bilingual.projection import BilingualFamily, Projection, contains
+from kbest.base.arrays import Bools, Float64s, Int32s, Int64s
 from kbest.base.jit import kernel
 
 _QUESTION_MARKS = frozenset("?？؟\u037e")
@@ -73,17 +72,17 @@ def _roles(analysis: Analysis) -> Records:
     return roles
 
 
-def _questions(analysis: Analysis) -> NDArray[np.bool_]:
+def _questions(analysis: Analysis) -> Bools:
     """Whether each node ends with a question mark, or just before one."""
     marks = np.array([*(word in _QUESTION_MARKS for word in analysis.candidates.words), False])
     return marks[analysis.nodes["end"] - 1] | marks[analysis.nodes["end"]]
 
 
-def _unlike_conjuncts(roles: Records, other_roles: Records, matrix: Numbers) -> Numbers:
+def _unlike_conjuncts(roles: Records, other_roles: Records, matrix: Int64s) -> Int64s:
     """The parent of each conjunction whose one counterpart joins other words than it does."""
     ours, theirs = (found[found["conjunction"] >= 0] for found in (roles, other_roles))
 
-    def linked(field: str, table: NDArray[Any] = matrix) -> NDArray[np.bool_]:
+    def linked(field: str, table: NDArray[Any] = matrix) -> Bools:
         return table[ours[field][:, None], theirs[field]] > 0
 
     one_to_one = matrix * (matrix.sum(axis=1, keepdims=True) * matrix.sum(axis=0) == 1)
@@ -93,7 +92,7 @@ def _unlike_conjuncts(roles: Records, other_roles: Records, matrix: Numbers) -> 
 
 
 @kernel
-def _find_roles(nodes: Records, children: Indices, roles: Records) -> None:
+def _find_roles(nodes: Records, children: Int32s, roles: Records) -> None:
     for index in range(len(nodes)):
         node, before, after_verb = nodes[index], -1, False
         is_verbal = node.classes & _VERBAL != 0
@@ -132,10 +131,10 @@ def _governs(node: Any, span: Any) -> bool:
 @kernel
 def _check_attachments(
     nodes: Records,
-    children: Indices,
+    children: Int32s,
     other_roles: Records,
     other_reach: Records,
-    values: NDArray[np.float64],
+    values: Float64s,
 ) -> None:
     """A span attaches at the lowest node that contains it and has its head elsewhere."""
     for other in range(len(other_roles)):

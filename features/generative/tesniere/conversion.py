@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from features.analysis.keys import helper
-from features.analysis.nodes import PUNCTUATION, TAG, Analysis, Indices, Records
-from features.analysis.sites import Numbers
+from features.analysis.nodes import PUNCTUATION, TAG, Analysis, Records
 from features.generative.tesniere.roles import (
     CATEGORY,
     CIRCUMSTANTIAL,
@@ -23,6 +22,7 @@ from features.generative.tesniere.roles import (
     label_traits,
     mark_pairs,
 )
+from kbest.base.arrays import Int32s, Int64s
 from kbest.base.jit import integer, kernel
 from kbest.trees.schemes.profile import Profile
 
@@ -71,7 +71,7 @@ class Converter:
     def __reduce__(self) -> tuple[type, tuple[Profile]]:
         return Converter, (self._profile,)
 
-    def convert(self, analysis: Analysis, sites: Numbers) -> Structures:
+    def convert(self, analysis: Analysis, sites: Int64s) -> Structures:
         """The structures of the trees that these consecutive nodes make up."""
         if not len(sites):
             return Structures(np.empty(0, BLOCK), np.empty(0, TOKEN))
@@ -110,11 +110,11 @@ def _open(blocks: Records, row: int, root: int, parent: int, role: int, traits: 
 @kernel
 def _build(
     nodes: Records,
-    children: Indices,
-    roots: Indices,
-    traits: Numbers,
-    roles: Numbers,
-    stack: Numbers,
+    children: Int32s,
+    roots: Int32s,
+    traits: Int64s,
+    roles: Int64s,
+    stack: Int64s,
     blocks: Records,
     tokens: Records,
 ) -> int:

@@ -4,9 +4,9 @@ import numpy as np
 
 from features.analysis.keys import EMPTY, LEFT, NONE, RIGHT, constant, helper, join
 from features.analysis.nodes import Records
-from features.analysis.sites import Numbers
 from features.generative.events import Factor, WittenBell, event
 from features.generative.tesniere.roles import FUNCTIONAL, HEAD, JOINING
+from kbest.base.arrays import Int64s
 from kbest.base.jit import integer, kernel
 
 FACTORS = (
@@ -23,7 +23,7 @@ _NEW, _NESTED, _CONTINUED, _RESUMED, _CONJUNCTION = range(5)
 
 
 @kernel
-def block_events(out: Numbers, blocks: Records, tokens: Records, words: Records) -> None:
+def block_events(out: Int64s, blocks: Records, tokens: Records, words: Records) -> None:
     signatures, elements = np.empty(len(blocks), np.int64), np.empty(len(blocks), np.int64)
     _spell_blocks(blocks, tokens, words, signatures, elements)
     for row in range(len(blocks)):
@@ -44,7 +44,7 @@ def block_events(out: Numbers, blocks: Records, tokens: Records, words: Records)
 
 @helper
 def _spell_blocks(
-    blocks: Records, tokens: Records, words: Records, signatures: Numbers, elements: Numbers
+    blocks: Records, tokens: Records, words: Records, signatures: Int64s, elements: Int64s
 ) -> None:
     """A signature is both categories and the functional words. Elements are all parts, in order."""
     for row in range(len(blocks)):
@@ -67,7 +67,7 @@ def _spell_blocks(
 
 @helper
 def _fill(
-    out: Numbers, blocks: Records, tokens: Records, words: Records, row: int, signature: int
+    out: Int64s, blocks: Records, tokens: Records, words: Records, row: int, signature: int
 ) -> None:
     """One event for each content word of the governor, which a conjunct has from its junction."""
     block, unit = blocks[row], blocks[blocks[row].unit]
@@ -89,7 +89,7 @@ def _fill(
 
 
 @kernel
-def tagger_events(out: Numbers, blocks: Records, tokens: Records, words: Records) -> None:
+def tagger_events(out: Int64s, blocks: Records, tokens: Records, words: Records) -> None:
     """Both taggers back off by dropping the word first, since a rare one says nothing."""
     site, previous, before, earlier = -1, NONE, NONE, NONE
     for place in range(len(tokens)):

@@ -12,10 +12,9 @@ from features.analysis.nodes import (
     TAG,
     VERB,
     VERB_PHRASE,
-    Indices,
     Records,
 )
-from features.analysis.sites import Numbers
+from kbest.base.arrays import Int32s, Int64s
 from kbest.base.jit import kernel
 from kbest.trees.labels import split_label
 from kbest.trees.schemes.profile import Profile
@@ -66,7 +65,7 @@ def label_traits(profile: Profile, label: str) -> int:
 
 
 @kernel
-def mark_pairs(nodes: Records, words: Records, roots: Indices, marks: Numbers) -> None:
+def mark_pairs(nodes: Records, words: Records, roots: Int32s, marks: Int64s) -> None:
     """Give the words of fixed pairs their traits."""
     done = 0
     for root in roots:
@@ -81,14 +80,14 @@ def mark_pairs(nodes: Records, words: Records, roots: Indices, marks: Numbers) -
 
 @kernel
 def assign_roles(
-    sites: Numbers,
+    sites: Int64s,
     nodes: Records,
-    children: Indices,
-    label: Indices,
-    of_label: Numbers,
-    of_word: Numbers,
-    traits: Numbers,
-    roles: Numbers,
+    children: Int32s,
+    label: Int32s,
+    of_label: Int64s,
+    of_word: Int64s,
+    traits: Int64s,
+    roles: Int64s,
 ) -> None:
     """Fill in the traits of these nodes, which must be whole trees, and their slots' roles."""
     for site in sites:
@@ -116,9 +115,7 @@ def assign_roles(
 
 
 @helper
-def _make_junction(
-    site: int, nodes: Records, children: Indices, joined: int, roles: Numbers
-) -> int:
+def _make_junction(site: int, nodes: Records, children: Int32s, joined: int, roles: Int64s) -> int:
     """If the phrase is a junction, give its children their roles and return the first conjunct."""
     node, first, last, between, is_series = nodes[site], -1, -1, 0, True
     for slot in range(node.first_slot, node.end_slot):
@@ -147,7 +144,7 @@ def _make_junction(
 
 @helper
 def _make_standard(
-    site: int, nodes: Records, children: Indices, traits: Numbers, roles: Numbers
+    site: int, nodes: Records, children: Int32s, traits: Int64s, roles: Int64s
 ) -> int:
     """Choose the head, and make the other verbs of its group functional."""
     node = nodes[site]

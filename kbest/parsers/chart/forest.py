@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kbest.base.arrays import Bools, Int32s
 from kbest.base.jit import kernel
-from kbest.parsers.grammar.edges import HEAD, LEFT, RIGHT, RULE
+from kbest.parsers.grammar.rules import HEAD, LEFT, RIGHT, RULE
 
 
 class Forest(NamedTuple):
@@ -16,14 +16,12 @@ class Forest(NamedTuple):
     rows of ``HEAD``, ``RULE``, ``LEFT`` and ``RIGHT``. A missing child is negative.
     """
 
-    spans: NDArray[np.int32]
-    offsets: NDArray[np.int32]
-    edges: NDArray[np.int32]
+    spans: Int32s
+    offsets: Int32s
+    edges: Int32s
 
 
-def assemble(
-    spans: NDArray[np.int32], edges: NDArray[np.int32], keep: NDArray[np.bool_] | None = None
-) -> tuple[Forest, NDArray[np.int32]]:
+def assemble(spans: Int32s, edges: Int32s, keep: Bools | None = None) -> tuple[Forest, Int32s]:
     """The forest of those kept edges that take part in a derivation of the last node.
 
     Edges may come in any order. Also gives the old row of each edge. Without a derivation, the
@@ -34,9 +32,7 @@ def assemble(
 
 
 @kernel
-def _assemble(
-    spans: NDArray[np.int32], edges: NDArray[np.int32], keep: NDArray[np.bool_]
-) -> tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.int32], NDArray[np.int32]]:
+def _assemble(spans: Int32s, edges: Int32s, keep: Bools) -> tuple[Int32s, Int32s, Int32s, Int32s]:
     nodes = len(spans)
     first = np.empty(nodes, np.int32)
     number = np.empty(nodes, np.int32)
@@ -99,9 +95,7 @@ def _assemble(
 
 
 @kernel
-def put_edge(
-    edges: NDArray[np.int32], count: int, head: int, rule: int, left: int, right: int
-) -> int:
+def put_edge(edges: Int32s, count: int, head: int, rule: int, left: int, right: int) -> int:
     """Append an edge if it fits, and count it either way, so that the caller can make room."""
     if count < len(edges):
         edges[count, HEAD], edges[count, RULE] = head, rule

@@ -8,11 +8,11 @@ to the record made first, so the order is reproducible.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kbest.base.arrays import Float64s, Int32s
 from kbest.base.jit import kernel
 from kbest.parsers.chart.forest import Forest
-from kbest.parsers.grammar.edges import HEAD, LEFT, RIGHT, RULE
+from kbest.parsers.grammar.rules import HEAD, LEFT, RIGHT, RULE
 
 # A record's columns, beside LEFT and RIGHT.
 _EDGE, _NEXT, _WAITING = 0, 1, 4
@@ -26,13 +26,13 @@ class Ranking(NamedTuple):
     """
 
     forest: Forest
-    rows: NDArray[np.int32]
-    roots: NDArray[np.int32]
-    scores: NDArray[np.float64]
+    rows: Int32s
+    roots: Int32s
+    scores: Float64s
 
 
 def best_derivations(
-    forest: Forest, edge_scores: NDArray[np.float64], k: int, edges_per_word: int = 4
+    forest: Forest, edge_scores: Float64s, k: int, edges_per_word: int = 4
 ) -> Ranking:
     """The ``k`` derivations with the highest sums of edge scores, or all if there are fewer.
 
@@ -42,13 +42,13 @@ def best_derivations(
     return Ranking(Forest(spans, offsets, edges), *rest)
 
 
-def derivation_sums(ranking: Ranking, values: NDArray[np.float64]) -> NDArray[np.float64]:
+def derivation_sums(ranking: Ranking, values: Float64s) -> Float64s:
     """Each derivation's sum of values, which are given for the edges of ``ranking.forest``."""
     return _sums_below(ranking.forest.edges, values.copy())[ranking.roots]
 
 
 @kernel
-def _sums_below(edges: NDArray[np.int32], values: NDArray[np.float64]) -> NDArray[np.float64]:
+def _sums_below(edges: Int32s, values: Float64s) -> Float64s:
     for node in range(len(edges)):
         for side in range(LEFT, RIGHT + 1):
             if edges[node, side] >= 0:
@@ -58,8 +58,8 @@ def _sums_below(edges: NDArray[np.int32], values: NDArray[np.float64]) -> NDArra
 
 @kernel
 def _record(
-    records: NDArray[np.int32],
-    scores: NDArray[np.float64],
+    records: Int32s,
+    scores: Float64s,
     record: int,
     edge: int,
     left: int,
@@ -75,10 +75,10 @@ def _record(
 
 @kernel
 def _best_derivations(
-    spans: NDArray[np.int32],
-    offsets: NDArray[np.int32],
-    edges: NDArray[np.int32],
-    edge_scores: NDArray[np.float64],
+    spans: Int32s,
+    offsets: Int32s,
+    edges: Int32s,
+    edge_scores: Float64s,
     k: int,
     edges_per_word: int,
 ) -> tuple[np.ndarray, ...]:
@@ -145,9 +145,7 @@ def _best_derivations(
 
 
 @kernel
-def _take_best(
-    records: NDArray[np.int32], scores: NDArray[np.float64], waiting: NDArray[np.int32], node: int
-) -> int:
+def _take_best(records: Int32s, scores: Float64s, waiting: Int32s, node: int) -> int:
     best, before_best, previous, record = _EXHAUSTED, -1, -1, waiting[node]
     while record >= 0:
         if best < 0 or scores[record] >= scores[best]:
@@ -162,11 +160,11 @@ def _take_best(
 
 @kernel
 def _gather(
-    spans: NDArray[np.int32],
-    edges: NDArray[np.int32],
-    records: NDArray[np.int32],
-    scores: NDArray[np.float64],
-    roots: NDArray[np.int32],
+    spans: Int32s,
+    edges: Int32s,
+    records: Int32s,
+    scores: Float64s,
+    roots: Int32s,
 ) -> tuple[np.ndarray, ...]:
     """Copy out the records that the roots use. A record's children were made before it."""
     number = np.empty(len(records), np.int32)

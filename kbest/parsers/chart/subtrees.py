@@ -3,12 +3,11 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kbest.base.arrays import Float64s, Int32s
 from kbest.base.jit import kernel
 from kbest.parsers.chart.lazy import Ranking
-from kbest.parsers.grammar.edges import LEFT, RIGHT, RULE
-from kbest.parsers.grammar.rules import RuleTable
+from kbest.parsers.grammar.rules import LEFT, RIGHT, RULE, RuleTable
 from kbest.trees.candidates import CandidateList
 
 _LABEL, _START, _END = range(3)
@@ -18,7 +17,7 @@ def candidate_list(
     words: Sequence[str],
     table: RuleTable,
     ranking: Ranking,
-    scores: Mapping[str, NDArray[np.float64]],
+    scores: Mapping[str, Float64s],
 ) -> CandidateList:
     """The trees of ranked derivations. Of those that give one tree, the first counts."""
     spans, _, edges = ranking.forest
@@ -36,12 +35,12 @@ def candidate_list(
 
 @kernel
 def _intern(
-    spans: NDArray[np.int32],
-    edges: NDArray[np.int32],
-    roots: NDArray[np.int32],
-    wrap_offsets: NDArray[np.int32],
-    wraps: NDArray[np.int32],
-) -> tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.int32], NDArray[np.int32]]:
+    spans: Int32s,
+    edges: Int32s,
+    roots: Int32s,
+    wrap_offsets: Int32s,
+    wraps: Int32s,
+) -> tuple[Int32s, Int32s, Int32s, Int32s]:
     # Each edge yields a run of sibling nodes. First find how much room they can take.
     lengths = np.empty(len(edges), np.int64)
     node_room = child_room = 0

@@ -14,14 +14,12 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kbest.base.arrays import Float64s, Int32s, Int64s
 from kbest.base.jit import integer, kernel
 from kbest.base.work.parallel import ordered_map
-from kbest.parsers.fragments.nodes import Nodes, Numbers
+from kbest.parsers.fragments.nodes import Nodes
 from kbest.parsers.grammar.rules import NONE
-
-Table = NDArray[np.int32]
 
 _BATCH = 50_000  # Nodes.
 _PRODUCTION, _SIZE, _ARITY, _TREE, _ATTACHMENT = range(5)
@@ -37,26 +35,26 @@ class Fragments(NamedTuple):
     If ``second`` is ``NONE``, it is the production of ``first``. ``size`` counts productions.
     """
 
-    first: Numbers
-    second: Numbers
-    size: Numbers
-    occurrences: Numbers
-    weight: NDArray[np.float64]
+    first: Int64s
+    second: Int64s
+    size: Int64s
+    occurrences: Int64s
+    weight: Float64s
 
 
 class _Room(NamedTuple):
     """The search's working space."""
 
-    rows: Table  # Occurrences.
-    links: Table  # Their chains of values.
-    tasks: Numbers
-    tally: Numbers  # By production, how many of a task's occurrences have it next...
-    kinds: Numbers  # ...and a node for each production that some have.
-    masks: Numbers  # By occurrence of a task.
-    votes: Numbers  # By bit of a mask.
+    rows: Int32s  # Occurrences.
+    links: Int32s  # Their chains of values.
+    tasks: Int64s
+    tally: Int64s  # By production, how many of a task's occurrences have it next...
+    kinds: Int64s  # ...and a node for each production that some have.
+    masks: Int64s  # By occurrence of a task.
+    votes: Int64s  # By bit of a mask.
 
     @classmethod
-    def empty(cls, size: int, counts: Numbers) -> _Room:
+    def empty(cls, size: int, counts: Int64s) -> _Room:
         rows, links = np.empty((size, 3), np.int32), np.empty((size, 2), np.int32)
         tally, kinds = np.zeros((2, len(counts)), np.int64)
         masks, votes = np.empty(counts.max(), np.int64), np.empty(_LAST_BIT, np.int64)
@@ -64,9 +62,9 @@ class _Room(NamedTuple):
 
 
 class _Found(NamedTuple):
-    rows: Numbers  # The first four fields of `Fragments`.
-    weights: NDArray[np.float64]
-    hits: Numbers  # By tree: how many occurrences it has.
+    rows: Int64s  # The first four fields of `Fragments`.
+    weights: Float64s
+    hits: Int64s  # By tree: how many occurrences it has.
 
     @classmethod
     def empty(cls, size: int, trees: int) -> _Found:
@@ -104,8 +102,8 @@ def recurring_fragments(
     cuts = np.unique([*np.searchsorted(starts, np.arange(0, len(nodes), _BATCH)), len(counts)])
     batches = [starts[first : last + 1] for first, last in pairwise(cuts)]
 
-    def search(shares: NDArray[np.float64]) -> tuple[Fragments, Numbers]:
-        def run(batch: Numbers) -> _Found:
+    def search(shares: Float64s) -> tuple[Fragments, Int64s]:
+        def run(batch: Int64s) -> _Found:
             size, count = 4 * int(batch[-1] - batch[0]) + 16, NONE
             while count == NONE:
                 room, out = _Room.empty(size, counts), _Found.empty(size, trees)
@@ -123,7 +121,7 @@ def recurring_fragments(
 
 
 @kernel
-def _agreements(links: Table, one: int, other: int) -> int:
+def _agreements(links: Int32s, one: int, other: int) -> int:
     """A bit for each place at which two chains of one length have the same value."""
     mask = bit = 0
     while one != NONE:
@@ -135,7 +133,7 @@ def _agreements(links: Table, one: int, other: int) -> int:
 
 @kernel
 def _witnesses(
-    rows: Table, low: int, high: int, links: Table, masks: Numbers, votes: Numbers
+    rows: Int32s, low: int, high: int, links: Int32s, masks: Int64s, votes: Int64s
 ) -> tuple[int, int]:
     """Two occurrences whose chains differ throughout, or ``NONE``."""
     seen = 0
@@ -164,7 +162,7 @@ def _witnesses(
 
 @kernel
 def _put_task(
-    tasks: Numbers, at: int, low: int, high: int, waiting: int, size: int, used: int, stops: int
+    tasks: Int64s, at: int, low: int, high: int, waiting: int, size: int, used: int, stops: int
 ) -> int:
     tasks[at, 0], tasks[at, 1], tasks[at, 2] = low, high, waiting
     tasks[at, 3], tasks[at, 4], tasks[at, 5] = size, used, stops
@@ -173,12 +171,12 @@ def _put_task(
 
 @kernel
 def _search(
-    nodes: Table,
-    order: Numbers,
-    starts: Numbers,
+    nodes: Int32s,
+    order: Int64s,
+    starts: Int64s,
     min_count: int,
     cover: bool,
-    shares: NDArray[np.float64],
+    shares: Float64s,
     room: _Room,
     out: _Found,
 ) -> int:

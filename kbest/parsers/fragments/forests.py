@@ -5,15 +5,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from kbest.base.arrays import Int64s
 from kbest.parsers.chart.forest import Forest, assemble
-from kbest.parsers.fragments.nodes import Numbers
 from kbest.parsers.fragments.rules import BareRules
-from kbest.parsers.grammar.edges import HEAD, LEFT, RIGHT, RULE
 from kbest.parsers.grammar.rules import (
     CHAIN,
+    HEAD,
     IDENTITY,
+    LEFT,
     NONE,
     PHRASE,
+    RIGHT,
+    RULE,
     START,
     RuleTable,
     sorted_table,
@@ -30,8 +33,8 @@ class Unfolded(NamedTuple):
     """
 
     forest: Forest
-    symbol: Numbers
-    sources: Numbers
+    symbol: Int64s
+    sources: Int64s
 
 
 class Projection:
@@ -109,7 +112,7 @@ class Projection:
         forest, kept = assemble(layered.spans[tops[order]], joined.astype(np.int32), keep)
         return Unfolded(forest, self._numbers[parents[kept[forest.offsets[:-1]]]], sources[kept])
 
-    def constituents(self, layered: Forest) -> tuple[Numbers, Numbers]:
+    def constituents(self, layered: Forest) -> tuple[Int64s, Int64s]:
         """The labelled spans that edges give: the edge of each, and its `constituent_keys`."""
         offsets, rules = self.table.wrap_offsets, layered.edges[:, RULE]
         sizes = np.diff(offsets)[rules]
@@ -119,5 +122,5 @@ class Projection:
         return edge, constituent_keys(self._labels[offsets[rules[edge]] + depth], start, end)
 
 
-def constituent_keys(label: NDArray[Any], start: NDArray[Any], end: NDArray[Any]) -> Numbers:
+def constituent_keys(label: NDArray[Any], start: NDArray[Any], end: NDArray[Any]) -> Int64s:
     return (label.astype(np.int64) * (MAX_LENGTH + 1) + start) * (MAX_LENGTH + 1) + end

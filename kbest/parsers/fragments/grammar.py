@@ -9,23 +9,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from kbest.base.arrays import Float32s, Float64s, Int32s, Int64s
 from kbest.base.states import integers
 from kbest.parsers.chart.forest import Forest
 from kbest.parsers.fragments.extraction import recurring_fragments
-from kbest.parsers.fragments.nodes import Nodes, Numbers
+from kbest.parsers.fragments.nodes import Nodes
 from kbest.parsers.fragments.reduction import (
     FIRST_FRAGMENT,
     Derivations,
-    Floats,
     Reduction,
-    Table,
     derivations,
     pieces_of,
 )
 from kbest.parsers.fragments.rules import BareRules, RuleForest
 from kbest.parsers.fragments.settings import FragmentSettings
-from kbest.parsers.grammar.edges import RULE
-from kbest.parsers.grammar.rules import HIDDEN, NONE, PHRASE, TAG
+from kbest.parsers.grammar.rules import HIDDEN, NONE, PHRASE, RULE, TAG
 from kbest.trees.candidates import CandidateList
 
 _EM_BATCH = 2000  # Nodes.
@@ -44,12 +42,12 @@ class FragmentGrammar:
     def __init__(
         self,
         rules: BareRules,
-        site_symbol: Table,
-        site_scores: Floats,
-        pieces: Table,
-        order: Table,
-        fragments: Table,
-        scores: NDArray[np.float32],
+        site_symbol: Int32s,
+        site_scores: Float64s,
+        pieces: Int32s,
+        order: Int32s,
+        fragments: Int32s,
+        scores: Float32s,
     ) -> None:
         self.rules, self.pieces, self.fragments = rules, pieces, fragments
         self.site_symbol, self._order = site_symbol, order
@@ -113,7 +111,7 @@ class FragmentGrammar:
             grammar = weighted(grammar._expected_counts(signed, rule))
         return grammar
 
-    def _expected_counts(self, nodes: Nodes, rule: Numbers) -> Floats:
+    def _expected_counts(self, nodes: Nodes, rule: Int64s) -> Float64s:
         """How often the derivations of the training trees use each fragment."""
         counts, children = np.zeros(len(self.fragments)), np.stack(nodes.children(), axis=1)
         firsts = np.searchsorted(nodes.offsets, np.arange(0, len(nodes), _EM_BATCH))
@@ -134,7 +132,7 @@ class FragmentGrammar:
 
     def binarised(
         self, candidates: CandidateList, rename: Callable[[str], str] = str
-    ) -> tuple[RuleForest, Numbers]:
+    ) -> tuple[RuleForest, Int64s]:
         """A list's table as a forest, and where the nodes for each subtree start in it.
 
         The last of them is the subtree's own, and those before are hidden.
@@ -163,7 +161,7 @@ class FragmentGrammar:
 
     def log_probabilities(
         self, candidates: CandidateList, rename: Callable[[str], str] = str
-    ) -> Floats:
+    ) -> Float64s:
         """log P(tree, words) for each candidate, summed over all its derivations."""
         if not len(candidates):
             return np.zeros(0)
@@ -217,7 +215,7 @@ def _within(values: NDArray[Any], low: float, high: Any) -> bool:
     return bool(np.all((values >= low) & (values < high)))
 
 
-def _single_edges(spans: NDArray[Any], rule: Numbers, left: Numbers, right: Numbers) -> Forest:
+def _single_edges(spans: NDArray[Any], rule: Int64s, left: Int64s, right: Int64s) -> Forest:
     offsets = np.arange(len(rule) + 1, dtype=np.int32)
     edges = np.stack([offsets[:-1], rule, left, right], axis=1).astype(np.int32)
     return Forest(spans.astype(np.int32), offsets, edges)

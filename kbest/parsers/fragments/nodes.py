@@ -7,14 +7,11 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from kbest.parsers.grammar.lexicon import word_shape
+from kbest.base.arrays import Int64s
 from kbest.parsers.grammar.rules import HIDDEN, NONE, PHRASE, TAG, Symbol
 from kbest.trees.tree import Tree
-from kbest.trees.words import word_key
-
-Numbers = NDArray[np.int64]
+from kbest.trees.words import word_key, word_shape
 
 
 def signature(word: str) -> str:
@@ -22,7 +19,7 @@ def signature(word: str) -> str:
     return f"<rare {word_shape(word)}{f' -{word[-1]}' if word[-1:].islower() else ''}>"
 
 
-def ranks(values: Numbers) -> Numbers:
+def ranks(values: Int64s) -> Int64s:
     """Number the distinct values from zero, in rising order."""
     if values.min(initial=0) >= 0 and values.max(initial=0) < 4 * len(values):  # Sorting is slower.
         return (np.cumsum(np.bincount(values) > 0) - 1)[values]
@@ -38,12 +35,12 @@ class Nodes:
 
     symbols: list[Symbol]
     words: list[str]
-    offsets: Numbers
-    symbol: Numbers
-    word: Numbers
-    size: Numbers
-    rise: Numbers
-    context: Numbers
+    offsets: Int64s
+    symbol: Int64s
+    word: Int64s
+    size: Int64s
+    rise: Int64s
+    context: Int64s
 
     @classmethod
     def of(
@@ -89,15 +86,15 @@ class Nodes:
         return len(self.symbol)
 
     @cached_property
-    def arity(self) -> Numbers:
+    def arity(self) -> Int64s:
         return np.bincount(self.parent[self.rise > 0], minlength=len(self))
 
     @property
-    def parent(self) -> Numbers:
+    def parent(self) -> Int64s:
         """A root is its own parent."""
         return np.arange(len(self)) - self.rise
 
-    def children(self) -> tuple[Numbers, Numbers]:
+    def children(self) -> tuple[Int64s, Int64s]:
         """The first and the second child of each node, or ``NONE``."""
         left = np.where(self.arity > 0, np.arange(1, len(self) + 1), NONE)
         return left, np.where(self.arity > 1, left + self.size[left], NONE)
@@ -149,12 +146,12 @@ class Nodes:
         return replace(self, words=list(names), word=np.array([*numbers, NONE])[self.word])
 
     @cached_property
-    def site(self) -> Numbers:
+    def site(self) -> Int64s:
         """A number for each pair of symbol and context. Those of a symbol are consecutive."""
         return ranks(self.symbol * (self.context.max(initial=0) + 1) + self.context)
 
     @cached_property
-    def production(self) -> Numbers:
+    def production(self) -> Int64s:
         """Equal for nodes that have the same site, and the same word or sites below."""
         production = ranks(self.site * (len(self.words) + 1) + self.word + 1)
         nodes = np.flatnonzero(self.arity)

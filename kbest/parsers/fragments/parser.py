@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from kbest.base.arrays import Bools, Float64s, Int64s
 from kbest.base.settings import from_table
 from kbest.parsers.chart.forest import Forest, assemble
 from kbest.parsers.chart.lazy import best_derivations
 from kbest.parsers.chart.subtrees import candidate_list
 from kbest.parsers.fragments.forests import Projection, constituent_keys
 from kbest.parsers.fragments.grammar import FragmentGrammar
-from kbest.parsers.fragments.nodes import Nodes, Numbers
-from kbest.parsers.fragments.reduction import Derivations, Floats
+from kbest.parsers.fragments.nodes import Nodes
+from kbest.parsers.fragments.reduction import Derivations
 from kbest.parsers.fragments.settings import DopSearchSettings, DopSettings
-from kbest.parsers.grammar.edges import HEAD, LEFT, RIGHT, RULE
-from kbest.parsers.grammar.rules import IDENTITY, NONE
+from kbest.parsers.grammar.rules import HEAD, IDENTITY, LEFT, NONE, RIGHT, RULE
 from kbest.parsers.parser import PLAIN, Parser, Setup, Task, Trainer
 from kbest.parsers.pcfg.parser import PcfgParser, PcfgTrainer
 from kbest.parsers.pcfg.settings import PcfgSettings
@@ -52,7 +52,7 @@ class DopParser(Parser):
         return self.base.likeliest_tags(words)
 
     def _forest(
-        self, words: Sequence[str], barred: NDArray[np.bool_], pruning: float
+        self, words: Sequence[str], barred: Bools, pruning: float
     ) -> tuple[Projection, Forest] | None:
         grammar, _, chart = self.base.chart(words, barred, pruning)
         if chart is None:
@@ -73,7 +73,7 @@ class DopParser(Parser):
         self,
         words: Sequence[str],
         k: int,
-        barred: NDArray[np.bool_],
+        barred: Bools,
         pruning: float,
     ) -> CandidateList:
         if (pruned := self._forest(words, barred, pruning)) is None:
@@ -114,7 +114,7 @@ class DopParser(Parser):
         words: Sequence[str],
         projection: Projection,
         plain: Forest,
-        rules: Numbers,
+        rules: Int64s,
         found: Derivations,
         k: int,
     ) -> CandidateList:
@@ -157,7 +157,7 @@ class DopParser(Parser):
         )
 
 
-def _sums(groups: NDArray[Any], values: Floats, size: int) -> Floats:
+def _sums(groups: NDArray[Any], values: Float64s, size: int) -> Float64s:
     return np.asarray(np.bincount(groups, values, size), np.float64)
 
 

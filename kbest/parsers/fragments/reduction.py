@@ -10,18 +10,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kbest.base.arrays import Float32s, Float64s, Int32s, Int64s
 from kbest.base.jit import integer, kernel
 from kbest.parsers.chart.forest import put_edge
 from kbest.parsers.fragments.extraction import Fragments
-from kbest.parsers.fragments.nodes import Nodes, Numbers
+from kbest.parsers.fragments.nodes import Nodes
 from kbest.parsers.fragments.rules import RuleForest
-from kbest.parsers.grammar.edges import HEAD, LEFT, RIGHT, RULE
-from kbest.parsers.grammar.rules import NONE
-
-Table = NDArray[np.int32]
-Floats = NDArray[np.float64]
+from kbest.parsers.grammar.rules import HEAD, LEFT, NONE, RIGHT, RULE
 
 FIRST_FRAGMENT = -2
 _MIXER = 0x2545F4914F6CDD1D
@@ -38,17 +34,17 @@ class Reduction(NamedTuple):
     Those on side ``r % 2`` of the rule ``r // 2`` are ``child_sites[by_rule[r]:by_rule[r + 1]]``.
     """
 
-    by_left: Table
-    keys: Numbers
-    row_part: Table
-    by_top: Table
-    fragment_site: Table
-    fragment_scores: NDArray[np.float32]
-    sites: Table
-    site_scores: Floats  # The log probability of backing off, and of the site given its symbol.
-    symbol_scores: Floats  # The log probability of backing off, whatever the site.
-    by_rule: Numbers
-    child_sites: Numbers
+    by_left: Int32s
+    keys: Int64s
+    row_part: Int32s
+    by_top: Int32s
+    fragment_site: Int32s
+    fragment_scores: Float32s
+    sites: Int32s
+    site_scores: Float64s  # The log probability of backing off, and of the site given its symbol.
+    symbol_scores: Float64s  # The log probability of backing off, whatever the site.
+    by_rule: Int64s
+    child_sites: Int64s
 
 
 class Derivations(NamedTuple):
@@ -59,17 +55,17 @@ class Derivations(NamedTuple):
     the fragment that it completes, or ``NONE``.
     """
 
-    bounds: Numbers
-    edges: Table
-    scores: Floats
+    bounds: Int64s
+    edges: Int32s
+    scores: Float64s
 
-    def inside(self) -> Floats:
+    def inside(self) -> Float64s:
         """The log of each item's summed probability."""
         values = np.full(self.bounds[-1], -np.inf)
         _inside(self.edges, self.scores, values, np.ones(len(values)))
         return values
 
-    def posteriors(self, roots: Numbers) -> Floats:
+    def posteriors(self, roots: Int64s) -> Float64s:
         """Each edge's expected count in one derivation of each of these bare nodes."""
         mass, posteriors = np.zeros(self.bounds[-1]), np.zeros(len(self.edges))
         mass[self.bounds[roots + 1] - 1] = 1
@@ -77,7 +73,9 @@ class Derivations(NamedTuple):
         return posteriors
 
 
-def pieces_of(nodes: Nodes, rule: Numbers, fragments: Fragments, sites: int) -> tuple[Table, Table]:
+def pieces_of(
+    nodes: Nodes, rule: Int64s, fragments: Fragments, sites: int
+) -> tuple[Int32s, Int32s]:
     """Rows of rule, left and right part, children first, and the top part of each fragment."""
     table = np.stack([nodes.production, nodes.size, nodes.arity, nodes.site, rule], axis=1)
     room, count, tops = 2 * len(fragments.first) + 1, NONE, np.empty(len(fragments.first), np.int32)
@@ -107,14 +105,14 @@ def derivations(reduction: Reduction, bare: RuleForest) -> Derivations:
 
 @kernel
 def _intern(
-    nodes: Numbers,
-    firsts: Numbers,
-    seconds: Numbers,
+    nodes: Int64s,
+    firsts: Int64s,
+    seconds: Int64s,
     sites: int,
-    pieces: Table,
-    slots: Table,
-    scratch: Numbers,
-    tops: Table,
+    pieces: Int32s,
+    slots: Int32s,
+    scratch: Int64s,
+    tops: Int32s,
 ) -> int:
     """The columns of ``nodes`` are production, size, arity, site and rule."""
     walk, stack, count = scratch[0], scratch[1], 0
@@ -154,7 +152,7 @@ def _intern(
 
 
 @kernel
-def _bisect(keys: Numbers, low: int, high: int, key: int) -> int:
+def _bisect(keys: Int64s, low: int, high: int, key: int) -> int:
     while low < high:
         middle = (low + high) >> 1
         if keys[middle] < key:
@@ -165,7 +163,7 @@ def _bisect(keys: Numbers, low: int, high: int, key: int) -> int:
 
 
 @kernel
-def _slot(slots: Table, parts: Table, first: int, last: int, part: int) -> int:
+def _slot(slots: Int32s, parts: Int32s, first: int, last: int, part: int) -> int:
     """Where the item for a part is kept, if it is among the items ``first:last``, or would be."""
     slot = (first * _MIXER + part) * _MIXER >> 32 & len(slots) - 1
     while slots[slot] and not (first <= slots[slot] < last and parts[slots[slot]] == part):
@@ -177,10 +175,10 @@ def _slot(slots: Table, parts: Table, first: int, last: int, part: int) -> int:
 def _match(
     reduction: Reduction,
     bare: RuleForest,
-    places: Numbers,
-    site_items: Table,
-    parts: Table,
-    slots: Table,
+    places: Int64s,
+    site_items: Int32s,
+    parts: Int32s,
+    slots: Int32s,
     out: Derivations,
 ) -> int:
     """Gives the number of edges, or ``NONE`` if there is too little room.
@@ -276,7 +274,7 @@ def _match(
 
 
 @kernel
-def _inside(edges: Table, scores: Floats, values: Floats, factors: Floats) -> None:
+def _inside(edges: Int32s, scores: Float64s, values: Float64s, factors: Float64s) -> None:
     """Until it is first read, an item's sum is its largest term times a factor."""
     for edge in range(len(edges)):
         head, score = edges[edge, HEAD], scores[edge]
@@ -300,7 +298,7 @@ def _inside(edges: Table, scores: Floats, values: Floats, factors: Floats) -> No
 
 @kernel
 def _share_out(
-    edges: Table, scores: Floats, inside: Floats, mass: Floats, posteriors: Floats
+    edges: Int32s, scores: Float64s, inside: Float64s, mass: Float64s, posteriors: Float64s
 ) -> None:
     for edge in range(len(edges) - 1, -1, -1):
         head, left, right = edges[edge, HEAD], edges[edge, LEFT], edges[edge, RIGHT]

@@ -7,14 +7,13 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kbest.base.arrays import Float64s, Int64s
 from kbest.base.states import integers, string_list
 from kbest.parsers.chart.forest import Forest
-from kbest.parsers.fragments.nodes import Nodes, Numbers, signature
-from kbest.parsers.grammar.edges import HEAD, LEFT, RIGHT, RULE
+from kbest.parsers.fragments.nodes import Nodes, signature
 from kbest.parsers.grammar.lexicon import Lexicon
-from kbest.parsers.grammar.rules import HIDDEN, NONE, PHRASE, TAG, Symbol
+from kbest.parsers.grammar.rules import HEAD, HIDDEN, LEFT, NONE, PHRASE, RIGHT, RULE, TAG, Symbol
 from kbest.trees.words import word_key
 
 _UNKNOWN_TAG = -20.0  # log P(word | tag), for a tag that training has not seen.
@@ -28,8 +27,8 @@ class RuleForest(NamedTuple):
     """
 
     forest: Forest
-    symbol: Numbers
-    scores: NDArray[np.float64]
+    symbol: Int64s
+    scores: Float64s
 
 
 class BareRules:
@@ -43,8 +42,8 @@ class BareRules:
         self,
         symbols: Sequence[Symbol],
         words: Sequence[str],
-        rules: Numbers,
-        counts: Numbers,
+        rules: Int64s,
+        counts: Int64s,
         lexicon: Lexicon,
     ) -> None:
         self.symbols, self.words, self.rules = list(symbols), list(words), rules
@@ -65,7 +64,7 @@ class BareRules:
         self._unigrams = np.append((totals + 1) / (totals + 1).sum(), 1.0)
 
     @classmethod
-    def train(cls, nodes: Nodes, signed: Nodes) -> tuple[BareRules, Numbers]:
+    def train(cls, nodes: Nodes, signed: Nodes) -> tuple[BareRules, Int64s]:
         """Also gives each node's rule. ``signed`` is ``nodes`` with signatures for rare words."""
         size, is_tag, tags = len(nodes.symbols) + 1, nodes.word >= 0, _tag_numbers(nodes.symbols)
         left, right = (np.append(nodes.symbol, NONE)[child] for child in signed.children())
@@ -83,7 +82,7 @@ class BareRules:
         unknown = self.size + len(self.words)
         return self._word_numbers.get(key) or self._word_numbers.get(signature(key), unknown)
 
-    def label(self, forest: Forest, symbol: Numbers, words: Sequence[str]) -> RuleForest:
+    def label(self, forest: Forest, symbol: Int64s, words: Sequence[str]) -> RuleForest:
         """Find the rule and the scores of each edge, given the symbol of each node."""
         keys, edges = [word_key(word) for word in words], forest.edges.copy()
         rows = np.append(symbol, NONE)[edges[:, [HEAD, LEFT, RIGHT]]]
@@ -133,16 +132,16 @@ class BareRules:
         return cls(symbols, words, rules, counts, lexicon)
 
 
-def _keys(rules: Numbers, size: int, words: int) -> Numbers:
+def _keys(rules: Int64s, size: int, words: int) -> Int64s:
     parent, left, right = rules.T
     return (parent * (size + words + 1) + left) * (size + 1) + right + 1
 
 
-def _tag_numbers(symbols: Sequence[Symbol]) -> Numbers:
+def _tag_numbers(symbols: Sequence[Symbol]) -> Int64s:
     """Each symbol's column in the lexicon, or ``NONE``."""
     is_tag = np.array([symbol.kind == TAG for symbol in symbols] + [False])
     return np.where(is_tag, np.cumsum(is_tag) - 1, NONE)
 
 
-def _tag_count(tags: Numbers) -> int:
+def _tag_count(tags: Int64s) -> int:
     return max(1, int(tags.max()) + 1)

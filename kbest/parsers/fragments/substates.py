@@ -5,11 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from kbest.base.arrays import Int64s
 from kbest.parsers.chart.forest import Forest
-from kbest.parsers.fragments.nodes import Nodes, Numbers
+from kbest.parsers.fragments.nodes import Nodes
 from kbest.parsers.grammar.derivations import derive
-from kbest.parsers.grammar.edges import RULE
-from kbest.parsers.grammar.rules import IDENTITY, START
+from kbest.parsers.grammar.rules import IDENTITY, RULE, START
 from kbest.parsers.latent.em import Estimator
 from kbest.parsers.latent.settings import GrammarSettings
 from kbest.parsers.latent.split_merge import learn_grammar
@@ -17,7 +17,7 @@ from kbest.parsers.latent.word_rows import WordRows
 from kbest.trees.tree import Tree
 
 
-def substates(trees: Sequence[Tree], nodes: Nodes, rounds: int, seed: int) -> Numbers:
+def substates(trees: Sequence[Tree], nodes: Nodes, rounds: int, seed: int) -> Int64s:
     """For each of the trees' binarised nodes, its likeliest substate, from one.
 
     Roots and the nodes inside a unary chain have none, and get zero.

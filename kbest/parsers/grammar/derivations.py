@@ -7,9 +7,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from kbest.parsers.grammar.edges import RULE
+from kbest.base.arrays import Int32s, Int64s
 from kbest.parsers.grammar.lexicon import Lexicon
 from kbest.parsers.grammar.rules import (
     BINARY,
@@ -19,6 +18,7 @@ from kbest.parsers.grammar.rules import (
     LEXICAL,
     NONE,
     PHRASE,
+    RULE,
     START,
     TAG,
     Rule,
@@ -40,9 +40,9 @@ class Derivations:
 
     table: RuleTable
     sentences: list[list[str]]
-    offsets: NDArray[np.int64]
-    spans: NDArray[np.int32]
-    edges: NDArray[np.int32]
+    offsets: Int64s
+    spans: Int32s
+    edges: Int32s
 
     def __len__(self) -> int:
         return len(self.sentences)
@@ -67,7 +67,7 @@ class Derivations:
     def words(self) -> list[str]:
         return [word for sentence in self.sentences for word in sentence]
 
-    def tags(self) -> NDArray[np.int32]:
+    def tags(self) -> Int32s:
         """The tag number of each of ``words()``."""
         rules = self.edges[:, RULE]
         return rules[rules < len(self.table.tags)]

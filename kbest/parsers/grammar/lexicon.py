@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import itertools
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kbest.base.arrays import Float64s, Int64s
 from kbest.base.jit import kernel
 from kbest.base.states import integers, string_list
+from kbest.trees.words import word_shape
 
 RARE_COUNT = 10
 _LONGEST_SUFFIX = 5
@@ -20,18 +20,6 @@ _SUFFIX_PRIOR = 3.0
 _WORD_PRIOR = 0.5
 _LOWER_CASE_SHARE = 0.6
 _CLOSED_CLASS_SHARE = 1e-3
-
-
-@lru_cache(maxsize=1 << 12)
-def word_shape(word: str) -> str:
-    """Runs of character classes, at most four: ``Xx`` for Owls, ``Xd-x`` for B2-like."""
-    if word.isalpha() and word.islower():
-        return "x"
-    classes = (
-        "X" if c.isupper() else "x" if c.isalpha() else "d" if c.isdigit() else c for c in word
-    )
-    runs = [name for name, _ in itertools.groupby(classes)]
-    return "".join(runs if len(runs) <= 4 else runs[:2] + runs[-2:])
 
 
 def _contexts(word: str) -> list[str]:
@@ -98,7 +86,7 @@ class Lexicon:
                 suffixes[context, tag] = suffixes.get((context, tag), 0.0) + share
         return cls(TagCounts.of(pairs, tag_count), TagCounts.of(suffixes, tag_count))
 
-    def log_scores(self, words: Sequence[str]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def log_scores(self, words: Sequence[str]) -> tuple[Float64s, Float64s]:
         """log P(tag | word) and log P(word | tag), each words by tags."""
         rows = np.array([self._rows(word) for word in words], np.int64).reshape(len(words), -1)
         scores = np.empty((2, len(words), len(self._tag_totals)))
@@ -144,7 +132,7 @@ class Lexicon:
 
 
 @kernel
-def _update(tags: NDArray[np.float64], table: Any, row: int, weight: float) -> float:
+def _update(tags: Float64s, table: Any, row: int, weight: float) -> float:
     """Add a row's counts to a distribution that weighs as much as ``weight``. Gives their sum."""
     offsets, row_tags, counts = table
     if row < 0:
@@ -160,11 +148,11 @@ def _update(tags: NDArray[np.float64], table: Any, row: int, weight: float) -> f
 
 @kernel
 def _estimate(
-    rows: NDArray[np.int64],
+    rows: Int64s,
     words: Any,
     suffixes: Any,
-    tag_totals: NDArray[np.float64],
-    scores: NDArray[np.float64],
+    tag_totals: Float64s,
+    scores: Float64s,
 ) -> None:
     for position in range(len(rows)):
         tags, other = scores[0, position], scores[1, position]

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from kbest.base.arrays import Float64s, Int32s
 from kbest.base.states import integers
 from kbest.trees.labels import ROOT
 
@@ -23,6 +24,10 @@ NONE = -1
 
 # The rule's type, then its symbols from the parent down.
 Rule = tuple[int, ...]
+
+
+# The columns of an edge, in forests and in the derivations of training trees.
+HEAD, RULE, LEFT, RIGHT = range(4)
 
 
 class Symbol(NamedTuple):
@@ -70,14 +75,14 @@ class RuleTable:
     def __len__(self) -> int:
         return len(self.rules)
 
-    def of_kind(self, *kinds: int) -> NDArray[np.int32]:
+    def of_kind(self, *kinds: int) -> Int32s:
         return np.flatnonzero(np.isin(self.kind, kinds)).astype(np.int32)
 
-    def layers(self) -> NDArray[np.int32]:
+    def layers(self) -> Int32s:
         """For each rule, the number of the group within which probabilities sum to one."""
         return (2 * self.parent + (self.kind >= IDENTITY)).astype(np.int32)
 
-    def relative_frequencies(self, counts: NDArray[Any]) -> NDArray[np.float64]:
+    def relative_frequencies(self, counts: NDArray[Any]) -> Float64s:
         layers = self.layers()
         return counts / np.maximum(np.bincount(layers, counts)[layers], 1e-300)
 
@@ -128,7 +133,7 @@ def _is_well_formed(rule: Rule, symbols: Sequence[Symbol]) -> bool:
 
 def sorted_table(
     symbols: Sequence[Symbol], rules: Sequence[Rule]
-) -> tuple[RuleTable, NDArray[np.int32], NDArray[np.int32]]:
+) -> tuple[RuleTable, Int32s, Int32s]:
     """Merge and sort symbols and rules. Also gives the new number of each old one."""
     distinct = sorted(set(symbols))
     symbol_ids = {symbol: number for number, symbol in enumerate(distinct)}
@@ -139,9 +144,7 @@ def sorted_table(
     return RuleTable(distinct, list(rule_ids)), np.array(new_symbol, np.int32), new_rule
 
 
-def grouped(
-    rules: NDArray[np.int32], keys: NDArray[np.int32], size: int
-) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+def grouped(rules: Int32s, keys: Int32s, size: int) -> tuple[Int32s, Int32s]:
     """Sort rules by their key. Gives where each key's rules start, and the rules."""
     order = rules[np.argsort(keys[rules], kind="stable")]
     return np.searchsorted(keys[order], np.arange(size + 1)).astype(np.int32), order

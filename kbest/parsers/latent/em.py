@@ -7,19 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from kbest.base.arrays import Bools, Float32s, Float64s, Int32s, Int64s
 from kbest.base.jit import kernel
 from kbest.base.simd import LANES, aligned_zeros, load, maximum, splat, store, total
 from kbest.base.work.parallel import check_cancelled
 from kbest.parsers.grammar.derivations import Derivations
-from kbest.parsers.grammar.edges import RULE
 from kbest.parsers.grammar.lexicon import RARE_COUNT
-from kbest.parsers.grammar.rules import IDENTITY
+from kbest.parsers.grammar.rules import IDENTITY, RULE
 from kbest.parsers.latent.grammar import LatentGrammar, Layout
 from kbest.parsers.latent.inside_outside import (
     FLOOR,
     KIND,
     WIDTH,
-    Floats,
     Inside,
     Outside,
     inside_pass,
@@ -36,16 +35,16 @@ _LEAST_WORDS_PER_SHARD = 20_000
 class _Trees(NamedTuple):
     """`Derivations` as kernels read them, with each edge's entry in `Layout.starts`."""
 
-    offsets: NDArray[np.int64]
-    edges: NDArray[np.int32]
-    sources: NDArray[np.int64]
+    offsets: Int64s
+    edges: Int32s
+    sources: Int64s
 
 
 class _Merges(NamedTuple):
-    parents: NDArray[np.int32]  # By rule.
-    parent_sizes: NDArray[np.int64]
-    shares: NDArray[np.float64]  # By symbol and pair of substates: how often it is the first.
-    losses: NDArray[np.float64]  # Laid out likewise.
+    parents: Int32s  # By rule.
+    parent_sizes: Int64s
+    shares: Float64s  # By symbol and pair of substates: how often it is the first.
+    losses: Float64s  # Laid out likewise.
 
 
 class Estimator:
@@ -78,7 +77,7 @@ class Estimator:
             self._pooling += reached
         self._by_tag = _incidence(word_rows.tags, word_rows.tag_count)
 
-    def unsplit_counts(self) -> tuple[Layout, Floats]:
+    def unsplit_counts(self) -> tuple[Layout, Float32s]:
         table = self._trees.table
         layout = Layout(table, self._word_rows, np.ones(len(table.symbols), np.int64))
         counts = layout.zeros()
@@ -86,7 +85,7 @@ class Estimator:
         counts[starts] = totals
         return layout, counts
 
-    def expect(self, grammar: LatentGrammar, shard: int | None = None) -> tuple[Floats, float]:
+    def expect(self, grammar: LatentGrammar, shard: int | None = None) -> tuple[Float32s, float]:
         """Expected counts, and the log likelihood of the trees, up to a constant."""
         layout = grammar.layout
         counts = layout.zeros()
@@ -96,7 +95,7 @@ class Estimator:
         counts *= grammar.weights
         return counts, likelihood
 
-    def merge_losses(self, grammar: LatentGrammar, counts: Floats) -> NDArray[np.float64]:
+    def merge_losses(self, grammar: LatentGrammar, counts: Float32s) -> Float64s:
         """The log likelihood lost by merging substates 2p and 2p + 1, by symbol and pair."""
         frequencies = layer_totals(grammar.layout, counts)[1::2] + FLOOR
         shares = frequencies[:, 0::2] / (frequencies[:, 0::2] + frequencies[:, 1::2])
@@ -104,8 +103,12 @@ class Estimator:
         return losses[:-1]
 
     def _visit(
-        self, grammar: LatentGrammar, chosen: slice, gradient: Floats, shares: NDArray[np.floating]
-    ) -> tuple[float, NDArray[np.float64]]:
+        self,
+        grammar: LatentGrammar,
+        chosen: slice,
+        gradient: Float32s,
+        shares: NDArray[np.floating],
+    ) -> tuple[float, Float64s]:
         """The log likelihood, and a loss for each of the ``shares``."""
         check_cancelled()
         layout, trees, losses = grammar.layout, self._trees, np.zeros(shares.shape)
@@ -123,7 +126,7 @@ class Estimator:
         )
         return likelihood, losses
 
-    def maximise(self, layout: Layout, counts: Floats, smooth: bool = True) -> LatentGrammar:
+    def maximise(self, layout: Layout, counts: Float32s, smooth: bool = True) -> LatentGrammar:
         """Relative frequencies, each substate's drawn towards the mean of its symbol's."""
         settings, weights = self._settings, layout.zeros()
         totals = layer_totals(layout, counts)
@@ -146,7 +149,7 @@ class Estimator:
         layout.words(weights)[:] = ratios * in_use[self._word_rows.tags]
         return LatentGrammar(layout, weights)
 
-    def _word_ratios(self, counts: Floats, in_use: NDArray[np.bool_]) -> Floats:
+    def _word_ratios(self, counts: Float32s, in_use: Bools) -> Float32s:
         priors = self._by_tag @ counts + np.float32(1e-3)
         priors /= (priors * in_use).sum(axis=1, keepdims=True)
         estimates = self._pooling @ counts
@@ -164,7 +167,7 @@ def _incidence(groups: NDArray[np.integer], size: int) -> sparse.csr_matrix:
     return sparse.csr_matrix(entries, shape=(size, len(groups)))
 
 
-def layer_totals(layout: Layout, counts: Floats) -> Floats:
+def layer_totals(layout: Layout, counts: Float32s) -> Float32s:
     """Counts by layer, as `RuleTable.layers` numbers them, and substate."""
     totals = aligned_zeros(2 * len(layout.states) + 2, layout.stride)
     _add_totals(layout.starts, layout.shapes, layout.table.layers(), counts, totals)
@@ -173,11 +176,11 @@ def layer_totals(layout: Layout, counts: Floats) -> Floats:
 
 @kernel
 def _add_totals(
-    starts: NDArray[np.int64],
-    shapes: NDArray[np.int32],
-    layers: NDArray[np.int32],
-    counts: Floats,
-    totals: Floats,
+    starts: Int64s,
+    shapes: Int32s,
+    layers: Int32s,
+    counts: Float32s,
+    totals: Float32s,
 ) -> None:
     for rule in range(len(shapes)):
         for lane in range(0, shapes[rule, WIDTH], LANES):
@@ -189,15 +192,15 @@ def _add_totals(
 
 @kernel
 def _normalise(
-    starts: NDArray[np.int64],
-    shapes: NDArray[np.int32],
-    layers: NDArray[np.int32],
-    counts: Floats,
-    inverse_totals: Floats,
-    in_use: Floats,
-    parent_sizes: NDArray[np.int64],
+    starts: Int64s,
+    shapes: Int32s,
+    layers: Int32s,
+    counts: Float32s,
+    inverse_totals: Float32s,
+    in_use: Float32s,
+    parent_sizes: Int64s,
     smoothing: float,
-    weights: Floats,
+    weights: Float32s,
 ) -> None:
     stride = in_use.shape[1]
     for rule in range(len(shapes)):
@@ -219,13 +222,13 @@ def _normalise(
 @kernel
 def _visit_trees(
     trees: _Trees,
-    chosen: NDArray[np.int64],
-    starts: NDArray[np.int64],
-    shapes: NDArray[np.int32],
-    weights: Floats,
+    chosen: Int64s,
+    starts: Int64s,
+    shapes: Int32s,
+    weights: Float32s,
     inner: Inside,
     outer: Outside,
-    gradient: Floats,
+    gradient: Float32s,
     merges: _Merges,
 ) -> float:
     parents, parent_sizes, shares, losses = merges

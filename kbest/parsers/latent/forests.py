@@ -4,15 +4,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kbest.base.arrays import Float32s, Float64s, Int32s, Int64s
 from kbest.base.jit import integer, kernel
 from kbest.base.states import check_label_count
 from kbest.parsers.chart.forest import Forest, assemble, put_edge
-from kbest.parsers.grammar.edges import HEAD, RULE
-from kbest.parsers.grammar.rules import BINARY, NONE, START, RuleTable, grouped
+from kbest.parsers.grammar.rules import BINARY, HEAD, NONE, RULE, START, RuleTable, grouped
 from kbest.parsers.network.classes import SpanClasses
-from kbest.parsers.network.model import Cells, Reading
+from kbest.parsers.network.model import Cells, NetworkOutput
 from kbest.trees.candidates import CandidateList
 
 # These bound the memory that one sentence can take to a few hundred megabytes.
@@ -25,28 +24,28 @@ class ForestTooLarge(Exception):
 
 
 class _Rules(NamedTuple):
-    parents: NDArray[np.int32]
-    children: NDArray[np.int32]  # The left or only one.
-    pair_offsets: NDArray[np.int32]  # Where in ``binaries`` each pair of children starts.
-    binaries: NDArray[np.int32]
-    class_rules: NDArray[np.int32]
-    start_rule: NDArray[np.int64]  # By symbol.
+    parents: Int32s
+    children: Int32s  # The left or only one.
+    pair_offsets: Int32s  # Where in ``binaries`` each pair of children starts.
+    binaries: Int32s
+    class_rules: Int32s
+    start_rule: Int64s  # By symbol.
 
 
 class _Evidence(NamedTuple):
     """What the network says of a sentence. ``classes`` has a row for each of the ``cells``."""
 
-    cells: NDArray[np.int32]
-    classes: NDArray[np.float32]
-    marginals: NDArray[np.float64]
-    span_scores: NDArray[np.float64]
-    tags: NDArray[np.float64]
+    cells: Int32s
+    classes: Float32s
+    marginals: Float64s
+    span_scores: Float64s
+    tags: Float64s
 
 
 class _Chart(NamedTuple):
-    tops: NDArray[np.int32]  # By start and end: the range of the span's top nodes.
-    nodes_by_symbol: NDArray[np.int64]  # By layer, in the span at hand.
-    symbols: NDArray[np.int64]  # By node.
+    tops: Int32s  # By start and end: the range of the span's top nodes.
+    nodes_by_symbol: Int64s  # By layer, in the span at hand.
+    symbols: Int64s  # By node.
 
 
 class ForestBuilder:
@@ -61,12 +60,12 @@ class ForestBuilder:
 
     def build(
         self,
-        reading: Reading,
-        tags: NDArray[np.float64],
+        reading: NetworkOutput,
+        tags: Float64s,
         threshold: float,
-        marginals: NDArray[np.float64] | None = None,
+        marginals: Float64s | None = None,
         cells: Cells | None = None,
-    ) -> tuple[Forest, NDArray[np.float64]]:
+    ) -> tuple[Forest, Float64s]:
         """The forest, which may be empty, and the network's score for each edge's span and class.
 
         A class stays on a span if their joint probability reaches the threshold. ``tags`` has log
@@ -98,14 +97,14 @@ class ForestBuilder:
             room = min(6 * room, _MOST_EDGES)
 
 
-def likely_spans(marginals: NDArray[np.float64], threshold: float) -> NDArray[np.int32]:
+def likely_spans(marginals: Float64s, threshold: float) -> Int32s:
     """By end, and then from the narrowest, so that every span follows those inside it."""
     spans = np.empty((marginals.size // 2, 2), np.int32)
     return spans[: _list_spans(marginals, threshold, spans)]
 
 
 @kernel
-def _list_spans(marginals: NDArray[np.float64], threshold: float, spans: NDArray[np.int32]) -> int:
+def _list_spans(marginals: Float64s, threshold: float, spans: Int32s) -> int:
     count = 0
     for end in range(len(marginals)):
         for start in range(end - 1, -1, -1):
@@ -125,9 +124,9 @@ def _connect(
     evidence: _Evidence,
     least: float,
     chart: _Chart,
-    spans: NDArray[np.int32],
-    edges: NDArray[np.int32],
-    scores: NDArray[np.float64],
+    spans: Int32s,
+    edges: Int32s,
+    scores: Float64s,
 ) -> tuple[int, int]:
     """Give the numbers of nodes and edges, stopping as soon as ``edges`` is full."""
     parents, children, pair_offsets, binaries, class_rules, start_rule = rules
@@ -196,8 +195,8 @@ def _connect(
 
 
 def constituent_posteriors(
-    candidates: CandidateList, table: RuleTable, forest: Forest, posteriors: NDArray[np.float64]
-) -> NDArray[np.float32]:
+    candidates: CandidateList, table: RuleTable, forest: Forest, posteriors: Float64s
+) -> Float32s:
     """For each node of a list, the mass of the forest's edges that give its label and span."""
     size, count = len(candidates.words) + 1, len(candidates.label)
     chains = np.zeros((size, size), np.int32), np.empty(count, np.int32)
@@ -209,13 +208,13 @@ def constituent_posteriors(
 @kernel
 def _add_mass(
     forest: Forest,
-    posteriors: NDArray[np.float64],
-    wrap_offsets: NDArray[np.int32],
-    wraps: NDArray[np.int32],
-    nodes: tuple[NDArray[np.int32], ...],
-    latest: NDArray[np.int32],
-    earlier: NDArray[np.int32],
-    mass: NDArray[np.float32],
+    posteriors: Float64s,
+    wrap_offsets: Int32s,
+    wraps: Int32s,
+    nodes: tuple[Int32s, ...],
+    latest: Int32s,
+    earlier: Int32s,
+    mass: Float32s,
 ) -> None:
     """``latest`` and ``earlier`` chain one node for each label of a span, counted from one."""
     (spans, _, edges), (label, start, end) = forest, nodes

@@ -6,20 +6,13 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kbest.base.arrays import Float32s, Float64s, Int64s
 from kbest.base.simd import aligned_zeros, padded
 from kbest.base.states import integers
 from kbest.parsers.chart.forest import Forest
 from kbest.parsers.grammar.rules import BINARY, IDENTITY, LEXICAL, RuleTable
-from kbest.parsers.latent.inside_outside import (
-    FLOOR,
-    Floats,
-    Inside,
-    Outside,
-    inside_pass,
-    outside_pass,
-)
+from kbest.parsers.latent.inside_outside import FLOOR, Inside, Outside, inside_pass, outside_pass
 from kbest.parsers.latent.word_rows import WordRows
 
 _MOST_STATES = 256
@@ -35,7 +28,7 @@ class Layout:
     by the number of rules plus a word row.
     """
 
-    def __init__(self, table: RuleTable, word_rows: WordRows, states: NDArray[np.int64]) -> None:
+    def __init__(self, table: RuleTable, word_rows: WordRows, states: Int64s) -> None:
         self.table = table
         self.word_rows = word_rows
         self.states = states
@@ -49,16 +42,16 @@ class Layout:
         lengths = np.where(table.kind == LEXICAL, 0, widths * lefts * rights)
         self.starts = np.cumsum([0, *lengths.tolist(), *[self.stride] * len(word_rows.names)])
 
-    def zeros(self) -> Floats:
+    def zeros(self) -> Float32s:
         return aligned_zeros(self.starts[-1])
 
-    def tensor(self, values: Floats, rule: int) -> Floats:
+    def tensor(self, values: Float32s, rule: int) -> Float32s:
         """A view of one rule's values by left, right and parent substate."""
         _, width, lefts, rights = self.shapes[rule]
         block = values[self.starts[rule] : self.starts[rule + 1]]
         return block.reshape(lefts, rights, width)[:, :, : self.parent_sizes[rule]]
 
-    def words(self, values: Floats) -> Floats:
+    def words(self, values: Float32s) -> Float32s:
         """A view of the word rows."""
         return values[self.starts[len(self.table)] :].reshape(-1, self.stride)
 
@@ -66,24 +59,20 @@ class Layout:
 class LatentGrammar:
     """In its methods, ``sources`` has each edge's entry in `Layout.starts`."""
 
-    def __init__(self, layout: Layout, weights: Floats) -> None:
+    def __init__(self, layout: Layout, weights: Float32s) -> None:
         self.layout = layout
         self.weights = weights
 
-    def log_inside(
-        self, forest: Forest, sources: NDArray[np.int64], potentials: NDArray[np.float64]
-    ) -> NDArray[np.float64]:
+    def log_inside(self, forest: Forest, sources: Int64s, potentials: Float64s) -> Float64s:
         """For each node, the log of its inside scores' sum."""
         return self._inside(forest, self.layout.starts[sources], potentials).scales
 
-    def posteriors(
-        self, forest: Forest, sources: NDArray[np.int64], potentials: NDArray[np.float64]
-    ) -> NDArray[np.float64]:
+    def posteriors(self, forest: Forest, sources: Int64s, potentials: Float64s) -> Float64s:
         """Each edge's probability of being in the derivation, summed over substates."""
         return self.inside_outside(forest, sources, potentials)[1].posteriors
 
     def inside_outside(
-        self, forest: Forest, sources: NDArray[np.int64], potentials: NDArray[np.float64]
+        self, forest: Forest, sources: Int64s, potentials: Float64s
     ) -> tuple[Inside, Outside]:
         _, offsets, edges = forest
         blocks, shapes = self.layout.starts[sources], self.layout.shapes
@@ -92,9 +81,7 @@ class LatentGrammar:
         outside_pass(offsets, edges, blocks, shapes, self.weights, inside, outside, _NO_GRADIENT)
         return inside, outside
 
-    def _inside(
-        self, forest: Forest, blocks: NDArray[np.int64], potentials: NDArray[np.float64]
-    ) -> Inside:
+    def _inside(self, forest: Forest, blocks: Int64s, potentials: Float64s) -> Inside:
         spans, offsets, edges = forest
         inside = Inside.empty(len(spans), len(edges), self.layout.stride)
         inside_pass(offsets, edges, blocks, self.layout.shapes, self.weights, potentials, inside)

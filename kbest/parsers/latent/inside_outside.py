@@ -12,14 +12,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kbest.base.arrays import Float32s, Float64s, Int32s, Int64s
 from kbest.base.jit import kernel
 from kbest.base.simd import LANES, aligned_empty, aligned_zeros, load, maximum, splat, store, total
-from kbest.parsers.grammar.edges import LEFT, RIGHT, RULE
-from kbest.parsers.grammar.rules import IDENTITY, LEXICAL
-
-Floats = NDArray[np.float32]
+from kbest.parsers.grammar.rules import IDENTITY, LEFT, LEXICAL, RIGHT, RULE
 
 KIND, WIDTH, LEFT_SIZE, RIGHT_SIZE = range(4)
 # The least weight and vector entry. It keeps products clear of denormals, which are very slow.
@@ -27,9 +24,9 @@ FLOOR = 1e-10
 
 
 class Inside(NamedTuple):
-    vectors: Floats  # By node.
-    scales: NDArray[np.float64]  # By node.
-    factors: NDArray[np.float64]  # By edge, relating the scales of its nodes.
+    vectors: Float32s  # By node.
+    scales: Float64s  # By node.
+    factors: Float64s  # By edge, relating the scales of its nodes.
 
     @classmethod
     def empty(cls, nodes: int, edges: int, stride: int) -> "Inside":
@@ -37,9 +34,9 @@ class Inside(NamedTuple):
 
 
 class Outside(NamedTuple):
-    vectors: Floats  # By node.
-    posteriors: NDArray[np.float64]  # By edge.
-    sums: Floats  # Scratch, a vector for each substate.
+    vectors: Float32s  # By node.
+    posteriors: Float64s  # By edge.
+    sums: Float32s  # Scratch, a vector for each substate.
 
     @classmethod
     def empty(cls, nodes: int, edges: int, stride: int) -> "Outside":
@@ -48,12 +45,12 @@ class Outside(NamedTuple):
 
 @kernel
 def inside_pass(
-    offsets: NDArray[np.int32],
-    edges: NDArray[np.int32],
-    blocks: NDArray[np.int64],
-    shapes: NDArray[np.int32],
-    weights: Floats,
-    potentials: NDArray[np.float64],
+    offsets: Int32s,
+    edges: Int32s,
+    blocks: Int64s,
+    shapes: Int32s,
+    weights: Float32s,
+    potentials: Float64s,
     out: Inside,
 ) -> None:
     """Fill ``out``. Each edge is also multiplied by the exponential of its potential."""
@@ -105,14 +102,14 @@ def inside_pass(
 
 @kernel
 def outside_pass(
-    offsets: NDArray[np.int32],
-    edges: NDArray[np.int32],
-    blocks: NDArray[np.int64],
-    shapes: NDArray[np.int32],
-    weights: Floats,
+    offsets: Int32s,
+    edges: Int32s,
+    blocks: Int64s,
+    shapes: Int32s,
+    weights: Float32s,
     inner: Inside,
     out: Outside,
-    gradient: Floats,
+    gradient: Float32s,
 ) -> None:
     """Fill ``out``. Unless ``gradient`` is empty, add the log probability's gradient to it."""
     inside, _, factors = inner

@@ -9,16 +9,15 @@ from itertools import accumulate, groupby, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kbest.base.arrays import Float64s, Int32s, Int64s
 from kbest.base.jit import kernel
 from kbest.base.settings import from_table
 from kbest.parsers.chart.forest import Forest, assemble
 from kbest.parsers.chart.lazy import best_derivations, derivation_sums
 from kbest.parsers.chart.subtrees import candidate_list
-from kbest.parsers.grammar.edges import HEAD, LEFT, RULE
 from kbest.parsers.grammar.lexicon import Lexicon
-from kbest.parsers.grammar.rules import RuleTable
+from kbest.parsers.grammar.rules import HEAD, LEFT, RULE, RuleTable
 from kbest.parsers.latent.forests import (
     MOST_SPANS,
     ForestBuilder,
@@ -31,7 +30,7 @@ from kbest.parsers.latent.settings import SearchSettings
 from kbest.parsers.latent.skeletons import skeletons
 from kbest.parsers.latent.word_rows import WordRows
 from kbest.parsers.network.classes import SpanClasses
-from kbest.parsers.network.model import Cells, Network, Reading, classify, read_sentences
+from kbest.parsers.network.model import Cells, Network, NetworkOutput, classify, run_networks
 from kbest.parsers.parser import Parser, Task
 from kbest.trees.candidates import SCORE, CandidateList
 from kbest.trees.words import word_key
@@ -47,22 +46,22 @@ class _Search(NamedTuple):
     """A forest with, for each edge, its weights' source and its four log scores."""
 
     forest: Forest
-    sources: NDArray[np.int64]
-    scores: NDArray[np.float64]
+    sources: Int64s
+    scores: Float64s
 
-    def part(self, forest: Forest, rows: NDArray[np.int32]) -> _Search:
+    def part(self, forest: Forest, rows: Int32s) -> _Search:
         return _Search(forest, self.sources[rows], self.scores.take(rows, axis=1))
 
-    def posteriors(self, grammar: LatentGrammar) -> NDArray[np.float64]:
+    def posteriors(self, grammar: LatentGrammar) -> Float64s:
         return grammar.posteriors(self.forest, self.sources, self.scores[_POTENTIAL])
 
 
 class _Lexical(NamedTuple):
     """Tables of words by tags: the weights' source, and the lexicon's two log probabilities."""
 
-    sources: NDArray[np.int64]
-    tags: NDArray[np.float64]
-    words: NDArray[np.float64]
+    sources: Int64s
+    tags: Float64s
+    words: Float64s
 
 
 class LatentParser(Parser):
@@ -95,7 +94,7 @@ class LatentParser(Parser):
     def _parse_together(self, tasks: Sequence[Task], pruning: float) -> list[CandidateList]:
         """Each step takes all the sentences, so that its code and its tables stay in the cache."""
         keys = [list(map(word_key, task.words)) for task in tasks]
-        readings = read_sentences(self.networks, keys, [task.vectors for task in tasks])
+        readings = run_networks(self.networks, keys, [task.vectors for task in tasks])
         tags = list(map(_allowed_tags, readings, tasks))
         threshold = min(self.search.span_threshold * pruning, 0.1)
         spans = [likely_spans(reading.marginals, threshold) for reading in readings]
@@ -117,7 +116,7 @@ class LatentParser(Parser):
             )
         ]
 
-    def _best(self, task: Task, reading: Reading, search: _Search) -> CandidateList:
+    def _best(self, task: Task, reading: NetworkOutput, search: _Search) -> CandidateList:
         posteriors = [search.posteriors(grammar) for grammar in self.grammars]
         max_rule = _mean([np.log(own + _LEAST_POSTERIOR) for own in posteriors])
         # Or trees that differ only in a tag would fill the list.
@@ -141,8 +140,8 @@ class LatentParser(Parser):
         return replace(candidates, posteriors=mass)
 
     def _forest(
-        self, reading: Reading, tags: NDArray[np.float64], cells: Cells | None, threshold: float
-    ) -> tuple[Forest, NDArray[np.float64]] | None:
+        self, reading: NetworkOutput, tags: Float64s, cells: Cells | None, threshold: float
+    ) -> tuple[Forest, Float64s] | None:
         """Loosen the threshold while there is no parse, or tighten it while memory is short."""
         looser = dict.fromkeys(threshold * factor for factor in _LOOSENING)
         tighter = [factor for factor in reversed(_LOOSENING) if factor > threshold]
@@ -164,8 +163,8 @@ class LatentParser(Parser):
         return self._skeleton_forest(reading, tags)
 
     def _skeleton_forest(
-        self, reading: Reading, tags: NDArray[np.float64]
-    ) -> tuple[Forest, NDArray[np.float64]] | None:
+        self, reading: NetworkOutput, tags: Float64s
+    ) -> tuple[Forest, Float64s] | None:
         for spans in skeletons(reading.marginals):
             with suppress(ForestTooLarge):
                 for threshold in _ON_SKELETONS:
@@ -184,9 +183,9 @@ class LatentParser(Parser):
         self,
         lexical: _Lexical,
         first: int,
-        tagger: NDArray[np.float64],
+        tagger: Float64s,
         forest: Forest,
-        span_scores: NDArray[np.float64],
+        span_scores: Float64s,
     ) -> _Search:
         search = _Search(
             forest, np.empty(len(span_scores), np.int64), np.zeros((4, len(span_scores)))
@@ -235,11 +234,11 @@ class LatentParser(Parser):
         )
 
 
-def _mean(arrays: Sequence[NDArray[np.float64]]) -> NDArray[np.float64]:
+def _mean(arrays: Sequence[Float64s]) -> Float64s:
     return arrays[0] if len(arrays) == 1 else np.mean(arrays, axis=0)
 
 
-def _allowed_tags(reading: Reading, task: Task) -> NDArray[np.float64]:
+def _allowed_tags(reading: NetworkOutput, task: Task) -> Float64s:
     tags = reading.tags.astype(np.float64)
     if task.barred.any():
         tags[task.barred] = -np.inf
@@ -249,15 +248,15 @@ def _allowed_tags(reading: Reading, task: Task) -> NDArray[np.float64]:
 
 @kernel
 def _score_edges(
-    spans: NDArray[np.int32],
-    edges: NDArray[np.int32],
+    spans: Int32s,
+    edges: Int32s,
     lexical: _Lexical,
     first: int,
-    tagger: NDArray[np.float64],
-    span_scores: NDArray[np.float64],
+    tagger: Float64s,
+    span_scores: Float64s,
     weights: tuple[float, float],
-    sources: NDArray[np.int64],
-    scores: NDArray[np.float64],
+    sources: Int64s,
+    scores: Float64s,
 ) -> None:
     """The sentence's words have the rows of ``lexical`` from ``first`` on."""
     span_weight, tagger_weight = weights

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from kbest.base.settings import bounded
-from kbest.parsers.network.settings import NetworkSettings
+from kbest.nn.settings import NetworkSettings
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,11 @@ leaves either no parse or too large a forest.
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
+
+from kbest.base.arrays import Float64s
 
 
-def skeletons(marginals: NDArray[np.float64]) -> Iterator[NDArray[np.float64]]:
+def skeletons(marginals: Float64s) -> Iterator[Float64s]:
     """Tables by start and end, with ones for the spans to allow: a likely bracketing, and then
     the two that branch only one way, as lists do.
     """

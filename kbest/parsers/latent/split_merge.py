@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from kbest.base.arrays import Float32s
 from kbest.parsers.grammar.rules import BINARY, CHAIN, START
 from kbest.parsers.latent.em import Estimator, layer_totals
 from kbest.parsers.latent.grammar import LatentGrammar, Layout
-from kbest.parsers.latent.inside_outside import Floats
 from kbest.parsers.latent.settings import GrammarSettings
 
 _log = logging.getLogger(__name__)
@@ -46,8 +46,8 @@ def iterate(estimator: Estimator, grammar: LatentGrammar, times: int) -> LatentG
 
 
 def _converge(
-    estimator: Estimator, layout: Layout, counts: Floats, passes: int
-) -> tuple[LatentGrammar, Floats]:
+    estimator: Estimator, layout: Layout, counts: Float32s, passes: int
+) -> tuple[LatentGrammar, Float32s]:
     """Run stepwise EM (Liang and Klein 2009), which updates after each shard of the trees.
 
     It needs a fraction of the passes of plain EM. The counts that it gives are the last pass's.
@@ -65,7 +65,7 @@ def _converge(
     return estimator.maximise(layout, whole), whole
 
 
-def _splitters(layout: Layout, counts: Floats, most: int) -> tuple[list[Floats], np.ndarray]:
+def _splitters(layout: Layout, counts: Float32s, most: int) -> tuple[list[Float32s], np.ndarray]:
     """Halve each symbol's commonest substates, as many as there is room for. They come first."""
     frequencies = layer_totals(layout, counts)[1::2]
     pairs = np.minimum(layout.states, most - layout.states)
@@ -77,7 +77,7 @@ def _splitters(layout: Layout, counts: Floats, most: int) -> tuple[list[Floats],
     return matrices, pairs
 
 
-def _mergers(layout: Layout, losses: np.ndarray, pairs: np.ndarray, share: float) -> list[Floats]:
+def _mergers(layout: Layout, losses: np.ndarray, pairs: np.ndarray, share: float) -> list[Float32s]:
     exists = np.arange(losses.shape[1]) < pairs[:, None]
     order = np.argsort(np.where(exists, losses, np.inf), axis=None, kind="stable")
     merged = np.zeros(losses.shape, np.bool_)
@@ -90,7 +90,9 @@ def _mergers(layout: Layout, losses: np.ndarray, pairs: np.ndarray, share: float
     return matrices
 
 
-def _transform(old: Layout, counts: Floats, matrices: Sequence[Floats]) -> tuple[Layout, Floats]:
+def _transform(
+    old: Layout, counts: Float32s, matrices: Sequence[Float32s]
+) -> tuple[Layout, Float32s]:
     """Share out counts by one matrix a symbol, new substates by old."""
     table, word_rows = old.table, old.word_rows
     new = Layout(table, word_rows, np.array([len(matrix) for matrix in matrices]))

@@ -8,6 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from kbest.base.work.parallel import ordered_map
+from kbest.nn.settings import NetworkSettings
 from kbest.parsers.grammar.derivations import Derivations, derive
 from kbest.parsers.grammar.rules import RuleTable
 from kbest.parsers.latent.em import Estimator
@@ -18,10 +19,9 @@ from kbest.parsers.latent.split_merge import iterate, learn_grammar
 from kbest.parsers.latent.word_rows import WordRows
 from kbest.parsers.network.classes import SpanClasses
 from kbest.parsers.network.model import Network
-from kbest.parsers.network.settings import NetworkSettings
 from kbest.parsers.network.training import train_network
 from kbest.parsers.parser import PLAIN, Setup, Trainer
-from kbest.parsers.taught import Taught
+from kbest.parsers.silver import SilverTrees
 from kbest.text.encoder.store import StoredVectors
 from kbest.trees.tree import Tree
 
@@ -74,13 +74,13 @@ def _sizes(trees: Derivations) -> tuple[int, int]:
     return len(trees.table.tags), len(SpanClasses(trees.table))
 
 
-def _pretrain(task: tuple[Taught, RuleTable, NetworkSettings, int, Any]) -> dict[str, Any]:
-    taught, table, settings, seed, store = task
-    trees, name = derive(taught, table), "network on raw text"
+def _pretrain(task: tuple[SilverTrees, RuleTable, NetworkSettings, int, Any]) -> dict[str, Any]:
+    silver, table, settings, seed, store = task
+    trees, name = derive(silver, table), "network on raw text"
     if not len(trees):
         return {}
     vectors = store.of(trees.sentences) if store else None
-    random, most = np.random.default_rng([seed, _RAW]), taught.settings.vocabulary
+    random, most = np.random.default_rng([seed, _RAW]), silver.settings.vocabulary
     return train_network(trees, settings, random, name, vectors, most_entries=most).to_state()
 
 
@@ -106,10 +106,10 @@ class LatentTrainer(Trainer):
         whole = replace(settings.network, fold_epochs=0)
         brief = replace(whole, epochs=settings.network.fold_epochs)
         start = None
-        if (taught := setup.taught) and taught.settings.epochs:
-            source.append(repr(taught))
-            first = replace(whole, epochs=taught.settings.epochs)
-            task = taught, self._trees.table, first, seed, setup.vectors and setup.vectors.store
+        if (silver := setup.silver) and silver.settings.epochs:
+            source.append(repr(silver))
+            first = replace(whole, epochs=silver.settings.epochs)
+            task = silver, self._trees.table, first, seed, setup.vectors and setup.vectors.store
             with threadpool_limits(1):
                 stage = "the network on raw text", (first, seed, *source), task
                 (start,) = stages.run_all(_pretrain, [stage], 1)

@@ -13,10 +13,11 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kbest.base.arrays import Int32s, Int64s
 from kbest.base.states import integers, string_list
-from kbest.parsers.grammar.lexicon import RARE_COUNT, word_shape
+from kbest.parsers.grammar.lexicon import RARE_COUNT
+from kbest.trees.words import word_shape
 
 _LEAST_SIGNATURE_COUNT = 8
 
@@ -30,7 +31,7 @@ def _signatures(word: str) -> tuple[str, ...]:
 class WordRows:
     """Row ``r`` is for ``names[r]`` under ``tags[r]``. The first rows are the tags' own."""
 
-    def __init__(self, names: Sequence[str], tags: NDArray[np.int32], tag_count: int) -> None:
+    def __init__(self, names: Sequence[str], tags: Int32s, tag_count: int) -> None:
         self.names = list(names)
         self.tags = tags
         self.tag_count = tag_count
@@ -54,7 +55,7 @@ class WordRows:
         names, row_tags = zip(*entries, strict=True)
         return cls(names, np.array(row_tags, np.int32), tag_count)
 
-    def _rows_of(self, word: str) -> NDArray[np.int64]:
+    def _rows_of(self, word: str) -> Int64s:
         """The most specific row under each tag."""
         rows = np.arange(self.tag_count)
         names = *_signatures(word), word.lower(), word
@@ -69,7 +70,7 @@ class WordRows:
             entry: row for row, entry in enumerate(zip(self.names, self.tags.tolist(), strict=True))
         }
 
-    def levels(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    def levels(self) -> tuple[Int64s, Int64s]:
         """The row that each row backs off to, and its level: 0 for tags, highest for words."""
         numbers = self.numbers()
         parents, levels = self.tags.astype(np.int64), np.zeros(len(self.names), np.int64)

@@ -4,11 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from kbest.parsers.network.layers import Floats
+from kbest.base.arrays import Float32s, Int32s, Int64s
+from kbest.nn.parameters import Mask, Tape
 from kbest.parsers.network.model import Network
-from kbest.parsers.network.parameters import Mask, Tape
 from kbest.parsers.network.spans import span_marginals, span_vectors
 
 # Spans with a smaller gradient, nearly all of them, are left out of the backward pass.
@@ -18,19 +17,19 @@ _LEAST_ERROR = 1e-3
 class Example(NamedTuple):
     """An encoded sentence with its tags, and the spans and classes of its binarised tree."""
 
-    rows: NDArray[np.int32]
-    tags: NDArray[np.int32]
-    spans: NDArray[np.int32]
-    classes: NDArray[np.int32]
+    rows: Int32s
+    tags: Int32s
+    spans: Int32s
+    classes: Int32s
     number: int = 0  # Its place in the treebank.
 
 
 def backpropagate(
     network: Network,
     batch: Sequence[Example],
-    gradients: Mapping[str, Floats],
+    gradients: Mapping[str, Float32s],
     mask: Mask = np.ones_like,
-    pretrained: Sequence[Floats] = (),
+    pretrained: Sequence[Float32s] = (),
 ) -> float:
     """The negative log likelihood of a batch, which must be sorted longest first.
 
@@ -40,7 +39,7 @@ def backpropagate(
     parameters, size = network.parameters, network.dimensions.hidden
     tape = Tape(parameters, gradients, mask)
 
-    def classify(name: str, inputs: Floats, truth: list[NDArray[np.int32]]) -> tuple[float, Floats]:
+    def classify(name: str, inputs: Float32s, truth: list[Int32s]) -> tuple[float, Float32s]:
         return network.classify(name, inputs, np.concatenate(truth), tape)
 
     rows = np.concatenate([example.rows for example in batch])
@@ -71,8 +70,8 @@ def backpropagate(
 
 
 def _bracket_errors(
-    network: Network, boundaries: Floats, batch: Sequence[Example], starts: NDArray[np.int64]
-) -> tuple[float, NDArray[np.int32], Floats]:
+    network: Network, boundaries: Float32s, batch: Sequence[Example], starts: Int64s
+) -> tuple[float, Int32s, Float32s]:
     """The loss of the bracketings, and the spans whose scores have a gradient, with it."""
     loss, spans, span_errors = 0.0, [], []
     for example, start in zip(batch, starts, strict=False):

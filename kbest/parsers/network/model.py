@@ -7,12 +7,11 @@ from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from kbest.parsers.network.layers import Floats
-from kbest.parsers.network.parameters import Shapes, loaded, log_softmax, whole_panels
-from kbest.parsers.network.reader import Read, Reader, reader_shapes, saved_sizes
-from kbest.parsers.network.settings import PANEL
+from kbest.base.arrays import Float32s, Float64s, Int32s, Int64s
+from kbest.nn.bilstm import BiLstm, BiLstmStates, bilstm_shapes, saved_sizes
+from kbest.nn.parameters import Shapes, loaded, log_softmax, whole_panels
+from kbest.nn.settings import PANEL
 from kbest.parsers.network.spans import WIDTH_CLASSES, add_span_scores, span_marginals, span_vectors
 
 
@@ -30,44 +29,44 @@ class Dimensions(NamedTuple):
             "tags": (2 * size, whole_panels(self.tags)),
             "classes": (span_size, whole_panels(self.classes)),
         }
-        shapes = reader_shapes(size, self.layers, self.pretrained, above)
+        shapes = bilstm_shapes(size, self.layers, self.pretrained, above)
         return shapes | {"widths": (WIDTH_CLASSES, span_size), "span": (span_size,)}
 
 
 class Encoding(NamedTuple):
     """A batch after the recurrent layers."""
 
-    read: Read
-    gaps: Floats
-    boundaries: Floats
+    read: BiLstmStates
+    gaps: Float32s
+    boundaries: Float32s
 
     @property
-    def words(self) -> Floats:
+    def words(self) -> Float32s:
         return self.read.words
 
 
-class Network(Reader):
+class Network(BiLstm):
     """Scorers of tags, spans and span classes."""
 
     dimensions: Dimensions
 
     def encode(
         self,
-        rows: NDArray[np.int32],
-        starts: NDArray[np.int64],
-        dropout: Callable[[Floats], Floats] = lambda values: values,
-        pretrained: Sequence[Floats] = (),
+        rows: Int32s,
+        starts: Int64s,
+        dropout: Callable[[Float32s], Float32s] = lambda values: values,
+        pretrained: Sequence[Float32s] = (),
     ) -> Encoding:
         read, size = self.read(rows, starts, dropout, pretrained), self.dimensions.hidden
         gaps = np.concatenate([read.words[:-1, :size], read.words[1:, size:]], axis=1)
         return Encoding(read, gaps, self.apply("boundaries", gaps))
 
-    def span_vectors(self, boundaries: Floats, spans: NDArray[np.int32]) -> Floats:
+    def span_vectors(self, boundaries: Float32s, spans: Int32s) -> Float32s:
         vectors = np.empty((len(spans), len(self.parameters["span"])), np.float32)
         span_vectors(boundaries, self.parameters["widths"], spans, vectors, False)
         return vectors
 
-    def add_span_scores(self, boundaries: Floats, scores: NDArray[np.float64]) -> None:
+    def add_span_scores(self, boundaries: Float32s, scores: Float64s) -> None:
         add_span_scores(boundaries, self.parameters["widths"], self.parameters["span"], scores)
 
     @classmethod
@@ -81,17 +80,17 @@ class Network(Reader):
 class Cells(NamedTuple):
     """Spans by end and then from the narrowest, and the log probabilities of their classes."""
 
-    spans: NDArray[np.int32]
-    classes: Floats
+    spans: Int32s
+    classes: Float32s
 
 
-class Reading:
-    """One sentence, as the average of some networks' scores sees it. Get it from `read_sentences`.
+class NetworkOutput:
+    """One sentence, as the average of some networks' scores sees it. Get it from `run_networks`.
 
     ``tags`` holds log probabilities by word. ``scores`` and ``marginals`` are by start and end.
     """
 
-    def __init__(self, chunk: _Chunk, first: int, tags: Floats) -> None:
+    def __init__(self, chunk: _Chunk, first: int, tags: Float32s) -> None:
         self.chunk, self.first, self.tags = chunk, first, tags
         self.scores = np.zeros((len(tags) + 1, len(tags) + 1))
         for network, boundaries in chunk:
@@ -100,19 +99,19 @@ class Reading:
             self.scores /= len(chunk)
         self.marginals, self.log_total = span_marginals(self.scores)
 
-    def classes(self, spans: NDArray[np.int32]) -> Floats:
+    def classes(self, spans: Int32s) -> Float32s:
         """For each span, the log probability of each class, given that it is a bracket."""
         return _classes(self.chunk, spans + np.int32(self.first))
 
 
-_Chunk = Sequence[tuple[Network, Floats]]  # Each network, with the boundaries of all sentences.
+_Chunk = Sequence[tuple[Network, Float32s]]  # Each network, with the boundaries of all sentences.
 
 
-def read_sentences(
+def run_networks(
     networks: Sequence[Network],
     sentences: Sequence[Sequence[str]],
-    vectors: Sequence[Floats | None],
-) -> list[Reading]:
+    vectors: Sequence[Float32s | None],
+) -> list[NetworkOutput]:
     """Sentences of word keys go through each layer together. None changes another's result."""
     order = sorted(range(len(sentences)), key=lambda number: -len(sentences[number]))
     starts = np.cumsum([0, *(len(sentences[number]) + 2 for number in order)])
@@ -125,13 +124,13 @@ def read_sentences(
         logits.append(network.apply("tags", encoding.words))
     tags = _average(logits, networks[0].dimensions.tags)
     readings = {
-        number: Reading(chunk, first, tags[first + 1 : end - 1])
+        number: NetworkOutput(chunk, first, tags[first + 1 : end - 1])
         for number, (first, end) in zip(order, pairwise(starts.tolist()), strict=True)
     }
     return [readings[number] for number in range(len(sentences))]
 
 
-def classify(readings: Sequence[Reading], spans: Sequence[NDArray[np.int32]]) -> list[Cells]:
+def classify(readings: Sequence[NetworkOutput], spans: Sequence[Int32s]) -> list[Cells]:
     """`Reading.classes` for sentences that were read together."""
     sizes = list(map(len, spans))
     firsts = np.array([reading.first for reading in readings], np.int32).repeat(sizes)
@@ -140,10 +139,10 @@ def classify(readings: Sequence[Reading], spans: Sequence[NDArray[np.int32]]) ->
     return [Cells(own, table[end - len(own) : end]) for own, end in zip(spans, ends, strict=True)]
 
 
-def _classes(chunk: _Chunk, spans: NDArray[np.int32]) -> Floats:
+def _classes(chunk: _Chunk, spans: Int32s) -> Float32s:
     logits = [n.apply("classes", n.span_vectors(boundaries, spans)) for n, boundaries in chunk]
     return _average(logits, chunk[0][0].dimensions.classes)
 
 
-def _average(logits: Sequence[Floats], size: int) -> Floats:
+def _average(logits: Sequence[Float32s], size: int) -> Float32s:
     return log_softmax((logits[0] if len(logits) == 1 else np.mean(logits, axis=0))[:, :size])

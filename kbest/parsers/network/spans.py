@@ -7,11 +7,10 @@ for each gap between words: the vector for starting there, then the one for endi
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kbest.base.arrays import Float32s, Float64s, Int32s
 from kbest.base.jit import kernel, vector_kernel
 from kbest.base.simd import LANES, load, maximum, splat, store, total
-from kbest.parsers.network.layers import Floats
 
 WIDTH_CLASSES = 16
 _SCORE_LIMIT = 40.0
@@ -24,7 +23,7 @@ def _width_class(width: int) -> int:
 
 @kernel
 def add_span_scores(
-    boundaries: Floats, widths: Floats, weights: Floats, scores: NDArray[np.float64]
+    boundaries: Float32s, widths: Float32s, weights: Float32s, scores: Float64s
 ) -> None:
     """Add to ``scores[start, end]``. Single words are in every bracketing and get nothing."""
     size = len(weights)
@@ -40,7 +39,7 @@ def add_span_scores(
 
 @kernel
 def span_vectors(
-    boundaries: Floats, widths: Floats, spans: NDArray[np.int32], vectors: Floats, backwards: bool
+    boundaries: Float32s, widths: Float32s, spans: Int32s, vectors: Float32s, backwards: bool
 ) -> None:
     """Fill in the spans' hidden vectors.
 
@@ -62,7 +61,7 @@ def span_vectors(
                 store(vectors, at, maximum(first + second + third, splat(0)))
 
 
-def span_marginals(scores: NDArray[np.float64]) -> tuple[NDArray[np.float64], float]:
+def span_marginals(scores: Float64s) -> tuple[Float64s, float]:
     """The probability of each span by start and end, and the log of the partition function."""
     work = np.zeros((5, *scores.shape))
     log_total = _marginals(scores, work)
@@ -70,7 +69,7 @@ def span_marginals(scores: NDArray[np.float64]) -> tuple[NDArray[np.float64], fl
 
 
 @vector_kernel
-def _marginals(scores: NDArray[np.float64], work: NDArray[np.float64]) -> float:
+def _marginals(scores: Float64s, work: Float64s) -> float:
     # Each span's inside value is divided by that of the prefix up to its end and multiplied by
     # that of the prefix up to its start. This cancels across a split, and keeps values in range.
     inside, by_end, sums, outside, marginals = work[0], work[1], work[2], work[3], work[4]

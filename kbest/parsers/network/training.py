@@ -4,18 +4,17 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kbest.base.arrays import Float32s, Int32s, Int64s
+from kbest.nn.optimiser import Adam, epoch_factor, train_epochs
+from kbest.nn.parameters import Mask
+from kbest.nn.settings import NetworkSettings
+from kbest.nn.vocabulary import Vocabulary, WordDropout
 from kbest.parsers.grammar.derivations import Derivations
-from kbest.parsers.grammar.edges import RULE
+from kbest.parsers.grammar.rules import RULE
 from kbest.parsers.network.classes import SpanClasses
-from kbest.parsers.network.descent import Numbers, Weights, descend, more_passes
 from kbest.parsers.network.gradient import Example, backpropagate
-from kbest.parsers.network.layers import Floats
 from kbest.parsers.network.model import Dimensions, Network
-from kbest.parsers.network.parameters import Mask
-from kbest.parsers.network.settings import NetworkSettings
-from kbest.parsers.network.vocabulary import Forgetting, Vocabulary
 from kbest.parsers.parser import MAX_LENGTH
 
 
@@ -24,7 +23,7 @@ def train_network(
     settings: NetworkSettings,
     random: np.random.Generator,
     name: str = "network",
-    vectors: Sequence[Floats] | None = None,
+    vectors: Sequence[Float32s] | None = None,
     *,
     start: Network | None = None,
     most_entries: int | None = None,
@@ -40,21 +39,23 @@ def train_network(
     tags = len(derivations.table.tags)
     width = vectors[0].shape[1] if vectors else 0
     dimensions = Dimensions(settings.hidden, settings.layers, tags, len(classes), width)
-    weights = Weights(dimensions, len(vocabulary), random)
+    weights = Adam(dimensions, len(vocabulary), random)
     for part, values in start.parameters.items() if start else ():
         weights.parameters[part][: len(values)] = values
-    forgetting = Forgetting([example.rows for example in examples], random)
+    forgetting = WordDropout([example.rows for example in examples], random)
 
-    def learn(numbers: Numbers, mask: Mask) -> tuple[float, NDArray[np.int32]]:
-        batch = [examples[n]._replace(rows=forgetting.blurred(examples[n].rows)) for n in numbers]
+    def learn(numbers: Int64s, mask: Mask) -> tuple[float, Int32s]:
+        batch = [
+            examples[n]._replace(rows=forgetting.with_dropout(examples[n].rows)) for n in numbers
+        ]
         network = Network(vocabulary, dimensions, weights.parameters)
         pretrained = [vectors[example.number] for example in batch] if vectors else []
         loss = backpropagate(network, batch, weights.gradients, mask, pretrained)
         return loss, np.concatenate([example.rows for example in batch])
 
     lengths = np.array([len(example.tags) for example in examples], np.int64)
-    epochs = settings.epochs * more_passes(int(lengths.sum()))
-    descend(weights, learn, lengths, settings, epochs, random, name)
+    epochs = settings.epochs * epoch_factor(int(lengths.sum()))
+    train_epochs(weights, learn, lengths, settings, epochs, random, name)
     return Network(vocabulary, dimensions, weights.parameters)
 
 

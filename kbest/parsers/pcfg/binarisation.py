@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from kbest.base.arrays import Float64s, Int32s
 from kbest.parsers.grammar.rules import (
     BINARY,
     HIDDEN,
@@ -149,14 +150,14 @@ class Binarised:
         # For a flat rule that needs no splitting, this is its number in the table.
         self.first_piece = self._pieces[np.cumsum(self._sizes) - self._sizes]
 
-    def counts(self, flat_counts: NDArray[Any]) -> NDArray[np.float64]:
+    def counts(self, flat_counts: NDArray[Any]) -> Float64s:
         weights = np.repeat(flat_counts, self._sizes)
         return np.bincount(self._pieces, weights, len(self.table)).astype(np.float64)
 
 
 def table_by_category(
     symbols: Sequence[Symbol], rules: Sequence[Rule]
-) -> tuple[RuleTable, NDArray[np.int32], NDArray[np.int32]]:
+) -> tuple[RuleTable, Int32s, Int32s]:
     """Like `sorted_table`, but the symbols of a category stay together, as pruning needs."""
     keys = [Symbol(kind, category(label), (label, *context)) for kind, label, context in symbols]
     table, new_symbol, new_rule = sorted_table(keys, rules)

@@ -33,7 +33,7 @@ from kbest.parsers.pcfg.lexicons.split_tags import SplitTagLexicon, bare_tags
 from kbest.parsers.pcfg.lexicons.tables import entries_of, read_count, read_lexicon
 from kbest.parsers.pcfg.parser import PcfgParser
 from kbest.parsers.pcfg.settings import PcfgSettings
-from kbest.transforms.pipeline import Pipeline
+from kbest.transforms.pipeline import TransformSequence
 from kbest.transforms.transform import readable
 from kbest.trees.labels import ROOT, ROOT_LABELS, category, read_symbol
 from kbest.trees.words import escape_word
@@ -133,7 +133,9 @@ def read_bitpar(
     for (word, number), count in split.items():
         bare[word, int(category_of[number])] += count
     known = SplitTagLexicon.train(MergedLexicon.train(bare, len(categories)), table.tags, split)
-    parser = PcfgParser(Grammar(table, counts), known, Pipeline({}), PcfgSettings.threshold, False)
+    parser = PcfgParser(
+        Grammar(table, counts), known, TransformSequence({}), PcfgSettings.threshold, False
+    )
     return parser, start if start in ROOT_LABELS else ROOT
 
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from kbest.base.arrays import Bools, Float32s, Float64s
 from kbest.base.jit import kernel, vector_kernel
 from kbest.base.simd import LANES, aligned_zeros, load, padded, splat, store, total
 from kbest.base.states import check_label_count
@@ -40,23 +41,23 @@ def cell_number(start: int, end: int) -> int:
 class _Rules(NamedTuple):
     offsets: NDArray[np.uint32]  # Where each parent's binary rules start.
     pairs: NDArray[np.uint32]  # Their children, as a place in `_Cells.pairs`.
-    weights: NDArray[np.float32]
+    weights: Float32s
     unaries: NDArray[np.uint32]  # Rows of parent and child.
-    unary_weights: NDArray[np.float32]
+    unary_weights: Float32s
 
 
 class _Cells(NamedTuple):
-    inside: NDArray[np.float32]
-    scales: NDArray[np.float64]
+    inside: Float32s
+    scales: Float64s
     present: NDArray[np.uint16]  # The top symbols that a cell has.
     extents: NDArray[np.uint16]  # How many, and the end of those that can be a right child.
-    pairs: NDArray[np.float32]  # Scratch, by left and right child.
+    pairs: Float32s  # Scratch, by left and right child.
 
 
 class CoarseGrammar:
     """The projection of a grammar onto its categories."""
 
-    def __init__(self, fine: RuleTable, counts: NDArray[np.float64]) -> None:
+    def __init__(self, fine: RuleTable, counts: Float64s) -> None:
         bare = [Symbol(symbol.kind, category(symbol.label)) for symbol in fine.symbols]
         table, self.projection, coarse_rule = sorted_table(bare, fine.rules)
         weights = table.relative_frequencies(np.bincount(coarse_rule, counts, len(table)))
@@ -77,9 +78,7 @@ class CoarseGrammar:
             weights[unary].astype(np.float32),
         )
 
-    def posteriors(
-        self, word_scores: NDArray[np.float64], threshold: float
-    ) -> NDArray[np.float32] | None:
+    def posteriors(self, word_scores: Float64s, threshold: float) -> Float32s | None:
         """Posteriors by cell, layer and symbol, or ``None`` if there is no parse.
 
         ``word_scores`` is indexed by word and category. Cells whose whole mass is below
@@ -112,7 +111,7 @@ class CoarseGrammar:
 
 
 @vector_kernel
-def _inside(rules: _Rules, length: int, chart: _Cells, is_right_child: NDArray[np.bool_]) -> None:
+def _inside(rules: _Rules, length: int, chart: _Cells, is_right_child: Bools) -> None:
     rule_offsets, rule_pairs, rule_weights, unaries, unary_weights = rules
     inside, scales, present, extents, pairs = chart
     width = inside.shape[2]
@@ -172,7 +171,7 @@ def _inside(rules: _Rules, length: int, chart: _Cells, is_right_child: NDArray[n
 
 @vector_kernel
 def _outside(
-    rules: _Rules, length: int, chart: _Cells, least_mass: float, outside: NDArray[np.float32]
+    rules: _Rules, length: int, chart: _Cells, least_mass: float, outside: Float32s
 ) -> None:
     rule_offsets, rule_pairs, rule_weights, unaries, unary_weights = rules
     inside, scales, present, extents, pairs = chart

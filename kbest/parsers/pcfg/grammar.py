@@ -6,11 +6,10 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kbest.base.arrays import Float64s
 from kbest.parsers.chart.lazy import Ranking, best_derivations
-from kbest.parsers.grammar.edges import HEAD, LEFT, RULE
-from kbest.parsers.grammar.rules import TAG, RuleTable
+from kbest.parsers.grammar.rules import HEAD, LEFT, RULE, TAG, RuleTable
 from kbest.parsers.pcfg.binarisation import table_by_category
 from kbest.parsers.pcfg.coarse import CoarseGrammar
 from kbest.parsers.pcfg.viterbi import Chart, score_rules
@@ -24,14 +23,14 @@ _WIDENING = 30.0
 class WordScores(NamedTuple):
     """log P(word | tag), for the categories of tags and for the grammar's own tags."""
 
-    bare: NDArray[np.float64]
-    split: NDArray[np.float64]
+    bare: Float64s
+    split: Float64s
 
 
 class Grammar:
     """Rules with relative frequencies. Its symbols are in the order of `table_by_category`."""
 
-    def __init__(self, table: RuleTable, counts: NDArray[np.float64]) -> None:
+    def __init__(self, table: RuleTable, counts: Float64s) -> None:
         self.table = table
         self.counts = counts
         self._coarse = CoarseGrammar(table, counts)

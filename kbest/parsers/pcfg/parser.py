@@ -8,8 +8,8 @@ from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kbest.base.arrays import Bools
 from kbest.base.memory import collection_paused
 from kbest.parsers.chart.subtrees import candidate_list
 from kbest.parsers.grammar.lexicon import Lexicon
@@ -30,7 +30,7 @@ from kbest.parsers.pcfg.lexicons.split_tags import SplitTagLexicon, bare_tags
 from kbest.parsers.pcfg.productions import Productions
 from kbest.parsers.pcfg.settings import PcfgSettings
 from kbest.parsers.pcfg.viterbi import Chart
-from kbest.transforms.pipeline import Pipeline
+from kbest.transforms.pipeline import TransformSequence
 from kbest.trees.candidates import SCORE, CandidateList
 from kbest.trees.labels import category
 from kbest.trees.schemes.profile import Profile, detect_profile
@@ -56,7 +56,7 @@ class PcfgParser(Parser):
         self,
         grammar: Grammar,
         lexicon: SplitTagLexicon,
-        pipeline: Pipeline,
+        pipeline: TransformSequence,
         threshold: float,
         back_off: bool,
     ) -> None:
@@ -95,9 +95,7 @@ class PcfgParser(Parser):
         chart = self.grammar.chart(scores, self._thresholds(len(words), pruning), summing=True)
         return -np.inf if chart is None else chart.best
 
-    def _word_scores(
-        self, words: Sequence[str], barred: NDArray[np.bool_] | None = None
-    ) -> WordScores:
+    def _word_scores(self, words: Sequence[str], barred: Bools | None = None) -> WordScores:
         keys = [word_key(word) for word in words]
         _, bare = self.lexicon.log_scores(keys)
         if barred is not None:
@@ -114,7 +112,7 @@ class PcfgParser(Parser):
         return self.grammar.simplified()
 
     def chart(
-        self, words: Sequence[str], barred: NDArray[np.bool_], pruning: float
+        self, words: Sequence[str], barred: Bools, pruning: float
     ) -> tuple[Grammar, WordScores, Chart | None]:
         """The pruned chart, with the grammar that filled it and the scores of the words."""
         scores, thresholds = self._word_scores(words, barred), self._thresholds(len(words), pruning)
@@ -133,7 +131,7 @@ class PcfgParser(Parser):
         self,
         words: Sequence[str],
         k: int,
-        barred: NDArray[np.bool_],
+        barred: Bools,
         pruning: float,
     ) -> CandidateList:
         grammar, scores, chart = self.chart(words, barred, pruning)
@@ -179,7 +177,7 @@ class PcfgParser(Parser):
             return cls(
                 Grammar(table, counts),
                 SplitTagLexicon.from_state(state["lexicon"], table.tags),
-                Pipeline.from_state(state["transforms"]),
+                TransformSequence.from_state(state["transforms"]),
                 float(state["threshold"]),
                 bool(state["back_off"]),
             )
@@ -192,12 +190,12 @@ class PcfgTrainer(Trainer):
 
     def __init__(self, trees: Sequence[Tree], settings: PcfgSettings, setup: Setup = PLAIN) -> None:
         self._settings, profile = settings, setup.profile
-        self._pipeline = Pipeline({})
+        self._pipeline = TransformSequence({})
         with collection_paused():
             if settings.transforms or settings.rules == "threshold":
                 profile = profile or detect_profile(trees)
                 options = {name: settings.options_of(name) for name in settings.transforms}
-                self._pipeline, trees = Pipeline.fit(trees, options, profile)
+                self._pipeline, trees = TransformSequence.fit(trees, options, profile)
             self._flat = flat = Productions(trees, settings.vertical)
             self._binarised = Binarised(flat.symbols, flat.rules, self._rule_model(profile))
         self._categories, self._category_of = bare_tags(self._binarised.table.tags)

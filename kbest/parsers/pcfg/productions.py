@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kbest.base.arrays import Int32s, Int64s
 from kbest.parsers.grammar.rules import (
     BINARY,
     CHAIN,
@@ -20,7 +20,7 @@ from kbest.parsers.grammar.rules import (
     Symbol,
 )
 from kbest.transforms.editing import parts
-from kbest.transforms.transform import MARK
+from kbest.transforms.transform import ANNOTATION_SEPARATOR
 from kbest.trees.tree import Tree
 from kbest.trees.words import word_key
 
@@ -45,12 +45,12 @@ class Productions:
             self._offsets.append((len(self._uses), len(self._words)))
         self.symbols, self.rules = list(self._symbols), list(self._rules)
 
-    def counts(self, fold: range = range(0)) -> NDArray[np.int64]:
+    def counts(self, fold: range = range(0)) -> Int64s:
         """How often the trees outside ``fold`` use each rule."""
         left_out = slice(self._offsets[fold.start][0], self._offsets[fold.stop][0])
         return np.bincount(np.delete(self._uses, left_out), minlength=len(self.rules))
 
-    def tokens(self, fold: range) -> tuple[list[str], NDArray[np.int32]]:
+    def tokens(self, fold: range) -> tuple[list[str], Int32s]:
         """The word keys outside ``fold``, and the lexical rule of each."""
         start, stop = self._offsets[fold.start][1], self._offsets[fold.stop][1]
         return self._words[:start] + self._words[stop:], np.delete(self._tags, slice(start, stop))
@@ -92,6 +92,6 @@ class Productions:
             stack += reversed(children)
 
     def _new_symbol(self, kind: int, label: str, ancestors: tuple[str, ...]) -> int:
-        plain, *marks = label.split(MARK)
+        plain, *marks = label.split(ANNOTATION_SEPARATOR)
         symbol = Symbol(kind, plain, (*marks, *ancestors))
         return self._symbols.setdefault(symbol, len(self._symbols))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from kbest.base.arrays import Float32s, Float64s, Int32s, Int64s
 from kbest.base.jit import integer, kernel
 from kbest.parsers.chart.forest import Forest, assemble, put_edge
 from kbest.parsers.grammar.rules import BINARY, CHAIN, HIDDEN, IDENTITY, NONE, START, RuleTable
@@ -27,18 +28,16 @@ class ScoredRules(NamedTuple):
 
     offsets: NDArray[np.uint32]
     rows: NDArray[np.uint32]
-    row_scores: NDArray[np.float64]
+    row_scores: Float64s
     refinements: NDArray[np.uint32]  # Where the symbols of each coarse symbol start.
-    start_rule: NDArray[np.int64]  # By symbol.
-    scores: NDArray[np.float64]  # By rule.
+    start_rule: Int64s  # By symbol.
+    scores: Float64s  # By rule.
     first_tag: int
-    priors: NDArray[np.float64]  # The log count of each symbol, by layer.
+    priors: Float64s  # The log count of each symbol, by layer.
 
 
-def score_rules(
-    table: RuleTable, counts: NDArray[np.float64], projection: NDArray[np.int32]
-) -> ScoredRules:
-    def seen(*kinds: int) -> NDArray[np.int32]:
+def score_rules(table: RuleTable, counts: Float64s, projection: Int32s) -> ScoredRules:
+    def seen(*kinds: int) -> Int32s:
         rules = table.of_kind(*kinds)
         return rules[scores[rules] > -np.inf]
 
@@ -73,17 +72,17 @@ def score_rules(
 
 
 class _Allowed(NamedTuple):
-    firsts: NDArray[np.int64]  # A cell's layer starts at ``firsts[2 * cell + layer]``.
+    firsts: Int64s  # A cell's layer starts at ``firsts[2 * cell + layer]``.
     coarse: NDArray[np.uint32]
-    widths: NDArray[np.float64]  # The log of each one's beam.
+    widths: Float64s  # The log of each one's beam.
 
 
 class _Items(NamedTuple):
     """A cell's bottom items are ``bounds[cell, 0:2]`` and its top items ``bounds[cell, 1:3]``."""
 
-    bounds: NDArray[np.int64]
+    bounds: Int64s
     symbols: NDArray[np.uint32]
-    scores: NDArray[np.float64]
+    scores: Float64s
 
 
 class Chart:
@@ -97,8 +96,8 @@ class Chart:
     def __init__(
         self,
         rules: ScoredRules,
-        word_scores: NDArray[np.float64],
-        beams: NDArray[np.float32],
+        word_scores: Float64s,
+        beams: Float32s,
         widening: float = 1.0,
         summing: bool = False,
     ) -> None:
@@ -146,11 +145,11 @@ def _log_sum(first: float, second: float) -> float:
 @kernel
 def _fill(
     rules: ScoredRules,
-    word_scores: NDArray[np.float64],
+    word_scores: Float64s,
     pruning: _Allowed,
     summing: bool,
     items: _Items,
-    scratch: NDArray[np.float64],
+    scratch: Float64s,
     found: NDArray[np.uint32],
     found_ends: NDArray[np.uint32],
 ) -> tuple[int, float]:
@@ -247,10 +246,10 @@ def _near_best(
     items: _Items,
     length: int,
     least: float,
-    spans: NDArray[np.int32],
-    edges: NDArray[np.int32],
-    outside: NDArray[np.float64],
-    scratch: NDArray[np.int64],
+    spans: Int32s,
+    edges: Int32s,
+    outside: Float64s,
+    scratch: Int64s,
 ) -> tuple[int, bool]:
     """Walk down from the root, keeping the edges whose best derivation scores ``least``."""
     firsts, allowed, _ = pruning

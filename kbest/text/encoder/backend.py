@@ -15,6 +15,7 @@ import transformers
 from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
+from kbest.base.arrays import Float32s
 from kbest.base.errors import InputError
 from kbest.base.work.parallel import check_cancelled
 from kbest.text.encoder.pieces import Window, batches, windows, word_vectors
@@ -152,7 +153,7 @@ def _multiply_with_numpy(model: torch.nn.Module) -> None:
             layer.forward = partial(_product, weights, layer.bias)
 
 
-def _product(weights: NDArray[np.float32], bias: Any, inputs: torch.Tensor) -> torch.Tensor:
+def _product(weights: Float32s, bias: Any, inputs: torch.Tensor) -> torch.Tensor:
     rows = torch.from_numpy(inputs.reshape(-1, len(weights)).numpy() @ weights)
     return (rows if bias is None else rows.add_(bias)).reshape(*inputs.shape[:-1], -1)
 

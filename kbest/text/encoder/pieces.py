@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+
+from kbest.base.arrays import Float32s
 
 _BATCH_PIECES = 1024
 _MOST_PADDING = 0.2
@@ -49,8 +50,8 @@ def batches(parts: Sequence[Window]) -> Iterator[list[Window]]:
 
 
 def word_vectors(
-    states: NDArray[np.float32], pieces: Sequence[tuple[int, int]], words: Sequence[tuple[int, int]]
-) -> NDArray[np.float32]:
+    states: Float32s, pieces: Sequence[tuple[int, int]], words: Sequence[tuple[int, int]]
+) -> Float32s:
     """The mean over the pieces that touch each word's characters.
 
     A word that the tokeniser drops, such as a control character, takes the nearest piece.

@@ -4,8 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 
-from kbest.base.resources import CONFIGS
-from kbest.base.settings import read_toml
+from kbest.base.settings import CONFIGS, read_toml
 from kbest.text.encoder.spacing import LONGEST_WORD
 from kbest.trees.words import word_key
 

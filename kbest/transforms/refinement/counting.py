@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from kbest.base.arrays import Int64s
 from kbest.transforms.refinement.divergence import Cells
-from kbest.transforms.refinement.nodes import Ints, NodeTable, run_starts
+from kbest.transforms.refinement.nodes import NodeTable, run_starts
 
 
 class Outcomes:
@@ -42,7 +43,7 @@ class Outcomes:
         focus_starts = np.cumsum(self.totals) - self.totals
         self._shares_before = (starts - focus_starts[self.focus]) / self.totals[self.focus]
 
-    def of(self, nodes: Ints) -> Ints:
+    def of(self, nodes: Int64s) -> Int64s:
         return self.by_rank[self.rank[nodes]]
 
     def spelling(self, node: int) -> str:
@@ -51,12 +52,12 @@ class Outcomes:
         labels = [table.label[table.parent[node]]] if self._downward else table.children(node)
         return " ".join(str(table.labels[label]) for label in labels)
 
-    def _alphabetical(self, shown: Ints) -> Ints:
+    def _alphabetical(self, shown: Int64s) -> Int64s:
         _, first, kind = np.unique(shown, return_index=True, return_inverse=True)
         spellings = [self.spelling(node) for node in self._table.foci[first].tolist()]
         return np.argsort(sorted(range(len(first)), key=spellings.__getitem__))[kind]
 
-    def pack(self, columns: Sequence[Ints]) -> Ints:
+    def pack(self, columns: Sequence[Int64s]) -> Int64s:
         """One number for each row of these columns, which leaves room for a rank."""
         room = 1 << (63 - len(self.nodes).bit_length())
         packed = columns[0]
@@ -66,7 +67,7 @@ class Outcomes:
                 packed = np.unique(packed, return_inverse=True)[1]
         return packed
 
-    def tally(self, foci: Ints, contexts: Ints, min_count: int) -> tuple[Cells, Ints, Ints]:
+    def tally(self, foci: Int64s, contexts: Int64s, min_count: int) -> tuple[Cells, Int64s, Int64s]:
         """The cells of the pairs that could be split, with each pair's focus label and context.
 
         A node counts once in a context, however often it is listed there.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kbest.transforms.refinement.nodes import Floats, Ints
+from kbest.base.arrays import Float64s, Int64s
 from kbest.transforms.refinement.settings import Measure
 
 _SKEW = 0.99
@@ -24,26 +24,26 @@ class Cells:
     occur only once.
     """
 
-    counts: Ints
-    shares: Floats
-    shares_before: Floats
-    sizes: Ints
-    totals: Ints
-    types: Ints
-    tokens: Ints
-    singles: Ints
+    counts: Int64s
+    shares: Float64s
+    shares_before: Float64s
+    sizes: Int64s
+    totals: Int64s
+    types: Int64s
+    tokens: Int64s
+    singles: Int64s
 
     @property
-    def starts(self) -> Ints:
+    def starts(self) -> Int64s:
         return np.cumsum(self.sizes) - self.sizes
 
 
-def skew_terms(here: Floats, there: Floats) -> Floats:
+def skew_terms(here: Float64s, there: Float64s) -> Float64s:
     """The summands of the skew divergence, for shares ``here`` above zero."""
     return here * np.log2(here / (_SKEW * there + (1 - _SKEW) * here))
 
 
-def score_pairs(cells: Cells, measure: Measure, min_count: int) -> tuple[Floats, Floats]:
+def score_pairs(cells: Cells, measure: Measure, min_count: int) -> tuple[Float64s, Float64s]:
     """Each pair's score, and the unweighted divergence behind it."""
     totals = np.repeat(cells.totals, cells.sizes)
     here = cells.counts / totals
@@ -67,13 +67,13 @@ def score_pairs(cells: Cells, measure: Measure, min_count: int) -> tuple[Floats,
     return cells.totals * divergence if weighting == "f" else divergence, divergence
 
 
-def _held_out_gain(cells: Cells, totals: Ints) -> Floats:
+def _held_out_gain(cells: Cells, totals: Int64s) -> Float64s:
     """The bits that a split saves on both its halves, if each node is predicted from the rest.
 
     The other measures reward a production that occurs once, although it predicts nothing.
     """
 
-    def saved(count: Ints, size: Ints, overall: Ints, tokens: Ints) -> Floats:
+    def saved(count: Int64s, size: Int64s, overall: Int64s, tokens: Int64s) -> Float64s:
         ratio = (count - 1).clip(0) / (size - 1).clip(1) * (tokens - 1) / (overall - 1).clip(1)
         return np.log2(_OWN_SHARE * ratio + 1 - _OWN_SHARE)
 
@@ -89,7 +89,7 @@ def _held_out_gain(cells: Cells, totals: Ints) -> Floats:
     return np.add.reduceat(bits * recurs, cells.starts) + absent * bits_each
 
 
-def _largest_gaps(cells: Cells, here: Floats, totals: Ints) -> Floats:
+def _largest_gaps(cells: Cells, here: Float64s, totals: Int64s) -> Float64s:
     # Between two outcomes that were seen, the gap is largest at one of the ends.
     earlier = np.cumsum(cells.counts) - cells.counts
     before = (earlier - np.repeat(earlier[cells.starts], cells.sizes)) / totals
@@ -97,7 +97,7 @@ def _largest_gaps(cells: Cells, here: Floats, totals: Ints) -> Floats:
     return np.maximum.reduceat(np.maximum(abs(gaps), abs(gaps + here - cells.shares)), cells.starts)
 
 
-def _chi_square(cells: Cells, expected: Floats, pooled: bool) -> tuple[Floats, Floats]:
+def _chi_square(cells: Cells, expected: Float64s, pooled: bool) -> tuple[Float64s, Float64s]:
     from scipy.special import chdtr  # Slow to import, and decoding never needs it.
 
     if pooled:

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kbest.base.arrays import Float64s, Int64s
 from kbest.base.memory import collection_paused
 from kbest.transforms.refinement.divergence import skew_terms
 from kbest.transforms.refinement.merging import merge_labels
-from kbest.transforms.refinement.nodes import Floats, Ints, NodeTable, Reader
+from kbest.transforms.refinement.nodes import NodeTable, Reader
 from kbest.transforms.refinement.recipe import Recipe
 from kbest.transforms.refinement.settings import THRESHOLDS, RefinementSettings
 from kbest.transforms.refinement.splitting import Choice, choose_splits
@@ -66,7 +67,7 @@ def learn(trees: Sequence[Tree], settings: RefinementSettings) -> tuple[Recipe, 
     return replace(recipe, splits=tuple(splits), merges=merges), evidence
 
 
-def _profile(choice: Choice) -> tuple[Ints, Ints, Floats]:
+def _profile(choice: Choice) -> tuple[Int64s, Int64s, Float64s]:
     """The outcomes in a split's context, their counts, and their terms of the skew divergence."""
     outcomes, counts = np.unique(choice.outcomes.of(choice.nodes), return_counts=True)
     return outcomes, counts, skew_terms(counts / counts.sum(), choice.outcomes.shares[outcomes])

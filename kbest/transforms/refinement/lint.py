@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import lightgbm
 import numpy as np
-from numpy.typing import NDArray
 
+from kbest.base.arrays import Float32s, Int64s
 from kbest.base.memory import collection_paused
-from kbest.transforms.refinement.nodes import Ints, NodeTable
+from kbest.transforms.refinement.nodes import NodeTable
 from kbest.transforms.refinement.symptoms import Peers, split_symptoms, word_clues
 from kbest.trees.tree import Tree
 
@@ -72,7 +72,7 @@ def find_suspects(
 
 def corrupted(
     table: NodeTable, count: int, by_frequency: float, random: np.random.Generator
-) -> Ints:
+) -> Int64s:
     """The labels, with up to ``count`` changed: a tag to a tag, and a phrase to a phrase.
 
     The share ``by_frequency`` of new labels is drawn as often as they occur, the rest evenly.
@@ -90,7 +90,7 @@ def corrupted(
     return label
 
 
-def _train(table: NodeTable, clues: Ints, random: np.random.Generator) -> lightgbm.Booster | None:
+def _train(table: NodeTable, clues: Int64s, random: np.random.Generator) -> lightgbm.Booster | None:
     inner = np.flatnonzero(table.parent >= 0)
     count = max(1, round(_ERROR_RATE * len(inner)))
     rows, answers, weights = [], [], []
@@ -109,6 +109,6 @@ def _train(table: NodeTable, clues: Ints, random: np.random.Generator) -> lightg
     return lightgbm.train(_BOOSTING, data, _BOOSTING_ROUNDS)
 
 
-def _symptoms(table: NodeTable, peers: Peers, nodes: Ints) -> NDArray[np.float32]:
+def _symptoms(table: NodeTable, peers: Peers, nodes: Int64s) -> Float32s:
     columns = [*split_symptoms(table), *peers.symptoms()]
     return np.array([column[nodes].astype(np.float32) for column in columns]).T

@@ -8,11 +8,10 @@ from copy import copy
 import numpy as np
 from numpy.typing import NDArray
 
+from kbest.base.arrays import Int64s
 from kbest.transforms.refinement.splits import Label
 from kbest.trees.tree import Tree
 
-Ints = NDArray[np.int64]
-Floats = NDArray[np.float64]
 # Gives a node's name and edge.
 Reader = Callable[[Tree], tuple[str, str]]
 
@@ -41,24 +40,24 @@ class NodeTable:
         tags = [number for number in np.flatnonzero(shows_word).tolist() if nodes[number].is_leaf]
         words: dict[str, int] = {}
         word = [words.setdefault((nodes[tag].word or "").lower(), len(words)) for tag in tags]
-        self.label: Ints = np.concatenate([label[kind], np.array(word, np.int64) + len(names)])
+        self.label: Int64s = np.concatenate([label[kind], np.array(word, np.int64) + len(names)])
         self.labels += [Label(word, is_word=True) for word in words]
-        self.edge: Ints = np.pad(edge[kind], (0, len(tags)))
+        self.edge: Int64s = np.pad(edge[kind], (0, len(tags)))
         # The label that each one was split from.
         self.previous = list(range(len(self.labels)))
         self.steps = [0] * len(self.labels)
 
-        self.arity: Ints = np.array([len(n.children) for n in nodes] + [0] * len(tags), np.int64)
-        self.first_child: Ints = len(trees) + np.cumsum(self.arity) - self.arity
+        self.arity: Int64s = np.array([len(n.children) for n in nodes] + [0] * len(tags), np.int64)
+        self.first_child: Int64s = len(trees) + np.cumsum(self.arity) - self.arity
         below = np.repeat(np.arange(len(self.arity)), self.arity)
-        self.parent: Ints = np.concatenate([np.full(len(trees), -1), below, np.array(tags, int)])
+        self.parent: Int64s = np.concatenate([np.full(len(trees), -1), below, np.array(tags, int)])
         self.arity[tags] = 1
         self.first_child[tags] = np.arange(len(nodes), len(self.label))
-        self.foci: Ints = np.flatnonzero((self.arity > 0) & (self.parent >= 0))
+        self.foci: Int64s = np.flatnonzero((self.arity > 0) & (self.parent >= 0))
         position = np.arange(len(self.label)) - self.first_child[self.parent]
         self._position_codes = _codes(len(self.label), 0)[position.clip(0)]
 
-    def relabelled(self, label: Ints) -> NodeTable:
+    def relabelled(self, label: Int64s) -> NodeTable:
         """The same nodes with other labels, which can be renamed without effect on this table."""
         other = copy(self)
         other.label, other.labels = label.copy(), self.labels.copy()
@@ -74,12 +73,12 @@ class NodeTable:
         """For each node, a hash of its label and its position among its siblings."""
         return _codes(len(self.labels), 1)[self.label] * self._position_codes
 
-    def productions(self, nodes: Ints) -> NDArray[np.uint64]:
+    def productions(self, nodes: Int64s) -> NDArray[np.uint64]:
         """For each of these nodes, the sum of its children's `terms`."""
         sums, first = np.cumsum(self.terms()), self.first_child[nodes]
         return sums[first + self.arity[nodes] - 1] - sums[first - 1]
 
-    def paths(self, length: int, downward: bool) -> Ints:
+    def paths(self, length: int, downward: bool) -> Int64s:
         """A column for each way from a focus through ``length`` more nodes."""
         paths = (np.arange(len(self.label)) if downward else self.foci)[None]
         for _ in range(length):
@@ -89,7 +88,7 @@ class NodeTable:
             paths = paths[::-1, self.parent[paths[-1]] >= 0]
         return np.ascontiguousarray(paths)
 
-    def rename(self, step: int, foci: Ints, on_path: Ints) -> None:
+    def rename(self, step: int, foci: Int64s, on_path: Int64s) -> None:
         roles = np.zeros(len(self.label), np.int8)
         roles[foci] = 1
         roles[on_path] |= 2
@@ -108,7 +107,7 @@ def _codes(count: int, seed: int) -> NDArray[np.uint64]:
     return np.random.PCG64(seed).random_raw(count) | np.uint64(1)
 
 
-def run_starts(*columns: NDArray[np.integer]) -> Ints:
+def run_starts(*columns: NDArray[np.integer]) -> Int64s:
     """Where any of these sorted columns takes a new value."""
     is_new = np.zeros(len(columns[0]), np.bool_)
     is_new[:1] = True

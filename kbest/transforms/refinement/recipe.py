@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from kbest.transforms.refinement.splits import Label, Pattern, Split, name_and_edge
-from kbest.transforms.transform import MARK, marked
+from kbest.transforms.transform import ANNOTATION_SEPARATOR, with_annotation
 from kbest.trees.tree import Tree
 
 
@@ -27,7 +27,7 @@ class Recipe:
         """The name under which a node is counted before any split, and its edge."""
         name, edge = name_and_edge(node.label) if self.uses_edges else (node.label, "")
         if self.words and node.word is not None and self._is_presplit(node):
-            name = marked(name, _word_mark(node.word))
+            name = with_annotation(name, _word_mark(node.word))
         return name, edge
 
     def apply(self, tree: Tree) -> Tree:
@@ -43,7 +43,9 @@ class Recipe:
                 marks = [_word_mark(node.word), *marks]
             if marks or node.children:
                 children = [built[child] for child in sentence.children[number]]
-                built[number] = node.replace(MARK.join([node.label, *marks]), children)
+                built[number] = node.replace(
+                    ANNOTATION_SEPARATOR.join([node.label, *marks]), children
+                )
         return built[0]
 
     def _is_presplit(self, leaf: Tree) -> bool:

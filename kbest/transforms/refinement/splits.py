@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from kbest.transforms.transform import MARK, readable
+from kbest.transforms.transform import ANNOTATION_SEPARATOR, readable
 from kbest.trees.labels import split_label
 
 
@@ -33,7 +33,7 @@ class Label(NamedTuple):
     def __str__(self) -> str:
         if self.is_word:
             return f'"{self.name}"'
-        return readable(MARK.join([self.name, *self.mark_names()]))
+        return readable(ANNOTATION_SEPARATOR.join([self.name, *self.mark_names()]))
 
 
 class Pattern(NamedTuple):
@@ -58,6 +58,6 @@ class Split:
 
 def name_and_edge(label: str) -> tuple[str, str]:
     """A label without its functions, but with the marks of earlier transforms; and those."""
-    bare, mark, marks = label.partition(MARK)
+    bare, mark, marks = label.partition(ANNOTATION_SEPARATOR)
     name, functions = split_label(bare)
     return name + mark + marks, "-".join(functions)

@@ -6,9 +6,10 @@ from itertools import product
 
 import numpy as np
 
+from kbest.base.arrays import Int64s
 from kbest.transforms.refinement.counting import Outcomes
 from kbest.transforms.refinement.divergence import score_pairs
-from kbest.transforms.refinement.nodes import Ints, NodeTable
+from kbest.transforms.refinement.nodes import NodeTable
 from kbest.transforms.refinement.settings import RefinementSettings
 from kbest.transforms.refinement.splits import Pattern, Split
 
@@ -20,7 +21,7 @@ class Choice:
     split: Split
     score: float
     divergence: float
-    nodes: Ints
+    nodes: Int64s
     outcomes: Outcomes
 
 
@@ -29,8 +30,8 @@ class _Candidate:
     merit: tuple[float, ...]  # The score, the divergence, then what breaks ties.
     downward: bool
     has_edge: tuple[bool, ...]
-    labels: Ints  # Of the focus, then of the path.
-    paths: Ints  # A column of nodes for each match.
+    labels: Int64s  # Of the focus, then of the path.
+    paths: Int64s  # A column of nodes for each match.
 
 
 def choose_splits(table: NodeTable, settings: RefinementSettings) -> Iterator[Choice]:
@@ -72,7 +73,7 @@ def _shapes(settings: RefinementSettings) -> list[tuple[int, bool]]:
 def _improve(
     best: _Candidate | None,
     table: NodeTable,
-    paths: Ints,
+    paths: Int64s,
     downward: bool,
     outcomes: Outcomes,
     settings: RefinementSettings,
@@ -103,7 +104,7 @@ def _improve(
     return best
 
 
-def _with_older_contexts(table: NodeTable, paths: Ints, labels: Ints) -> tuple[Ints, Ints]:
+def _with_older_contexts(table: NodeTable, paths: Int64s, labels: Int64s) -> tuple[Int64s, Int64s]:
     """Repeat each path with the labels that it has had since its focus was last renamed."""
     steps, previous = np.array(table.steps), np.array(table.previous)
     all_paths, all_labels = [paths], [labels]

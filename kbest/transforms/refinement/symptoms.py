@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from kbest.transforms.refinement.nodes import Floats, Ints, NodeTable
+from kbest.base.arrays import Float64s, Int64s
+from kbest.transforms.refinement.nodes import NodeTable
 from kbest.transforms.refinement.settings import RefinementSettings
 from kbest.transforms.refinement.splitting import choose_splits
 
@@ -13,7 +14,7 @@ _SUFFIX = 3
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
-def split_symptoms(table: NodeTable) -> list[Floats]:
+def split_symptoms(table: NodeTable) -> list[Float64s]:
     """How each node's production stood out in the chi-square split where it did so most.
 
     Nodes that no split had in focus get zeros. The table itself stays as it is.
@@ -34,7 +35,7 @@ def split_symptoms(table: NodeTable) -> list[Floats]:
     return [*found, *found[:4, table.parent]]
 
 
-def word_clues(table: NodeTable) -> Ints:
+def word_clues(table: NodeTable) -> Int64s:
     """Numbers for each tag's word and for its ending, and zero for phrases."""
     known: dict[str, int] = {"": 0}
     words = [known.setdefault(node.word or "", len(known)) for node in table.nodes]
@@ -47,7 +48,7 @@ def word_clues(table: NodeTable) -> Ints:
 class Peers:
     """For each of several views of a node, the labels of the other nodes that look the same."""
 
-    def __init__(self, table: NodeTable, clues: Ints) -> None:
+    def __init__(self, table: NodeTable, clues: Int64s) -> None:
         self._table = table
         self._is_tag = table.arity == 0
         label, kinds = table.label, len(table.labels)
@@ -60,12 +61,12 @@ class Peers:
             counts.resize(counts.shape[0], kinds)
             self._views.append((group, counts))
 
-    def symptoms(self) -> list[Floats]:
+    def symptoms(self) -> list[Float64s]:
         table = self._table
         label, parent = table.label, table.parent
         prior = self._priors[self._is_tag.astype(int), label]
-        columns: list[Floats] = [self._is_tag.astype(float), table.arity.astype(float), prior]
-        lifts: list[Floats] = []
+        columns: list[Float64s] = [self._is_tag.astype(float), table.arity.astype(float), prior]
+        lifts: list[Float64s] = []
         for group, counts in self._views:
             same, others = counts[group, label] - 1, np.bincount(group)[group] - 1
             lifts.append(np.log((same + prior) / (others + 1) / prior))
@@ -78,7 +79,7 @@ class Peers:
         neighbours = overall[parent], lifts[1][parent], np.roll(overall, 1), np.roll(overall, -1)
         return [*columns, overall, *lowest, *neighbours]
 
-    def alternatives(self, nodes: Ints) -> Ints:
+    def alternatives(self, nodes: Int64s) -> Int64s:
         """The likeliest other label for each of these nodes, or -1 if there is none."""
         priors = self._priors[self._is_tag[nodes].astype(int)]
         own = np.arange(len(nodes)), self._table.label[nodes]
@@ -91,7 +92,7 @@ class Peers:
         return np.where(priors.any(axis=1), votes.argmax(axis=1), -1)
 
 
-def _views(table: NodeTable, clues: Ints) -> list[NDArray[np.uint64]]:
+def _views(table: NodeTable, clues: Int64s) -> list[NDArray[np.uint64]]:
     """Hashes that leave out a node's own label: of its parent, of its inside, and so on."""
     label, parent, is_tag = table.label + 1, table.parent, table.arity == 0
     word, ending = clues

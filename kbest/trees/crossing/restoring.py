@@ -4,15 +4,12 @@ from collections.abc import Container
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kbest.base.arrays import Int32s, Int64s
 from kbest.base.jit import integer, kernel
 from kbest.trees.candidates import CandidateList
-from kbest.trees.crossing.marks import host_name, read_mark
+from kbest.trees.crossing.lifts import host_name, read_lift
 from kbest.trees.labels import ROOT, category
-
-Indices = NDArray[np.int32]
-Numbers = NDArray[np.int64]
 
 _STAYS, _TO_ROOT, _NO_SUCH_HOST = -1, -2, -3
 _NAME, _HOST, _CHOICE = range(3)  # The columns of the labels' table.
@@ -22,12 +19,12 @@ _MULTIPLIER = 0x5851F42D4C957F2D
 
 
 class _Table(NamedTuple):
-    label: Indices
-    start: Indices
-    end: Indices
-    child_offsets: Indices
-    children: Indices
-    roots: Indices
+    label: Int32s
+    start: Int32s
+    end: Int32s
+    child_offsets: Int32s
+    children: Int32s
+    roots: Int32s
 
 
 def restored_list(candidates: CandidateList, staying: Container[str] = ()) -> CandidateList:
@@ -36,7 +33,7 @@ def restored_list(candidates: CandidateList, staying: Container[str] = ()) -> Ca
     A node's span then runs from its first word to its last, gaps included, and its children go by
     their first words. So the result is for analysis, and cannot build trees.
     """
-    marks = list(map(read_mark, candidates.labels))
+    marks = list(map(read_lift, candidates.labels))
     names: dict[str, int] = {}
     facts = [[names.setdefault(host_name(mark.label), len(names)), _STAYS, 0] for mark in marks]
     names[ROOT] = _TO_ROOT
@@ -75,7 +72,7 @@ def restored_list(candidates: CandidateList, staying: Container[str] = ()) -> Ca
 
 
 @kernel
-def _count_nodes(flat: _Table, sizes: Numbers) -> None:
+def _count_nodes(flat: _Table, sizes: Int64s) -> None:
     for node in range(len(sizes)):
         sizes[node] = 1
         for slot in range(flat.child_offsets[node], flat.child_offsets[node + 1]):
@@ -85,12 +82,12 @@ def _count_nodes(flat: _Table, sizes: Numbers) -> None:
 @kernel
 def _restore(
     flat: _Table,
-    facts: Numbers,
-    tree: Numbers,
-    ranking: Numbers,
-    places: Indices,
-    hashes: Numbers,
-    source: Indices,
+    facts: Int64s,
+    tree: Int64s,
+    ranking: Int64s,
+    places: Int32s,
+    hashes: Int64s,
+    source: Int32s,
     out: _Table,
 ) -> int:
     """Fill ``out`` with the distinct subtrees, and say how many there are."""
@@ -106,7 +103,7 @@ def _restore(
 
 
 @kernel
-def _unfold(flat: _Table, root: int, tree: Numbers) -> int:
+def _unfold(flat: _Table, root: int, tree: Int64s) -> int:
     """Lay a candidate out in the last columns of ``tree``, and say where it begins."""
     waiting, their_parents = tree[_STACK], tree[_BUILT]
     waiting[0], their_parents[0] = root, -1
@@ -125,7 +122,7 @@ def _unfold(flat: _Table, root: int, tree: Numbers) -> int:
 
 @kernel
 def _move(
-    flat: _Table, facts: Numbers, tree: Numbers, ranking: Numbers, first: int, node: int
+    flat: _Table, facts: Int64s, tree: Int64s, ranking: Int64s, first: int, node: int
 ) -> None:
     host = tree.shape[1] - 1
     if facts[flat.label[tree[_SOURCE, node]], _HOST] != _TO_ROOT:
@@ -141,7 +138,7 @@ def _move(
 
 @kernel
 def _find_host(
-    flat: _Table, facts: Numbers, tree: Numbers, ranking: Numbers, first: int, node: int
+    flat: _Table, facts: Int64s, tree: Int64s, ranking: Int64s, first: int, node: int
 ) -> int:
     """The choice among `marks.Hosts.ranked`, or -1 if there is none."""
     label, start, end, child_offsets, children, _ = flat
@@ -181,11 +178,11 @@ def _find_host(
 @kernel
 def _intern(
     flat: _Table,
-    tree: Numbers,
+    tree: Int64s,
     first: int,
-    places: Indices,
-    hashes: Numbers,
-    source: Indices,
+    places: Int32s,
+    hashes: Int64s,
+    source: Int32s,
     out: _Table,
     count: int,
 ) -> int:

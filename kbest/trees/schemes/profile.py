@@ -11,8 +11,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from kbest.base.errors import InputError
-from kbest.base.resources import CONFIGS
-from kbest.base.settings import from_table, read_toml, suggestion
+from kbest.base.settings import CONFIGS, from_table, read_toml, suggestion
 from kbest.base.textio import FilePath
 from kbest.trees.labels import ROOT, category, split_label
 from kbest.trees.schemes.heads import best_ranked, head_rule

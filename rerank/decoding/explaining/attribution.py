@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from features.analysis.matrix import ListFeatures
+from kbest.base.arrays import Float32s, Float64s
 from rerank.reranker.keys import KeyIndex
 from rerank.reranker.prefilter import ConstraintFilter, elimination
 from rerank.reranker.scorers import (
@@ -18,8 +19,6 @@ from rerank.reranker.scorers import (
     sparse_columns,
 )
 
-Vector = NDArray[np.float64]
-
 
 class Effects(NamedTuple):
     """A number for each dense feature and for each of a list's sparse ``keys``.
@@ -27,8 +26,8 @@ class Effects(NamedTuple):
     ``stacking`` is what stacked trees make of the linear model's scores themselves.
     """
 
-    dense: Vector
-    sparse: Vector
+    dense: Float64s
+    sparse: Float64s
     stacking: float = 0.0
 
 
@@ -72,9 +71,7 @@ def filter_effects(
     return Effects(dense, _for_keys(excess, constraints.index, features))
 
 
-def shapley_values(
-    forest: Forest, ours: NDArray[np.float32], theirs: NDArray[np.float32]
-) -> Vector:
+def shapley_values(forest: Forest, ours: Float32s, theirs: Float32s) -> Float64s:
     """Each column's mean effect, over all orders of changing their row into ours a cell at a time.
 
     This is interventional TreeSHAP with their row as the only background. It is exact, needs no
@@ -104,6 +101,6 @@ def shapley_values(
     return shares
 
 
-def _for_keys(values: NDArray[np.floating], index: KeyIndex, features: ListFeatures) -> Vector:
+def _for_keys(values: NDArray[np.floating], index: KeyIndex, features: ListFeatures) -> Float64s:
     """The value of each of the list's keys; zero for those that the index lacks."""
     return np.append(values.astype(np.float64), 0.0)[index.find(features.keys)]

@@ -11,9 +11,8 @@ from features.extractor import FeatureExtractor
 from features.family import Family
 from kbest.base.errors import InputError
 from kbest.trees.candidates import CandidateList
-from kbest.trees.crossing.marks import has_marks, restored
+from kbest.trees.crossing.lifts import has_lifts, restored
 from kbest.trees.tree import Tree
-from rerank.decoding.decoder import Decoder
 from rerank.decoding.differences import differences as plain_differences
 from rerank.decoding.explaining.attribution import (
     differences,
@@ -21,14 +20,15 @@ from rerank.decoding.explaining.attribution import (
     score_effects,
 )
 from rerank.decoding.explaining.explanation import Explanation
+from rerank.decoding.explaining.posteriors import ArcVotes, Votes
 from rerank.decoding.explaining.results import Comparison, Contribution, Overruling
-from rerank.decoding.explaining.votes import ArcVotes, Votes
 from rerank.decoding.inputs import Inputs
 from rerank.decoding.items import Parse
 from rerank.decoding.plausibility import plausibility
+from rerank.decoding.predictor import Predictor
 from rerank.model.model import Model
 from rerank.reranker import chain
-from rerank.reranker.decoders.ballot import Ballot
+from rerank.reranker.decoders.posteriors import BracketPosteriors
 from rerank.reranker.prefilter import keep_candidates
 from rerank.reranker.reranker import Reranker
 from rerank.reranker.scorers import StackedScorer
@@ -49,7 +49,7 @@ def explain(model: Model, parse: Parse, *, decoder: str | None = None) -> Explan
     if parse.confidence is None:
         return plain
 
-    ranking = chain.rank(model.rerankers, candidates, Decoder(model).linkable(parse.translation))
+    ranking = chain.rank(model.rerankers, candidates, Predictor(model).linkable(parse.translation))
     if (reranker := ranking.reranker) is None:
         raise InputError("the parse was not made by this model, which has no reranker")
     chooser, scores = reranker.chooser, ranking.scores
@@ -66,15 +66,17 @@ def explain(model: Model, parse: Parse, *, decoder: str | None = None) -> Explan
         votes = ArcVotes(candidates, scores)
     else:
         trust = chooser.trust(decoder)
-        ballot = Ballot(candidates, scores, chooser.metric, reranker.opinions(candidates, decoder))
+        posteriors = BracketPosteriors(
+            candidates, scores, chooser.metric, reranker.opinions(candidates, decoder)
+        )
         temperatures = {"mbr": chooser.mbr_temperature, "fusion": chooser.fusion_temperature}
-        votes = Votes(ballot, temperatures.get(decoder, 1.0), trust)
+        votes = Votes(posteriors, temperatures.get(decoder, 1.0), trust)
         if rank != top:
             overruling = Overruling(
                 top,
                 votes.changes(candidates.tree(top), tree),
-                votes.expected_f1(chooser.decide(ballot, decoder)[1]),
-                votes.expected_f1(ballot.has_form),
+                votes.expected_f1(chooser.decide(posteriors, decoder)[1]),
+                votes.expected_f1(posteriors.has_form),
                 chooser.fusion_threshold if decoder == "fusion" else None,
                 trust,
             )
@@ -96,7 +98,7 @@ def explain(model: Model, parse: Parse, *, decoder: str | None = None) -> Explan
 
 
 def _meant(tree: Any) -> Any:
-    is_marked = isinstance(tree, Tree) and has_marks(node.label for node in tree.nodes())
+    is_marked = isinstance(tree, Tree) and has_lifts(node.label for node in tree.nodes())
     return restored(tree) if is_marked else tree
 
 
@@ -160,7 +162,7 @@ def _sparse_names(
     }
 
 
-def explain_inputs(inputs: Inputs, decoder: Decoder, number: int | None) -> Iterator[Explanation]:
+def explain_inputs(inputs: Inputs, decoder: Predictor, number: int | None) -> Iterator[Explanation]:
     """Decode and explain each sentence, or only the one with this ``number``."""
     assert decoder.model is not None
     (items, translations), count = inputs.read(decoder.model), 0

@@ -8,15 +8,15 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kbest.base.arrays import Bools, Float64s
 from kbest.base.errors import InputError
 from kbest.base.settings import bounded, from_table, suggestion
 from kbest.trees.candidates import CandidateList
 from rerank.evaluation.parseval import Settings
 from rerank.reranker.decoders import DECODERS, DecoderName
-from rerank.reranker.decoders.ballot import TOP, Ballot, Vector
 from rerank.reranker.decoders.fusion import assemble, fuse
+from rerank.reranker.decoders.posteriors import TOP, BracketPosteriors
 
 # Weights for `Chooser.evidence` that leave the expected F1 as it is.
 UNCALIBRATED = (0.0, 1.0, 0.0, 0.0, 0.0)
@@ -57,56 +57,56 @@ class Chooser:
     def choose(
         self,
         candidates: CandidateList,
-        scores: Vector,
+        scores: Float64s,
         decoder: str | None,
         confidence: bool = True,
-        opinions: Vector | None = None,
+        opinions: Float64s | None = None,
     ) -> Choice:
         """Without ``confidence``, the choice has NaN for it."""
         decoder = self.default if decoder is None else decoder
         if not confidence and (decoder == "best" or len(candidates) == 1):
             return Choice(candidates.tree(best := int(scores.argmax())), best, math.nan)
-        ballot = Ballot(candidates, scores, self.metric, opinions)
-        rank, forms = self.decide(ballot, decoder)
-        tree = assemble(ballot, forms).tree(0) if rank is None else candidates.tree(rank)
+        posteriors = BracketPosteriors(candidates, scores, self.metric, opinions)
+        rank, forms = self.decide(posteriors, decoder)
+        tree = assemble(posteriors, forms).tree(0) if rank is None else candidates.tree(rank)
         if not confidence:
             return Choice(tree, rank, math.nan)
-        log_odds = self.evidence(ballot, forms) @ self.calibration.get(decoder, UNCALIBRATED)
+        log_odds = self.evidence(posteriors, forms) @ self.calibration.get(decoder, UNCALIBRATED)
         return Choice(tree, rank, (1 + math.tanh(log_odds / 2)) / 2)
 
     def trust(self, decoder: str | None) -> float:
         """How far this decoder, or the default one, goes by a network's opinions."""
         return self.fusion_trust if (decoder or self.default) == "fusion" else 0.0
 
-    def decide(self, ballot: Ballot, decoder: str) -> tuple[int | None, NDArray[np.bool_]]:
+    def decide(self, posteriors: BracketPosteriors, decoder: str) -> tuple[int | None, Bools]:
         """The chosen tree's rank, if it has one, and a table whose one row marks its forms."""
         if decoder == "best":
             voter = 0
         elif decoder == "mbr":
-            voter = int(ballot.least_risky(self.mbr_temperature))
+            voter = int(posteriors.least_risky(self.mbr_temperature))
         elif decoder == "fusion":
             forms = fuse(
-                ballot, self.fusion_temperature, [self.fusion_threshold], self.fusion_trust
+                posteriors, self.fusion_temperature, [self.fusion_threshold], self.fusion_trust
             )
-            alike = ((ballot.has_form == forms) | (ballot.kind == TOP)).all(axis=1)
+            alike = ((posteriors.has_form == forms) | (posteriors.kind == TOP)).all(axis=1)
             if not alike.any():
                 return None, forms
             voter = int(alike.argmax())
         else:
             raise InputError(f"there is no decoder {decoder!r}; {suggestion(decoder, DECODERS)}")
-        return int(ballot.ranks[voter]), ballot.has_form[voter : voter + 1]
+        return int(posteriors.ranks[voter]), posteriors.has_form[voter : voter + 1]
 
-    def evidence(self, ballot: Ballot, forms: NDArray[np.bool_]) -> Vector:
+    def evidence(self, posteriors: BracketPosteriors, forms: Bools) -> Float64s:
         """What predicts a tree's F1.
 
         Its expected F1 assumes that the list has the right tree. The sentence's length and the
         list's entropy tell how far that is from true.
         """
-        probabilities = ballot.probabilities(self.fusion_temperature)
-        expected = float(ballot.similarities(forms)[0] @ probabilities)
+        probabilities = posteriors.probabilities(self.fusion_temperature)
+        expected = float(posteriors.similarities(forms)[0] @ probabilities)
         clipped = min(max(expected, 1 - _SUREST), _SUREST)
         entropy = -probabilities @ np.log(probabilities + 1e-30)
-        length = math.log(len(ballot.candidates.words))
+        length = math.log(len(posteriors.candidates.words))
         return np.array([1, math.log(clipped / (1 - clipped)), 1 - expected, length, entropy])
 
     def to_state(self) -> dict[str, Any]:

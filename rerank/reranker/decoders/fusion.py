@@ -6,47 +6,59 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from kbest.base.arrays import Bools, Float64s, Int32s
 from kbest.base.jit import kernel
 from kbest.trees.candidates import CandidateList
-from rerank.reranker.decoders.ballot import TAG, Ballot, Indices, Vector
+from rerank.reranker.decoders.posteriors import TAG, BracketPosteriors
 
 
 class _Forms(NamedTuple):
-    kind: Indices
-    bracket: Indices
-    start: Indices
-    end: Indices
-    is_in_best: NDArray[np.bool_]
+    kind: Int32s
+    bracket: Int32s
+    start: Int32s
+    end: Int32s
+    is_in_best: Bools
 
 
 def fuse(
-    ballot: Ballot, temperature: float, thresholds: Sequence[float], trust: float = 0.0
-) -> NDArray[np.bool_]:
+    posteriors: BracketPosteriors,
+    temperature: float,
+    thresholds: Sequence[float],
+    trust: float = 0.0,
+) -> Bools:
     """For each threshold, the forms of a tree.
 
     Brackets whose share of the vote passes the threshold are taken from the most probable down,
     each in its most probable form that crosses nothing taken before. Each word gets its most
     probable tag. If the best candidate has one phrase over the whole sentence, so has the result.
     """
-    votes, support = ballot.support(temperature, trust)
-    order = np.lexsort((~ballot.has_form[0], -votes, -support))
-    forms = _Forms(ballot.kind, ballot.bracket, ballot.start, ballot.end, ballot.has_form[0])
-    worth, length = np.zeros(len(order)), len(ballot.candidates.words)
+    votes, support = posteriors.support(temperature, trust)
+    order = np.lexsort((~posteriors.has_form[0], -votes, -support))
+    forms = _Forms(
+        posteriors.kind,
+        posteriors.bracket,
+        posteriors.start,
+        posteriors.end,
+        posteriors.has_form[0],
+    )
+    worth, length = np.zeros(len(order)), len(posteriors.candidates.words)
     _take(
         order[votes[order] > 0], forms, support, min(thresholds), np.zeros(length, np.bool_), worth
     )
     return np.less.outer(thresholds, worth)
 
 
-def assemble(ballot: Ballot, trees: NDArray[np.bool_]) -> CandidateList:
+def assemble(posteriors: BracketPosteriors, trees: Bools) -> CandidateList:
     """A list with a candidate for each row from `fuse`. Equal rows give equal candidates."""
-    source = ballot.candidates
-    upwards = np.lexsort((ballot.height, ballot.kind != TAG, -ballot.start, ballot.end))
+    source = posteriors.candidates
+    upwards = np.lexsort(
+        (posteriors.height, posteriors.kind != TAG, -posteriors.start, posteriors.end)
+    )
     # One more form, after all the others, stands for the root.
     root = source.roots[0]
-    label = np.append(ballot.label[upwards], source.label[root])
-    start = np.append(ballot.start[upwards], source.start[root])
-    end = np.append(ballot.end[upwards], source.end[root])
+    label = np.append(posteriors.label[upwards], source.label[root])
+    start = np.append(posteriors.start[upwards], source.start[root])
+    end = np.append(posteriors.end[upwards], source.end[root])
     forms = np.nonzero(np.column_stack([trees[:, upwards], np.ones(len(trees), np.bool_)]))[1]
     is_root = forms == len(upwards)
     child_offsets = np.zeros(len(forms) + 1, np.int32)
@@ -61,10 +73,10 @@ def assemble(ballot: Ballot, trees: NDArray[np.bool_]) -> CandidateList:
 def _take(
     order: NDArray[np.intp],
     forms: _Forms,
-    support: Vector,
+    support: Float64s,
     least: float,
-    is_tagged: NDArray[np.bool_],
-    worth: Vector,
+    is_tagged: Bools,
+    worth: Float64s,
 ) -> None:
     """Give each form that is taken its support, or infinity if the tree must have it."""
     kind, bracket, start, end, is_in_best = forms
@@ -92,11 +104,11 @@ def _take(
 
 @kernel
 def _nest(
-    start: NDArray[np.int32],
-    is_root: NDArray[np.bool_],
-    orphans: NDArray[np.int32],
-    child_offsets: NDArray[np.int32],
-    children: NDArray[np.int32],
+    start: Int32s,
+    is_root: Bools,
+    orphans: Int32s,
+    child_offsets: Int32s,
+    children: Int32s,
 ) -> None:
     """Give nodes that come after their descendants the parentless nodes inside their span."""
     size = filled = 0

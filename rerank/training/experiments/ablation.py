@@ -17,21 +17,22 @@ from features.analysis.keys import CURSOR
 from features.analysis.nodes import Analysis
 from features.analysis.sites import Scope
 from features.family import Family
+from kbest.base.arrays import Int64s
 from kbest.base.errors import InputError
 from kbest.base.progress import tracked
 from kbest.base.settings import suggestion
 from kbest.base.work.stages import Stages
 from kbest.trees.packing import fingerprint
-from rerank.learning.gathering import Part
+from rerank.learning.extraction import Part
 from rerank.learning.training import linear_ranker, select_features
 from rerank.model.config import Config
 from rerank.reranker.settings import RerankerSettings
 from rerank.training.corpus import Data, Run
 from rerank.training.data import Given, Sources
-from rerank.training.fitting import gather_features
 from rerank.training.formalisms import formalism_of
-from rerank.training.listing import with_lists
+from rerank.training.lists import with_lists
 from rerank.training.reporting import headline
+from rerank.training.rerankers import extract_features
 from rerank.training.train import start_model
 
 logger = logging.getLogger(__name__)
@@ -103,12 +104,12 @@ def ablate(
         model, listed = with_lists(*start_model(data, config, run), config, run)
         extractor, listed = formalism.fit_extractor(model, listed, config, run)
         marked = extractor.wrapped(lambda name, family: _Marked(family, known.index(name)))
-        found = gather_features(marked, model, listed, config, jobs, every)
+        found = extract_features(marked, model, listed, config, jobs, every)
         return {
             "data": found.data,
             "metric": formalism.metric_name(model),
             "dense_names": extractor.dense_names,
-            "parts": [found.training.to_state(), found.checking.to_state()],
+            "parts": [found.training.to_state(), found.validation.to_state()],
         }
 
     kept = Stages()
@@ -122,8 +123,8 @@ def ablate(
             (trees, parts, settings.cutoff, settings.held_out, settings.feature_folds)
         )
     state = kept.run("features", None, extract)
-    training, checking = map(Part.from_state, state.pop("parts"))
-    training, checking = select_features(training, checking, settings)
+    training, validation = map(Part.from_state, state.pop("parts"))
+    training, validation = select_features(training, validation, settings)
     owners = (training.lists.keys >> np.uint64(_SHIFT)) & np.uint64(_MASK)
     dense_owners = [known.index(name.partition(".")[0]) for name in state["dense_names"]]
 
@@ -132,7 +133,7 @@ def ablate(
         columns = (np.flatnonzero(np.isin(each, numbers)) for each in (owners, dense_owners))
 
         def compute() -> dict[str, Any]:
-            fitted, checked = _restrict((training, checking), *columns)
+            fitted, checked = _restrict((training, validation), *columns)
             return asdict(_fit(fitted, checked, settings, jobs))
 
         result = Fit(**kept.run("fit", (numbers, settings), compute))
@@ -150,11 +151,11 @@ def ablate(
 
     return Ablation(
         state["data"],
-        checking.sentences,
+        validation.sentences,
         training.sentences,
         state["metric"],
-        checking.f1(0),
-        checking.oracle(),
+        validation.f1(0),
+        validation.oracle(),
         base=fit("The base", base),
         full=fit("All families", known),
         alone={name: fit(f"With {name}", {*base, name}) for name in each("alone")},
@@ -213,10 +214,10 @@ def _restrict(
         yield part._replace(lists=lists.select_dense(dense))
 
 
-def _fit(training: Part, checking: Part, settings: RerankerSettings, jobs: int | None) -> Fit:
-    lists, counts = checking.lists, checking.counts
+def _fit(training: Part, validation: Part, settings: RerankerSettings, jobs: int | None) -> Fit:
+    lists, counts = validation.lists, validation.counts
     ranker = linear_ranker(settings, jobs).fit(training.lists, training.counts, (lists, counts))
-    figures = checking.f1(ranker.predict(lists)), ranker.loss(lists, counts)
+    figures = validation.f1(ranker.predict(lists)), ranker.loss(lists, counts)
     return Fit(*figures, len(lists.keys), lists.dense_count, ranker.regulariser_)
 
 
@@ -244,7 +245,7 @@ class _Marker:
     number: int
 
     def run(self, templates: Callable[..., None], scope: Scope, *extra: Any) -> None:
-        def marked(out: NDArray[np.int64], *arguments: Any) -> None:
+        def marked(out: Int64s, *arguments: Any) -> None:
             start = out[CURSOR]
             templates(out, *arguments)
             keys = out[start : out[CURSOR] : 2]

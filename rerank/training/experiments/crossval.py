@@ -18,10 +18,10 @@ from rerank.model.config import Config
 from rerank.model.model import Model
 from rerank.reranker.chain import BASE_SCORE
 from rerank.training.corpus import Data, Run
-from rerank.training.fitting import fit_bilingual, fit_monolingual, link
 from rerank.training.formalisms import formalism_of
-from rerank.training.listing import with_lists
+from rerank.training.lists import with_lists
 from rerank.training.reporting import headline
+from rerank.training.rerankers import fit_bilingual, fit_monolingual, link
 from rerank.training.train import start_model
 
 _log = logging.getLogger(__name__)

@@ -6,8 +6,8 @@ from features.extractor import FeatureExtractor, FeatureSettings
 from features.neural import heads, stack
 from features.neural.lexicon import Lexicon
 from features.neural.steps import find_steps
-from kbest.parsers.network.descent import Weights
-from kbest.parsers.network.vocabulary import Vocabulary
+from kbest.nn.optimiser import Adam
+from kbest.nn.vocabulary import Vocabulary
 from kbest.trees.brackets import parse_tree
 from kbest.trees.candidates import CandidateList
 from kbest.trees.schemes.profile import load_profile
@@ -103,7 +103,7 @@ def test_the_generative_gradient(extractor, sample_trees, backwards):
     lexicon, roots = Lexicon.fit(gold, range(300)), gold.analysis.candidates.roots[:3].copy()
     steps = find_steps(gold.analysis, lexicon.describe(gold.analysis), roots, 200, backwards)
     sizes = stack.Dimensions.of(lexicon, 32), lexicon.input_count
-    weights = Weights(*sizes, np.random.default_rng(0))
+    weights = Adam(*sizes, np.random.default_rng(0))
     check_gradients(
         weights, lambda out: stack.StackNetwork(weights.parameters).backpropagate(steps, out)
     )
@@ -118,7 +118,7 @@ def test_the_biaffine_gradient():
         [[0, 1], [1, 2], [0, 1], [2, 0]],
     )
     gold = [heads.Attachments(*np.array(table)) for table in tables]
-    weights = Weights(sizes, len(vocabulary), np.random.default_rng(0))
+    weights = Adam(sizes, len(vocabulary), np.random.default_rng(0))
 
     def network():
         return heads.HeadNetwork(vocabulary, sizes, weights.parameters)

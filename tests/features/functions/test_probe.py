@@ -3,7 +3,7 @@ import pytest
 
 from features.functions.inventory import Choices
 from features.functions.labeller import FunctionLabeller
-from features.functions.probe import Probe, Questions
+from features.functions.probe import Probe, ProbeInputs
 from kbest.trees.brackets import parse_tree
 from kbest.trees.schemes.profile import load_profile
 from kbest.trees.tree import Tree, with_root
@@ -30,7 +30,7 @@ def test_gradients_equal_finite_differences():
     random, allowed = np.random.default_rng(0), np.array([[1, 1, 0], [1, 1, 1]], np.bool_)
     shapes = {"words": (5, 192), "out": (64, 32), "embeddings": (2, 64)}
     parameters = {name: random.normal(0, 0.2, shape) for name, shape in shapes.items()}
-    asked = Questions(np.arange(4), np.array([0, 1, 1, 0]), random.integers(6, size=(4, 3)))
+    asked = ProbeInputs(np.arange(4), np.array([0, 1, 1, 0]), random.integers(6, size=(4, 3)))
     vectors, gold = random.normal(size=(6, 5)), np.array([1, 2, 0, 2])
 
     def loss(parameters):

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 from kbest.base.work.stages import Stages
+from kbest.nn.settings import NetworkSettings
 from kbest.parsers.first_stage import FirstStage, ParserSettings
 from kbest.parsers.grammar.derivations import derive
-from kbest.parsers.grammar.edges import RULE
-from kbest.parsers.grammar.rules import BINARY, IDENTITY, LEXICAL
+from kbest.parsers.grammar.rules import BINARY, IDENTITY, LEXICAL, RULE
 from kbest.parsers.latent import forests
 from kbest.parsers.latent.em import Estimator, layer_totals
 from kbest.parsers.latent.grammar import LatentGrammar, Layout
@@ -20,7 +20,6 @@ from kbest.parsers.latent.parser import LatentParser
 from kbest.parsers.latent.settings import GrammarSettings, LatentSettings, SearchSettings
 from kbest.parsers.latent.split_merge import learn_grammar
 from kbest.parsers.latent.word_rows import WordRows
-from kbest.parsers.network.settings import NetworkSettings
 from kbest.parsers.parser import Request
 from kbest.parsers.pcfg.parser import PcfgTrainer
 from kbest.parsers.pcfg.settings import PcfgSettings

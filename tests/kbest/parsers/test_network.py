@@ -9,18 +9,18 @@ import numpy as np
 import pytest
 from scipy.special import expit, logsumexp
 
+from kbest.nn.layers import linear, lstm, panels
+from kbest.nn.optimiser import Adam
+from kbest.nn.settings import PANEL, NetworkSettings
+from kbest.nn.vocabulary import Vocabulary
 from kbest.parsers.first_stage import FirstStage, ParserSettings
 from kbest.parsers.grammar.derivations import derive
 from kbest.parsers.latent.settings import GrammarSettings, LatentSettings
 from kbest.parsers.network.classes import SpanClasses
-from kbest.parsers.network.descent import Weights
 from kbest.parsers.network.gradient import backpropagate
-from kbest.parsers.network.layers import linear, lstm, panels
 from kbest.parsers.network.model import Dimensions, Network
-from kbest.parsers.network.settings import PANEL, NetworkSettings
 from kbest.parsers.network.spans import span_marginals
 from kbest.parsers.network.training import make_examples
-from kbest.parsers.network.vocabulary import Vocabulary
 
 
 def bracketings(start, end):
@@ -83,7 +83,7 @@ def test_gradients_equal_finite_differences(sample_trees, width):
     batch = sorted(make_examples(derivations, vocabulary, classes)[:3], key=lambda e: -len(e.tags))
     dimensions = Dimensions(32, 2, len(derivations.table.tags), len(classes), width)
     random = np.random.default_rng(0)
-    weights = Weights(dimensions, len(vocabulary), random)
+    weights = Adam(dimensions, len(vocabulary), random)
     vectors = [random.normal(size=(len(e.tags), width)).astype(np.float32) for e in batch]
 
     def loss(parameters, gradients):
@@ -123,7 +123,7 @@ def test_hot_kernels_compile_to_vector_arithmetic(sample_trees, name):
 
 
 def test_an_encoders_projection_starts_smaller_and_learns_more_slowly():
-    weights = Weights(Dimensions(PANEL, 1, 3, 3, 768), 5, np.random.default_rng(0))
+    weights = Adam(Dimensions(PANEL, 1, 3, 3, 768), 5, np.random.default_rng(0))
     assert weights.parameters["projection"].std() == pytest.approx(0.1 / 768**0.5, rel=0.02)
     for name in weights.parameters:
         weights.parameters[name][:], weights.gradients[name][:] = 0, 1

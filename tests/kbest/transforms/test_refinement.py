@@ -19,7 +19,7 @@ from kbest.transforms.refinement.nodes import NodeTable
 from kbest.transforms.refinement.recipe import Recipe
 from kbest.transforms.refinement.settings import Measure, RefinementSettings
 from kbest.transforms.refinement.splitting import choose_splits
-from kbest.transforms.transform import readable, unmarked
+from kbest.transforms.transform import readable, without_annotations
 from kbest.trees.cleaning import clean
 from kbest.trees.tree import Tree
 
@@ -193,7 +193,7 @@ def test_a_saved_refinement_is_undone_exactly(trees, settings, words, merge):
     assert loaded == recipe
     for tree in trees:
         assert loaded.apply(tree).label == "TOP"
-        assert loaded.apply(tree).relabel(unmarked) == tree
+        assert loaded.apply(tree).relabel(without_annotations) == tree
 
 
 def test_real_trees_are_undone_exactly(shared_data):
@@ -210,7 +210,7 @@ def test_real_trees_are_undone_exactly(shared_data):
     )
     recipe, _ = learn(trees, settings)
     assert len(recipe.splits) == 12
-    assert [recipe.apply(tree).relabel(unmarked) for tree in trees] == trees
+    assert [recipe.apply(tree).relabel(without_annotations) for tree in trees] == trees
 
 
 def test_an_ancestor_split_marks_its_path():

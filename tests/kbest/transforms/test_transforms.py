@@ -9,7 +9,7 @@ from kbest.formats.treebank import read_treebank
 from kbest.parsers.parser import Setup
 from kbest.parsers.pcfg.parser import PcfgParser, PcfgTrainer
 from kbest.parsers.pcfg.settings import PcfgSettings
-from kbest.transforms.pipeline import Pipeline
+from kbest.transforms.pipeline import TransformSequence
 from kbest.transforms.registry import TRANSFORMS
 from kbest.transforms.transform import readable
 from kbest.trees.brackets import parse_tree
@@ -78,7 +78,7 @@ def unannotated(text):
 
 def transformed(names, trees):
     settings = PcfgSettings(tuple(names))
-    return Pipeline.fit(trees, {name: settings.options_of(name) for name in names}, TIGER)
+    return TransformSequence.fit(trees, {name: settings.options_of(name) for name in names}, TIGER)
 
 
 @pytest.mark.parametrize("name", ANNOTATED)
@@ -129,7 +129,7 @@ subtrees = st.recursive(
 def test_transforms_in_any_order_are_undone(children, names):
     tree = parse_tree(str(Tree("TOP", children)))
     pipeline, (changed,) = transformed(names, [tree])
-    assert Pipeline.from_state(pipeline.to_state()).undo(changed) == tree
+    assert TransformSequence.from_state(pipeline.to_state()).undo(changed) == tree
 
 
 def test_real_trees_are_restored(shared_data):

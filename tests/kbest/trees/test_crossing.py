@@ -10,7 +10,7 @@ from kbest.drawing import draw, to_svg
 from kbest.formats.discbracket import read
 from kbest.lists.reading import lists_of_lines
 from kbest.trees.candidates import CandidateList
-from kbest.trees.crossing.marks import marked, restored
+from kbest.trees.crossing.lifts import restored, with_lifts
 from kbest.trees.crossing.restoring import restored_list
 from kbest.trees.crossing.tree import CrossingTree
 from rerank.evaluation.oracle import candidate_counts
@@ -55,7 +55,7 @@ def test_scores_are_those_of_counting_sets(seed):
         expected = (ours & theirs).total(), ours.total(), theirs.total()
         assert tuple(evaluation.sentences[0].brackets) == expected
 
-    candidates = CandidateList.from_trees(list(map(marked, others)))
+    candidates = CandidateList.from_trees(list(map(with_lifts, others)))
     trees = list(map(restored, candidates.trees()))
     expected = [
         [(sets(gold) & sets(t)).total(), sets(gold).total(), sets(t).total()] for t in trees
@@ -66,13 +66,13 @@ def test_scores_are_those_of_counting_sets(seed):
 
 def test_marks_give_the_tree_back():
     tree = crossing(FRONTED)
-    assert marked(tree).words() == ["Brot", "hat", ",", "er", "gekauft", "."]
-    assert restored(marked(tree)) == tree and str(tree) == FRONTED
+    assert with_lifts(tree).words() == ["Brot", "hat", ",", "er", "gekauft", "."]
+    assert restored(with_lifts(tree)) == tree and str(tree) == FRONTED
 
 
 def test_every_alpino_tree_comes_back(shared_data):
     trees = rerank.read_treebank(shared_data / "alpino" / "dev.discbracket.gz", crossing=True)
-    assert [restored(marked(tree)) for tree in trees] == trees
+    assert [restored(with_lifts(tree)) for tree in trees] == trees
 
 
 def test_drawings_keep_the_words_in_order():

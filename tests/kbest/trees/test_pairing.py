@@ -3,7 +3,7 @@ import random
 import pytest
 
 from kbest.trees.brackets import parse_tree
-from kbest.trees.pairing import strayed, with_pairs_joined
+from kbest.trees.paired_punctuation import strayed, with_pairs_joined
 from kbest.trees.tree import Tree
 
 

@@ -15,7 +15,7 @@ import pytest
 from kbest.base.errors import InputError
 from kbest.base.work.connecting import connect
 from kbest.trees.tree import Tree
-from rerank.decoding import running
+from rerank.decoding import stream
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the test cluster is forked")
@@ -157,7 +157,7 @@ def test_decoding_survives_a_worker_and_reports_the_schedulers_end(
     monkeypatch.chdir(pcfg_model.parent)
     command, text = ("decode", "-m", pcfg_model.name), (sample / "dev.txt").read_text()
     expected = run(*command, "-j", 1, input=text).stdout * 15
-    write = running._Stream.write
+    write = stream._Stream.write
 
     def decode_and_kill(victim, **options):
         def write_and_kill(stream, *record):
@@ -165,7 +165,7 @@ def test_decoding_survives_a_worker_and_reports_the_schedulers_end(
             if stream.count == 20:
                 os.kill(victim, signal.SIGKILL)
 
-        monkeypatch.setattr(running._Stream, "write", write_and_kill)
+        monkeypatch.setattr(stream._Stream, "write", write_and_kill)
         return run(*command, "--scheduler", cluster.address, input=text * 15, **options)
 
     assert decode_and_kill(cluster.workers[0]).stdout == expected

@@ -14,8 +14,8 @@ import pytest
 from kbest.base.errors import InputError
 from kbest.text.sentences import Sentence
 from kbest.trees.brackets import parse_tree
-from rerank.decoding.decoder import Decoder
 from rerank.decoding.items import Item
+from rerank.decoding.predictor import Predictor
 from rerank.model.file import load_model
 
 MODELS = sorted((Path(__file__).parents[1] / "released").glob("v1-*.model"))
@@ -23,7 +23,7 @@ MODELS = sorted((Path(__file__).parents[1] / "released").glob("v1-*.model"))
 
 @pytest.fixture(scope="module", params=MODELS, ids=lambda path: path.stem)
 def decoder(request):
-    return Decoder(load_model(request.param))
+    return Predictor(load_model(request.param))
 
 
 def words_read_back(decoder, words):

@@ -82,7 +82,7 @@ def test_lightgbm_without_openmp(run, sample, tmp_path, monkeypatch):
     (tmp_path / "lightgbm.py").write_text("raise OSError('libomp.dylib not found')")
     (config := tmp_path / "c.toml").write_text('[reranker]\nlearner = "boosted"')
     monkeypatch.syspath_prepend(tmp_path)
-    for name in ("lightgbm", "rerank.learning.growing"):
+    for name in ("lightgbm", "rerank.learning.gradient_boosting"):
         monkeypatch.delitem(sys.modules, name, raising=False)
     failed = run("train", sample / "train.mrg", "--config", config, "-o", tmp_path / "m", status=1)
     assert "brew install libomp" in failed.stderr and "Training on" not in failed.stderr

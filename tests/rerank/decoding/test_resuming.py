@@ -15,7 +15,7 @@ from kbest.lists.names import WRITE_FORMATS
 from kbest.text.sentences import Sentence
 from rerank.decoding.items import Item
 from rerank.decoding.output import FORMATS
-from rerank.decoding.resuming import ResumableOutput
+from rerank.decoding.resumable import ResumableOutput
 
 # Two sentences on a line, an empty line, and a word that has no parse by itself.
 LINES = ["She sang . Tom slept .\n", "\n", "Tom\n", "Tom sang .\n", "She slept .\n", "Zoë sang .\n"]

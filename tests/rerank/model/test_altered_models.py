@@ -28,8 +28,8 @@ from kbest.parsers.grammar.rules import IDENTITY, LEXICAL, PHRASE, START, TAG, R
 from kbest.text.sentences import Sentence, split_tokens
 from kbest.trees.brackets import parse_tree
 from kbest.trees.translation import Translation
-from rerank.decoding.decoder import Decoder
 from rerank.decoding.items import Item
+from rerank.decoding.predictor import Predictor
 from rerank.model.file import load_model
 from rerank.reranker.decoders import DECODERS
 
@@ -85,9 +85,9 @@ def use(path, decoder):
     model = load_model(path)
     if model.for_dependencies:
         for found in read_lists(SAMPLE / "lists.conllu"):
-            assert Decoder(model).decode(Item(Sentence(found.words), found)).tree in found.trees
+            assert Predictor(model).decode(Item(Sentence(found.words), found)).tree in found.trees
         return
-    decoder = Decoder(model, decoder=decoder)
+    decoder = Predictor(model, decoder=decoder)
     sentences = [split_tokens(text, tagged=True) for text in SENTENCES]
     if model.parser is None:
         parses = [decoder.decode(Item(sentence, first_stage(sentence))) for sentence in sentences]
@@ -107,7 +107,7 @@ def use(path, decoder):
 
 @cache
 def first_stage(sentence):
-    return Decoder(load_model(RELEASED / "v1-latent.model")).candidates(Item(sentence))
+    return Predictor(load_model(RELEASED / "v1-latent.model")).candidates(Item(sentence))
 
 
 def campaign(model, seed, rounds):

@@ -4,7 +4,7 @@ import pytest
 
 import rerank
 from kbest.trees.labels import category
-from kbest.trees.pairing import strayed
+from kbest.trees.paired_punctuation import strayed
 from rerank.model import precompiling
 from rerank.model.file import BUNDLED_NAMES, load_model
 

@@ -14,7 +14,7 @@ from kbest.trees.labels import category
 from kbest.trees.tree import Tree
 from rerank.evaluation.oracle import candidate_counts, f1
 from rerank.evaluation.parseval import bracketing, evaluate, preset
-from rerank.learning.choosing import Scored, calibrate, trial, tune
+from rerank.learning.decoder_tuning import Scored, calibrate, trial, tune
 from rerank.reranker.decoders import DECODERS
 from rerank.reranker.decoders.chooser import Chooser
 

@@ -7,7 +7,7 @@ import pytest
 from kbest.base.errors import InputError
 from kbest.trees.brackets import parse_tree
 from kbest.trees.candidates import CandidateList
-from rerank.learning.weighing import dense_lists, given_weights, tune
+from rerank.learning.combination import dense_lists, given_weights, tune
 from rerank.model.config import load_config
 from rerank.model.file import load_model, save_model
 from rerank.reranker.settings import GenerativeSettings

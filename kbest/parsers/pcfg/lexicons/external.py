@@ -11,8 +11,8 @@ from importlib.resources import files
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kbest.base.arrays import Float64s
 from kbest.base.errors import InputError
 from kbest.parsers.pcfg.lexicons.tables import TagCounts, read_lexicon, row_of
 from kbest.trees.labels import STTS_BRACKET_TAGS, category
@@ -29,7 +29,7 @@ class ExternalLexicon(ABC):
     has_frequencies: bool  # If not, a weight only says that its tag is possible.
 
     @abstractmethod
-    def weights(self, word: str) -> NDArray[np.float64]:
+    def weights(self, word: str) -> Float64s:
         """A weight for each tag, all zero if the word is not listed."""
 
     @abstractmethod
@@ -81,7 +81,7 @@ class _WordList(ExternalLexicon):
             _log.warning(message, path, line, tag, len(unknown))
         return cls(TagCounts.of(counts, len(tags)), has_frequencies)
 
-    def weights(self, word: str) -> NDArray[np.float64]:
+    def weights(self, word: str) -> Float64s:
         listed = word if word in self._words.rows else word.lower()
         return np.bincount(*row_of(self._words, listed), len(self._words.totals)).astype(float)
 
@@ -101,7 +101,7 @@ class _Hanta(ExternalLexicon):
             raise InputError("HanTa gives German STTS tags, which this treebank does not have")
         _tagger()
 
-    def weights(self, word: str) -> NDArray[np.float64]:
+    def weights(self, word: str) -> Float64s:
         weights = np.zeros(self._size)
         for tag, weight in _analyses(word):
             if tag in self._numbers:

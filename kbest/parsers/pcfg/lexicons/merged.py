@@ -7,8 +7,8 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kbest.base.arrays import Float64s
 from kbest.parsers.pcfg.lexicons.external import ExternalLexicon, load_external
 from kbest.parsers.pcfg.lexicons.suffix_tree import SuffixTree
 from kbest.parsers.pcfg.lexicons.tables import TagCounts, row_of
@@ -32,7 +32,7 @@ class MergedLexicon:
         self._tag_totals = words.totals.clip(self._rarest / 2)
         self._scores = lru_cache(maxsize=1 << 14)(self._estimate)
         # Words that can have the same tags are distributed alike.
-        self._by_tag_set: dict[bytes, NDArray[np.float64]] = {}
+        self._by_tag_set: dict[bytes, Float64s] = {}
         if external is not None and not external.has_frequencies:
             for word in words.rows:
                 counts = self._counts(word)
@@ -48,16 +48,16 @@ class MergedLexicon:
     ) -> MergedLexicon:
         return cls(TagCounts.of(counts, tag_count), SuffixTree.train(counts, tag_count), external)
 
-    def log_scores(self, words: Sequence[str]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def log_scores(self, words: Sequence[str]) -> tuple[Float64s, Float64s]:
         """log P(tag | word) and log P(word | tag), each words by tags."""
         scores = np.array([self._scores(word) for word in words])
         scores = scores.reshape(len(words), 2, len(self._tag_totals))
         return scores[:, 0], scores[:, 1]
 
-    def _counts(self, word: str) -> NDArray[np.float64]:
+    def _counts(self, word: str) -> Float64s:
         return np.bincount(*row_of(self._words, word), len(self._tag_totals)).astype(float)
 
-    def _estimate(self, word: str) -> NDArray[np.float64]:
+    def _estimate(self, word: str) -> Float64s:
         tags = self._distribution(word)
         if word.lower() != word and word.lower() in self._words.rows:
             # The word may have its capital only because it starts a sentence.
@@ -67,7 +67,7 @@ class MergedLexicon:
         frequency = self._counts(word).sum() or self._rarest
         return np.log([tags, np.minimum(tags * frequency / self._tag_totals, 1.0)])
 
-    def _distribution(self, word: str) -> NDArray[np.float64]:
+    def _distribution(self, word: str) -> Float64s:
         counts = self._counts(word)
         seen = counts > 0
         listed = np.zeros(len(counts)) if self._external is None else self._external.weights(word)

@@ -8,8 +8,8 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kbest.base.arrays import Float32s, Float64s, Int64s
 from kbest.parsers.grammar.lexicon import Lexicon
 from kbest.parsers.pcfg.lexicons.merged import MergedLexicon
 from kbest.parsers.pcfg.lexicons.tables import TagCounts, row_of
@@ -19,7 +19,7 @@ from kbest.trees.labels import category
 _BACKING = 2.0
 
 
-def bare_tags(tags: Sequence[str]) -> tuple[list[str], NDArray[np.int64]]:
+def bare_tags(tags: Sequence[str]) -> tuple[list[str], Int64s]:
     """The sorted categories of tags, and the number of each tag's category."""
     categories = [category(tag) for tag in tags]
     names = sorted(set(categories))
@@ -63,19 +63,17 @@ class SplitTagLexicon:
         endings = Counter((end, tag) for word, tag in counts if is_split for end in _endings(word))
         return cls(bare, tags, TagCounts.of(counts, len(tags)), TagCounts.of(endings, len(tags)))
 
-    def split_scores(
-        self, words: Sequence[str], bare_scores: NDArray[np.float64]
-    ) -> NDArray[np.float64]:
+    def split_scores(self, words: Sequence[str], bare_scores: Float64s) -> Float64s:
         """log P(word | split tag), given log P(word | category)."""
         if len(self.categories) == len(self.category_of):
             return bare_scores.copy()
         ratios = np.array([self._cached_ratios(word) for word in words])
         return np.ascontiguousarray(bare_scores[:, self.category_of] + ratios)
 
-    def _shares(self, weights: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _shares(self, weights: Float64s) -> Float64s:
         return weights / np.bincount(self.category_of, weights)[self.category_of]
 
-    def _log_ratios(self, word: str) -> NDArray[np.float32]:
+    def _log_ratios(self, word: str) -> Float32s:
         rows = [row_of(self._endings, ending) for ending in _endings(word)]
         rows += [row_of(self.words, form) for form in dict.fromkeys((word.lower(), word))]
         shares = self._prior

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from kbest.base.arrays import Float32s, Float64s
 from kbest.base.states import string_list
 
 _LONGEST_SUFFIX = 7
@@ -40,7 +41,7 @@ def _path(word: str) -> str:
 class SuffixTree:
     """P(tag | node) for the nodes that pruning leaves. Closed classes have none of it."""
 
-    def __init__(self, nodes: list[str], probabilities: NDArray[np.float32]) -> None:
+    def __init__(self, nodes: list[str], probabilities: Float32s) -> None:
         self._rows = {node: row for row, node in enumerate(nodes)}
         self._probabilities = probabilities
         self.is_open = probabilities[self._rows[""]] > 0
@@ -90,7 +91,7 @@ class SuffixTree:
             kept[parents[row]] |= kept[row]
         return cls([nodes[row] for row in np.flatnonzero(kept)], table[kept].astype(np.float32))
 
-    def guess(self, word: str) -> NDArray[np.float64]:
+    def guess(self, word: str) -> Float64s:
         path = _path(word)
         while path not in self._rows:
             path = path[:-1]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from kbest.base.arrays import Int32s
 from kbest.base.errors import InputError
 from kbest.base.textio import FilePath, read_lines, source_name
 from kbest.parsers.grammar.lexicon import TagCounts
@@ -16,7 +17,7 @@ from kbest.trees.words import word_key
 TagCounts = TagCounts
 
 
-def row_of(table: TagCounts, name: str) -> tuple[NDArray[np.int32], NDArray[Any]]:
+def row_of(table: TagCounts, name: str) -> tuple[Int32s, NDArray[Any]]:
     """The tags of a word and their counts, which are none if the table lacks it."""
     offsets, tags, counts = table.arrays
     row = table.rows.get(name)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from rerank.decoding.explaining.attribution import shapley_values
-from rerank.learning.growing import to_forest
+from rerank.learning.gradient_boosting import to_forest
 
 COLUMNS = 4
 

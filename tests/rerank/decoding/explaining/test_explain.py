@@ -10,9 +10,9 @@ from kbest.base.errors import InputError
 from kbest.text.sentences import Sentence, read_tokenized
 from kbest.trees.brackets import parse_tree
 from kbest.trees.candidates import CandidateList
-from rerank.decoding.decoder import Decoder
 from rerank.decoding.explaining import explain
 from rerank.decoding.items import Item
+from rerank.decoding.predictor import Predictor
 from rerank.model.file import load_model
 from rerank.reranker.prefilter import ConstraintFilter
 from rerank.reranker.scorers import Forest, ForestScorer, LinearScorer, StackedScorer
@@ -29,7 +29,7 @@ def model(pcfg_model):
 @pytest.fixture(scope="module")
 def lists(model, sample):
     sentences = list(read_tokenized(sample / "dev.txt"))
-    found = (Decoder(model, k=8).candidates(Item(sentence)) for sentence in sentences)
+    found = (Predictor(model, k=8).candidates(Item(sentence)) for sentence in sentences)
     return [candidates for candidates in found if len(candidates) > 2][:8]
 
 
@@ -38,7 +38,7 @@ def with_reranker(model, **changes):
 
 
 def explained(model, candidates, decoder=None):
-    parse = Decoder(model, decoder=decoder).decode(Item(Sentence(candidates.words), candidates))
+    parse = Predictor(model, decoder=decoder).decode(Item(Sentence(candidates.words), candidates))
     return explain(model, parse, decoder=decoder)
 
 
@@ -243,14 +243,14 @@ def test_changes_lead_from_the_first_tree_to_the_chosen_one(model, lists, decode
 def test_another_decoder_s_parse_is_refused(model):
     model = trusting(model)
     candidates = listed(model, [HIGH, LOW, LOW.replace("VBD", "VBP")], [0.4, 0.35, 0.25])
-    parse = Decoder(model, decoder="mbr").decode(Item(Sentence(candidates.words), candidates))
+    parse = Predictor(model, decoder="mbr").decode(Item(Sentence(candidates.words), candidates))
     with pytest.raises(InputError, match="with the decoder 'best'"):
         explain(model, parse)
 
 
 def test_sentences_with_nothing_to_decide_say_so(model):
     def text(model, sentence, **options):
-        return str(explain(model, Decoder(model, **options).decode(Item(sentence))))
+        return str(explain(model, Predictor(model, **options).decode(Item(sentence))))
 
     sentence = Sentence(tuple(SENTENCE.split()))
     assert text(model, sentence, k=1).endswith("so there was nothing to decide.")

@@ -9,8 +9,8 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kbest.base.arrays import Float32s, Int32s, Int64s
 from kbest.base.jit import kernel
 from kbest.base.simd import (
     LANES,
@@ -23,27 +23,25 @@ from kbest.base.simd import (
     splat,
     store,
 )
-from kbest.parsers.network.settings import PANEL
-
-Floats = NDArray[np.float32]
+from kbest.nn.settings import PANEL
 
 # The rows whose sums fit in registers: only AVX-512 has room for a fourth. Results are the same.
 _ROWS = 4 if has_feature("avx512f") else 3
 
 
-def panels(matrix: Floats) -> Floats:
+def panels(matrix: Float32s) -> Float32s:
     """A matrix, or a stack of them, in strips of columns that `multiply_add` reads in order."""
     return aligned(matrix.reshape(*matrix.shape[:-1], -1, PANEL).swapaxes(-2, -3))
 
 
-def linear(inputs: Floats, weights: Floats, bias: Floats) -> Floats:
+def linear(inputs: Float32s, weights: Float32s, bias: Float32s) -> Float32s:
     outputs = np.empty((len(inputs), len(bias)), np.float32)
     outputs[:] = bias
     multiply_add(outputs, inputs, weights, len(inputs))
     return outputs
 
 
-def multiply(left: Floats, right: Floats, out: Floats | None = None) -> Floats:
+def multiply(left: Float32s, right: Float32s, out: Float32s | None = None) -> Float32s:
     """A plain matrix product. BLAS is often slower, since it may not know of AVX-512."""
     out = np.empty((len(left), right.shape[1]), np.float32) if out is None else out
     out.fill(0)
@@ -53,7 +51,7 @@ def multiply(left: Floats, right: Floats, out: Floats | None = None) -> Floats:
 
 
 @kernel
-def multiply_add(outputs: Floats, inputs: Floats, weights: Floats, rows: int) -> None:
+def multiply_add(outputs: Float32s, inputs: Float32s, weights: Float32s, rows: int) -> None:
     """Add the product of the first rows of ``inputs`` and a matrix in `panels`."""
     depth, width = weights.shape[1], outputs.shape[1]
     for panel in range(len(weights)):
@@ -98,7 +96,7 @@ def multiply_add(outputs: Floats, inputs: Floats, weights: Floats, rows: int) ->
 
 
 @kernel
-def embed(rows: NDArray[np.int32], table: Floats, vectors: Floats, backwards: bool) -> None:
+def embed(rows: Int32s, table: Float32s, vectors: Float32s, backwards: bool) -> None:
     """Fill ``vectors`` with each word's vector beside the scaled sum of its parts' vectors.
 
     ``backwards`` adds the gradients in ``vectors`` to ``table`` instead.
@@ -133,7 +131,7 @@ def sigmoid(value: Any) -> Any:
     return splat(0.5) * tanh(splat(0.5) * value) + splat(0.5)
 
 
-def lstm(gates: Floats, recurrent: Floats, starts: NDArray[np.int64]) -> tuple[Floats, Floats]:
+def lstm(gates: Float32s, recurrent: Float32s, starts: Int64s) -> tuple[Float32s, Float32s]:
     """Outputs and cells, left-to-right half first. Turns the gates' inputs into their values.
 
     Each direction stops before its last row, whose output stays zero.
@@ -147,13 +145,13 @@ def lstm(gates: Floats, recurrent: Floats, starts: NDArray[np.int64]) -> tuple[F
 
 @kernel
 def _lstm(
-    gates: Floats,
-    recurrent: Floats,
-    starts: NDArray[np.int64],
-    outputs: Floats,
-    cells: Floats,
-    previous: Floats,
-    feedback: Floats,
+    gates: Float32s,
+    recurrent: Float32s,
+    starts: Int64s,
+    outputs: Float32s,
+    cells: Float32s,
+    previous: Float32s,
+    feedback: Float32s,
 ) -> None:
     size = previous.shape[1]
     for side in range(2):
@@ -184,7 +182,7 @@ def _lstm(
 
 
 def lstm_backwards(
-    gates: Floats, cells: Floats, recurrent: Floats, starts: NDArray[np.int64], errors: Floats
+    gates: Float32s, cells: Float32s, recurrent: Float32s, starts: Int64s, errors: Float32s
 ) -> None:
     """Replace the gates' values by the gradients of their inputs, given those of the outputs."""
     size, count = gates.shape[1] // 8, len(starts) - 1
@@ -195,13 +193,13 @@ def lstm_backwards(
 
 @kernel
 def _lstm_backwards(
-    gates: Floats,
-    cells: Floats,
-    transposed: Floats,
-    starts: NDArray[np.int64],
-    errors: Floats,
-    carried: Floats,
-    changes: Floats,
+    gates: Float32s,
+    cells: Float32s,
+    transposed: Float32s,
+    starts: Int64s,
+    errors: Float32s,
+    carried: Float32s,
+    changes: Float32s,
 ) -> None:
     size, one = carried.shape[3], splat(1)
     for side in range(2):

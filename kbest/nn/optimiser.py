@@ -9,13 +9,13 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from kbest.base.arrays import Float32s, Int32s, Int64s
 from kbest.base.jit import kernel
 from kbest.base.progress import tracked
 from kbest.base.simd import LANES, aligned_zeros, load, root, splat, store
 from kbest.base.work.parallel import check_cancelled
-from kbest.parsers.network.layers import Floats
-from kbest.parsers.network.parameters import EMBEDDING_SIZE, Mask, Shapes
-from kbest.parsers.network.settings import PANEL
+from kbest.nn.parameters import EMBEDDING_SIZE, Mask, Shapes
+from kbest.nn.settings import PANEL
 
 _log = logging.getLogger(__name__)
 
@@ -32,9 +32,8 @@ _LARGEST_NORM_PER_WORD = 1.0
 _LEAST_BATCHES_PER_EPOCH = 100
 _FULL_SIZE_WORDS = 400_000
 
-Numbers = NDArray[np.int64]
 # Finds the gradient for some sentences, and gives their loss and the embeddings that they use.
-Learn = Callable[[Numbers, Mask], tuple[float, NDArray[np.integer]]]
+Learn = Callable[[Int64s, Mask], tuple[float, NDArray[np.integer]]]
 
 
 class Shaped(Protocol):
@@ -53,15 +52,15 @@ class Schedule(Protocol):
     def batch_words(self) -> int: ...
 
 
-def more_passes(words: int) -> float:
+def epoch_factor(words: int) -> float:
     """The factor on the epochs that a small treebank needs to get anywhere."""
     return min(max(_FULL_SIZE_WORDS / max(words, 1), 1) ** 0.5, 3)
 
 
-def descend(
-    weights: "Weights",
+def train_epochs(
+    weights: "Adam",
     learn: Learn,
-    lengths: Numbers,
+    lengths: Int64s,
     settings: Schedule,
     epochs: float,
     random: np.random.Generator,
@@ -88,7 +87,7 @@ def descend(
             loss = 0.0
 
 
-def _batches(lengths: Numbers, per_epoch: int, random: np.random.Generator) -> Iterator[Numbers]:
+def _batches(lengths: Int64s, per_epoch: int, random: np.random.Generator) -> Iterator[Int64s]:
     """Endless epochs. Sentences of roughly one length go together, which keeps steps wide."""
     while len(lengths):
         order = np.argsort(lengths * random.lognormal(0, 0.5, len(lengths)))
@@ -108,7 +107,7 @@ class _Masks:
         self._rate, self._random = rate, random
         self._pool = np.zeros(0, np.float32)
 
-    def draw(self, values: Floats) -> Floats:
+    def draw(self, values: Float32s) -> Float32s:
         if len(self._pool) < 2 * values.size:
             kept = self._random.random(4 * values.size) >= self._rate
             self._pool = kept.astype(np.float32) / np.float32(1 - self._rate)
@@ -116,7 +115,7 @@ class _Masks:
         return self._pool[start : start + values.size].reshape(values.shape)
 
 
-class Weights:
+class Adam:
     """Parameters and gradients by name, as views of the two tables that Adam updates by row."""
 
     def __init__(self, dimensions: Shaped, words: int, random: np.random.Generator) -> None:
@@ -145,7 +144,7 @@ class Weights:
         self._slow, self._quick = (np.flatnonzero(m).astype(np.int32) for m in (is_slow, ~is_slow))
         self._dense[0, self._slow] *= _PROJECTION_SPEED
 
-    def update(self, rate: float, step: int, words: int, used: NDArray[np.int32]) -> None:
+    def update(self, rate: float, step: int, words: int, used: Int32s) -> None:
         """Apply and clear the gradients. Of the embeddings, only the rows ``used`` change."""
         embedding_speed, weight_decay = _EMBEDDING_SPEED, _WEIGHT_DECAY
         if len(self._slow):
@@ -160,7 +159,7 @@ class Weights:
 
 
 @kernel
-def _adam(table: Floats, rows: NDArray[np.int32], scale: float, speed: float, decay: float) -> None:
+def _adam(table: Float32s, rows: Int32s, scale: float, speed: float, decay: float) -> None:
     values, gradients, means, squares = table[0], table[1], table[2], table[3]
     for row in rows:
         for at in range(row * table.shape[2], (row + 1) * table.shape[2], LANES):

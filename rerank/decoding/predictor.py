@@ -13,10 +13,10 @@ from kbest.base.work.chunks import Chunkwise
 from kbest.parsers.parser import MAX_LENGTH, Parser, Request
 from kbest.text.sentences import Sentence
 from kbest.trees.candidates import CandidateList
-from kbest.trees.crossing.marks import has_marks, read_mark, restored
+from kbest.trees.crossing.lifts import has_lifts, read_lift, restored
 from kbest.trees.dependencies import DependencyList
 from kbest.trees.labels import ROOT, category
-from kbest.trees.pairing import may_have_pairs, with_pairs_joined
+from kbest.trees.paired_punctuation import may_have_pairs, with_pairs_joined
 from kbest.trees.translation import Translation
 from kbest.trees.tree import Tree, flat_tree
 from rerank.decoding.items import Candidate, Item, Parse
@@ -24,7 +24,7 @@ from rerank.decoding.plausibility import plausibility
 from rerank.model.model import Model
 from rerank.reranker.chain import Ranking, rank_many
 from rerank.reranker.decoders.chooser import Choice
-from rerank.reranker.decoders.heads import shares
+from rerank.reranker.decoders.dependencies import softmax
 from rerank.reranker.reranker import Reranker
 
 _DECODED_TOGETHER, _ENCODED_TOGETHER = 32, 64
@@ -33,7 +33,7 @@ _NO_CANDIDATES = "its list has no candidates"
 
 
 @dataclass(frozen=True)
-class Decoder:
+class Predictor:
     """A model with the options of one run. Threads may share it.
 
     Without ``confidence``, parses have none, which saves the time that it takes.
@@ -89,7 +89,7 @@ class Decoder:
         found, scores, *_ = self.ranked(item, max(k, self.k or (self.model.k if self.model else 1)))
         if not len(found):
             return []
-        ranks, probabilities = (-scores).argsort(kind="stable")[:k].tolist(), shares(scores)
+        ranks, probabilities = (-scores).argsort(kind="stable")[:k].tolist(), softmax(scores)
         trees = self.finished(list(map(found.tree, ranks)), [found] * len(ranks))
         return [
             Candidate(
@@ -180,7 +180,7 @@ class Decoder:
         return [tree.replace(self._root) for tree in trees]
 
     def _shaped(self, tree: Tree, found: CandidateList) -> Tree:
-        if ((model := self.model) and model.config.crossing) or has_marks(found.labels):
+        if ((model := self.model) and model.config.crossing) or has_lifts(found.labels):
             return restored(tree)
         if model and may_have_pairs(found.words, model.joins_pairs):
             return with_pairs_joined(tree, model.joins_pairs)
@@ -229,7 +229,7 @@ class Decoder:
         tags = [_UNKNOWN_TAG] * len(sentence.words)
         if self.model and self.model.parser:
             tags = [
-                read_mark(tag).label for tag in self.model.parser.likeliest_tags(sentence.words)
+                read_lift(tag).label for tag in self.model.parser.likeliest_tags(sentence.words)
             ]
         return [given or tag for given, tag in zip(sentence.tags or tags, tags, strict=True)]
 

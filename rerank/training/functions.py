@@ -9,7 +9,7 @@ from features.functions.labeller import FunctionLabeller
 from kbest.base.work.parallel import fold_ranges, ordered_map
 from kbest.text.encoder.store import StoredVectors
 from kbest.trees.candidates import CandidateList
-from kbest.trees.crossing.marks import restored
+from kbest.trees.crossing.lifts import restored
 from kbest.trees.packing import fingerprint
 from kbest.trees.tree import Tree
 from rerank.model.model import Model

@@ -12,8 +12,8 @@ from kbest.trees.labels import ROOT
 from kbest.trees.translation import Translation
 from kbest.trees.tree import Tree, with_root
 from kbest.trees.words import unescape_word
-from rerank.decoding.decoder import Decoder
 from rerank.decoding.items import Item
+from rerank.decoding.predictor import Predictor
 from rerank.model.model import Model
 
 _TOKEN = re.compile(r"[^ \t\f\v]+")
@@ -26,7 +26,7 @@ class TextParser:
             raise InputError("the model for the translations has no grammar to parse them with")
         self.profile = model.profile
         self._conventions, self._splitter = model.conventions, Splitter(model.conventions)
-        self._decoder = Decoder(replace(model, labeller=None), rerank=not model.labels_candidates)
+        self._decoder = Predictor(replace(model, labeller=None), rerank=not model.labels_candidates)
 
     def split(self, text: str, keep_tokens: bool) -> Translation | None:
         """The tokens and sentences of one line. Links need the tokens kept as they stand."""

@@ -3,14 +3,14 @@
 from collections import Counter, defaultdict
 
 import numpy as np
-from numpy.typing import NDArray
 
-from kbest.drawing.marks import unmatched
+from kbest.base.arrays import Bools, Float64s
 from kbest.trees.dependencies import DependencyList, DependencyTree
 from kbest.trees.tree import Tree
 from rerank.decoding.explaining.results import Arc, Bracket, Changes
-from rerank.reranker.decoders.ballot import TAG, Ballot
-from rerank.reranker.decoders.heads import shares
+from rerank.evaluation.matching import unmatched
+from rerank.reranker.decoders.dependencies import softmax
+from rerank.reranker.decoders.posteriors import TAG, BracketPosteriors
 
 _Key = tuple[str, int, int, bool]
 
@@ -18,13 +18,15 @@ _Key = tuple[str, int, int, bool]
 class Votes:
     """A ballot, counted at the temperature of the decoder in use."""
 
-    def __init__(self, ballot: Ballot, temperature: float, trust: float = 0.0) -> None:
-        self._ballot = ballot
-        self._with_network = ballot.support(temperature, trust)[1] if trust else None
-        self._probabilities = ballot.probabilities(temperature)
-        self._labels = np.array(ballot.candidates.labels, object)[ballot.label]
+    def __init__(
+        self, posteriors: BracketPosteriors, temperature: float, trust: float = 0.0
+    ) -> None:
+        self._ballot = posteriors
+        self._with_network = posteriors.support(temperature, trust)[1] if trust else None
+        self._probabilities = posteriors.probabilities(temperature)
+        self._labels = np.array(posteriors.candidates.labels, object)[posteriors.label]
 
-    def expected_f1(self, forms: NDArray[np.bool_]) -> float:
+    def expected_f1(self, forms: Bools) -> float:
         """Of the tree whose forms the table's first row marks."""
         return float(self._ballot.similarities(forms[:1])[0] @ self._probabilities)
 
@@ -42,11 +44,15 @@ class Votes:
 
     def _support(self, key: _Key, copies: int) -> tuple[float, float]:
         """The probability of having so many copies of a bracket: exactly, and in any variant."""
-        ballot, (label, start, end, is_tag) = self._ballot, key
-        in_place = (ballot.start == start) & (ballot.end == end) & ((ballot.kind == TAG) == is_tag)
+        posteriors, (label, start, end, is_tag) = self._ballot, key
+        in_place = (
+            (posteriors.start == start)
+            & (posteriors.end == end)
+            & ((posteriors.kind == TAG) == is_tag)
+        )
         forms = in_place & (self._labels == label)
-        has_it = ballot.has_form[:, forms].sum(axis=1) >= copies
-        has_variant = ballot.has_bracket[:, ballot.bracket[forms]].sum(axis=1) >= copies
+        has_it = posteriors.has_form[:, forms].sum(axis=1) >= copies
+        has_variant = posteriors.has_bracket[:, posteriors.bracket[forms]].sum(axis=1) >= copies
         # Fusion gives a word its likeliest tag, and does not pool tags.
         pooled = float(self._probabilities @ (has_it if is_tag else has_variant))
         if self._with_network is not None and not is_tag and copies <= forms.sum():
@@ -55,9 +61,9 @@ class Votes:
 
 
 class ArcVotes:
-    def __init__(self, candidates: DependencyList, scores: NDArray[np.float64]) -> None:
+    def __init__(self, candidates: DependencyList, scores: Float64s) -> None:
         self._support: defaultdict[tuple[int, int, str], float] = defaultdict(float)
-        for tree, share in zip(candidates.trees, shares(scores).tolist(), strict=True):
+        for tree, share in zip(candidates.trees, softmax(scores).tolist(), strict=True):
             for arc in _arcs(tree):
                 self._support[arc] += share
 

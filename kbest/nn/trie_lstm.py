@@ -3,13 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from kbest.base.arrays import Float32s, Int64s
 from kbest.base.jit import kernel
 from kbest.base.simd import LANES, aligned_zeros, load, splat, store
-from kbest.parsers.network.layers import Floats, multiply, multiply_add, panels, sigmoid, tanh
-
-Numbers = NDArray[np.int64]
+from kbest.nn.layers import multiply, multiply_add, panels, sigmoid, tanh
 
 
 class Trie(NamedTuple):
@@ -19,18 +17,18 @@ class Trie(NamedTuple):
     ``bounds[2 * d]:bounds[2 * d + 1]``, and the others follow, up to ``bounds[2 * d + 2]``.
     """
 
-    previous: Numbers
-    symbol: Numbers
-    bounds: Numbers
+    previous: Int64s
+    symbol: Int64s
+    bounds: Int64s
 
 
 class States(NamedTuple):
-    outputs: Floats
-    cells: Floats
-    gates: Floats  # Their values, which only the backward pass needs.
+    outputs: Float32s
+    cells: Float32s
+    gates: Float32s  # Their values, which only the backward pass needs.
 
 
-def run(trie: Trie, inputs: Floats, recurrent: Floats, keep_gates: bool = False) -> States:
+def run(trie: Trie, inputs: Float32s, recurrent: Float32s, keep_gates: bool = False) -> States:
     """``inputs`` has each symbol's share of the gates, and ``recurrent`` is in `panels`."""
     count, width = len(trie.previous), inputs.shape[1]
     gates = aligned_zeros(count if keep_gates else 1, width)
@@ -40,7 +38,9 @@ def run(trie: Trie, inputs: Floats, recurrent: Floats, keep_gates: bool = False)
 
 
 @kernel
-def _run(trie: Trie, inputs: Floats, recurrent: Floats, states: States, feedback: Floats) -> None:
+def _run(
+    trie: Trie, inputs: Float32s, recurrent: Float32s, states: States, feedback: Float32s
+) -> None:
     outputs, cells, gates = states
     size, above = outputs.shape[1], 0
     for level in range(0, len(trie.bounds) - 1, 2):
@@ -65,8 +65,8 @@ def _run(trie: Trie, inputs: Floats, recurrent: Floats, states: States, feedback
 
 
 def run_backwards(
-    trie: Trie, states: States, recurrent: Floats, errors: Floats, gradient: Floats
-) -> Floats:
+    trie: Trie, states: States, recurrent: Float32s, errors: Float32s, gradient: Float32s
+) -> Float32s:
     """The gradient of each state's gates, given that of the outputs, which is overwritten.
 
     Fills ``gradient`` with that of the plain matrix ``recurrent``.
@@ -84,11 +84,11 @@ def run_backwards(
 def _run_backwards(
     trie: Trie,
     states: States,
-    transposed: Floats,
-    errors: Floats,
-    place: Numbers,
-    feedback: Floats,
-    by_cell: Floats,
+    transposed: Float32s,
+    errors: Float32s,
+    place: Int64s,
+    feedback: Float32s,
+    by_cell: Float32s,
 ) -> None:
     _, cells, gates = states
     size, one = cells.shape[1], splat(1)
@@ -117,7 +117,7 @@ def _run_backwards(
 
 
 @kernel
-def add_rows(target: Floats, to: Numbers, source: Floats, of: Numbers) -> None:
+def add_rows(target: Float32s, to: Int64s, source: Float32s, of: Int64s) -> None:
     """``target[to] += source[of]``, where a row of the target may be named many times."""
     width = target.shape[1]
     for pair in range(len(to)):
@@ -126,7 +126,7 @@ def add_rows(target: Floats, to: Numbers, source: Floats, of: Numbers) -> None:
             store(target, at, load(target, at) + load(source, of[pair] * width + lane))
 
 
-def summed_rows(count: int, to: Numbers, source: Floats) -> Floats:
+def summed_rows(count: int, to: Int64s, source: Float32s) -> Float32s:
     """The gradient of ``table[to]`` for a table of ``count`` rows."""
     target = aligned_zeros(count, source.shape[1])
     add_rows(target, to, source, np.arange(len(to)))

@@ -11,17 +11,17 @@ from kbest.base.archive import archive_bytes
 from kbest.base.errors import InputError
 from kbest.base.progress import tracked
 from kbest.base.work.forking import forked_map
-from kbest.parsers.taught import RawSettings, Taught
+from kbest.parsers.silver import RawSettings, SilverTrees
 from kbest.text.conventions import Conventions
 from kbest.text.sentences import Sentence
 from kbest.text.tokenizer import Splitter
 from kbest.trees.brackets import parse_tree
-from kbest.trees.crossing.marks import marked
+from kbest.trees.crossing.lifts import with_lifts
 from kbest.trees.crossing.tree import CrossingTree
 from kbest.trees.labels import category
 from kbest.trees.tree import Tree, with_root
-from rerank.decoding.decoder import Decoder
 from rerank.decoding.items import Item, Parse
+from rerank.decoding.predictor import Predictor
 from rerank.model.file import model_state
 from rerank.model.model import Model
 from rerank.training.corpus import Run
@@ -35,7 +35,7 @@ def parse_raw(lines: Iterable[str], teacher: Model, student: Model, run: Run) ->
     if teacher.parser is None:
         raise InputError("the teacher has no grammar to parse the raw text with")
     settings = student.config.raw
-    decoder = Decoder(teacher, functions=student.config.parser.functions)
+    decoder = Predictor(teacher, functions=student.config.parser.functions)
     work = decoder.in_chunks(partial(_records, decoder, student))
     apply: Callable[[Iterable[Item]], Iterable[Any]] = partial(forked_map, work, jobs=run.jobs)
     if run.stages.cluster:
@@ -66,7 +66,7 @@ def _sentences(
     return (words for words in found if 0 < len(words) <= settings.longest)
 
 
-def _records(decoder: Decoder, student: Model, items: Sequence[Item]) -> list[tuple[str, float]]:
+def _records(decoder: Predictor, student: Model, items: Sequence[Item]) -> list[tuple[str, float]]:
     return [_record(student, parse) for parse in decoder.decode_many(items)]
 
 
@@ -75,11 +75,11 @@ def _record(student: Model, parse: Parse) -> tuple[str, float]:
         return "", 0.0
     tree = with_root(parse.tree)
     if isinstance(tree, CrossingTree):
-        tree = marked(tree, student.profile) if student.config.crossing else tree.flattened()
+        tree = with_lifts(tree, student.profile) if student.config.crossing else tree.flattened()
     return str(with_root(tree)), 1.0 if parse.confidence is None else parse.confidence
 
 
-def in_scheme(trees: Iterable[Tree], gold: Sequence[Tree], settings: RawSettings) -> Taught:
+def in_scheme(trees: Iterable[Tree], gold: Sequence[Tree], settings: RawSettings) -> SilverTrees:
     """Those of the trees that have no label which the treebank lacks."""
     known = set(map(category, {node.label for tree in gold for node in tree.nodes()}))
     lines, foreign, words = [], [], 0
@@ -100,4 +100,4 @@ def in_scheme(trees: Iterable[Tree], gold: Sequence[Tree], settings: RawSettings
         )
     left_out = f"; {len(foreign)} more had labels that the treebank lacks" * bool(foreign)
     _log.info("The teacher gave %d trees with %d words%s", len(lines), words, left_out)
-    return Taught(tuple(lines), settings)
+    return SilverTrees(tuple(lines), settings)

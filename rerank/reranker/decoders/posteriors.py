@@ -6,14 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from kbest.base.arrays import Bools, Float64s, Int32s, Int64s
 from kbest.base.jit import kernel
 from kbest.trees.candidates import CandidateList
 from kbest.trees.labels import category
 from rerank.evaluation.parseval import Settings, label_reader
-
-Vector = NDArray[np.float64]
-Indices = NDArray[np.int32]
-Numbers = NDArray[np.int64]
 
 # What a node is to the metric. Phrases over deleted punctuation alone are not counted.
 COUNTED, UNCOUNTED, TAG, TOP = range(4)
@@ -24,21 +21,21 @@ _MOST_VOTERS = 256  # Comparing candidates takes time and memory in the square o
 class _Nodes(NamedTuple):
     """The columns of a `CandidateList`, as kernels read them."""
 
-    label: Indices
-    start: Indices
-    end: Indices
-    child_offsets: Indices
-    children: Indices
+    label: Int32s
+    start: Int32s
+    end: Int32s
+    child_offsets: Int32s
+    children: Int32s
 
 
 class _Votes(NamedTuple):
-    has_form: NDArray[np.bool_]  # By voter and form.
-    has_bracket: Vector  # By voter and bracket.
-    mean_height: Vector  # By form.
-    weight: Vector  # By form: the summed weights of its voters.
+    has_form: Bools  # By voter and form.
+    has_bracket: Float64s  # By voter and bracket.
+    mean_height: Float64s  # By form.
+    weight: Float64s  # By form: the summed weights of its voters.
 
 
-class Ballot:
+class BracketPosteriors:
     """The constituents of the best-scoring candidates, the *voters*, which are at ``ranks``.
 
     A *form* is a full label over an exact span. Forms that the metric cannot tell apart, since
@@ -51,9 +48,9 @@ class Ballot:
     def __init__(
         self,
         candidates: CandidateList,
-        scores: Vector,
+        scores: Float64s,
         metric: Settings,
-        opinions: Vector | None = None,
+        opinions: Float64s | None = None,
     ) -> None:
         self.candidates = candidates
         count = min(_MOST_VOTERS, int(np.count_nonzero(scores > -np.inf)))
@@ -83,7 +80,7 @@ class Ballot:
         )
         self._opinions = None if opinions is None else self._by_form(opinions, facts[2], votes)
 
-    def _by_form(self, opinions: Vector, form: Numbers, votes: _Votes) -> Vector:
+    def _by_form(self, opinions: Float64s, form: Int64s, votes: _Votes) -> Float64s:
         """A network sees no functions, so forms that differ only in those share its opinion.
 
         It has none, which is NaN, of what the metric ignores and of a phrase's second copy.
@@ -97,7 +94,7 @@ class Ballot:
         group = np.unique(np.where(np.isnan(own), -1, keys), return_inverse=True)[1]
         return own * votes.weight / np.maximum(np.bincount(group, votes.weight)[group], 1e-30)
 
-    def support(self, temperature: float, trust: float = 0.0) -> tuple[Vector, Vector]:
+    def support(self, temperature: float, trust: float = 0.0) -> tuple[Float64s, Float64s]:
         """The probability of each form, and of its bracket. ``trust`` is the network's share."""
         probabilities = self.probabilities(temperature)
         votes, pooled = probabilities @ self.has_form, probabilities @ self.has_bracket
@@ -109,12 +106,12 @@ class Ballot:
         pooled += trust * (together - pooled)
         return votes + trust * (own - votes), pooled[self.bracket]
 
-    def probabilities(self, temperature: ArrayLike) -> Vector:
+    def probabilities(self, temperature: ArrayLike) -> Float64s:
         """The voters' weights, with a row for each temperature if there are several."""
         weights = np.exp(self._scores / np.asarray(temperature)[..., None])
         return weights / weights.sum(axis=-1, keepdims=True)
 
-    def similarities(self, trees: NDArray[np.bool_]) -> Vector:
+    def similarities(self, trees: Bools) -> Float64s:
         """The F1, from 0 to 1, of each set of forms against each voter."""
         rows, forms = np.nonzero(trees & (self.kind == COUNTED))
         brackets = np.zeros((len(trees), self.has_bracket.shape[1]))
@@ -129,7 +126,7 @@ class Ballot:
 
 
 @lru_cache(maxsize=64)
-def _scored_labels(labels: tuple[str, ...], metric: Settings) -> tuple[Numbers, NDArray[np.bool_]]:
+def _scored_labels(labels: tuple[str, ...], metric: Settings) -> tuple[Int64s, Bools]:
     """Each label's number as a scored phrase, or zero; and whether its words count as a tag."""
     names: dict[str | None, int] = {None: 0}
     numbers = [names.setdefault(label, len(names)) for label in map(label_reader(metric), labels)]
@@ -138,7 +135,7 @@ def _scored_labels(labels: tuple[str, ...], metric: Settings) -> tuple[Numbers, 
 
 
 @kernel
-def _number(nodes: _Nodes, facts: Numbers, orders: Numbers, table: Indices) -> tuple[int, int]:
+def _number(nodes: _Nodes, facts: Int64s, orders: Int64s, table: Int32s) -> tuple[int, int]:
     """Replace the nodes' two keys by numbers in the same order, and describe each form."""
     for row in range(2):
         keys, number, last = facts[2 + row], -1, -1
@@ -155,7 +152,7 @@ def _number(nodes: _Nodes, facts: Numbers, orders: Numbers, table: Indices) -> t
 
 @kernel
 def _count_words(
-    nodes: _Nodes, roots: Indices, is_scored: NDArray[np.bool_], stack: Indices, position: Numbers
+    nodes: _Nodes, roots: Int32s, is_scored: Bools, stack: Int32s, position: Int64s
 ) -> None:
     """Count the scored words before each position. The best candidate's tags tell which are."""
     label, start, end, child_offsets, children = nodes
@@ -171,7 +168,7 @@ def _count_words(
 
 
 @kernel
-def _describe(nodes: _Nodes, name: Numbers, position: Numbers, facts: Numbers) -> None:
+def _describe(nodes: _Nodes, name: Int64s, position: Int64s, facts: Int64s) -> None:
     """Give each node its kind, the number of nodes below it with its scored span, and its keys."""
     label, start, end, child_offsets, children = nodes
     kind, height, form_key, bracket_key = facts[0], facts[1], facts[2], facts[3]
@@ -204,12 +201,12 @@ def _describe(nodes: _Nodes, name: Numbers, position: Numbers, facts: Numbers) -
 @kernel
 def _tally(
     nodes: _Nodes,
-    roots: Indices,
-    probabilities: Vector,
-    form: Numbers,
-    bracket: Indices,
-    height: Numbers,
-    stack: Indices,
+    roots: Int32s,
+    probabilities: Float64s,
+    form: Int64s,
+    bracket: Int32s,
+    height: Int64s,
+    stack: Int32s,
     out: _Votes,
 ) -> None:
     child_offsets, children = nodes.child_offsets, nodes.children

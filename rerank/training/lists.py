@@ -12,14 +12,14 @@ from kbest.parsers.first_stage import FirstStage
 from kbest.text.sentences import Sentence
 from kbest.text.tokenizer import Splitter
 from kbest.trees.candidates import CandidateList
-from kbest.trees.crossing.marks import with_categories
+from kbest.trees.crossing.lifts import with_categories
 from kbest.trees.labels import category
-from rerank.decoding.decoder import Decoder
 from rerank.decoding.items import Item
+from rerank.decoding.predictor import Predictor
 from rerank.model.config import Config
 from rerank.model.model import Model
 from rerank.training.corpus import Corpus, Data, Run
-from rerank.training.labelling import Labelling
+from rerank.training.functions import Labelling
 
 _log = logging.getLogger(__name__)
 _MOST_FOREIGN = 0.5  # The share of a treebank's phrases that a base model may have no label for.
@@ -71,7 +71,7 @@ def _from_first_stage(model: Model, data: Data, run: Run, jackknife: bool) -> tu
         seed=config.seed,
         jobs=run.jobs,
         stages=run.stages,
-        taught=data.taught,
+        silver=data.silver,
         store=data.store if config.parser.kind == "latent" else None,
     )
     dev = data.dev and replace(data.dev, lists=first_stage.lists(data.dev.trees))
@@ -89,7 +89,7 @@ def _from_first_stage(model: Model, data: Data, run: Run, jackknife: bool) -> tu
 def _from_base(base: Model, data: Data, k: int | None, jobs: int | None) -> Data:
     if base.for_dependencies:
         raise InputError("the base model is for dependency lists, and cannot be trained further")
-    decoder = Decoder(base, k=k)
+    decoder = Predictor(base, k=k)
 
     def score(items: Sequence[Item]) -> list[CandidateList]:
         return [ranking.as_base() for ranking in decoder.ranked_many(items, [None] * len(items))]

@@ -11,14 +11,15 @@ from scipy.optimize import minimize
 from features.analysis.matrix import ListFeatures
 from features.extractor import FeatureExtractor
 from features.registry import family_class
+from kbest.base.arrays import Bools, Float64s
 from kbest.base.errors import InputError
 from kbest.base.settings import suggestion
 from kbest.trees.candidates import SCORE
 from rerank.evaluation.oracle import f1
 from rerank.learning.blocks import pack
 from rerank.learning.dataset import Counts, ListMatrix
-from rerank.learning.gathering import Gathered
-from rerank.learning.targets import Goal, Vector
+from rerank.learning.extraction import ExtractedData
+from rerank.learning.targets import Goal
 from rerank.learning.training import Summary, tune_decoders
 from rerank.reranker.decoders.chooser import Chooser
 from rerank.reranker.reranker import Reranker
@@ -33,18 +34,18 @@ _PRIOR = 30.0  # The pull towards the given weights, which decides if there are 
 
 
 class Tuned(NamedTuple):
-    weights: Vector
+    weights: Float64s
     k: int | None
 
-    def scores(self, lists: ListMatrix) -> Vector:
+    def scores(self, lists: ListMatrix) -> Float64s:
         """Each candidate's, or minus infinity beyond the first k."""
         return np.where(_among_first(lists, self.k), lists.scores(self.weights), -np.inf)
 
 
-def weigh_reranker(
+def tune_combination(
     extractor: FeatureExtractor,
     chooser: Chooser | None,
-    dev: Gathered | None,
+    dev: ExtractedData | None,
     settings: GenerativeSettings,
     jobs: int | None,
 ) -> tuple[Reranker, Summary | None]:
@@ -58,7 +59,7 @@ def weigh_reranker(
             )
     tuned, summary = Tuned(given_weights(names, settings.weights), settings.k), None
     if dev is not None:
-        lists, counts = dev.checking.lists, dev.checking.counts[:, -3:]
+        lists, counts = dev.validation.lists, dev.validation.counts[:, -3:]
         if lists.is_best(f1(counts)).all():
             _log.warning("No development list has better and worse candidates: nothing is tuned")
         tuned = tune(lists, counts, tuned.weights, settings)
@@ -87,7 +88,7 @@ def given_weight(column: str, weights: Mapping[str, float]) -> float:
     return weights.get(column, weights.get(family, default))
 
 
-def given_weights(columns: Sequence[str], weights: Mapping[str, float]) -> Vector:
+def given_weights(columns: Sequence[str], weights: Mapping[str, float]) -> Float64s:
     """A weight for each column. Those of unused families and absent scores may be inherited."""
     families = {column.partition(".")[0] for column in columns}
     for name in weights:
@@ -98,7 +99,7 @@ def given_weights(columns: Sequence[str], weights: Mapping[str, float]) -> Vecto
     return np.array([given_weight(column, weights) for column in columns])
 
 
-def tune(lists: ListMatrix, counts: Counts, given: Vector, settings: GenerativeSettings) -> Tuned:
+def tune(lists: ListMatrix, counts: Counts, given: Float64s, settings: GenerativeSettings) -> Tuned:
     """Fit the weights for each k, and keep the best F1. Of equals, the largest k wins."""
     if not len(lists):
         return Tuned(given, settings.k)
@@ -114,13 +115,13 @@ def tune(lists: ListMatrix, counts: Counts, given: Vector, settings: GenerativeS
     return max(map(attempt, lengths), key=lambda tuned: lists.f1(counts, tuned.scores(lists)))
 
 
-def _among_first(lists: ListMatrix, k: int | None) -> NDArray[np.bool_]:
+def _among_first(lists: ListMatrix, k: int | None) -> Bools:
     offsets = lists.list_offsets
     ranks = np.arange(offsets[-1]) - np.repeat(offsets[:-1], np.diff(offsets))
     return ranks < (k or len(ranks))
 
 
-def _fit(lists: ListMatrix, counts: Counts, given: Vector) -> Vector:
+def _fit(lists: ListMatrix, counts: Counts, given: Float64s) -> Float64s:
     """Make the best candidates likely, by a margin that grows with the others' errors."""
     targets, offsets = _GOAL.targets(lists, counts), lists.list_offsets.astype(np.uint32)
     # The columns are on different scales and say much the same, so the search runs in a basis
@@ -130,7 +131,7 @@ def _fit(lists: ListMatrix, counts: Counts, given: Vector) -> Vector:
     basis = axes / np.sqrt(variances.clip(0) + _PRIOR)
     table = lists.dense().astype(np.float64)
 
-    def loss(point: Vector) -> tuple[float, Vector]:
+    def loss(point: Float64s) -> tuple[float, Float64s]:
         change = basis @ point
         value, slopes, _ = targets.loss(table @ (given + change), offsets)
         return value + _PRIOR * change @ change / 2, (slopes @ table + _PRIOR * change) @ basis

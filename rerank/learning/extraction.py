@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 
 from features.analysis.matrix import ListFeatures
 from features.extractor import FeatureExtractor, FeatureSettings
+from kbest.base.arrays import Int64s
 from kbest.base.progress import tracked
 from kbest.base.work.parallel import fold_ranges, ordered_map
 from kbest.lists.pooling import first_parsed
 from kbest.trees.candidates import CandidateList
-from kbest.trees.crossing.marks import read_mark
+from kbest.trees.crossing.lifts import read_lift
 from kbest.trees.labels import split_label
 from kbest.trees.schemes.profile import Profile
 from kbest.trees.tree import Tree
@@ -58,7 +59,7 @@ class Part(NamedTuple):
     counts: Counts
     settled: Counts
 
-    def f1(self, ranks: NDArray[np.int64] | int) -> float:
+    def f1(self, ranks: Int64s | int) -> float:
         """The corpus F1, given the position chosen in each list."""
         return float(f1((self.lists.total_counts(self.counts, ranks) + self.settled)[-3:]))
 
@@ -73,12 +74,12 @@ class Part(NamedTuple):
         return cls(**{**state, "lists": ListMatrix.from_state(state["lists"])})
 
 
-class Gathered(NamedTuple):
-    """``checking`` is the ``data`` to tune and report on, and ``originals`` has its lists."""
+class ExtractedData(NamedTuple):
+    """``validation`` is the ``data`` to tune and report on, and ``originals`` has its lists."""
 
     data: SummaryData
     training: Part
-    checking: Part
+    validation: Part
     originals: list[tuple[Tree, CandidateList]]
 
 
@@ -99,14 +100,14 @@ def fit_extractor(
 ) -> tuple[FeatureExtractor, Iterator[CandidateList]]:
     """An extractor for lists like the first that has candidates, and all the lists again."""
     first, lists = first_parsed(lists)
-    functions = any(split_label(read_mark(label).label)[1] for label in first.labels)
+    functions = any(split_label(read_lift(label).label)[1] for label in first.labels)
     extractor = FeatureExtractor.fit(
         features, profile, trees, tuple(first.scores), unlabelled, functions, **more
     )
     return extractor, lists
 
 
-def gather(
+def extract_dataset(
     extractor: FeatureExtractor,
     counting: Counting,
     train: Examples,
@@ -114,7 +115,7 @@ def gather(
     settings: RerankerSettings,
     jobs: int | None,
     every: int = 1,
-) -> Gathered:
+) -> ExtractedData:
     """Extract each list's features once, and keep those that pass the cut-off in training.
 
     Of each ``every`` lists to learn from, only the first is used.
@@ -157,13 +158,13 @@ def gather(
         fitting = thinned(islice(sentences, count), count)
     else:
         data, check_count, fitting = "training", len(trees), None
-    checking = _Packed(examples(sentences, check_count, True), keep=True)
+    validation = _Packed(examples(sentences, check_count, True), keep=True)
 
-    keys = frequent_keys([b.features for b in (fitting or checking).blocks], settings.cutoff)
+    keys = frequent_keys([b.features for b in (fitting or validation).blocks], settings.cutoff)
     dense_count = len(extractor.dense_names)
-    checked = checking.numbered(keys, dense_count, jobs)
+    checked = validation.numbered(keys, dense_count, jobs)
     training = fitting.numbered(keys, dense_count, jobs) if fitting else checked
-    return Gathered(data, training, checked, checking.originals)
+    return ExtractedData(data, training, checked, validation.originals)
 
 
 def _chunks(sentences: Iterable[_Sentence]) -> Iterator[list[_Sentence]]:

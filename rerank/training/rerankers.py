@@ -10,9 +10,9 @@ from features.families.bilingual import FAMILIES
 from kbest.base.errors import InputError
 from kbest.base.work.forking import forked_map
 from kbest.trees.candidates import CandidateList
-from rerank.learning.gathering import Contexts, Examples, Gathered, gather
+from rerank.learning.combination import tune_combination
+from rerank.learning.extraction import Contexts, Examples, ExtractedData, extract_dataset
 from rerank.learning.training import Summary, fit_reranker
-from rerank.learning.weighing import weigh_reranker
 from rerank.model.config import Config
 from rerank.model.model import Model
 from rerank.reranker.reranker import Reranker
@@ -35,8 +35,8 @@ def fit_monolingual(
     data = replace(data, train=replace(data.train, lists=None))
     extractor, data = formalism.fit_extractor(model, data, config, run)
     nothing = replace(data, train=replace(data.train, trees=(), lists=()))
-    dev = gather_features(extractor, model, nothing, config, jobs) if data.dev else None
-    return weigh_reranker(extractor, formalism.chooser(model, config), dev, weighing, jobs)
+    dev = extract_features(extractor, model, nothing, config, jobs) if data.dev else None
+    return tune_combination(extractor, formalism.chooser(model, config), dev, weighing, jobs)
 
 
 def link(model: Model, data: Data, jobs: int | None) -> Bitext:
@@ -89,7 +89,7 @@ def fit_bilingual(
     return replace(reranker, k=config.bilingual.k, projector=projector), summary
 
 
-def gather_features(
+def extract_features(
     extractor: FeatureExtractor,
     model: Model,
     data: Data,
@@ -97,11 +97,11 @@ def gather_features(
     jobs: int | None,
     every: int = 1,
     contexts: _BothContexts = (None, None),
-) -> Gathered:
+) -> ExtractedData:
     train = Examples(data.train.trees, data.train.lists or (), contexts[0])
     dev = Examples(data.dev.trees, data.dev.lists or (), contexts[1]) if data.dev else None
     counting = partial(formalism_of(config).counts, model)
-    return gather(extractor, counting, train, dev, config.reranker, jobs, every)
+    return extract_dataset(extractor, counting, train, dev, config.reranker, jobs, every)
 
 
 def _learn(
@@ -113,10 +113,10 @@ def _learn(
 ) -> tuple[Reranker, Summary]:
     formalism, jobs = formalism_of(config), run.jobs
     extractor, data = formalism.fit_extractor(model, data, config, run)
-    gathered = gather_features(extractor, model, data, config, jobs, contexts=contexts)
+    extracted = extract_features(extractor, model, data, config, jobs, contexts=contexts)
     chooser = formalism.chooser(model, config)
     reranker, summary = fit_reranker(
-        extractor, chooser, gathered, config.reranker, config.seed, jobs
+        extractor, chooser, extracted, config.reranker, config.seed, jobs
     )
     return replace(reranker, k=config.dependencies.k if config.dependencies else None), summary
 

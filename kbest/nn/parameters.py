@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from kbest.parsers.network.layers import Floats, multiply
-from kbest.parsers.network.settings import PANEL
+from kbest.base.arrays import Float32s
+from kbest.nn.layers import multiply
+from kbest.nn.settings import PANEL
 
 EMBEDDING_SIZE = 64
 
 Shapes = dict[str, tuple[int, ...]]
-Mask = Callable[[Floats], Floats]  # Draws the dropout factors for an array.
+Mask = Callable[[Float32s], Float32s]  # Draws the dropout factors for an array.
 
 
 def whole_panels(width: int) -> int:
@@ -22,11 +23,11 @@ def with_biases(matrices: Shapes) -> Shapes:
     return matrices | {f"{name}.bias": shape[1:] for name, shape in matrices.items()}
 
 
-def half_precision(parameters: Mapping[str, Floats]) -> dict[str, Any]:
+def half_precision(parameters: Mapping[str, Float32s]) -> dict[str, Any]:
     return {name: values.astype(np.float16) for name, values in parameters.items()}
 
 
-def loaded(saved: Mapping[str, Any], shapes: Shapes, embeddings: int) -> dict[str, Floats]:
+def loaded(saved: Mapping[str, Any], shapes: Shapes, embeddings: int) -> dict[str, Float32s]:
     """Parameters from `half_precision`, whose sums cannot overflow in single precision."""
     if any(getattr(values, "dtype", None) != np.float16 for values in saved.values()):
         raise ValueError("the network's precision is impossible")
@@ -39,7 +40,7 @@ def loaded(saved: Mapping[str, Any], shapes: Shapes, embeddings: int) -> dict[st
     return parameters
 
 
-def log_softmax(logits: Floats) -> Floats:
+def log_softmax(logits: Float32s) -> Float32s:
     # The floor keeps the exponentials from turning denormal.
     shifted = logits - logits.max(axis=1, keepdims=True)
     np.maximum(shifted, -50, out=shifted)
@@ -51,17 +52,17 @@ class Tape:
     """One batch's dropout factors, last used first, and where its gradients go."""
 
     def __init__(
-        self, parameters: Mapping[str, Floats], gradients: Mapping[str, Floats], mask: Mask
+        self, parameters: Mapping[str, Float32s], gradients: Mapping[str, Float32s], mask: Mask
     ) -> None:
         self.gradients = gradients
-        self.masks: list[Floats] = []
+        self.masks: list[Float32s] = []
         self._parameters, self._mask = parameters, mask
 
-    def dropout(self, values: Floats) -> Floats:
+    def dropout(self, values: Float32s) -> Float32s:
         self.masks.append(self._mask(values))
         return values * self.masks[-1]
 
-    def back_through(self, name: str, inputs: Floats, errors: Floats) -> Floats:
+    def back_through(self, name: str, inputs: Float32s, errors: Float32s) -> Float32s:
         """Overwrite a linear layer's gradients, and give that of its inputs."""
         multiply(inputs.T, errors, self.gradients[name])
         errors.sum(axis=0, out=self.gradients[f"{name}.bias"])

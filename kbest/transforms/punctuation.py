@@ -21,7 +21,7 @@ _TRIAL_TREES = 300
 
 
 @dataclass(frozen=True)
-class Marks:
+class Punctuation:
     """Which tokens are punctuation in a treebank, and where it hangs them."""
 
     tags: Mapping[str, str] = field(default_factory=dict)  # Each mark's usual tag.
@@ -31,7 +31,7 @@ class Marks:
     placement: Placement = "low"
 
     @classmethod
-    def learn(cls, trees: Sequence[Tree], profile: Profile) -> Marks:
+    def learn(cls, trees: Sequence[Tree], profile: Profile) -> Punctuation:
         counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
         for tree in trees:
             for leaf in tree.leaves():

@@ -18,7 +18,7 @@ _LIBRARIES = {"numba", "numpy", "llvmlite", *sys.stdlib_module_names}
 _CONSTANTS = (int, float, complex, str, bytes, type(None), np.generic, np.dtype)
 
 
-def reach_digest(root: object) -> str:
+def kernel_digest(root: object) -> str:
     """It is taken from what is loaded, so it is right even if the files have changed since."""
     walk = _Walk()
     walk.visit(root)

@@ -8,9 +8,9 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
-from kbest.parsers.grammar.lexicon import word_shape
+from kbest.base.arrays import Int32s
+from kbest.trees.words import word_shape
 
 UNKNOWN, _BEGIN, _END = range(3)
 _RESERVED = 3
@@ -56,11 +56,11 @@ class Vocabulary:
     def __len__(self) -> int:
         return _RESERVED + len(self.names)
 
-    def encode(self, words: Iterable[str]) -> NDArray[np.int32]:
+    def encode(self, words: Iterable[str]) -> Int32s:
         """A row for each word key, between rows that mark the sentence's ends."""
         return self.encode_many([words])
 
-    def encode_many(self, sentences: Iterable[Iterable[str]]) -> NDArray[np.int32]:
+    def encode_many(self, sentences: Iterable[Iterable[str]]) -> Int32s:
         rows: list[bytes] = []
         for words in sentences:
             rows += self._begin, *map(self._row, words), self._end
@@ -75,14 +75,14 @@ class Vocabulary:
         return array("i", [word, len(parts), *parts]).tobytes().ljust(4 * ROW_WIDTH, b"\0")
 
 
-class Forgetting:
+class WordDropout:
     """In training, a word that was seen c times is read as unknown with probability 1 / (1 + c)."""
 
-    def __init__(self, sentences: Sequence[NDArray[np.int32]], random: np.random.Generator) -> None:
+    def __init__(self, sentences: Sequence[Int32s], random: np.random.Generator) -> None:
         counts = np.bincount([word for rows in sentences for word in rows[:, 0].tolist()])
         self._chances, self._random = 1 / (1 + counts), random
 
-    def blurred(self, rows: NDArray[np.int32]) -> NDArray[np.int32]:
+    def with_dropout(self, rows: Int32s) -> Int32s:
         rows = rows.copy()
         rows[self._random.random(len(rows)) < self._chances[rows[:, 0]], 0] = UNKNOWN
         return rows

@@ -8,17 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from kbest.base.arrays import Float32s, Int32s, Int64s
 from kbest.base.states import string_list, whole_number
-from kbest.parsers.network.layers import (
-    Floats,
-    embed,
-    linear,
-    lstm,
-    lstm_backwards,
-    multiply,
-    panels,
-)
-from kbest.parsers.network.parameters import (
+from kbest.nn.layers import embed, linear, lstm, lstm_backwards, multiply, panels
+from kbest.nn.parameters import (
     EMBEDDING_SIZE,
     Shapes,
     Tape,
@@ -26,13 +19,13 @@ from kbest.parsers.network.parameters import (
     log_softmax,
     with_biases,
 )
-from kbest.parsers.network.settings import PANEL
-from kbest.parsers.network.vocabulary import Vocabulary
+from kbest.nn.settings import PANEL
+from kbest.nn.vocabulary import Vocabulary
 
 PROJECTED_SIZE = 256  # What is left of a pretrained encoder's vector.
 
 
-def reader_shapes(hidden: int, layers: int, pretrained: int, above: Shapes) -> Shapes:
+def bilstm_shapes(hidden: int, layers: int, pretrained: int, above: Shapes) -> Shapes:
     """With the matrices ``above`` it, and without embeddings. ``x`` has the bias ``x.bias``."""
     first = 2 * EMBEDDING_SIZE + (PROJECTED_SIZE if pretrained else 0)
     matrices: Shapes = {
@@ -54,19 +47,19 @@ def saved_sizes(state: Mapping[str, Any]) -> tuple[Vocabulary, int, int, int]:
     return vocabulary, hidden, layers, len(parameters.get("projection", ()))
 
 
-class Read(NamedTuple):
+class BiLstmStates(NamedTuple):
     """Each row's last state, and what the backward pass needs."""
 
-    words: Floats
-    layers: list[tuple[Floats, Floats, Floats, Floats]]
-    pretrained: Floats | None
+    words: Float32s
+    layers: list[tuple[Float32s, Float32s, Float32s, Float32s]]
+    pretrained: Float32s | None
 
 
-class Reader:
+class BiLstm:
     """``dimensions`` has its ``hidden`` size, its ``layers`` and the ``pretrained`` width."""
 
     def __init__(
-        self, vocabulary: Vocabulary, dimensions: Any, parameters: Mapping[str, Floats]
+        self, vocabulary: Vocabulary, dimensions: Any, parameters: Mapping[str, Float32s]
     ) -> None:
         self.vocabulary = vocabulary
         self.dimensions = dimensions
@@ -77,16 +70,16 @@ class Reader:
             if f"{name}.bias" in parameters or name.startswith("recurrent")
         }
 
-    def apply(self, name: str, inputs: Floats) -> Floats:
+    def apply(self, name: str, inputs: Float32s) -> Float32s:
         return linear(inputs, self._panels[name], self.parameters[f"{name}.bias"])
 
     def read(
         self,
-        rows: NDArray[np.int32],
-        starts: NDArray[np.int64],
-        dropout: Callable[[Floats], Floats] = lambda values: values,
-        pretrained: Sequence[Floats] = (),
-    ) -> Read:
+        rows: Int32s,
+        starts: Int64s,
+        dropout: Callable[[Float32s], Float32s] = lambda values: values,
+        pretrained: Sequence[Float32s] = (),
+    ) -> BiLstmStates:
         """``pretrained`` has an encoder's vectors for each sentence, if the network reads them."""
         vectors = np.zeros((len(rows), 2 * EMBEDDING_SIZE), np.float32)
         embed(rows, self.parameters["embeddings"], vectors, False)
@@ -101,14 +94,14 @@ class Reader:
             gates = self.apply(f"input{layer}", inputs)
             vectors, cells = lstm(gates, self._panels[f"recurrent{layer}"], starts)
             layers.append((inputs, gates, cells, vectors))
-        return Read(dropout(vectors), layers, given)
+        return BiLstmStates(dropout(vectors), layers, given)
 
     def read_backwards(
         self,
-        rows: NDArray[np.int32],
-        starts: NDArray[np.int64],
-        read: Read,
-        errors: Floats,
+        rows: Int32s,
+        starts: Int64s,
+        read: BiLstmStates,
+        errors: Float32s,
         tape: Tape,
     ) -> None:
         """Take the gradient of ``read.words`` down to the embeddings."""
@@ -128,8 +121,8 @@ class Reader:
             projected.sum(axis=0, out=gradients["projection.bias"])
 
     def classify(
-        self, name: str, inputs: Floats, truth: NDArray[np.integer], tape: Tape
-    ) -> tuple[float, Floats]:
+        self, name: str, inputs: Float32s, truth: NDArray[np.integer], tape: Tape
+    ) -> tuple[float, Float32s]:
         """The loss of the softmax layer ``name``, and the gradient of its inputs."""
         errors, count = self.apply(name, inputs), getattr(self.dimensions, name)
         scores, right = log_softmax(errors[:, :count]), (np.arange(len(inputs)), truth)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from kbest.formats.treebank import entries_of_lines
 from kbest.parsers.unpunctuated import UnpunctuatedParser
-from kbest.transforms.marks import Marks
+from kbest.transforms.punctuation import Punctuation
 from kbest.trees.brackets import parse_tree
 from kbest.trees.candidates import CandidateList
 from kbest.trees.cleaning import clean
@@ -38,14 +38,14 @@ def test_marks_return_to_where_the_treebank_has_them(mode, functions):
     profile = load_profile("tiger")
     tree = clean(next(entries_of_lines([GERMAN], "bank", mode)).tree)
     tree = tree if functions else profile.bare(tree)
-    marks = Marks.learn([tree], profile)
+    marks = Punctuation.learn([tree], profile)
     assert " ".join(marks.take_out(tree).words()) == "Er weiß sie kommt es geht"
     assert (marks.placement, restored(marks, tree)) == (mode, tree)
 
 
 def test_penn_marks_and_words_that_only_look_like_them():
     tree = parse_tree(ENGLISH)
-    marks = Marks.learn([tree], load_profile("penn"))
+    marks = Punctuation.learn([tree], load_profile("penn"))
     assert [marks.tag(word) for word in ("%", ".", "‽", "dog")] == ["", ".", ",", ""]
     assert restored(marks, tree) == tree
 
@@ -55,7 +55,7 @@ def test_penn_marks_and_words_that_only_look_like_them():
     st.sampled_from(["low", "high", "inside"]),
 )
 def test_putting_back_changes_nothing_but_the_marks(gaps, placement):
-    marks = Marks({}, "P", placement=placement)
+    marks = Punctuation({}, "P", placement=placement)
     bare = parse_tree("(TOP (S (NP (N a)) (S (VP (V b) (NP (N c))))))")
     words = [word for gap in range(4) for word in (*gaps.get(gap, ()), *"abc"[gap : gap + 1])]
     leaves = {at: Tree("P", word=word) for at, word in enumerate(words) if word not in "abc"}
@@ -71,7 +71,9 @@ def test_candidates_keep_their_scores_and_posteriors():
         table=Mock(tags=[]),
     )
     inner.parse_many.return_value = [replace(bare, posteriors=odds)]
-    found = UnpunctuatedParser(inner, Marks({",": ","}, placement="high")).parse([",", *"a,b"])
+    found = UnpunctuatedParser(inner, Punctuation({",": ","}, placement="high")).parse(
+        [",", *"a,b"]
+    )
     assert inner.parse_many.call_args.args[0][0].words == ["a", "b"]
     assert str(found.tree(0)) == "(TOP (, ,) (S (NP (N a)) (, ,) (V b)))"
     assert found.scores["score"].tolist() == [-1, -2]

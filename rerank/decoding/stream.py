@@ -21,13 +21,13 @@ from kbest.base.work.forking import forked_map
 from kbest.drawing.pages import stacked
 from kbest.lists.writing import format_list
 from kbest.trees.schemes.profile import GENERIC, Profile
-from rerank.decoding.decoder import Decoder
 from rerank.decoding.differences import as_differences
 from rerank.decoding.inputs import Inputs
 from rerank.decoding.items import Item
 from rerank.decoding.output import format_named, format_parse
-from rerank.decoding.resuming import ResumableOutput
-from rerank.decoding.stopping import Stopper
+from rerank.decoding.predictor import Predictor
+from rerank.decoding.resumable import ResumableOutput
+from rerank.decoding.signals import Stopper
 from rerank.model.file import model_file, model_state
 from rerank.model.model import Model
 
@@ -63,7 +63,7 @@ class Delivery:
     model_path: FilePath | None
 
 
-def write_parses(inputs: Inputs, decoder: Decoder, layout: str, delivery: Delivery) -> None:
+def write_parses(inputs: Inputs, decoder: Predictor, layout: str, delivery: Delivery) -> None:
     """Read each item, have a worker decode and format it, and write the records in order."""
     items, translations = inputs.read(decoder.model, decoder.rerank)
     profile = decoder.model.profile if decoder.model else Profile(GENERIC)
@@ -75,7 +75,7 @@ def write_parses(inputs: Inputs, decoder: Decoder, layout: str, delivery: Delive
 
 
 def _parse_records(
-    decoder: Decoder,
+    decoder: Predictor,
     files: TranslationFiles | None,
     layout: str,
     profile: Profile,
@@ -90,14 +90,14 @@ def _parse_records(
     ]
 
 
-def write_candidates(inputs: Inputs, decoder: Decoder, layout: str, delivery: Delivery) -> None:
+def write_candidates(inputs: Inputs, decoder: Predictor, layout: str, delivery: Delivery) -> None:
     """The same for the first stage's lists."""
     decoder.parser()
     items, work = inputs.read(decoder.model)[0], partial(_list_records, decoder, layout)
     _deliver(decoder.in_chunks(work), items, delivery, decoder.model, inputs, "an empty list")
 
 
-def _list_records(decoder: Decoder, layout: str, items: Sequence[Item]) -> list[_Record]:
+def _list_records(decoder: Predictor, layout: str, items: Sequence[Item]) -> list[_Record]:
     if layout == "diff" and (model := decoder.model):
         usual, k = replace(decoder, k=None), decoder.k or _ALTERNATIVES
         lists: list[Any] = [usual.alternatives(item, k) for item in decoder.encoded(items)]

@@ -3,7 +3,7 @@ import pytest
 import rerank
 from kbest.parsers.grammar.derivations import derive
 from kbest.trees.brackets import parse_tree
-from rerank.decoding.decoder import Decoder
+from rerank.decoding.predictor import Predictor
 
 SMALL = """
 extends = "fast"
@@ -29,24 +29,24 @@ def command(folder, sample):
 def test_a_teacher_helps_and_its_work_is_kept(run, command, folder, pcfg_model, monkeypatch):
     run(*command)
     alone = rerank.load(folder / "m.model").model.training
-    taught = *command, "--raw", folder / "raw.txt", "--teacher", pcfg_model, "--cache", folder / "c"
-    run(*taught, "-j", 2)
+    silver = *command, "--raw", folder / "raw.txt", "--teacher", pcfg_model, "--cache", folder / "c"
+    run(*silver, "-j", 2)
     figures, content = rerank.load(folder / "m.model").model.training, command[-1].read_bytes()
     assert figures["trees"] == 12 and figures["taught_trees"] > 150
     assert figures["first_stage"] > alone["first_stage"] + 2
-    monkeypatch.setattr(Decoder, "ranked_many", None)
-    run(*taught, "-j", 1)
+    monkeypatch.setattr(Predictor, "ranked_many", None)
+    run(*silver, "-j", 1)
     assert command[-1].read_bytes() == content
 
 
 def test_a_cluster_gives_the_same(run, command, folder):
     distributed = pytest.importorskip("distributed")
-    taught = *command, "--raw", folder / "raw.txt"
-    run(*taught)
+    silver = *command, "--raw", folder / "raw.txt"
+    run(*silver)
     content = command[-1].read_bytes()
     options = {"n_workers": 1, "processes": False, "dashboard_address": None, "protocol": "tcp"}
     with distributed.LocalCluster(host="127.0.0.1", **options) as cluster:
-        run(*taught, "--scheduler", cluster.scheduler_address)
+        run(*silver, "--scheduler", cluster.scheduler_address)
     assert command[-1].read_bytes() == content
 
 

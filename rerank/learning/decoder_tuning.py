@@ -10,14 +10,15 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.special import expit
 
+from kbest.base.arrays import Float64s
 from kbest.base.work.parallel import ordered_map
 from kbest.trees.candidates import CandidateList
 from kbest.trees.tree import Tree
 from rerank.evaluation.oracle import candidate_counts, f1
 from rerank.reranker.decoders import DECODERS
-from rerank.reranker.decoders.ballot import Ballot, Vector
 from rerank.reranker.decoders.chooser import UNCALIBRATED, Chooser
 from rerank.reranker.decoders.fusion import assemble, fuse
+from rerank.reranker.decoders.posteriors import BracketPosteriors
 
 # Of settings that score alike, the earliest wins.
 _TEMPERATURES = (1.0, 1.4, 0.7, 2.0, 0.5, 3.0, 4.5)
@@ -31,9 +32,9 @@ class Scored(NamedTuple):
 
     gold: Tree
     candidates: CandidateList
-    scores: Vector
+    scores: Float64s
     counts: NDArray[Any]
-    opinions: Vector | None = None
+    opinions: Float64s | None = None
 
 
 def tune(chooser: Chooser, sentences: Sequence[Scored], jobs: int | None = None) -> Chooser:
@@ -41,11 +42,13 @@ def tune(chooser: Chooser, sentences: Sequence[Scored], jobs: int | None = None)
     has_opinions = any(sentence.opinions is not None for sentence in sentences)
     settings = list(product(_TRUSTS if has_opinions else _TRUSTS[:1], _TEMPERATURES))
 
-    def try_all(sentence: Scored, ballot: Ballot) -> tuple[NDArray[Any], ...]:
-        fused = np.concatenate([fuse(ballot, heat, _THRESHOLDS, trust) for trust, heat in settings])
+    def try_all(sentence: Scored, posteriors: BracketPosteriors) -> tuple[NDArray[Any], ...]:
+        fused = np.concatenate(
+            [fuse(posteriors, heat, _THRESHOLDS, trust) for trust, heat in settings]
+        )
         return (
-            sentence.counts[ballot.ranks[ballot.least_risky(_TEMPERATURES)]],
-            candidate_counts(sentence.gold, assemble(ballot, fused), chooser.metric),
+            sentence.counts[posteriors.ranks[posteriors.least_risky(_TEMPERATURES)]],
+            candidate_counts(sentence.gold, assemble(posteriors, fused), chooser.metric),
         )
 
     if not sentences:
@@ -64,19 +67,19 @@ def tune(chooser: Chooser, sentences: Sequence[Scored], jobs: int | None = None)
 
 def trial(
     chooser: Chooser, sentences: Sequence[Scored], jobs: int | None = None
-) -> tuple[NDArray[Any], Vector]:
+) -> tuple[NDArray[Any], Float64s]:
     """Bracket counts and evidence, each by sentence and then by decoder."""
 
-    def decode(sentence: Scored, ballot: Ballot) -> tuple[NDArray[Any], ...]:
+    def decode(sentence: Scored, posteriors: BracketPosteriors) -> tuple[NDArray[Any], ...]:
         counts, evidence = [], []
         for decoder in DECODERS:
-            rank, forms = chooser.decide(ballot, decoder)
+            rank, forms = chooser.decide(posteriors, decoder)
             counts.append(
-                candidate_counts(sentence.gold, assemble(ballot, forms), chooser.metric)[0]
+                candidate_counts(sentence.gold, assemble(posteriors, forms), chooser.metric)[0]
                 if rank is None
                 else sentence.counts[rank]
             )
-            evidence.append(chooser.evidence(ballot, forms))
+            evidence.append(chooser.evidence(posteriors, forms))
         return np.array(counts), np.array(evidence)
 
     if not sentences:
@@ -85,7 +88,7 @@ def trial(
     return counts, evidence
 
 
-def calibrate(chooser: Chooser, counts: NDArray[Any], evidence: Vector) -> Chooser:
+def calibrate(chooser: Chooser, counts: NDArray[Any], evidence: Float64s) -> Chooser:
     """Fit each decoder's confidence to the sentences' F1 in a `trial`."""
     weights = {
         decoder: _regress(evidence[:, number], f1(counts[:, number]) / 100)
@@ -94,10 +97,10 @@ def calibrate(chooser: Chooser, counts: NDArray[Any], evidence: Vector) -> Choos
     return replace(chooser, calibration=weights)
 
 
-def _regress(evidence: Vector, truth: Vector) -> tuple[float, ...]:
+def _regress(evidence: Float64s, truth: Float64s) -> tuple[float, ...]:
     """Logistic regression on targets between 0 and 1."""
 
-    def loss(weights: Vector) -> tuple[float, Vector]:
+    def loss(weights: Float64s) -> tuple[float, Float64s]:
         log_odds, change = (evidence * weights).sum(axis=1), weights - UNCALIBRATED
         value = (np.logaddexp(0, log_odds) - truth * log_odds).sum()
         gradient = (evidence * (expit(log_odds) - truth)[:, None]).sum(axis=0)
@@ -108,13 +111,15 @@ def _regress(evidence: Vector, truth: Vector) -> tuple[float, ...]:
 
 
 def _tables(
-    measure: Callable[[Scored, Ballot], tuple[NDArray[Any], ...]],
+    measure: Callable[[Scored, BracketPosteriors], tuple[NDArray[Any], ...]],
     chooser: Chooser,
     sentences: Sequence[Scored],
     jobs: int | None,
 ) -> list[NDArray[Any]]:
     def run(sentence: Scored) -> tuple[NDArray[Any], ...]:
-        ballot = Ballot(sentence.candidates, sentence.scores, chooser.metric, sentence.opinions)
-        return measure(sentence, ballot)
+        posteriors = BracketPosteriors(
+            sentence.candidates, sentence.scores, chooser.metric, sentence.opinions
+        )
+        return measure(sentence, posteriors)
 
     return [np.array(table) for table in zip(*ordered_map(run, sentences, jobs), strict=True)]

@@ -25,14 +25,14 @@ class RawSettings:
 
 
 @dataclass(frozen=True, repr=False)
-class Taught:
+class SilverTrees:
     """The trees are kept as brackets, which take a twentieth of the memory."""
 
     lines: tuple[str, ...]
     settings: RawSettings
 
     @classmethod
-    def of(cls, trees: Iterable[Tree], settings: RawSettings) -> Taught:
+    def of(cls, trees: Iterable[Tree], settings: RawSettings) -> SilverTrees:
         return cls(tuple(map(str, trees)), settings)
 
     def __iter__(self) -> Iterator[Tree]:

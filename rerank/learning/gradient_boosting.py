@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from kbest.base.arrays import Float64s
 from kbest.base.errors import InputError
 from rerank.learning.dataset import Counts, ListMatrix
-from rerank.learning.targets import Goal, Vector
+from rerank.learning.targets import Goal
 from rerank.reranker.scorers import Forest
 
 try:
@@ -35,7 +36,7 @@ class TreeData(NamedTuple):
     lists: ListMatrix
     counts: Counts
     rows: Any
-    base: Vector | float = 0.0
+    base: Float64s | float = 0.0
 
 
 @dataclass(frozen=True)
@@ -47,9 +48,9 @@ class Grower:
     goal: Goal
 
     def grow(
-        self, training: TreeData, trees: int, checking: TreeData | None
+        self, training: TreeData, trees: int, validation: TreeData | None
     ) -> lightgbm.Booster | None:
-        """Up to ``trees`` trees: as many as give the best F1 in ``checking``, which may be none."""
+        """Up to ``trees`` trees: as many as give the best F1 in ``validation``, perhaps none."""
         parameters = self._parameters()
         data = lightgbm.Dataset(training.rows, params=parameters).construct()
         if not any(data.feature_num_bin(column) > 1 for column in range(data.num_feature())):
@@ -57,27 +58,27 @@ class Grower:
         offsets = training.lists.list_offsets.astype(np.uint32)
         targets = self.goal.targets(training.lists, training.counts)
 
-        def derivatives(scores: Vector, _: lightgbm.Dataset) -> tuple[Vector, Vector]:
+        def derivatives(scores: Float64s, _: lightgbm.Dataset) -> tuple[Float64s, Float64s]:
             _loss, slopes, probabilities = targets.loss(scores + training.base, offsets)
             curvatures = probabilities * (1 - probabilities)
             return np.rint(slopes / _GRAIN) * _GRAIN, np.ceil(curvatures / _GRAIN) * _GRAIN
 
-        def measure(scores: Vector, _: object) -> tuple[str, float, bool]:
-            assert checking
-            return "F1", checking.lists.f1(checking.counts, scores + checking.base), True
+        def measure(scores: Float64s, _: object) -> tuple[str, float, bool]:
+            assert validation
+            return "F1", validation.lists.f1(validation.counts, scores + validation.base), True
 
         booster, best_f1, best_count = lightgbm.Booster(parameters, data), 0.0, 0
-        if checking:
-            booster.add_valid(data.create_valid(checking.rows, params=parameters), "validation")
-            best_f1 = measure(np.zeros(len(checking.counts)), None)[1]
+        if validation:
+            booster.add_valid(data.create_valid(validation.rows, params=parameters), "validation")
+            best_f1 = measure(np.zeros(len(validation.counts)), None)[1]
         for count in range(1, trees + 1):
             if booster.update(fobj=derivatives) or count > best_count + _PATIENCE:
                 break
-            score = booster.eval_valid(measure)[0][2] if checking else count
+            score = booster.eval_valid(measure)[0][2] if validation else count
             if score > best_f1:
                 best_f1, best_count = score, count
             if count % _LOG_EVERY == 0:
-                logger.info("%d trees%s", count, f": F1 {score:.2f}" if checking else "")
+                logger.info("%d trees%s", count, f": F1 {score:.2f}" if validation else "")
         logger.info("Keeping %d trees", best_count)
         if not best_count:
             return None

@@ -17,11 +17,11 @@ from kbest.trees.schemes.heads import best_ranked
 from kbest.trees.schemes.profile import Profile
 from kbest.trees.tree import Tree, with_root
 
-_MARK = re.compile(r"(?<=.)-(>+)([^-=>]+)(?![^-=])")
+_LIFT = re.compile(r"(?<=.)-(>+)([^-=>]+)(?![^-=])")
 _HOST_SPELLING = str.maketrans("-=>", "___")
 
 
-class Mark(NamedTuple):
+class Lift(NamedTuple):
     """A label without its mark, the `host_name` of its true parent, and which of those it is."""
 
     label: str
@@ -33,15 +33,15 @@ class Mark(NamedTuple):
 
 
 @lru_cache(maxsize=1 << 14)
-def read_mark(label: str) -> Mark:
-    if (found := _MARK.search(label, len(category(label)))) is None:
-        return Mark(label)
-    return Mark(label[: found.start()] + label[found.end() :], found[2], len(found[1]) - 1)
+def read_lift(label: str) -> Lift:
+    if (found := _LIFT.search(label, len(category(label)))) is None:
+        return Lift(label)
+    return Lift(label[: found.start()] + label[found.end() :], found[2], len(found[1]) - 1)
 
 
-def has_marks(labels: Iterable[str]) -> bool:
+def has_lifts(labels: Iterable[str]) -> bool:
     labels = list(labels)
-    return "->" in "".join(labels) and any(read_mark(label).host for label in labels)
+    return "->" in "".join(labels) and any(read_lift(label).host for label in labels)
 
 
 @lru_cache(maxsize=1 << 14)
@@ -50,13 +50,13 @@ def host_name(label: str) -> str:
 
 
 @lru_cache(maxsize=1 << 14)
-def marked_category(label: str) -> str:
+def category_with_lift(label: str) -> str:
     """The label without functions, but with its mark."""
-    return str(read_mark(label)._replace(label=category(label)))
+    return str(read_lift(label)._replace(label=category(label)))
 
 
 def with_categories(tree: Tree) -> Tree:
-    return tree.relabel(marked_category)
+    return tree.relabel(category_with_lift)
 
 
 class Hosts:
@@ -99,7 +99,7 @@ class Hosts:
         return [row[-1] for row in sorted(rows)]
 
 
-def marked(tree: CrossingTree, profile: Profile | None = None) -> Tree:
+def with_lifts(tree: CrossingTree, profile: Profile | None = None) -> Tree:
     """The tree without crossing branches, from which `restored` gets it back.
 
     The profile's head rules say which part of a phrase stays.
@@ -110,14 +110,14 @@ def marked(tree: CrossingTree, profile: Profile | None = None) -> Tree:
     numbers = {node: number for number, node in enumerate(graph.root.postorder())}
     hosts, labels = Hosts(graph.tree()), []
     for node, number in numbers.items():
-        mark, parent = Mark(node.label.removesuffix(f"-{PARENTHETICAL}")), parents[node]
+        mark, parent = Lift(node.label.removesuffix(f"-{PARENTHETICAL}")), parents[node]
         # Punctuation is marked even where it has stayed, so that one tag serves for all of it.
         if parent is graph.root and (node.parent is not parent or node.is_punctuation):
             mark = mark._replace(host=ROOT)
         elif parent is not None and parent is not node.parent:
             name = host_name(parent.label)
             if numbers[parent] in (choices := hosts.ranked(number, name)):
-                mark = Mark(mark.label, name, choices.index(numbers[parent]))
+                mark = Lift(mark.label, name, choices.index(numbers[parent]))
         labels.append(str(mark))
     graph.release()
     names = iter(labels)
@@ -132,7 +132,7 @@ def _head(profile: Profile, phrase: Node) -> Node:
 
 def crossing_tree(sentence: Tree | Graph) -> CrossingTree:
     """A sentence of a treebank or of a list, cleaned, with its branches as they are meant."""
-    if isinstance(sentence, Tree) and has_marks(node.label for node in sentence.nodes()):
+    if isinstance(sentence, Tree) and has_lifts(node.label for node in sentence.nodes()):
         return restored(sentence)
     return CrossingTree.of(sentence)
 
@@ -147,7 +147,7 @@ def restored(tree: Tree) -> CrossingTree:
         return tree
     hosts = Hosts(with_root(tree))
     parents, sizes = list(hosts.parents), [len(node.children) for node in hosts.nodes]
-    marks = [read_mark(node.label) for node in hosts.nodes]
+    marks = [read_lift(node.label) for node in hosts.nodes]
     for node, (_, name, choice) in enumerate(marks):
         if name and sizes[parents[node]] > 1 and (choices := hosts.ranked(node, name)):
             host = above = choices[min(choice, len(choices) - 1)]

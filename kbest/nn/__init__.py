@@ -1,0 +1,1 @@
+"""Small neural networks in numpy and numba: layers, LSTMs, their gradients and Adam."""
