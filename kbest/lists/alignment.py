@@ -27,7 +27,8 @@ def align_lists(
         waiting = next(lists, None) if waiting is None else waiting
         if waiting is not None and not waiting.words:
             waiting = None
-            doubtful += not words
+            if not words:
+                doubtful += 1
         elif words:
             error = _disagreement(waiting, words, number, source)
             if waiting is not None and error is None:
@@ -48,14 +49,15 @@ def align_lists(
 
 
 def _disagreement(
-    found: CandidateList | None, words: tuple[str, ...], number: int, source: str
+    candidates: CandidateList | None, words: tuple[str, ...], number: int, source: str
 ) -> InputError | None:
-    if found is None:
+    """The error to raise if sentence ``number`` has no list, or a list with other words."""
+    if candidates is None:
         return InputError(f"has too few lists: there is none for sentence {number}", source)
-    if mismatch := describe_mismatch(found.words, words, ("the list", "the sentence")):
-        return InputError(f"sentence {number}: {mismatch}", source, _line(found))
+    if mismatch := describe_mismatch(candidates.words, words, ("the list", "the sentence")):
+        return InputError(f"sentence {number}: {mismatch}", source, _line(candidates))
     return None
 
 
-def _line(found: CandidateList) -> int | None:
-    return found.line if isinstance(found, FileList) else None
+def _line(candidates: CandidateList) -> int | None:
+    return candidates.line if isinstance(candidates, FileList) else None

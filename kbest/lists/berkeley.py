@@ -27,9 +27,9 @@ def read(lines: Lines, score_names: Sequence[str] | None = None) -> Iterator[Fil
     if len(set(names)) < len(names) or not all(names):
         raise InputError(f"each score needs a name of its own, unlike in {list(names)}")
     head = []
-    for entry in lines:
-        head.append(entry)
-        if entry[1]:
+    for line, text in lines:
+        head.append((line, text))
+        if text:
             break
     lines = chain(head, lines)
     if head and bllip.HEADER.fullmatch(head[-1][1]):
@@ -51,7 +51,7 @@ def _row(names: tuple[str, ...], line: int, text: str) -> Row:
 
 
 def _ec_scores(names: tuple[str, ...], text: str, line: int) -> dict[str, float]:
-    """The score line of ``-ec_format``, on which only the tree's likelihood has no name."""
+    """Read the score line of ``-ec_format``, on which only the tree's likelihood has no name."""
     matches = filter(None, map(_EC_FIELD.fullmatch, re.split(r",\s+", text.rstrip(","))))
     given, values = zip(*(match.groups("tree_likelihood") for match in matches), strict=True)
     return _scores(names or tuple(_EC_NAMES.get(name, name) for name in given), values, line)
@@ -67,7 +67,10 @@ def _scores(names: tuple[str, ...], fields: Sequence[str], line: int) -> dict[st
 
 @lru_cache
 def _column_names(names: tuple[str, ...], count: int) -> tuple[str, ...]:
-    """The last score that varies within a list ranks it, unless the names say which does."""
+    """The names of ``count`` columns of scores.
+
+    Unless one is called ``score``, the last that varies within a list gets that name.
+    """
     names = names or _USUAL_COLUMNS.get(count) or tuple(f"column{i + 1}" for i in range(count))
     varying = [name for name in names if name != _SENTENCE_LIKELIHOOD]
     if SCORE in names or not varying:

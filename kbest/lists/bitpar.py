@@ -63,7 +63,7 @@ def _rows(lines: Lines) -> Iterator[Row]:
 
 
 def _unannotated(text: str, line: int) -> str:
-    """Take out the marks and hidden nodes of an exported grammar."""
+    """Take out the annotations and hidden nodes of an exported grammar."""
 
     def rewrite(node: Tree, children: list[Tree]) -> list[Tree]:
         label, is_hidden = read_symbol(node.label)
@@ -73,6 +73,7 @@ def _unannotated(text: str, line: int) -> str:
 
 
 def _respell(token: re.Match[str]) -> str:
+    """A label or word with BitPar's backslash escapes replaced by the usual spelling."""
     if "\\" not in token[2]:
         return token[0]
     plain = _ESCAPE.sub(r"\1", token[2])

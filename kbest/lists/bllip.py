@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from kbest.base.errors import InputError
-from kbest.lists.block import MAX_CANDIDATES, Block, FileList, failure, too_many_candidates
+from kbest.lists.block import MAX_CANDIDATES, CandidateBlock, FileList, failure, too_many_candidates
 from kbest.lists.lines import Lines, read_number, read_tree, unexpected, without_blanks
 from kbest.lists.rendering import render_trees
 from kbest.trees.candidates import SCORE, CandidateList
@@ -26,21 +26,23 @@ _ESCAPES = str.maketrans({bracket: name for name, bracket in _BRACKETS.items()})
 
 def read(lines: Lines) -> Iterator[FileList]:
     for block in counted_blocks(lines, _scores):
-        found = block.finish()
-        if _ESCAPED.search(" ".join(found.words)):
-            words = (_ESCAPED.sub(lambda match: _BRACKETS[match[0]], word) for word in found.words)
-            found = replace(found, words=tuple(words))
-        yield failure(block.line, found.words) if _is_sentinel(found) else found
+        candidates = block.finish()
+        if _ESCAPED.search(" ".join(candidates.words)):
+            words = (
+                _ESCAPED.sub(lambda match: _BRACKETS[match[0]], word) for word in candidates.words
+            )
+            candidates = replace(candidates, words=tuple(words))
+        yield failure(block.line, candidates.words) if _is_sentinel(candidates) else candidates
 
 
 def counted_blocks(
     lines: Lines, read_scores: Callable[[str, int], Mapping[str, float]]
-) -> Iterator[Block]:
-    """The blocks of this layout, which the Berkeley parser imitates with other scores."""
+) -> Iterator[CandidateBlock]:
+    """Yield each sentence's block. The Berkeley parser imitates this layout, with other scores."""
     lines = without_blanks(lines)
     counted = False
     for start, text in lines:
-        block = Block(start)
+        block = CandidateBlock(start)
         if header := HEADER.fullmatch(text):
             counted = True
             count = int(header[1])
@@ -73,12 +75,12 @@ def _scores(text: str, line: int) -> dict[str, float]:
     return {SCORE: read_number(fields[0], line), _PARSER_SCORE: parser}
 
 
-def _is_sentinel(found: CandidateList) -> bool:
-    """A failure is one flat tree with a score that depends only on its length."""
-    scores = found.scores.get(_PARSER_SCORE, found.scores.get(SCORE))
-    if len(found) != 1 or scores is None or len(found.label) > len(found.words) + 2:
+def _is_sentinel(candidates: CandidateList) -> bool:
+    """Whether this is a failed parse: one flat tree, with a score that its length determines."""
+    scores = candidates.scores.get(_PARSER_SCORE, candidates.scores.get(SCORE))
+    if len(candidates) != 1 or scores is None or len(candidates.label) > len(candidates.words) + 2:
         return False
-    sentinel = math.log(1e-199) - len(found.words) * math.log(600)
+    sentinel = math.log(1e-199) - len(candidates.words) * math.log(600)
     return math.isclose(scores[0], sentinel, rel_tol=2e-5)
 
 

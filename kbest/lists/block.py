@@ -1,4 +1,4 @@
-"""One sentence's candidates as a file spells them, and their way into a candidate list."""
+"""Collecting one sentence's bracket strings and scores from a file into a candidate list."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -25,17 +25,18 @@ _LOWEST_LOG = -745.0  # Below the logarithm of any positive float.
 
 @dataclass(frozen=True, eq=False)
 class FileList(CandidateList):
-    """A list that knows its line, and whether that is only a blank one."""
+    """A candidate list read from a file, with its first line and whether that is only a blank."""
 
     line: int | None = None
     blank: bool = False
 
 
 def failure(line: int, words: Sequence[str] = ()) -> FileList:
+    """The list of a failed parse, which has no candidates."""
     return FileList(**vars(CandidateList.failed(words)), line=line)
 
 
-class Block:
+class CandidateBlock:
     """Collects the bracket strings and scores of one sentence."""
 
     def __init__(self, line: int) -> None:
@@ -53,7 +54,10 @@ class Block:
         self.scores.append(scores)
 
     def finish(self, repair: Callable[[str], str] = str) -> FileList:
-        """Intern the distinct trees that have words. ``repair`` gets a go at odd ones."""
+        """The list of the distinct trees that have words, cleaned.
+
+        If the fast scanner cannot take the bracket strings, each goes through ``repair`` first.
+        """
         if not self.trees:
             return failure(self.line)
         table = scan_trees(_ROOT_NAME.sub("\n(", "\n" + "\n".join(self.trees))[1:])
@@ -84,6 +88,7 @@ def too_many_candidates(line: int) -> InputError:
 
 
 def _first_ranks(items: Sequence[object]) -> list[int]:
+    """The position of the first occurrence of each distinct item."""
     first: dict[object, int] = {}
     for rank, item in enumerate(items):
         first.setdefault(item, rank)
@@ -91,7 +96,7 @@ def _first_ranks(items: Sequence[object]) -> list[int]:
 
 
 def _is_clean(table: CandidateList) -> bool:
-    """Whether cleaning would change nothing: the one label of roots is the scanner's own."""
+    """Whether cleaning would change nothing. Only the scanner's own root label may look unclean."""
     return sum(map(_needs_cleaning, table.labels)) == 1
 
 
@@ -123,7 +128,7 @@ def show_word(word: str | None) -> str:
 
 
 def _finite(values: Float64s) -> Float64s:
-    """A score that underflowed becomes the lowest of its list, so that its tree can stay."""
+    """Replace any score that is not finite by its list's lowest, so that its tree can stay."""
     finite = np.isfinite(values)
     if not finite.all():
         values[~finite] = values[finite].min() if finite.any() else _LOWEST_LOG

@@ -16,7 +16,7 @@ _BERKELEY_SCORES = re.compile(r"[a-z]Likelihood|confidence|maxRuleScore|,\s|[1-9
 
 
 def detect_format(lines: Lines) -> tuple[str, Lines]:
-    """Name the format, and give back all the lines. Reads no further than it has to."""
+    """The name of the format, and all the lines again. Reads no further than it has to."""
     head = []
     header = ""
     fallback = "jsonl"  # A file without content has no lists.
@@ -41,20 +41,23 @@ def detect_format(lines: Lines) -> tuple[str, Lines]:
             raise InputError(cause, line=line)
         if len(head) >= _MAX_LINES:
             break
-    if fallback == "berkeley" and _runs_on(head):
+    if fallback == "berkeley" and _has_unseparated_lists(head):
         fallback = "discodop"
     return fallback, chain(head, lines)
 
 
-def _runs_on(head: list[tuple[int, str]]) -> bool:
-    """Whether bare trees, with no blank line between them, hold rivals for some of their sentences.
+def _has_unseparated_lists(head: list[tuple[int, str]]) -> bool:
+    """Whether bare trees, with no blank line between them, give some sentence several candidates.
 
     A one-best file may repeat a sentence, but then it repeats the tree.
     """
     texts = list(dropwhile(not_, [text for _, text in reversed(head)]))
     trees = [(tuple(tree_words(text)), text) for text in texts if text]
     is_unbroken = all(texts[: len(trees)]) and len({words for words, _ in trees}) > 1
-    return is_unbroken and any(a[0] and a[0] == b[0] and a != b for a, b in pairwise(trees))
+    return is_unbroken and any(
+        words and words == next_words and tree != next_tree
+        for (words, tree), (next_words, next_tree) in pairwise(trees)
+    )
 
 
 def _format_of(text: str, header: str) -> str | None:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 
 from kbest.base.errors import InputError
-from kbest.lists.block import Block, FileList, failure
+from kbest.lists.block import CandidateBlock, FileList, failure
 from kbest.lists.lines import Lines, read_log_of, tree_words, unexpected, without_blanks
 from kbest.trees.brackets import parse_tree
 from kbest.trees.candidates import SCORE
@@ -42,7 +42,7 @@ def read(lines: Lines) -> Iterator[FileList]:
         ):
             yield block.finish()
             block = None
-        block = block or Block(line)
+        block = block or CandidateBlock(line)
         block.add(line, tree, scores)
         last_words, last_score = words, score
         if failed:
@@ -53,6 +53,7 @@ def read(lines: Lines) -> Iterator[FileList]:
 
 
 def _plain_tree(text: str, line: int) -> str:
+    """The bracket string without its leaves' numbers, and with any crossing branches as lifts."""
     text = text.replace("#LRB#", "-LRB-").replace("#RRB#", "-RRB-")
     indices = _indices(text)
     if len(indices) < len(tree_words(text)):  # Written with --fmt=bracket.
@@ -64,7 +65,7 @@ def _plain_tree(text: str, line: int) -> str:
         if tree.hanging_order() == sorted(indices):
             return _INDEX.sub(" ", str(tree))
         try:
-            return str(with_lifts(tree))  # A list holds crossing branches as marks on raised nodes.
+            return str(with_lifts(tree))  # A list holds crossing branches as lifts on raised nodes.
         except InputError as error:
             raise InputError(error.cause, line=line) from None
     return _INDEX.sub(" ", text)

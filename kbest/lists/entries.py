@@ -1,4 +1,4 @@
-"""The trees of any treebank, or of anything that we write, for searching and drawing."""
+"""Reading trees for searching and drawing: from treebanks, JSON parses or k-best lists."""
 
 import json
 import re
@@ -17,7 +17,7 @@ from kbest.trees.tree import Tree
 
 _PROFILE_SAMPLE = 2000
 _COUNT_AND_NUMBER = re.compile(r"[0-9]+\s+[0-9]+")  # How our lists start in BLLIP's format.
-_Found = Iterator[tuple[int, Tree | Graph]]
+_NumberedTrees = Iterator[tuple[int, Tree | Graph]]
 
 
 def any_entries(paths: Iterable[FilePath], encoding: str | None = None) -> Iterator[Entry]:
@@ -25,9 +25,9 @@ def any_entries(paths: Iterable[FilePath], encoding: str | None = None) -> Itera
     is_empty = True
     for source, lines in treebank_texts(paths, encoding):
         try:
-            for line, found in _sentences(lines, source):
+            for line, sentence in _sentences(lines, source):
                 is_empty = False
-                tree = found if isinstance(found, Tree) else CrossingTree.of(found)
+                tree = sentence if isinstance(sentence, Tree) else CrossingTree.of(sentence)
                 yield Entry(tree, source, line)
         except InputError as error:
             raise error if error.source else InputError(error.cause, source, error.line) from None
@@ -48,7 +48,8 @@ def search_entries(
             yield entry, match
 
 
-def _sentences(lines: Iterator[str], source: str) -> _Found:
+def _sentences(lines: Iterator[str], source: str) -> _NumberedTrees:
+    """Each tree with its line number, read in the format that the first line of text shows."""
     head = []
     for text in lines:
         head.append(text)
@@ -62,7 +63,8 @@ def _sentences(lines: Iterator[str], source: str) -> _Found:
     return read_sentences(lines, source)
 
 
-def _parses(lines: Iterable[str], source: str) -> _Found:
+def _parses(lines: Iterable[str], source: str) -> _NumberedTrees:
+    """The trees of the JSON lines that ``rerank decode`` writes."""
     for number, text in enumerate(lines, 1):
         try:
             tree = (json.loads(text)["tree"] or "") if text.strip() else ""
@@ -70,13 +72,13 @@ def _parses(lines: Iterable[str], source: str) -> _Found:
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
             raise InputError('expected a JSON object with a "tree"', source, number) from None
         try:
-            yield from ((number, found) for _, found in read_sentences([tree], source))
+            yield from ((number, sentence) for _, sentence in read_sentences([tree], source))
         except InputError as error:
             raise InputError(error.cause, source, number) from None
 
 
-def _candidates(lines: Iterable[str]) -> _Found:
+def _candidates(lines: Iterable[str]) -> _NumberedTrees:
     from kbest.lists.reading import lists_of_lines  # It loads numba.
 
-    for found in lists_of_lines(lines):
-        yield from ((getattr(found, "line", 0), tree) for tree in found.trees())
+    for candidates in lists_of_lines(lines):
+        yield from ((getattr(candidates, "line", 0), tree) for tree in candidates.trees())

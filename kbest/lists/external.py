@@ -13,7 +13,10 @@ from kbest.trees.candidates import CandidateList
 
 @dataclass(frozen=True)
 class ExternalLists:
-    """One file for each parser. ``columns`` names the scores of Berkeley lists."""
+    """The files of other parsers' lists, one for each parser, and how to read them.
+
+    ``columns`` names the scores of Berkeley lists.
+    """
 
     paths: Sequence[FilePath]
     format: str | None = None
@@ -23,7 +26,7 @@ class ExternalLists:
     def read(
         self, sentences: Iterable[Sequence[str]] | None, score_names: Collection[str] = ()
     ) -> Iterator[CandidateList]:
-        """One list a sentence. ``score_names`` are those that a model expects of pooled lists."""
+        """Stream one list a sentence. ``score_names`` are those a model expects of pooled lists."""
         streams = [
             read_lists(path, self.format, encoding=self.encoding, score_names=self.columns)
             for path in self.paths
@@ -38,6 +41,9 @@ class ExternalLists:
     ) -> Iterator[tuple[Sentence, CandidateList]]:
         """Each list beside its sentence, which is the list's own words unless some are given."""
         if sentences is None:
-            return ((Sentence(found.words), found) for found in self.read(None, score_names))
+            return (
+                (Sentence(candidates.words), candidates)
+                for candidates in self.read(None, score_names)
+            )
         sentences, again = tee(sentences)
         return zip(sentences, self.read((s.words for s in again), score_names), strict=True)

@@ -11,7 +11,7 @@ import numpy as np
 
 from kbest.base.arrays import Float32s
 from kbest.base.errors import InputError
-from kbest.lists.block import Block, FileList
+from kbest.lists.block import CandidateBlock, FileList
 from kbest.lists.lines import Lines, without_blanks
 from kbest.lists.rendering import render_trees, spell_label
 from kbest.lists.spelling import describe_mismatch
@@ -32,10 +32,10 @@ _Span = tuple[str, int, int]
 def read(lines: Lines) -> Iterator[FileList]:
     for line, text in without_blanks(lines):
         try:
-            found = _read_list(_decode(text), line)
+            candidates = _read_list(_decode(text), line)
         except InputError as error:
             raise InputError(error.cause, line=line) from None
-        yield found
+        yield candidates
 
 
 def _decode(text: str) -> Any:
@@ -83,25 +83,30 @@ def _read_list(record: Any, line: int) -> FileList:
     )
     _check_keys(record, _LIST_KEYS)
     _require(isinstance(record.get("candidates"), list), '"candidates" must be a list')
-    block = Block(line)
+    block = CandidateBlock(line)
     for candidate in record["candidates"]:
         block.add(line, *_read_candidate(candidate))
-    found = block.finish()
+    candidates = block.finish()
     if (words := record.get("words")) is not None:
         _require(isinstance(words, list) and _are_names(words), '"words" must be a list of words')
-        mismatch = len(found) and describe_mismatch(found.words, words, ("the trees", '"words"'))
-        _require(not mismatch, str(mismatch))
-        found = replace(found, words=tuple(words))
+        if len(candidates):
+            mismatch = describe_mismatch(candidates.words, words, ("the trees", '"words"'))
+            _require(not mismatch, mismatch)
+        candidates = replace(candidates, words=tuple(words))
     if (names := record.get("labels")) is not None:
         _require(
             isinstance(names, dict) and _are_names(names.values()) and ROOT not in names,
             f'"labels" must map labels other than {ROOT} to labels',
         )
-        found = replace(found, labels=tuple(names.get(label, label) for label in found.labels))
-        _require(len(set(found.labels)) == len(found.labels), '"labels" makes two labels equal')
-    if (entries := record.get("posteriors")) is not None and len(found):
-        found = replace(found, posteriors=_read_posteriors(entries, found))
-    return found
+        candidates = replace(
+            candidates, labels=tuple(names.get(label, label) for label in candidates.labels)
+        )
+        _require(
+            len(set(candidates.labels)) == len(candidates.labels), '"labels" makes two labels equal'
+        )
+    if (entries := record.get("posteriors")) is not None and len(candidates):
+        candidates = replace(candidates, posteriors=_read_posteriors(entries, candidates))
+    return candidates
 
 
 def _read_candidate(candidate: Any) -> tuple[str, dict[str, float]]:
@@ -121,7 +126,8 @@ def _read_candidate(candidate: Any) -> tuple[str, dict[str, float]]:
     return candidate["tree"].replace("\n", " "), scores
 
 
-def _read_posteriors(entries: Any, found: CandidateList) -> Float32s:
+def _read_posteriors(entries: Any, candidates: CandidateList) -> Float32s:
+    """Each node's posterior. A span that is not listed has 0, or 1 if it is the root."""
     shape = '"posteriors" must be a list of [label, start, end, probability]'
     _require(isinstance(entries, list), shape)
     given: dict[_Span, list[float]] = {}
@@ -129,11 +135,11 @@ def _read_posteriors(entries: Any, found: CandidateList) -> Float32s:
         _require(isinstance(entry, list) and list(map(type, entry[:3])) == [str, int, int], shape)
         # The slack is for a parser's rounding, and for a label repeated in a unary chain.
         _require(len(entry) == 4 and _is_number(entry[3]) and 0 <= entry[3] < 1e6, shape)
-        if not 0 <= entry[1] < entry[2] <= len(found.words):
+        if not 0 <= entry[1] < entry[2] <= len(candidates.words):
             raise InputError(f"the span of the posterior {entry} is not within the sentence")
         given.setdefault(tuple(entry[:3]), []).extend(entry[3:])
-    posteriors = [0.0] * len(found.label)
-    for span, nodes in _nodes_by_span(found).items():
+    posteriors = [0.0] * len(candidates.label)
+    for span, nodes in _nodes_by_span(candidates).items():
         values = given.get(span, [float(span[0] == ROOT)])
         for position, node in enumerate(nodes):
             posteriors[node] = values[min(position, len(values) - 1)]
@@ -141,7 +147,7 @@ def _read_posteriors(entries: Any, found: CandidateList) -> Float32s:
 
 
 def _nodes_by_span(candidates: CandidateList) -> dict[_Span, list[int]]:
-    """The nodes in use, in the order in which their brackets first open."""
+    """The nodes in use, grouped by labelled span, in the order in which their brackets open."""
     offsets, children = candidates.child_offsets.tolist(), candidates.children.tolist()
     labels = [candidates.labels[label] for label in candidates.label.tolist()]
     spans = list(zip(labels, candidates.start.tolist(), candidates.end.tolist(), strict=True))
@@ -189,6 +195,7 @@ def _spell_labels(labels: tuple[str, ...]) -> dict[str, str]:
 def _posterior_entries(
     candidates: CandidateList, posteriors: list[float]
 ) -> Iterator[tuple[str, int, int, float]]:
+    """One entry for each labelled span, or one for each of its nodes if their values differ."""
     for span, nodes in _nodes_by_span(candidates).items():
         values = [posteriors[node] for node in nodes]
         for value in values if len(set(values)) > 1 else values[:1]:

@@ -7,7 +7,7 @@ from itertools import chain, islice
 from operator import itemgetter
 
 from kbest.base.errors import InputError
-from kbest.lists.block import MAX_CANDIDATES, Block
+from kbest.lists.block import MAX_CANDIDATES, CandidateBlock
 
 # Line numbers and stripped lines.
 Lines = Iterator[tuple[int, str]]
@@ -38,6 +38,7 @@ def read_number(text: str, line: int) -> float:
 
 
 def read_log_of(text: str, line: int) -> float:
+    """Read a probability, and return its natural logarithm."""
     probability = read_number(text, line)
     if probability < 0:
         raise unexpected("a probability", text, line)
@@ -66,13 +67,13 @@ def tree_words(tree: str) -> list[str]:
     return _WORD.findall(tree)
 
 
-def split_at_blanks(rows: Iterable[Row]) -> Iterator[Block]:
-    """A block up to each blank line, or one for each tree of one-best output, which has none."""
+def split_at_blanks(rows: Iterable[Row]) -> Iterator[CandidateBlock]:
+    """Yield a block up to each blank line. One-best output has none, and gets one for each tree."""
     rows = iter(rows)
     one_best, head = _look_for_one_best(rows)
     block = None
     for line, tree, scores in chain(head, rows):
-        block = block or Block(line)
+        block = block or CandidateBlock(line)
         if tree:
             block.add(line, tree, scores)
         if one_best or not tree:

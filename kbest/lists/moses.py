@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from kbest.base.errors import InputError
-from kbest.lists.block import Block, FileList, failure
+from kbest.lists.block import CandidateBlock, FileList, failure
 from kbest.lists.lines import Lines, read_number, unexpected, without_blanks
 from kbest.lists.spelling import unescape_entities
 from kbest.trees.candidates import SCORE
@@ -30,9 +30,10 @@ def read(lines: Lines) -> Iterator[FileList]:
                 yield _finish(block)
             for _ in range(current + 1, number):
                 yield failure(line)
-            block, current = Block(line), number
-        tree, features, total, *more = *map(str.strip, text[start.end() :].split("|||")), "", ""
-        tree = next((_round(field) for field in more if field.startswith("[")), tree)
+            block, current = CandidateBlock(line), number
+        fields = [field.strip() for field in text[start.end() :].split("|||")]
+        tree, features, total, *more = *fields, "", ""  # The features and the total are optional.
+        tree = next((_with_round_brackets(field) for field in more if field.startswith("[")), tree)
         if not tree:
             continue
         if not tree.startswith("("):
@@ -43,13 +44,16 @@ def read(lines: Lines) -> Iterator[FileList]:
         yield _finish(block)
 
 
-def _round(tree: str) -> str:
-    """With ``-n-best-trees``, the tree comes last, in square brackets."""
+def _with_round_brackets(tree: str) -> str:
+    """Convert a tree in square brackets, which ``-n-best-trees`` puts in the last field."""
     return tree.replace("(", "-LRB-").replace(")", "-RRB-").replace("[", "(").replace("]", ")")
 
 
 def _features(text: str, line: int) -> dict[str, float]:
-    """A name owns the numbers up to the next name; several are told apart as ``name_1``, ..."""
+    """The feature values by name.
+
+    A name owns the numbers up to the next name; several are told apart as ``name_1``, ...
+    """
     groups: dict[str, list[float]] = {}
     name = "feature"
     for token in text.split():
@@ -67,8 +71,8 @@ def _features(text: str, line: int) -> dict[str, float]:
     }
 
 
-def _finish(block: Block) -> FileList:
-    """Sparse features are left out where they are zero."""
+def _finish(block: CandidateBlock) -> FileList:
+    """The block's list, with zeros for the sparse features that a candidate leaves out."""
     zeros = {name: 0.0 for scores in block.scores for name in scores if name != SCORE}
     block.scores = [{**zeros, **scores} for scores in block.scores]
     return block.finish()

@@ -24,29 +24,31 @@ def pool_lists(lists: Sequence[CandidateList], names: Collection[str] = ()) -> C
     rank after its last. A failed list has no names for its scores, so a parser's further scores
     are kept only if ``names`` has them, as in ``parser2.inside``; `pool_streams` sees to that.
     """
-    parsed = [found for found in lists if len(found)]
+    parsed = [candidates for candidates in lists if len(candidates)]
     if not parsed:
-        return CandidateList.failed(max((found.words for found in lists), key=len, default=()))
+        return CandidateList.failed(
+            max((candidates.words for candidates in lists), key=len, default=())
+        )
     words = parsed[0].words
     labels: dict[str, int] = {}
     nodes: dict[_Node, int] = {}
-    own_roots = []
-    for number, found in enumerate(lists, 1):
+    roots_by_parser = []
+    for number, candidates in enumerate(lists, 1):
         sides = f"parser {number}'s list", "the lists before it"
-        if len(found) and (mismatch := describe_mismatch(found.words, words, sides)):
+        if len(candidates) and (mismatch := describe_mismatch(candidates.words, words, sides)):
             raise InputError(f"the lists cannot be pooled: {mismatch}")
-        own_roots.append(_intern(found, labels, nodes))
+        roots_by_parser.append(_intern(candidates, labels, nodes))
 
-    merit: dict[int, float] = {}
-    for roots in own_roots:
+    mean_reciprocal_rank: dict[int, float] = {}
+    for roots in roots_by_parser:
         for rank, root in enumerate(roots, 1):
-            merit[root] = merit.get(root, 0.0) + 1 / rank / len(lists)
-    pooled = sorted(merit, key=lambda root: -merit[root])
-    scores = {SCORE: np.log([merit[root] for root in pooled])}
-    for number, (found, roots) in enumerate(zip(lists, own_roots, strict=True), 1):
+            mean_reciprocal_rank[root] = mean_reciprocal_rank.get(root, 0.0) + 1 / rank / len(lists)
+    pooled = sorted(mean_reciprocal_rank, key=lambda root: -mean_reciprocal_rank[root])
+    scores = {SCORE: np.log([mean_reciprocal_rank[root] for root in pooled])}
+    for number, (candidates, roots) in enumerate(zip(lists, roots_by_parser, strict=True), 1):
         rank_of = {root: rank for rank, root in enumerate(roots)}
-        ranks = np.array([rank_of.get(root, len(found)) for root in pooled])
-        scores |= _parser_scores(_prefix(number), found, ranks, names)
+        ranks = np.array([rank_of.get(root, len(candidates)) for root in pooled])
+        scores |= _parser_scores(_prefix(number), candidates, ranks, names)
 
     label, start, end, children = zip(*nodes, strict=True)
     return CandidateList(
@@ -97,27 +99,32 @@ def _prefix(number: int) -> str:
     return f"parser{number}."
 
 
-def _intern(found: CandidateList, labels: dict[str, int], nodes: dict[_Node, int]) -> list[int]:
+def _intern(
+    candidates: CandidateList, labels: dict[str, int], nodes: dict[_Node, int]
+) -> list[int]:
     """Add a list's subtrees to the shared table, and give the numbers of its roots there."""
-    label_ids = [labels.setdefault(label, len(labels)) for label in found.labels]
-    offsets, children = found.child_offsets.tolist(), found.children.tolist()
-    rows = zip(found.label.tolist(), found.start.tolist(), found.end.tolist(), strict=True)
+    label_ids = [labels.setdefault(label, len(labels)) for label in candidates.labels]
+    offsets, children = candidates.child_offsets.tolist(), candidates.children.tolist()
+    rows = zip(
+        candidates.label.tolist(), candidates.start.tolist(), candidates.end.tolist(), strict=True
+    )
     numbers: list[int] = []
     for node, (label, start, end) in enumerate(rows):
         below = tuple(numbers[child] for child in children[offsets[node] : offsets[node + 1]])
         numbers.append(nodes.setdefault((label_ids[label], start, end, below), len(nodes)))
-    return [numbers[root] for root in found.roots]
+    return [numbers[root] for root in candidates.roots]
 
 
 def _parser_scores(
-    prefix: str, found: CandidateList, ranks: Int64s, names: Collection[str]
+    prefix: str, candidates: CandidateList, ranks: Int64s, names: Collection[str]
 ) -> dict[str, Float64s]:
+    """One parser's score columns for the pooled trees, which have these ``ranks`` in its list."""
     scores = {}
     for name in (prefix + SCORE, *(name for name in names if name.startswith(prefix))):
-        values = found.scores.get(name.removeprefix(prefix), np.zeros(len(found)))
+        values = candidates.scores.get(name.removeprefix(prefix), np.zeros(len(candidates)))
         finite = values[np.isfinite(values)]
         scores[name] = np.append(values, finite.min() if len(finite) else 0.0)[ranks]
     return scores | {
         f"{prefix}log_rank": np.log1p(ranks),
-        f"{prefix}present": (ranks < len(found)).astype(np.float64),
+        f"{prefix}present": (ranks < len(candidates)).astype(np.float64),
     }

@@ -44,6 +44,7 @@ def read_lists(
 def lists_of_lines(
     texts: Iterable[str], format: str | None = None, score_names: Sequence[str] | None = None
 ) -> Iterator[CandidateList]:
+    """`read_lists` for lines of text."""
     lines = _content(texts)
     if format is None:
         format, lines = detect_format(lines)

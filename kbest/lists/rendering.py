@@ -16,6 +16,7 @@ def spell_label(label: str) -> str:
 
 
 def render_trees(candidates: CandidateList, root: str = ROOT) -> list[str]:
+    """Each candidate as a bracket string, with ``root`` as the label of its root."""
     openings = [f"({spell_label(label)} " for label in candidates.labels]
     words = list(map(escape_word, candidates.words))
     children = candidates.children.tolist()

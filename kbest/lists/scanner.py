@@ -1,4 +1,4 @@
-"""Bracket strings straight into a table of distinct subtrees, with no tree objects between."""
+"""A fast reader from bracket strings to a table of distinct subtrees, without tree objects."""
 
 from collections.abc import Sequence
 
@@ -18,7 +18,7 @@ _MULTIPLIER = 0x2545F4914F6CDD1D
 
 
 def scan_trees(text: str) -> CandidateList | None:
-    """Intern one tree a line, each under a new root, keeping duplicates.
+    """The list of the trees in a text, one a line, each under a new root and with duplicates kept.
 
     Unlabelled brackets dissolve into their parent. Gives None unless every tree is well formed
     and has the words of the first.

@@ -34,9 +34,14 @@ def _loose_key(word: str) -> str:
     return word_key(unescape_entities(word)).translate(_PUNCTUATION)
 
 
-def describe_mismatch(found: Sequence[str], wanted: Sequence[str], places: tuple[str, str]) -> str:
-    """The first real difference between two sentences, or nothing."""
-    for position, (word, other) in enumerate(zip_longest(found, wanted), 1):
+def describe_mismatch(
+    words: Sequence[str], expected: Sequence[str], places: tuple[str, str]
+) -> str:
+    """Describe the first word that differs by more than its spelling, or return "" if none does.
+
+    ``places`` says where each of the two sentences comes from.
+    """
+    for position, (word, other) in enumerate(zip_longest(words, expected), 1):
         if word != other and (None in (word, other) or _loose_key(word) != _loose_key(other)):
             return (
                 f"word {position} is {show_word(word)} in {places[0]}, "

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from kbest.base.errors import InputError
-from kbest.lists.block import Block, FileList
+from kbest.lists.block import CandidateBlock, FileList
 from kbest.lists.lines import Lines, read_number, read_tree, unexpected, without_blanks
 from kbest.trees.candidates import SCORE
 
@@ -25,7 +25,7 @@ def read(lines: Lines) -> Iterator[FileList]:
                 yield block.finish()
                 block = None
             if not block or not last_rank:  # The list replaces the tree that came before it.
-                block = Block(block.line if block else line)
+                block = CandidateBlock(block.line if block else line)
             last_rank = rank
             score = read_number(header[2], line)
             line, text = next(lines, (line, ""))
@@ -36,7 +36,7 @@ def read(lines: Lines) -> Iterator[FileList]:
         elif text.startswith("(") or text == SKIPPED:
             if block:
                 yield block.finish()
-            block, last_rank = Block(line), 0
+            block, last_rank = CandidateBlock(line), 0
             if text != SKIPPED:
                 block.add(line, read_tree(text, line, lines), {})
         elif not text.startswith(f"{SKIPPED} Parse"):

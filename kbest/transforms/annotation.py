@@ -1,54 +1,60 @@
-"""Transforms that mark nodes by fixed rules."""
+"""The base of the transforms that annotate labels by fixed rules."""
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from functools import lru_cache, partial
 from typing import ClassVar
 
-from kbest.transforms.editing import edited, kind, phrases
+from kbest.transforms.editing import category_of, edited, phrases
 from kbest.transforms.transform import Transform, with_annotation
 from kbest.trees.tree import Tree
 
-Marks = Iterator[tuple[Tree, str]]
+Annotations = Iterator[tuple[Tree, str]]
 
 _OLD_LETTERS = str.maketrans("vjy", "uii")
 
 
-class Annotation(Transform):
-    """Its rules see no marks, so that several annotations can share one pass over a tree."""
+class Annotator(Transform):
+    """A transform that only annotates labels, by fixed rules.
+
+    The rules ignore earlier annotations, so several annotators can share one pass over a tree.
+    """
 
     within: ClassVar[tuple[str, ...]] = ()  # The categories to visit, if not all.
 
     @abstractmethod
-    def marks(self, phrase: Tree) -> Marks:
-        """Marks for this phrase or for nodes below it. The root takes none."""
+    def annotations(self, phrase: Tree) -> Annotations:
+        """Yield this phrase or nodes below it, each with an annotation. The root takes none."""
 
     def apply(self, tree: Tree) -> Tree:
         return annotate(tree, (self,))
 
 
-def annotate(tree: Tree, annotations: Sequence[Annotation]) -> Tree:
-    found: dict[int, list[str]] = {}
-    nodes = [(kind(node), node) for node in phrases(tree)]
-    for annotation in annotations:
-        within = annotation.within
+def annotate(tree: Tree, annotators: Sequence[Annotator]) -> Tree:
+    """Apply several annotators in one pass."""
+    by_node: dict[int, list[str]] = {}
+    nodes = [(category_of(node), node) for node in phrases(tree)]
+    for annotator in annotators:
+        within = annotator.within
         for name, phrase in nodes:
             if not within or name in within:
-                for node, mark in annotation.marks(phrase):
-                    found.setdefault(id(node), []).append(mark)
-    return edited(tree, {key: partial(_with_marks, marks) for key, marks in found.items()})
+                for node, annotation in annotator.annotations(phrase):
+                    by_node.setdefault(id(node), []).append(annotation)
+    return edited(
+        tree, {key: partial(_with_annotations, annotations) for key, annotations in by_node.items()}
+    )
 
 
-def _with_marks(marks: Sequence[str], node: Tree) -> Tree:
+def _with_annotations(annotations: Sequence[str], node: Tree) -> Tree:
     label = node.label
-    for mark in dict.fromkeys(marks):
-        label = with_annotation(label, mark)
+    for annotation in dict.fromkeys(annotations):
+        label = with_annotation(label, annotation)
     return node.replace(label)
 
 
 @lru_cache(maxsize=1 << 14)
 def folded(word: str | None) -> str:
-    """Lower case, without the differences of u from v, and i from j and y, that old texts lack."""
+    """A word in lower case, with v as u and with j and y as i, since old texts mix them."""
     return (word or "").lower().translate(_OLD_LETTERS)
 
 

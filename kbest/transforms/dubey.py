@@ -1,7 +1,7 @@
 """The annotations of Dubey (2005), for the NEGRA and TIGER scheme."""
 
-from kbest.transforms.annotation import Annotation, Marks, folded, word_table
-from kbest.transforms.editing import function, kind
+from kbest.transforms.annotation import Annotations, Annotator, folded, word_table
+from kbest.transforms.editing import category_of, function_of
 from kbest.trees.tree import Tree
 
 _CASE_BEARERS = frozenset(
@@ -22,28 +22,41 @@ _GOVERNED = word_table(
 )
 
 
-class NounPhraseCase(Annotation):
+class NounPhraseCase(Annotator):
+    """Annotates articles and pronouns with the function of their NP."""
+
     within = ("NP",)
 
-    def marks(self, phrase: Tree) -> Marks:
-        if role := function(phrase):
-            yield from ((node, role) for node in phrase.children if kind(node) in _CASE_BEARERS)
+    def annotations(self, phrase: Tree) -> Annotations:
+        if role := function_of(phrase):
+            yield from (
+                (node, role) for node in phrase.children if category_of(node) in _CASE_BEARERS
+            )
 
 
-class PrepositionCase(Annotation):
+class PrepositionCase(Annotator):
+    """Annotates a preposition and its articles with the case that it governs."""
+
     within = ("PP",)
 
-    def marks(self, phrase: Tree) -> Marks:
+    def annotations(self, phrase: Tree) -> Annotations:
         for child in phrase.children:
-            if kind(child) in ("APPR", "APPRART", "APPO") and folded(child.word) in _GOVERNED:
-                articles = [node for node in phrase.children if kind(node) == "ART"]
+            if (
+                category_of(child) in ("APPR", "APPRART", "APPO")
+                and folded(child.word) in _GOVERNED
+            ):
+                articles = [node for node in phrase.children if category_of(node) == "ART"]
                 yield from ((node, _GOVERNED[folded(child.word)]) for node in (child, *articles))
                 return
 
 
-class Complementisers(Annotation):
+class Complementisers(Annotator):
+    """Annotates a clause that has a complementiser."""
+
     within = ("S",)
 
-    def marks(self, phrase: Tree) -> Marks:
-        if any(kind(child) == "KOUS" or function(child) == "CP" for child in phrase.children):
+    def annotations(self, phrase: Tree) -> Annotations:
+        if any(
+            category_of(child) == "KOUS" or function_of(child) == "CP" for child in phrase.children
+        ):
             yield phrase, "sbar"

@@ -1,4 +1,4 @@
-"""Taking marked labels apart, and copying a tree with some of its nodes changed."""
+"""Taking annotated labels apart, and copying a tree with some of its nodes changed."""
 
 from collections.abc import Callable, Mapping
 from functools import lru_cache
@@ -9,36 +9,36 @@ from kbest.trees.labels import category
 from kbest.trees.tree import Tree
 
 
-class Parts(NamedTuple):
-    """A label is the three joined: ``function`` and ``marks`` keep their separators."""
+class LabelParts(NamedTuple):
+    """The three parts that, joined, are a label. The last two keep their separators."""
 
     category: str
     function: str
-    marks: str
+    annotations: str
 
 
 @lru_cache(maxsize=1 << 15)
-def parts(label: str) -> Parts:
+def parts(label: str) -> LabelParts:
     plain = without_annotations(label)
     name = category(plain)
-    return Parts(name, plain[len(name) :], label[len(plain) :])
+    return LabelParts(name, plain[len(name) :], label[len(plain) :])
 
 
-def kind(node: Tree) -> str:
+def category_of(node: Tree) -> str:
     return parts(node.label).category
 
 
-def function(node: Tree) -> str:
+def function_of(node: Tree) -> str:
     """The first function, or an empty string."""
     return parts(node.label).function[1:].partition("-")[0]
 
 
 def phrases(tree: Tree) -> list[Tree]:
     """The nodes that have children, parents first."""
-    found = [tree]
-    for node in found:
-        found += [child for child in node.children if child.children]
-    return found
+    nodes = [tree]
+    for node in nodes:
+        nodes += [child for child in node.children if child.children]
+    return nodes
 
 
 def edited(tree: Tree, edits: Mapping[int, Callable[[Tree], Tree]]) -> Tree:

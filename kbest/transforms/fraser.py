@@ -3,8 +3,8 @@
 import re
 from itertools import pairwise
 
-from kbest.transforms.annotation import Annotation, Marks, folded, word_table
-from kbest.transforms.editing import function, kind
+from kbest.transforms.annotation import Annotations, Annotator, folded, word_table
+from kbest.transforms.editing import category_of, function_of
 from kbest.trees.tree import Tree
 
 _CASE = re.compile(r"(?<![a-z])(nom|gen|dat|acc|akk)(?![a-z])")
@@ -25,21 +25,25 @@ _VERB_FORMS = {"FIN": "fin", "INF": "inf", "PP": "pp", "IMP": "imp", "IZU": "zu"
 
 
 def _heads(phrase: Tree) -> list[Tree]:
-    return [child for child in phrase.children if function(child) == "HD"]
+    return [child for child in phrase.children if function_of(child) == "HD"]
 
 
-class Case(Annotation):
-    def marks(self, phrase: Tree) -> Marks:
+class Case(Annotator):
+    """Annotates a tag with the case in its morphology."""
+
+    def annotations(self, phrase: Tree) -> Annotations:
         for child in phrase.children:
             if child.morphology and (case := _CASE.search(child.morphology.lower())):
                 yield child, case[0].replace("akk", "acc")
 
 
-class Words(Annotation):
-    def marks(self, phrase: Tree) -> Marks:
+class Words(Annotator):
+    """Annotates frequent prepositions, and the parts of paired conjunctions, with the word."""
+
+    def annotations(self, phrase: Tree) -> Annotations:
         after_entweder = False
         for child in phrase.children:
-            name = kind(child)
+            name = category_of(child)
             if name in ("APPR", "APPRART") and folded(child.word) in _PREPOSITIONS:
                 yield child, _PREPOSITIONS[folded(child.word)]
             elif name == "KON":
@@ -49,141 +53,169 @@ class Words(Annotation):
                 after_entweder |= word == "entweder"
 
 
-class Questions(Annotation):
-    def marks(self, phrase: Tree) -> Marks:
+class Questions(Annotator):
+    """Annotates ``?`` and ``!``, and their clause."""
+
+    def annotations(self, phrase: Tree) -> Annotations:
         for child in phrase.children:
-            if child.word in ("?", "!") and kind(child) == "$.":
-                # The mark stands beside its clause, or inside it if punctuation is attached low.
-                clauses = [node for node in phrase.children if kind(node) in ("S", "CS")]
-                for node in child, *([phrase] if kind(phrase) in ("S", "CS") else clauses):
+            if child.word in ("?", "!") and category_of(child) == "$.":
+                # Punctuation stands beside its clause, or inside it if it is attached low.
+                clauses = [node for node in phrase.children if category_of(node) in ("S", "CS")]
+                for node in child, *([phrase] if category_of(phrase) in ("S", "CS") else clauses):
                     yield node, "quest" if child.word == "?" else "excl"
 
 
-class Attachments(Annotation):
-    def marks(self, phrase: Tree) -> Marks:
-        name = kind(phrase)
+class AttachmentSites(Annotator):
+    """Annotates a PP or an adverbial as a nominal, verbal or other modifier."""
+
+    def annotations(self, phrase: Tree) -> Annotations:
+        name = category_of(phrase)
         site = "N" if name in ("NP", "PP") else "V" if name in ("S", "VP") else "0"
         for child in phrase.children:
-            if kind(child) in ("PP", "AVP", "ADV", "ADJD") and (name, function(child)) != (
-                "AVP",
-                "HD",
-            ):
+            is_adverb_head = name == "AVP" and function_of(child) == "HD"
+            if category_of(child) in ("PP", "AVP", "ADV", "ADJD") and not is_adverb_head:
                 passed = [child]
                 for node in passed:
                     yield node, site
-                    passed += _heads(node) if kind(node) == "AVP" else []
+                    passed += _heads(node) if category_of(node) == "AVP" else []
 
 
-class Relatives(Annotation):
+class Relatives(Annotator):
+    """Annotates the path from a relative clause to its pronoun, or the clause if it has none."""
+
     within = ("S",)
 
-    def marks(self, phrase: Tree) -> Marks:
-        if function(phrase) != "RC":
+    def annotations(self, phrase: Tree) -> Annotations:
+        if function_of(phrase) != "RC":
             return
         paths: list[tuple[Tree, ...]] = [(phrase,)]
         while paths:
             path = paths.pop()
-            if kind(path[-1]) in _RELATIVES:
+            if category_of(path[-1]) in _RELATIVES:
                 yield from ((node, "rel") for node in path)
                 return
             below = reversed(path[-1].children)
-            paths += [(*path, child) for child in below if function(child) != "RC"]
+            paths += [(*path, child) for child in below if function_of(child) != "RC"]
         yield phrase, "norel"
 
 
-class WhPhrases(Annotation):
+class WhPhrases(Annotator):
+    """Annotates an NP or PP over an interrogative word."""
+
     within = ("NP", "PP")
 
-    def marks(self, phrase: Tree) -> Marks:
-        if any(kind(child) in ("PWAT", "PWS", "PWAV") for child in phrase.children):
+    def annotations(self, phrase: Tree) -> Annotations:
+        if any(category_of(child) in ("PWAT", "PWS", "PWAV") for child in phrase.children):
             yield phrase, "wh"
 
 
-class NounSequences(Annotation):
+class NounSequences(Annotator):
+    """Annotates a noun directly before another in an NP."""
+
     within = ("NP",)
 
-    def marks(self, phrase: Tree) -> Marks:
+    def annotations(self, phrase: Tree) -> Annotations:
         for first, second in pairwise(phrase.children):
-            if kind(first) in ("NN", "NE") and kind(second) in ("NN", "NE"):
+            if category_of(first) in ("NN", "NE") and category_of(second) in ("NN", "NE"):
                 yield first, "seq"
 
 
-class Names(Annotation):
+class Names(Annotator):
+    """Annotates the tags in an NP that is part of a name."""
+
     within = ("NP",)
 
-    def marks(self, phrase: Tree) -> Marks:
-        if function(phrase) == "PNC":
+    def annotations(self, phrase: Tree) -> Annotations:
+        if function_of(phrase) == "PNC":
             yield from ((child, "name") for child in phrase.children if child.is_leaf)
 
 
-class Adjectives(Annotation):
+class Adjectives(Annotator):
+    """Annotates an AP as predicative or nominal."""
+
     within = ("AP",)
 
-    def marks(self, phrase: Tree) -> Marks:
+    def annotations(self, phrase: Tree) -> Annotations:
         below = [phrase]
         for node in below:
-            if any(kind(child) == "ADJD" for child in _heads(node) or node.children):
+            if any(category_of(child) == "ADJD" for child in _heads(node) or node.children):
                 yield phrase, "pred"
                 return
-            below += [head for head in _heads(node) if kind(head) == "AP"]
-        if any(kind(head) in ("NN", "NE", "NP") for head in _heads(phrase)):
+            below += [head for head in _heads(node) if category_of(head) == "AP"]
+        if any(category_of(head) in ("NN", "NE", "NP") for head in _heads(phrase)):
             yield phrase, "nom"
 
 
-class Years(Annotation):
-    def marks(self, phrase: Tree) -> Marks:
+class Years(Annotator):
+    """Annotates numbers from 1000 to 2099."""
+
+    def annotations(self, phrase: Tree) -> Annotations:
         for child in phrase.children:
-            if kind(child) == "CARD" and re.fullmatch(r"(1\d|20)\d\d", child.word or ""):
+            if category_of(child) == "CARD" and re.fullmatch(r"(1\d|20)\d\d", child.word or ""):
                 yield child, "year"
 
 
-class Subordinators(Annotation):
+class Subordinators(Annotator):
+    """Annotates a subordinating conjunction with the function of its clause."""
+
     within = ("S", "VP")
 
-    def marks(self, phrase: Tree) -> Marks:
-        if function(phrase) in ("OC", "MO", "SB", "RE"):
+    def annotations(self, phrase: Tree) -> Annotations:
+        if function_of(phrase) in ("OC", "MO", "SB", "RE"):
             for child in phrase.children:
-                if kind(child) in ("KOUS", "KOUI"):
-                    yield child, function(phrase)
+                if category_of(child) in ("KOUS", "KOUI"):
+                    yield child, function_of(phrase)
 
 
-class VerbForms(Annotation):
+class VerbForms(Annotator):
+    """Annotates a VP that is a clausal object with the form of its verb."""
+
     within = ("VP", "CVP")
 
-    def marks(self, phrase: Tree) -> Marks:
-        if function(phrase) != "OC":
+    def annotations(self, phrase: Tree) -> Annotations:
+        if function_of(phrase) != "OC":
             return
         verb = phrase
-        while kind(verb) == "CVP" and (
-            conjuncts := [child for child in verb.children if kind(child).startswith(("V", "CV"))]
-        ):
+        while category_of(verb) == "CVP":
+            conjuncts = [
+                child for child in verb.children if category_of(child).startswith(("V", "CV"))
+            ]
+            if not conjuncts:
+                break
             verb = conjuncts[0]
-        for node in (_heads(verb) or verb.children[::-1]) if kind(verb) == "VP" else [verb]:
-            name = kind(node)
-            if form := "zu" if name == "VZ" else name[0] == "V" and _VERB_FORMS.get(name[2:]):
-                yield phrase, form
+        for node in (_heads(verb) or verb.children[::-1]) if category_of(verb) == "VP" else [verb]:
+            name = category_of(node)
+            if name == "VZ":
+                yield phrase, "zu"
+                return
+            if name[0] == "V" and name[2:] in _VERB_FORMS:
+                yield phrase, _VERB_FORMS[name[2:]]
                 return
 
 
-class Headless(Annotation):
+class Headless(Annotator):
+    """Annotates a phrase that lacks a head."""
+
     within = ("S", "VP", "AP", "NP", "PP", "AVP")
 
-    def marks(self, phrase: Tree) -> Marks:
-        functions = {function(child) for child in phrase.children}
+    def annotations(self, phrase: Tree) -> Annotations:
+        functions = {function_of(child) for child in phrase.children}
         if any(functions) and "NK" not in functions and functions.isdisjoint(_HEAD_FUNCTIONS):
             yield phrase, "nohead"
 
 
-class Subjectless(Annotation):
+class Subjectless(Annotator):
+    """Annotates a conjoined clause that has no subject and is no imperative."""
+
     within = ("CS",)
 
-    def marks(self, phrase: Tree) -> Marks:
+    def annotations(self, phrase: Tree) -> Annotations:
         for clause in phrase.children:
-            functions = {function(child) for child in clause.children}
+            functions = {function_of(child) for child in clause.children}
             if (
-                kind(clause) == "S"
+                category_of(clause) == "S"
                 and any(functions)
                 and functions.isdisjoint(("SB", "EP"))
-                and not any(kind(child).endswith("IMP") for child in clause.children)
+                and not any(category_of(child).endswith("IMP") for child in clause.children)
             ):
                 yield clause, "nosubj"

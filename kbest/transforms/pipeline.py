@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from kbest.base.memory import collection_paused
-from kbest.transforms.annotation import Annotation, annotate
+from kbest.transforms.annotation import Annotator, annotate
 from kbest.transforms.registry import TRANSFORMS, transform_class
 from kbest.transforms.transform import NOTE, Restructuring, Transform, without_annotations
 from kbest.trees.candidates import CandidateList
@@ -26,6 +26,8 @@ _Restore = Callable[[str, tuple[str, ...]], tuple[str | None, tuple[str, ...]]]
 
 
 class TransformSequence:
+    """Fitted transforms by name, in the order in which they apply."""
+
     def __init__(self, transforms: Mapping[str, Transform]) -> None:
         self.transforms = transforms
         steps: list[_Restore] = [
@@ -42,17 +44,17 @@ class TransformSequence:
         """Fit the transforms that ``options`` names, in order. Also gives the changed trees."""
         fitted: dict[str, Transform] = {}
         with collection_paused():
-            runs = groupby(options, lambda name: issubclass(transform_class(name), Annotation))
-            for are_annotations, names in runs:
-                waiting = []
+            runs = groupby(options, lambda name: issubclass(transform_class(name), Annotator))
+            for are_annotators, names in runs:
+                annotators = []
                 for name in names:
                     step = fitted[name] = transform_class(name).fit(trees, options[name], profile)
-                    if isinstance(step, Annotation):
-                        waiting.append(step)
+                    if isinstance(step, Annotator):
+                        annotators.append(step)
                     else:
                         trees = [step.apply(tree) for tree in trees]
-                if are_annotations:
-                    trees = [annotate(tree, waiting) for tree in trees]
+                if are_annotators:
+                    trees = [annotate(tree, annotators) for tree in trees]
         return cls(fitted), trees
 
     @property
@@ -63,7 +65,10 @@ class TransformSequence:
         return self.undo_list(CandidateList.from_trees([tree.relabel(without_annotations)])).tree(0)
 
     def undo_list(self, candidates: CandidateList) -> CandidateList:
-        """Distinct original trees, and no unused nodes, from candidates that have no marks."""
+        """The list with every restructuring undone, and without duplicates or unused nodes.
+
+        The candidates must have lost their annotations already.
+        """
         nodes, roots = _used_nodes(candidates)
         for restore in self._undoing:
             nodes, roots = _restored(nodes, roots, restore)
@@ -97,7 +102,10 @@ class TransformSequence:
 def _without_notes(
     restore: _Restore, label: str, children: tuple[str, ...]
 ) -> tuple[str | None, tuple[str, ...]]:
-    """A grammar may put a note under a parent that no training tree had it under."""
+    """Call ``restore``, and strip any ``NOTE`` that it leaves on the children.
+
+    A grammar may put a note under a parent that no training tree had it under.
+    """
     earlier, children = restore(label, children)
     if earlier is None:  # The next parent has yet to see this child.
         return None, children
@@ -105,6 +113,7 @@ def _without_notes(
 
 
 def _used_nodes(candidates: CandidateList) -> tuple[list[_Node], list[int]]:
+    """The nodes that some candidate uses, renumbered with children first, and the roots."""
     offsets, children = candidates.child_offsets.tolist(), candidates.children.tolist()
     roots = candidates.roots.tolist()
     used = fresh = set(roots)
@@ -127,6 +136,7 @@ def _used_nodes(candidates: CandidateList) -> tuple[list[_Node], list[int]]:
 def _restored(
     nodes: Sequence[_Node], roots: Sequence[int], restore: _Restore
 ) -> tuple[list[_Node], list[int]]:
+    """The nodes and roots with one restructuring undone."""
     # A node is numbered only when a parent has settled its label.
     numbers: dict[_Node, int] = {}
     labels: list[str] = []

@@ -14,7 +14,7 @@ from kbest.trees.schemes.profile import Profile
 from kbest.trees.tree import Tree
 from kbest.trees.words import is_punctuation, word_key
 
-# "inside" is "high", except that a sentence's first and last marks join its one top phrase.
+# "inside" is "high", except that punctuation at a sentence's edges joins its one top phrase.
 Placement = Literal["low", "high", "inside"]
 
 _TRIAL_TREES = 300
@@ -24,43 +24,44 @@ _TRIAL_TREES = 300
 class Punctuation:
     """Which tokens are punctuation in a treebank, and where it hangs them."""
 
-    tags: Mapping[str, str] = field(default_factory=dict)  # Each mark's usual tag.
+    tags: Mapping[str, str] = field(default_factory=dict)  # The usual tag of each token.
     unseen_tag: str = ""
-    words: tuple[str, ...] = ()  # These only look like marks, as % does.
+    words: tuple[str, ...] = ()  # These only look like punctuation, as % does.
     coordinations: tuple[str, ...] = ()
     placement: Placement = "low"
 
     @classmethod
     def learn(cls, trees: Sequence[Tree], profile: Profile) -> Punctuation:
+        """Learn the tags, and the placement that restores the most trees of a sample exactly."""
         counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
         for tree in trees:
             for leaf in tree.leaves():
                 counts[word_key(leaf.word or "")][leaf.label] += 1
         usual = {word: tags.most_common(1)[0][0] for word, tags in counts.items()}
         tags = {w: tag for w, tag in usual.items() if profile.category(tag) in profile.punctuation}
-        marks = cls(
+        punctuation = cls(
             tags,
             Counter(tags.values()).most_common(1)[0][0] if tags else "",
             tuple(word for word in usual if word not in tags and is_punctuation(word)),
             profile.coordinations,
         )
         trials = trees[:: len(trees) // _TRIAL_TREES + 1]
-        choices = (replace(marks, placement=placement) for placement in get_args(Placement))
+        choices = (replace(punctuation, placement=placement) for placement in get_args(Placement))
         return max(choices, key=lambda choice: sum(map(choice._restores, trials)))
 
     def _restores(self, tree: Tree) -> bool:
         bare = self.take_out(tree)
-        marks = {at: leaf for at, leaf in enumerate(tree.leaves()) if self.tag(leaf.word or "")}
-        return bare is not tree and self.put_back(bare, marks) == tree
+        leaves = {at: leaf for at, leaf in enumerate(tree.leaves()) if self.tag(leaf.word or "")}
+        return bare is not tree and self.put_back(bare, leaves) == tree
 
     def tag(self, word: str) -> str:
-        """The tag of a mark, or nothing for any other token."""
+        """The tag of a punctuation token, or "" for any other."""
         key = word_key(word)
-        is_unseen_mark = is_punctuation(key) and key not in self.words
-        return self.tags.get(key, self.unseen_tag * is_unseen_mark)
+        is_unseen_punctuation = is_punctuation(key) and key not in self.words
+        return self.tags.get(key, self.unseen_tag if is_unseen_punctuation else "")
 
     def take_out(self, tree: Tree) -> Tree:
-        """The tree without its marks, unless they are all that it has."""
+        """The tree without its punctuation, unless that is all it has."""
 
         def keep(node: Tree, children: list[Tree]) -> list[Tree]:
             if node.word is not None:
@@ -69,7 +70,7 @@ class Punctuation:
 
         return next(iter(tree.rebuild(keep)), tree)
 
-    def put_back(self, tree: Tree, marks: Mapping[int, Tree]) -> Tree:
+    def put_back(self, tree: Tree, leaves: Mapping[int, Tree]) -> Tree:
         """Add leaves to a tree with words, each at its position in the whole sentence."""
         sources: dict[Node, Tree] = {}
 
@@ -88,17 +89,18 @@ class Punctuation:
         while stack:
             source, parent = stack.pop()
             node = node_of(source, parent)
-            words += [node] * source.is_leaf
+            if source.is_leaf:
+                words.append(node)
             stack.extend((child, node) for child in reversed(source.children))
         top = root.children[0]
         is_inside = self.placement == "inside" and len(root.children) == 1 and top.children
         added = {}
-        for number, position in enumerate(sorted(marks)):
+        for number, position in enumerate(sorted(leaves)):
             gap = position - number
             parent = top if is_inside else root
             if 0 < gap < len(words):
                 parent = common_ancestor(words[gap - 1], words[gap])
-            added[position] = node_of(marks[position], None)
+            added[position] = node_of(leaves[position], None)
             added[position].attach(parent)
         others = iter(words)
         graph = Graph(

@@ -12,7 +12,7 @@ TRANSFORMS = {
     "case": "fraser:Case",
     "words": "fraser:Words",
     "questions": "fraser:Questions",
-    "attachments": "fraser:Attachments",
+    "attachments": "fraser:AttachmentSites",
     "relatives": "fraser:Relatives",
     "wh-phrases": "fraser:WhPhrases",
     "noun-sequences": "fraser:NounSequences",

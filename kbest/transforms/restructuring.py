@@ -8,13 +8,13 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, ClassVar, Self
 
-from kbest.transforms.editing import edited, function, kind, parts, phrases
+from kbest.transforms.editing import category_of, edited, function_of, parts, phrases
 from kbest.transforms.transform import NOTE, Restructuring
 from kbest.trees.labels import ROOT
 from kbest.trees.schemes.profile import Profile
 from kbest.trees.tree import Tree
 
-_OWN = f"{NOTE}own"
+_ORIGINAL_NOTE = f"{NOTE}own"
 
 
 class _Renaming(Restructuring):
@@ -27,12 +27,13 @@ class _Renaming(Restructuring):
 
     @classmethod
     def fit(cls, trees: Sequence[Tree], options: Any, profile: Profile) -> Self:
-        has_functions = any(function(node) for tree in trees for node in tree.nodes())
+        has_functions = any(function_of(node) for tree in trees for node in tree.nodes())
         return cls(cls.parents(profile) if has_functions else ())
 
     @staticmethod
     @abstractmethod
-    def parents(profile: Profile) -> Sequence[str]: ...
+    def parents(profile: Profile) -> Sequence[str]:
+        """The categories whose children are renamed."""
 
     @abstractmethod
     def target(self, parent: str) -> str:
@@ -41,15 +42,15 @@ class _Renaming(Restructuring):
     def apply(self, tree: Tree) -> Tree:
         labels: dict[int, str] = {}
         for node in phrases(tree):
-            if kind(node) not in self._parents:
+            if category_of(node) not in self._parents:
                 continue
             target = self.target(labels.get(id(node), node.label))
             for child in node.children if target != self.source else ():
-                name, old, marks = parts(child.label)
+                name, old, annotations = parts(child.label)
                 if old == self.source:
-                    labels[id(child)] = name + target + marks
+                    labels[id(child)] = name + target + annotations
                 elif _collides(old, target):
-                    labels[id(child)] = name + old + _OWN + marks
+                    labels[id(child)] = name + old + _ORIGINAL_NOTE + annotations
         return edited(tree, {key: partial(Tree.replace, label=new) for key, new in labels.items()})
 
     def restore(self, label: str, children: tuple[str, ...]) -> tuple[str | None, tuple[str, ...]]:
@@ -61,7 +62,7 @@ class _Renaming(Restructuring):
             name, new, _ = parts(child)
             if new == target:
                 return name + self.source
-            return child.removesuffix(_OWN) if _collides(new, target) else child
+            return child.removesuffix(_ORIGINAL_NOTE) if _collides(new, target) else child
 
         return label, tuple(map(earlier, children))
 
@@ -74,7 +75,8 @@ class _Renaming(Restructuring):
 
 
 def _collides(function: str, target: str) -> bool:
-    return function.startswith(target) and not function[len(target) :].replace(_OWN, "")
+    """Whether a function that the treebank gave could be mistaken for the renamed one."""
+    return function.startswith(target) and not function[len(target) :].replace(_ORIGINAL_NOTE, "")
 
 
 class KernelHeads(_Renaming):
@@ -108,11 +110,13 @@ class _Wrapping(Restructuring):
 
     inner: ClassVar[str]
 
-    def wrapper(self, category: str, keep_marks: bool = False) -> Callable[[Tree], Tree]:
+    def wrapper(self, category: str, keep_annotations: bool = False) -> Callable[[Tree], Tree]:
+        """The edit that puts a node under a new phrase of this category."""
+
         def wrap(node: Tree) -> Tree:
-            name, outer, marks = parts(node.label)
-            below = node.replace(name + self.inner + marks)
-            return Tree(category + outer + (marks if keep_marks else ""), [below])
+            name, outer, annotations = parts(node.label)
+            below = node.replace(name + self.inner + annotations)
+            return Tree(category + outer + (annotations if keep_annotations else ""), [below])
 
         return wrap
 
@@ -124,7 +128,7 @@ class _Wrapping(Restructuring):
 
 
 class UnaryNounPhrases(_Wrapping):
-    """A noun or pronoun that stands for a whole noun phrase gets one."""
+    """Puts an NP over a noun or pronoun that stands for a whole noun phrase."""
 
     inner = f"-HD{NOTE}lone"
     _NOMINALS = frozenset({"NN", "PPER", "PDS", "PIS", "PRELS", "CARD", "PN"})
@@ -133,24 +137,28 @@ class UnaryNounPhrases(_Wrapping):
         phrase, name = self.wrapper("NP"), self.wrapper("PN")
         edits: dict[int, Callable[[Tree], Tree]] = {}
         for node in phrases(tree):
-            if kind(node) in ("S", "VP", "DL", ROOT):
+            if category_of(node) in ("S", "VP", "DL", ROOT):
                 for child in node.children:
-                    if kind(child) in self._NOMINALS:
+                    if category_of(child) in self._NOMINALS:
                         edits[id(child)] = phrase
-                    elif kind(child) == "NE":
+                    elif category_of(child) == "NE":
                         edits[id(child)] = lambda word: phrase(name(word))
-            elif kind(node) in ("NP", "PP", "CNP", "CO", "AP"):
+            elif category_of(node) in ("NP", "PP", "CNP", "CO", "AP"):
                 for child in node.children:
-                    if kind(child) in ("NN", "NE") and function(child) not in ("", "NK", "HD"):
-                        edits[id(child)] = phrase if kind(child) == "NN" else name
+                    if category_of(child) in ("NN", "NE") and function_of(child) not in (
+                        "",
+                        "NK",
+                        "HD",
+                    ):
+                        edits[id(child)] = phrase if category_of(child) == "NN" else name
         return edited(tree, edits)
 
 
 class PlainClauses(_Wrapping):
-    """Clauses share their rules. Their functions move to a node above, so as not to be lost."""
+    """Moves each clause's function to a new node above, so that all clauses share their rules."""
 
     inner = f"{NOTE}plain"
 
     def apply(self, tree: Tree) -> Tree:
-        wrap = self.wrapper("S", keep_marks=True)
-        return edited(tree, {id(node): wrap for node in phrases(tree) if kind(node) == "S"})
+        wrap = self.wrapper("S", keep_annotations=True)
+        return edited(tree, {id(node): wrap for node in phrases(tree) if category_of(node) == "S"})

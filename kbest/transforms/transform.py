@@ -1,4 +1,4 @@
-"""What a transform offers, and the marks with which it splits a label."""
+"""The base classes of transforms, and the annotations with which they split a label."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -13,9 +13,9 @@ ANNOTATION_SEPARATOR = "\x1f"
 NOTE = "-\x01"  # Starts a function that only tells a transform how to undo its work.
 
 
-def with_annotation(label: str, mark: str) -> str:
-    """A finer label for the grammar. Marks pile up, and none of them shows in a parse."""
-    return f"{label}{ANNOTATION_SEPARATOR}{mark}"
+def with_annotation(label: str, annotation: str) -> str:
+    """The label with one more annotation, which the grammar sees but a parse does not show."""
+    return f"{label}{ANNOTATION_SEPARATOR}{annotation}"
 
 
 def without_annotations(label: str) -> str:
@@ -23,18 +23,22 @@ def without_annotations(label: str) -> str:
 
 
 def readable(label: str) -> str:
+    """The label with ``^`` for each separator that cannot be printed."""
     return label.replace(ANNOTATION_SEPARATOR, "^").replace(NOTE, "^")
 
 
 @dataclass(frozen=True)
 class NoOptions:
+    """The options of a transform that has none."""
+
     pass
 
 
 class Transform(ABC):
-    """Rewrites trees that are rooted in ``TOP`` and may carry the marks of earlier transforms.
+    """A reversible rewriting of training trees.
 
-    One that only adds marks, to phrases or tags, has nothing to undo.
+    The trees are rooted in ``TOP``, and may carry the annotations of earlier transforms. A
+    transform that only annotates phrases or tags has nothing to undo.
     """
 
     Options: ClassVar[type] = NoOptions
@@ -61,7 +65,7 @@ class Restructuring(Transform):
 
     @abstractmethod
     def restore(self, label: str, children: tuple[str, ...]) -> tuple[str | None, tuple[str, ...]]:
-        """Undo one phrase, bottom-up, by its unmarked label and those of its children.
+        """Undo one phrase, bottom-up, by its unannotated label and those of its children.
 
         Gives their earlier labels, with ``None`` for an inserted phrase, which has one child.
         """

@@ -17,18 +17,18 @@ from rerank.evaluation.request import Request
 from rerank.evaluation.scores import Evaluation, SentenceScore, Status, error_reduction
 from rerank.evaluation.significance import compare
 
-# Trees by ALL_WORDS and NO_PUNCTUATION by the four counts.
-Attachments = NDArray[np.int64]
+# Indexed by tree, by scope (ALL_WORDS or NO_PUNCTUATION), and by one of the four counts below.
+AttachmentCounts = NDArray[np.int64]
 ALL_WORDS, NO_PUNCTUATION = range(2)
 WORDS, HEADS, LABELLED, WITHOUT_SUBTYPES = range(4)
 
 _MEASURES = {"uas": HEADS, "las": LABELLED, "las_without_subtypes": WITHOUT_SUBTYPES}
 _TITLES = {"uas": "UAS", "las": "LAS", "las_without_subtypes": "LAS without subtypes"}
-_BARE = "without_punctuation"
+_UNPUNCTUATED = "without_punctuation"
 
 
-def attachments(gold: DependencyTree, trees: Sequence[DependencyTree]) -> Attachments:
-    """Count for trees over the gold tree's words. A failed parse has every word wrong."""
+def attachments(gold: DependencyTree, trees: Sequence[DependencyTree]) -> AttachmentCounts:
+    """The attachment counts of trees over the gold tree's words. A failed parse has all wrong."""
     hits = np.zeros((len(trees), len(gold.words), 4), np.int64)
     hits[..., WORDS] = 1
     if trees[0].words:
@@ -44,7 +44,7 @@ def attachments(gold: DependencyTree, trees: Sequence[DependencyTree]) -> Attach
     return np.stack([hits.sum(axis=1), hits[:, kept].sum(axis=1)], axis=1)
 
 
-def as_brackets(counts: Attachments, *measures: int, scope: int = ALL_WORDS) -> Int64s:
+def as_brackets(counts: AttachmentCounts, *measures: int, scope: int = ALL_WORDS) -> Int64s:
     """Rows of matched, gold and predicted, whose F1 is the mean of these measures."""
     total = counts[:, scope, WORDS] * len(measures)
     return np.column_stack([counts[:, scope, measures].sum(axis=1), total, total])
@@ -54,14 +54,15 @@ def score_files(request: Request) -> dict[str, Any]:
     """The `figures` of CoNLL files, with ``failed`` and any ``oracle`` and ``comparison``."""
     gold = read_gold([request.gold], request.encoding)
 
-    def count(lists: Iterable[DependencyList]) -> tuple[list[Attachments], int]:
+    def count(lists: Iterable[DependencyList]) -> tuple[list[AttachmentCounts], int]:
         tables, failed = [], 0
-        for tree, found in zip(gold, lists, strict=True):
-            tables.append(attachments(tree, found.trees))
-            failed += not found.first.words
+        for tree, candidates in zip(gold, lists, strict=True):
+            tables.append(attachments(tree, candidates.trees))
+            if not candidates.first.words:
+                failed += 1
         return tables, failed
 
-    def count_file(path: str) -> tuple[list[Attachments], int]:
+    def count_file(path: str) -> tuple[list[AttachmentCounts], int]:
         trees = read_trees(path, request.encoding, cycles=True)
         singles = (DependencyList((tree,)) for tree in trees)
         return count(align_lists(singles, gold, source_name(path)))
@@ -82,27 +83,27 @@ def score_files(request: Request) -> dict[str, Any]:
     return report
 
 
-def figures(counts: Attachments, per_sentence: bool = False) -> dict[str, Any]:
+def figures(counts: AttachmentCounts, per_sentence: bool = False) -> dict[str, Any]:
     """The scores of one tree a sentence, in percent. None stands for a share of no words."""
 
     def of_scope(rows: Int64s) -> dict[str, Any]:
-        found: dict[str, Any] = {"words": int(rows[:, WORDS].sum())}
+        scores: dict[str, Any] = {"words": int(rows[:, WORDS].sum())}
         scored = rows[rows[:, WORDS] > 0]
         words = scored[:, WORDS]
         for name, column in _MEASURES.items():
             right = scored[:, column]
-            found[name] = _percent(right.sum(), words.sum())
-            found[f"{name}_macro"] = _percent((right / words).sum(), len(scored))
-            found[f"{name}_exact"] = _percent((right == words).sum(), len(scored))
+            scores[name] = _percent(right.sum(), words.sum())
+            scores[f"{name}_macro"] = _percent((right / words).sum(), len(scored))
+            scores[f"{name}_exact"] = _percent((right == words).sum(), len(scored))
         if per_sentence:
             keys = "words", "heads", "labelled"
-            found["per_sentence"] = [dict(zip(keys, row, strict=False)) for row in rows.tolist()]
-        return found
+            scores["per_sentence"] = [dict(zip(keys, row, strict=False)) for row in rows.tolist()]
+        return scores
 
     return {
         "sentences": len(counts),
         **of_scope(counts[:, ALL_WORDS]),
-        _BARE: of_scope(counts[:, NO_PUNCTUATION]),
+        _UNPUNCTUATED: of_scope(counts[:, NO_PUNCTUATION]),
     }
 
 
@@ -110,8 +111,8 @@ def _percent(part: float, whole: float) -> float | None:
     return float(100 * part / whole) if whole else None
 
 
-def oracles(lists: Sequence[Attachments], uas: float) -> dict[str, Any]:
-    """The best and worst choices among the first k, and how much of the room ``uas`` has used."""
+def oracles(lists: Sequence[AttachmentCounts], uas: float) -> dict[str, Any]:
+    """The best and worst scores among the first k, and how much of that room ``uas`` has used."""
 
     def curve(tables: Iterable[Any]) -> dict[int, float]:
         return oracle_curve(tables).oracle_f1
@@ -125,31 +126,31 @@ def oracles(lists: Sequence[Attachments], uas: float) -> dict[str, Any]:
             "worst_uas": {k: 100 - share for k, share in errors.items()},
         }
 
-    found = of_scope(ALL_WORDS)
-    reduction = error_reduction(uas, found["uas"][1], max(found["uas"].values()))
-    return {**found, _BARE: of_scope(NO_PUNCTUATION), "error_reduction": reduction}
+    curves = of_scope(ALL_WORDS)
+    reduction = error_reduction(uas, curves["uas"][1], max(curves["uas"].values()))
+    return {**curves, _UNPUNCTUATED: of_scope(NO_PUNCTUATION), "error_reduction": reduction}
 
 
 def comparison(
-    system: Attachments, baseline: Attachments, shuffles: int, seed: int
+    system: AttachmentCounts, baseline: AttachmentCounts, shuffles: int, seed: int
 ) -> dict[str, Any]:
     """The paired randomisation test, for UAS and for LAS over all words."""
 
-    def evaluation(counts: Attachments, measure: int) -> Evaluation:
+    def evaluation(counts: AttachmentCounts, measure: int) -> Evaluation:
         rows = as_brackets(counts, measure).tolist()
         return Evaluation("", 0, tuple(SentenceScore(Status.SCORED, r[1], *r) for r in rows), {})
 
-    found = {}
+    tests = {}
     for name in ("uas", "las"):
         pair = (evaluation(counts, _MEASURES[name]) for counts in (system, baseline))
         result = asdict(compare(next(pair), next(pair), shuffles, seed))
-        found[name] = {key.replace("f1", "score"): value for key, value in result.items()}
-    return found
+        tests[name] = {key.replace("f1", "score"): value for key, value in result.items()}
+    return tests
 
 
 def as_text(report: dict[str, Any]) -> str:
     """Tables of what `score_files` gives."""
-    scopes = report, report[_BARE]
+    scopes = report, report[_UNPUNCTUATED]
     parts = []
     if "per_sentence" in report:
         rows = [(str(n), *row.values()) for n, row in enumerate(report["per_sentence"], 1)]
@@ -163,7 +164,7 @@ def as_text(report: dict[str, Any]) -> str:
     rows = [(label, *(scope[key] for scope in scopes)) for label, key in lines]
     parts.append(table([title, "All words", "No punctuation"], rows))
     if oracle := report.get("oracle"):
-        bare = oracle[_BARE]
+        bare = oracle[_UNPUNCTUATED]
         curves = oracle["uas"], oracle["las"], oracle["worst_uas"], bare["uas"], bare["las"]
         rows = [(f"k = {k}", *(curve[k] for curve in curves)) for k in oracle["uas"]]
         header = ["Oracle", "UAS", "LAS", "Worst UAS", "UAS, no punctuation", "LAS, no punctuation"]

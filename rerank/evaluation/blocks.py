@@ -10,14 +10,16 @@ from kbest.trees.labels import category
 from kbest.trees.schemes.profile import Profile
 from rerank.evaluation.breakdowns import Pairs
 from rerank.evaluation.report import counts_table, figures
-from rerank.evaluation.scores import Counts
+from rerank.evaluation.scores import MatchCounts
 from rerank.evaluation.sections import Section
 
 
 class BlockScores(NamedTuple):
-    blocks: Counts
-    attachments: Counts
-    junctions: Counts
+    """The counts behind the block detection, block attachment and junction detection scores."""
+
+    blocks: MatchCounts
+    attachments: MatchCounts
+    junctions: MatchCounts
 
     @property
     def bds(self) -> float:
@@ -37,12 +39,14 @@ def score_blocks(pairs: Pairs, profile: Profile) -> BlockScores:
     totals = [[0, 0, 0] for _ in BlockScores._fields]
     for pair in pairs:
         is_scored = [category(tag) not in profile.punctuation for tag in pair[0].tags()]
-        # Functions may mark heads, and a parse need not have them.
-        sides = (_claims(find_blocks(profile.bare(tree), profile), is_scored) for tree in pair)
-        for total, wanted, found in zip(totals, *sides, strict=True):
-            for column, claims in enumerate((wanted & found, wanted, found)):
-                total[column] += claims.total()
-    return BlockScores(*(Counts(*total) for total in totals))
+        # Functions may identify heads, and a parse need not have them.
+        sides = (
+            _scored_items(find_blocks(profile.bare(tree), profile), is_scored) for tree in pair
+        )
+        for total, gold, predicted in zip(totals, *sides, strict=True):
+            for column, items in enumerate((gold & predicted, gold, predicted)):
+                total[column] += items.total()
+    return BlockScores(*(MatchCounts(*total) for total in totals))
 
 
 def section(pairs: Pairs, profile: Profile) -> Section:
@@ -54,7 +58,7 @@ def section(pairs: Pairs, profile: Profile) -> Section:
     return Section({"tesniere": report | counts}, text)
 
 
-def _claims(blocks: Sequence[Block], is_scored: Sequence[bool]) -> list[Counter[Hashable]]:
+def _scored_items(blocks: Sequence[Block], is_scored: Sequence[bool]) -> list[Counter[Hashable]]:
     """The blocks' spans, each word with its governor, and the junctions."""
     position = list(accumulate(map(int, is_scored), initial=0))
     words = [[word for word in block.words if is_scored[word]] for block in blocks]
@@ -82,5 +86,9 @@ def _claims(blocks: Sequence[Block], is_scored: Sequence[bool]) -> list[Counter[
         else:
             above = block.parent
             governors.append(governors[above] if block.is_conjunct else frozenset(content[above]))
-    links = ((word, head) for own, head in zip(words, governors, strict=True) for word in own)
+    links = (
+        (word, head)
+        for block_words, head in zip(words, governors, strict=True)
+        for word in block_words
+    )
     return [spans, Counter(links), junctions]

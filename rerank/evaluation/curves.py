@@ -18,7 +18,10 @@ _DEPTHS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000)
 
 @dataclass(frozen=True)
 class OracleCurve:
-    """``oracle_f1[k]`` is the F1 of each sentence's best among its first ``k`` candidates."""
+    """The oracle F1 of lists by their length, and the F1 of choosing at random.
+
+    ``oracle_f1[k]`` is the F1 of each sentence's best among its first ``k`` candidates.
+    """
 
     oracle_f1: dict[int, float]
     random_f1: float
@@ -33,7 +36,7 @@ class OracleCurve:
 
 
 def oracle_curve(counts: Iterable[Int32s]) -> OracleCurve:
-    """Pool what `candidate_counts` gives for each sentence. Ties go to the earlier candidate."""
+    """The curve from each sentence's `candidate_counts`. Ties go to the earlier candidate."""
     totals, expected, longest = np.zeros((len(_DEPTHS) + 1, 3)), np.zeros(3), 1
     for table in counts:
         scores = f1(table)

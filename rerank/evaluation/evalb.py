@@ -31,22 +31,23 @@ def evaluate_like_evalb(
     encoding: str | None = None,
 ) -> Evaluation:
     """Pair two files line by line, and count as evalb, or evalb_spmrl, does."""
-    wanted, found = _read(gold, encoding), _read(predicted, encoding)
-    while wanted and not wanted[-1]:
-        wanted.pop()
-    while len(found) > len(wanted) and not found[-1]:
-        found.pop()
-    if not any(isinstance(line, list) and line for line in wanted):
-        malformed = (line for line in wanted if isinstance(line, InputError))
+    gold_lines, predicted_lines = _read(gold, encoding), _read(predicted, encoding)
+    while gold_lines and not gold_lines[-1]:
+        gold_lines.pop()
+    while len(predicted_lines) > len(gold_lines) and not predicted_lines[-1]:
+        predicted_lines.pop()
+    if not any(isinstance(line, list) and line for line in gold_lines):
+        malformed = (line for line in gold_lines if isinstance(line, InputError))
         raise next(malformed, InputError("holds no trees", source_name(gold)))
-    if len(wanted) != len(found):
+    if len(gold_lines) != len(predicted_lines):
         raise InputError(
-            f"has {len(found)} sentence(s), but {source_name(gold)} has {len(wanted)} "
+            f"has {len(predicted_lines)} sentence(s), "
+            f"but {source_name(gold)} has {len(gold_lines)} "
             "(under evalb's rules a blank line is a sentence)",
             source_name(predicted),
         )
     scorer = _Scorer(parameters, spmrl)
-    for gold_line, line in zip(wanted, found, strict=True):
+    for gold_line, line in zip(gold_lines, predicted_lines, strict=True):
         scorer.add(gold_line, line)
     program = "evalb_spmrl" if spmrl else "evalb"
     signature = f"rules:{program}|{parameters.signature}|sentences:valid"
@@ -74,6 +75,8 @@ def _read(path: FilePath, encoding: str | None) -> list[_Line]:
 
 
 class _Scorer:
+    """Tallies pairs of lines under the rules of a parameter file."""
+
     def __init__(self, parameters: Parameters, spmrl: bool) -> None:
         self.parameters = parameters
         self.spmrl = spmrl
@@ -87,6 +90,7 @@ class _Scorer:
         )
 
     def cut(self, label: str) -> str:
+        """The label without its functions and indices."""
         return self.separator.split(label, maxsplit=1)[0]
 
     def scored_label(self, label: str) -> str | None:
@@ -141,13 +145,13 @@ class _Scorer:
         self, gold: Bracketing, gold_kept: list[bool], predicted: Bracketing, kept: list[bool]
     ) -> None:
         """Put back a quote mark that only one of the trees tags as punctuation."""
-        for ours, theirs in product(self.quotes(gold), self.quotes(predicted)):
+        for gold_at, predicted_at in product(self.quotes(gold), self.quotes(predicted)):
             if (
-                gold_kept[ours] != kept[theirs]
-                and gold.tags[ours] != predicted.tags[theirs]
-                and sum(gold_kept[:ours]) == sum(kept[:theirs])
+                gold_kept[gold_at] != kept[predicted_at]
+                and gold.tags[gold_at] != predicted.tags[predicted_at]
+                and sum(gold_kept[:gold_at]) == sum(kept[:predicted_at])
             ):
-                gold_kept[ours] = kept[theirs] = True
+                gold_kept[gold_at] = kept[predicted_at] = True
 
     def quotes(self, sentence: Bracketing) -> list[int]:
         return [

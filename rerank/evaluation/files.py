@@ -28,59 +28,59 @@ def evaluate_files(
     gold: FilePath, predicted: FilePath, settings: Settings, encoding: str | None = None
 ) -> Evaluation:
     """Score files or folders. Whatever does not pair up is an error that says where."""
-    wanted = read_gold(gold, encoding, settings.crossing)
-    return score_file(wanted, gold, predicted, settings, encoding)[0]
+    gold_entries = read_gold(gold, encoding, settings.crossing)
+    return score_file(gold_entries, gold, predicted, settings, encoding)[0]
 
 
 def builder(crossing: bool) -> Build:
-    """What makes a file's sentence the tree to score."""
+    """The function that turns a file's sentence into the tree to score."""
     return crossing_tree if crossing else raised
 
 
 @collection_paused()
 def read_gold(gold: FilePath, encoding: str | None = None, crossing: bool = False) -> list[Entry]:
-    wanted = list(read_entries(gold, encoding, build=builder(crossing)))
-    if not wanted:
+    gold_entries = list(read_entries(gold, encoding, build=builder(crossing)))
+    if not gold_entries:
         raise InputError("holds no trees", source_name(gold))
-    return wanted
+    return gold_entries
 
 
 @collection_paused()
 def score_file(
-    wanted: list[Entry],
+    gold_entries: list[Entry],
     gold: FilePath,
     predicted: FilePath,
     settings: Settings,
     encoding: str | None = None,
 ) -> tuple[Evaluation, list[Tree]]:
-    """Score against the trees read from ``gold``. Also give the prediction for each of them."""
+    """The evaluation of a file against the entries read from ``gold``, and the parse of each."""
     trees: list[Entry] = []
     lines: list[Entry] = []
     for source, texts in treebank_texts(predicted, encoding):
         file_trees, file_lines = _read_predicted(source, texts, builder(settings.crossing))
         trees += file_trees
         lines += file_lines
-    found = _align(wanted, trees, lines)
-    sizes = f"{len(found)} predicted tree(s) for {len(wanted)} in {source_name(gold)}"
-    paired = min(len(wanted), len(found))
+    parses = _align(gold_entries, trees, lines)
+    sizes = f"{len(parses)} predicted tree(s) for {len(gold_entries)} in {source_name(gold)}"
+    paired = min(len(gold_entries), len(parses))
     try:
         evaluation = evaluate(
-            (entry.tree for entry in wanted[:paired]),
-            (entry.tree for entry in found[:paired]),
+            (entry.tree for entry in gold_entries[:paired]),
+            (entry.tree for entry in parses[:paired]),
             settings,
         )
     except WordMismatch as error:
-        ours, theirs = found[error.sentence - 1], wanted[error.sentence - 1]
-        cause = f"{error.cause} ({theirs.source}, line {theirs.line})"
-        if len(found) != len(wanted):
+        parse, gold_entry = parses[error.sentence - 1], gold_entries[error.sentence - 1]
+        cause = f"{error.cause} ({gold_entry.source}, line {gold_entry.line})"
+        if len(parses) != len(gold_entries):
             cause += f"; there are {sizes}"
-        raise InputError(cause, ours.source, ours.line) from None
-    if len(found) != len(wanted):
-        extra = max(wanted, found, key=len)[paired]
+        raise InputError(cause, parse.source, parse.line) from None
+    if len(parses) != len(gold_entries):
+        extra = max(gold_entries, parses, key=len)[paired]
         start = " ".join(extra.tree.words()[:5])
         cause = f"sentence {paired + 1}, starting {start!r}, has no counterpart: {sizes}"
         raise InputError(cause, extra.source, extra.line)
-    return evaluation, [entry.tree for entry in found]
+    return evaluation, [entry.tree for entry in parses]
 
 
 def _read_predicted(
@@ -108,7 +108,10 @@ def _read_predicted(
 
 
 def _align(gold: list[Entry], trees: list[Entry], lines: list[Entry]) -> list[Entry]:
-    """Take blank lines for failed parses if that accounts for exactly the missing trees."""
+    """The predicted entries to pair with the gold ones.
+
+    Blank lines are taken for failed parses if that accounts for exactly the missing trees.
+    """
     if len(trees) >= len(gold):
         return trees
     tree_ids = set(map(id, trees))  # Entries compare by their trees, which is slow.

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from kbest.trees.crossing.tree import CrossingTree, runs
 from kbest.trees.tree import Tree
-from rerank.evaluation.scores import Counts, Evaluation, SentenceScore, Status
+from rerank.evaluation.scores import Evaluation, MatchCounts, SentenceScore, Status
 
 Span = tuple[int, ...]  # The start and the end of each unbroken stretch of words.
 Bracket = tuple[Any, ...]  # A label, and then a span.
@@ -35,11 +35,14 @@ class Bracketing(NamedTuple):
         )
 
     def with_gaps(self) -> "Bracketing":
-        return self._replace(brackets=[each for each in self.brackets if len(each[1:]) > 2])
+        """The same with only the discontinuous brackets."""
+        return self._replace(
+            brackets=[bracket for bracket in self.brackets if len(bracket[1:]) > 2]
+        )
 
 
 def node_spans(tree: Tree) -> Iterator[tuple[Tree, Span]]:
-    """Every node, children first."""
+    """Every node with its span, children first."""
     if not isinstance(tree, CrossingTree):
         return ((node, (start, end)) for node, start, end in tree.spans())
     return (
@@ -60,7 +63,10 @@ def renumbered(span: Span, position: Sequence[int]) -> Span:
 
 
 def flatten(tree: Tree, scored_label: Callable[[str], str | None]) -> Bracketing:
-    """``scored_label`` gives the label under which a phrase counts, or None if it does not."""
+    """A tree's words, tags and brackets.
+
+    ``scored_label`` gives the label under which a phrase counts, or None if it does not.
+    """
     leaves, brackets = [], []
     for node, span in node_spans(tree):
         if node.word is not None:
@@ -72,7 +78,7 @@ def flatten(tree: Tree, scored_label: Callable[[str], str | None]) -> Bracketing
 
 
 class Tally:
-    """Scores sentence after sentence, and keeps the counts, if asked of ``gaps`` apart too."""
+    """Accumulates the scores of sentences. With ``gaps``, also of discontinuous brackets alone."""
 
     def __init__(
         self, same_tag: SameLabel, same_label: SameLabel = operator.eq, gaps: bool = False
@@ -123,7 +129,7 @@ class Tally:
         by_label = {}
         for label in {*self._matched, *self._missed, *self._spurious}:
             matched = self._matched[label]
-            by_label[label] = Counts(
+            by_label[label] = MatchCounts(
                 matched, matched + self._missed[label], matched + self._spurious[label]
             )
         commonest_first = sorted(by_label.items(), key=lambda item: (-item[1].gold, item[0]))
@@ -132,7 +138,7 @@ class Tally:
         return Evaluation(signature, cutoff_length, sentences, dict(commonest_first), gaps)
 
     def _match(self, gold: list[Bracket], predicted: list[Bracket]) -> int:
-        """Let each gold bracket claim the first equal one that is still free.
+        """The number of matches, when each gold bracket claims the first equal one that is free.
 
         The order matters only under evalb's equivalences, which are not transitive.
         """
@@ -155,9 +161,9 @@ class Tally:
 
 
 def _crosses(span: Span, others: Iterable[Span]) -> bool:
-    """Whether it shares words with one of the others, while neither holds all of the other's."""
-    ours = _bits(span)
-    return any(ours & theirs not in (0, ours, theirs) for theirs in map(_bits, others))
+    """Whether a span shares words with one of the others, while neither contains the other."""
+    bits = _bits(span)
+    return any(bits & other_bits not in (0, bits, other_bits) for other_bits in map(_bits, others))
 
 
 @lru_cache(maxsize=1 << 14)
@@ -165,10 +171,10 @@ def _bits(span: Span) -> int:
     return sum((1 << end) - (1 << start) for start, end in zip(span[::2], span[1::2], strict=True))
 
 
-def unmatched(ours: Iterable[Hashable], theirs: Iterable[Hashable]) -> list[int]:
-    """The positions of our items that they lack. Each of theirs answers for one of ours."""
-    free, positions = Counter(theirs), []
-    for position, item in enumerate(ours):
+def unmatched(items: Iterable[Hashable], others: Iterable[Hashable]) -> list[int]:
+    """The positions of the items that ``others`` lacks. Each of those can match only one item."""
+    free, positions = Counter(others), []
+    for position, item in enumerate(items):
         free[item] -= 1
         if free[item] < 0:
             positions.append(position)

@@ -34,12 +34,12 @@ def candidate_counts(gold: Tree, candidates: CandidateList, settings: Settings) 
         # Each candidate may take other words for empty, so spans cannot be shared.
         scores = (evaluate([gold], [tree], settings).sentences[0] for tree in candidates.trees())
         return np.array([score.brackets for score in scores], np.int32)
-    wanted = bracketing(gold, settings)
-    kept = scored_words(wanted, settings)
-    brackets = wanted.keep_words(kept).brackets
+    gold_bracketing = bracketing(gold, settings)
+    kept = scored_words(gold_bracketing, settings)
+    brackets = gold_bracketing.keep_words(kept).brackets
     if not len(candidates):
         return np.array([[0, len(brackets), 0]], np.int32)
-    if difference := word_difference(wanted.words, candidates.words):
+    if difference := word_difference(gold_bracketing.words, candidates.words):
         raise InputError(difference)
 
     if settings.crossing:
@@ -99,11 +99,13 @@ def _locate_sets(
     label_ids: Int64s,
     kept: list[bool],
 ) -> tuple[Int64s, Int32s]:
-    """The same for sets of words, each known by the sum of its words' random 64-bit codes."""
+    """`_locate_spans` for sets of words, each known by the sum of random 64-bit word codes."""
     codes = np.random.PCG64(0).random_raw(sum(kept)).view(np.int64)
     totals, by_word = np.append(0, codes.cumsum()), np.zeros(len(kept), np.int64)
     by_word[kept] = codes
-    sets = [(totals[list(each[2::2])] - totals[list(each[1::2])]).sum() for each in brackets]
+    sets = [
+        (totals[list(bracket[2::2])] - totals[list(bracket[1::2])]).sum() for bracket in brackets
+    ]
     keys = np.sort(np.array(sets, np.int64) + np.array(numbers, np.int64))
     sums = by_word[candidates.start]
     _sum_upwards(candidates.child_offsets, candidates.children, sums)
@@ -117,6 +119,7 @@ def _locate_sets(
 
 @kernel
 def _sum_upwards(child_offsets: Int32s, children: Int32s, sums: Int64s) -> None:
+    """Replace each phrase's value by the sum of its children's."""
     for node in range(len(sums)):
         if child_offsets[node] < child_offsets[node + 1]:
             sums[node] = 0
@@ -173,7 +176,7 @@ def _count_candidates(
     stack: Int32s,
     counts: Int32s,
 ) -> None:
-    """Walk each candidate, which may claim each copy of a gold bracket once."""
+    """Count each candidate's matched and predicted brackets. A gold copy matches only once."""
     for rank in range(len(roots)):
         stack[0] = roots[rank]
         size = 1

@@ -26,9 +26,10 @@ __all__ = ["PRESETS", "Evaluation", "Settings", "WordMismatch", "evaluate", "pre
 
 @dataclass(frozen=True)
 class Settings:
-    """What counts as a bracket. In each pair of ``equal_labels`` the second reads as the first.
+    """The rules that say what counts as a bracket.
 
-    With ``crossing``, a bracket is a set of words, and otherwise crossing branches are raised.
+    In each pair of ``equal_labels`` the second reads as the first. With ``crossing``, a bracket
+    is a set of words, and otherwise crossing branches are raised.
     """
 
     name: str
@@ -41,19 +42,19 @@ class Settings:
 
     @property
     def signature(self) -> str:
-        """Everything that two figures must share to be comparable."""
-        return "|".join(
-            [
-                f"preset:{self.name}",
-                f"functions:{'yes' if self.functions else 'no'}",
-                f"delete-gold-tags:{' '.join(self.deleted_tags) or 'none'}",
-                *[f"delete-words:{' '.join(self.deleted_words)}"] * bool(self.deleted_words),
-                f"equal:{' '.join(map('='.join, self.equal_labels)) or 'none'}",
-                "root:no",
-                "sentences:all",
-                *["crossing:yes"] * self.crossing,
-            ]
-        )
+        """A line that names every setting which two figures must share to be comparable."""
+        parts = [
+            f"preset:{self.name}",
+            f"functions:{'yes' if self.functions else 'no'}",
+            f"delete-gold-tags:{' '.join(self.deleted_tags) or 'none'}",
+        ]
+        if self.deleted_words:
+            parts.append(f"delete-words:{' '.join(self.deleted_words)}")
+        parts.append(f"equal:{' '.join(map('='.join, self.equal_labels)) or 'none'}")
+        parts += ["root:no", "sentences:all"]
+        if self.crossing:
+            parts.append("crossing:yes")
+        return "|".join(parts)
 
     def scores_word(self, word: str, tag: str) -> bool:
         is_deleted = bool(self.deleted_words) and word_key(word) in self.deleted_words
@@ -81,12 +82,13 @@ PRESETS = {
 
 
 class WordMismatch(InputError):
-    """Two trees that should be of one sentence are not. ``sentence`` counts from 1."""
+    """The error for a parse with other words than its gold tree. ``sentence`` counts from 1."""
 
     sentence: int
 
 
 def preset(name: str, functions: bool = False) -> Settings:
+    """The settings of one of the `PRESETS`. With ``functions``, a label's functions must match."""
     if name not in PRESETS:
         raise InputError(f"unknown evaluation preset {name!r}; choose {' or '.join(PRESETS)}")
     return replace(PRESETS[name], functions=functions)
@@ -99,16 +101,16 @@ def evaluate(gold: Iterable[Tree], predicted: Iterable[Tree], settings: Settings
         if gold_tree is None or tree is None:
             side = "gold" if gold_tree is None else "predicted"
             raise InputError(f"sentence {number} has no {side} tree")
-        wanted, found = bracketing(gold_tree, settings), bracketing(tree, settings)
-        kept = scored_words(wanted, settings)
-        if wanted.words and not found.words:
-            tally.add_failure(wanted.keep_words(kept), len(kept))
+        gold_side, predicted_side = bracketing(gold_tree, settings), bracketing(tree, settings)
+        kept = scored_words(gold_side, settings)
+        if gold_side.words and not predicted_side.words:
+            tally.add_failure(gold_side.keep_words(kept), len(kept))
             continue
-        if difference := word_difference(wanted.words, found.words):
+        if difference := word_difference(gold_side.words, predicted_side.words):
             error = WordMismatch(f"sentence {number}: {difference}")
             error.sentence = number
             raise error
-        tally.add(wanted.keep_words(kept), found.keep_words(kept), len(kept))
+        tally.add(gold_side.keep_words(kept), predicted_side.keep_words(kept), len(kept))
     return tally.evaluation(settings.signature, settings.cutoff_length)
 
 
@@ -151,13 +153,18 @@ def bracketing(tree: Tree, settings: Settings) -> Bracketing:
 
 
 def scored_words(gold: Bracketing, settings: Settings) -> list[bool]:
+    """For each word of the gold tree, whether it is scored and not deleted as punctuation."""
     return list(map(settings.scores_word, gold.words, gold.tags))
 
 
 def word_difference(gold: Sequence[str], predicted: Sequence[str]) -> str | None:
     """Describe the first word that differs by more than its escaping, if any does."""
-    for number, (wanted, found) in enumerate(zip_longest(gold, predicted), 1):
-        if wanted != found and (None in (wanted, found) or word_key(wanted) != word_key(found)):
-            ours, theirs = ("missing" if word is None else repr(word) for word in (found, wanted))
-            return f"word {number} is {ours}, but {theirs} in the gold tree"
+    for number, (gold_word, parsed_word) in enumerate(zip_longest(gold, predicted), 1):
+        if gold_word != parsed_word and (
+            None in (gold_word, parsed_word) or word_key(gold_word) != word_key(parsed_word)
+        ):
+            shown, gold_shown = (
+                "missing" if word is None else repr(word) for word in (parsed_word, gold_word)
+            )
+            return f"word {number} is {shown}, but {gold_shown} in the gold tree"
     return None

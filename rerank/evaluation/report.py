@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from rerank.evaluation.scores import Counts, Evaluation, SentenceScore, Summary
+from rerank.evaluation.scores import Evaluation, MatchCounts, ScoreSummary, SentenceScore
 
 _LENGTH_BANDS = ((0, 10), (11, 20), (21, 30), (31, 40), (41, 60), (61, 100), (101, None))
 _FIGURES = {
@@ -54,7 +54,7 @@ def as_json(evaluation: Evaluation, per_sentence: bool = False) -> dict[str, Any
 def as_text(
     evaluation: Evaluation, per_sentence: bool = False, sections: Iterable[str] = ()
 ) -> str:
-    """Tables from the finest to the summary, so that a terminal ends on the headline."""
+    """The report as tables, from the finest to the summary, so that it ends on the headline."""
     parts = [_sentence_table(evaluation)] if per_sentence else []
     parts += [counts_table("Label", evaluation.by_label.items()), _length_table(evaluation)]
     parts += [_summary_table(evaluation), *sections]
@@ -69,11 +69,12 @@ def as_text(
         ending[-1] += f" ({summary.failed} without a parse)"
     if evaluation.gaps is not None:
         gaps = evaluation.gaps.summary
-        ending[-1] += f"; {gaps.f1:.2f} on the {gaps.gold} brackets with a gap" * bool(gaps.gold)
+        if gaps.gold:
+            ending[-1] += f"; {gaps.f1:.2f} on the {gaps.gold} brackets with a gap"
     return "\n\n".join([*parts, "\n".join(ending)]) + "\n"
 
 
-def left_out_warning(summary: Summary) -> str | None:
+def left_out_warning(summary: ScoreSummary) -> str | None:
     if summary.counted == summary.sentences:
         return None
     return (
@@ -84,12 +85,13 @@ def left_out_warning(summary: Summary) -> str | None:
     )
 
 
-def figures(counts: Counts) -> dict[str, _Cell]:
+def figures(counts: MatchCounts) -> dict[str, _Cell]:
     scores = {"precision": counts.precision, "recall": counts.recall, "f1": counts.f1}
     return {**counts._asdict(), **scores}
 
 
-def length_bands(evaluation: Evaluation) -> list[tuple[int, int | None, Summary]]:
+def length_bands(evaluation: Evaluation) -> list[tuple[int, int | None, ScoreSummary]]:
+    """The bounds and the figures of each band of sentence length that has any sentences."""
     bands = [(low, high, evaluation.of_length(low, high)) for low, high in _LENGTH_BANDS]
     return [band for band in bands if band[2].sentences]
 
@@ -103,7 +105,7 @@ def _sentence_table(evaluation: Evaluation) -> str:
     return table(["Sentence", *names, "F1"], rows)
 
 
-def counts_table(title: str, rows: Iterable[tuple[str, Counts]]) -> str:
+def counts_table(title: str, rows: Iterable[tuple[str, MatchCounts]]) -> str:
     cells = ((name or "(none)", *figures(counts).values()) for name, counts in rows)
     return table([title, "Matched", "Gold", "Predicted", "Precision", "Recall", "F1"], cells)
 
@@ -138,6 +140,7 @@ def _summary_table(evaluation: Evaluation) -> str:
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[_Cell]]) -> str:
+    """A plain-text table, with the first column aligned left and the others right."""
     cells = [[_text(cell) for cell in row] for row in (header, *rows)]
     first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
     return "\n".join(

@@ -1,4 +1,4 @@
-"""From a request to its report. What needs numpy or numba loads only when it is asked for."""
+"""Building the report of ``rerank eval``. What needs numpy or numba loads only on demand."""
 
 from dataclasses import replace
 from functools import partial
@@ -11,27 +11,29 @@ from rerank.evaluation import parseval, report, sections
 from rerank.evaluation.breakdowns import Pairs, cleaned_pairs
 from rerank.evaluation.evalb import evaluate_like_evalb
 from rerank.evaluation.files import read_gold, score_file
-from rerank.evaluation.page import Findings, as_html
+from rerank.evaluation.page import PageContent, as_html
 from rerank.evaluation.parameters import read_parameters
 from rerank.evaluation.request import Request
 from rerank.evaluation.scores import Evaluation
 from rerank.evaluation.sections import Section
 
 
-class Report(NamedTuple):
+class EvaluationReport(NamedTuple):
+    """A report as JSON figures, as text and, if asked for, as an HTML page."""
+
     figures: dict[str, Any]
     text: str
     page: str | None = None
     warning: str | None = None
 
 
-def build_report(request: Request) -> Report:
+def build_report(request: Request) -> EvaluationReport:
     """Score dependency trees by attachments, and phrase structures by a preset or as evalb does."""
     if request.is_conll:
         from rerank.evaluation import attachments
 
         figures = attachments.score_files(request)
-        return Report(figures, attachments.as_text(figures))
+        return EvaluationReport(figures, attachments.as_text(figures))
     if request.parameters is None:
         return _by_preset(request)
     rules = read_parameters(request.parameters, request.encoding)
@@ -44,7 +46,7 @@ def build_report(request: Request) -> Report:
     return _assembled(request, evaluation, parts)
 
 
-def _by_preset(request: Request) -> Report:
+def _by_preset(request: Request) -> EvaluationReport:
     name = request.preset_name or ("crossing" if request.crossing else "collins")
     settings = replace(parseval.preset(name, request.functions), crossing=request.crossing)
     entries = read_gold(request.gold, request.encoding, request.crossing)
@@ -71,22 +73,23 @@ def _by_preset(request: Request) -> Report:
         parts.append(_comparison(request, evaluation, score(request.baseline)[0]))
     if not request.wants_breakdowns and request.html is None:
         return _assembled(request, evaluation, parts)
-    pairs, page = cleaned_pairs(gold, (parseval.as_scored(t, settings) for t in predicted)), None
+    pairs = cleaned_pairs(gold, (parseval.as_scored(tree, settings) for tree in predicted))
+    page = None
     parts = _breakdowns(request, pairs, settings) + parts
     if request.html is not None:
         tables = [part.text for part in parts if "oracle" not in part.json]  # That one is drawn.
-        page = as_html(Findings(_names(request), evaluation, pairs, settings, curve, tables))
+        page = as_html(PageContent(_names(request), evaluation, pairs, settings, curve, tables))
     return _assembled(request, evaluation, parts, page)
 
 
 def _assembled(
     request: Request, evaluation: Evaluation, parts: list[Section], page: str | None = None
-) -> Report:
+) -> EvaluationReport:
     figures = report.as_json(evaluation, request.per_sentence)
     for part in parts:
         figures |= part.json
     text = report.as_text(evaluation, request.per_sentence, [part.text for part in parts])
-    return Report(figures, text, page, report.left_out_warning(evaluation.summary))
+    return EvaluationReport(figures, text, page, report.left_out_warning(evaluation.summary))
 
 
 def _names(request: Request) -> dict[str, str]:

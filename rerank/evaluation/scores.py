@@ -20,8 +20,11 @@ class Status(StrEnum):
         return self in (Status.SCORED, Status.FAILED)
 
 
-class Counts(NamedTuple):
-    """Numbers of brackets. Scores are in percent, and 100 if neither side has any."""
+class MatchCounts(NamedTuple):
+    """The numbers of matched, gold and predicted brackets, or of other items.
+
+    Scores are in percent, and 100 if neither side has any.
+    """
 
     matched: int
     gold: int
@@ -44,7 +47,7 @@ class Counts(NamedTuple):
 
 
 class SentenceScore(NamedTuple):
-    """One sentence. ``length`` includes punctuation, ``words`` only what is scored."""
+    """One sentence's counts. ``length`` includes punctuation, ``words`` only what is scored."""
 
     status: Status
     length: int
@@ -57,12 +60,12 @@ class SentenceScore(NamedTuple):
     correct_tags: int = 0
 
     @property
-    def brackets(self) -> Counts:
-        return Counts(self.matched, self.gold, self.predicted)
+    def brackets(self) -> MatchCounts:
+        return MatchCounts(self.matched, self.gold, self.predicted)
 
 
 @dataclass(frozen=True)
-class Summary:
+class ScoreSummary:
     """Figures over some sentences. Shares are in percent, and 0 if no sentence counts."""
 
     sentences: int
@@ -86,8 +89,8 @@ class Summary:
     tagging_accuracy: float
 
 
-def summarise(scores: Iterable[SentenceScore]) -> Summary:
-    """Sum the counts, then divide. A failed parse is neither exact nor free of crossings."""
+def summarise(scores: Iterable[SentenceScore]) -> ScoreSummary:
+    """The micro-averaged figures. A failed parse is neither exact nor free of crossings."""
     sentences = list(scores)
     statuses = [score.status for score in sentences]
     counted = [score for score in sentences if score.status.is_counted]
@@ -99,9 +102,9 @@ def summarise(scores: Iterable[SentenceScore]) -> Summary:
     def share(flags: Iterable[bool]) -> float:
         return _percent(sum(flags), len(counted))
 
-    labelled = Counts(total("matched"), total("gold"), total("predicted"))
+    labelled = MatchCounts(total("matched"), total("gold"), total("predicted"))
     unlabelled = labelled._replace(matched=total("matched_spans"))
-    return Summary(
+    return ScoreSummary(
         sentences=len(sentences),
         counted=len(counted),
         failed=statuses.count(Status.FAILED),
@@ -134,11 +137,11 @@ class Evaluation:
     signature: str
     cutoff_length: int
     sentences: tuple[SentenceScore, ...]
-    by_label: Mapping[str, Counts]
+    by_label: Mapping[str, MatchCounts]
     gaps: "Evaluation | None" = None
 
     @cached_property
-    def summary(self) -> Summary:
+    def summary(self) -> ScoreSummary:
         return summarise(self.sentences)
 
     @property
@@ -153,7 +156,7 @@ class Evaluation:
     def f1(self) -> float:
         return self.summary.f1
 
-    def of_length(self, shortest: int = 0, longest: int | None = None) -> Summary:
+    def of_length(self, shortest: int = 0, longest: int | None = None) -> ScoreSummary:
         """The figures for the sentences whose gold length lies within these bounds, inclusive."""
         return summarise(
             score

@@ -13,16 +13,18 @@ from rerank.evaluation import breakdowns
 from rerank.evaluation.breakdowns import Pairs, total
 from rerank.evaluation.parseval import Settings
 from rerank.evaluation.report import counts_table, figures, table
-from rerank.evaluation.scores import Counts, Evaluation, error_reduction
+from rerank.evaluation.scores import Evaluation, MatchCounts, error_reduction
 
 if TYPE_CHECKING:
     from rerank.evaluation.curves import OracleCurve
-    from rerank.evaluation.significance import Comparison
+    from rerank.evaluation.significance import SystemComparison
 
 _RELATIONS_SHOWN = 25
 
 
 class Section(NamedTuple):
+    """One part of a report: the keys that it adds to the JSON, and its table."""
+
     json: dict[str, Any]
     text: str
 
@@ -38,7 +40,7 @@ def functions(pairs: Pairs, settings: Settings) -> Section:
 
 
 def subsets(pairs: Pairs, settings: Settings, lists: Sequence[str]) -> Section:
-    """Each of ``lists`` is patterns separated by commas."""
+    """Parseval over subsets of labels. Each of ``lists`` is patterns separated by commas."""
     rows = {
         text: breakdowns.of_labels(pairs, settings, text.replace(",", " ").split())
         for text in lists
@@ -61,21 +63,22 @@ def recursion(pairs: Pairs, settings: Settings) -> Section:
 
 def dependencies(pairs: Pairs, settings: Settings, profile: Profile, semantic: bool) -> Section:
     heads, relations = breakdowns.by_dependency(pairs, settings, profile, semantic)
-    kind = "semantic" if semantic else "syntactic"
+    head_kind = "semantic" if semantic else "syntactic"
     report = {
         "profile": profile.name,
-        "heads": kind,
+        "heads": head_kind,
         "unlabelled": figures(heads),
         "labelled": figures(total(relations)),
         "by_relation": _rows(relations),
     }
     rows = [*islice(relations.items(), _RELATIONS_SHOWN)]
     rows += ("All, labelled", total(relations)), ("All, unlabelled", heads)
-    title = f"Dependencies ({profile.name}, {kind})"
+    title = f"Dependencies ({profile.name}, {head_kind})"
     return Section({"dependencies": report}, counts_table(title, rows))
 
 
 def oracle(curve: OracleCurve, f1: float) -> Section:
+    """The oracle curve, and the error reduction of a system with this ``f1``."""
     over_first = error_reduction(f1, curve.first_f1, curve.best_f1)
     over_random = error_reduction(f1, curve.random_f1, curve.best_f1)
     report = {
@@ -96,7 +99,7 @@ def oracle(curve: OracleCurve, f1: float) -> Section:
 
 
 def gaps(evaluation: Evaluation, per_sentence: bool = False) -> Section:
-    """``evaluation`` is that of the brackets with a gap."""
+    """The counts by label of discontinuous brackets, from the ``evaluation`` of those alone."""
     rows = evaluation.by_label
     report: dict[str, Any] = {**figures(total(rows)), "by_label": _rows(rows)}
     if per_sentence:
@@ -105,7 +108,7 @@ def gaps(evaluation: Evaluation, per_sentence: bool = False) -> Section:
     return Section({"gaps": report}, text)
 
 
-def comparison(result: Comparison, with_gaps: Comparison | None = None) -> Section:
+def comparison(result: SystemComparison, with_gaps: SystemComparison | None = None) -> Section:
     report, header, rows = {"comparison": asdict(result)}, ["Comparison", ""], _compared(result)
     if with_gaps is not None:
         report["gaps_comparison"] = asdict(with_gaps)
@@ -114,7 +117,7 @@ def comparison(result: Comparison, with_gaps: Comparison | None = None) -> Secti
     return Section(report, table(header, rows))
 
 
-def _compared(result: Comparison) -> list[tuple[str | float | None, ...]]:
+def _compared(result: SystemComparison) -> list[tuple[str | float | None, ...]]:
     return [
         ("Sentences", result.sentences),
         ("  better than the baseline", result.better),
@@ -127,5 +130,5 @@ def _compared(result: Comparison) -> list[tuple[str | float | None, ...]]:
     ]
 
 
-def _rows(rows: Mapping[str, Counts]) -> dict[str, Any]:
+def _rows(rows: Mapping[str, MatchCounts]) -> dict[str, Any]:
     return {name: figures(counts) for name, counts in rows.items()}

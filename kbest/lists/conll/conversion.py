@@ -41,7 +41,7 @@ def converted_lists(
     lists = iter(lists)
     if profile is None:
         sample = [] if gold else list(islice(lists, _PROFILE_SAMPLE))
-        profile = detect_profile(gold or (found.tree(0) for found in sample if len(found)))
+        profile = detect_profile(gold or (listed.tree(0) for listed in sample if len(listed)))
         lists = chain(sample, lists)
     converter = ListConverter(profile, semantic)
     for number, candidates in enumerate(lists, 1):
@@ -52,7 +52,7 @@ def converted_lists(
 
 
 class ListConverter:
-    """Gives the lines that `format_conllu` would, working once on each distinct subtree."""
+    """Writes lists as `format_conllu` would, but converts each distinct subtree only once."""
 
     def __init__(self, profile: Profile, semantic: bool = False) -> None:
         @lru_cache(maxsize=1 << 16)
@@ -64,7 +64,7 @@ class ListConverter:
         self._rule = rule
 
     def format(self, candidates: CandidateList, number: int) -> str:
-        """Of the candidates that give the same dependency tree, the first stays."""
+        """One list as CoNLL-U. Of the candidates with the same dependency tree, the first stays."""
         header = f"# sent_id = {number}\n"
         if candidates.words:
             header += f"# text = {' '.join(' '.join(candidates.words).split())}\n"
@@ -81,6 +81,8 @@ class ListConverter:
         return "".join(parts) or f"{header}\n"
 
     def _rows(self, candidates: CandidateList) -> list[list[str]]:
+        """The CoNLL-U lines of each candidate's words."""
+
         @cache
         def line(word: int, tag: str, top: str, head: int) -> str:
             leaf = Tree(tag, word=candidates.words[word])
@@ -91,27 +93,27 @@ class ListConverter:
         # For each node: its words' lines so far, and the words that its parent has to attach,
         # with their tags and the highest labels that they head. The head word is the first.
         rows: list[list[str]] = []
-        loose: list[list[tuple[int, str, str]]] = []
+        unattached: list[list[tuple[int, str, str]]] = []
         for node, (label, start) in enumerate(zip(labels, candidates.start.tolist(), strict=True)):
             below = children[offsets[node] : offsets[node + 1]]
             if not below:
                 rows.append([""])
-                loose.append([(start, label, label)])
+                unattached.append([(start, label, label)])
                 continue
             place, is_field = self._rule(label, *[labels[child] for child in below])
-            own = list(chain.from_iterable([rows[child] for child in below]))
-            head, *others = loose[below.pop(place)]
+            node_rows = list(chain.from_iterable([rows[child] for child in below]))
+            head, *others = unattached[below.pop(place)]
             for child in below:
-                others += loose[child]
-            rows.append(own)
+                others += unattached[child]
+            rows.append(node_rows)
             if is_field:
-                loose.append([head, *others])
+                unattached.append([head, *others])
                 continue
-            loose.append([(head[0], head[1], label)])
+            unattached.append([(head[0], head[1], label)])
             for other in others:
-                own[other[0] - start] = line(*other, head[0])
+                node_rows[other[0] - start] = line(*other, head[0])
         roots = candidates.roots.tolist()
         for root in roots:
-            head = loose[root][0]
+            head = unattached[root][0]
             rows[root][head[0]] = line(*head, -1)
         return [rows[root] for root in roots]

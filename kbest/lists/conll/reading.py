@@ -64,28 +64,32 @@ def read_lists(path: FilePath, encoding: str | None = None) -> Iterator[Dependen
 def parse_trees(
     lines: Iterable[str], source: str, *, cycles: bool = False, scored: bool = True
 ) -> Iterator[DependencyTree]:
-    """Unless the trees are ``scored``, comments on a score or a rank may say anything."""
+    """Stream the trees in lines of text. One with a sent_id but no words is a failed parse.
+
+    Unless the trees are ``scored``, comments on a score or a rank may say anything.
+    """
     # Comments that stand alone go with the next tree, unless both have a sent_id.
-    loose: list[str] = []
+    pending_comments: list[str] = []
     failed = None
     for first, block in _blocks(lines, source):
         tree = _tree(block, source, first, cycles, scored)
         if failed and tree.identifier is not None:
-            yield replace(failed, comments=tuple(loose))
-            loose, failed = [], None
+            yield replace(failed, comments=tuple(pending_comments))
+            pending_comments, failed = [], None
         if not tree.words:
-            loose += block
+            pending_comments += block
             failed = failed if tree.identifier is None else tree
             continue
-        if loose:
-            tree = _tree(loose + block, source, first, cycles, scored)
-            loose, failed = [], None
+        if pending_comments:
+            tree = _tree(pending_comments + block, source, first, cycles, scored)
+            pending_comments, failed = [], None
         yield tree
     if failed:
-        yield replace(failed, comments=tuple(loose))
+        yield replace(failed, comments=tuple(pending_comments))
 
 
 def _blocks(lines: Iterable[str], source: str) -> Iterator[tuple[int, list[str]]]:
+    """Each run of lines between blank ones, with the number of its first line."""
     block: list[str] = []
     first = 1
     for number, line in enumerate(lines, 1):
@@ -93,7 +97,8 @@ def _blocks(lines: Iterable[str], source: str) -> Iterator[tuple[int, list[str]]
             block.append(line)
             if number - first < _MAX_LINES:
                 continue
-            _tree(block, source, first, True, False)  # It usually has a better explanation.
+            # Reading the block usually raises an error with a better explanation.
+            _tree(block, source, first, cycles=True, scored=False)
             raise InputError(f"a sentence may have at most {_MAX_LINES} lines", source, first)
         if block:
             yield first, block
@@ -118,7 +123,7 @@ def _tree(block: list[str], source: str, first: int, cycles: bool, scored: bool)
                 if rows and line[0] != "#":
                     raise InputError("the line has only a number; is the file cut off?")
                 comments.append(line)
-                _note(line, settings, scores, scored)
+                _read_comment(line, settings, scores, scored)
                 continue
             rows.append(row)
             if row.number:
@@ -131,15 +136,18 @@ def _tree(block: list[str], source: str, first: int, cycles: bool, scored: bool)
     if rows and not words:
         raise InputError("the sentence has no line for a word", source, first)
     if fault := _fault(words, cycles):
-        raise InputError(fault[1], source, places[fault[0] - 1])
+        number, cause = fault
+        raise InputError(cause, source, places[number - 1])
     rank = int(settings["rank"]) if "rank" in settings else None
-    parts = tuple(comments), tuple(rows), tuple(words)
-    return DependencyTree(*parts, scores, settings.get("sent_id"), rank, source, first)
+    identifier = settings.get("sent_id")
+    return DependencyTree(
+        tuple(comments), tuple(rows), tuple(words), scores, identifier, rank, source, first
+    )
 
 
 @lru_cache(maxsize=1 << 12)  # The candidates of a list share most of their lines.
 def _row(line: str) -> Word | None:
-    """Nothing for a comment or a score."""
+    """The word on a line, or None for a comment or a score."""
     if line[0] == "#" or _BARE_SCORE.fullmatch(line):
         return None
     cells = [cell.strip(" ") or MISSING for cell in line.split("\t")]
@@ -168,17 +176,20 @@ def _row(line: str) -> Word | None:
     return word_of(text)
 
 
-def _note(comment: str, settings: dict[str, str], scores: dict[str, float], scored: bool) -> None:
-    found = _SETTING.fullmatch(comment if comment[0] == "#" else f"# {SCORE} = {comment}")
-    if found is None:
+def _read_comment(
+    comment: str, settings: dict[str, str], scores: dict[str, float], scored: bool
+) -> None:
+    """Add what a comment or a bare score says to ``settings`` or ``scores``."""
+    match = _SETTING.fullmatch(comment if comment[0] == "#" else f"# {SCORE} = {comment}")
+    if match is None:
         return
-    name, value = found[1].lower(), found[2].strip()
+    name, value = match[1].lower(), match[2].strip()
     if not scored and name not in ("sent_id", "global.columns"):
         return
     if name == SCORE:
         scores[SCORE] = _score(value)
     elif name.startswith(SCORE):
-        scores[found[1].partition(".")[2]] = _score(value)
+        scores[match[1].partition(".")[2]] = _score(value)
     elif name.startswith("log"):
         scores.setdefault(SCORE, _score(value))
     elif name == "rank" and not _NUMBER.fullmatch(value):
@@ -199,21 +210,23 @@ def _score(text: str) -> float:
     return score
 
 
-def _misnumbered(found: int, wanted: int) -> str:
-    if found == wanted:
+def _misnumbered(number: int, expected: int) -> str:
+    if number == expected:
         return f"a sentence may have at most {MAX_WORDS} words"
-    hint = "a blank line must end each sentence" if found == 1 else "words count up from 1"
-    return f"word {wanted} has the ID {found}; {hint}"
+    hint = "a blank line must end each sentence" if number == 1 else "words count up from 1"
+    return f"word {expected} has the ID {number}; {hint}"
 
 
 def _fault(words: list[Word], cycles: bool) -> tuple[int, str] | None:
-    """A word that keeps these from being a tree, and how."""
+    """The number of a word that keeps these from being a tree, and the cause; or None."""
     heads = [0, *(word.head for word in words)]
     if (last := max(heads)) > len(words):
         cause = f"the head is word {last}, but the sentence has {len(words)}"
         return heads.index(last), f"{cause}; is it cut off, or split by a blank line?"
+    if cycles:
+        return None
     reached_from = [-1] + [0] * len(words)
-    for start in range(1, 1 if cycles else len(heads)):
+    for start in range(1, len(heads)):
         word = start
         while not reached_from[word]:
             reached_from[word] = start
@@ -224,17 +237,17 @@ def _fault(words: list[Word], cycles: bool) -> tuple[int, str] | None:
 
 
 def group_trees(trees: Iterable[DependencyTree]) -> Iterator[DependencyList]:
-    """Gather the consecutive trees of each sentence."""
+    """Group the consecutive trees of each sentence into a list."""
     group: list[DependencyTree] = []
     forms: list[str] = []
     has_warned = False
     for tree in trees:
-        if group and _continues(group, forms, tree):
+        if group and _is_same_sentence(group, forms, tree):
             if tree.scores.keys() != group[0].scores.keys():
                 raise tree.error("this candidate has other scores than the first of its list")
             if len(group) == MAX_CANDIDATES:
                 raise tree.error(f"a list may have at most {MAX_CANDIDATES} candidates")
-            if not has_warned and (doubt := _doubt(group, tree)):
+            if not has_warned and (doubt := _grouping_warning(group, tree)):
                 _log.warning("%s", tree.error(doubt))
                 has_warned = True
             group.append(tree)
@@ -246,14 +259,17 @@ def group_trees(trees: Iterable[DependencyTree]) -> Iterator[DependencyList]:
         yield DependencyList(tuple(group))
 
 
-def _continues(group: list[DependencyTree], forms: list[str], tree: DependencyTree) -> bool:
+def _is_same_sentence(group: list[DependencyTree], forms: list[str], tree: DependencyTree) -> bool:
+    """Whether the tree is a further candidate for the group, whose words are ``forms``."""
     first, last = group[0], group[-1]
     is_ranked = tree.rank is not None and last.rank is not None
     if is_ranked and (tree.rank or 0) <= (last.rank or 0):
         return False
     is_named_alike = tree.identifier is not None and tree.identifier == first.identifier
-    own = tree.forms()
-    if own != forms and (mismatch := describe_mismatch(own, forms, ("this tree", "the first"))):
+    tree_forms = tree.forms()
+    if tree_forms != forms and (
+        mismatch := describe_mismatch(tree_forms, forms, ("this tree", "the first"))
+    ):
         if is_named_alike:
             raise tree.error(f"sent_id {tree.identifier} has two sets of words: {mismatch}")
         return False
@@ -265,7 +281,8 @@ def _continues(group: list[DependencyTree], forms: list[str], tree: DependencyTr
     return not (_is_repeat(tree, first) and _is_better(tree, last))
 
 
-def _doubt(group: list[DependencyTree], tree: DependencyTree) -> str | None:
+def _grouping_warning(group: list[DependencyTree], tree: DependencyTree) -> str | None:
+    """A warning if the tree looks out of place at the end of the group."""
     if _is_better(tree, group[-1]):
         return "the score is higher than the one before, but candidates keep the file's order"
     if tree.rank is None and tree.identifier is None and _is_repeat(tree, group[0]):
@@ -286,17 +303,19 @@ def align_lists(
 ) -> Iterator[DependencyList]:
     """Pass on one list for each gold tree, having checked that they have the same words."""
     count = 0
-    for count, found in enumerate(lists, 1):
-        first = found.first
+    for count, candidates in enumerate(lists, 1):
+        first = candidates.first
         if count > len(gold):
             raise first.error(f"there are more sentences than gold trees ({len(gold)})")
-        wanted = gold[count - 1]
-        places = "this file", f"the gold tree at line {wanted.line}"
-        if first.words and (mismatch := describe_mismatch(first.forms(), wanted.forms(), places)):
+        gold_tree = gold[count - 1]
+        places = "this file", f"the gold tree at line {gold_tree.line}"
+        if first.words and (
+            mismatch := describe_mismatch(first.forms(), gold_tree.forms(), places)
+        ):
             is_stray = count > 1 and first.forms() == gold[count - 2].forms()
-            hint = "; lists need --kbest, and a # rank or a shared # sent_id" * is_stray
+            hint = "; lists need --kbest, and a # rank or a shared # sent_id" if is_stray else ""
             raise first.error(f"sentence {count}: {mismatch}{hint}")
-        yield found
+        yield candidates
     if count < len(gold):
         raise InputError(f"has {count} sentences, but there are {len(gold)} gold trees", source)
 
@@ -304,18 +323,19 @@ def align_lists(
 def read_aligned(
     path: FilePath, gold: Sequence[DependencyTree], encoding: str | None = None
 ) -> Iterator[DependencyList]:
+    """Stream a file's lists, checked against the gold trees."""
     return align_lists(with_choices(read_lists(path, encoding)), gold, source_name(path))
 
 
 def with_choices(lists: Iterable[DependencyList]) -> Iterator[DependencyList]:
     """Pass the lists on, and warn at the end if none had a second candidate."""
     longest = 0
-    for found in lists:
-        longest = max(longest, len(found))
-        yield found
+    for candidates in lists:
+        longest = max(longest, len(candidates))
+        yield candidates
     if longest == 1:
         _log.warning(
             "%s: no list has more than one tree; the candidates of a sentence need a # rank, "
             "or the same # sent_id, or none",
-            found.first.source,
+            candidates.first.source,
         )

@@ -5,15 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from kbest.base.arrays import Int64s
-from kbest.transforms.refinement.divergence import Cells
+from kbest.transforms.refinement.divergence import OutcomeCells
 from kbest.transforms.refinement.nodes import NodeTable, run_starts
 
 
 class Outcomes:
-    """What each focus shows: its production or, for downward contexts, its parent's label.
+    """Each focus node's outcome: its production or, for downward contexts, its parent's label.
 
-    Outcomes are numbered focus by focus. ``nodes`` has the foci in the order of their outcomes,
-    ``rank`` each node's place in that order, and ``by_rank`` its outcome.
+    A focus is a label that may be split. Outcomes are numbered focus by focus. ``nodes`` has the
+    focus nodes in the order of their outcomes, ``rank`` each node's place in that order, and
+    ``by_rank`` its outcome.
     """
 
     def __init__(self, table: NodeTable, downward: bool, alphabetical: bool = False) -> None:
@@ -44,6 +45,7 @@ class Outcomes:
         self._shares_before = (starts - focus_starts[self.focus]) / self.totals[self.focus]
 
     def of(self, nodes: Int64s) -> Int64s:
+        """The numbers of these nodes' outcomes."""
         return self.by_rank[self.rank[nodes]]
 
     def spelling(self, node: int) -> str:
@@ -52,10 +54,10 @@ class Outcomes:
         labels = [table.label[table.parent[node]]] if self._downward else table.children(node)
         return " ".join(str(table.labels[label]) for label in labels)
 
-    def _alphabetical(self, shown: Int64s) -> Int64s:
-        _, first, kind = np.unique(shown, return_index=True, return_inverse=True)
+    def _alphabetical(self, codes: Int64s) -> Int64s:
+        _, first, distinct = np.unique(codes, return_index=True, return_inverse=True)
         spellings = [self.spelling(node) for node in self._table.foci[first].tolist()]
-        return np.argsort(sorted(range(len(first)), key=spellings.__getitem__))[kind]
+        return np.argsort(sorted(range(len(first)), key=spellings.__getitem__))[distinct]
 
     def pack(self, columns: Sequence[Int64s]) -> Int64s:
         """One number for each row of these columns, which leaves room for a rank."""
@@ -67,7 +69,9 @@ class Outcomes:
                 packed = np.unique(packed, return_inverse=True)[1]
         return packed
 
-    def tally(self, foci: Int64s, contexts: Int64s, min_count: int) -> tuple[Cells, Int64s, Int64s]:
+    def tally(
+        self, foci: Int64s, contexts: Int64s, min_count: int
+    ) -> tuple[OutcomeCells, Int64s, Int64s]:
         """The cells of the pairs that could be split, with each pair's focus label and context.
 
         A node counts once in a context, however often it is listed there.
@@ -85,7 +89,7 @@ class Outcomes:
         kept = (totals >= min_count) & (totals < self.totals[focus])
         in_kept = np.repeat(kept, sizes)
         outcome, focus = outcome[in_kept], focus[kept]
-        cells = Cells(
+        cells = OutcomeCells(
             counts[in_kept],
             self.shares[outcome],
             self._shares_before[outcome],

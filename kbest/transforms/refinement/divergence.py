@@ -9,12 +9,12 @@ from kbest.base.arrays import Float64s, Int64s
 from kbest.transforms.refinement.settings import Measure
 
 _SKEW = 0.99
-_OWN_SHARE = 0.9
+_SPLIT_WEIGHT = 0.9
 _POOLED_COUNT = 10
 
 
 @dataclass(frozen=True)
-class Cells:
+class OutcomeCells:
     """The outcomes seen with each pair of context and focus, pair after pair.
 
     ``counts``, ``shares`` and ``shares_before`` have an entry for each outcome: its count in the
@@ -43,7 +43,7 @@ def skew_terms(here: Float64s, there: Float64s) -> Float64s:
     return here * np.log2(here / (_SKEW * there + (1 - _SKEW) * here))
 
 
-def score_pairs(cells: Cells, measure: Measure, min_count: int) -> tuple[Float64s, Float64s]:
+def score_pairs(cells: OutcomeCells, measure: Measure, min_count: int) -> tuple[Float64s, Float64s]:
     """Each pair's score, and the unweighted divergence behind it."""
     totals = np.repeat(cells.totals, cells.sizes)
     here = cells.counts / totals
@@ -63,11 +63,12 @@ def score_pairs(cells: Cells, measure: Measure, min_count: int) -> tuple[Float64
     divergence = np.add.reduceat(terms, cells.starts).clip(0)
     weighting = measure[2:]
     if weighting in ("p", "p1"):
-        return (cells.totals - min_count) * (2**divergence - (weighting == "p1")), divergence
+        offset = 1 if weighting == "p1" else 0
+        return (cells.totals - min_count) * (2**divergence - offset), divergence
     return cells.totals * divergence if weighting == "f" else divergence, divergence
 
 
-def _held_out_gain(cells: Cells, totals: Int64s) -> Float64s:
+def _held_out_gain(cells: OutcomeCells, totals: Int64s) -> Float64s:
     """The bits that a split saves on both its halves, if each node is predicted from the rest.
 
     The other measures reward a production that occurs once, although it predicts nothing.
@@ -75,7 +76,7 @@ def _held_out_gain(cells: Cells, totals: Int64s) -> Float64s:
 
     def saved(count: Int64s, size: Int64s, overall: Int64s, tokens: Int64s) -> Float64s:
         ratio = (count - 1).clip(0) / (size - 1).clip(1) * (tokens - 1) / (overall - 1).clip(1)
-        return np.log2(_OWN_SHARE * ratio + 1 - _OWN_SHARE)
+        return np.log2(_SPLIT_WEIGHT * ratio + 1 - _SPLIT_WEIGHT)
 
     tokens = np.repeat(cells.tokens, cells.sizes)
     overall = np.rint(cells.shares * tokens).astype(np.int64)
@@ -89,7 +90,8 @@ def _held_out_gain(cells: Cells, totals: Int64s) -> Float64s:
     return np.add.reduceat(bits * recurs, cells.starts) + absent * bits_each
 
 
-def _largest_gaps(cells: Cells, here: Float64s, totals: Int64s) -> Float64s:
+def _largest_gaps(cells: OutcomeCells, here: Float64s, totals: Int64s) -> Float64s:
+    """Each pair's Kolmogorov-Smirnov statistic: the largest gap between cumulative shares."""
     # Between two outcomes that were seen, the gap is largest at one of the ends.
     earlier = np.cumsum(cells.counts) - cells.counts
     before = (earlier - np.repeat(earlier[cells.starts], cells.sizes)) / totals
@@ -97,7 +99,8 @@ def _largest_gaps(cells: Cells, here: Float64s, totals: Int64s) -> Float64s:
     return np.maximum.reduceat(np.maximum(abs(gaps), abs(gaps + here - cells.shares)), cells.starts)
 
 
-def _chi_square(cells: Cells, expected: Float64s, pooled: bool) -> tuple[Float64s, Float64s]:
+def _chi_square(cells: OutcomeCells, expected: Float64s, pooled: bool) -> tuple[Float64s, Float64s]:
+    """Each pair's chi-square test: one minus its p-value (-1 for one class), and the statistic."""
     from scipy.special import chdtr  # Slow to import, and decoding never needs it.
 
     if pooled:

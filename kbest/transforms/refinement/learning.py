@@ -14,7 +14,7 @@ from kbest.transforms.refinement.merging import merge_labels
 from kbest.transforms.refinement.nodes import NodeTable, Reader
 from kbest.transforms.refinement.recipe import Recipe
 from kbest.transforms.refinement.settings import THRESHOLDS, RefinementSettings
-from kbest.transforms.refinement.splitting import Choice, choose_splits
+from kbest.transforms.refinement.splitting import ChosenSplit, choose_splits
 from kbest.trees.tree import Tree
 
 # A tag is a closed class if fewer of its tokens than this are words that it has only once.
@@ -24,7 +24,7 @@ _PRESPLIT_TERM = 0.1
 _TYPICAL = 3
 
 
-class Typical(NamedTuple):
+class TypicalOutcome(NamedTuple):
     """A production or parent, with its share in the split's context and its share overall."""
 
     outcome: str
@@ -40,7 +40,7 @@ class Evidence:
     total: int
     score: float
     divergence: float
-    typical: tuple[Typical, ...]
+    typical: tuple[TypicalOutcome, ...]
 
 
 def learn(trees: Sequence[Tree], settings: RefinementSettings) -> tuple[Recipe, list[Evidence]]:
@@ -49,7 +49,7 @@ def learn(trees: Sequence[Tree], settings: RefinementSettings) -> tuple[Recipe, 
     with collection_paused():
         tags = set() if settings.words == "none" else _tags(trees, recipe.read, settings)
         if settings.words == "presplit":
-            words = _telling_words(NodeTable(trees, recipe.read, tags), settings)
+            words = _presplit_words(NodeTable(trees, recipe.read, tags), settings)
             recipe, tags = replace(recipe, words=words), set()
         recipe = replace(recipe, tags_in_focus=frozenset(tags))
         table = NodeTable(trees, recipe.read, tags)
@@ -57,7 +57,8 @@ def learn(trees: Sequence[Tree], settings: RefinementSettings) -> tuple[Recipe, 
     for choice in choose_splits(table, settings):
         splits.append(choice.split)
         evidence.append(_evidence(choice))
-        last_skew = float(_profile(choice)[2].sum())
+        _, _, terms = _context_outcomes(choice)
+        last_skew = float(terms.sum())
     merges = {}
     if settings.merge == "sd":
         merges = merge_labels(table, len(splits) + 1, last_skew, None)
@@ -67,30 +68,30 @@ def learn(trees: Sequence[Tree], settings: RefinementSettings) -> tuple[Recipe, 
     return replace(recipe, splits=tuple(splits), merges=merges), evidence
 
 
-def _profile(choice: Choice) -> tuple[Int64s, Int64s, Float64s]:
+def _context_outcomes(choice: ChosenSplit) -> tuple[Int64s, Int64s, Float64s]:
     """The outcomes in a split's context, their counts, and their terms of the skew divergence."""
     outcomes, counts = np.unique(choice.outcomes.of(choice.nodes), return_counts=True)
     return outcomes, counts, skew_terms(counts / counts.sum(), choice.outcomes.shares[outcomes])
 
 
-def _evidence(choice: Choice) -> Evidence:
-    known, count = choice.outcomes, len(choice.nodes)
-    outcomes, counts, terms = _profile(choice)
+def _evidence(choice: ChosenSplit) -> Evidence:
+    overall, count = choice.outcomes, len(choice.nodes)
+    outcomes, counts, terms = _context_outcomes(choice)
     typical = tuple(
-        Typical(
-            known.spelling(known.example[outcomes[cell]]),
+        TypicalOutcome(
+            overall.spelling(overall.example[outcomes[cell]]),
             float(counts[cell] / count),
-            float(known.shares[outcomes[cell]]),
+            float(overall.shares[outcomes[cell]]),
         )
         for cell in np.argsort(-terms, kind="stable")[:_TYPICAL]
         if terms[cell] > 0
     )
-    total = int(known.totals[known.focus[outcomes[0]]])
+    total = int(overall.totals[overall.focus[outcomes[0]]])
     return Evidence(count, total, choice.score, choice.divergence, typical)
 
 
 def _tags(trees: Sequence[Tree], read: Reader, settings: RefinementSettings) -> set[str]:
-    """The tags whose words take part."""
+    """The tags whose words take part: all of them, or the closed classes."""
     pairs = Counter(
         (read(leaf)[0], (leaf.word or "").lower()) for tree in trees for leaf in tree.leaves()
     )
@@ -103,8 +104,8 @@ def _tags(trees: Sequence[Tree], read: Reader, settings: RefinementSettings) -> 
     return {tag for tag in tokens if single[tag] < _CLOSED_CLASS_NOVELTY * tokens[tag]}
 
 
-def _telling_words(table: NodeTable, settings: RefinementSettings) -> frozenset[tuple[str, str]]:
-    """The words, with their tags, that a refinement with words turns on."""
+def _presplit_words(table: NodeTable, settings: RefinementSettings) -> frozenset[tuple[str, str]]:
+    """The pairs of tag and word on which the splits of a trial refinement with words depend."""
     contexts = ("ancestor", "descendant", *settings.contexts)
     trial = replace(settings, contexts=contexts, depth=min(settings.depth, _PRESPLIT_DEPTH))
     words = set()
@@ -113,7 +114,7 @@ def _telling_words(table: NodeTable, settings: RefinementSettings) -> frozenset[
         if labels[-1].is_word:
             words.add((labels[-2].name, labels[-1].name))
         elif not choice.split.downward:
-            outcomes, counts, terms = _profile(choice)
+            outcomes, counts, terms = _context_outcomes(choice)
             telling = outcomes[(counts >= settings.min_count) & (terms >= _PRESPLIT_TERM)]
             for node in choice.outcomes.example[telling]:
                 child = table.labels[table.children(node)[0]]

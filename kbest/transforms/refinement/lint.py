@@ -31,7 +31,10 @@ _BOOSTING = {
 
 
 class Suspect(NamedTuple):
-    """A node of ``trees[tree]``. The ``score`` is the chance that it is wrong, if 1% are."""
+    """A node of ``trees[tree]`` whose label may be wrong.
+
+    The ``score`` is the chance that it is, if 1% of all labels are.
+    """
 
     tree: int
     node: Tree
@@ -79,7 +82,7 @@ def corrupted(
     """
     label, inner = table.label.copy(), np.flatnonzero(table.parent >= 0)
     is_tag = table.arity == 0
-    counts = [np.bincount(label[inner[is_tag[inner] == kind]]) for kind in (False, True)]
+    counts = [np.bincount(label[inner[is_tag[inner] == of_tags]]) for of_tags in (False, True)]
     for node in random.choice(inner, min(count, len(inner)), replace=False):
         weights = counts[int(is_tag[node])].astype(np.float64)
         weights[label[node]] = 0
@@ -91,6 +94,7 @@ def corrupted(
 
 
 def _train(table: NodeTable, clues: Int64s, random: np.random.Generator) -> lightgbm.Booster | None:
+    """A classifier of wrong labels, trained on corrupted copies; None if no label can change."""
     inner = np.flatnonzero(table.parent >= 0)
     count = max(1, round(_ERROR_RATE * len(inner)))
     rows, answers, weights = [], [], []

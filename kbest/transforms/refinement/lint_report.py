@@ -12,6 +12,7 @@ _WORDS_INSIDE = 12
 
 
 def suspect_records(entries: Sequence[Entry], functions: bool, top: int) -> list[dict[str, Any]]:
+    """A JSON record for each of the ``top`` most doubtful labels."""
     name = without_indices if functions else category
     suspects = find_suspects([entry.tree for entry in entries], name, top)
     return [_record(suspect, entries[suspect.tree]) for suspect in suspects]
@@ -35,6 +36,7 @@ def _record(suspect: Suspect, entry: Entry) -> dict[str, Any]:
 
 
 def paragraph(record: dict[str, Any]) -> str:
+    """A record as text: its place and label, then its words in their context."""
     words, start, end = record["words"], record["start"], record["end"]
     inside = words[start:end]
     if len(inside) > _WORDS_INSIDE:

@@ -9,18 +9,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kbest.base.arrays import Int64s
-from kbest.transforms.refinement.splits import Label
+from kbest.transforms.refinement.splits import SplitLabel
 from kbest.trees.tree import Tree
 
 # Gives a node's name and edge.
 Reader = Callable[[Tree], tuple[str, str]]
 
+_FOCUS, _ON_PATH = 1, 2  # A node's roles in a split, as bits.
+
 
 class NodeTable:
-    """Nodes lie level by level, roots first, so that siblings are neighbours.
+    """The nodes of a treebank, level by level and roots first, so that siblings are neighbours.
 
     After the ``nodes`` come the lower-cased words of the tags that are named in ``with_words``.
-    ``label`` holds positions in ``labels``, and is all that changes.
+    ``label`` holds positions in ``labels``, and is all that changes. ``foci`` are the nodes that
+    a split may rename: those with a parent, and with a child or a word below them.
     """
 
     def __init__(
@@ -29,20 +32,22 @@ class NodeTable:
         self.nodes = nodes = list(trees)
         for node in nodes:
             nodes += node.children
-        kinds: dict[tuple[str, str], int] = {}
-        kind = np.array([kinds.setdefault(read(node), len(kinds)) for node in nodes], np.int64)
-        names, label = np.unique([name for name, _ in kinds], return_inverse=True)
-        edges, edge = np.unique([edge for _, edge in kinds], return_inverse=True)
-        self.labels = [Label(name) for name in names.tolist()]
+        readings: dict[tuple[str, str], int] = {}
+        reading = np.array(
+            [readings.setdefault(read(node), len(readings)) for node in nodes], np.int64
+        )
+        names, label = np.unique([name for name, _ in readings], return_inverse=True)
+        edges, edge = np.unique([edge for _, edge in readings], return_inverse=True)
+        self.labels = [SplitLabel(name) for name in names.tolist()]
         self.edges: list[str] = edges.tolist()
 
-        shows_word = np.array([name in with_words for name, _ in kinds], np.bool_)[kind]
+        shows_word = np.array([name in with_words for name, _ in readings], np.bool_)[reading]
         tags = [number for number in np.flatnonzero(shows_word).tolist() if nodes[number].is_leaf]
         words: dict[str, int] = {}
         word = [words.setdefault((nodes[tag].word or "").lower(), len(words)) for tag in tags]
-        self.label: Int64s = np.concatenate([label[kind], np.array(word, np.int64) + len(names)])
-        self.labels += [Label(word, is_word=True) for word in words]
-        self.edge: Int64s = np.pad(edge[kind], (0, len(tags)))
+        self.label: Int64s = np.concatenate([label[reading], np.array(word, np.int64) + len(names)])
+        self.labels += [SplitLabel(word, is_word=True) for word in words]
+        self.edge: Int64s = np.pad(edge[reading], (0, len(tags)))
         # The label that each one was split from.
         self.previous = list(range(len(self.labels)))
         self.steps = [0] * len(self.labels)
@@ -89,15 +94,17 @@ class NodeTable:
         return np.ascontiguousarray(paths)
 
     def rename(self, step: int, foci: Int64s, on_path: Int64s) -> None:
+        """Give new labels to the nodes that split ``step`` has in focus or on its path."""
         roles = np.zeros(len(self.label), np.int8)
-        roles[foci] = 1
-        roles[on_path] |= 2
+        roles[foci] = _FOCUS
+        roles[on_path] |= _ON_PATH
         nodes = np.flatnonzero(roles)
         changes, change = np.unique(self.label[nodes] * 4 + roles[nodes], return_inverse=True)
         self.label[nodes] = len(self.labels) + change
         for old, role in (divmod(code, 4) for code in changes.tolist()):
-            name, marks, _ = self.labels[old]
-            self.labels.append(Label(name, marks + ((step,), (-step,), (step, -step))[role - 1]))
+            name, split_numbers, _ = self.labels[old]
+            added = {_FOCUS: (step,), _ON_PATH: (-step,), _FOCUS | _ON_PATH: (step, -step)}[role]
+            self.labels.append(SplitLabel(name, split_numbers + added))
             self.previous.append(old)
             self.steps.append(step)
 

@@ -7,44 +7,46 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from kbest.transforms.refinement.splits import Label, Pattern, Split, name_and_edge
+from kbest.transforms.refinement.splits import NodePattern, Split, SplitLabel, name_and_edge
 from kbest.transforms.transform import ANNOTATION_SEPARATOR, with_annotation
 from kbest.trees.tree import Tree
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """First the ``words`` mark their tags, then come the ``splits``, then the ``merges``."""
+    """A learned refinement: the ``words`` that annotate their tags, then splits, then merges."""
 
     uses_edges: bool = False
     uses_history: bool = False
     words: frozenset[tuple[str, str]] = frozenset()  # A tag's name and a lower-cased word.
     tags_in_focus: frozenset[str] = frozenset()  # Those whose words were counted.
     splits: tuple[Split, ...] = ()
-    merges: Mapping[Label, Label] = field(default_factory=dict)
+    merges: Mapping[SplitLabel, SplitLabel] = field(default_factory=dict)
 
     def read(self, node: Tree) -> tuple[str, str]:
         """The name under which a node is counted before any split, and its edge."""
         name, edge = name_and_edge(node.label) if self.uses_edges else (node.label, "")
         if self.words and node.word is not None and self._is_presplit(node):
-            name = with_annotation(name, _word_mark(node.word))
+            name = with_annotation(name, _word_annotation(node.word))
         return name, edge
 
     def apply(self, tree: Tree) -> Tree:
-        """The same tree, with marks added to its labels."""
+        """The same tree, with annotations added to its labels."""
         sentence = _Sentence(tree, self)
         for split in self.splits:
             sentence.split(split)
         built = sentence.nodes.copy()
         for number in reversed(range(len(built))):
             node, label = built[number], sentence.labels[number]
-            marks = self.merges.get(label, label).mark_names() if label.marks else []
+            suffixes = (
+                self.merges.get(label, label).annotation_names() if label.split_numbers else []
+            )
             if self.words and node.word is not None and self._is_presplit(node):
-                marks = [_word_mark(node.word), *marks]
-            if marks or node.children:
+                suffixes = [_word_annotation(node.word), *suffixes]
+            if suffixes or node.children:
                 children = [built[child] for child in sentence.children[number]]
                 built[number] = node.replace(
-                    ANNOTATION_SEPARATOR.join([node.label, *marks]), children
+                    ANNOTATION_SEPARATOR.join([node.label, *suffixes]), children
                 )
         return built[0]
 
@@ -69,7 +71,7 @@ class Recipe:
     def from_state(cls, state: Mapping[str, Any]) -> Recipe:
         splits = []
         for number, (downward, patterns) in enumerate(state["splits"], 1):
-            focus, *path = (Pattern(_label(*label), edge) for *label, edge in patterns)
+            focus, *path = (NodePattern(_label(*label), edge) for *label, edge in patterns)
             splits.append(Split(number, focus, tuple(path), bool(downward)))
         return cls(
             bool(state["uses_edges"]),
@@ -81,16 +83,16 @@ class Recipe:
         )
 
 
-def _word_mark(word: str) -> str:
+def _word_annotation(word: str) -> str:
     return f"={word.lower()}"
 
 
-def _label_state(label: Label) -> list[Any]:
-    return [label.name, list(label.marks), label.is_word]
+def _label_state(label: SplitLabel) -> list[Any]:
+    return [label.name, list(label.split_numbers), label.is_word]
 
 
-def _label(name: str, marks: Sequence[int], is_word: bool) -> Label:
-    return Label(str(name), tuple(map(int, marks)), bool(is_word))
+def _label(name: str, split_numbers: Sequence[int], is_word: bool) -> SplitLabel:
+    return SplitLabel(str(name), tuple(map(int, split_numbers)), bool(is_word))
 
 
 class _Sentence:
@@ -107,21 +109,21 @@ class _Sentence:
             nodes += node.children
         names, self._edges = zip(*map(recipe.read, nodes), strict=True)
         self._names = set(names)
-        self.labels = list(map(Label, names))
-        self._holders: dict[Label, set[int]] = defaultdict(set)
+        self.labels = list(map(SplitLabel, names))
+        self._nodes_by_label: dict[SplitLabel, set[int]] = defaultdict(set)
         for number in range(1, len(nodes)):
             if nodes[number].children or names[number] in recipe.tags_in_focus:
-                self._holders[self.labels[number]].add(number)
+                self._nodes_by_label[self.labels[number]].add(number)
 
     def split(self, split: Split) -> None:
         focus = split.focus
-        holders = self._holders.get(focus.label)
-        if not holders:
+        foci = self._nodes_by_label.get(focus.label)
+        if not foci:
             return
         for label, _ in split.path:
             if label.name not in self._names and not label.is_word:
                 return
-        paths = [[node] for node in holders if focus.edge in (None, self._edges[node])]
+        paths = [[node] for node in foci if focus.edge in (None, self._edges[node])]
         links = self.children if split.downward else self._parents
         for label, edge in split.path:
             if label.is_word:
@@ -136,12 +138,15 @@ class _Sentence:
                 and label == self._seen_by(split, node)
             ]
         for node in {path[0] for path in paths}:
-            self._mark(node, split.number)
+            self._rename(node, split.number)
         for node in {node for path in paths for node in path[1:-1]}:
-            self._mark(node, -split.number)
+            self._rename(node, -split.number)
 
-    def _seen_by(self, split: Split, node: int) -> Label:
-        """With history, a split sees the labels as they were when its newest one was made."""
+    def _seen_by(self, split: Split, node: int) -> SplitLabel:
+        """A node's label as a split sees it.
+
+        With history, that is the label it had when the newest label in the split was made.
+        """
         if not self._uses_history:
             return self.labels[node]
         return self.labels[node].as_of(max(label.step for label, _ in (split.focus, *split.path)))
@@ -150,9 +155,9 @@ class _Sentence:
         word = self.nodes[node].word
         return word and word.lower()
 
-    def _mark(self, node: int, mark: int) -> None:
+    def _rename(self, node: int, split_number: int) -> None:
         old = self.labels[node]
-        self.labels[node] = old.with_mark(mark)
+        self.labels[node] = old.with_split(split_number)
         # Only phrases, and tags that are in focus, are ever renamed.
-        self._holders[old].remove(node)
-        self._holders[self.labels[node]].add(node)
+        self._nodes_by_label[old].remove(node)
+        self._nodes_by_label[self.labels[node]].add(node)

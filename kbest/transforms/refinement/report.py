@@ -17,14 +17,14 @@ def as_record(recipe: Recipe, evidence: list[Evidence]) -> dict[str, Any]:
     splits = [
         {
             "number": split.number,
-            "label": str(split.focus.label.with_mark(split.number)),
+            "label": str(split.focus.label.with_split(split.number)),
             "focus": str(split.focus),
             "direction": "over" if split.downward else "under",
             "path": list(map(str, split.path)),
-            **vars(found),
-            "typical": [typical._asdict() for typical in found.typical],
+            **vars(reasons),
+            "typical": [typical._asdict() for typical in reasons.typical],
         }
-        for split, found in zip(recipe.splits, evidence, strict=True)
+        for split, reasons in zip(recipe.splits, evidence, strict=True)
     ]
     return {"words": words, "splits": splits, "merges": merges}
 

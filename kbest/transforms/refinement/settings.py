@@ -29,6 +29,8 @@ THRESHOLDS: dict[Measure, float] = {
 
 @dataclass(frozen=True)
 class RefinementSettings:
+    """How Treebank Refinement scores contexts, and when it stops splitting."""
+
     measure: Measure = "loo"
     threshold: float | None = bounded(None, 0)  # None takes the measure's own.
     min_count: int = bounded(10, 1)

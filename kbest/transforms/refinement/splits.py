@@ -9,37 +9,43 @@ from kbest.transforms.transform import ANNOTATION_SEPARATOR, readable
 from kbest.trees.labels import split_label
 
 
-class Label(NamedTuple):
-    """A name, with ``k`` for each split k that had it in focus and ``-k`` for one on its path."""
+class SplitLabel(NamedTuple):
+    """A treebank label or a word, with the splits that have renamed it.
+
+    ``split_numbers`` has ``k`` if split k had it in focus, and ``-k`` if it was on the path.
+    """
 
     name: str
-    marks: tuple[int, ...] = ()
+    split_numbers: tuple[int, ...] = ()
     is_word: bool = False
 
     @property
     def step(self) -> int:
         """The number of the last split that renamed it."""
-        return abs(self.marks[-1]) if self.marks else 0
+        return abs(self.split_numbers[-1]) if self.split_numbers else 0
 
-    def with_mark(self, mark: int) -> Label:
-        return Label(self.name, (*self.marks, mark))
+    def with_split(self, number: int) -> SplitLabel:
+        return SplitLabel(self.name, (*self.split_numbers, number))
 
-    def as_of(self, step: int) -> Label:
-        return self._replace(marks=tuple(mark for mark in self.marks if abs(mark) <= step))
+    def as_of(self, step: int) -> SplitLabel:
+        """The label as it was just after split ``step``."""
+        return self._replace(
+            split_numbers=tuple(number for number in self.split_numbers if abs(number) <= step)
+        )
 
-    def mark_names(self) -> list[str]:
-        return [str(mark) if mark > 0 else f"~{-mark}" for mark in self.marks]
+    def annotation_names(self) -> list[str]:
+        return [str(number) if number > 0 else f"~{-number}" for number in self.split_numbers]
 
     def __str__(self) -> str:
         if self.is_word:
             return f'"{self.name}"'
-        return readable(ANNOTATION_SEPARATOR.join([self.name, *self.mark_names()]))
+        return readable(ANNOTATION_SEPARATOR.join([self.name, *self.annotation_names()]))
 
 
-class Pattern(NamedTuple):
-    """What a node must be. An ``edge`` of ``None`` fits any function, and "" fits none."""
+class NodePattern(NamedTuple):
+    """The label and edge that a node must have. ``None`` fits any function, and "" fits none."""
 
-    label: Label
+    label: SplitLabel
     edge: str | None = None
 
     def __str__(self) -> str:
@@ -48,16 +54,19 @@ class Pattern(NamedTuple):
 
 @dataclass(frozen=True)
 class Split:
-    """Renames the ``focus`` where ``path`` leads away from it, and all the path but its end."""
+    """A rule that renames the ``focus`` wherever ``path`` leads away from it, up or down.
+
+    It also renames all the path but its end.
+    """
 
     number: int
-    focus: Pattern
-    path: tuple[Pattern, ...]
+    focus: NodePattern
+    path: tuple[NodePattern, ...]
     downward: bool
 
 
 def name_and_edge(label: str) -> tuple[str, str]:
-    """A label without its functions, but with the marks of earlier transforms; and those."""
-    bare, mark, marks = label.partition(ANNOTATION_SEPARATOR)
+    """A label without its functions but with any earlier annotations, and those functions."""
+    bare, separator, suffix = label.partition(ANNOTATION_SEPARATOR)
     name, functions = split_label(bare)
-    return name + mark + marks, "-".join(functions)
+    return name + separator + suffix, "-".join(functions)

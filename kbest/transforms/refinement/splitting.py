@@ -11,11 +11,11 @@ from kbest.transforms.refinement.counting import Outcomes
 from kbest.transforms.refinement.divergence import score_pairs
 from kbest.transforms.refinement.nodes import NodeTable
 from kbest.transforms.refinement.settings import RefinementSettings
-from kbest.transforms.refinement.splits import Pattern, Split
+from kbest.transforms.refinement.splits import NodePattern, Split
 
 
 @dataclass(frozen=True)
-class Choice:
+class ChosenSplit:
     """A split, with the ``nodes`` that it has in focus and the counts that led to it."""
 
     split: Split
@@ -34,7 +34,7 @@ class _Candidate:
     paths: Int64s  # A column of nodes for each match.
 
 
-def choose_splits(table: NodeTable, settings: RefinementSettings) -> Iterator[Choice]:
+def choose_splits(table: NodeTable, settings: RefinementSettings) -> Iterator[ChosenSplit]:
     """Yield the splits in order. Each changes the table when the next is asked for."""
     paths = {shape: table.paths(*shape) for shape in _shapes(settings)}
     for number in range(1, settings.max_splits + 1):
@@ -48,13 +48,14 @@ def choose_splits(table: NodeTable, settings: RefinementSettings) -> Iterator[Ch
         if best is None:
             return
         focus, *path = (
-            Pattern(table.labels[label], table.edges[table.edge[node]] if has_edge else None)
+            NodePattern(table.labels[label], table.edges[table.edge[node]] if has_edge else None)
             for label, node, has_edge in zip(
                 best.labels, best.paths[:, 0], best.has_edge, strict=True
             )
         )
         split, foci = Split(number, focus, tuple(path), best.downward), np.unique(best.paths[0])
-        yield Choice(split, best.merit[0], best.merit[1], foci, outcomes[best.downward])
+        score, divergence = best.merit[:2]
+        yield ChosenSplit(split, score, divergence, foci, outcomes[best.downward])
         table.rename(number, foci, best.paths[1:-1].ravel())
 
 

@@ -1,4 +1,4 @@
-"""What may betray a wrong label, as numbers for every node."""
+"""The features with which `lint` finds wrong labels, as columns with a value for every node."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,7 @@ def split_symptoms(table: NodeTable) -> list[Float64s]:
 
     Nodes that no split had in focus get zeros. The table itself stays as it is.
     """
-    found = np.zeros((7, len(table.label)))
+    strongest = np.zeros((7, len(table.label)))
     for choice in choose_splits(table.relabelled(table.label), _SEARCH):
         outcomes, cell, counts = np.unique(
             choice.outcomes.of(choice.nodes), return_inverse=True, return_counts=True
@@ -29,10 +29,10 @@ def split_symptoms(table: NodeTable) -> list[Float64s]:
         ranks = np.searchsorted(np.sort(terms), terms, "right") / len(terms)
         shared = [np.full(len(terms), value) for value in (counts.sum(), choice.split.number)]
         rows = np.array([terms, terms / choice.divergence, expected, counts, ranks, *shared])
-        stronger = terms[cell] > found[0, choice.nodes]
-        found[:, choice.nodes[stronger]] = rows[:, cell[stronger]]
+        stronger = terms[cell] > strongest[0, choice.nodes]
+        strongest[:, choice.nodes[stronger]] = rows[:, cell[stronger]]
     # A wrong label also makes its parent's production odd.
-    return [*found, *found[:4, table.parent]]
+    return [*strongest, *strongest[:4, table.parent]]
 
 
 def word_clues(table: NodeTable) -> Int64s:
@@ -51,49 +51,57 @@ class Peers:
     def __init__(self, table: NodeTable, clues: Int64s) -> None:
         self._table = table
         self._is_tag = table.arity == 0
-        label, kinds = table.label, len(table.labels)
-        by_kind = np.bincount(self._is_tag * kinds + label, minlength=2 * kinds).reshape(2, kinds)
-        self._priors = by_kind / by_kind.sum(axis=1, keepdims=True).clip(1)
+        label, label_count = table.label, len(table.labels)
+        label_totals = np.bincount(
+            self._is_tag * label_count + label, minlength=2 * label_count
+        ).reshape(2, label_count)
+        self._priors = label_totals / label_totals.sum(axis=1, keepdims=True).clip(1)
         self._views = []
         for view in _views(table, clues):
             group = np.unique(_mixed(view, self._is_tag), return_inverse=True)[1]
             counts = sparse.csr_array((np.ones(len(label), np.float32), (group, label)))
-            counts.resize(counts.shape[0], kinds)
+            counts.resize(counts.shape[0], label_count)
             self._views.append((group, counts))
 
     def symptoms(self) -> list[Float64s]:
+        """Feature columns that say how usual each node's label is among its peers in each view."""
         table = self._table
         label, parent = table.label, table.parent
         prior = self._priors[self._is_tag.astype(int), label]
         columns: list[Float64s] = [self._is_tag.astype(float), table.arity.astype(float), prior]
-        lifts: list[Float64s] = []
+        log_ratios: list[Float64s] = []
         for group, counts in self._views:
             same, others = counts[group, label] - 1, np.bincount(group)[group] - 1
-            lifts.append(np.log((same + prior) / (others + 1) / prior))
+            log_ratios.append(np.log((same + prior) / (others + 1) / prior))
             commonest = counts.max(axis=1).toarray().ravel()[group]
-            columns += [lifts[-1], same, (commonest - same) / (others + 1)]
+            columns += [log_ratios[-1], same, (commonest - same) / (others + 1)]
         # The neighbours' oddness tells whether this node is the culprit or a bystander.
-        overall, lowest = np.sum(lifts, axis=0), np.full((2, len(label)), np.inf)
-        for row, values in zip(lowest, (overall, lifts[0]), strict=True):
+        overall, lowest = np.sum(log_ratios, axis=0), np.full((2, len(label)), np.inf)
+        for row, values in zip(lowest, (overall, log_ratios[0]), strict=True):
             np.minimum.at(row, parent[parent >= 0], values[parent >= 0])
-        neighbours = overall[parent], lifts[1][parent], np.roll(overall, 1), np.roll(overall, -1)
+        neighbours = (
+            overall[parent],
+            log_ratios[1][parent],
+            np.roll(overall, 1),
+            np.roll(overall, -1),
+        )
         return [*columns, overall, *lowest, *neighbours]
 
     def alternatives(self, nodes: Int64s) -> Int64s:
         """The likeliest other label for each of these nodes, or -1 if there is none."""
         priors = self._priors[self._is_tag[nodes].astype(int)]
-        own = np.arange(len(nodes)), self._table.label[nodes]
-        priors[own] = 0
+        current = np.arange(len(nodes)), self._table.label[nodes]
+        priors[current] = 0
         with np.errstate(divide="ignore"):
-            votes = np.log(priors)
-        # The views overlap, so each has only half a vote.
+            log_scores = np.log(priors)
+        # The views overlap, so each has only half the weight.
         for group, counts in self._views:
-            votes += np.log1p(counts[group[nodes]].toarray() / priors.clip(1e-9)) / 2
-        return np.where(priors.any(axis=1), votes.argmax(axis=1), -1)
+            log_scores += np.log1p(counts[group[nodes]].toarray() / priors.clip(1e-9)) / 2
+        return np.where(priors.any(axis=1), log_scores.argmax(axis=1), -1)
 
 
 def _views(table: NodeTable, clues: Int64s) -> list[NDArray[np.uint64]]:
-    """Hashes that leave out a node's own label: of its parent, of its inside, and so on."""
+    """Hashes of each node's parent, inside, siblings and so on, all without its own label."""
     label, parent, is_tag = table.label + 1, table.parent, table.arity == 0
     word, ending = clues
     above = np.where(parent >= 0, label[parent], 0)

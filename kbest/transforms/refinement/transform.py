@@ -1,4 +1,4 @@
-"""Treebank Refinement as a transform. It only adds marks, so there is nothing to undo."""
+"""Treebank Refinement as a transform. It only adds annotations, so there is nothing to undo."""
 
 import logging
 from collections.abc import Mapping, Sequence
@@ -15,6 +15,8 @@ _log = logging.getLogger(__name__)
 
 
 class Refinement(Transform):
+    """The ``refine`` transform, which learns a `Recipe` and applies it."""
+
     Options = RefinementSettings
 
     def __init__(self, recipe: Recipe) -> None:

@@ -1,5 +1,5 @@
 """An evaluation as one web page, which has no scripts and loads nothing."""
 
-from rerank.evaluation.page.document import Findings, as_html
+from rerank.evaluation.page.document import PageContent, as_html
 
-__all__ = ["Findings", "as_html"]
+__all__ = ["PageContent", "as_html"]

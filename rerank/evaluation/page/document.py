@@ -33,8 +33,11 @@ _HEAD = Markup(
 
 
 @dataclass(frozen=True)
-class Findings:
-    """``inputs`` names the files by their role. ``tables`` are further scores, as plain text."""
+class PageContent:
+    """Everything that the page shows.
+
+    ``inputs`` names the files by their role. ``tables`` are further scores, as plain text.
+    """
 
     inputs: Mapping[str, str]
     evaluation: Evaluation
@@ -44,15 +47,15 @@ class Findings:
     tables: Sequence[str] = ()
 
 
-def as_html(findings: Findings) -> str:
-    evaluation = findings.evaluation
+def as_html(content: PageContent) -> str:
+    evaluation = content.evaluation
     sections = {
         "Labels": list(_labels(evaluation)),
         "Lengths": list(_lengths(evaluation)),
-        "Confusions": list(_confusions(findings)),
-        "Oracle": list(_oracle(findings.curve, evaluation.f1)) if findings.curve else [],
-        "Worst sentences": list(_worst(findings)),
-        "All figures": list(_figures(findings)),
+        "Confusions": list(_confusions(content)),
+        "Oracle": list(_oracle(content.curve, evaluation.f1)) if content.curve else [],
+        "Worst sentences": list(_worst(content)),
+        "All figures": list(_figures(content)),
     }
     links, body = [], []
     for title, parts in sections.items():
@@ -61,8 +64,8 @@ def as_html(findings: Findings) -> str:
             links.append(element("a", title, href=f"#{anchor}"))
             body.append(element("section", element("h2", title), *parts, id=anchor))
     style = Markup(files(__package__).joinpath("style.css").read_text("utf-8"))
-    name = element("title", f"F1 {evaluation.f1:.2f}: {findings.inputs['Predicted']}")
-    header = element("header", *_headline(findings), element("nav", *links))
+    name = element("title", f"F1 {evaluation.f1:.2f}: {content.inputs['Predicted']}")
+    header = element("header", *_headline(content), element("nav", *links))
     page = element(
         "html",
         element("head", _HEAD, name, element("style", style)),
@@ -72,13 +75,13 @@ def as_html(findings: Findings) -> str:
     return f"<!DOCTYPE html>\n{page}\n"
 
 
-def _headline(findings: Findings) -> Iterator[Markup]:
-    summary, gaps = findings.evaluation.summary, findings.evaluation.gaps
+def _headline(content: PageContent) -> Iterator[Markup]:
+    summary, gaps = content.evaluation.summary, content.evaluation.gaps
     failed = f", of which {summary.failed:,} without a parse" if summary.failed else ""
     facts = {
-        **findings.inputs,
+        **content.inputs,
         "Sentences": f"{summary.sentences:,}{failed}",
-        "Signature": findings.evaluation.signature,
+        "Signature": content.evaluation.signature,
     }
     figures = {
         "F1": summary.f1,
@@ -102,7 +105,16 @@ def _term(name: str, text: str) -> tuple[Markup, Markup]:
 def _labels(evaluation: Evaluation) -> Iterator[Markup]:
     header = "Label", "F1", "", "Precision", "Recall", "Gold", "Predicted", "Matched"
     rows = [
-        (label, row.f1, bar(row.f1), row.precision, row.recall, *row[1:], row.matched)
+        (
+            label,
+            row.f1,
+            bar(row.f1),
+            row.precision,
+            row.recall,
+            row.gold,
+            row.predicted,
+            row.matched,
+        )
         for label, row in evaluation.by_label.items()
     ]
     yield table(header, rows[:_LABELS_SHOWN])
@@ -122,11 +134,11 @@ def _band(shortest: int, longest: int | None) -> str:
     return f"Over {shortest - 1}" if longest is None else f"{shortest}–{longest}"
 
 
-def _confusions(findings: Findings) -> Iterator[Markup]:
+def _confusions(content: PageContent) -> Iterator[Markup]:
     tables: dict[str, list[Sequence[Cell]]] = {
         title: [] for title in ("Phrase labels", "Tags", "Missed phrases", "Spurious phrases")
     }
-    for confusion, count, example in count_confusions(findings.pairs, findings.settings):
+    for confusion, count, example in count_confusions(content.pairs, content.settings):
         is_tag, gold, predicted = confusion
         if gold is None or predicted is None:
             title = "Spurious phrases" if gold is None else "Missed phrases"
@@ -161,9 +173,9 @@ def _wrong_brackets(score: SentenceScore) -> int:
     return score.gold + score.predicted - 2 * score.matched
 
 
-def _worst(findings: Findings) -> Iterator[Markup]:
-    """Ranking all sentences together would show nothing but the longest."""
-    scores, bands = findings.evaluation.sentences, length_bands(findings.evaluation)
+def _worst(content: PageContent) -> Iterator[Markup]:
+    """The worst sentences of each band of length. One ranking would show only the longest."""
+    scores, bands = content.evaluation.sentences, length_bands(content.evaluation)
     ranked = sorted(range(len(scores)), key=lambda at: -_wrong_brackets(scores[at]))
     ranked = [at for at in ranked if _wrong_brackets(scores[at])]
     if not ranked:
@@ -181,18 +193,18 @@ def _worst(findings: Findings) -> Iterator[Markup]:
         if in_band:
             yield element("h3", f"{_band(low, high)} words")
         for place, at in enumerate(in_band[: _SENTENCES_SHOWN // len(bands)]):
-            yield _sentence(findings, at, is_open=place == 0)
+            yield _sentence(content, at, is_open=place == 0)
 
 
-def _sentence(findings: Findings, at: int, is_open: bool) -> Markup:
-    (gold, predicted), score = findings.pairs[at], findings.evaluation.sentences[at]
-    missed, spurious = find_mistakes(gold, predicted, findings.settings)
+def _sentence(content: PageContent, at: int, is_open: bool) -> Markup:
+    (gold, predicted), score = content.pairs[at], content.evaluation.sentences[at]
+    missed, spurious = find_mistakes(gold, predicted, content.settings)
     figures = [("Gold", to_svg(gold, [claim.node for claim in missed], _MISSED, predicted))]
     if score.status is Status.FAILED:
         verdict = f"no parse, {score.gold} missed"
     else:
-        marks = [claim.node for claim in spurious]
-        figures.append(("Predicted", to_svg(predicted, marks, _SPURIOUS, gold)))
+        highlighted = [claim.node for claim in spurious]
+        figures.append(("Predicted", to_svg(predicted, highlighted, _SPURIOUS, gold)))
         verdict = (
             f"F1 {score.brackets.f1:.1f}, {score.gold - score.matched} missed, "
             f"{score.predicted - score.matched} spurious"
@@ -210,9 +222,9 @@ def _sentence(findings: Findings, at: int, is_open: bool) -> Markup:
     )
 
 
-def _figures(findings: Findings) -> Iterator[Markup]:
-    evaluation = findings.evaluation
+def _figures(content: PageContent) -> Iterator[Markup]:
+    evaluation = content.evaluation
     yield table(["", "All", f"Up to {evaluation.cutoff_length} words"], summary_rows(evaluation))
-    for text in findings.tables:
+    for text in content.tables:
         lines = (part for line in text.split("\n") for part in (line, Markup("\n")))
         yield element("pre", *lines, class_="scroll")

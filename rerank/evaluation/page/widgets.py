@@ -25,15 +25,17 @@ def note(*content: str) -> Markup:
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> Markup:
-    """Numbers stand on the right. A table that is too wide scrolls by itself."""
+    """An HTML table, with numbers on the right. If it is too wide, it scrolls by itself."""
     body = list(rows)
     if not body:
         return note("None.")
-    kinds = ["text" if isinstance(cell, str) else "number" for cell in body[0]]
+    classes = ["text" if isinstance(cell, str) else "number" for cell in body[0]]
 
     def line(tag: str, cells: Sequence[Cell]) -> Markup:
-        pairs = zip(cells, kinds, strict=True)
-        return element("tr", *(element(tag, _text(cell), class_=kind) for cell, kind in pairs))
+        pairs = zip(cells, classes, strict=True)
+        return element(
+            "tr", *(element(tag, _text(cell), class_=css_class) for cell, css_class in pairs)
+        )
 
     lines = element("tbody", *(line("td", row) for row in body))
     whole = element("table", element("thead", line("th", header)), lines)
@@ -51,7 +53,7 @@ def bar(percent: float) -> Markup:
 
 
 def oracle_chart(curve: OracleCurve, system_f1: float) -> Markup:
-    """F1 over the length of the lists, which is on a logarithmic scale."""
+    """An SVG chart of the oracle's F1 over the length of the lists, on a logarithmic scale."""
     scores = [*curve.oracle_f1.values(), system_f1]
     step = next(step for step in _STEPS if max(scores) - min(scores) <= 5 * step)
     last = math.ceil(max(*scores, step) / step)

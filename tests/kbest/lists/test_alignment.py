@@ -13,10 +13,10 @@ def parsed(*words):
 
 
 def test_lists_take_the_spelling_of_the_sentence():
-    ours = ("[", "5\u2009mg", "“", "it’s", "R&D", "1/2", "e\u0301", "—")
-    theirs = parsed("-LSB-", "5_mg", "``", "it's", "R&amp;D", "1\\/2", "é", "--")
-    (found,) = align_lists([theirs], [ours], "lists")
-    assert tuple(found.tree(0).words()) == ours
+    original = ("[", "5\u2009mg", "“", "it’s", "R&D", "1/2", "e\u0301", "—")
+    respelled = parsed("-LSB-", "5_mg", "``", "it's", "R&amp;D", "1\\/2", "é", "--")
+    (candidates,) = align_lists([respelled], [original], "lists")
+    assert tuple(candidates.tree(0).words()) == original
 
 
 @pytest.mark.parametrize("skips_empty", [False, True])
@@ -29,8 +29,8 @@ def test_no_mix_of_failed_and_empty_sentences_shifts_the_alignment(skips_empty):
             if words or not skips_empty
         ]
         aligned = list(align_lists(lists, sentences, "lists"))
-        assert [found.words for found in aligned] == sentences
-        assert [len(found) for found in aligned] == [kind == "parsed" for kind in kinds]
+        assert [candidates.words for candidates in aligned] == sentences
+        assert [len(candidates) for candidates in aligned] == [kind == "parsed" for kind in kinds]
 
 
 @pytest.mark.parametrize(
@@ -68,6 +68,6 @@ def test_real_lists_align(shared_data):
 
     for name in ("bllip", "berkeley-plain", "berkeley-confidence", "berkeley-three-scores"):
         lists = aligned(f"small.{name}", "kbest/small.txt")
-        assert [len(found) > 0 for found in lists] == [True, True, True, False, True]
+        assert [len(candidates) > 0 for candidates in lists] == [True, True, True, False, True]
     for name in ("craft-dev.bllip.xz", "craft-dev.berkeley.xz"):
         assert max(map(len, islice(aligned(name, "craft/dev.txt"), 200))) == 50

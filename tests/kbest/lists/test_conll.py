@@ -80,7 +80,7 @@ def test_a_tree_keeps_everything():
 def test_files_as_people_save_them(tmp_path, content):
     (path := tmp_path / "saved").write_bytes(content)
     assert is_conll(path)
-    assert [str(found.first) for found in read_lists(path)] == [RICH]
+    assert [str(actual.first) for actual in read_lists(path)] == [RICH]
 
 
 @pytest.mark.parametrize("score", ["# score = -2.5", "#Score: −2.5", "# logprob -25e-1", "-2.5"])
@@ -117,16 +117,16 @@ def test_doubts_are_voiced(caplog):
 
 def test_a_chosen_tree_inherits_what_is_about_the_sentence():
     first = block([0, 1], "# newpar", "# sent_id = 7", "# text = a b", "# best", "# score = 0")
-    (found,) = lists_of(first + block([2, 0], "# text = a  b", "# score = -1"))
-    assert found.tree(1).comments == ("# newpar", "# sent_id = 7", "# text = a  b", "# score = -1")
-    assert str(found.tree(0)) == first
+    (actual,) = lists_of(first + block([2, 0], "# text = a  b", "# score = -1"))
+    assert actual.tree(1).comments == ("# newpar", "# sent_id = 7", "# text = a  b", "# score = -1")
+    assert str(actual.tree(0)) == first
 
 
 def test_failed_parses_keep_their_places():
     text = f"# sent_id = 1\n\n{block([0], '# sent_id = 2')}# sent_id = 3\n\n# sent_id = 4\n\n"
-    found = lists_of(text)
-    assert [len(one.first.words) for one in found] == [0, 1, 0, 0]
-    assert "".join(str(one.first) for one in found) == text
+    actual = lists_of(text)
+    assert [len(one.first.words) for one in actual] == [0, 1, 0, 0]
+    assert "".join(str(one.first) for one in actual) == text
 
 
 @pytest.mark.parametrize(
@@ -201,7 +201,7 @@ def test_damage_is_refused_or_read_stably():
         for start, length, piece in edits:
             text = text[:start] + piece + text[start + length :]
         try:
-            written = [str(tree) for found in lists_of(text) for tree in found.trees]
+            written = [str(tree) for actual in lists_of(text) for tree in actual.trees]
         except InputError as error:
             assert error.source == "in" and 1 <= error.line <= text.count("\n") + 1
         else:
@@ -254,13 +254,16 @@ def test_lists_convert_as_their_trees_do(seed, semantic):
         expected.setdefault(tuple(rows), {"score": -rank, "other": rank})
     ranks = range(len(trees))
     candidates = CandidateList.from_trees(trees, {"score": [-r for r in ranks], "other": ranks})
-    (found,) = lists_of(ListConverter(PROFILE, semantic).format(candidates, 1))
-    converted = [(tuple(row.text for row in tree.rows), tree.scores) for tree in found.trees]
+    (actual,) = lists_of(ListConverter(PROFILE, semantic).format(candidates, 1))
+    converted = [(tuple(row.text for row in tree.rows), tree.scores) for tree in actual.trees]
     assert converted == list(expected.items())
 
 
 def test_conversion_keeps_failures_and_drops_wordless_gold():
     gold = [parse_tree("(TOP (T a))"), Tree("TOP"), parse_tree("(TOP (T a))")]
     lists = [CandidateList.failed("a"), CandidateList.failed(), CandidateList.from_trees(gold[:1])]
-    found = lists_of("".join(converted_lists(lists, gold, PROFILE)))
-    assert [(one.first.identifier, one.first.forms()) for one in found] == [("1", []), ("3", ["a"])]
+    actual = lists_of("".join(converted_lists(lists, gold, PROFILE)))
+    assert [(one.first.identifier, one.first.forms()) for one in actual] == [
+        ("1", []),
+        ("3", ["a"]),
+    ]

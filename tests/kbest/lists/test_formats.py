@@ -88,7 +88,7 @@ EXPECTED = [[f"(TOP {A})", f"(TOP {B})"], [], [f"(TOP {C})"]]
 
 
 def texts(lists):
-    return [[str(tree) for tree in found.trees()] for found in lists]
+    return [[str(tree) for tree in candidates.trees()] for candidates in lists]
 
 
 @pytest.mark.parametrize("named", [False, True])
@@ -153,8 +153,8 @@ def test_each_format_undoes_its_own_escapes(read_text, text, words):
 
 def test_score_names(read_text):
     text = f"-9\t-7\t( {A} )\n\n"
-    found = read_text(text, score_names=["tree_likelihood", "sentence_likelihood"])[0]
-    assert found.scores == {"score": -9, "sentence_likelihood": -7}
+    candidates = read_text(text, score_names=["tree_likelihood", "sentence_likelihood"])[0]
+    assert candidates.scores == {"score": -9, "sentence_likelihood": -7}
     assert read_text(text, score_names=["score", "b"])[0].scores == {"score": -9, "b": -7}
     with pytest.raises(InputError, match=r"line 1: 1 score name.* 2 score"):
         read_text(text, score_names=["a"])
@@ -203,10 +203,10 @@ def test_damage_gives_lists_or_a_clear_error(read_text, name):
         end = start + data.draw(st.integers(0, 6))
         patch = data.draw(st.text('()\n\t 01-=|,"\\[{x', max_size=3))
         with contextlib.suppress(InputError):
-            for found in read_text(text[:start] + patch + text[end:]):
-                assert all(tuple(tree.words()) == found.words for tree in found.trees())
-                assert all(len(values) == len(found) for values in found.scores.values())
-                accepted.append(found)
+            for candidates in read_text(text[:start] + patch + text[end:]):
+                assert all(tuple(tree.words()) == candidates.words for tree in candidates.trees())
+                assert all(len(values) == len(candidates) for values in candidates.scores.values())
+                accepted.append(candidates)
 
     check()
     assert len(accepted) >= 3

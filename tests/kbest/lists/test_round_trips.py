@@ -34,12 +34,12 @@ def tree_lists(labels, word=PLAIN_WORDS):
     return sentences.flatmap(lambda words: st.lists(trees_over(words, labels), max_size=5))
 
 
-def assert_same(found, expected):
-    assert (found.words, found.labels) == (expected.words, expected.labels)
+def assert_same(actual, expected):
+    assert (actual.words, actual.labels) == (expected.words, expected.labels)
     for name in TABLE:
-        np.testing.assert_array_equal(getattr(found, name), getattr(expected, name), strict=True)
-    np.testing.assert_equal(dict(found.scores), dict(expected.scores))
-    np.testing.assert_equal(found.posteriors, expected.posteriors)
+        np.testing.assert_array_equal(getattr(actual, name), getattr(expected, name), strict=True)
+    np.testing.assert_equal(dict(actual.scores), dict(expected.scores))
+    np.testing.assert_equal(actual.posteriors, expected.posteriors)
 
 
 def written(lists, format):
@@ -58,8 +58,8 @@ def test_reading_equals_cleaning_and_interning_tree_objects(read_text, labels, d
 
 
 def test_empty_elements_go(read_text):
-    found = read_text("( (S (NP-SBJ-1 (-NONE- *)) (VP=2 (VB Go))) )\n")[0]
-    assert str(found.tree(0)) == "(TOP (S (VP (VB Go))))"
+    actual = read_text("( (S (NP-SBJ-1 (-NONE- *)) (VP=2 (VB Go))) )\n")[0]
+    assert str(actual.tree(0)) == "(TOP (S (VP (VB Go))))"
 
 
 def test_the_scanner_accepts_only_what_the_tree_reader_does():
@@ -72,8 +72,8 @@ def test_the_scanner_accepts_only_what_the_tree_reader_does():
     @example(["(B b)"], "(A {})")
     def check(pieces, frame):
         text = frame.format("".join(pieces))
-        if (found := scan_trees(text)) is not None:
-            assert found.trees() == [clean(parse_tree(line)) for line in text.split("\n")]
+        if (actual := scan_trees(text)) is not None:
+            assert actual.trees() == [clean(parse_tree(line)) for line in text.split("\n")]
             accepted.append(text)
 
     check()
@@ -90,17 +90,17 @@ def test_our_format_round_trips_exactly(read_text, trees):
     lists = [original, CandidateList.failed(["a"]), CandidateList.failed()]
     text = written(lists, "jsonl")
     assert len(text.splitlines()) == 3
-    for found, expected in zip(read_text(text), lists, strict=True):
-        assert_same(found, expected)
+    for actual, expected in zip(read_text(text), lists, strict=True):
+        assert_same(actual, expected)
 
 
 @given(tree_lists(["NP", "S"], PLAIN_WORDS | st.just("[x}")))
 def test_bllip_round_trips(read_text, trees):
     original = CandidateList.from_trees(trees, {"score": -np.arange(len(trees)) / 7e3 - 1e-3})
-    failed, found = read_text(written([CandidateList.failed(), original], "bllip"))
+    failed, actual = read_text(written([CandidateList.failed(), original], "bllip"))
     assert not len(failed)
-    assert found.trees() == original.trees()
-    np.testing.assert_allclose(found.scores.get("score", []), original.scores.get("score", []))
+    assert actual.trees() == original.trees()
+    np.testing.assert_allclose(actual.scores.get("score", []), original.scores.get("score", []))
 
 
 def test_files_of_version_1_still_open():

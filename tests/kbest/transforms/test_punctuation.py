@@ -26,10 +26,12 @@ GERMAN = (
 ENGLISH = "(TOP (S (NP (CD 5) (NN %)) (, ,) (S (VP (VBZ fell))) (. .)))"
 
 
-def restored(marks, tree):
+def restored(punctuation, tree):
     words = enumerate(tree.words())
-    leaves = {at: Tree(marks.tag(word), word=word) for at, word in words if marks.tag(word)}
-    return marks.put_back(marks.take_out(tree), leaves)
+    leaves = {
+        at: Tree(punctuation.tag(word), word=word) for at, word in words if punctuation.tag(word)
+    }
+    return punctuation.put_back(punctuation.take_out(tree), leaves)
 
 
 @pytest.mark.parametrize("functions", [True, False])
@@ -38,29 +40,29 @@ def test_marks_return_to_where_the_treebank_has_them(mode, functions):
     profile = load_profile("tiger")
     tree = clean(next(entries_of_lines([GERMAN], "bank", mode)).tree)
     tree = tree if functions else profile.bare(tree)
-    marks = Punctuation.learn([tree], profile)
-    assert " ".join(marks.take_out(tree).words()) == "Er weiß sie kommt es geht"
-    assert (marks.placement, restored(marks, tree)) == (mode, tree)
+    punctuation = Punctuation.learn([tree], profile)
+    assert " ".join(punctuation.take_out(tree).words()) == "Er weiß sie kommt es geht"
+    assert (punctuation.placement, restored(punctuation, tree)) == (mode, tree)
 
 
 def test_penn_marks_and_words_that_only_look_like_them():
     tree = parse_tree(ENGLISH)
-    marks = Punctuation.learn([tree], load_profile("penn"))
-    assert [marks.tag(word) for word in ("%", ".", "‽", "dog")] == ["", ".", ",", ""]
-    assert restored(marks, tree) == tree
+    punctuation = Punctuation.learn([tree], load_profile("penn"))
+    assert [punctuation.tag(word) for word in ("%", ".", "‽", "dog")] == ["", ".", ",", ""]
+    assert restored(punctuation, tree) == tree
 
 
 @given(
     st.dictionaries(st.integers(0, 3), st.lists(st.sampled_from(',.()"-'), max_size=3)),
     st.sampled_from(["low", "high", "inside"]),
 )
-def test_putting_back_changes_nothing_but_the_marks(gaps, placement):
-    marks = Punctuation({}, "P", placement=placement)
+def test_putting_back_changes_nothing_but_the_punctuation(gaps, placement):
+    punctuation = Punctuation({}, "P", placement=placement)
     bare = parse_tree("(TOP (S (NP (N a)) (S (VP (V b) (NP (N c))))))")
     words = [word for gap in range(4) for word in (*gaps.get(gap, ()), *"abc"[gap : gap + 1])]
     leaves = {at: Tree("P", word=word) for at, word in enumerate(words) if word not in "abc"}
-    tree = marks.put_back(bare, leaves)
-    assert (tree.words(), marks.take_out(tree)) == (words, bare)
+    tree = punctuation.put_back(bare, leaves)
+    assert (tree.words(), punctuation.take_out(tree)) == (words, bare)
 
 
 def test_candidates_keep_their_scores_and_posteriors():
@@ -71,13 +73,15 @@ def test_candidates_keep_their_scores_and_posteriors():
         table=Mock(tags=[]),
     )
     inner.parse_many.return_value = [replace(bare, posteriors=odds)]
-    found = UnpunctuatedParser(inner, Punctuation({",": ","}, placement="high")).parse(
+    candidates = UnpunctuatedParser(inner, Punctuation({",": ","}, placement="high")).parse(
         [",", *"a,b"]
     )
     assert inner.parse_many.call_args.args[0][0].words == ["a", "b"]
-    assert str(found.tree(0)) == "(TOP (, ,) (S (NP (N a)) (, ,) (V b)))"
-    assert found.scores["score"].tolist() == [-1, -2]
-    by_label = dict(zip(np.array(found.labels)[found.label], found.posteriors, strict=True))
+    assert str(candidates.tree(0)) == "(TOP (, ,) (S (NP (N a)) (, ,) (V b)))"
+    assert candidates.scores["score"].tolist() == [-1, -2]
+    by_label = dict(
+        zip(np.array(candidates.labels)[candidates.label], candidates.posteriors, strict=True)
+    )
     assert [by_label[label] for label in ("NP", "S", ",")] == pytest.approx([0.7, 0.9, 1])
 
 

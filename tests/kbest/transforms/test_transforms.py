@@ -20,7 +20,7 @@ from rerank.model.config import load_config
 TIGER = load_profile("tiger")
 BY_RULE = [name for name in TRANSFORMS if name != "refine"]
 
-# In each tree, the marks are what the transform must add.
+# In each tree, the annotations are what the transform must add.
 ANNOTATED = {
     "words": "(S (PP-MO (APPRART-AC^unter Vnterm) (NN-NK Dach)) (PP-MO (APPR-AC mit) (NN-NK Mut))"
     " (CNP-SB (KON-CD^entweder entweder) (NN-CJ Eule) (KON-CD^oder oder) (NN-CJ Kauz))"
@@ -148,14 +148,14 @@ def test_presets_give_distinct_trees_with_the_treebank_s_labels(preset):
     )
     parser = PcfgParser.from_state(parser.to_state())
     for tree in trees:
-        found = parser.parse(tree.words(), 30).trees()
-        assert tree in found
-        assert len(set(found)) == len(found) <= 30
-        assert all(node.label.isprintable() for each in found for node in each.nodes())
+        parses = parser.parse(tree.words(), 30).trees()
+        assert tree in parses
+        assert len(set(parses)) == len(parses) <= 30
+        assert all(node.label.isprintable() for parse in parses for node in parse.nodes())
     for tags in (["NE", None, "NN", "NE"], ["NE-SB", None, "NN", "NE"]):
-        for tree in (found := parser.parse(["Maus", "ihn", "Ida", "Au"], tags=tags)).trees():
+        for tree in (parses := parser.parse(["Maus", "ihn", "Ida", "Au"], tags=tags)).trees():
             assert [tag[:2] for tag in tree.tags()[::2]] == ["NE", "NN"]
-        assert found
+        assert parses
     assert parser.likeliest_tags(["Eule", "jagt"]) == ["NN", "VVFIN"]
 
 

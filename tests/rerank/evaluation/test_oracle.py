@@ -53,8 +53,8 @@ def test_counts_equal_the_scorer_and_the_definition(random, length, name, functi
     deleted = {leaf.word for leaf in gold.leaves() if (name, leaf.label) == ("collins", ",")}
     wanted = by_definition(gold, deleted, name, functions)
     for row, tree in zip(counts.tolist(), candidates.trees(), strict=True):
-        found = by_definition(tree, deleted, name, functions)
-        assert row == [(wanted & found).total(), wanted.total(), found.total()]
+        predicted = by_definition(tree, deleted, name, functions)
+        assert row == [(wanted & predicted).total(), wanted.total(), predicted.total()]
         assert tuple(row) == evaluate([gold], [tree], settings).sentences[0].brackets
     assert f1(counts)[0] == 100
     assert (candidate_counts(gold, candidates.select([-1]), settings) == counts[-1:]).all()

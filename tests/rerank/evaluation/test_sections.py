@@ -80,14 +80,14 @@ def test_the_p_value_agrees_with_enumeration():
         return [evaluate([gold] * len(pairs), side, preset("collins")) for side in sides]
 
     gaps = [abs(a.f1 - b.f1) for a, b in map(scores, product((0, 1), repeat=len(pairs)))]
-    ours, theirs = scores([0] * len(pairs))
-    result = compare(ours, theirs, 40_000)
+    system, baseline = scores([0] * len(pairs))
+    result = compare(system, baseline, 40_000)
     assert result.p_value == pytest.approx(
         sum(gap >= gaps[0] - 1e-9 for gap in gaps) / 64, abs=0.01
     )
     assert (result.better, result.worse) == (4, 1)
-    assert compare(theirs, ours, 40_000).p_value == result.p_value
-    assert compare(ours, ours).p_value == 1
+    assert compare(baseline, system, 40_000).p_value == result.p_value
+    assert compare(system, system).p_value == 1
 
 
 def test_compare_from_the_command_line(report, tmp_path):
