@@ -44,7 +44,7 @@ _KINDS = {
 
 @dataclass(frozen=True)
 class ParserSettings:
-    """Only the table that ``kind`` names is used."""
+    """The ``[parser]`` table. Of its subtables, only the one that ``kind`` names is used."""
 
     kind: Literal["pcfg", "latent", "dop"] = "pcfg"
     k: int = bounded(50, 1, MAX_K)
@@ -57,6 +57,7 @@ class ParserSettings:
 
 
 def load_parser(kind: str, state: Mapping[str, Any]) -> Parser:
+    """The parser of this ``kind`` that a saved state holds."""
     if "without_marks" in state:
         from kbest.parsers.unpunctuated import UnpunctuatedParser
 
@@ -87,88 +88,92 @@ class FirstStage:
     ) -> None:
         self._trees, self._settings, self._jobs = trees, settings, jobs
         self._options: dict[str, Any] = {"profile": profile, "jackknife": jackknife, "seed": seed}
-        self._options |= {"store": store, "taught": silver}
+        self._options |= {"store": store, "silver": silver}
         self._store = store
         self._stages = stages or Stages()
-        self._trained = self._stages.portable() if self._stages.cluster else self._stages
+        self._trainer_stages = self._stages.portable() if self._stages.cluster else self._stages
         self._folds = fold_ranges(len(trees), settings.folds) if jackknife else []
         if silver is not None:  # After the gold trees, and so in no fold.
             trees = [*trees, *silver.sample(sum(len(tree.words()) for tree in trees))]
-        own_settings = getattr(settings, settings.kind)
+        kind_settings = getattr(settings, settings.kind)
         trainer = resolve_name(_KINDS[settings.kind][1])
-        paths = {name: Path(getattr(own_settings, name)) for name in trainer.file_settings}
+        paths = {name: Path(getattr(kind_settings, name)) for name in trainer.file_settings}
         self._files = {name: path for name, path in paths.items() if path.is_file()}
-        data = fingerprint(trees)
+        data_key = fingerprint(trees)
         for path in self._files.values():
-            data += hashlib.sha256(path.read_bytes()).hexdigest()
+            data_key += hashlib.sha256(path.read_bytes()).hexdigest()
         if settings.ignore_punctuation:
             from kbest.parsers.unpunctuated import UnpunctuatedTrainer
 
-            data += repr(("without punctuation", profile and profile.punctuation))
+            data_key += repr(("without punctuation", profile and profile.punctuation))
             trainer = partial(UnpunctuatedTrainer, trainer)
-        self._inputs: tuple[object, ...] = data, own_settings, settings.k, seed, profile
+        self._cache_key: tuple[object, ...] = data_key, kind_settings, settings.k, seed, profile
         if silver is not None:
-            self._inputs += (repr(silver),)
+            self._cache_key += (repr(silver),)
         if store:
-            self._inputs += store.identity, store.encoder.settings.trust
+            self._cache_key += store.identity, store.encoder.settings.trust
         vectors = store.of(map(Tree.words, trees)) if store else None
-        setup = Setup(profile, self._folds, seed, jobs, self._trained.about(data), vectors, silver)
-        self._trainer: Trainer = trainer(trees, own_settings, setup)
+        setup = Setup(
+            profile, self._folds, seed, jobs, self._trainer_stages.about(data_key), vectors, silver
+        )
+        self._trainer: Trainer = trainer(trees, kind_settings, setup)
         self.parser = self._trainer.parser(range(0))
         self._remote = self._stages.cluster.remote(self._work) if self._stages.cluster else None
 
     def __reduce__(self) -> tuple[Any, ...]:
         files = {name: path.read_bytes() for name, path in self._files.items()}
-        options = self._options | {"stages": self._trained}
+        options = self._options | {"stages": self._trainer_stages}
         return _rebuild, (self._trees, self._settings, files, options)
 
     def training_lists(self) -> Iterator[CandidateList]:
-        """A list for each training tree, from a parser that has not seen it."""
+        """A jackknifed list for each training tree: one from a parser that has not seen it."""
 
-        def unseen(numbered: tuple[int, range]) -> list[CandidateList]:
+        def fold_lists(numbered: tuple[int, range]) -> list[CandidateList]:
             number, fold = numbered
             name = f"the lists of fold {number} of {len(self._folds)}"
-            parse = partial(self._remote or self._unseen, fold)
-            return self._kept(name, (self._inputs, fold), parse)
+            parse = partial(self._remote or self._parse_fold, fold)
+            return self._cached_lists(name, (self._cache_key, fold), parse)
 
         at_once = len(self._folds) if self._remote else 1
-        folds = ordered_map(unseen, enumerate(self._folds, 1), at_once)
+        folds = ordered_map(fold_lists, enumerate(self._folds, 1), at_once)
         # All folds come first: workers can be forked only while the reader has started no thread.
-        lists = deque(found for fold in folds for found in fold)
+        lists = deque(candidates for fold in folds for candidates in fold)
         while lists:
             yield lists.popleft()
 
     def lists(self, trees: Sequence[Tree]) -> list[CandidateList]:
         """The finished parser's lists for the sentences of other trees."""
-        inputs = self._inputs, fingerprint(trees)
+        inputs = self._cache_key, fingerprint(trees)
         parse = partial(self._parse, map(Tree.words, trees), self._settings.k)
-        return self._kept("the development lists", inputs, parse)
+        return self._cached_lists("the development lists", inputs, parse)
 
     def best_trees(self, sentences: Sequence[Sequence[str]]) -> list[Tree]:
         """The finished parser's best tree for each sentence that it can parse."""
         parse = partial(self._parse, sentences, 1)
-        lists = self._kept("the unlabelled trees", (self._inputs, sentences), parse)
-        return [found.tree(0) for found in lists if len(found)]
+        lists = self._cached_lists("the unlabelled trees", (self._cache_key, sentences), parse)
+        return [candidates.tree(0) for candidates in lists if len(candidates)]
 
-    def _kept(
+    def _cached_lists(
         self, name: str, inputs: object, parse: Callable[[], Iterable[CandidateList]]
     ) -> list[CandidateList]:
+        """The lists that ``parse`` gives, run as a stage that is cached under ``inputs``."""
         return unpack_lists(self._stages.run(name, inputs, lambda: pack_lists(list(parse()))))
 
-    def _unseen(self, fold: range) -> list[CandidateList]:
-        parse = self._listing(self._trainer.parser(fold), self._settings.k)
+    def _parse_fold(self, fold: range) -> list[CandidateList]:
+        """The lists for a fold's trees, from the parser trained without them."""
+        parse = self._chunk_parser(self._trainer.parser(fold), self._settings.k)
         sentences = map(Tree.words, self._trees[fold.start : fold.stop])
         return list(tracked(forked_map(parse, sentences, self._jobs), "A fold", len(fold), "lists"))
 
     def _parse(self, sentences: Iterable[Sequence[str]], k: int) -> Iterator[CandidateList]:
         if self._remote:
             return self._remote.map((k, words) for words in sentences)
-        return forked_map(self._listing(self.parser, k), sentences, self._jobs)
+        return forked_map(self._chunk_parser(self.parser, k), sentences, self._jobs)
 
-    def _listing(self, parser: Parser, k: int) -> Chunkwise:
-        return Chunkwise(partial(self._lists, parser, k), _CHUNK)
+    def _chunk_parser(self, parser: Parser, k: int) -> Chunkwise:
+        return Chunkwise(partial(self._parse_chunk, parser, k), _CHUNK)
 
-    def _lists(
+    def _parse_chunk(
         self, parser: Parser, k: int, sentences: Sequence[Sequence[str]]
     ) -> list[CandidateList]:
         store = self._store
@@ -178,11 +183,10 @@ class FirstStage:
 
     def _work(self, task: range | tuple[int, Sequence[str]]) -> object:
         """On a worker, the lists of a fold, or the finished parser's k best for a sentence."""
-        return (
-            self._unseen(task)
-            if isinstance(task, range)
-            else self._lists(self.parser, task[0], task[1:])[0]
-        )
+        if isinstance(task, range):
+            return self._parse_fold(task)
+        k, words = task
+        return self._parse_chunk(self.parser, k, [words])[0]
 
 
 def _rebuild(
@@ -193,7 +197,7 @@ def _rebuild(
         paths = {name: str(Path(folder, name)) for name in files}
         for name, content in files.items():
             Path(paths[name]).write_bytes(content)
-        own_settings = replace(getattr(settings, settings.kind), **paths)
+        kind_settings = replace(getattr(settings, settings.kind), **paths)
         return FirstStage(
-            trees, replace(settings, **{settings.kind: own_settings}), jobs=1, **options
+            trees, replace(settings, **{settings.kind: kind_settings}), jobs=1, **options
         )
