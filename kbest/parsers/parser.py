@@ -1,7 +1,8 @@
-"""What every first-stage parser offers."""
+"""The interfaces of every first-stage parser and of its trainer."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +23,8 @@ MAX_LENGTH = 500
 MAX_K = 10_000
 
 
-class Request(NamedTuple):
+@dataclass(frozen=True)
+class Request:
     """The arguments of `Parser.parse` for one sentence."""
 
     words: Sequence[str]
@@ -31,8 +33,9 @@ class Request(NamedTuple):
     vectors: Vectors | None = None
 
 
-class Task(NamedTuple):
-    """A sentence of legal length, to parse without the tags ``barred`` for each word."""
+@dataclass(frozen=True)
+class Task:
+    """A checked `Request`. ``barred`` says, by word and tag, which tags the parse may not use."""
 
     words: Sequence[str]
     k: int
@@ -41,12 +44,15 @@ class Task(NamedTuple):
 
 
 def numbers_by_tag(tags: Iterable[str], numbers: Iterable[int]) -> dict[str, list[int]]:
-    """A given tag does not say where its word belongs, so it allows any mark of a crossing."""
-    found: dict[str, list[int]] = {}
+    """The numbers that each given tag allows.
+
+    A given tag does not say where its word belongs, so it also allows that tag with any lift.
+    """
+    allowed: dict[str, list[int]] = {}
     for tag, number in zip(tags, numbers, strict=True):
         for name in {tag, read_lift(tag).label}:
-            found.setdefault(name, []).append(number)
-    return found
+            allowed.setdefault(name, []).append(number)
+    return allowed
 
 
 class Parser(ABC):
@@ -81,15 +87,16 @@ class Parser(ABC):
         if not 0 <= pruning < np.inf:
             raise ValueError("pruning must be a number from zero up")
         tasks = list(map(self._task, requests))
-        found = iter(self._parse_tasks([task for task in tasks if task], pruning))
+        lists = iter(self._parse_tasks([task for task in tasks if task], pruning))
         return [
-            next(found) if task else CandidateList.failed(request.words)
+            next(lists) if task else CandidateList.failed(request.words)
             for task, request in zip(tasks, requests, strict=True)
         ]
 
     def _task(self, request: Request) -> Task | None:
-        words, k, tags, vectors = request
-        if not 1 <= k <= MAX_K:
+        """The task for a request, or ``None`` if its length or an unknown tag rules out a parse."""
+        words, tags, vectors = request.words, request.tags, request.vectors
+        if not 1 <= request.k <= MAX_K:
             raise ValueError(f"k must be between 1 and {MAX_K}")
         if tags is not None and len(tags) != len(words):
             raise ValueError(f"there are {len(words)} words but {len(tags)} tags")
@@ -102,9 +109,10 @@ class Parser(ABC):
             if tag is not None:
                 barred[position] = True
                 barred[position, self._tag_numbers[self._tag_name(tag)]] = False
-        return Task(words, k, barred, vectors if self.vector_width else None)
+        return Task(words, request.k, barred, vectors if self.vector_width else None)
 
     def unknown_tags(self, tags: Sequence[str | None]) -> list[str]:
+        """Those of the given tags that the grammar lacks."""
         given = (tag for tag in tags if tag is not None)
         return [tag for tag in given if self._tag_name(tag) not in self._tag_numbers]
 
@@ -125,7 +133,7 @@ class Parser(ABC):
 
 
 class Setup(NamedTuple):
-    """What every trainer gets beside its trees and settings. ``folds`` will be asked for."""
+    """What a trainer gets beside its trees and settings. ``folds`` are those it will leave out."""
 
     profile: Profile | None = None
     folds: Sequence[range] = ()

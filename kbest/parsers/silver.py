@@ -1,4 +1,4 @@
-"""Trees that another model has made of raw text, to learn from beside the gold ones."""
+"""Silver trees: another model's parses of raw text, for self-training."""
 
 from __future__ import annotations
 
@@ -15,10 +15,10 @@ from kbest.trees.tree import Tree
 
 @dataclass(frozen=True)
 class RawSettings:
-    """The ``[raw]`` table."""
+    """The ``[raw]`` table: how self-training uses raw text."""
 
-    epochs: float = bounded(3.0, 0.0, 1000)  # Over all of them, before a network sees gold trees.
-    mixed: float = bounded(1.0, 0.0, 1000)  # How many join the gold trees, as a share of its words.
+    epochs: float = bounded(3.0, 0.0, 1000)  # Over all silver trees, before the gold ones.
+    mixed: float = bounded(1.0, 0.0, 1000)  # Silver words added to the treebank, per gold word.
     longest: int = bounded(60, 1)  # Words. Longer sentences are passed over.
     confidence: float = bounded(0.5, 0.0, 1.0)  # So are those of which the teacher is less sure.
     vocabulary: int = bounded(40_000, 100)  # The most words and parts that a network takes over.
@@ -26,7 +26,7 @@ class RawSettings:
 
 @dataclass(frozen=True, repr=False)
 class SilverTrees:
-    """The trees are kept as brackets, which take a twentieth of the memory."""
+    """Automatic parses to learn from, kept as brackets, which take a twentieth of the memory."""
 
     lines: tuple[str, ...]
     settings: RawSettings
@@ -42,14 +42,16 @@ class SilverTrees:
         digest = hashlib.sha256()
         for line in self.lines:
             digest.update(line.encode("utf-8", "surrogatepass"))
+        # Cached stages are keyed by this text, so it does not follow the name of the class.
         return f"Taught({digest.hexdigest()}, {self.settings.epochs}, {self.settings.vocabulary})"
 
     def sample(self, gold_words: int) -> list[Tree]:
-        """Those that join the gold trees. More would drown them out."""
+        """A fixed random sample to mix with the gold trees. More would drown those out."""
         room, trees = self.settings.mixed * gold_words, []
         for number in np.random.default_rng(0).permutation(len(self.lines)):
             tree = parse_tree(self.lines[number])
-            if (room := room - len(tree.words())) < 0:
+            room -= len(tree.words())
+            if room < 0:
                 break
             trees.append(tree)
         return trees

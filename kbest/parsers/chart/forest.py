@@ -10,7 +10,7 @@ from kbest.parsers.grammar.rules import HEAD, LEFT, RIGHT, RULE
 
 
 class Forest(NamedTuple):
-    """Nodes in an order that puts children first and the root last.
+    """A packed parse forest, whose nodes are ordered with children first and the root last.
 
     Node ``i`` covers the words ``spans[i]`` and is built by ``edges[offsets[i]:offsets[i + 1]]``,
     rows of ``HEAD``, ``RULE``, ``LEFT`` and ``RIGHT``. A missing child is negative.

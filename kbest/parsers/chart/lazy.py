@@ -19,7 +19,7 @@ _EDGE, _NEXT, _WAITING = 0, 1, 4
 _UNKNOWN, _EXHAUSTED = -2, -1
 
 
-class Ranking(NamedTuple):
+class RankedDerivations(NamedTuple):
     """Derivations, best first, as a forest in which each node has one edge and they share parts.
 
     ``rows`` has the row of each edge in the forest that was searched.
@@ -33,16 +33,18 @@ class Ranking(NamedTuple):
 
 def best_derivations(
     forest: Forest, edge_scores: Float64s, k: int, edges_per_word: int = 4
-) -> Ranking:
+) -> RankedDerivations:
     """The ``k`` derivations with the highest sums of edge scores, or all if there are fewer.
 
     No derivation may have more than ``edges_per_word`` edges for each word of the sentence.
     """
-    spans, offsets, edges, *rest = _best_derivations(*forest, edge_scores, k, edges_per_word)
-    return Ranking(Forest(spans, offsets, edges), *rest)
+    spans, offsets, edges, rows, roots, scores = _best_derivations(
+        forest.spans, forest.offsets, forest.edges, edge_scores, k, edges_per_word
+    )
+    return RankedDerivations(Forest(spans, offsets, edges), rows, roots, scores)
 
 
-def derivation_sums(ranking: Ranking, values: Float64s) -> Float64s:
+def derivation_sums(ranking: RankedDerivations, values: Float64s) -> Float64s:
     """Each derivation's sum of values, which are given for the edges of ``ranking.forest``."""
     return _sums_below(ranking.forest.edges, values.copy())[ranking.roots]
 
@@ -57,7 +59,7 @@ def _sums_below(edges: Int32s, values: Float64s) -> Float64s:
 
 
 @kernel
-def _record(
+def _put_record(
     records: Int32s,
     scores: Float64s,
     record: int,
@@ -66,6 +68,7 @@ def _record(
     right: int,
     score: float,
 ) -> None:
+    """Write a record, whose score is the edge's ``score`` plus its children's."""
     records[record, _EDGE], records[record, _NEXT] = edge, _UNKNOWN
     records[record, LEFT], records[record, RIGHT] = left, right
     records[record, _WAITING] = -1
@@ -100,14 +103,14 @@ def _best_derivations(
             if score > best_score:
                 best, best_score = edge, score
         left, right = edges[best, LEFT], edges[best, RIGHT]
-        _record(records, scores, node, best, left, right, edge_scores[best])
+        _put_record(records, scores, node, best, left, right, edge_scores[best])
 
     used = nodes
     stack = np.empty(largest_derivation + 1, np.int32)
     roots = np.empty(k, np.int32)
-    roots[0], found = nodes - 1, 1
-    while found < k:
-        stack[0], depth = roots[found - 1], 1
+    roots[0], ranked = nodes - 1, 1
+    while ranked < k:
+        stack[0], depth = roots[ranked - 1], 1
         while depth:
             record = stack[depth - 1]
             edge = records[record, _EDGE]
@@ -126,26 +129,31 @@ def _best_derivations(
                 for other in range(offsets[node], offsets[node + 1]):
                     if other != edge:
                         first, second = edges[other, LEFT], edges[other, RIGHT]
-                        _record(records, scores, used, other, first, second, edge_scores[other])
+                        _put_record(records, scores, used, other, first, second, edge_scores[other])
                         used += 1
             if moves_left and records[left, _NEXT] >= 0:
-                _record(records, scores, used, edge, records[left, _NEXT], right, edge_scores[edge])
+                _put_record(
+                    records, scores, used, edge, records[left, _NEXT], right, edge_scores[edge]
+                )
                 used += 1
             if right >= 0 and records[right, _NEXT] >= 0:
-                _record(records, scores, used, edge, left, records[right, _NEXT], edge_scores[edge])
+                _put_record(
+                    records, scores, used, edge, left, records[right, _NEXT], edge_scores[edge]
+                )
                 used += 1
             for fresh in range(before, used):
                 records[fresh, _WAITING], waiting[node] = waiting[node], fresh
             records[record, _NEXT] = _take_best(records, scores, waiting, node)
-        if records[roots[found - 1], _NEXT] == _EXHAUSTED:
+        if records[roots[ranked - 1], _NEXT] == _EXHAUSTED:
             break
-        roots[found] = records[roots[found - 1], _NEXT]
-        found += 1
-    return _gather(spans, edges, records[:used], scores, roots[:found])
+        roots[ranked] = records[roots[ranked - 1], _NEXT]
+        ranked += 1
+    return _copy_derivations(spans, edges, records[:used], scores, roots[:ranked])
 
 
 @kernel
 def _take_best(records: Int32s, scores: Float64s, waiting: Int32s, node: int) -> int:
+    """Remove and return the best record waiting at a node, or ``_EXHAUSTED``."""
     best, before_best, previous, record = _EXHAUSTED, -1, -1, waiting[node]
     while record >= 0:
         if best < 0 or scores[record] >= scores[best]:
@@ -159,7 +167,7 @@ def _take_best(records: Int32s, scores: Float64s, waiting: Int32s, node: int) ->
 
 
 @kernel
-def _gather(
+def _copy_derivations(
     spans: Int32s,
     edges: Int32s,
     records: Int32s,

@@ -6,7 +6,7 @@ import numpy as np
 
 from kbest.base.arrays import Float64s, Int32s
 from kbest.base.jit import kernel
-from kbest.parsers.chart.lazy import Ranking
+from kbest.parsers.chart.lazy import RankedDerivations
 from kbest.parsers.grammar.rules import LEFT, RIGHT, RULE, RuleTable
 from kbest.trees.candidates import CandidateList
 
@@ -16,7 +16,7 @@ _LABEL, _START, _END = range(3)
 def candidate_list(
     words: Sequence[str],
     table: RuleTable,
-    ranking: Ranking,
+    ranking: RankedDerivations,
     scores: Mapping[str, Float64s],
 ) -> CandidateList:
     """The trees of ranked derivations. Of those that give one tree, the first counts."""
@@ -41,6 +41,7 @@ def _intern(
     wrap_offsets: Int32s,
     wraps: Int32s,
 ) -> tuple[Int32s, Int32s, Int32s, Int32s]:
+    """Build the derivations' trees, storing each distinct subtree once by way of a hash table."""
     # Each edge yields a run of sibling nodes. First find how much room they can take.
     lengths = np.empty(len(edges), np.int64)
     node_room = child_room = 0

@@ -29,8 +29,8 @@ _VALUE, _PREVIOUS = range(2)
 _LAST_BIT = 62
 
 
-class Fragments(NamedTuple):
-    """A fragment is all that the nodes ``first`` and ``second`` have in common from the top down.
+class FragmentTable(NamedTuple):
+    """Fragments, each all that the nodes ``first`` and ``second`` share from the top down.
 
     If ``second`` is ``NONE``, it is the production of ``first``. ``size`` counts productions.
     """
@@ -42,32 +42,34 @@ class Fragments(NamedTuple):
     weight: Float64s
 
 
-class _Room(NamedTuple):
+class _Workspace(NamedTuple):
     """The search's working space."""
 
     rows: Int32s  # Occurrences.
     links: Int32s  # Their chains of values.
     tasks: Int64s
     tally: Int64s  # By production, how many of a task's occurrences have it next...
-    kinds: Int64s  # ...and a node for each production that some have.
+    examples: Int64s  # ...and a node for each production that some have.
     masks: Int64s  # By occurrence of a task.
-    votes: Int64s  # By bit of a mask.
+    bit_counts: Int64s  # By bit of a mask.
 
     @classmethod
-    def empty(cls, size: int, counts: Int64s) -> _Room:
+    def empty(cls, size: int, counts: Int64s) -> _Workspace:
         rows, links = np.empty((size, 3), np.int32), np.empty((size, 2), np.int32)
-        tally, kinds = np.zeros((2, len(counts)), np.int64)
-        masks, votes = np.empty(counts.max(), np.int64), np.empty(_LAST_BIT, np.int64)
-        return cls(rows, links, np.empty((size, 6), np.int64), tally, kinds, masks, votes)
+        tally, examples = np.zeros((2, len(counts)), np.int64)
+        masks, bit_counts = np.empty(counts.max(), np.int64), np.empty(_LAST_BIT, np.int64)
+        return cls(rows, links, np.empty((size, 6), np.int64), tally, examples, masks, bit_counts)
 
 
-class _Found(NamedTuple):
-    rows: Int64s  # The first four fields of `Fragments`.
+class _Results(NamedTuple):
+    """The search's output arrays."""
+
+    rows: Int64s  # The first four fields of `FragmentTable`.
     weights: Float64s
     hits: Int64s  # By tree: how many occurrences it has.
 
     @classmethod
-    def empty(cls, size: int, trees: int) -> _Found:
+    def empty(cls, size: int, trees: int) -> _Results:
         return cls(np.empty((size, 4), np.int64), np.empty(size), np.zeros(trees, np.int64))
 
 
@@ -78,7 +80,7 @@ def recurring_fragments(
     cover: bool = False,
     equal_weights: bool = False,
     jobs: int | None = 1,
-) -> Fragments:
+) -> FragmentTable:
     """The maximal fragments that occur ``min_count`` times, and with ``cover`` every production.
 
     A fragment's weight is its count. With ``equal_weights``, each tree has a weight of one to
@@ -102,19 +104,21 @@ def recurring_fragments(
     cuts = np.unique([*np.searchsorted(starts, np.arange(0, len(nodes), _BATCH)), len(counts)])
     batches = [starts[first : last + 1] for first, last in pairwise(cuts)]
 
-    def search(shares: Float64s) -> tuple[Fragments, Int64s]:
-        def run(batch: Int64s) -> _Found:
+    def search(shares: Float64s) -> tuple[FragmentTable, Int64s]:
+        def run(batch: Int64s) -> _Results:
             size, count = 4 * int(batch[-1] - batch[0]) + 16, NONE
             while count == NONE:
-                room, out = _Room.empty(size, counts), _Found.empty(size, trees)
+                room, out = _Workspace.empty(size, counts), _Results.empty(size, trees)
                 count = _search(table, order, batch, min_count, cover, shares, room, out)
                 size *= 4
-            return _Found(out.rows[:count].copy(), out.weights[:count].copy(), out.hits)
+            return _Results(out.rows[:count].copy(), out.weights[:count].copy(), out.hits)
 
-        nothing = _Found.empty(0, trees)
-        found, weights, hits = zip(nothing, *ordered_map(run, batches, jobs), strict=True)
-        first, second, size, count = np.concatenate(found).T.copy()
-        return Fragments(first, second, size, count, np.concatenate(weights)), np.sum(hits, axis=0)
+        nothing = _Results.empty(0, trees)
+        rows, weights, hits = zip(nothing, *ordered_map(run, batches, jobs), strict=True)
+        first, second, size, count = np.concatenate(rows).T.copy()
+        return FragmentTable(first, second, size, count, np.concatenate(weights)), np.sum(
+            hits, axis=0
+        )
 
     fragments, hits = search(np.ones(trees))
     return search(1 / np.maximum(hits, 1))[0] if equal_weights else fragments
@@ -133,7 +137,7 @@ def _agreements(links: Int32s, one: int, other: int) -> int:
 
 @kernel
 def _witnesses(
-    rows: Int32s, low: int, high: int, links: Int32s, masks: Int64s, votes: Int64s
+    rows: Int32s, low: int, high: int, links: Int32s, masks: Int64s, bit_counts: Int64s
 ) -> tuple[int, int]:
     """Two occurrences whose chains differ throughout, or ``NONE``."""
     seen = 0
@@ -146,11 +150,11 @@ def _witnesses(
     # among the rest. Take the place that leaves the fewest.
     best = 0
     for bit in range(_LAST_BIT):
-        votes[bit] = 0
+        bit_counts[bit] = 0
         if seen >> bit & 1:
             for row in range(1, high - low):
-                votes[bit] += masks[row] >> bit & 1
-            if votes[bit] > votes[best]:
+                bit_counts[bit] += masks[row] >> bit & 1
+            if bit_counts[bit] > bit_counts[best]:
                 best = bit
     for row in range(low + 1, high):
         if not masks[row - low] >> best & 1:
@@ -177,16 +181,16 @@ def _search(
     min_count: int,
     cover: bool,
     shares: Float64s,
-    room: _Room,
-    out: _Found,
+    room: _Workspace,
+    out: _Results,
 ) -> int:
-    """Gives the number of fragments, or ``NONE`` if there is too little room.
+    """Find the fragments of a batch of productions, and return their count (``NONE``: no room).
 
     A task is the occurrences ``rows[low:high]`` of a part with ``waiting`` open nodes, which may
     have to stop at the first. When its turn comes, later rows and links are free.
     """
-    rows, links, tasks, tally, kinds, masks, votes = room
-    found, weights, hits = out
+    rows, links, tasks, tally, examples, masks, bit_counts = room
+    fragments, weights, hits = out
     count, no, yes = 0, integer(0), integer(1)
     for production in range(len(starts) - 1):
         total = starts[production + 1] - starts[production]
@@ -206,7 +210,7 @@ def _search(
             depth -= 1
             low, high, waiting = tasks[depth, 0], tasks[depth, 1], tasks[depth, 2]
             size, used, stops = tasks[depth, 3], tasks[depth, 4], tasks[depth, 5]
-            if max(used, high, depth + 1) + high - low > len(rows) or count == len(found):
+            if max(used, high, depth + 1) + high - low > len(rows) or count == len(fragments):
                 return NONE
             for row in range(low, high if stops else low):
                 node = rows[row, _CURSOR]
@@ -216,33 +220,37 @@ def _search(
                 used += 1
             one = other = low
             if size:
-                one, other = _witnesses(rows, low, high, links, masks, votes)
+                one, other = _witnesses(rows, low, high, links, masks, bit_counts)
             if one == NONE:
                 continue
 
             distinct = 0
             while waiting:
                 for row in range(low, high):
-                    kind = nodes[rows[row, _CURSOR], _PRODUCTION]
-                    if not tally[kind]:
-                        kinds[distinct] = rows[row, _CURSOR]
+                    next_production = nodes[rows[row, _CURSOR], _PRODUCTION]
+                    if not tally[next_production]:
+                        examples[distinct] = rows[row, _CURSOR]
                         distinct += 1
-                    tally[kind] += 1
-                    masks[row - low] = kind
+                    tally[next_production] += 1
+                    masks[row - low] = next_production
                 if distinct > 1:
                     break
                 # All go on alike, so there is no choice, and the witnesses stay.
                 tally[masks[0]] = distinct = 0
-                waiting, size = waiting + nodes[kinds[0], _ARITY] - 1, size + 1
+                waiting, size = waiting + nodes[examples[0], _ARITY] - 1, size + 1
                 for row in range(low, high):
                     rows[row, _CURSOR] += 1
 
             if not waiting:
                 if cover and size == 1:
                     continue
-                found[count, 0] = rows[one, _ROOT]
-                found[count, 1] = rows[other, _ROOT] if size else NONE
-                found[count, 2], found[count, 3], weights[count] = max(size, 1), high - low, 0.0
+                fragments[count, 0] = rows[one, _ROOT]
+                fragments[count, 1] = rows[other, _ROOT] if size else NONE
+                fragments[count, 2], fragments[count, 3], weights[count] = (
+                    max(size, 1),
+                    high - low,
+                    0.0,
+                )
                 for row in range(low, high):
                     tree = nodes[rows[row, _ROOT], _TREE]
                     weights[count] += shares[tree]
@@ -252,7 +260,7 @@ def _search(
 
             depth = _put_task(tasks, depth, low, high, waiting - 1, size, used, yes)
             top = high
-            for node in kinds[:distinct]:
+            for node in examples[:distinct]:
                 members = tally[nodes[node, _PRODUCTION]]
                 tally[nodes[node, _PRODUCTION]] = top if members >= min_count else 0
                 if members >= min_count:
@@ -265,6 +273,6 @@ def _search(
                     rows[target, _ROOT], rows[target, _CHAIN] = rows[row, _ROOT], rows[row, _CHAIN]
                     rows[target, _CURSOR] = rows[row, _CURSOR] + 1
                     tally[masks[row - low]] += 1
-            for node in kinds[:distinct]:
+            for node in examples[:distinct]:
                 tally[nodes[node, _PRODUCTION]] = 0
     return count

@@ -37,8 +37,8 @@ class Unfolded(NamedTuple):
     sources: Int64s
 
 
-class Projection:
-    """The rules of an annotated table without their contexts, in ``table``."""
+class BareProjection:
+    """Maps forests of an annotated grammar onto ``table``, its rules without their contexts."""
 
     def __init__(self, annotated: RuleTable, rules: BareRules) -> None:
         bare = [symbol._replace(context=()) for symbol in annotated.symbols]
@@ -65,10 +65,12 @@ class Projection:
         """Merge the nodes and edges that differ only in their contexts."""
         table, rules = self.table, self._bare_rule[forest.edges[:, RULE]]
         start, end = forest.spans.T.astype(np.int64)
-        own = rules[forest.offsets[:-1]]
-        layer = (table.kind[own] >= IDENTITY).astype(np.int64) + (table.kind[own] == START)
+        node_rules = rules[forest.offsets[:-1]]
+        layer = (table.kind[node_rules] >= IDENTITY).astype(np.int64) + (
+            table.kind[node_rules] == START
+        )
         cell = (end - start) * (end[-1] + 1) + start
-        keys = (3 * cell + layer) * len(self._numbers) + table.parent[own]
+        keys = (3 * cell + layer) * len(self._numbers) + table.parent[node_rules]
         _, examples, number = np.unique(keys, return_index=True, return_inverse=True)
         edges = np.append(number, NONE)[forest.edges[:, [HEAD, HEAD, LEFT, RIGHT]]]
         edges[:, RULE] = rules
@@ -77,6 +79,7 @@ class Projection:
         return assemble(forest.spans[examples], edges[distinct].astype(np.int32))[0]
 
     def unfold(self, layered: Forest) -> Unfolded:
+        """Turn a forest with two layers for each span into one with a node for each tree node."""
         edges, nodes = layered.edges.astype(np.int64), len(layered.spans)
         heads, rules, rows = edges[:, HEAD], edges[:, RULE], np.arange(len(edges))
         is_identity = self.table.kind[rules] == IDENTITY
@@ -123,4 +126,5 @@ class Projection:
 
 
 def constituent_keys(label: NDArray[Any], start: NDArray[Any], end: NDArray[Any]) -> Int64s:
+    """One integer for each labelled span."""
     return (label.astype(np.int64) * (MAX_LENGTH + 1) + start) * (MAX_LENGTH + 1) + end

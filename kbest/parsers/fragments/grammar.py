@@ -16,7 +16,7 @@ from kbest.parsers.fragments.extraction import recurring_fragments
 from kbest.parsers.fragments.nodes import Nodes
 from kbest.parsers.fragments.reduction import (
     FIRST_FRAGMENT,
-    Derivations,
+    DerivationForest,
     Reduction,
     derivations,
     pieces_of,
@@ -32,7 +32,7 @@ _LEAST_SCORE = -300.0
 
 
 class FragmentGrammar:
-    """See `kbest.parsers.fragments.reduction` for its form. Threads may share it.
+    """Weighted fragments, as the PCFG of `kbest.parsers.fragments.reduction`. Threads may share it.
 
     ``pieces`` has rows of rule, left and right part, and ``order`` sorts them by left part, rule
     and right part. ``fragments`` has rows of top part and site, sorted, and ``scores`` their log
@@ -77,7 +77,7 @@ class FragmentGrammar:
         """Learn from binarised trees whose contexts are already in place."""
         signed = nodes.with_signatures(settings.rare_count)
         rules, rule = BareRules.train(nodes, signed)
-        found = recurring_fragments(
+        recurring = recurring_fragments(
             signed,
             settings.min_count,
             cover=True,
@@ -85,15 +85,19 @@ class FragmentGrammar:
             jobs=jobs,
         )
         # The last site is that of unknown symbols, which always backs off.
-        sites, roots = int(signed.site.max(initial=NONE)) + 2, signed.site[found.first]
+        sites, roots = int(signed.site.max(initial=NONE)) + 2, signed.site[recurring.first]
         site_symbol = np.full(sites, rules.size - 1, np.int32)
         site_symbol[signed.site] = signed.symbol
         uses = np.bincount(signed.site, minlength=sites).clip(1)
-        kinds = settings.back_off * np.bincount(roots[found.size == 1], minlength=sites).clip(1)
-        back_off = kinds / (kinds + np.bincount(roots, found.occurrences, sites))
+        back_off_counts = settings.back_off * np.bincount(
+            roots[recurring.size == 1], minlength=sites
+        ).clip(1)
+        back_off = back_off_counts / (
+            back_off_counts + np.bincount(roots, recurring.occurrences, sites)
+        )
         priors = uses / np.bincount(site_symbol, uses)[site_symbol]
 
-        pieces, tops = pieces_of(signed, rule, found, sites)
+        pieces, tops = pieces_of(signed, rule, recurring, sites)
         # Fragments that differ only in the contexts inside them are one.
         keys, merged = np.unique(tops * np.int64(sites) + roots, return_inverse=True)
         fragments = np.stack(np.divmod(keys, sites), axis=1).astype(np.int32)
@@ -106,7 +110,7 @@ class FragmentGrammar:
             scores = np.log(shares).astype(np.float32)
             return cls(rules, site_symbol, site_scores, pieces, order, fragments, scores)
 
-        grammar = weighted(np.bincount(merged, found.weight))
+        grammar = weighted(np.bincount(merged, recurring.weight))
         for _ in range(settings.em_passes if settings.estimate == "em" else 0):
             grammar = weighted(grammar._expected_counts(signed, rule))
         return grammar
@@ -121,13 +125,13 @@ class FragmentGrammar:
             below = np.where(children[rows] == NONE, NONE, last - 1 - children[rows])
             forest = _single_edges(np.zeros((len(rows), 2)), rule[rows], *below.T)
             scores = np.tile([0.0, -np.inf], (len(rows), 1))
-            found = self.derivations(RuleForest(forest, nodes.symbol[rows], scores))
-            posteriors = found.posteriors(np.flatnonzero(nodes.rise[rows] == 0))
-            fragment = FIRST_FRAGMENT - found.edges[:, RULE]
+            derived = self.derivations(RuleForest(forest, nodes.symbol[rows], scores))
+            posteriors = derived.posteriors(np.flatnonzero(nodes.rise[rows] == 0))
+            fragment = FIRST_FRAGMENT - derived.edges[:, RULE]
             np.add.at(counts, fragment[fragment >= 0], posteriors[fragment >= 0])
         return counts
 
-    def derivations(self, bare: RuleForest) -> Derivations:
+    def derivations(self, bare: RuleForest) -> DerivationForest:
         return derivations(self._reduction, bare)
 
     def binarised(
@@ -166,8 +170,8 @@ class FragmentGrammar:
         if not len(candidates):
             return np.zeros(0)
         bare, starts = self.binarised(candidates, rename)
-        found = self.derivations(bare)
-        return found.inside()[found.bounds[starts[candidates.roots + 1]] - 1]
+        derived = self.derivations(bare)
+        return derived.inside()[derived.bounds[starts[candidates.roots + 1]] - 1]
 
     def to_state(self) -> dict[str, Any]:
         return {
@@ -216,6 +220,7 @@ def _within(values: NDArray[Any], low: float, high: Any) -> bool:
 
 
 def _single_edges(spans: NDArray[Any], rule: Int64s, left: Int64s, right: Int64s) -> Forest:
+    """The forest in which node ``i`` has just the edge ``i``."""
     offsets = np.arange(len(rule) + 1, dtype=np.int32)
     edges = np.stack([offsets[:-1], rule, left, right], axis=1).astype(np.int32)
     return Forest(spans.astype(np.int32), offsets, edges)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from kbest.parsers.fragments.extraction import Fragments
+from kbest.parsers.fragments.extraction import FragmentTable
 from kbest.parsers.fragments.nodes import Nodes
 from kbest.parsers.grammar.rules import HIDDEN, NONE, Symbol
 from kbest.trees.tree import Tree
@@ -13,11 +13,12 @@ from kbest.trees.words import escape_word
 
 def opening(symbol: Symbol) -> str:
     """A node's bracket and label. A hidden node is its phrase's label after an ``@``."""
-    return str(Tree("@" * (symbol.kind == HIDDEN) + symbol.label))[:-1]
+    label = f"@{symbol.label}" if symbol.kind == HIDDEN else symbol.label
+    return str(Tree(label))[:-1]
 
 
 def listed(
-    nodes: Nodes, fragments: Fragments, min_size: int = 1, top: int | None = None
+    nodes: Nodes, fragments: FragmentTable, min_size: int = 1, top: int | None = None
 ) -> Iterator[tuple[int, str]]:
     """Counts and bracketed fragments, the commonest first, and among those the smallest.
 
@@ -31,7 +32,10 @@ def listed(
         column.tolist()
         for column in (nodes.symbol, nodes.word, nodes.size, nodes.arity, nodes.production)
     )
-    columns = (column[order].tolist() for column in (fragments.occurrences, *fragments[:2]))
+    columns = (
+        column[order].tolist()
+        for column in (fragments.occurrences, fragments.first, fragments.second)
+    )
     for count, one, other in zip(*columns, strict=True):
         parts: list[str] = []
         waiting = [1]  # For each open node, the children still to come.
@@ -40,7 +44,7 @@ def listed(
             parts.append(openings[symbol[one]])
             if len(parts) > 1 and (is_production or production[one] != production[other]):
                 parts.append(" )")
-                one, other = one + size[one], other + size[other] * (not is_production)
+                one, other = one + size[one], other if is_production else other + size[other]
             elif arity[one]:
                 waiting.append(arity[one])
                 one, other = one + 1, other + 1

@@ -28,7 +28,9 @@ def ranks(values: Int64s) -> Int64s:
 
 @dataclass(frozen=True, eq=False)
 class Nodes:
-    """Node ``i`` is the first of the ``size[i]`` nodes of its subtree, ``rise[i]`` places after
+    """The nodes of a treebank in preorder, with one array for each of their properties.
+
+    Node ``i`` is the first of the ``size[i]`` nodes of its subtree, ``rise[i]`` places after
     its parent. Tree ``t`` starts at ``offsets[t]``. A tag has a number in ``words``, and others
     have ``NONE``. Nodes of one symbol count as different unless their ``context`` is the same.
     """
@@ -46,7 +48,7 @@ class Nodes:
     def of(
         cls, trees: Iterable[Tree], binarise: bool = True, rename: Callable[[str], str] = str
     ) -> Nodes:
-        """Binarising splits children off from the right, and leaves a root just one."""
+        """The nodes of trees. Binarising splits children off from the right; a root keeps one."""
         symbols: dict[Symbol, int] = {}
         words: dict[str, int] = {}
         rows: list[int] = []  # For each node, its symbol, word and parent.
@@ -91,7 +93,7 @@ class Nodes:
 
     @property
     def parent(self) -> Int64s:
-        """A root is its own parent."""
+        """Each node's parent. A root is its own."""
         return np.arange(len(self)) - self.rise
 
     def children(self) -> tuple[Int64s, Int64s]:
@@ -100,8 +102,10 @@ class Nodes:
         return left, np.where(self.arity > 1, left + self.size[left], NONE)
 
     def annotated(self, vertical: int, horizontal: int) -> Nodes:
-        """Add ``vertical - 1`` ancestors to the context of phrases and tags, and to that of a
-        hidden node the ``horizontal`` siblings to its right.
+        """The nodes with markovised contexts.
+
+        Phrases and tags get ``vertical - 1`` ancestors, and hidden nodes the ``horizontal``
+        siblings to their right.
         """
         here, parent = np.arange(len(self)), self.parent
         is_hidden = np.array([s.kind == HIDDEN for s in self.symbols], np.bool_)[self.symbol]
@@ -121,7 +125,7 @@ class Nodes:
         return replace(self, context=context)
 
     def without(self, fold: range) -> Nodes:
-        """The other trees. Symbols and words that they lack are forgotten."""
+        """The trees outside ``fold``. Symbols and words that they lack are forgotten."""
         rows = slice(self.offsets[fold.start], self.offsets[fold.stop])
         symbol, word, *rest = (
             np.delete(column, rows)
@@ -152,7 +156,7 @@ class Nodes:
 
     @cached_property
     def production(self) -> Int64s:
-        """Equal for nodes that have the same site, and the same word or sites below."""
+        """Each node's production number: equal for the same site over the same word or sites."""
         production = ranks(self.site * (len(self.words) + 1) + self.word + 1)
         nodes = np.flatnonzero(self.arity)
         child, unused, place = nodes + 1, len(self), 1

@@ -15,10 +15,10 @@ from kbest.base.settings import from_table
 from kbest.parsers.chart.forest import Forest, assemble
 from kbest.parsers.chart.lazy import best_derivations
 from kbest.parsers.chart.subtrees import candidate_list
-from kbest.parsers.fragments.forests import Projection, constituent_keys
+from kbest.parsers.fragments.forests import BareProjection, constituent_keys
 from kbest.parsers.fragments.grammar import FragmentGrammar
 from kbest.parsers.fragments.nodes import Nodes
-from kbest.parsers.fragments.reduction import Derivations
+from kbest.parsers.fragments.reduction import DerivationForest
 from kbest.parsers.fragments.settings import DopSearchSettings, DopSettings
 from kbest.parsers.grammar.rules import HEAD, IDENTITY, LEFT, NONE, RIGHT, RULE
 from kbest.parsers.parser import PLAIN, Parser, Setup, Task, Trainer
@@ -35,7 +35,7 @@ _WIDEST_MARGIN = 20.0
 
 
 class DopParser(Parser):
-    """The PCFG proposes a forest, the fragments weigh it, and trees rank by the objective."""
+    """A Double-DOP parser: a PCFG proposes a forest, fragments weigh it, an objective ranks it."""
 
     def __init__(
         self, base: PcfgParser, grammar: FragmentGrammar, search: DopSearchSettings
@@ -43,7 +43,7 @@ class DopParser(Parser):
         super().__init__(base.table, base.lexicon)
         self.base, self.grammar, self.search = base, grammar, search
         self._tag_numbers = base._tag_numbers
-        self._projection = cache(lambda table: Projection(table, grammar.rules))
+        self._projection = cache(lambda table: BareProjection(table, grammar.rules))
 
     def _tag_name(self, tag: str) -> str:
         return self.base._tag_name(tag)
@@ -53,7 +53,8 @@ class DopParser(Parser):
 
     def _forest(
         self, words: Sequence[str], barred: Bools, pruning: float
-    ) -> tuple[Projection, Forest] | None:
+    ) -> tuple[BareProjection, Forest] | None:
+        """The PCFG's forest over bare rules, narrowed until it fits; ``None`` without a parse."""
         grammar, _, chart = self.base.chart(words, barred, pruning)
         if chart is None:
             return None
@@ -67,7 +68,7 @@ class DopParser(Parser):
             margin *= _NARROWING
 
     def _parse_tasks(self, tasks: Sequence[Task], pruning: float) -> Iterator[CandidateList]:
-        return (self._parse(words, k, barred, pruning) for words, k, barred, _ in tasks)
+        return (self._parse(task.words, task.k, task.barred, pruning) for task in tasks)
 
     def _parse(
         self,
@@ -81,11 +82,11 @@ class DopParser(Parser):
         projection, forest = pruned
         table, objective = projection.table, self.search.objective
         plain, symbol, sources = projection.unfold(forest)
-        found = self.grammar.derivations(self.grammar.rules.label(plain, symbol, words))
+        derived = self.grammar.derivations(self.grammar.rules.label(plain, symbol, words))
 
-        repeats = found.edges[:, RULE] >= 0
-        shares = found.posteriors(np.array([len(symbol) - 1]))[repeats]
-        shares = _sums(found.edges[repeats, RULE], shares, len(sources))
+        repeats = derived.edges[:, RULE] >= 0
+        shares = derived.posteriors(np.array([len(symbol) - 1]))[repeats]
+        shares = _sums(derived.edges[repeats, RULE], shares, len(sources))
         posteriors = _sums(sources.ravel() + 1, shares.repeat(2), len(forest.edges) + 1)[1:]
         edge, keys = projection.constituents(forest)
         keys, constituent = np.unique(keys, return_inverse=True)
@@ -93,7 +94,7 @@ class DopParser(Parser):
 
         if objective in ("derivation", "parse"):
             rules = np.append(forest.edges[:, RULE], NONE)[sources[:, 0]]
-            candidates = self._derived(words, projection, plain, rules, found, k)
+            candidates = self._best_derived_trees(words, projection, plain, rules, derived, k)
         else:
             if objective == "constituents":
                 gains = mass - self.search.error_cost * (1 - mass)
@@ -104,38 +105,38 @@ class DopParser(Parser):
         scores = {**candidates.scores, "logprob": logprob}
         if objective == "parse":
             scores[SCORE] = logprob
-        own = constituent_keys(candidates.label, candidates.start, candidates.end)
-        mass = mass[np.searchsorted(keys, own)].astype(np.float32)
+        node_keys = constituent_keys(candidates.label, candidates.start, candidates.end)
+        mass = mass[np.searchsorted(keys, node_keys)].astype(np.float32)
         candidates = replace(candidates, scores=scores, posteriors=mass)
         return candidates.select(np.argsort(-scores[SCORE], kind="stable")[:k])
 
-    def _derived(
+    def _best_derived_trees(
         self,
         words: Sequence[str],
-        projection: Projection,
+        projection: BareProjection,
         plain: Forest,
         rules: Int64s,
-        found: Derivations,
+        derived: DerivationForest,
         k: int,
     ) -> CandidateList:
         """The trees of the best derivations, each with the score of its best.
 
         ``rules`` has the projected rule whose labels each plain edge gives, or ``NONE``.
         """
-        table, edges = projection.table, found.edges.copy()
+        table, edges = projection.table, derived.edges.copy()
         shown = np.append(rules, NONE)[np.maximum(edges[:, RULE], NONE)]
         edges[:, RULE] = np.where(shown == NONE, table.of_kind(IDENTITY)[0], shown)
         # An item is complete after its last edge, so that order puts children first.
-        last_edge = np.zeros(found.bounds[-1], np.int64)
+        last_edge = np.zeros(derived.bounds[-1], np.int64)
         np.maximum.at(last_edge, edges[:, HEAD], np.arange(len(edges)))
         order = np.argsort(last_edge)
         number = np.append(np.argsort(order), NONE)
         edges[:, [HEAD, LEFT, RIGHT]] = number[edges[:, [HEAD, LEFT, RIGHT]]]
-        forest, rows = assemble(plain.spans.repeat(np.diff(found.bounds), axis=0)[order], edges)
+        forest, rows = assemble(plain.spans.repeat(np.diff(derived.bounds), axis=0)[order], edges)
         # A word has two spans, a span a chain of nodes, and a node two items in a derivation.
         size = 2 * (projection.longest_chain + 1) * 2
         count = max(k, self.search.derivations)
-        ranking = best_derivations(forest, found.scores[rows], count, size)
+        ranking = best_derivations(forest, derived.scores[rows], count, size)
         candidates = candidate_list(words, table, ranking, {SCORE: ranking.scores})
         if self.search.objective == "parse":
             return candidates
@@ -162,7 +163,7 @@ def _sums(groups: NDArray[Any], values: Float64s, size: int) -> Float64s:
 
 
 class DopTrainer(Trainer):
-    """A fold's fragments are extracted afresh. Substates are learned once, from all the trees."""
+    """Trains Double-DOP. Fragments are extracted for each fold, substates once from all trees."""
 
     def __init__(self, trees: Sequence[Tree], settings: DopSettings, setup: Setup = PLAIN) -> None:
         self._settings, self._jobs, seed = settings, setup.jobs, setup.seed

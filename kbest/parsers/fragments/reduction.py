@@ -14,7 +14,7 @@ import numpy as np
 from kbest.base.arrays import Float32s, Float64s, Int32s, Int64s
 from kbest.base.jit import integer, kernel
 from kbest.parsers.chart.forest import put_edge
-from kbest.parsers.fragments.extraction import Fragments
+from kbest.parsers.fragments.extraction import FragmentTable
 from kbest.parsers.fragments.nodes import Nodes
 from kbest.parsers.fragments.rules import RuleForest
 from kbest.parsers.grammar.rules import HEAD, LEFT, NONE, RIGHT, RULE
@@ -47,8 +47,8 @@ class Reduction(NamedTuple):
     child_sites: Int64s
 
 
-class Derivations(NamedTuple):
-    """Edges over items, each after all that builds its children.
+class DerivationForest(NamedTuple):
+    """A forest of fragment derivations: edges over items, each after all that builds its children.
 
     The items of bare node ``n`` are ``bounds[n]:bounds[n + 1]``, and the last is its total.
     An edge's ``RULE`` is the bare edge that it repeats, or ``FIRST_FRAGMENT`` minus the number of
@@ -74,7 +74,7 @@ class Derivations(NamedTuple):
 
 
 def pieces_of(
-    nodes: Nodes, rule: Int64s, fragments: Fragments, sites: int
+    nodes: Nodes, rule: Int64s, fragments: FragmentTable, sites: int
 ) -> tuple[Int32s, Int32s]:
     """Rows of rule, left and right part, children first, and the top part of each fragment."""
     table = np.stack([nodes.production, nodes.size, nodes.arity, nodes.site, rule], axis=1)
@@ -83,12 +83,14 @@ def pieces_of(
         pieces = np.empty((room, 3), np.int32)
         slots = np.zeros(1 << (2 * room).bit_length(), np.int32)
         scratch = np.empty((2, nodes.size.max(initial=0)), np.int64)
-        count = _intern(table, *fragments[:2], sites, pieces, slots, scratch, tops)
+        count = _intern(
+            table, fragments.first, fragments.second, sites, pieces, slots, scratch, tops
+        )
         room *= 2
     return pieces[:count].copy(), tops
 
 
-def derivations(reduction: Reduction, bare: RuleForest) -> Derivations:
+def derivations(reduction: Reduction, bare: RuleForest) -> DerivationForest:
     """The derivations of all the trees in a bare forest."""
     room, count = _ITEMS_PER_EDGE * len(bare.scores) + 1, NONE
     places = np.concatenate([[0], np.cumsum(np.diff(reduction.sites)[bare.symbol])])
@@ -97,10 +99,10 @@ def derivations(reduction: Reduction, bare: RuleForest) -> Derivations:
         edges = np.empty((_EDGES_PER_ITEM * room, 4), np.int32)
         scores, parts = np.empty(len(edges)), np.empty(room, np.int32)
         slots = np.zeros(1 << (room + room // 2).bit_length(), np.int32)
-        site_items, found = np.zeros(places[-1], np.int32), Derivations(bounds, edges, scores)
-        count = _match(reduction, bare, places, site_items, parts, slots, found)
+        site_items, out = np.zeros(places[-1], np.int32), DerivationForest(bounds, edges, scores)
+        count = _match(reduction, bare, places, site_items, parts, slots, out)
         room *= 2
-    return Derivations(bounds, edges[:count], scores[:count])
+    return DerivationForest(bounds, edges[:count], scores[:count])
 
 
 @kernel
@@ -114,7 +116,10 @@ def _intern(
     scratch: Int64s,
     tops: Int32s,
 ) -> int:
-    """The columns of ``nodes`` are production, size, arity, site and rule."""
+    """Store the fragments' distinct pieces, and return their count (``NONE``: no room).
+
+    The columns of ``nodes`` are production, size, arity, site and rule.
+    """
     walk, stack, count = scratch[0], scratch[1], 0
     for fragment in range(len(firsts)):
         one, other, length = firsts[fragment], seconds[fragment], 0
@@ -164,7 +169,7 @@ def _bisect(keys: Int64s, low: int, high: int, key: int) -> int:
 
 @kernel
 def _slot(slots: Int32s, parts: Int32s, first: int, last: int, part: int) -> int:
-    """Where the item for a part is kept, if it is among the items ``first:last``, or would be."""
+    """The hash slot that holds, or would hold, a part's item among the items ``first:last``."""
     slot = (first * _MIXER + part) * _MIXER >> 32 & len(slots) - 1
     while slots[slot] and not (first <= slots[slot] < last and parts[slots[slot]] == part):
         slot = slot + 1 & len(slots) - 1
@@ -179,9 +184,9 @@ def _match(
     site_items: Int32s,
     parts: Int32s,
     slots: Int32s,
-    out: Derivations,
+    out: DerivationForest,
 ) -> int:
-    """Gives the number of edges, or ``NONE`` if there is too little room.
+    """Match the fragments against a bare forest, and return the edge count (``NONE``: no room).
 
     A node's items are: its backed-off expansion, the sites that a rule above it has, its pieces,
     and its total. ``site_items[places[node]:places[node + 1]]`` has each site's item, or zero.
@@ -275,7 +280,10 @@ def _match(
 
 @kernel
 def _inside(edges: Int32s, scores: Float64s, values: Float64s, factors: Float64s) -> None:
-    """Until it is first read, an item's sum is its largest term times a factor."""
+    """Fill ``values`` with log inside scores.
+
+    Until it is first read, an item's sum is its largest term times a factor.
+    """
     for edge in range(len(edges)):
         head, score = edges[edge, HEAD], scores[edge]
         for side in range(LEFT, RIGHT + 1):
@@ -300,6 +308,7 @@ def _inside(edges: Int32s, scores: Float64s, values: Float64s, factors: Float64s
 def _share_out(
     edges: Int32s, scores: Float64s, inside: Float64s, mass: Float64s, posteriors: Float64s
 ) -> None:
+    """Pass each item's ``mass`` down its edges, to fill in their ``posteriors``."""
     for edge in range(len(edges) - 1, -1, -1):
         head, left, right = edges[edge, HEAD], edges[edge, LEFT], edges[edge, RIGHT]
         if mass[head] > 1e-30:

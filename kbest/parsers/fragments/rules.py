@@ -58,14 +58,14 @@ class BareRules:
         totals = np.bincount(rules[:, 0], counts, self.size)
         self._log_frequencies = np.append(np.log(counts / totals[rules[:, 0]]), 0.0)
         # Witten-Bell smoothing, towards children that are drawn independently.
-        kinds = np.bincount(rules[:, 0], minlength=self.size).clip(1)
-        self._seen = np.append(counts / (totals + kinds)[rules[:, 0]], 0.0)
-        self._unseen = kinds / (totals + kinds)
+        rule_types = np.bincount(rules[:, 0], minlength=self.size).clip(1)
+        self._seen = np.append(counts / (totals + rule_types)[rules[:, 0]], 0.0)
+        self._unseen = rule_types / (totals + rule_types)
         self._unigrams = np.append((totals + 1) / (totals + 1).sum(), 1.0)
 
     @classmethod
     def train(cls, nodes: Nodes, signed: Nodes) -> tuple[BareRules, Int64s]:
-        """Also gives each node's rule. ``signed`` is ``nodes`` with signatures for rare words."""
+        """The rules, and each node's rule. ``signed`` is ``nodes`` with rare words' signatures."""
         size, is_tag, tags = len(nodes.symbols) + 1, nodes.word >= 0, _tag_numbers(nodes.symbols)
         left, right = (np.append(nodes.symbol, NONE)[child] for child in signed.children())
         rows = np.stack([nodes.symbol, np.where(is_tag, size + signed.word, left), right], axis=1)
@@ -76,6 +76,7 @@ class BareRules:
         return cls(nodes.symbols, signed.words, rows[examples], np.bincount(rule), lexicon), rule
 
     def number(self, kind: int, label: str) -> int:
+        """A symbol's number, or the one that stands for all unknown symbols."""
         return self._symbol_numbers.get(Symbol(kind, label), self.size - 1)
 
     def _find_word(self, key: str) -> int:
@@ -133,6 +134,7 @@ class BareRules:
 
 
 def _keys(rules: Int64s, size: int, words: int) -> Int64s:
+    """One integer for each rule, which sorts as its parent, left and right do."""
     parent, left, right = rules.T
     return (parent * (size + words + 1) + left) * (size + 1) + right + 1
 

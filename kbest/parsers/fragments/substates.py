@@ -44,7 +44,7 @@ def substates(trees: Sequence[Tree], nodes: Nodes, rounds: int, seed: int) -> In
     is_top = (nodes.rise > 0) & ((nodes.arity > 1) | (nodes.rise == 0))[nodes.parent]
     kinds, context = table.kind[rules], np.zeros(len(nodes), np.int64)
     layers = (is_top, (kinds >= IDENTITY) & (kinds != START)), (nodes.arity != 1, kinds < IDENTITY)
-    for ours, theirs in layers:
-        order = np.flatnonzero(theirs)[np.argsort(derived_spans[theirs])]
-        context[ours] = 1 + best[order[np.searchsorted(derived_spans[order], spans[ours])]]
+    for in_nodes, in_derived in layers:
+        order = np.flatnonzero(in_derived)[np.argsort(derived_spans[in_derived])]
+        context[in_nodes] = 1 + best[order[np.searchsorted(derived_spans[order], spans[in_nodes])]]
     return context

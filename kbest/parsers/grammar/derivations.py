@@ -32,7 +32,7 @@ from kbest.trees.words import word_key
 
 @dataclass(frozen=True)
 class Derivations:
-    """One forest per tree, each node with a single edge, laid end to end.
+    """Binarised training trees: one forest per tree, each node with a single edge, end to end.
 
     Tree ``t`` has the rows ``offsets[t]:offsets[t + 1]`` of ``spans`` and ``edges``, and numbers
     its nodes from zero. ``sentences`` holds word keys.
@@ -48,7 +48,7 @@ class Derivations:
         return len(self.sentences)
 
     def without(self, fold: range) -> Derivations:
-        """The other trees, with the same rule table."""
+        """The trees outside ``fold``, with the same rule table."""
         if not fold:
             return self
         rows = slice(self.offsets[fold.start], self.offsets[fold.stop])
@@ -77,7 +77,8 @@ def derive(trees: Iterable[Tree], within: RuleTable | None = None) -> Derivation
     """Binarise trees that are rooted in ``TOP`` and have words.
 
     A phrase's children are split off from the right, and the hidden symbol over the rest
-    remembers only the phrase's label. Those that need a rule not ``within`` a table are left out.
+    remembers only the phrase's label. Given a table to stay ``within``, trees that need any other
+    rule are left out.
     """
     builder = _Builder()
     sentences, offsets = [], [0]
@@ -99,10 +100,12 @@ def derive(trees: Iterable[Tree], within: RuleTable | None = None) -> Derivation
 
 
 # A span whose unary chain may still grow: symbols from the top down, bottom node, start, end.
-_Open = tuple[tuple[int, ...], int, int, int]
+_OpenSpan = tuple[tuple[int, ...], int, int, int]
 
 
 class _Builder:
+    """Collects the symbols, rules and node rows of trees as it binarises them."""
+
     def __init__(self) -> None:
         self.symbols: dict[Symbol, int] = {}
         self.rules: dict[Rule, int] = {}
@@ -111,7 +114,7 @@ class _Builder:
 
     def add(self, tree: Tree) -> None:
         self.nodes = position = 0
-        done: list[_Open] = []
+        done: list[_OpenSpan] = []
         stack: list[tuple[Tree, bool]] = [(tree, False)]
         while stack:
             node, expanded = stack.pop()
@@ -126,7 +129,8 @@ class _Builder:
             else:
                 first = len(done) - len(node.children)
                 done[first:] = [self._phrase(node, done[first:], node is tree)]
-        self._node(0, position, (START, done[0][0][0]), self._close(done[0]))
+        root_chain, _, _, _ = done[0]
+        self._node(0, position, (START, root_chain[0]), self._close(done[0]))
 
     def take_back(self, table: RuleTable) -> None:
         """Forget the last tree, and whatever it has added to the table."""
@@ -135,7 +139,7 @@ class _Builder:
             while len(known) > size:
                 known.popitem()
 
-    def _phrase(self, node: Tree, children: Sequence[_Open], is_root: bool) -> _Open:
+    def _phrase(self, node: Tree, children: Sequence[_OpenSpan], is_root: bool) -> _OpenSpan:
         if len(children) == 1:
             if is_root:
                 return children[0]
@@ -147,12 +151,15 @@ class _Builder:
                 parent = self._symbol(PHRASE, node.label)
             else:
                 parent = self._symbol(HIDDEN, node.label, ("",))
-            rule = (BINARY, parent, left[0][0], right[0][0])
-            bottom = self._node(left[2], right[3], rule, self._close(left), self._close(right))
-            left = (parent,), bottom, left[2], right[3]
+            left_chain, _, start, _ = left
+            right_chain, _, _, end = right
+            rule = (BINARY, parent, left_chain[0], right_chain[0])
+            bottom = self._node(start, end, rule, self._close(left), self._close(right))
+            left = (parent,), bottom, start, end
         return left
 
-    def _close(self, span: _Open) -> int:
+    def _close(self, span: _OpenSpan) -> int:
+        """Add the top node of a span, whose unary chain is now complete, and return its number."""
         chain, bottom, start, end = span
         return self._node(start, end, (IDENTITY if len(chain) == 1 else CHAIN, *chain), bottom)
 

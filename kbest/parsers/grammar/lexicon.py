@@ -23,7 +23,7 @@ _CLOSED_CLASS_SHARE = 1e-3
 
 
 def _contexts(word: str) -> list[str]:
-    """What an unknown word is judged by, from general to specific."""
+    """The back-off contexts of a word, from general to specific: none, its shape, its suffixes."""
     shape, lower = word_shape(word), word.lower()
     lengths = range(min(_LONGEST_SUFFIX, len(lower) - 1) + 1)
     return ["", *(f"{shape} {lower[len(lower) - length :]}" for length in lengths)]
@@ -113,7 +113,7 @@ class Lexicon:
 
     @cached_property
     def novelty(self) -> float:
-        """The share of new words to expect in more text of the same kind, after Good and Turing."""
+        """The Good-Turing estimate of the share of unknown words in more text of the same kind."""
         return self._word_totals.count(1) / self.size
 
     def _find_rows(self, word: str) -> tuple[int, ...]:
@@ -132,8 +132,8 @@ class Lexicon:
 
 
 @kernel
-def _update(tags: Float64s, table: Any, row: int, weight: float) -> float:
-    """Add a row's counts to a distribution that weighs as much as ``weight``. Gives their sum."""
+def _add_counts(tags: Float64s, table: Any, row: int, weight: float) -> float:
+    """Add a row's counts to a prior ``tags`` of strength ``weight``, and return the counts' sum."""
     offsets, row_tags, counts = table
     if row < 0:
         return 0.0
@@ -154,18 +154,19 @@ def _estimate(
     tag_totals: Float64s,
     scores: Float64s,
 ) -> None:
+    """Fill ``scores`` with P(tag | word) and P(word | tag), from the rows of `_find_rows`."""
     for position in range(len(rows)):
         tags, other = scores[0, position], scores[1, position]
         for tag in range(len(tags)):
             tags[tag] = 1 / len(tags)
         for column in range(2, rows.shape[1]):
             weight = _SUFFIX_PRIOR if column > 2 else _CLOSED_CLASS_SHARE
-            _update(tags, suffixes, rows[position, column], weight)
+            _add_counts(tags, suffixes, rows[position, column], weight)
         for tag in range(len(tags)):
             other[tag] = tags[tag]
-        _update(other, words, rows[position, 1], _WORD_PRIOR)
+        _add_counts(other, words, rows[position, 1], _WORD_PRIOR)
         for tag in range(len(tags)):
             tags[tag] += _LOWER_CASE_SHARE * (other[tag] - tags[tag])
-        count = _update(tags, words, rows[position, 0], _WORD_PRIOR)
+        count = _add_counts(tags, words, rows[position, 0], _WORD_PRIOR)
         for tag in range(len(tags)):
             other[tag] = min(tags[tag] * max(count, 1.0) / tag_totals[tag], 1.0)

@@ -31,7 +31,7 @@ HEAD, RULE, LEFT, RIGHT = range(4)
 
 
 class Symbol(NamedTuple):
-    """A ``HIDDEN`` symbol leaves no node in the output, and no ``context`` shows there."""
+    """A grammar symbol. The output shows neither ``HIDDEN`` symbols nor any ``context``."""
 
     kind: int
     label: str
@@ -76,6 +76,7 @@ class RuleTable:
         return len(self.rules)
 
     def of_kind(self, *kinds: int) -> Int32s:
+        """The numbers of the rules of these types."""
         return np.flatnonzero(np.isin(self.kind, kinds)).astype(np.int32)
 
     def layers(self) -> Int32s:

@@ -14,7 +14,7 @@ from kbest.base.work.parallel import check_cancelled
 from kbest.parsers.grammar.derivations import Derivations
 from kbest.parsers.grammar.lexicon import RARE_COUNT
 from kbest.parsers.grammar.rules import IDENTITY, RULE
-from kbest.parsers.latent.grammar import LatentGrammar, Layout
+from kbest.parsers.latent.grammar import LatentGrammar, WeightLayout
 from kbest.parsers.latent.inside_outside import (
     FLOOR,
     KIND,
@@ -33,7 +33,7 @@ _LEAST_WORDS_PER_SHARD = 20_000
 
 
 class _Trees(NamedTuple):
-    """`Derivations` as kernels read them, with each edge's entry in `Layout.starts`."""
+    """`Derivations` as kernels read them, with each edge's entry in `WeightLayout.starts`."""
 
     offsets: Int64s
     edges: Int32s
@@ -41,6 +41,8 @@ class _Trees(NamedTuple):
 
 
 class _Merges(NamedTuple):
+    """The inputs and the output of estimating what merging each pair of substates would lose."""
+
     parents: Int32s  # By rule.
     parent_sizes: Int64s
     shares: Float64s  # By symbol and pair of substates: how often it is the first.
@@ -77,9 +79,10 @@ class Estimator:
             self._pooling += reached
         self._by_tag = _incidence(word_rows.tags, word_rows.tag_count)
 
-    def unsplit_counts(self) -> tuple[Layout, Float32s]:
+    def unsplit_counts(self) -> tuple[WeightLayout, Float32s]:
+        """The layout with one substate for each symbol, and the treebank's counts in it."""
         table = self._trees.table
-        layout = Layout(table, self._word_rows, np.ones(len(table.symbols), np.int64))
+        layout = WeightLayout(table, self._word_rows, np.ones(len(table.symbols), np.int64))
         counts = layout.zeros()
         starts, totals = np.unique(layout.starts[self.sources], return_counts=True)
         counts[starts] = totals
@@ -109,7 +112,7 @@ class Estimator:
         gradient: Float32s,
         shares: NDArray[np.floating],
     ) -> tuple[float, Float64s]:
-        """The log likelihood, and a loss for each of the ``shares``."""
+        """Run inside-outside on trees, for their log likelihood and a merge loss for each share."""
         check_cancelled()
         layout, trees, losses = grammar.layout, self._trees, np.zeros(shares.shape)
         largest = int(np.diff(trees.offsets).max())
@@ -126,7 +129,9 @@ class Estimator:
         )
         return likelihood, losses
 
-    def maximise(self, layout: Layout, counts: Float32s, smooth: bool = True) -> LatentGrammar:
+    def maximise(
+        self, layout: WeightLayout, counts: Float32s, smooth: bool = True
+    ) -> LatentGrammar:
         """Relative frequencies, each substate's drawn towards the mean of its symbol's."""
         settings, weights = self._settings, layout.zeros()
         totals = layer_totals(layout, counts)
@@ -139,25 +144,31 @@ class Estimator:
             np.reciprocal(np.maximum(totals, np.float32(FLOOR))),
             in_use.astype(np.float32),
             layout.parent_sizes,
-            settings.rule_smoothing * smooth,
+            settings.rule_smoothing if smooth else 0.0,
             weights,
         )
         in_use = in_use[layout.table.parent[: self._word_rows.tag_count]]
         ratios = self._word_ratios(layout.words(counts), in_use)
-        share = settings.word_smoothing * smooth
+        share = settings.word_smoothing if smooth else 0.0
         ratios = np.maximum((1 - share) * ratios + share, FLOOR)
         layout.words(weights)[:] = ratios * in_use[self._word_rows.tags]
         return LatentGrammar(layout, weights)
 
     def _word_ratios(self, counts: Float32s, in_use: Bools) -> Float32s:
+        """P(substate | word, tag) / P(substate | tag) by word row, smoothed along the back-off."""
         priors = self._by_tag @ counts + np.float32(1e-3)
         priors /= (priors * in_use).sum(axis=1, keepdims=True)
         estimates = self._pooling @ counts
         for level, rows in enumerate(self._levels):
             is_words = level == len(self._levels) - 1
             weight = np.float32(self._settings.word_prior if is_words else _SIGNATURE_PRIOR)
-            own, above = estimates[rows], estimates[self._parents[rows]] if level else priors
-            estimates[rows] = (own + weight * above) / (own.sum(axis=1, keepdims=True) + weight)
+            observed, back_off = (
+                estimates[rows],
+                estimates[self._parents[rows]] if level else priors,
+            )
+            estimates[rows] = (observed + weight * back_off) / (
+                observed.sum(axis=1, keepdims=True) + weight
+            )
         return estimates / priors[self._word_rows.tags]
 
 
@@ -167,7 +178,7 @@ def _incidence(groups: NDArray[np.integer], size: int) -> sparse.csr_matrix:
     return sparse.csr_matrix(entries, shape=(size, len(groups)))
 
 
-def layer_totals(layout: Layout, counts: Float32s) -> Float32s:
+def layer_totals(layout: WeightLayout, counts: Float32s) -> Float32s:
     """Counts by layer, as `RuleTable.layers` numbers them, and substate."""
     totals = aligned_zeros(2 * len(layout.states) + 2, layout.stride)
     _add_totals(layout.starts, layout.shapes, layout.table.layers(), counts, totals)
@@ -184,10 +195,10 @@ def _add_totals(
 ) -> None:
     for rule in range(len(shapes)):
         for lane in range(0, shapes[rule, WIDTH], LANES):
-            own, column = layers[rule] * totals.shape[1] + lane, splat(0)
+            total_at, column = layers[rule] * totals.shape[1] + lane, splat(0)
             for at in range(starts[rule] + lane, starts[rule + 1], shapes[rule, WIDTH]):
                 column += load(counts, at)
-            store(totals, own, load(totals, own) + column)
+            store(totals, total_at, load(totals, total_at) + column)
 
 
 @kernel
@@ -202,13 +213,18 @@ def _normalise(
     smoothing: float,
     weights: Float32s,
 ) -> None:
+    """Fill ``weights`` with the rules' relative frequencies, smoothed across parent substates."""
     stride = in_use.shape[1]
     for rule in range(len(shapes)):
-        width, own, used = shapes[rule, WIDTH], layers[rule] * stride, layers[rule] // 2 * stride
+        width, total_at, in_use_at = (
+            shapes[rule, WIDTH],
+            layers[rule] * stride,
+            layers[rule] // 2 * stride,
+        )
         for row in range(starts[rule], starts[rule + 1], width):
             mass = 0.0
             for lane in range(0, width, LANES):
-                value = load(counts, row + lane) * load(inverse_totals, own + lane)
+                value = load(counts, row + lane) * load(inverse_totals, total_at + lane)
                 store(weights, row + lane, value)
                 mass += total(value)
             mean = splat(smoothing * mass / parent_sizes[rule])
@@ -216,7 +232,7 @@ def _normalise(
                 value = maximum(
                     splat(1 - smoothing) * load(weights, row + lane) + mean, splat(FLOOR)
                 )
-                store(weights, row + lane, value * load(in_use, used + lane))
+                store(weights, row + lane, value * load(in_use, in_use_at + lane))
 
 
 @kernel
@@ -231,6 +247,7 @@ def _visit_trees(
     gradient: Float32s,
     merges: _Merges,
 ) -> float:
+    """The log likelihood of the ``chosen`` trees. Adds to any ``gradient`` and merge losses."""
     parents, parent_sizes, shares, losses = merges
     inside, outside, likelihood = inner.vectors, outer.vectors, 0.0
     potentials, counting = np.zeros(len(inside)), np.arange(len(inside) + 1, dtype=np.int32)

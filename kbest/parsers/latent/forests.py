@@ -11,7 +11,7 @@ from kbest.base.states import check_label_count
 from kbest.parsers.chart.forest import Forest, assemble, put_edge
 from kbest.parsers.grammar.rules import BINARY, HEAD, NONE, RULE, START, RuleTable, grouped
 from kbest.parsers.network.classes import SpanClasses
-from kbest.parsers.network.model import Cells, NetworkOutput
+from kbest.parsers.network.model import ClassifiedSpans, NetworkOutput
 from kbest.trees.candidates import CandidateList
 
 # These bound the memory that one sentence can take to a few hundred megabytes.
@@ -33,7 +33,7 @@ class _Rules(NamedTuple):
 
 
 class _Evidence(NamedTuple):
-    """What the network says of a sentence. ``classes`` has a row for each of the ``cells``."""
+    """The network's scores for a sentence. ``classes`` has a row for each of the ``cells``."""
 
     cells: Int32s
     classes: Float32s
@@ -49,6 +49,8 @@ class _Chart(NamedTuple):
 
 
 class ForestBuilder:
+    """Builds forests from the grammar's rules over the spans that the network's scores allow."""
+
     def __init__(self, table: RuleTable, classes: SpanClasses) -> None:
         size = len(table.symbols)
         check_label_count(size)
@@ -60,31 +62,32 @@ class ForestBuilder:
 
     def build(
         self,
-        reading: NetworkOutput,
+        output: NetworkOutput,
         tags: Float64s,
         threshold: float,
         marginals: Float64s | None = None,
-        cells: Cells | None = None,
+        cells: ClassifiedSpans | None = None,
     ) -> tuple[Forest, Float64s]:
         """The forest, which may be empty, and the network's score for each edge's span and class.
 
         A class stays on a span if their joint probability reaches the threshold. ``tags`` has log
-        probabilities, which must reach a multiple of it. ``marginals`` replaces the reading's, and
-        the ``cells`` that reach the threshold may be at hand.
+        probabilities, which must reach a multiple of it. ``marginals`` replaces the output's.
+        Pass the ``cells`` that reach the threshold if they are already classified.
         """
-        marginals = reading.marginals if marginals is None else marginals
+        marginals = output.marginals if marginals is None else marginals
         if cells is None:
-            if len(likely := likely_spans(marginals, threshold)) > MOST_SPANS:
+            likely = likely_spans(marginals, threshold)
+            if len(likely) > MOST_SPANS:
                 raise ForestTooLarge
-            cells = Cells(likely, reading.classes(likely))
+            cells = ClassifiedSpans(likely, output.classes(likely))
         least = math.log(threshold) if threshold else -np.finfo(np.float64).max
-        evidence = _Evidence(*cells, marginals, reading.scores, tags)
+        evidence = _Evidence(*cells, marginals, output.scores, tags)
         room = 400 * len(tags)
         while True:
             spans, edges = np.empty((room + 1, 2), np.int32), np.empty((room, 4), np.int32)
             scores = np.empty(room)
             chart = _Chart(
-                np.zeros((*reading.scores.shape, 2), np.int32),
+                np.zeros((*output.scores.shape, 2), np.int32),
                 self._no_nodes.copy(),
                 np.empty(room + 1, np.int64),
             )
@@ -98,7 +101,7 @@ class ForestBuilder:
 
 
 def likely_spans(marginals: Float64s, threshold: float) -> Int32s:
-    """By end, and then from the narrowest, so that every span follows those inside it."""
+    """The spans that reach a threshold, by end and then width, so each follows those inside it."""
     spans = np.empty((marginals.size // 2, 2), np.int32)
     return spans[: _list_spans(marginals, threshold, spans)]
 
@@ -113,7 +116,7 @@ def _list_spans(marginals: Float64s, threshold: float, spans: Int32s) -> int:
     return count
 
 
-_WANTED = -2
+_WANTED = -2  # A bottom symbol that a likely class needs, and that has no node yet.
 # Trees that differ only in an unlikely tag would crowd better ones out of the list.
 _TAG_STRICTNESS, _LIKELY_TAG = math.log(10), math.log(0.1)
 
@@ -128,7 +131,7 @@ def _connect(
     edges: Int32s,
     scores: Float64s,
 ) -> tuple[int, int]:
-    """Give the numbers of nodes and edges, stopping as soon as ``edges`` is full."""
+    """Build nodes and edges bottom-up, and return their counts. Stops once ``edges`` is full."""
     parents, children, pair_offsets, binaries, class_rules, start_rule = rules
     cells, classes, marginals, span_scores, tags = evidence
     tops, nodes_by_symbol, symbols = chart
@@ -137,11 +140,11 @@ def _connect(
     likely = np.empty(classes.shape[1], np.int64)
     nodes, count, none = integer(0), integer(0), integer(NONE)
     for cell in range(len(cells)):
-        start, end, first, found = cells[cell, 0], cells[cell, 1], nodes, 0
+        start, end, first, likely_count = cells[cell, 0], cells[cell, 1], nodes, 0
         needed = least - math.log(max(marginals[start, end], 1e-300))
         for number in range(classes.shape[1]):
             if classes[cell, number] >= needed:
-                likely[found], found = number, found + 1
+                likely[likely_count], likely_count = number, likely_count + 1
                 if end - start > 1 and class_rules[number, wide] >= 0:
                     bottom_nodes[children[class_rules[number, wide]]] = _WANTED
         for tag in range(wide if end - start == 1 else 0):
@@ -170,7 +173,7 @@ def _connect(
         tops[start, end, 0] = nodes
         for below in range(first, nodes):
             column = symbols[below] - parents[0] if end - start == 1 else wide
-            for number in likely[:found]:
+            for number in likely[:likely_count]:
                 rule = integer(class_rules[number, column])
                 if rule < 0 or children[rule] != symbols[below]:
                     continue
@@ -216,7 +219,10 @@ def _add_mass(
     earlier: Int32s,
     mass: Float32s,
 ) -> None:
-    """``latest`` and ``earlier`` chain one node for each label of a span, counted from one."""
+    """Add each edge's posterior to the ``mass`` of the nodes with its span and one of its labels.
+
+    ``latest`` and ``earlier`` chain one node for each label of a span, counted from one.
+    """
     (spans, _, edges), (label, start, end) = forest, nodes
     for node in range(len(label)):
         twin = latest[start[node], end[node]]

@@ -21,7 +21,7 @@ _NO_GRADIENT = np.zeros(0, np.float32)
 _LOG_STEP = 1 / 2000
 
 
-class Layout:
+class WeightLayout:
     """Where each rule's weights stand in the flat array, given each symbol's substates.
 
     The rules' blocks come first, then the word rows. ``starts`` is indexed by rule, and then
@@ -57,9 +57,9 @@ class Layout:
 
 
 class LatentGrammar:
-    """In its methods, ``sources`` has each edge's entry in `Layout.starts`."""
+    """Weights over substates. In its methods, ``sources`` has each edge's entry in the layout."""
 
-    def __init__(self, layout: Layout, weights: Float32s) -> None:
+    def __init__(self, layout: WeightLayout, weights: Float32s) -> None:
         self.layout = layout
         self.weights = weights
 
@@ -106,7 +106,7 @@ class LatentGrammar:
             or not 1 <= states.min() <= states.max() <= _MOST_STATES
         ):
             raise ValueError("the grammar's substates do not fit its symbols")
-        layout = Layout(table, word_rows, states)
+        layout = WeightLayout(table, word_rows, states)
         used = np.unpackbits(state["used"]).view(np.bool_)
         steps = state["steps"]
         fits = steps.dtype == np.uint16 and steps.shape == (np.count_nonzero(used),)

@@ -24,6 +24,8 @@ FLOOR = 1e-10
 
 
 class Inside(NamedTuple):
+    """The scaled inside scores of a forest."""
+
     vectors: Float32s  # By node.
     scales: Float64s  # By node.
     factors: Float64s  # By edge, relating the scales of its nodes.
@@ -34,6 +36,8 @@ class Inside(NamedTuple):
 
 
 class Outside(NamedTuple):
+    """The scaled outside scores of a forest, and its edges' posteriors."""
+
     vectors: Float32s  # By node.
     posteriors: Float64s  # By edge.
     sums: Float32s  # Scratch, a vector for each substate.
@@ -53,7 +57,7 @@ def inside_pass(
     potentials: Float64s,
     out: Inside,
 ) -> None:
-    """Fill ``out``. Each edge is also multiplied by the exponential of its potential."""
+    """Fill ``out`` with inside scores. Each edge is also multiplied by exp of its potential."""
     inside, scales, factors = out
     stride = inside.shape[1]
     for node in range(len(offsets) - 1):
@@ -63,9 +67,9 @@ def inside_pass(
             factors[edge] = potentials[edge] + (scales[left] if left >= 0 else 0.0)
             factors[edge] += scales[right] if right >= 0 else 0.0
             scale = max(scale, factors[edge])
-        width, own = shapes[edges[first, RULE], WIDTH], node * stride
+        width, node_at = shapes[edges[first, RULE], WIDTH], node * stride
         for lane in range(0, width, LANES):
-            store(inside, own + lane, splat(0))
+            store(inside, node_at + lane, splat(0))
         for edge in range(first, last):
             factors[edge] = math.exp(factors[edge] - scale) if factors[edge] < scale else 1.0
             if factors[edge] < FLOOR**2:
@@ -88,13 +92,17 @@ def inside_pass(
                                 row += splat(inside[right, c]) * load(weights, at)
                                 at += width
                         value += splat(inside[left, b]) * row
-                store(inside, own + lane, load(inside, own + lane) + splat(factors[edge]) * value)
+                store(
+                    inside,
+                    node_at + lane,
+                    load(inside, node_at + lane) + splat(factors[edge]) * value,
+                )
         mass = FLOOR**3
         for lane in range(0, width, LANES):
-            mass += total(load(inside, own + lane))
+            mass += total(load(inside, node_at + lane))
         for lane in range(0, width, LANES):
-            value = load(inside, own + lane) * splat(1 / mass)
-            store(inside, own + lane, maximum(value, splat(FLOOR)))
+            value = load(inside, node_at + lane) * splat(1 / mass)
+            store(inside, node_at + lane, maximum(value, splat(FLOOR)))
         scales[node] = scale + math.log(mass)
         for edge in range(first, last):
             factors[edge] /= mass
@@ -111,7 +119,10 @@ def outside_pass(
     out: Outside,
     gradient: Float32s,
 ) -> None:
-    """Fill ``out``. Unless ``gradient`` is empty, add the log probability's gradient to it."""
+    """Fill ``out`` with outside scores, and add the log probability's gradient to any given.
+
+    An empty ``gradient`` asks for none.
+    """
     inside, _, factors = inner
     outside, posteriors, sums = out
     nodes, stride, learning = len(offsets) - 1, inside.shape[1], len(gradient) > 0

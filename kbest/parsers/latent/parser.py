@@ -30,7 +30,13 @@ from kbest.parsers.latent.settings import SearchSettings
 from kbest.parsers.latent.skeletons import skeletons
 from kbest.parsers.latent.word_rows import WordRows
 from kbest.parsers.network.classes import SpanClasses
-from kbest.parsers.network.model import Cells, Network, NetworkOutput, classify, run_networks
+from kbest.parsers.network.model import (
+    ClassifiedSpans,
+    Network,
+    NetworkOutput,
+    classify,
+    run_networks,
+)
 from kbest.parsers.parser import Parser, Task
 from kbest.trees.candidates import SCORE, CandidateList
 from kbest.trees.words import word_key
@@ -42,15 +48,15 @@ _WORDS_AT_ONCE = 600  # More would push the layers' outputs out of the cache.
 _SPANS, _TAGS, _WORDS, _POTENTIAL = range(4)
 
 
-class _Search(NamedTuple):
+class _ScoredForest(NamedTuple):
     """A forest with, for each edge, its weights' source and its four log scores."""
 
     forest: Forest
     sources: Int64s
     scores: Float64s
 
-    def part(self, forest: Forest, rows: Int32s) -> _Search:
-        return _Search(forest, self.sources[rows], self.scores.take(rows, axis=1))
+    def part(self, forest: Forest, rows: Int32s) -> _ScoredForest:
+        return _ScoredForest(forest, self.sources[rows], self.scores.take(rows, axis=1))
 
     def posteriors(self, grammar: LatentGrammar) -> Float64s:
         return grammar.posteriors(self.forest, self.sources, self.scores[_POTENTIAL])
@@ -65,7 +71,9 @@ class _Lexical(NamedTuple):
 
 
 class LatentParser(Parser):
-    """The networks choose the forest and weigh its edges, the unsplit grammar prunes it, and each
+    """A max-rule parser over a product of latent grammars, guided by span networks.
+
+    The networks choose the forest and weigh its edges, the unsplit grammar prunes it, and each
     latent grammar gives edge posteriors on what is left. Trees rank by the product of these.
     """
 
@@ -89,40 +97,48 @@ class LatentParser(Parser):
     def _parse_tasks(self, tasks: Sequence[Task], pruning: float) -> Iterator[CandidateList]:
         words = accumulate(len(task.words) for task in tasks)
         parts = groupby(tasks, lambda _: next(words) // _WORDS_AT_ONCE)
-        return (found for _, part in parts for found in self._parse_together(list(part), pruning))
+        return (
+            candidates
+            for _, part in parts
+            for candidates in self._parse_together(list(part), pruning)
+        )
 
     def _parse_together(self, tasks: Sequence[Task], pruning: float) -> list[CandidateList]:
-        """Each step takes all the sentences, so that its code and its tables stay in the cache."""
+        """Parse a batch step by step, so that each step's code and tables stay in the cache."""
         keys = [list(map(word_key, task.words)) for task in tasks]
-        readings = run_networks(self.networks, keys, [task.vectors for task in tasks])
-        tags = list(map(_allowed_tags, readings, tasks))
+        outputs = run_networks(self.networks, keys, [task.vectors for task in tasks])
+        tags = list(map(_allowed_tags, outputs, tasks))
         threshold = min(self.search.span_threshold * pruning, 0.1)
-        spans = [likely_spans(reading.marginals, threshold) for reading in readings]
-        cells: Sequence[Cells | None] = [None] * len(tasks)
+        spans = [likely_spans(output.marginals, threshold) for output in outputs]
+        cells: Sequence[ClassifiedSpans | None] = [None] * len(tasks)
         if sum(map(len, spans)) <= MOST_SPANS:
-            cells = classify(readings, spans)
-        forests = map(self._forest, readings, tags, cells, repeat(threshold))
-        lexical = self._lexical([key for own in keys for key in own])
+            cells = classify(outputs, spans)
+        forests = map(self._forest, outputs, tags, cells, repeat(threshold))
+        lexical = self._lexical([key for sentence in keys for key in sentence])
         firsts = accumulate(map(len, keys), initial=0)
         least = min(self.search.edge_threshold * pruning, 0.1)
-        return [
-            self._best(
-                task, reading, self._pruned(self._scored(lexical, first, own, *found), least)
-            )
-            if found
-            else CandidateList.failed(task.words)
-            for task, reading, own, found, first in zip(
-                tasks, readings, tags, forests, firsts, strict=False
-            )
-        ]
+        lists = []
+        for task, output, tag_scores, built, first in zip(
+            tasks, outputs, tags, forests, firsts, strict=False
+        ):
+            if built is None:
+                lists.append(CandidateList.failed(task.words))
+                continue
+            forest, span_scores = built
+            scored = self._scored(lexical, first, tag_scores, forest, span_scores)
+            lists.append(self._best(task, output, self._pruned(scored, least)))
+        return lists
 
-    def _best(self, task: Task, reading: NetworkOutput, search: _Search) -> CandidateList:
-        posteriors = [search.posteriors(grammar) for grammar in self.grammars]
-        max_rule = _mean([np.log(own + _LEAST_POSTERIOR) for own in posteriors])
-        # Or trees that differ only in a tag would fill the list.
-        max_rule[search.forest.edges[:, LEFT] < 0] *= self.search.tag_emphasis
-        ranking = best_derivations(search.forest, max_rule, task.k)
-        best = search.part(ranking.forest, ranking.rows)
+    def _best(self, task: Task, output: NetworkOutput, scored: _ScoredForest) -> CandidateList:
+        """The k best trees by max-rule score, with their other scores and node posteriors."""
+        posteriors = [scored.posteriors(grammar) for grammar in self.grammars]
+        max_rule = _mean(
+            [np.log(edge_posteriors + _LEAST_POSTERIOR) for edge_posteriors in posteriors]
+        )
+        # Tags weigh more, or trees that differ only in a tag would fill the list.
+        max_rule[scored.forest.edges[:, LEFT] < 0] *= self.search.tag_emphasis
+        ranking = best_derivations(scored.forest, max_rule, task.k)
+        best = scored.part(ranking.forest, ranking.rows)
         log_probabilities = [
             grammar.log_inside(best.forest, best.sources, best.scores[_WORDS])[ranking.roots]
             for grammar in self.grammars
@@ -130,26 +146,29 @@ class LatentParser(Parser):
         scores = {
             SCORE: ranking.scores,
             "logprob": _mean(log_probabilities),
-            "spans": derivation_sums(ranking, best.scores[_SPANS]) - reading.log_total,
+            "spans": derivation_sums(ranking, best.scores[_SPANS]) - output.log_total,
             "tags": derivation_sums(ranking, best.scores[_TAGS]),
         }
         if len(self.grammars) > 1:
             scores |= {f"logprob{n}": values for n, values in enumerate(log_probabilities, 1)}
         candidates = candidate_list(task.words, self.table, ranking, scores)
-        mass = constituent_posteriors(candidates, self.table, search.forest, _mean(posteriors))
+        mass = constituent_posteriors(candidates, self.table, scored.forest, _mean(posteriors))
         return replace(candidates, posteriors=mass)
 
     def _forest(
-        self, reading: NetworkOutput, tags: Float64s, cells: Cells | None, threshold: float
+        self, output: NetworkOutput, tags: Float64s, cells: ClassifiedSpans | None, threshold: float
     ) -> tuple[Forest, Float64s] | None:
-        """Loosen the threshold while there is no parse, or tighten it while memory is short."""
+        """A forest and its span scores, or ``None`` if there is no parse.
+
+        The threshold is loosened while there is no parse, or tightened while memory is short.
+        """
         looser = dict.fromkeys(threshold * factor for factor in _LOOSENING)
         tighter = [factor for factor in reversed(_LOOSENING) if factor > threshold]
         attempts, is_first = list(looser), True
         while attempts:
             try:
                 forest, scores = self._builder.build(
-                    reading, tags, attempts.pop(0), cells=cells if is_first else None
+                    output, tags, attempts.pop(0), cells=cells if is_first else None
                 )
             except ForestTooLarge:
                 if is_first:
@@ -160,15 +179,16 @@ class LatentParser(Parser):
                 if len(forest.edges):
                     return forest, scores
             is_first = False
-        return self._skeleton_forest(reading, tags)
+        return self._skeleton_forest(output, tags)
 
     def _skeleton_forest(
-        self, reading: NetworkOutput, tags: Float64s
+        self, output: NetworkOutput, tags: Float64s
     ) -> tuple[Forest, Float64s] | None:
-        for spans in skeletons(reading.marginals):
+        """The forest over the first of the fallback bracketings that has a parse."""
+        for spans in skeletons(output.marginals):
             with suppress(ForestTooLarge):
                 for threshold in _ON_SKELETONS:
-                    forest, scores = self._builder.build(reading, tags, threshold, spans)
+                    forest, scores = self._builder.build(output, tags, threshold, spans)
                     if len(forest.edges):
                         return forest, scores
         return None
@@ -186,26 +206,33 @@ class LatentParser(Parser):
         tagger: Float64s,
         forest: Forest,
         span_scores: Float64s,
-    ) -> _Search:
-        search = _Search(
-            forest, np.empty(len(span_scores), np.int64), np.zeros((4, len(span_scores)))
-        )
+    ) -> _ScoredForest:
+        sources, scores = np.empty(len(span_scores), np.int64), np.zeros((4, len(span_scores)))
         weights = self.search.span_weight, self.search.tagger_weight
         _score_edges(
-            forest.spans, forest.edges, lexical, first, tagger, span_scores, weights, *search[1:]
+            forest.spans,
+            forest.edges,
+            lexical,
+            first,
+            tagger,
+            span_scores,
+            weights,
+            sources,
+            scores,
         )
-        return search
+        return _ScoredForest(forest, sources, scores)
 
-    def _pruned(self, search: _Search, threshold: float) -> _Search:
+    def _pruned(self, scored: _ScoredForest, threshold: float) -> _ScoredForest:
+        """Drop the edges that the unsplit grammar finds unlikely, as far as a parse remains."""
         if not threshold:
-            return search
-        posteriors = search.posteriors(self.unsplit)
+            return scored
+        posteriors = scored.posteriors(self.unsplit)
         for factor in _LOOSENING:
-            forest = search.forest
+            forest = scored.forest
             forest, rows = assemble(forest.spans, forest.edges, posteriors >= threshold * factor)
             if len(rows):
-                return search.part(forest, rows)
-        return search
+                return scored.part(forest, rows)
+        return scored
 
     def to_state(self) -> dict[str, Any]:
         return {
@@ -238,8 +265,9 @@ def _mean(arrays: Sequence[Float64s]) -> Float64s:
     return arrays[0] if len(arrays) == 1 else np.mean(arrays, axis=0)
 
 
-def _allowed_tags(reading: NetworkOutput, task: Task) -> Float64s:
-    tags = reading.tags.astype(np.float64)
+def _allowed_tags(output: NetworkOutput, task: Task) -> Float64s:
+    """The tagger's log probabilities, renormalised over the tags that are not barred."""
+    tags = output.tags.astype(np.float64)
     if task.barred.any():
         tags[task.barred] = -np.inf
         tags -= np.logaddexp.reduce(tags, axis=1, keepdims=True)
@@ -258,7 +286,7 @@ def _score_edges(
     sources: Int64s,
     scores: Float64s,
 ) -> None:
-    """The sentence's words have the rows of ``lexical`` from ``first`` on."""
+    """Fill ``sources`` and ``scores``. The sentence's rows of ``lexical`` start at ``first``."""
     span_weight, tagger_weight = weights
     for edge in range(len(edges)):
         rule = sources[edge] = edges[edge, RULE]
@@ -269,6 +297,6 @@ def _score_edges(
             sources[edge] = lexical.sources[first + word, rule]
             scores[_TAGS, edge] = tagger[word, rule]
             scores[_WORDS, edge] = lexical.words[first + word, rule]
-            # The tagger's opinion replaces part of the lexicon's, which knows least of rare words.
+            # The tagger's score replaces part of the lexicon's, which knows least of rare words.
             gain = tagger[word, rule] - lexical.tags[first + word, rule]
             scores[_POTENTIAL, edge] = scores[_WORDS, edge] + tagger_weight * gain

@@ -8,6 +8,8 @@ from kbest.nn.settings import NetworkSettings
 
 @dataclass(frozen=True)
 class GrammarSettings:
+    """How a latent grammar is learned by split-merge EM."""
+
     rounds: int = bounded(5, 0, 7)
     merge_share: float = bounded(0.5, 0.0, 1.0)
     states: int = bounded(16, 2, 64)
@@ -22,6 +24,8 @@ class GrammarSettings:
 
 @dataclass(frozen=True)
 class SearchSettings:
+    """How the latent parser prunes, and how it weighs the network against the grammars."""
+
     span_threshold: float = bounded(2e-3, 0.0, 1.0)
     edge_threshold: float = bounded(0.0, 0.0, 1.0)
     span_weight: float = bounded(1.0, 0.0, 10.0)
@@ -31,6 +35,8 @@ class SearchSettings:
 
 @dataclass(frozen=True)
 class LatentSettings:
+    """How many grammars and networks the product has, and the settings of each."""
+
     grammars: int = bounded(1, 1, 32)
     networks: int = bounded(1, 1, 32)
     grammar: GrammarSettings = field(default_factory=GrammarSettings)

@@ -12,8 +12,9 @@ from kbest.base.arrays import Float64s
 
 
 def skeletons(marginals: Float64s) -> Iterator[Float64s]:
-    """Tables by start and end, with ones for the spans to allow: a likely bracketing, and then
-    the two that branch only one way, as lists do.
+    """Fallback bracketings, as tables by start and end with ones for the spans to allow.
+
+    First comes a likely one, and then the two that branch only one way, as lists do.
     """
     length = len(marginals) - 1
     likely, waiting = np.zeros_like(marginals), [(0, length)]

@@ -8,7 +8,7 @@ import numpy as np
 from kbest.base.arrays import Float32s
 from kbest.parsers.grammar.rules import BINARY, CHAIN, START
 from kbest.parsers.latent.em import Estimator, layer_totals
-from kbest.parsers.latent.grammar import LatentGrammar, Layout
+from kbest.parsers.latent.grammar import LatentGrammar, WeightLayout
 from kbest.parsers.latent.settings import GrammarSettings
 
 _log = logging.getLogger(__name__)
@@ -21,32 +21,33 @@ _STEP = 0.7
 def learn_grammar(
     estimator: Estimator, settings: GrammarSettings, random: np.random.Generator, name: str
 ) -> LatentGrammar:
+    """Learn a latent grammar by rounds of split-merge. ``name`` is for the log."""
     layout, counts = estimator.unsplit_counts()
     grammar = estimator.maximise(layout, counts)
     for number in range(1, settings.rounds + 1):
         splitters, pairs = _splitters(layout, counts, settings.states)
         layout, counts = _transform(layout, counts, splitters)
         counts *= 1 + _NOISE * (2 * random.random(len(counts), np.float32) - 1)
-        grammar, counts = _converge(estimator, layout, counts, settings.split_passes)
+        grammar, counts = _stepwise_em(estimator, layout, counts, settings.split_passes)
 
         losses = estimator.merge_losses(grammar, counts)
         mergers = _mergers(layout, losses, pairs, settings.merge_share)
         layout, counts = _transform(layout, counts, mergers)
-        grammar, counts = _converge(estimator, layout, counts, settings.merge_passes)
+        grammar, counts = _stepwise_em(estimator, layout, counts, settings.merge_passes)
         progress = number, settings.rounds, layout.states.sum()
         _log.info("%s: round %d of %d, %d substates", name.capitalize(), *progress)
-    return iterate(estimator, grammar, settings.final_passes)
+    return run_em(estimator, grammar, settings.final_passes)
 
 
-def iterate(estimator: Estimator, grammar: LatentGrammar, times: int) -> LatentGrammar:
+def run_em(estimator: Estimator, grammar: LatentGrammar, times: int) -> LatentGrammar:
     """Run plain EM."""
     for _ in range(times):
         grammar = estimator.maximise(grammar.layout, estimator.expect(grammar)[0])
     return grammar
 
 
-def _converge(
-    estimator: Estimator, layout: Layout, counts: Float32s, passes: int
+def _stepwise_em(
+    estimator: Estimator, layout: WeightLayout, counts: Float32s, passes: int
 ) -> tuple[LatentGrammar, Float32s]:
     """Run stepwise EM (Liang and Klein 2009), which updates after each shard of the trees.
 
@@ -54,19 +55,24 @@ def _converge(
     """
     grammar, shards = estimator.maximise(layout, counts), estimator.shards
     for _ in range(passes):
-        whole, likelihood = layout.zeros(), 0.0
+        pass_counts, likelihood = layout.zeros(), 0.0
         for shard in range(shards):
-            fresh, part = estimator.expect(grammar, shard)
-            whole += fresh
-            likelihood += part
-            counts = (1 - _STEP) * counts + (_STEP * shards) * fresh
+            shard_counts, shard_likelihood = estimator.expect(grammar, shard)
+            pass_counts += shard_counts
+            likelihood += shard_likelihood
+            counts = (1 - _STEP) * counts + (_STEP * shards) * shard_counts
             grammar = estimator.maximise(layout, counts)
         _log.debug("Log likelihood %.0f", likelihood)
-    return estimator.maximise(layout, whole), whole
+    return estimator.maximise(layout, pass_counts), pass_counts
 
 
-def _splitters(layout: Layout, counts: Float32s, most: int) -> tuple[list[Float32s], np.ndarray]:
-    """Halve each symbol's commonest substates, as many as there is room for. They come first."""
+def _splitters(
+    layout: WeightLayout, counts: Float32s, most: int
+) -> tuple[list[Float32s], np.ndarray]:
+    """For each symbol, the matrix that splits its commonest substates, and how many it splits.
+
+    As many are halved as there is room for, and their halves come first.
+    """
     frequencies = layer_totals(layout, counts)[1::2]
     pairs = np.minimum(layout.states, most - layout.states)
     matrices = []
@@ -77,7 +83,10 @@ def _splitters(layout: Layout, counts: Float32s, most: int) -> tuple[list[Float3
     return matrices, pairs
 
 
-def _mergers(layout: Layout, losses: np.ndarray, pairs: np.ndarray, share: float) -> list[Float32s]:
+def _mergers(
+    layout: WeightLayout, losses: np.ndarray, pairs: np.ndarray, share: float
+) -> list[Float32s]:
+    """For each symbol, the matrix that undoes its part of the ``share`` of least useful splits."""
     exists = np.arange(losses.shape[1]) < pairs[:, None]
     order = np.argsort(np.where(exists, losses, np.inf), axis=None, kind="stable")
     merged = np.zeros(losses.shape, np.bool_)
@@ -91,11 +100,11 @@ def _mergers(layout: Layout, losses: np.ndarray, pairs: np.ndarray, share: float
 
 
 def _transform(
-    old: Layout, counts: Float32s, matrices: Sequence[Float32s]
-) -> tuple[Layout, Float32s]:
-    """Share out counts by one matrix a symbol, new substates by old."""
+    old: WeightLayout, counts: Float32s, matrices: Sequence[Float32s]
+) -> tuple[WeightLayout, Float32s]:
+    """The layout and counts after applying each symbol's matrix of new substates by old."""
     table, word_rows = old.table, old.word_rows
-    new = Layout(table, word_rows, np.array([len(matrix) for matrix in matrices]))
+    new = WeightLayout(table, word_rows, np.array([len(matrix) for matrix in matrices]))
     result = new.zeros()
     for rule in range(len(table.tags), len(table)):
         kind, tensor = table.kind[rule], old.tensor(counts, rule)

@@ -15,7 +15,7 @@ from kbest.parsers.latent.em import Estimator
 from kbest.parsers.latent.grammar import LatentGrammar
 from kbest.parsers.latent.parser import LatentParser
 from kbest.parsers.latent.settings import GrammarSettings, LatentSettings
-from kbest.parsers.latent.split_merge import iterate, learn_grammar
+from kbest.parsers.latent.split_merge import learn_grammar, run_em
 from kbest.parsers.latent.word_rows import WordRows
 from kbest.parsers.network.classes import SpanClasses
 from kbest.parsers.network.model import Network
@@ -27,7 +27,7 @@ from kbest.trees.tree import Tree
 
 _WHOLE = range(0)
 _GRAMMAR, _NETWORK, _RAW = range(3)
-# A network that has read the taught trees needs less time, and smaller steps, for the others.
+# A network that is pretrained on silver trees needs fewer epochs and smaller steps on gold ones.
 _TUNING_EPOCHS, _TUNING_RATE = 0.5, 0.5
 
 
@@ -38,11 +38,11 @@ class _Step(NamedTuple):
     settings: GrammarSettings | NetworkSettings
     fold: range
     number: int
-    start: dict[str, Any] | None = None  # A network that has learned from taught trees.
+    start: dict[str, Any] | None = None  # A network that has learned from silver trees.
 
 
 class _Learner:
-    """Takes the slow steps, here or on a cluster's worker."""
+    """Trains the grammar or network of a `_Step`, here or on a cluster's worker."""
 
     def __init__(
         self,
@@ -71,10 +71,12 @@ class _Learner:
 
 
 def _sizes(trees: Derivations) -> tuple[int, int]:
+    """The numbers of tags and of span classes."""
     return len(trees.table.tags), len(SpanClasses(trees.table))
 
 
 def _pretrain(task: tuple[SilverTrees, RuleTable, NetworkSettings, int, Any]) -> dict[str, Any]:
+    """The state of a network trained on silver trees, or an empty one if none fits the table."""
     silver, table, settings, seed, store = task
     trees, name = derive(silver, table), "network on raw text"
     if not len(trees):
@@ -85,7 +87,9 @@ def _pretrain(task: tuple[SilverTrees, RuleTable, NetworkSettings, int, Any]) ->
 
 
 class LatentTrainer(Trainer):
-    """A fold's network starts from nothing, or from raw text. Its grammars keep the splits learned
+    """Trains the latent parser's grammars and networks, and a network for each fold.
+
+    A fold's network starts from nothing, or from raw text. Its grammars keep the splits learned
     from all the trees and are estimated again without it, as are its lexicon and unsplit grammar.
     """
 
@@ -93,9 +97,9 @@ class LatentTrainer(Trainer):
         self, trees: Sequence[Tree], settings: LatentSettings, setup: Setup = PLAIN
     ) -> None:
         folds, seed, jobs, stages = setup.folds, setup.seed, setup.jobs, setup.stages
-        source = []
+        extra_keys = []
         if setup.vectors:
-            source.append(setup.vectors.store.identity)
+            extra_keys.append(setup.vectors.store.identity)
             weight = min(
                 settings.search.span_weight * setup.vectors.store.encoder.settings.trust, 10.0
             )
@@ -103,25 +107,31 @@ class LatentTrainer(Trainer):
         self._settings, self._jobs, self._trees = settings, jobs, derive(trees)
         learner = _Learner(self._trees, settings.grammar, seed, setup.vectors)
         self._word_rows, self._estimator = learner.word_rows, learner.estimator
-        whole = replace(settings.network, fold_epochs=0)
-        brief = replace(whole, epochs=settings.network.fold_epochs)
+        full = replace(settings.network, fold_epochs=0)
+        brief = replace(full, epochs=settings.network.fold_epochs)
         start = None
         if (silver := setup.silver) and silver.settings.epochs:
-            source.append(repr(silver))
-            first = replace(whole, epochs=silver.settings.epochs)
-            task = silver, self._trees.table, first, seed, setup.vectors and setup.vectors.store
+            extra_keys.append(repr(silver))
+            pretraining = replace(full, epochs=silver.settings.epochs)
+            task = (
+                silver,
+                self._trees.table,
+                pretraining,
+                seed,
+                setup.vectors and setup.vectors.store,
+            )
             with threadpool_limits(1):
-                stage = "the network on raw text", (first, seed, *source), task
+                stage = "the network on raw text", (pretraining, seed, *extra_keys), task
                 (start,) = stages.run_all(_pretrain, [stage], 1)
-            rate = _TUNING_RATE * whole.learning_rate
-            whole, brief = (
-                replace(each, epochs=_TUNING_EPOCHS * each.epochs, learning_rate=rate)
-                for each in (whole, brief)
+            rate = _TUNING_RATE * full.learning_rate
+            full, brief = (
+                replace(network, epochs=_TUNING_EPOCHS * network.epochs, learning_rate=rate)
+                for network in (full, brief)
             )
         grammar = replace(settings.grammar, fold_passes=1)
         # The longest steps go first, so that the cores finish together.
         networks = [
-            *(_Step(f"network {n}", whole, _WHOLE, n) for n in range(1, settings.networks + 1)),
+            *(_Step(f"network {n}", full, _WHOLE, n) for n in range(1, settings.networks + 1)),
             *(_Step(f"fold network {n}", brief, fold, n) for n, fold in enumerate(folds, 1)),
         ]
         grammars = [
@@ -129,7 +139,10 @@ class LatentTrainer(Trainer):
         ]
         networks = [step._replace(start=start) for step in networks]
         steps = [
-            *((step.name, (step.settings, step.fold, seed, *source), step) for step in networks),
+            *(
+                (step.name, (step.settings, step.fold, seed, *extra_keys), step)
+                for step in networks
+            ),
             *((step.name, (step.settings, seed), step) for step in grammars),
         ]
         with threadpool_limits(1):  # More BLAS threads would change the rounding.
@@ -147,7 +160,7 @@ class LatentTrainer(Trainer):
         def load_grammar(state: dict[str, Any]) -> LatentGrammar:
             grammar = LatentGrammar.from_state(state, table, self._word_rows)
             if fold:
-                return iterate(estimator, grammar, settings.grammar.fold_passes)
+                return run_em(estimator, grammar, settings.grammar.fold_passes)
             return grammar
 
         sizes = _sizes(self._trees)

@@ -23,13 +23,13 @@ _LEAST_SIGNATURE_COUNT = 8
 
 
 def _signatures(word: str) -> tuple[str, ...]:
-    """From general to specific. No word has a space, so these never clash with one."""
+    """A word's signatures, from general to specific. Each has a space, which no word has."""
     shape = word_shape(word)
     return f"{shape} ", f"{shape} {word[-2:].lower()}", f"{shape} {word[-4:].lower()}"
 
 
 class WordRows:
-    """Row ``r`` is for ``names[r]`` under ``tags[r]``. The first rows are the tags' own."""
+    """The index of lexical rows: ``r`` is for ``names[r]`` under ``tags[r]``. Tags' rows lead."""
 
     def __init__(self, names: Sequence[str], tags: Int32s, tag_count: int) -> None:
         self.names = list(names)
@@ -60,8 +60,8 @@ class WordRows:
         rows = np.arange(self.tag_count)
         names = *_signatures(word), word.lower(), word
         known = filter(self._first.__contains__, names)
-        found = [row for name in known for row in range(self._first[name], self._last[name] + 1)]
-        rows[self.tags[found]] = found  # Where a tag repeats, the last row stays.
+        matches = [row for name in known for row in range(self._first[name], self._last[name] + 1)]
+        rows[self.tags[matches]] = matches  # Where a tag repeats, the last row stays.
         return rows
 
     def numbers(self) -> dict[tuple[str, int], int]:
@@ -79,7 +79,7 @@ class WordRows:
             if not name or " " in name:
                 continue
             chain = [numbers.get((signature, tag)) for signature in _signatures(name)]
-            rows = list(dict.fromkeys(found for found in chain if found is not None))
+            rows = list(dict.fromkeys(number for number in chain if number is not None))
             parents[[*rows, row]] = [tag, *rows]
             levels[[*rows, row]] = [*range(1, len(rows) + 1), word_level]
         return parents, levels

@@ -6,10 +6,11 @@ from kbest.parsers.grammar.rules import CHAIN, IDENTITY, NONE, TAG, RuleTable
 
 
 class SpanClasses:
-    """``of_rule`` has each unary rule's class, and ``rules[class, column]`` is its inverse.
+    """The numbering of span classes, and their correspondence to unary rules.
 
-    The column is the number of the tag under the chain, or the last one if the span is wider
-    than a word. Missing entries are negative.
+    ``of_rule`` has each unary rule's class, and ``rules[class, column]`` is its inverse. The column
+    is the number of the tag under the chain, or the last one if the span is wider than a word.
+    Missing entries are negative.
     """
 
     def __init__(self, table: RuleTable) -> None:

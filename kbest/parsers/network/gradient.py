@@ -11,10 +11,10 @@ from kbest.parsers.network.model import Network
 from kbest.parsers.network.spans import span_marginals, span_vectors
 
 # Spans with a smaller gradient, nearly all of them, are left out of the backward pass.
-_LEAST_ERROR = 1e-3
+_LEAST_GRADIENT = 1e-3
 
 
-class Example(NamedTuple):
+class SpanExample(NamedTuple):
     """An encoded sentence with its tags, and the spans and classes of its binarised tree."""
 
     rows: Int32s
@@ -26,7 +26,7 @@ class Example(NamedTuple):
 
 def backpropagate(
     network: Network,
-    batch: Sequence[Example],
+    batch: Sequence[SpanExample],
     gradients: Mapping[str, Float32s],
     mask: Mask = np.ones_like,
     pretrained: Sequence[Float32s] = (),
@@ -39,50 +39,58 @@ def backpropagate(
     parameters, size = network.parameters, network.dimensions.hidden
     tape = Tape(parameters, gradients, mask)
 
-    def classify(name: str, inputs: Float32s, truth: list[Int32s]) -> tuple[float, Float32s]:
-        return network.classify(name, inputs, np.concatenate(truth), tape)
+    def classify(name: str, inputs: Float32s, targets: list[Int32s]) -> tuple[float, Float32s]:
+        return network.classify(name, inputs, np.concatenate(targets), tape)
 
     rows = np.concatenate([example.rows for example in batch])
     starts = np.cumsum([0, *(len(example.rows) for example in batch)])
     encoding = network.encode(rows, starts, tape.dropout, pretrained)
 
-    bracket_loss, spans, span_errors = _bracket_errors(network, encoding.boundaries, batch, starts)
+    bracket_loss, spans, span_gradients = _bracket_gradients(
+        network, encoding.boundaries, batch, starts
+    )
     gold = np.concatenate([e.spans + int(start) for e, start in zip(batch, starts, strict=False)])
     spans = np.concatenate([gold, spans])
     hidden = network.span_vectors(encoding.boundaries, spans)
-    class_loss, errors = classify("classes", hidden[: len(gold)], [e.classes for e in batch])
-    np.matmul(span_errors, hidden[len(gold) :], out=gradients["span"])
-    errors = np.concatenate([errors, np.outer(span_errors, parameters["span"])])
-    errors *= hidden > 0
-    boundary_errors = np.zeros_like(encoding.boundaries)
+    class_loss, output_gradients = classify(
+        "classes", hidden[: len(gold)], [e.classes for e in batch]
+    )
+    np.matmul(span_gradients, hidden[len(gold) :], out=gradients["span"])
+    output_gradients = np.concatenate(
+        [output_gradients, np.outer(span_gradients, parameters["span"])]
+    )
+    output_gradients *= hidden > 0
+    boundary_gradients = np.zeros_like(encoding.boundaries)
     gradients["widths"][:] = 0
-    span_vectors(boundary_errors, gradients["widths"], spans, errors, True)
-    gap_errors = tape.back_through("boundaries", encoding.gaps, boundary_errors)
+    span_vectors(boundary_gradients, gradients["widths"], spans, output_gradients, True)
+    gap_gradients = tape.back_through("boundaries", encoding.gaps, boundary_gradients)
 
     words = np.delete(np.arange(len(rows)), np.concatenate([starts[:-1], starts[1:] - 1]))
-    errors = np.zeros_like(encoding.words)
-    tag_loss, errors[words] = classify("tags", encoding.words[words], [e.tags for e in batch])
-    errors[:-1, :size] += gap_errors[:, :size]
-    errors[1:, size:] += gap_errors[:, size:]
+    output_gradients = np.zeros_like(encoding.words)
+    tag_loss, output_gradients[words] = classify(
+        "tags", encoding.words[words], [e.tags for e in batch]
+    )
+    output_gradients[:-1, :size] += gap_gradients[:, :size]
+    output_gradients[1:, size:] += gap_gradients[:, size:]
 
-    network.read_backwards(rows, starts, encoding.read, errors, tape)
+    network.read_backwards(rows, starts, encoding.read, output_gradients, tape)
     return bracket_loss + class_loss + tag_loss
 
 
-def _bracket_errors(
-    network: Network, boundaries: Float32s, batch: Sequence[Example], starts: Int64s
+def _bracket_gradients(
+    network: Network, boundaries: Float32s, batch: Sequence[SpanExample], starts: Int64s
 ) -> tuple[float, Int32s, Float32s]:
-    """The loss of the bracketings, and the spans whose scores have a gradient, with it."""
-    loss, spans, span_errors = 0.0, [], []
+    """The CRF's loss, the spans whose scores have a gradient worth keeping, and those gradients."""
+    loss, spans, span_gradients = 0.0, [], []
     for example, start in zip(batch, starts, strict=False):
         scores = np.zeros((len(example.tags) + 1, len(example.tags) + 1))
         network.add_span_scores(boundaries[start:], scores)
-        errors, log_total = span_marginals(scores)
+        score_gradients, log_total = span_marginals(scores)
         gold = example.spans[:, 0], example.spans[:, 1]
         loss += log_total - scores[gold].sum()
-        errors[gold] -= 1
-        wrong = np.abs(errors) > _LEAST_ERROR
-        spans.append(np.argwhere(wrong) + start)
-        span_errors.append(errors[wrong])
+        score_gradients[gold] -= 1
+        kept = np.abs(score_gradients) > _LEAST_GRADIENT
+        spans.append(np.argwhere(kept) + start)
+        span_gradients.append(score_gradients[kept])
     all_spans = np.ascontiguousarray(np.concatenate(spans), np.int32)
-    return loss, all_spans, np.concatenate(span_errors, dtype=np.float32)
+    return loss, all_spans, np.concatenate(span_gradients, dtype=np.float32)

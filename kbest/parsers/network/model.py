@@ -1,4 +1,4 @@
-"""The network's parameters, and what it says about a sentence."""
+"""The span network, and its scores for the tags, spans and span classes of sentences."""
 
 from __future__ import annotations
 
@@ -15,7 +15,9 @@ from kbest.nn.settings import PANEL
 from kbest.parsers.network.spans import WIDTH_CLASSES, add_span_scores, span_marginals, span_vectors
 
 
-class Dimensions(NamedTuple):
+class SpanDimensions(NamedTuple):
+    """The sizes of a span network's layers."""
+
     hidden: int
     layers: int
     tags: int
@@ -34,7 +36,7 @@ class Dimensions(NamedTuple):
 
 
 class Encoding(NamedTuple):
-    """A batch after the recurrent layers."""
+    """A batch after the BiLSTM: its states, those around each gap, and the boundary vectors."""
 
     read: BiLstmStates
     gaps: Float32s
@@ -46,9 +48,9 @@ class Encoding(NamedTuple):
 
 
 class Network(BiLstm):
-    """Scorers of tags, spans and span classes."""
+    """A BiLSTM with output layers for tags, spans and span classes."""
 
-    dimensions: Dimensions
+    dimensions: SpanDimensions
 
     def encode(
         self,
@@ -72,12 +74,12 @@ class Network(BiLstm):
     @classmethod
     def from_state(cls, state: Mapping[str, Any], tags: int, classes: int) -> Network:
         vocabulary, hidden, layers, pretrained = saved_sizes(state)
-        dimensions = Dimensions(hidden, layers, tags, classes, pretrained)
+        dimensions = SpanDimensions(hidden, layers, tags, classes, pretrained)
         parameters = loaded(state["parameters"], dimensions.shapes(), len(vocabulary))
         return cls(vocabulary, dimensions, parameters)
 
 
-class Cells(NamedTuple):
+class ClassifiedSpans(NamedTuple):
     """Spans by end and then from the narrowest, and the log probabilities of their classes."""
 
     spans: Int32s
@@ -85,7 +87,7 @@ class Cells(NamedTuple):
 
 
 class NetworkOutput:
-    """One sentence, as the average of some networks' scores sees it. Get it from `run_networks`.
+    """One sentence's scores, averaged over some networks. Get it from `run_networks`.
 
     ``tags`` holds log probabilities by word. ``scores`` and ``marginals`` are by start and end.
     """
@@ -112,10 +114,11 @@ def run_networks(
     sentences: Sequence[Sequence[str]],
     vectors: Sequence[Float32s | None],
 ) -> list[NetworkOutput]:
-    """Sentences of word keys go through each layer together. None changes another's result."""
+    """The output for each sentence of word keys. They run as a batch, which changes no result."""
     order = sorted(range(len(sentences)), key=lambda number: -len(sentences[number]))
     starts = np.cumsum([0, *(len(sentences[number]) + 2 for number in order)])
-    given = [own for number in order if (own := vectors[number]) is not None]
+    ordered_vectors = (vectors[number] for number in order)
+    given = [matrix for matrix in ordered_vectors if matrix is not None]
     chunk, logits = [], []
     for network in networks:
         rows = network.vocabulary.encode_many(sentences[number] for number in order)
@@ -123,20 +126,23 @@ def run_networks(
         chunk.append((network, encoding.boundaries))
         logits.append(network.apply("tags", encoding.words))
     tags = _average(logits, networks[0].dimensions.tags)
-    readings = {
+    outputs = {
         number: NetworkOutput(chunk, first, tags[first + 1 : end - 1])
         for number, (first, end) in zip(order, pairwise(starts.tolist()), strict=True)
     }
-    return [readings[number] for number in range(len(sentences))]
+    return [outputs[number] for number in range(len(sentences))]
 
 
-def classify(readings: Sequence[NetworkOutput], spans: Sequence[Int32s]) -> list[Cells]:
-    """`Reading.classes` for sentences that were read together."""
+def classify(outputs: Sequence[NetworkOutput], spans: Sequence[Int32s]) -> list[ClassifiedSpans]:
+    """`NetworkOutput.classes` for several sentences from one call of `run_networks`."""
     sizes = list(map(len, spans))
-    firsts = np.array([reading.first for reading in readings], np.int32).repeat(sizes)
-    table = _classes(readings[0].chunk, np.concatenate(spans) + firsts[:, None])
+    firsts = np.array([output.first for output in outputs], np.int32).repeat(sizes)
+    table = _classes(outputs[0].chunk, np.concatenate(spans) + firsts[:, None])
     ends = accumulate(sizes)
-    return [Cells(own, table[end - len(own) : end]) for own, end in zip(spans, ends, strict=True)]
+    return [
+        ClassifiedSpans(part, table[end - len(part) : end])
+        for part, end in zip(spans, ends, strict=True)
+    ]
 
 
 def _classes(chunk: _Chunk, spans: Int32s) -> Float32s:

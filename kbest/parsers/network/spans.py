@@ -28,12 +28,14 @@ def add_span_scores(
     """Add to ``scores[start, end]``. Single words are in every bracketing and get nothing."""
     size = len(weights)
     for width in range(2, len(scores)):
-        own = _width_class(width) * size
+        width_at = _width_class(width) * size
         for start in range(len(scores) - width):
             left, right, score = 2 * start * size, (2 * (start + width) + 1) * size, splat(0)
             for lane in range(0, size, LANES):
                 hidden = load(boundaries, left + lane) + load(boundaries, right + lane)
-                score += maximum(hidden + load(widths, own + lane), splat(0)) * load(weights, lane)
+                score += maximum(hidden + load(widths, width_at + lane), splat(0)) * load(
+                    weights, lane
+                )
             scores[start, start + width] += total(score)
 
 
@@ -49,14 +51,18 @@ def span_vectors(
     size = widths.shape[1]
     for span in range(len(spans)):
         start, end = spans[span, 0], spans[span, 1]
-        left, right, own = 2 * start * size, (2 * end + 1) * size, _width_class(end - start) * size
+        left, right, width_at = (
+            2 * start * size,
+            (2 * end + 1) * size,
+            _width_class(end - start) * size,
+        )
         for lane in range(0, size, LANES):
             first, second = load(boundaries, left + lane), load(boundaries, right + lane)
-            third, at = load(widths, own + lane), span * size + lane
+            third, at = load(widths, width_at + lane), span * size + lane
             if backwards:
                 store(boundaries, left + lane, first + load(vectors, at))
                 store(boundaries, right + lane, second + load(vectors, at))
-                store(widths, own + lane, third + load(vectors, at))
+                store(widths, width_at + lane, third + load(vectors, at))
             else:
                 store(vectors, at, maximum(first + second + third, splat(0)))
 
@@ -70,6 +76,7 @@ def span_marginals(scores: Float64s) -> tuple[Float64s, float]:
 
 @vector_kernel
 def _marginals(scores: Float64s, work: Float64s) -> float:
+    """Run inside-outside, leave the marginals in ``work[4]``, and return the log partition."""
     # Each span's inside value is divided by that of the prefix up to its end and multiplied by
     # that of the prefix up to its start. This cancels across a split, and keeps values in range.
     inside, by_end, sums, outside, marginals = work[0], work[1], work[2], work[3], work[4]

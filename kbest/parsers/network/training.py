@@ -13,8 +13,8 @@ from kbest.nn.vocabulary import Vocabulary, WordDropout
 from kbest.parsers.grammar.derivations import Derivations
 from kbest.parsers.grammar.rules import RULE
 from kbest.parsers.network.classes import SpanClasses
-from kbest.parsers.network.gradient import Example, backpropagate
-from kbest.parsers.network.model import Dimensions, Network
+from kbest.parsers.network.gradient import SpanExample, backpropagate
+from kbest.parsers.network.model import Network, SpanDimensions
 from kbest.parsers.parser import MAX_LENGTH
 
 
@@ -28,9 +28,9 @@ def train_network(
     start: Network | None = None,
     most_entries: int | None = None,
 ) -> Network:
-    """``vectors`` are a pretrained encoder's, for each tree.
+    """Train a span network on binarised trees, and on a pretrained encoder's ``vectors`` for each.
 
-    Learning may ``start`` from a network that has the same sizes and the same rule table.
+    Training may ``start`` from a network that has the same sizes and the same rule table.
     """
     vocabulary = Vocabulary.train(derivations.words(), most_entries)
     vocabulary = start.vocabulary.beside(vocabulary) if start else vocabulary
@@ -38,39 +38,40 @@ def train_network(
     examples = make_examples(derivations, vocabulary, classes)
     tags = len(derivations.table.tags)
     width = vectors[0].shape[1] if vectors else 0
-    dimensions = Dimensions(settings.hidden, settings.layers, tags, len(classes), width)
-    weights = Adam(dimensions, len(vocabulary), random)
+    dimensions = SpanDimensions(settings.hidden, settings.layers, tags, len(classes), width)
+    optimiser = Adam(dimensions, len(vocabulary), random)
     for part, values in start.parameters.items() if start else ():
-        weights.parameters[part][: len(values)] = values
-    forgetting = WordDropout([example.rows for example in examples], random)
+        optimiser.parameters[part][: len(values)] = values
+    word_dropout = WordDropout([example.rows for example in examples], random)
 
     def learn(numbers: Int64s, mask: Mask) -> tuple[float, Int32s]:
         batch = [
-            examples[n]._replace(rows=forgetting.with_dropout(examples[n].rows)) for n in numbers
+            examples[n]._replace(rows=word_dropout.with_dropout(examples[n].rows)) for n in numbers
         ]
-        network = Network(vocabulary, dimensions, weights.parameters)
+        network = Network(vocabulary, dimensions, optimiser.parameters)
         pretrained = [vectors[example.number] for example in batch] if vectors else []
-        loss = backpropagate(network, batch, weights.gradients, mask, pretrained)
+        loss = backpropagate(network, batch, optimiser.gradients, mask, pretrained)
         return loss, np.concatenate([example.rows for example in batch])
 
     lengths = np.array([len(example.tags) for example in examples], np.int64)
     epochs = settings.epochs * epoch_factor(int(lengths.sum()))
-    train_epochs(weights, learn, lengths, settings, epochs, random, name)
-    return Network(vocabulary, dimensions, weights.parameters)
+    train_epochs(optimiser, learn, lengths, settings, epochs, random, name)
+    return Network(vocabulary, dimensions, optimiser.parameters)
 
 
 def make_examples(
     derivations: Derivations, vocabulary: Vocabulary, classes: SpanClasses
-) -> list[Example]:
+) -> list[SpanExample]:
+    """A training example for each tree of at most ``MAX_LENGTH`` words."""
     examples = []
     for number, rows in enumerate(pairwise(derivations.offsets)):
         words = derivations.sentences[number]
         if len(words) <= MAX_LENGTH:
             rules = derivations.edges[slice(*rows), RULE]
-            found = classes.of_rule[rules]
-            spans = derivations.spans[slice(*rows)][found >= 0]
+            class_of = classes.of_rule[rules]
+            spans = derivations.spans[slice(*rows)][class_of >= 0]
             tags = rules[rules < len(derivations.table.tags)]
             examples.append(
-                Example(vocabulary.encode(words), tags, spans, found[found >= 0], number)
+                SpanExample(vocabulary.encode(words), tags, spans, class_of[class_of >= 0], number)
             )
     return examples

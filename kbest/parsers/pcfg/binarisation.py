@@ -35,13 +35,13 @@ def _name(symbol: Symbol) -> str:
 
 
 def whole_rules(parent: Symbol, children: tuple[Symbol, ...]) -> Steps:
-    """A hidden symbol names what it covers, so it has one rule and probabilities are kept."""
+    """The rule model that keeps rules' probabilities: a hidden symbol names all that it covers."""
     names = [_name(child) for child in children]
     return [(False, ("=", *names[:end])) for end in range(len(names) - 1, 1, -1)]
 
 
 def markov_rules(order: int) -> RuleModel:
-    """Each child depends on the ``order`` children to its right."""
+    """The rule model in which each child depends on the ``order`` children to its right."""
 
     def steps(parent: Symbol, children: tuple[Symbol, ...]) -> Steps:
         names = [_name(child) for child in children]
@@ -54,7 +54,7 @@ def markov_rules(order: int) -> RuleModel:
 
 
 def idlp_rules(parent: Symbol, children: tuple[Symbol, ...]) -> Steps:
-    """Each child depends on the multiset of those to its left (Dubey 2005)."""
+    """The ID/LP rule model: a child depends on the multiset of those to its left (Dubey 2005)."""
     names = [_name(child) for child in children]
     return [
         (True, (*parent.context, "", *sorted(names[:start]))) for start in range(1, len(names) - 1)
@@ -62,7 +62,7 @@ def idlp_rules(parent: Symbol, children: tuple[Symbol, ...]) -> Steps:
 
 
 class ThresholdRules:
-    """Frequent rules stay whole, and the others are markovised around their heads.
+    """The rule model that keeps frequent rules whole, and markovises others around their heads.
 
     This is the model of Fraser et al. (2013). A tree with a frequent rule may also have a
     derivation from the parts of rare ones.
@@ -151,6 +151,7 @@ class Binarised:
         self.first_piece = self._pieces[np.cumsum(self._sizes) - self._sizes]
 
     def counts(self, flat_counts: NDArray[Any]) -> Float64s:
+        """The binary rules' counts, given those of the flat rules."""
         weights = np.repeat(flat_counts, self._sizes)
         return np.bincount(self._pieces, weights, len(self.table)).astype(np.float64)
 

@@ -1,6 +1,7 @@
 """Grammars and lexicons in BitPar's files.
 
-In their names, ``^`` starts a mark, and a symbol that starts with ``@`` or holds ``|<`` is hidden.
+In their names, ``^`` starts an annotation, and a symbol that starts with ``@`` or holds ``|<``
+is hidden.
 """
 
 import heapq
@@ -33,9 +34,12 @@ from kbest.parsers.pcfg.lexicons.split_tags import SplitTagLexicon, bare_tags
 from kbest.parsers.pcfg.lexicons.tables import entries_of, read_count, read_lexicon
 from kbest.parsers.pcfg.parser import PcfgParser
 from kbest.parsers.pcfg.settings import PcfgSettings
+from kbest.text.conventions import Conventions
 from kbest.transforms.pipeline import TransformSequence
 from kbest.transforms.transform import readable
 from kbest.trees.labels import ROOT, ROOT_LABELS, category, read_symbol
+from kbest.trees.schemes.profile import Profile, detect_profile
+from kbest.trees.tree import Tree
 from kbest.trees.words import escape_word
 
 _log = logging.getLogger(__name__)
@@ -54,6 +58,7 @@ def _number(count: float) -> str:
 
 
 def _names(parser: PcfgParser, root: str) -> list[str]:
+    """A distinct BitPar name for each symbol."""
     names, taken = [], Counter([root])
     for number, (kind, label, context) in enumerate(parser.table.symbols):
         name = f"@{label}^{number}" if kind == HIDDEN else "^".join((label, *context))
@@ -64,7 +69,7 @@ def _names(parser: PcfgParser, root: str) -> list[str]:
 
 
 def grammar_lines(parser: PcfgParser, root: str = ROOT) -> Iterator[str]:
-    """The rules, with those of the start symbol first. Rules that were whole are whole again."""
+    """The lines of a grammar file, the start symbol's first. Whole rules are joined up again."""
     table, names = parser.table, _names(parser, root)
     rules: _Rules = defaultdict(_tally, {root: _tally()})
     for (kind, *members), count in zip(table.rules, parser.grammar.counts.tolist(), strict=True):
@@ -72,27 +77,30 @@ def grammar_lines(parser: PcfgParser, root: str = ROOT) -> Iterator[str]:
         if count and kind == BINARY:
             rules[named[0]][tuple(named[1:])] += count
         elif count and kind in (CHAIN, START):
-            for above, below in pairwise([root] * (kind == START) + named):
+            for above, below in pairwise([root, *named] if kind == START else named):
                 rules[above][below,] += count
     hidden = {name for name, s in zip(names, table.symbols, strict=True) if s.kind == HIDDEN}
-    only = {name: next(iter(rules[name])) for name in hidden if len(rules.get(name, ())) == 1}
+    sole_expansion = {
+        name: next(iter(rules[name])) for name in hidden if len(rules.get(name, ())) == 1
+    }
 
     def expanded(children: tuple[str, ...]) -> Iterator[str]:
         stack = list(reversed(children))
         while stack:
-            if (name := stack.pop()) in only:
-                stack += reversed(only[name])
+            if (name := stack.pop()) in sole_expansion:
+                stack += reversed(sole_expansion[name])
             else:
                 yield name
 
     for parent, expansions in rules.items():
-        for children, count in expansions.items() if parent not in only else ():
+        for children, count in expansions.items() if parent not in sole_expansion else ():
             yield " ".join((_number(count), parent, *expanded(children)))
 
 
 def lexicon_lines(
     parser: PcfgParser, root: str = ROOT, spell: Callable[[str], str] = escape_word
 ) -> Iterator[str]:
+    """The lines of a lexicon file: each word with its tags and their counts."""
     names = _names(parser, root)
     tags = [names[symbol] for symbol in parser.table.parent[: len(parser.table.tags)]]
     fields: dict[str, list[str]] = {}
@@ -132,11 +140,20 @@ def read_bitpar(
     bare: dict[tuple[str, int], float] = defaultdict(float)
     for (word, number), count in split.items():
         bare[word, int(category_of[number])] += count
-    known = SplitTagLexicon.train(MergedLexicon.train(bare, len(categories)), table.tags, split)
+    split_lexicon = SplitTagLexicon.train(
+        MergedLexicon.train(bare, len(categories)), table.tags, split
+    )
     parser = PcfgParser(
-        Grammar(table, counts), known, TransformSequence({}), PcfgSettings.threshold, False
+        Grammar(table, counts), split_lexicon, TransformSequence({}), PcfgSettings.threshold, False
     )
     return parser, start if start in ROOT_LABELS else ROOT
+
+
+def profile_and_conventions(parser: PcfgParser, root: str) -> tuple[Profile, Conventions]:
+    """The profile and tokenising conventions for an imported grammar, from its tagged words."""
+    entries = entries_of(parser.split_lexicon.words)
+    words = [Tree(root, [Tree(parser.table.tags[tag], word=word) for word, tag, _ in entries])]
+    return detect_profile(words), Conventions.learn(words)
 
 
 def _read_rules(path: FilePath, encoding: str | None) -> _Rules:
@@ -207,7 +224,7 @@ class _FlatRules:
             self._add_chains(symbol)
 
     def _add_chains(self, top: int) -> None:
-        """The likeliest paths of unary rules that repeat no symbol."""
+        """Count as chains the likeliest paths of unary rules from ``top`` that repeat no symbol."""
         waiting: list[tuple[float, tuple[int, ...]]] = [(-self._totals[top], (top,))]
         for _ in range(_MOST_CHAINS):
             if not waiting:
@@ -227,7 +244,8 @@ class _FlatRules:
             kind = HIDDEN
         elif is_hidden:
             label = name[0] + name[1:].partition("^")[0]
-        return self._number(Symbol(kind, label, (name[len(label) + 1 :],) * (name != label)))
+        context = () if name == label else (name[len(label) + 1 :],)
+        return self._number(Symbol(kind, label, context))
 
     def _number(self, symbol: Symbol) -> int:
         return self.symbols.setdefault(symbol, len(self.symbols))

@@ -35,6 +35,7 @@ _TAG_SHARE = 0.1
 
 @kernel
 def cell_number(start: int, end: int) -> int:
+    """A span's place in a triangular chart, which is ordered by end and then start."""
     return end * (end - 1) // 2 + start
 
 

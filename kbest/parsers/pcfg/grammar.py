@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kbest.base.arrays import Float64s
-from kbest.parsers.chart.lazy import Ranking, best_derivations
+from kbest.parsers.chart.lazy import RankedDerivations, best_derivations
 from kbest.parsers.grammar.rules import HEAD, LEFT, RULE, TAG, RuleTable
 from kbest.parsers.pcfg.binarisation import table_by_category
 from kbest.parsers.pcfg.coarse import CoarseGrammar
@@ -28,7 +28,7 @@ class WordScores(NamedTuple):
 
 
 class Grammar:
-    """Rules with relative frequencies. Its symbols are in the order of `table_by_category`."""
+    """A PCFG of relative frequencies. Its symbols are in the order of `table_by_category`."""
 
     def __init__(self, table: RuleTable, counts: Float64s) -> None:
         self.table = table
@@ -40,7 +40,7 @@ class Grammar:
         self._rules = score_rules(table, counts, self._coarse.projection)
 
     def simplified(self) -> Grammar:
-        """The grammar whose phrases forget their marks, ancestors and siblings."""
+        """The grammar whose phrases forget their annotations, ancestors and siblings."""
         symbols = [s if s.kind == TAG else s._replace(context=()) for s in self.table.symbols]
         table, _, new_rule = table_by_category(symbols, self.table.rules)
         return Grammar(table, np.bincount(new_rule, self.counts, len(table)).astype(np.float64))
@@ -64,7 +64,9 @@ class Grammar:
                 return chart
         return None
 
-    def rankings(self, chart: Chart, scores: WordScores, sizes: Sequence[int]) -> Iterator[Ranking]:
+    def rankings(
+        self, chart: Chart, scores: WordScores, sizes: Sequence[int]
+    ) -> Iterator[RankedDerivations]:
         """The best derivations, as many as each of the rising sizes, while there are more."""
         # The whole forest can be too big to build. One that has every derivation within a
         # margin of the best is enough, once the k-th lies inside that margin.

@@ -46,7 +46,7 @@ _MOST_DERIVATIONS = 40_000
 
 
 class PcfgParser(Parser):
-    """A tree's score is log P(derivation, words) for its best derivation.
+    """A k-best PCFG parser. A tree's score is log P(derivation, words) for its best derivation.
 
     A given tag prescribes its category. With ``back_off``, a sentence that the grammar cannot
     parse goes to `Grammar.simplified`.
@@ -103,9 +103,12 @@ class PcfgParser(Parser):
         return WordScores(bare, self.split_lexicon.split_scores(keys, bare))
 
     def _thresholds(self, length: int, pruning: float) -> list[float]:
+        """The pruning thresholds to try in turn, down to none at all for a short sentence."""
         threshold = min(self._threshold * pruning, 0.5)
         thresholds = [threshold * factor for factor in _LOOSENING]
-        return list(dict.fromkeys(thresholds + [0.0] * (length <= _LONGEST_EXHAUSTIVE_RETRY)))
+        if length <= _LONGEST_EXHAUSTIVE_RETRY:
+            thresholds.append(0.0)
+        return list(dict.fromkeys(thresholds))
 
     @cached_property
     def _simplified(self) -> Grammar:
@@ -125,7 +128,7 @@ class PcfgParser(Parser):
         return grammar, scores, chart
 
     def _parse_tasks(self, tasks: Sequence[Task], pruning: float) -> Iterator[CandidateList]:
-        return (self._parse(words, k, barred, pruning) for words, k, barred, _ in tasks)
+        return (self._parse(task.words, task.k, task.barred, pruning) for task in tasks)
 
     def _parse(
         self,
@@ -135,23 +138,25 @@ class PcfgParser(Parser):
         pruning: float,
     ) -> CandidateList:
         grammar, scores, chart = self.chart(words, barred, pruning)
-        found = CandidateList.failed(words)
+        candidates = CandidateList.failed(words)
         if chart is None:
-            return found
+            return candidates
         sizes = sorted({min(k * factor, _MOST_DERIVATIONS) for factor in _DERIVATIONS_PER_TREE})
         for ranking in grammar.rankings(chart, scores, sizes):
-            found = candidate_list(words, grammar.table, ranking, {SCORE: ranking.scores})
-            if len(found) >= k and len(best := self._original(found, k)) == k:
-                return best
-        return self._original(found, k)
+            candidates = candidate_list(words, grammar.table, ranking, {SCORE: ranking.scores})
+            if len(candidates) >= k:
+                best = self._untransformed(candidates, k)
+                if len(best) == k:
+                    return best
+        return self._untransformed(candidates, k)
 
-    def _original(self, found: CandidateList, k: int) -> CandidateList:
+    def _untransformed(self, candidates: CandidateList, k: int) -> CandidateList:
         """The first ``k`` trees that are distinct once the transforms are undone."""
-        if len(found) <= k and not self.pipeline.restructures:
-            return found
-        best = self.pipeline.undo_list(found.select(range(min(k, len(found)))))
-        if len(best) < k < len(found):
-            best = self.pipeline.undo_list(found)
+        if len(candidates) <= k and not self.pipeline.restructures:
+            return candidates
+        best = self.pipeline.undo_list(candidates.select(range(min(k, len(candidates)))))
+        if len(best) < k < len(candidates):
+            best = self.pipeline.undo_list(candidates)
             best = best.select(range(min(k, len(best))))
         return best
 
@@ -184,7 +189,7 @@ class PcfgParser(Parser):
 
 
 class PcfgTrainer(Trainer):
-    """Transforms and the choice of rules to keep whole see all trees; counts leave a fold out."""
+    """Trains a PCFG. Counts leave a fold out; transforms and the choice of whole rules do not."""
 
     file_settings = ("external_lexicon",)
 

@@ -12,6 +12,8 @@ from kbest.text.sentences import read_tokenized
 
 
 class Perplexity(NamedTuple):
+    """The perplexity ``per_word``, over the ``sentences`` and ``words`` that have a parse."""
+
     sentences: int
     unparsed: int
     words: int
@@ -28,7 +30,7 @@ def measure_perplexity(
     encoding: str | None,
     jobs: int | None,
 ) -> Perplexity:
-    """Measure on the words or ``tags`` of treebanks, or on tokenised ``text``."""
+    """The perplexity on the words or ``tags`` of treebanks, or on tokenised ``text``."""
     sentences: list[tuple[list[str], list[str] | None]]
     if text:
         lines = (line for path in paths for line in read_tokenized(path, False, encoding))

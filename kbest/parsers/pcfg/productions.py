@@ -26,9 +26,9 @@ from kbest.trees.words import word_key
 
 
 class Productions:
-    """Rules as in `grammar.rules`, but a ``BINARY`` one may have more than two children.
+    """A treebank's rules, as in `grammar.rules`, but ``BINARY`` ones may have more children.
 
-    A symbol's context holds its marks, then the categories of ``vertical - 1`` ancestors.
+    A symbol's context holds its annotations, then the categories of ``vertical - 1`` ancestors.
     """
 
     def __init__(self, trees: Iterable[Tree], vertical: int = 1) -> None:
@@ -92,6 +92,6 @@ class Productions:
             stack += reversed(children)
 
     def _new_symbol(self, kind: int, label: str, ancestors: tuple[str, ...]) -> int:
-        plain, *marks = label.split(ANNOTATION_SEPARATOR)
-        symbol = Symbol(kind, plain, (*marks, *ancestors))
+        plain, *annotations = label.split(ANNOTATION_SEPARATOR)
+        symbol = Symbol(kind, plain, (*annotations, *ancestors))
         return self._symbols.setdefault(symbol, len(self._symbols))

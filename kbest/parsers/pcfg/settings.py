@@ -11,6 +11,8 @@ from kbest.transforms.registry import TRANSFORMS, transform_class
 
 @dataclass(frozen=True)
 class PcfgSettings:
+    """A treebank PCFG's transforms, markovisation, lexicon and pruning."""
+
     transforms: tuple[str, ...] = ()
     options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, hash=False)
     vertical: int = bounded(2, 1, 5)

@@ -37,6 +37,8 @@ class ScoredRules(NamedTuple):
 
 
 def score_rules(table: RuleTable, counts: Float64s, projection: Int32s) -> ScoredRules:
+    """Index the rules that have counts. ``projection`` gives each symbol's coarse symbol."""
+
     def seen(*kinds: int) -> Int32s:
         rules = table.of_kind(*kinds)
         return rules[scores[rules] > -np.inf]
@@ -72,13 +74,15 @@ def score_rules(table: RuleTable, counts: Float64s, projection: Int32s) -> Score
 
 
 class _Allowed(NamedTuple):
+    """The coarse symbols that pruning allows in each cell and layer."""
+
     firsts: Int64s  # A cell's layer starts at ``firsts[2 * cell + layer]``.
     coarse: NDArray[np.uint32]
     widths: Float64s  # The log of each one's beam.
 
 
 class _Items(NamedTuple):
-    """A cell's bottom items are ``bounds[cell, 0:2]`` and its top items ``bounds[cell, 1:3]``."""
+    """The chart's items. A cell's bottom ones are ``bounds[cell, 0:2]``, its top ones ``1:3``."""
 
     bounds: Int64s
     symbols: NDArray[np.uint32]
@@ -89,8 +93,8 @@ class Chart:
     """The best score of every allowed symbol over every span, or with ``summing`` the total.
 
     ``beams`` is indexed by cell, layer and coarse symbol, which is allowed if its value is over
-    one. Of its symbols, those go that are that many times less likely than the likeliest, going
-    by their scores and priors. ``word_scores`` is indexed by word and tag.
+    one. A symbol is dropped if, by score and prior, it is that many times less likely than the
+    likeliest of its coarse symbol. ``word_scores`` is indexed by word and tag.
     """
 
     def __init__(
@@ -113,9 +117,9 @@ class Chart:
             bounds = np.zeros((len(beams), 3), np.int64)
             items = _Items(bounds, np.empty(room, np.uint32), np.empty(room))
             scratch = np.full((2, len(rules.start_rule)), -np.inf)
-            found, ends = np.empty(len(rules.start_rule), np.uint32), rules.refinements.copy()
+            reached, ends = np.empty(len(rules.start_rule), np.uint32), rules.refinements.copy()
             count, self.best = _fill(
-                rules, word_scores, self._allowed, summing, items, scratch, found, ends
+                rules, word_scores, self._allowed, summing, items, scratch, reached, ends
             )
             room *= 4
         self._items = _Items(bounds, items.symbols[:count], items.scores[:count])
@@ -150,10 +154,13 @@ def _fill(
     summing: bool,
     items: _Items,
     scratch: Float64s,
-    found: NDArray[np.uint32],
-    found_ends: NDArray[np.uint32],
+    reached: NDArray[np.uint32],
+    reached_ends: NDArray[np.uint32],
 ) -> tuple[int, float]:
-    """A layer's symbols reached so far are ``found[refinements[coarse]:found_ends[coarse]]``."""
+    """Run CKY, and return the number of items (``NONE``: no room) and the sentence's score.
+
+    A layer's symbols so far are ``reached[refinements[coarse]:reached_ends[coarse]]``.
+    """
     firsts, allowed, widths = pruning
     bounds, symbols, scores = items
     offsets, rows, row_scores, refinements, start_rule, rule_scores, first_tag, priors = rules
@@ -186,8 +193,8 @@ def _fill(
                                     continue
                                 parent = rows[row, _PARENT]
                                 if best[parent] == -np.inf:
-                                    found[found_ends[coarse]] = parent
-                                    found_ends[coarse] += 1
+                                    reached[reached_ends[coarse]] = parent
+                                    reached_ends[coarse] += 1
                                 if summing:
                                     score = _log_sum(score, best[parent])
                                 best[parent] = max(best[parent], score)
@@ -202,8 +209,8 @@ def _fill(
                         for row in range(offsets[1, child, coarse], offsets[1, child, coarse + 1]):
                             score, parent = row_scores[row] + below, rows[row, _PARENT]
                             if best[parent] == -np.inf:
-                                found[found_ends[coarse]] = parent
-                                found_ends[coarse] += 1
+                                reached[reached_ends[coarse]] = parent
+                                reached_ends[coarse] += 1
                             if summing:
                                 score = _log_sum(score, best[parent])
                             best[parent] = max(best[parent], score)
@@ -216,20 +223,22 @@ def _fill(
                                 and word_scores[start, tag] > -np.inf
                             ):
                                 best[symbol] = word_scores[start, tag]
-                                found[found_ends[coarse]] = symbol
-                                found_ends[coarse] += 1
-                    if count + found_ends[coarse] - first > len(symbols):
+                                reached[reached_ends[coarse]] = symbol
+                                reached_ends[coarse] += 1
+                    if count + reached_ends[coarse] - first > len(symbols):
                         return NONE, 0.0
                     likeliest = -np.inf
-                    for place in range(first, found_ends[coarse]):
-                        likeliest = max(likeliest, best[found[place]] + priors[layer, found[place]])
-                    for place in range(first, found_ends[coarse]):
-                        parent = found[place]
+                    for place in range(first, reached_ends[coarse]):
+                        likeliest = max(
+                            likeliest, best[reached[place]] + priors[layer, reached[place]]
+                        )
+                    for place in range(first, reached_ends[coarse]):
+                        parent = reached[place]
                         if best[parent] + priors[layer, parent] >= likeliest - widths[at]:
                             symbols[count], scores[count] = parent, best[parent]
                             count += 1
                         best[parent] = -np.inf
-                    found_ends[coarse] = first
+                    reached_ends[coarse] = first
                 bounds[cell, layer + 1] = count
     total, root = -np.inf, cell_number(0, length)
     for item in range(bounds[root, 1], bounds[root, 2]):
@@ -251,7 +260,10 @@ def _near_best(
     outside: Float64s,
     scratch: Int64s,
 ) -> tuple[int, bool]:
-    """Walk down from the root, keeping the edges whose best derivation scores ``least``."""
+    """Walk down from the root, keeping the edges whose best derivation scores ``least`` or more.
+
+    Returns their count, and whether any edge was left out.
+    """
     firsts, allowed, _ = pruning
     bounds, symbols, scores = items
     offsets, rows, row_scores, refinements, start_rule, rule_scores, first_tag, _ = rules

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import pickle
 from collections import Counter
 from dataclasses import replace
 
@@ -15,7 +16,7 @@ from kbest.parsers.grammar.derivations import derive
 from kbest.parsers.grammar.rules import BINARY, IDENTITY, LEXICAL, RULE
 from kbest.parsers.latent import forests
 from kbest.parsers.latent.em import Estimator, layer_totals
-from kbest.parsers.latent.grammar import LatentGrammar, Layout
+from kbest.parsers.latent.grammar import LatentGrammar, WeightLayout
 from kbest.parsers.latent.parser import LatentParser
 from kbest.parsers.latent.settings import GrammarSettings, LatentSettings, SearchSettings
 from kbest.parsers.latent.split_merge import learn_grammar
@@ -23,6 +24,7 @@ from kbest.parsers.latent.word_rows import WordRows
 from kbest.parsers.parser import Request
 from kbest.parsers.pcfg.parser import PcfgTrainer
 from kbest.parsers.pcfg.settings import PcfgSettings
+from kbest.parsers.silver import RawSettings, SilverTrees
 from kbest.trees.brackets import parse_tree
 
 QUICK = LatentSettings(
@@ -57,7 +59,7 @@ def estimator_of(trees):
 def random_grammar(table, word_rows, seed):
     """Up to 20 substates, so that some symbols take two vectors."""
     random = np.random.default_rng(seed)
-    layout = Layout(table, word_rows, random.choice([1, 3, 16, 20], len(table.symbols)))
+    layout = WeightLayout(table, word_rows, random.choice([1, 3, 16, 20], len(table.symbols)))
     weights = layout.zeros()
     for rule in range(len(table.tags), len(table)):
         layout.tensor(weights, rule)[:] = (
@@ -73,10 +75,10 @@ def plain_probability(grammar, derivations, word_scores=None):
     layout, table, (words,) = grammar.layout, grammar.layout.table, derivations.sentences
     symbols = [table.symbols.index(symbol) for symbol in derivations.table.symbols]
     vectors, anchors = [], []
-    for (start, end), (_, own, left, right) in zip(
+    for (start, end), (_, tree_rule, left, right) in zip(
         derivations.spans, derivations.edges, strict=True
     ):
-        kind, *members = derivations.table.rules[own]
+        kind, *members = derivations.table.rules[tree_rule]
         rule = table.rules.index((kind, *(symbols[member] for member in members)))
         anchors.append((rule, start, end, derivations.spans[right, 0] if kind == BINARY else None))
         if kind == LEXICAL:
@@ -112,30 +114,32 @@ def test_scores_and_posteriors_equal_enumeration(tiny_parser, words):
     ]
     search = SearchSettings(span_weight=0, tagger_weight=0, tag_emphasis=1)
     parser = LatentParser(lexicon, unsplit, grammars, tiny_parser.networks, search)
-    found = parser.parse(words, 10_000, pruning=0)
-    assert sorted(map(str, found.trees())) == sorted(map(str, trees))
+    candidates = parser.parse(words, 10_000, pruning=0)
+    assert sorted(map(str, candidates.trees())) == sorted(map(str, trees))
 
-    max_rule, constituents = np.zeros(len(found)), Counter()
+    max_rule, constituents = np.zeros(len(candidates)), Counter()
     for number, grammar in enumerate(grammars, 1):
         word_scores = lexicon.log_scores(words)[1]
-        scored = [plain_probability(grammar, derive([tree]), word_scores) for tree in found.trees()]
+        scored = [
+            plain_probability(grammar, derive([tree]), word_scores) for tree in candidates.trees()
+        ]
         total, mass = sum(probability for probability, _ in scored), Counter()
-        for tree, (probability, anchors) in zip(found.trees(), scored, strict=True):
+        for tree, (probability, anchors) in zip(candidates.trees(), scored, strict=True):
             mass.update(dict.fromkeys(anchors, probability / total))
             for node, start, end in tree.spans():
                 constituents[node.label, start, end] += probability / total / 2
-        assert found.scores[f"logprob{number}"] == pytest.approx(
+        assert candidates.scores[f"logprob{number}"] == pytest.approx(
             [math.log(p) for p, _ in scored], abs=1e-3
         )
         max_rule += [sum(math.log(mass[anchor]) for anchor in anchors) / 2 for _, anchors in scored]
-    assert found.scores["score"] == pytest.approx(max_rule, abs=0.02)
-    assert all(np.diff(found.scores["score"]) <= 0)
-    nodes = zip(found.label, found.start, found.end, strict=True)
+    assert candidates.scores["score"] == pytest.approx(max_rule, abs=0.02)
+    assert all(np.diff(candidates.scores["score"]) <= 0)
+    nodes = zip(candidates.label, candidates.start, candidates.end, strict=True)
     expected = [
-        min(constituents[found.labels[label], start, end], 1) for label, start, end in nodes
+        min(constituents[candidates.labels[label], start, end], 1) for label, start, end in nodes
     ]
-    assert found.posteriors == pytest.approx(expected, abs=1e-4)
-    assert np.exp(found.scores["spans"] + found.scores["tags"]).sum() <= 1 + 1e-5
+    assert candidates.posteriors == pytest.approx(expected, abs=1e-4)
+    assert np.exp(candidates.scores["spans"] + candidates.scores["tags"]).sum() <= 1 + 1e-5
 
 
 def test_expected_counts_equal_finite_differences():
@@ -147,8 +151,8 @@ def test_expected_counts_equal_finite_differences():
         changed = LatentGrammar(grammar.layout, weights)
         return sum(math.log(plain_probability(changed, derive([tree]))[0]) for tree in TINY)
 
-    counts, found = estimator.expect(grammar)
-    assert found == pytest.approx(likelihood(grammar.weights), abs=1e-3)
+    counts, log_likelihood = estimator.expect(grammar)
+    assert log_likelihood == pytest.approx(likelihood(grammar.weights), abs=1e-3)
     assert counts.sum() == pytest.approx(len(derivations.edges), rel=1e-4)
     for seed in range(3):
         direction = np.random.default_rng(seed).normal(size=len(counts))
@@ -186,16 +190,20 @@ def test_it_parses_unseen_sentences_the_same_after_saving(first_stage, sample_tr
     parser, unseen = first_stage.parser, sample_trees[200:260]
     loaded = LatentParser.from_state(parser.to_state())
     lists = [parser.parse(tree.words()) for tree in unseen]
-    assert sum(found.tree(0) == tree for found, tree in zip(lists, unseen, strict=True)) > 45
-    for found in lists:
-        np.testing.assert_equal(dict(loaded.parse(found.words).scores), dict(found.scores))
+    assert (
+        sum(candidates.tree(0) == tree for candidates, tree in zip(lists, unseen, strict=True)) > 45
+    )
+    for candidates in lists:
+        np.testing.assert_equal(
+            dict(loaded.parse(candidates.words).scores), dict(candidates.scores)
+        )
 
 
 def test_given_tags_and_heavy_pruning_still_give_a_parse(first_stage):
     words = ["She", "saw", "a", "boat", "with", "a", "rope", "."]
     tags = ["NNP", None, None, "NNS", None, None, None, None]
-    found = first_stage.parser.parse(words, tags=tags, pruning=1e6)
-    assert {(tree.tags()[0], tree.tags()[3]) for tree in found.trees()} == {("NNP", "NNS")}
+    candidates = first_stage.parser.parse(words, tags=tags, pruning=1e6)
+    assert {(tree.tags()[0], tree.tags()[3]) for tree in candidates.trees()} == {("NNP", "NNS")}
 
 
 def test_pruning_tightens_when_the_forest_would_not_fit(first_stage, monkeypatch):
@@ -209,18 +217,23 @@ def test_the_company_of_a_sentence_changes_no_bit(first_stage, sample_trees):
     sentences = [tree.words() for tree in sample_trees[:70]]
     together = first_stage.parser.parse_many([Request(words, 5) for words in [*sentences, []]])
     assert not together.pop().parsed
-    for words, found in zip(sentences, together, strict=True):
+    for words, candidates in zip(sentences, together, strict=True):
         alone = first_stage.parser.parse(words, 5)
-        assert found.trees() == alone.trees() and (found.posteriors == alone.posteriors).all()
-        assert all((values == alone.scores[name]).all() for name, values in found.scores.items())
+        assert (
+            candidates.trees() == alone.trees()
+            and (candidates.posteriors == alone.posteriors).all()
+        )
+        assert all(
+            (values == alone.scores[name]).all() for name, values in candidates.scores.items()
+        )
 
 
 def test_400_words_do_not_underflow(first_stage):
     words = ["She", "saw", "a", "boat", *["with", "a", "rope"] * 132, "."]
-    found = first_stage.parser.parse(words, 5)
-    assert len(found) == 5
-    assert all(np.isfinite(values).all() for values in found.scores.values())
-    assert found.scores["logprob"][0] < -500
+    candidates = first_stage.parser.parse(words, 5)
+    assert len(candidates) == 5
+    assert all(np.isfinite(values).all() for values in candidates.scores.values())
+    assert candidates.scores["logprob"][0] < -500
 
 
 def test_a_fold_never_sees_its_own_words():
@@ -246,6 +259,13 @@ def test_jobs_and_resuming_change_nothing(sample_trees, tmp_path, caplog):
     with caplog.at_level("INFO", "kbest"):
         np.testing.assert_equal(outcome(stages=Stages(tmp_path)), expected)
     assert caplog.text.count("Reusing") == len(list(tmp_path.iterdir())) // 2
+
+
+def test_a_first_stage_is_rebuilt_with_its_silver_trees_as_on_a_worker():
+    silver = SilverTrees.of([parse_tree("(TOP (A (t silver)))")], RawSettings())
+    stage = FirstStage(TINY, ParserSettings("pcfg"), jackknife=False, silver=silver)
+    rebuilt = pickle.loads(pickle.dumps(stage))
+    assert "silver" in rebuilt.parser.split_lexicon.words.rows
 
 
 def test_a_stage_is_not_reused_for_other_settings(tmp_path, caplog):

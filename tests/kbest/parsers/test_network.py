@@ -18,7 +18,7 @@ from kbest.parsers.grammar.derivations import derive
 from kbest.parsers.latent.settings import GrammarSettings, LatentSettings
 from kbest.parsers.network.classes import SpanClasses
 from kbest.parsers.network.gradient import backpropagate
-from kbest.parsers.network.model import Dimensions, Network
+from kbest.parsers.network.model import Network, SpanDimensions
 from kbest.parsers.network.spans import span_marginals
 from kbest.parsers.network.training import make_examples
 
@@ -81,9 +81,9 @@ def test_gradients_equal_finite_differences(sample_trees, width):
     derivations = derive(sample_trees[:30])
     vocabulary, classes = Vocabulary.train(derivations.words()), SpanClasses(derivations.table)
     batch = sorted(make_examples(derivations, vocabulary, classes)[:3], key=lambda e: -len(e.tags))
-    dimensions = Dimensions(32, 2, len(derivations.table.tags), len(classes), width)
+    dimensions = SpanDimensions(32, 2, len(derivations.table.tags), len(classes), width)
     random = np.random.default_rng(0)
-    weights = Adam(dimensions, len(vocabulary), random)
+    optimiser = Adam(dimensions, len(vocabulary), random)
     vectors = [random.normal(size=(len(e.tags), width)).astype(np.float32) for e in batch]
 
     def loss(parameters, gradients):
@@ -93,14 +93,14 @@ def test_gradients_equal_finite_differences(sample_trees, width):
         network = Network(vocabulary, dimensions, parameters)
         return backpropagate(network, batch, gradients, mask, vectors)
 
-    loss(weights.parameters, weights.gradients)
-    for name, values in weights.parameters.items():
-        gradient = weights.gradients[name]
+    loss(optimiser.parameters, optimiser.gradients)
+    for name, values in optimiser.parameters.items():
+        gradient = optimiser.gradients[name]
         direction = gradient / np.linalg.norm(gradient) * random.uniform(0.5, 1.5, values.shape)
         above, below = (
             loss(
-                weights.parameters | {name: (values + step * direction).astype(np.float32)},
-                {key: np.zeros_like(array) for key, array in weights.gradients.items()},
+                optimiser.parameters | {name: (values + step * direction).astype(np.float32)},
+                {key: np.zeros_like(array) for key, array in optimiser.gradients.items()},
             )
             for step in (0.004, -0.004)
         )
@@ -110,24 +110,24 @@ def test_gradients_equal_finite_differences(sample_trees, width):
 
 
 @pytest.mark.parametrize(
-    "name", ["network.layers:multiply_add", "latent.inside_outside:inside_pass"]
+    "name", ["nn.layers:multiply_add", "parsers.latent.inside_outside:inside_pass"]
 )
 def test_hot_kernels_compile_to_vector_arithmetic(sample_trees, name):
     small = LatentSettings(grammar=GrammarSettings(rounds=0), network=NetworkSettings(32, epochs=0))
     stage = FirstStage(sample_trees[:5], ParserSettings("latent", latent=small), jackknife=False)
     stage.parser.parse(sample_trees[0].words())
-    cached = resolve_name(f"kbest.parsers.{name}")
+    cached = resolve_name(f"kbest.{name}")
     fresh = numba.njit(cached.py_func)  # Code from the cache cannot be inspected.
     fresh.compile(cached.signatures[0])
     assert "fmul contract <16 x float>" in fresh.inspect_llvm(cached.signatures[0])
 
 
 def test_an_encoders_projection_starts_smaller_and_learns_more_slowly():
-    weights = Adam(Dimensions(PANEL, 1, 3, 3, 768), 5, np.random.default_rng(0))
-    assert weights.parameters["projection"].std() == pytest.approx(0.1 / 768**0.5, rel=0.02)
-    for name in weights.parameters:
-        weights.parameters[name][:], weights.gradients[name][:] = 0, 1
-    weights.update(0.01, 1, 600, np.arange(5, dtype=np.int32))
+    optimiser = Adam(SpanDimensions(PANEL, 1, 3, 3, 768), 5, np.random.default_rng(0))
+    assert optimiser.parameters["projection"].std() == pytest.approx(0.1 / 768**0.5, rel=0.02)
+    for name in optimiser.parameters:
+        optimiser.parameters[name][:], optimiser.gradients[name][:] = 0, 1
+    optimiser.update(0.01, 1, 600, np.arange(5, dtype=np.int32))
     # Adam's first step is as long as its rate.
     for name, step in (("projection", 0.001), ("projection.bias", 0.01), ("input0", 0.01)):
-        assert weights.parameters[name] == pytest.approx(-step, rel=0.01)
+        assert optimiser.parameters[name] == pytest.approx(-step, rel=0.01)

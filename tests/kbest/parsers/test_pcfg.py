@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from kbest.parsers.chart.forest import Forest
-from kbest.parsers.chart.lazy import Ranking
+from kbest.parsers.chart.lazy import RankedDerivations
 from kbest.parsers.chart.subtrees import candidate_list
 from kbest.parsers.grammar.derivations import derive
 from kbest.parsers.grammar.rules import BINARY, CHAIN, HIDDEN, IDENTITY, LEXICAL, START
@@ -47,29 +47,31 @@ def enumerate_trees(table, probabilities, word_scores, words):
 
     @cache
     def bottom(symbol, start, end):
-        found = []
+        derivations = []
         for number, ((kind, parent, *below), weight) in enumerate(rules):
             if parent == symbol and kind == LEXICAL and end == start + 1:
-                found.append((wrap(symbol, words[start]), math.exp(word_scores[start, number]), ()))
+                derivations.append(
+                    (wrap(symbol, words[start]), math.exp(word_scores[start, number]), ())
+                )
             elif parent == symbol and kind == BINARY:
                 for split in range(start + 1, end):
                     pairs = itertools.product(
                         top(below[0], start, split), top(below[1], split, end)
                     )
                     for (a, p, x), (b, q, y) in pairs:
-                        found.append((wrap(symbol, f"{a} {b}"), weight * p * q, x + y))
-        return found
+                        derivations.append((wrap(symbol, f"{a} {b}"), weight * p * q, x + y))
+        return derivations
 
     @cache
     def top(symbol, start, end):
-        found = []
+        derivations = []
         for (kind, *chain), weight in rules:
             if kind in (IDENTITY, CHAIN) and chain[0] == symbol:
                 for text, probability, tops in bottom(chain[-1], start, end):
                     for above in reversed(chain[:-1]):
                         text = wrap(above, text)
-                    found.append((text, weight * probability, (*tops, (symbol, start, end))))
-        return found
+                    derivations.append((text, weight * probability, (*tops, (symbol, start, end))))
+        return derivations
 
     return [
         (f"(TOP {text})", weight * probability, tops)
@@ -105,11 +107,11 @@ def test_k_best_and_sentence_probability_equal_enumeration(seed, settings):
         expected = {text: math.log(probability) for text, probability, _ in ordered}
         assert len(expected) == len(everything) or settings.get("rules") == "threshold"
         for k in (1, 7, 400):
-            found = parser.parse(words, k, pruning=0)
-            scores = list(found.scores.get("score", []))
+            candidates = parser.parse(words, k, pruning=0)
+            scores = list(candidates.scores.get("score", []))
             assert scores == pytest.approx(sorted(expected.values(), reverse=True)[:k])
-            assert scores == pytest.approx([expected[str(tree)] for tree in found.trees()])
-            assert len(set(found.trees())) == len(found)
+            assert scores == pytest.approx([expected[str(tree)] for tree in candidates.trees()])
+            assert len(set(candidates.trees())) == len(candidates)
         total = sum(probability for _, probability, _ in everything)
         assert math.exp(parser.log_probability(words, pruning=0)) == pytest.approx(total)
 
@@ -135,7 +137,7 @@ def test_binarisation_is_undone_exactly(sample_trees):
     for tree, rows in zip(trees, itertools.pairwise(derivations.offsets), strict=True):
         spans, edges = derivations.spans[slice(*rows)], derivations.edges[slice(*rows)]
         root = np.array([len(edges) - 1], np.int32)
-        ranking = Ranking(Forest(spans, None, edges), None, root, None)
+        ranking = RankedDerivations(Forest(spans, None, edges), None, root, None)
         assert candidate_list(tree.words(), derivations.table, ranking, {}).tree(0) == tree
 
 
@@ -199,8 +201,8 @@ def test_rule_probabilities_are_relative_frequencies():
     trees = [parse_tree("(TOP (S (A a) (B b)))")] * 3 + [parse_tree("(TOP (S (B b) (A a)))")]
     parser = train(trees)
     words = parser.lexicon.log_scores(["a", "b"])[1]
-    found = parser.parse(["a", "b"], pruning=0)
-    assert found.scores["score"] == pytest.approx(
+    candidates = parser.parse(["a", "b"], pruning=0)
+    assert candidates.scores["score"] == pytest.approx(
         [math.log(3 / 4) + words[0, 0] + words[1, 1], math.log(1 / 4) + words[0, 1] + words[1, 0]]
     )
 
@@ -226,6 +228,6 @@ def test_pruning_keeps_the_best_tree_and_survives_saving(sample_trees):
 def test_the_longest_sentence_does_not_underflow():
     trees = [parse_tree("(TOP (S (A a) (S (A b) (S (A c) (B d)))))")] * 2
     parser = train(trees, vertical=1)
-    found = parser.parse(["a"] * (MAX_LENGTH - 1) + ["d"], 2)
-    assert -np.inf < found.scores["score"][0] < -750
+    candidates = parser.parse(["a"] * (MAX_LENGTH - 1) + ["d"], 2)
+    assert -np.inf < candidates.scores["score"][0] < -750
     assert not parser.parse(["a"] * MAX_LENGTH + ["d"])

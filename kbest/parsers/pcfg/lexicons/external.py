@@ -14,7 +14,8 @@ import numpy as np
 
 from kbest.base.arrays import Float64s
 from kbest.base.errors import InputError
-from kbest.parsers.pcfg.lexicons.tables import TagCounts, read_lexicon, row_of
+from kbest.parsers.grammar.lexicon import TagCounts
+from kbest.parsers.pcfg.lexicons.tables import read_lexicon, row_of
 from kbest.trees.labels import STTS_BRACKET_TAGS, category
 
 HANTA = "hanta"
@@ -26,6 +27,8 @@ _SYNONYMS = (STTS_BRACKET_TAGS, ("PROAV", "PAV", "PROP"), ("NN", "NNA", "NNI"), 
 
 
 class ExternalLexicon(ABC):
+    """A word list or morphological analyser that weighs the tags of a word."""
+
     has_frequencies: bool  # If not, a weight only says that its tag is possible.
 
     @abstractmethod
@@ -37,6 +40,7 @@ class ExternalLexicon(ABC):
 
 
 def open_external(source: str, tags: Sequence[str]) -> ExternalLexicon:
+    """The external lexicon that ``source`` names: a file, or ``hanta``."""
     return _Hanta(tags) if source == HANTA else _WordList.read(source, tags)
 
 
@@ -47,6 +51,7 @@ def load_external(state: Mapping[str, Any], tags: Sequence[str]) -> ExternalLexi
 
 
 def _tag_numbers(tags: Sequence[str]) -> dict[str, int]:
+    """The number of each tag, also under its synonyms."""
     numbers = {tag: number for number, tag in enumerate(tags)}
     for names in _SYNONYMS:
         if known := [name for name in names if name in numbers]:
@@ -124,10 +129,11 @@ def _tagger() -> Any:
 
 @lru_cache(maxsize=1 << 16)
 def _analyses(word: str) -> list[tuple[str, float]]:
-    found = _tagger().tag_word(word[:1] + word[1:][-_LONGEST_ANALYSED:]) if word else []
-    best = max((score for _, score in found), default=0.0)
+    """HanTa's tags for a word, with weights relative to the best."""
+    scored = _tagger().tag_word(word[:1] + word[1:][-_LONGEST_ANALYSED:]) if word else []
+    best = max((score for _, score in scored), default=0.0)
     return [
         (tag if tag[0] == "$" else tag.replace("(", "").replace(")", ""), math.exp(score - best))
-        for tag, score in found
+        for tag, score in scored
         if math.isfinite(score)
     ]

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from kbest.base.arrays import Float64s
+from kbest.parsers.grammar.lexicon import TagCounts
 from kbest.parsers.pcfg.lexicons.external import ExternalLexicon, load_external
 from kbest.parsers.pcfg.lexicons.suffix_tree import SuffixTree
-from kbest.parsers.pcfg.lexicons.tables import TagCounts, row_of
+from kbest.parsers.pcfg.lexicons.tables import row_of
 
 # Any tag stays possible, since a user may prescribe it.
 _FLOOR = 1e-9
@@ -20,7 +21,7 @@ _LOWER_CASE_SHARE = 0.5
 
 
 class MergedLexicon:
-    """Offers the `log_scores` of `kbest.parsers.grammar.lexicon.Lexicon`."""
+    """A lexicon of counts, a suffix tree and any external source, with `Lexicon`'s `log_scores`."""
 
     def __init__(
         self, words: TagCounts, guesser: SuffixTree, external: ExternalLexicon | None
@@ -68,6 +69,7 @@ class MergedLexicon:
         return np.log([tags, np.minimum(tags * frequency / self._tag_totals, 1.0)])
 
     def _distribution(self, word: str) -> Float64s:
+        """P(tag | word): its counts, smoothed towards the guesser and the external source."""
         counts = self._counts(word)
         seen = counts > 0
         listed = np.zeros(len(counts)) if self._external is None else self._external.weights(word)

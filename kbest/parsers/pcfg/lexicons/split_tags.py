@@ -1,4 +1,4 @@
-"""Word probabilities for tags that carry functions or marks."""
+"""Word probabilities for tags that carry functions or annotations."""
 
 from __future__ import annotations
 
@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from kbest.base.arrays import Float32s, Float64s, Int64s
-from kbest.parsers.grammar.lexicon import Lexicon
+from kbest.parsers.grammar.lexicon import Lexicon, TagCounts
 from kbest.parsers.pcfg.lexicons.merged import MergedLexicon
-from kbest.parsers.pcfg.lexicons.tables import TagCounts, row_of
+from kbest.parsers.pcfg.lexicons.tables import row_of
 from kbest.trees.labels import category
 
 # Witten-Bell smoothing, with this weight for each split tag that a context has been seen with.
@@ -32,7 +32,7 @@ def _endings(word: str) -> tuple[str, ...]:
 
 
 class SplitTagLexicon:
-    """P(split tag | word) is P(category | word) times P(split tag | category, word).
+    """A lexicon with P(split tag | word) = P(category | word) P(split tag | category, word).
 
     The first factor is that of ``bare``, a lexicon over categories. The second backs off from the
     word to its lower-case form, its last two letters, its last one, and all word types.
@@ -74,13 +74,14 @@ class SplitTagLexicon:
         return weights / np.bincount(self.category_of, weights)[self.category_of]
 
     def _log_ratios(self, word: str) -> Float32s:
+        """log P(split tag | category, word) - log P(split tag | category), by split tag."""
         rows = [row_of(self._endings, ending) for ending in _endings(word)]
         rows += [row_of(self.words, form) for form in dict.fromkeys((word.lower(), word))]
         shares = self._prior
         for tags, counts in rows:
             if len(tags):
-                kinds = np.bincount(self.category_of[tags], minlength=len(self.categories))
-                weights = shares * (_BACKING * kinds.clip(1))[self.category_of]
+                tag_types = np.bincount(self.category_of[tags], minlength=len(self.categories))
+                weights = shares * (_BACKING * tag_types.clip(1))[self.category_of]
                 weights[tags] += counts
                 shares = self._shares(weights)
         return np.log(shares / self._prior).astype(np.float32)

@@ -21,7 +21,7 @@ _OPEN_CLASS_SHARE = 1e-3
 
 
 def shape_class(word: str) -> str:
-    """One character for each of eight classes."""
+    """A character that stands for the word's shape, of which there are eight."""
     if not any(character.isalpha() for character in word):
         return "0" if any(character.isdigit() for character in word) else "."
     if any(character.isdigit() for character in word):
@@ -34,7 +34,7 @@ def shape_class(word: str) -> str:
 
 
 def _path(word: str) -> str:
-    """Its prefixes name the word's nodes, from the root of all classes down."""
+    """A word's shape class and reversed suffix. Its prefixes name the nodes from the root down."""
     return shape_class(word) + word.lower()[::-1][:_LONGEST_SUFFIX]
 
 
@@ -92,6 +92,7 @@ class SuffixTree:
         return cls([nodes[row] for row in np.flatnonzero(kept)], table[kept].astype(np.float32))
 
     def guess(self, word: str) -> Float64s:
+        """P(tag | node) at the deepest node that the word reaches."""
         path = _path(word)
         while path not in self._rows:
             path = path[:-1]
@@ -113,4 +114,5 @@ class SuffixTree:
 
 
 def _observed(mass: NDArray[Any]) -> Any:
+    """The number of tags observed, at least one: the weight of Witten-Bell smoothing."""
     return np.maximum((mass > _OBSERVED).sum(axis=-1), 1)

@@ -14,8 +14,6 @@ from kbest.base.textio import FilePath, read_lines, source_name
 from kbest.parsers.grammar.lexicon import TagCounts
 from kbest.trees.words import word_key
 
-TagCounts = TagCounts
-
 
 def row_of(table: TagCounts, name: str) -> tuple[Int32s, NDArray[Any]]:
     """The tags of a word and their counts, which are none if the table lacks it."""
@@ -26,6 +24,7 @@ def row_of(table: TagCounts, name: str) -> tuple[Int32s, NDArray[Any]]:
 
 
 def entries_of(table: TagCounts) -> Iterator[tuple[str, int, float]]:
+    """Each word, tag number and count of a table."""
     offsets, tags, counts = table.arrays
     names = list(table.rows)
     rows = np.repeat(np.arange(len(names)), np.diff(offsets)).tolist()

@@ -82,8 +82,8 @@ class Naive:
             return [node]
         if self.production(fragment) != self.production(node):
             return None
-        found = list(map(self.sites, self.children(fragment), self.children(node)))
-        return None if None in found else [site for sites in found for site in sites]
+        below = list(map(self.sites, self.children(fragment), self.children(node)))
+        return None if None in below else [site for sites in below for site in sites]
 
     def count(self, fragment, trees=None):
         nodes = (node for tree in trees or self.trees for node, _ in self.nodes(tree))

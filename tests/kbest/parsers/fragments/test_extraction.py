@@ -24,10 +24,10 @@ def test_fragments_and_counts_equal_those_of_all_pairs(naive, seed, binarise):
 
 def test_the_sample_gives_what_all_pairs_give_in_any_batches(naive, sample_trees, monkeypatch):
     trees = sample_trees[:16]
-    found, reference = listing(trees), naive(trees, binarise=False)
-    assert sorted(found) == sorted((n, reference.text(f)) for f, n in reference.counts.items())
+    extracted, reference = listing(trees), naive(trees, binarise=False)
+    assert sorted(extracted) == sorted((n, reference.text(f)) for f, n in reference.counts.items())
     monkeypatch.setattr(extraction, "_BATCH", 1)  # So small that the search runs out of room.
-    assert listing(trees, jobs=2) == found
+    assert listing(trees, jobs=2) == extracted
 
 
 def test_what_recurs_within_one_tree_is_counted_but_makes_no_fragment():

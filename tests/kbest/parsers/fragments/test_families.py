@@ -60,7 +60,7 @@ def test_without_a_fold_is_as_if_it_had_never_been_there(sample_trees):
 
 def test_functions_count_only_if_the_training_lists_have_them(sample_trees):
     trees = [tree.relabel(lambda label: label.replace("NP", "NP-X")) for tree in sample_trees[:30]]
-    marked, plain = variants(trees[0]), variants(sample_trees[0])
+    with_functions, plain = variants(trees[0]), variants(sample_trees[0])
     ignoring, heeding = fit(trees), fit(trees, functions=True)
-    assert ignoring.extract(marked).dense[0] == ignoring.extract(plain).dense[0]
-    assert heeding.extract(marked).dense[0] > heeding.extract(plain).dense[0] + 10
+    assert ignoring.extract(with_functions).dense[0] == ignoring.extract(plain).dense[0]
+    assert heeding.extract(with_functions).dense[0] > heeding.extract(plain).dense[0] + 10

@@ -78,20 +78,20 @@ def test_each_objective_equals_enumeration(naive, parser, sentence):
         "rule-sum": lambda tree: sum(mass[rule] for rule in rules[tree]),
     }
     for objective, value in objectives.items():
-        found = searching(parser, objective=objective).parse(words, 5, pruning=0)
+        candidates = searching(parser, objective=objective).parse(words, 5, pruning=0)
         best = sorted(map(value, trees), reverse=True)[:5]
-        assert found.scores["score"] == pytest.approx(best, abs=1e-4)
-        assert list(map(value, found.trees())) == pytest.approx(best, abs=1e-4)
-        logprob = list(map(objectives["parse"], found.trees()))
-        assert found.scores["logprob"] == pytest.approx(logprob, abs=1e-4)
-        spans = zip(found.label, found.start, found.end, strict=True)
-        expected = [mass[found.labels[label], start, end, 0] for label, start, end in spans]
-        assert found.posteriors == pytest.approx(expected, abs=1e-4)
+        assert candidates.scores["score"] == pytest.approx(best, abs=1e-4)
+        assert list(map(value, candidates.trees())) == pytest.approx(best, abs=1e-4)
+        logprob = list(map(objectives["parse"], candidates.trees()))
+        assert candidates.scores["logprob"] == pytest.approx(logprob, abs=1e-4)
+        spans = zip(candidates.label, candidates.start, candidates.end, strict=True)
+        expected = [mass[candidates.labels[label], start, end, 0] for label, start, end in spans]
+        assert candidates.posteriors == pytest.approx(expected, abs=1e-4)
 
 
 def test_given_tags_are_kept_and_impossible_ones_fail(parser):
-    found = parser.parse(["a", "b", "b"], tags=["y-SBJ", "x", None])
-    assert {tuple(tree.tags()[:2]) for tree in found.trees()} == {("y", "x")}
+    candidates = parser.parse(["a", "b", "b"], tags=["y-SBJ", "x", None])
+    assert {tuple(tree.tags()[:2]) for tree in candidates.trees()} == {("y", "x")}
     assert not len(parser.parse(["a", "b"], tags=["z", None]))
     assert not len(DopTrainer(TREES[:1], DopSettings()).parser(range(0)).parse(["a"]))
     assert parser.likeliest_tags(["a"]) == ["x"]
@@ -109,9 +109,11 @@ def test_a_fold_has_the_fragments_of_the_other_trees(sample_trees):
     trees, settings = sample_trees[:60], DopSettings()
     folded = DopTrainer(trees, settings).parser(range(20, 40))
     fresh = DopTrainer(trees[:20] + trees[40:], settings).parser(range(0))
-    found = folded.parse(trees[25].words())
-    assert len(found) > 1
-    assert found.scores["logprob"] == pytest.approx(fresh.grammar.log_probabilities(found))
+    candidates = folded.parse(trees[25].words())
+    assert len(candidates) > 1
+    assert candidates.scores["logprob"] == pytest.approx(
+        fresh.grammar.log_probabilities(candidates)
+    )
 
 
 def test_substates_tell_subjects_from_objects():
