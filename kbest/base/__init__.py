@@ -1,1 +1,1 @@
-"""What knows no language: errors, settings, files, kernels and work."""
+"""Utilities with no linguistics in them: errors, settings, files, kernels and parallel work."""

@@ -19,31 +19,32 @@ from kbest.base.textio import FilePath, write_bytes
 MAX_RATIO = 100
 
 _FREE_BYTES = 50_000_000  # So much may come out of any archive.
-_LONGEST_EMPTY = 1 << 22
+_LONGEST_EMPTY_AXIS = 1 << 22
 _ARRAY_TYPE = re.compile("[<|][biuf][1248]")
 _MANIFEST = "manifest.json"
-_FIRST_NAME = 30  # Where a zip file has the name of its first member.
+_FIRST_NAME_OFFSET = 30  # Where a zip file has the name of its first member.
 _REFERENCE = "$array"
 # A RuntimeError is an encrypted member, an unknown compression, or endless nesting.
 _BAD_ZIP = zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError
-_DAMAGE = (*_BAD_ZIP, KeyError, ValueError, TypeError, OverflowError)
+_DAMAGE_ERRORS = (*_BAD_ZIP, KeyError, ValueError, TypeError, OverflowError)
 
 
 def save_archive(path: FilePath, state: Mapping[str, Any], compress: bool = True) -> None:
-    """Write atomically. Equal states give equal bytes."""
+    """Write a state to an archive, atomically. Equal states give equal bytes."""
     with write_bytes(path) as stream:
         _write(stream, state, compress)
 
 
 def archive_bytes(state: Mapping[str, Any]) -> bytes:
     """An archive in memory, for `archived_state`."""
-    _write(stream := io.BytesIO(), state, compress=False)
+    stream = io.BytesIO()
+    _write(stream, state, compress=False)
     return stream.getvalue()
 
 
 def archived_state(content: bytes) -> dict[str, Any]:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        return _Members(archive, len(content)).state()
+        return _ArchiveReader(archive, len(content)).state()
 
 
 def _write(stream: IO[bytes], state: Mapping[str, Any], compress: bool) -> None:
@@ -77,7 +78,7 @@ def load_archive(path: FilePath, what: str) -> dict[str, Any]:
     will_read(path)
     try:
         with open(path, "rb") as stream:
-            start = stream.read(_FIRST_NAME + len(_MANIFEST))
+            start = stream.read(_FIRST_NAME_OFFSET + len(_MANIFEST))
             # A pipe cannot be opened twice or searched.
             source = path if stream.seekable() else io.BytesIO(start + stream.read())
             size = (source if isinstance(source, io.BytesIO) else stream).seek(0, io.SEEK_END)
@@ -85,30 +86,30 @@ def load_archive(path: FilePath, what: str) -> dict[str, Any]:
         raise InputError(f"cannot be read: {error.strerror}", path) from None
     if start.startswith((b"\x1f\x8b", b"\xfd7zXZ", b"BZh")):
         raise InputError(f"is compressed; if it holds a {what}, unpack it first", path)
-    if not start.startswith(b"PK") or not _MANIFEST.encode().startswith(start[_FIRST_NAME:]):
+    if not start.startswith(b"PK") or not _MANIFEST.encode().startswith(start[_FIRST_NAME_OFFSET:]):
         raise InputError(f"is not a {what}" if start else "is empty", path)
 
     try:
         with zipfile.ZipFile(source) as archive:
-            return _Members(archive, size).state()
-    except _DAMAGE as error:
+            return _ArchiveReader(archive, size).state()
+    except _DAMAGE_ERRORS as error:
         raise InputError(f"the {what} is truncated or damaged ({error})", path) from None
 
 
-class _Members:
+class _ArchiveReader:
     """Reads an archive's members, but never much more than its size makes plausible."""
 
     def __init__(self, archive: zipfile.ZipFile, size: int) -> None:
         self._archive = archive
-        self._room = _FREE_BYTES + MAX_RATIO * size
+        self._bytes_left = _FREE_BYTES + MAX_RATIO * size
 
     def state(self) -> dict[str, Any]:
         return dict(json.loads(self._read(_MANIFEST), object_hook=self._resolve))
 
     def _read(self, name: str) -> bytes:
         member = self._archive.getinfo(name)
-        self._room -= member.file_size
-        if self._room < 0:
+        self._bytes_left -= member.file_size
+        if self._bytes_left < 0:
             raise ValueError(f"it would unpack to over {MAX_RATIO} times its size")
         if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise ValueError("it was compressed again in another way")
@@ -116,14 +117,15 @@ class _Members:
             return stream.read(member.file_size)
 
     def _resolve(self, table: dict[str, Any]) -> Any:
+        """The array that a JSON object refers to, or the object itself if it is no reference."""
         if table.keys() != {_REFERENCE, "type", "shape"}:
             return table
         if not _ARRAY_TYPE.fullmatch(table["type"]):
             raise ValueError("an array has an unknown type")
-        kind, content = np.dtype(table["type"]), self._read(table[_REFERENCE])
+        dtype, content = np.dtype(table["type"]), self._read(table[_REFERENCE])
         # Even an array without elements must not claim more rows than could be listed.
-        longest = max(len(content), _LONGEST_EMPTY)
+        longest = max(len(content), _LONGEST_EMPTY_AXIS)
         shape = [whole_number(length, 0, longest) for length in table["shape"]]
-        if len(content) != kind.itemsize * math.prod(shape):
+        if len(content) != dtype.itemsize * math.prod(shape):
             raise ValueError("an array does not fit its description")
-        return np.frombuffer(content, kind).reshape(shape).astype(kind.newbyteorder("="))
+        return np.frombuffer(content, dtype).reshape(shape).astype(dtype.newbyteorder("="))

@@ -31,12 +31,12 @@ def unpacked(stream: io.BufferedReader, source: str) -> io.BufferedReader:
     start = stream.peek(8)
     for magic, decompress in _DECOMPRESSORS.items():
         if re.match(magic, start):
-            return io.BufferedReader(_Unpacking(stream, decompress, source), 1 << 16)
+            return io.BufferedReader(_DecompressingReader(stream, decompress, source), 1 << 16)
     return stream
 
 
-class _Counting:
-    """Hands out little at a time, so that the count stays close to what has been used."""
+class _CountingReader:
+    """Counts the bytes read. Reads are short, so that the count stays close to what was used."""
 
     def __init__(self, stream: IO[bytes]) -> None:
         self._stream = stream
@@ -48,9 +48,11 @@ class _Counting:
         return data
 
 
-class _Unpacking(io.RawIOBase):
+class _DecompressingReader(io.RawIOBase):
+    """Decompresses a stream, and refuses one that grows over `MAX_RATIO` times."""
+
     def __init__(self, stream: IO[bytes], decompress: Callable[..., Any], source: str) -> None:
-        self._packed = _Counting(stream)
+        self._packed = _CountingReader(stream)
         self._content = decompress(self._packed)
         self._source = source
         self._count = 0

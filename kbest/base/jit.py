@@ -25,21 +25,21 @@ integer: Any = np.int64
 _REORDERING = {"reassoc", "contract", "nsz", "arcp"}
 
 
-class _Index(IndexDataCacheFile):
-    """A kernel's compiled versions, which hold only while all that it can call is unchanged.
+class _CacheIndex(IndexDataCacheFile):
+    """The index of a kernel's compiled versions, valid while its dependency digest is unchanged.
 
     numba looks at the kernel's own file alone, although its callees are compiled into it.
     """
 
     def __init__(self, plain: Any, compiled: Any) -> None:
         self.__dict__.update(vars(plain))
-        self._own_stamp = self.__dict__.pop("_source_stamp")
+        self._file_stamp = self.__dict__.pop("_source_stamp")
         self._compiled = compiled
 
     @cached_property
     def _source_stamp(self) -> object:
         # Not before the first call, since a callee may be defined after its caller.
-        return self._own_stamp, kernel_digest(self._compiled)
+        return self._file_stamp, kernel_digest(self._compiled)
 
     def _load_index(self) -> Any:
         try:
@@ -53,15 +53,18 @@ class _Index(IndexDataCacheFile):
 
     def load(self, key: Any) -> Any:
         with suppress(ImportError, AttributeError, EOFError, UnpicklingError):
-            if (found := super().load(key)) and found[:2] == (self._source_stamp, key):
-                return found[2]
+            entry = super().load(key)  # The stamp, key and data, as `save` wrote them.
+            if entry and entry[:2] == (self._source_stamp, key):
+                return entry[2]
         return None
 
 
 class _Cache(FunctionCache):
+    """numba's disk cache, with a `_CacheIndex` and a warning if it cannot be written."""
+
     def __init__(self, compiled: Any) -> None:
         super().__init__(compiled.py_func)
-        self._cache_file: Any = _Index(self._cache_file, compiled)
+        self._cache_file: Any = _CacheIndex(self._cache_file, compiled)
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         return super()._index_key(signature, codegen), _field_names(signature)
@@ -87,11 +90,11 @@ class _QuickCache(_Cache):
             return super().load_overload(signature, context)
 
 
-def _field_names(kind: Any) -> tuple[Any, ...]:
-    """Those of the named tuples among arguments, which numba tells apart by their class alone."""
-    if not isinstance(kind, tuple | numba.types.BaseTuple):
+def _field_names(numba_type: Any) -> tuple[Any, ...]:
+    """The fields of the named tuples in a signature. numba tells those apart by class alone."""
+    if not isinstance(numba_type, tuple | numba.types.BaseTuple):
         return ()
-    return getattr(kind, "fields", None), *map(_field_names, kind)
+    return getattr(numba_type, "fields", None), *map(_field_names, numba_type)
 
 
 @cache
@@ -108,9 +111,9 @@ def _compile(function: _Function, **options: Any) -> _Function:
     )
     if compiled is function:  # NUMBA_DISABLE_JIT is set.
         return function
-    is_ours = function.__module__.partition(".")[0] in ("kbest", "features", "rerank")
+    is_built_in = function.__module__.partition(".")[0] in ("kbest", "features", "rerank")
     try:
-        compiled._cache = (_QuickCache if is_ours else _Cache)(compiled)
+        compiled._cache = (_QuickCache if is_built_in else _Cache)(compiled)
     except RuntimeError:
         if os.path.exists(function.__code__.co_filename):  # One typed at a prompt is never kept.
             _warn_of_no_cache()
@@ -126,10 +129,10 @@ def awaits_caching(compiled: Any) -> bool:
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile with exact floating-point semantics."""
+    """Compile a function as a cached numba kernel, with exact floating-point semantics."""
     return _compile(function)
 
 
 def vector_kernel(function: _Function) -> _Function:
-    """Compile with freedom to reorder and fuse floating-point arithmetic."""
+    """Like `kernel`, but free to reorder and fuse floating-point arithmetic."""
     return _compile(function, fastmath=_REORDERING)

@@ -1,4 +1,4 @@
-"""A digest of all the code and constants that compiling a kernel can build into it."""
+"""A kernel's dependency digest: a hash of the code and constants that are compiled into it."""
 
 import hashlib
 import sys
@@ -19,13 +19,18 @@ _CONSTANTS = (int, float, complex, str, bytes, type(None), np.generic, np.dtype)
 
 
 def kernel_digest(root: object) -> str:
-    """It is taken from what is loaded, so it is right even if the files have changed since."""
-    walk = _Walk()
+    """The dependency digest of a kernel.
+
+    It is taken from what is loaded, so it is right even if the files have changed since.
+    """
+    walk = _DependencyWalk()
     walk.visit(root)
     return hashlib.sha256(repr((np.__version__, walk.parts)).encode()).hexdigest()
 
 
-class _Walk:
+class _DependencyWalk:
+    """Follows all that a kernel refers to, and lists in ``parts`` what is to be hashed."""
+
     def __init__(self) -> None:
         self.parts: list[object] = []
         self._seen: dict[object, int] = {}
@@ -61,10 +66,10 @@ class _Walk:
         elif isinstance(value, FunctionType | type):
             self.parts.append(value.__qualname__)
             if not _is_library(value.__module__) and self._is_new(value):
-                self._class(value) if isinstance(value, type) else self._function(value)
+                self._visit_class(value) if isinstance(value, type) else self._visit_function(value)
         elif inner := getattr(value, "__wrapped__", None):  # An intrinsic, for one.
             self.visit(inner)
-            self._extension(inner)
+            self._visit_extension(inner)
         else:  # numba cannot freeze a list or a dict, and they may change as the program runs.
             self.parts.append(type(value).__name__)
             if type(value).__module__.startswith(("numba.core.types", "numpy")):
@@ -75,7 +80,7 @@ class _Walk:
         self.parts.append(self._seen.setdefault(key, len(self._seen)))
         return is_new
 
-    def _function(self, function: FunctionType) -> None:
+    def _visit_function(self, function: FunctionType) -> None:
         names = tuple(dict.fromkeys(_names(function.__code__)))
         self.visit((function.__code__, function.__defaults__))
         self.visit(tuple((function.__kwdefaults__ or {}).values()))
@@ -88,19 +93,19 @@ class _Walk:
             if overload := getattr(template, "_overload_func", None):
                 self.visit(overload)
             else:
-                self._extension(template)
+                self._visit_extension(template)
 
-    def _class(self, kind: type) -> None:
-        self.visit(kind.__bases__)
-        for name, member in vars(kind).items():
+    def _visit_class(self, cls: type) -> None:
+        self.visit(cls.__bases__)
+        for name, member in vars(cls).items():
             if isinstance(member, Enum):
                 self.visit((name, member.value))
             elif name == "_fields" or isinstance(member, FunctionType):
                 self.visit(member)
-        self.visit(tuple(getattr(kind, "_field_defaults", {}).items()))
+        self.visit(tuple(getattr(cls, "_field_defaults", {}).items()))
 
-    def _extension(self, definition: Any) -> None:
-        """A module that teaches numba something counts whole, as no name leads to its operators."""
+    def _visit_extension(self, definition: Any) -> None:
+        """Note the whole of a module that extends numba, as no name leads to its operators."""
         module = sys.modules.get(getattr(definition, "__module__", ""))
         if module and not _is_library(module.__name__) and self._is_new(module):
             self.parts.append(_file_digest(getattr(module, "__file__", None) or ""))
@@ -122,9 +127,9 @@ def _names(code: CodeType) -> Iterator[str]:
 
 def _templates(function: FunctionType) -> Iterator[Any]:
     """What numba compiles in the place of a plain function."""
-    for known, kind in builtin_registry.globals:
-        if known is function:
-            yield from getattr(kind, "templates", ())
+    for registered, numba_type in builtin_registry.globals:
+        if registered is function:
+            yield from getattr(numba_type, "templates", ())
 
 
 @cache

@@ -1,4 +1,4 @@
-"""Keeping the garbage collector out of the way."""
+"""Pausing the garbage collector while many objects are built."""
 
 import gc
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def collection_paused() -> Iterator[None]:
-    """While trees pile up, the garbage collector would search them again and again in vain."""
+    """Turn the garbage collector off. It would search growing piles of trees in vain."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

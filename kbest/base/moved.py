@@ -1,4 +1,4 @@
-"""Released programs import some modules by the names that they had."""
+"""Aliases for modules that have moved, so that programs can import them by their old names."""
 
 import sys
 from importlib import import_module

@@ -19,17 +19,17 @@ Identity = tuple[int, int]
 
 
 @dataclass
-class _Files:
+class _CommandFiles:
     outputs: dict[Identity, _Name] = field(default_factory=dict)
     inputs: set[Identity] = field(default_factory=set)
     redirected: Identity | None = None
 
 
-_running: list[_Files] = []
+_running: list[_CommandFiles] = []
 
 
 def identity(file: File | None) -> Identity | None:
-    """What all names of an ordinary file share. Pipes, devices and missing files have none."""
+    """An ordinary file's device and inode. Pipes, devices and missing files have none."""
     status = _status(file)
     is_ordinary = status and stat.S_ISREG(status.st_mode) and status.st_ino
     return (status.st_dev, status.st_ino) if status and is_ordinary else None
@@ -44,8 +44,8 @@ def _status(file: Any) -> os.stat_result | None:
 
 @contextmanager
 def guarded(outputs: Iterable[_Name], standard_output: IO[Any] | None = None) -> Iterator[None]:
-    """Run a command that will write these files, and perhaps this stream."""
-    _running.append(_Files(redirected=identity(standard_output)))
+    """Guard the inputs of a command that will write these files, and perhaps this stream."""
+    _running.append(_CommandFiles(redirected=identity(standard_output)))
     try:
         for path in outputs:
             will_write(path)
@@ -55,23 +55,25 @@ def guarded(outputs: Iterable[_Name], standard_output: IO[Any] | None = None) ->
 
 
 def will_read(file: File) -> None:
-    if not _running or (found := identity(file)) is None:
+    """Register an input, and refuse it if it is also an output."""
+    if not _running or (file_id := identity(file)) is None:
         return
     files = _running[-1]
-    if found in files.outputs:
-        raise _refusal(files.outputs[found])
+    if file_id in files.outputs:
+        raise _refusal(files.outputs[file_id])
     # An empty one is just the shell's new file in an input folder.
-    if found == files.redirected and (status := _status(file)) and status.st_size:
+    if file_id == files.redirected and (status := _status(file)) and status.st_size:
         name = file if isinstance(file, str | os.PathLike) else "standard input"
         raise InputError("is also an input, so standard output cannot go there", name)
-    files.inputs.add(found)
+    files.inputs.add(file_id)
 
 
 def will_write(path: _Name) -> None:
-    if _running and (found := identity(path)):
-        if found in _running[-1].inputs:
+    """Register an output, and refuse it if it is also an input."""
+    if _running and (file_id := identity(path)):
+        if file_id in _running[-1].inputs:
             raise _refusal(path)
-        _running[-1].outputs[found] = path
+        _running[-1].outputs[file_id] = path
 
 
 def _refusal(output: _Name) -> InputError:

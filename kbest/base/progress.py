@@ -19,7 +19,7 @@ def show_progress() -> None:
 
 
 @cache
-def _bars() -> Any:
+def _tqdm() -> Any:
     from tqdm import tqdm
 
     tqdm.monitor_interval = 0  # Its thread would keep workers from being forked.
@@ -28,12 +28,12 @@ def _bars() -> Any:
 
 
 def between_bars() -> AbstractContextManager[object]:
-    """For writing a message, which would otherwise run into a bar."""
-    return _bars().external_write_mode(sys.stderr) if _is_on else nullcontext()
+    """A context that clears the bars while a message is written."""
+    return _tqdm().external_write_mode(sys.stderr) if _is_on else nullcontext()
 
 
 class Progress:
-    """``total`` is asked only if there will be a bar."""
+    """The progress bar of one stage. ``total`` is called only if the bar will be shown."""
 
     def __init__(
         self, stage: str, total: Callable[[], int | None], unit: str, is_hidden: bool = False
@@ -42,8 +42,8 @@ class Progress:
         if _is_on and not is_hidden:
             count = total()
             layout = _FORMAT if count else "{desc}: {n_fmt} {unit} in {elapsed}"
-            looks = {"bar_format": layout, "leave": False, "delay": _DELAY_SECONDS}
-            self._bar = _bars()(desc=stage, total=count, unit=unit, smoothing=0.05, **looks)
+            style = {"bar_format": layout, "leave": False, "delay": _DELAY_SECONDS}
+            self._bar = _tqdm()(desc=stage, total=count, unit=unit, smoothing=0.05, **style)
 
     def reach(self, done: int) -> None:
         if self._bar is not None:
@@ -55,6 +55,7 @@ class Progress:
 
 
 def tracked(items: Iterable[_Item], stage: str, total: int | None, unit: str) -> Iterator[_Item]:
+    """Yield the items, with a progress bar that counts them."""
     with closing(Progress(stage, lambda: total, unit)) as progress:
         for done, item in enumerate(items, 1):
             yield item

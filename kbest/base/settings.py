@@ -14,7 +14,7 @@ from kbest.base.errors import InputError
 from kbest.base.textio import FilePath, read_lines
 
 _Settings = TypeVar("_Settings")
-_KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "a string"}
+_TYPE_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "a string"}
 
 
 class SettingError(InputError):
@@ -29,7 +29,7 @@ def bounded(default: Any, low: float, high: float = math.inf) -> Any:
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """The end of a message about an unknown name."""
+    """The end of a message about an unknown name: the closest known one, or all of them."""
     names = sorted(known)
     close = difflib.get_close_matches(name, names, n=1)
     return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(names)}"
@@ -43,12 +43,12 @@ def read_toml(path: FilePath) -> dict[str, Any]:
         raise InputError(f"is not valid TOML: {error}", path) from None
 
 
-def from_table(kind: type[_Settings], table: Any, prefix: str = "") -> _Settings:
+def from_table(cls: type[_Settings], table: Any, prefix: str = "") -> _Settings:
     """Build a dataclass, and those nested in it. Missing keys keep their defaults."""
     if not isinstance(table, Mapping):
         raise setting_error(prefix.rstrip("."), "must be a table")
-    fields = {field.name: field for field in dataclasses.fields(typing.cast(Any, kind))}
-    hints = typing.get_type_hints(kind)
+    fields = {field.name: field for field in dataclasses.fields(typing.cast(Any, cls))}
+    hints = typing.get_type_hints(cls)
     values = {}
     for name, value in table.items():
         if name not in fields:
@@ -57,15 +57,16 @@ def from_table(kind: type[_Settings], table: Any, prefix: str = "") -> _Settings
         if value is not None and (bounds := fields[name].metadata.get("bounds")):
             low, high = bounds
             if not low <= value <= high:
-                span = f"at least {low}" if high == math.inf else f"between {low} and {high}"
-                raise setting_error(prefix + name, f"must be {span}, not {value}")
+                allowed = f"at least {low}" if high == math.inf else f"between {low} and {high}"
+                raise setting_error(prefix + name, f"must be {allowed}, not {value}")
     for name, field in fields.items():
         if name not in values and field.default is field.default_factory:
             raise setting_error(prefix + name, "is missing")
-    return kind(**values)
+    return cls(**values)
 
 
 def _convert(hint: Any, value: Any, key: str) -> Any:
+    """A TOML value, checked against a field's type hint and converted to that type."""
     origin, arguments = typing.get_origin(hint), typing.get_args(hint)
     if hint is Any:
         return value
@@ -94,7 +95,7 @@ def _convert(hint: Any, value: Any, key: str) -> Any:
     if hint is float and type(value) is int:
         return float(value)
     if type(value) is not hint:
-        raise setting_error(key, f"must be {_KINDS[hint]}, not {value!r:.60}")
+        raise setting_error(key, f"must be {_TYPE_NAMES[hint]}, not {value!r:.60}")
     return value
 
 

@@ -36,8 +36,8 @@ _lanes = _Lanes()
 
 @register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+    def __init__(self, manager: Any, lanes_type: Any) -> None:
+        super().__init__(manager, lanes_type, _VECTOR)
 
 
 def has_feature(name: str) -> bool:
@@ -49,7 +49,7 @@ def has_feature(name: str) -> bool:
 
 
 def padded(size: Any) -> Any:
-    """The next multiple of the lane count."""
+    """A size rounded up to a multiple of the lane count."""
     return -(-size // LANES) * LANES
 
 
@@ -73,6 +73,7 @@ def _misalignment(raw: Float32s) -> int:
 
 
 def aligned(values: NDArray[Any]) -> Float32s:
+    """A float32 copy that starts on a cache line."""
     copy = aligned_empty(*values.shape)
     copy[...] = values
     return copy
@@ -82,8 +83,8 @@ def _is_float_array(array: Any) -> bool:
     return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, position: Any) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
+def _address(context: Any, builder: Any, array_type: Any, array: Any, position: Any) -> Any:
+    data = context.make_array(array_type)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [position]), _VECTOR.as_pointer())
 
 
@@ -93,6 +94,8 @@ def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
 
 @intrinsic
 def load(_: Any, array: Any, position: Any) -> Any:
+    """The sixteen values that start at a flat position of an array."""
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, array, *arguments), align=4)
 
@@ -101,6 +104,8 @@ def load(_: Any, array: Any, position: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, position: Any, vector: Any) -> Any:
+    """Write a vector at a flat position of an array."""
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[2], _address(context, builder, array, *arguments[:2]), align=4)
         return context.get_dummy_value()
@@ -124,9 +129,9 @@ def total(_: Any, vector: Any) -> Any:
     """The sum of the lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(ir.FloatType(), [ir.FloatType(), _VECTOR])
+        function_type = ir.FunctionType(ir.FloatType(), [ir.FloatType(), _VECTOR])
         name = f"llvm.vector.reduce.fadd.v{LANES}f32"
-        function = cgutils.get_or_insert_function(builder.module, kind, name)
+        function = cgutils.get_or_insert_function(builder.module, function_type, name)
         return builder.call(function, [ir.FloatType()(-0.0), arguments[0]], fastmath=("reassoc",))
 
     return types.float32(_lanes), emit
@@ -137,13 +142,15 @@ def root(_: Any, vector: Any) -> Any:
     """The square root of each lane."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.sqrt.v{LANES}f32"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+        function_type, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.sqrt.v{LANES}f32"
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, function_type, name), arguments
+        )
 
     return _lanes(_lanes), emit
 
 
-def _choice(comparison: str) -> Any:
+def _selecting_intrinsic(comparison: str) -> Any:
     def typed(_: Any, left: Any, right: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             return builder.select(builder.fcmp_ordered(comparison, *arguments), *arguments)
@@ -153,7 +160,7 @@ def _choice(comparison: str) -> Any:
     return intrinsic(typed)
 
 
-maximum, minimum = _choice(">"), _choice("<")
+maximum, minimum = _selecting_intrinsic(">"), _selecting_intrinsic("<")
 
 
 def _define_operator(function: Any, instruction: str) -> None:

@@ -23,7 +23,7 @@ def whole_number(value: Any, low: int, high: int) -> int:
 
 
 def integers(value: Any, dimensions: int = 1) -> Int32s:
-    """An array in the one type and layout for which kernels are compiled."""
+    """A saved array as contiguous int32, the one type for which kernels are compiled."""
     if not isinstance(value, np.ndarray) or value.dtype.kind not in "iu":
         raise ValueError("expected an array of whole numbers")
     narrow = np.array(value, np.int32, order="C")
@@ -33,6 +33,6 @@ def integers(value: Any, dimensions: int = 1) -> Int32s:
 
 
 def check_label_count(count: int) -> None:
-    """Parsers keep a table of all pairs of labels."""
+    """Refuse a grammar with too many labels, since parsers keep a table of all pairs of them."""
     if count > MAX_LABELS:
         raise InputError(f"the grammar has {count:,} labels, and the limit is {MAX_LABELS:,}")

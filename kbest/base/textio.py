@@ -25,7 +25,7 @@ MAX_LINE = 10_000_000  # Characters.
 MAX_TREES_LINE = 200_000_000  # A whole treebank, or a whole list, may stand on one line.
 
 _log = logging.getLogger(__name__)
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -41,7 +41,7 @@ _NOT_TEXT = {
     b"{\\rtf1": "an RTF document",
 }
 _DECLARATION = re.compile(rb"""\s*<\?xml[^>]*\sencoding\s*=\s*["']([\w.:-]+)""")
-# Accented Latin letters and typographic marks, which a code page does not spell by accident.
+# Accented Latin letters and typographic punctuation, which a code page does not spell by accident.
 _SURELY_UTF8 = re.compile("[\u00c0-\u00ff\u2010-\u2027]")
 
 
@@ -75,6 +75,7 @@ def open_bytes(path: FilePath, *, is_output: bool = False) -> Iterator[io.Buffer
 
 @contextmanager
 def damage_reported(source: str, *other_errors: type[Exception]) -> Iterator[None]:
+    """Turn errors in reading or decompressing into an `InputError` that names the source."""
     errors: tuple[type[Exception], ...] = (EOFError, zlib.error, lzma.LZMAError, OSError)
     try:
         yield
@@ -101,10 +102,10 @@ def stream_lines(
     with damage_reported(name):
         if not (start := stream.peek(64)):
             return
-        for magic, kind in _NOT_TEXT.items():
+        for magic, description in _NOT_TEXT.items():
             if start.startswith(magic):
-                raise InputError(f"is not a text file, but {kind}", name)
-        encoding = _marked_encoding(start[:64]) or encoding
+                raise InputError(f"is not a text file, but {description}", name)
+        encoding = _unicode_encoding(start[:64]) or encoding
         declared = None if encoding else _declared_code_page(start, name)
         if declared and declared.startswith("iso2022"):  # These would pass for ASCII.
             encoding = declared
@@ -122,7 +123,7 @@ def stream_lines(
                         raise InputError(cause, name, number)
                     line = line.rstrip("\x1a")  # The DOS end-of-file mark.
                 if not line.isascii():
-                    # A mark can start any line of files that were concatenated.
+                    # A byte order mark can start any line of files that were concatenated.
                     line = guesser.repair(line, number).lstrip("\ufeff")
                 if line:
                     yield line.removesuffix("\n")
@@ -140,9 +141,10 @@ def _check_encoding(encoding: str, source: str) -> None:
         raise InputError(f"unknown encoding {encoding!r}", source) from None
 
 
-def _marked_encoding(start: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
+def _unicode_encoding(start: bytes) -> str | None:
+    """The encoding that a byte order mark shows, or the NUL bytes of UTF-16 without one."""
+    for bom, encoding in _BYTE_ORDER_MARKS.items():
+        if start.startswith(bom):
             return encoding
     even, odd = start[0::2].count(0), start[1::2].count(0)
     if max(even, odd) * 4 > len(start) and min(even, odd) == 0:
@@ -151,6 +153,7 @@ def _marked_encoding(start: bytes) -> str | None:
 
 
 def _declared_code_page(start: bytes, source: str) -> str | None:
+    """The encoding that an XML declaration names, unless it is Unicode or ASCII."""
     match = _DECLARATION.match(start)
     if match is None or match[1].lower().startswith((b"utf", b"ucs", b"us-ascii")):
         return None
@@ -178,7 +181,7 @@ class _CodePageGuesser:
         except UnicodeEncodeError as error:
             byte = ord(line[error.start]) & 0xFF
             if not self.allowed or (not self.declared and _SURELY_UTF8.search(line)):
-                raise self._misfit(f"byte 0x{byte:02x}", number) from None
+                raise self._mixed_encoding_error(f"byte 0x{byte:02x}", number) from None
             if not self.guessing and not self.declared:
                 _log.warning(
                     "%s, line %d: byte 0x%02x is not UTF-8; reading the file as Windows-1252 "
@@ -193,7 +196,7 @@ class _CodePageGuesser:
                 self.allowed = False
                 return line
         if not self.declared and (letter := _SURELY_UTF8.search(line)):
-            raise self._misfit(f"{letter[0]!r} in UTF-8", number)
+            raise self._mixed_encoding_error(f"{letter[0]!r} in UTF-8", number)
         raw = line.encode("utf-8", "surrogateescape")
         try:
             return raw.decode(self.declared or "cp1252")
@@ -202,7 +205,7 @@ class _CodePageGuesser:
                 raise InputError(f"is not valid {self.declared}", self.source, number) from None
             return raw.decode("latin-1")
 
-    def _misfit(self, what: str, number: int) -> InputError:
+    def _mixed_encoding_error(self, what: str, number: int) -> InputError:
         cause = f"{what} does not fit the encoding of the rest of the file"
         return InputError(f"{cause}; save it as UTF-8 or use --encoding", self.source, number)
 
@@ -230,7 +233,7 @@ def write_bytes(path: FilePath) -> Iterator[IO[bytes]]:
 
 
 def keep_permissions(old: Path, new: Path) -> None:
-    """A private file stays private when another takes its place."""
+    """Copy a file's permissions to its replacement, so that a private file stays private."""
     with suppress(OSError):
         shutil.copymode(old, new)
 

@@ -26,10 +26,13 @@ PROJECTED_SIZE = 256  # What is left of a pretrained encoder's vector.
 
 
 def bilstm_shapes(hidden: int, layers: int, pretrained: int, above: Shapes) -> Shapes:
-    """With the matrices ``above`` it, and without embeddings. ``x`` has the bias ``x.bias``."""
-    first = 2 * EMBEDDING_SIZE + (PROJECTED_SIZE if pretrained else 0)
+    """The shapes of a BiLSTM's parameters and of the matrices ``above`` it, without embeddings.
+
+    A matrix ``x`` has the bias ``x.bias``.
+    """
+    input_size = 2 * EMBEDDING_SIZE + (PROJECTED_SIZE if pretrained else 0)
     matrices: Shapes = {
-        f"input{n}": (2 * hidden if n else first, 8 * hidden) for n in range(layers)
+        f"input{n}": (2 * hidden if n else input_size, 8 * hidden) for n in range(layers)
     }
     if pretrained:
         matrices["projection"] = pretrained, PROJECTED_SIZE
@@ -38,7 +41,7 @@ def bilstm_shapes(hidden: int, layers: int, pretrained: int, above: Shapes) -> S
 
 
 def saved_sizes(state: Mapping[str, Any]) -> tuple[Vocabulary, int, int, int]:
-    """A saved reader's vocabulary, hidden size, layers and width of pretrained vectors."""
+    """A saved BiLSTM's vocabulary, hidden size, layers and width of pretrained vectors."""
     hidden, parameters = whole_number(state["hidden"], PANEL, 1 << 16), state["parameters"]
     if hidden % PANEL:
         raise ValueError("the network's size is impossible")
@@ -48,7 +51,10 @@ def saved_sizes(state: Mapping[str, Any]) -> tuple[Vocabulary, int, int, int]:
 
 
 class BiLstmStates(NamedTuple):
-    """Each row's last state, and what the backward pass needs."""
+    """The top layer's output for each row, in ``words``, and what the backward pass needs.
+
+    Each of ``layers`` has a layer's inputs, gates, cells and outputs.
+    """
 
     words: Float32s
     layers: list[tuple[Float32s, Float32s, Float32s, Float32s]]
@@ -56,7 +62,10 @@ class BiLstmStates(NamedTuple):
 
 
 class BiLstm:
-    """``dimensions`` has its ``hidden`` size, its ``layers`` and the ``pretrained`` width."""
+    """Embeddings, a stacked bidirectional LSTM, and named linear layers above it.
+
+    ``dimensions`` has its ``hidden`` size, its ``layers`` and the ``pretrained`` width.
+    """
 
     def __init__(
         self, vocabulary: Vocabulary, dimensions: Any, parameters: Mapping[str, Float32s]
@@ -71,6 +80,7 @@ class BiLstm:
         }
 
     def apply(self, name: str, inputs: Float32s) -> Float32s:
+        """The output of the linear layer ``name``."""
         return linear(inputs, self._panels[name], self.parameters[f"{name}.bias"])
 
     def read(
@@ -80,55 +90,54 @@ class BiLstm:
         dropout: Callable[[Float32s], Float32s] = lambda values: values,
         pretrained: Sequence[Float32s] = (),
     ) -> BiLstmStates:
-        """``pretrained`` has an encoder's vectors for each sentence, if the network reads them."""
+        """The forward pass over a batch of sentences.
+
+        ``pretrained`` has an encoder's vectors for each sentence, if the network reads them.
+        """
         vectors = np.zeros((len(rows), 2 * EMBEDDING_SIZE), np.float32)
         embed(rows, self.parameters["embeddings"], vectors, False)
-        layers, given = [], None
+        layers, pretrained_rows = [], None
         if self.dimensions.pretrained:
-            given = np.zeros((len(rows), self.dimensions.pretrained), np.float32)
-            for start, own in zip(starts[:-1], pretrained, strict=True):
-                given[start + 1 : start + 1 + len(own)] = own
-            vectors = np.hstack([vectors, self.apply("projection", given)])
+            pretrained_rows = np.zeros((len(rows), self.dimensions.pretrained), np.float32)
+            for start, sentence in zip(starts[:-1], pretrained, strict=True):
+                pretrained_rows[start + 1 : start + 1 + len(sentence)] = sentence
+            vectors = np.hstack([vectors, self.apply("projection", pretrained_rows)])
         for layer in range(self.dimensions.layers):
             inputs = dropout(vectors)
             gates = self.apply(f"input{layer}", inputs)
             vectors, cells = lstm(gates, self._panels[f"recurrent{layer}"], starts)
             layers.append((inputs, gates, cells, vectors))
-        return BiLstmStates(dropout(vectors), layers, given)
+        return BiLstmStates(dropout(vectors), layers, pretrained_rows)
 
     def read_backwards(
-        self,
-        rows: Int32s,
-        starts: Int64s,
-        read: BiLstmStates,
-        errors: Float32s,
-        tape: Tape,
+        self, rows: Int32s, starts: Int64s, states: BiLstmStates, d_states: Float32s, tape: Tape
     ) -> None:
-        """Take the gradient of ``read.words`` down to the embeddings."""
+        """The backward pass. ``d_states`` is the gradient of ``states.words``."""
         size, gradients = self.dimensions.hidden, tape.gradients
-        for layer in reversed(range(len(read.layers))):
-            inputs, gates, cells, outputs = read.layers[layer]
-            errors *= tape.masks.pop()
-            lstm_backwards(gates, cells, self.parameters[f"recurrent{layer}"], starts, errors)
+        for layer in reversed(range(len(states.layers))):
+            inputs, gates, cells, outputs = states.layers[layer]
+            d_states *= tape.masks.pop()
+            lstm_backwards(gates, cells, self.parameters[f"recurrent{layer}"], starts, d_states)
             rightwards, leftwards = gradients[f"recurrent{layer}"]
             multiply(outputs[:-1, :size].T, gates[1:, : 4 * size], rightwards)
             multiply(outputs[1:, size:].T, gates[:-1, 4 * size :], leftwards)
-            errors = tape.back_through(f"input{layer}", inputs, gates)
-        errors, projected = np.hsplit(errors * tape.masks.pop(), [2 * EMBEDDING_SIZE])
-        embed(rows, gradients["embeddings"], np.ascontiguousarray(errors), True)
-        if read.pretrained is not None:
-            multiply(read.pretrained.T, projected, gradients["projection"])
-            projected.sum(axis=0, out=gradients["projection.bias"])
+            d_states = tape.back_through(f"input{layer}", inputs, gates)
+        d_states, d_projected = np.hsplit(d_states * tape.masks.pop(), [2 * EMBEDDING_SIZE])
+        embed(rows, gradients["embeddings"], np.ascontiguousarray(d_states), True)
+        if states.pretrained is not None:
+            multiply(states.pretrained.T, d_projected, gradients["projection"])
+            d_projected.sum(axis=0, out=gradients["projection.bias"])
 
     def classify(
-        self, name: str, inputs: Float32s, truth: NDArray[np.integer], tape: Tape
+        self, name: str, inputs: Float32s, gold: NDArray[np.integer], tape: Tape
     ) -> tuple[float, Float32s]:
         """The loss of the softmax layer ``name``, and the gradient of its inputs."""
-        errors, count = self.apply(name, inputs), getattr(self.dimensions, name)
-        scores, right = log_softmax(errors[:, :count]), (np.arange(len(inputs)), truth)
-        errors[:, :count], errors[:, count:] = np.exp(np.maximum(scores, -25)), 0
-        errors[right] -= 1
-        return -float(scores[right].sum()), tape.back_through(name, inputs, errors)
+        gradients, count = self.apply(name, inputs), getattr(self.dimensions, name)
+        log_probs = log_softmax(gradients[:, :count])
+        gold_cells = (np.arange(len(inputs)), gold)
+        gradients[:, :count], gradients[:, count:] = np.exp(np.maximum(log_probs, -25)), 0
+        gradients[gold_cells] -= 1
+        return -float(log_probs[gold_cells].sum()), tape.back_through(name, inputs, gradients)
 
     def to_state(self) -> dict[str, Any]:
         return {

@@ -35,6 +35,7 @@ def panels(matrix: Float32s) -> Float32s:
 
 
 def linear(inputs: Float32s, weights: Float32s, bias: Float32s) -> Float32s:
+    """``inputs @ weights + bias``, for weights in `panels`."""
     outputs = np.empty((len(inputs), len(bias)), np.float32)
     outputs[:] = bias
     multiply_add(outputs, inputs, weights, len(inputs))
@@ -106,24 +107,24 @@ def embed(rows: Int32s, table: Float32s, vectors: Float32s, backwards: bool) -> 
         for column in range(rows[row, 1] + 2):
             if column == 1:
                 continue
-            share = splat(1 / math.sqrt(rows[row, 1]) if column else 1.0)
+            scale = splat(1 / math.sqrt(rows[row, 1]) if column else 1.0)
             entry, at = rows[row, column] * width, (2 * row + (column > 0)) * width
             for lane in range(0, width, LANES):
-                known, vector = load(table, entry + lane), load(vectors, at + lane)
+                embedding, vector = load(table, entry + lane), load(vectors, at + lane)
                 if backwards:
-                    store(table, entry + lane, known + share * vector)
+                    store(table, entry + lane, embedding + scale * vector)
                 else:
-                    store(vectors, at + lane, vector + share * known)
+                    store(vectors, at + lane, vector + scale * embedding)
 
 
 @kernel
 def tanh(value: Any) -> Any:
-    """Lambert's continued fraction, good to 1e-4."""
+    """The tanh of each lane, by Lambert's continued fraction, good to 1e-4."""
     x = minimum(maximum(value, splat(-4.9)), splat(4.9))
     square = x * x
-    above = ((square + splat(378)) * square + splat(17325)) * square + splat(135135)
-    below = ((splat(28) * square + splat(3150)) * square + splat(62370)) * square + splat(135135)
-    return x * above / below
+    top = ((square + splat(378)) * square + splat(17325)) * square + splat(135135)
+    bottom = ((splat(28) * square + splat(3150)) * square + splat(62370)) * square + splat(135135)
+    return x * top / bottom
 
 
 @kernel
@@ -132,9 +133,11 @@ def sigmoid(value: Any) -> Any:
 
 
 def lstm(gates: Float32s, recurrent: Float32s, starts: Int64s) -> tuple[Float32s, Float32s]:
-    """Outputs and cells, left-to-right half first. Turns the gates' inputs into their values.
+    """The outputs and cells of a bidirectional LSTM layer, left-to-right half first.
 
-    Each direction stops before its last row, whose output stays zero.
+    ``gates`` has the pre-activations of the input, forget and output gates and the candidate cell,
+    and is overwritten with their values. Each direction stops before its last row, whose output
+    stays zero.
     """
     size = gates.shape[1] // 8
     outputs, cells = aligned_zeros(2, len(gates), 2 * size)
@@ -182,12 +185,12 @@ def _lstm(
 
 
 def lstm_backwards(
-    gates: Float32s, cells: Float32s, recurrent: Float32s, starts: Int64s, errors: Float32s
+    gates: Float32s, cells: Float32s, recurrent: Float32s, starts: Int64s, d_outputs: Float32s
 ) -> None:
-    """Replace the gates' values by the gradients of their inputs, given those of the outputs."""
+    """Replace the gates' values by their pre-activations' gradients, given the outputs'."""
     size, count = gates.shape[1] // 8, len(starts) - 1
     scratch = aligned_zeros(2, 2, count, size), aligned_zeros(count, 4 * size)
-    _lstm_backwards(gates, cells, panels(recurrent.swapaxes(1, 2)), starts, errors, *scratch)
+    _lstm_backwards(gates, cells, panels(recurrent.swapaxes(1, 2)), starts, d_outputs, *scratch)
     gates[starts[1:] - 1, : 4 * size] = gates[starts[:-1], 4 * size :] = 0
 
 
@@ -197,34 +200,41 @@ def _lstm_backwards(
     cells: Float32s,
     transposed: Float32s,
     starts: Int64s,
-    errors: Float32s,
+    d_outputs: Float32s,
     carried: Float32s,
-    changes: Float32s,
+    d_gates: Float32s,
 ) -> None:
+    """Backpropagation through time. ``d_x`` is the gradient of the loss with respect to x.
+
+    ``i_gate``, ``f_gate`` and ``o_gate`` are the input, forget and output gates.
+    """
     size, one = carried.shape[3], splat(1)
     for side in range(2):
-        by_output, by_cell = carried[side, 0], carried[side, 1]
+        carried_output, carried_cell = carried[side, 0], carried[side, 1]
         active, back = 0, (2 if side else -2) * size
         for step in range(starts[1] - 2, -1, -1):
-            while active < len(changes) and starts[active + 1] - starts[active] - 1 > step:
+            while active < len(d_gates) and starts[active + 1] - starts[active] - 1 > step:
                 active += 1
             for sentence in range(active):
                 row = starts[sentence + 1] - 1 - step if side else starts[sentence] + step
                 for lane in range(0, size, LANES):
                     at, gate = (2 * row + side) * size + lane, (2 * row + side) * 4 * size + lane
-                    own, change = sentence * size + lane, 4 * sentence * size + lane
-                    enter, keep = load(gates, gate), load(gates, gate + size)
-                    show, fresh = load(gates, gate + 2 * size), load(gates, gate + 3 * size)
-                    squashed = tanh(load(cells, at))
-                    before = load(cells, at + back) if step else splat(0)
-                    output = load(errors, at) + load(by_output, own)
-                    cell = load(by_cell, own) + output * show * (one - squashed * squashed)
-                    store(by_output, own, splat(0))
-                    store(by_cell, own, cell * keep)
-                    store(changes, change, cell * fresh * enter * (one - enter))
-                    store(changes, change + size, cell * before * keep * (one - keep))
-                    store(changes, change + 2 * size, output * squashed * show * (one - show))
-                    store(changes, change + 3 * size, cell * enter * (one - fresh * fresh))
+                    state_at, d_at = sentence * size + lane, 4 * sentence * size + lane
+                    i_gate, f_gate = load(gates, gate), load(gates, gate + size)
+                    o_gate = load(gates, gate + 2 * size)
+                    candidate = load(gates, gate + 3 * size)
+                    tanh_c = tanh(load(cells, at))
+                    last_cell = load(cells, at + back) if step else splat(0)
+                    d_output = load(d_outputs, at) + load(carried_output, state_at)
+                    d_cell = load(carried_cell, state_at) + d_output * o_gate * (
+                        one - tanh_c * tanh_c
+                    )
+                    store(carried_output, state_at, splat(0))
+                    store(carried_cell, state_at, d_cell * f_gate)
+                    store(d_gates, d_at, d_cell * candidate * i_gate * (one - i_gate))
+                    store(d_gates, d_at + size, d_cell * last_cell * f_gate * (one - f_gate))
+                    store(d_gates, d_at + 2 * size, d_output * tanh_c * o_gate * (one - o_gate))
+                    store(d_gates, d_at + 3 * size, d_cell * i_gate * (one - candidate * candidate))
                     for part in range(0, 4 * size, size):
-                        store(gates, gate + part, load(changes, change + part))
-            multiply_add(by_output, changes, transposed[side], active)
+                        store(gates, gate + part, load(d_gates, d_at + part))
+            multiply_add(carried_output, d_gates, transposed[side], active)

@@ -19,29 +19,33 @@ from kbest.nn.settings import PANEL
 
 _log = logging.getLogger(__name__)
 
-_MOMENTUM, _MEMORY = 0.9, 0.98
-_EMBEDDING_SPEED = 4.0
-# An encoder's vectors are long and wide, so at full speed their projection saturates the LSTM's
+_BETA1, _BETA2 = 0.9, 0.98
+_EMBEDDING_STEP_FACTOR = 4.0
+# An encoder's vectors are long and wide, so with full steps their projection saturates the LSTM's
 # gates and drowns the embeddings. It learns as if they were shorter by this factor.
-_PROJECTION_SPEED = 0.1
+_PROJECTION_STEP_FACTOR = 0.1
 # Beside those vectors, the embeddings have less to add, and the rest is quicker to overfit.
-_PRETRAINED_EMBEDDING_SPEED, _PRETRAINED_WEIGHT_DECAY = 2.0, 0.2
+_PRETRAINED_EMBEDDING_STEP_FACTOR, _PRETRAINED_WEIGHT_DECAY = 2.0, 0.2
 _WARM_UP = 0.03
 _WEIGHT_DECAY = 0.05
 _LARGEST_NORM_PER_WORD = 1.0
 _LEAST_BATCHES_PER_EPOCH = 100
 _FULL_SIZE_WORDS = 400_000
 
-# Finds the gradient for some sentences, and gives their loss and the embeddings that they use.
+# Computes a batch's gradients, and returns its loss and the embeddings that it uses.
 Learn = Callable[[Int64s, Mask], tuple[float, NDArray[np.integer]]]
 
 
 class Shaped(Protocol):
+    """A network's dimensions, from which its parameters are allocated."""
+
     def shapes(self) -> Shapes:
-        """Of every parameter but the embeddings."""
+        """The shape of every parameter but the embeddings."""
 
 
 class Schedule(Protocol):
+    """The settings that `train_epochs` needs."""
+
     @property
     def learning_rate(self) -> float: ...
 
@@ -58,7 +62,7 @@ def epoch_factor(words: int) -> float:
 
 
 def train_epochs(
-    weights: "Adam",
+    optimiser: "Adam",
     learn: Learn,
     lengths: Int64s,
     settings: Schedule,
@@ -66,12 +70,15 @@ def train_epochs(
     random: np.random.Generator,
     name: str,
 ) -> None:
-    """Go over sentences of these lengths. A batch has its longest first."""
+    """Train on minibatches of sentences with these lengths, each batch longest first.
+
+    The learning rate warms up, stays level, and then decays linearly.
+    """
     word_count = int(lengths.sum())
     batch_words = min(settings.batch_words, word_count // _LEAST_BATCHES_PER_EPOCH + 50)
     per_epoch = math.ceil(word_count / batch_words)
     steps = math.ceil(epochs * per_epoch)
-    masks = _Masks(settings.dropout, random)
+    masks = _DropoutMasks(settings.dropout, random)
     loss = 0.0
     batches = islice(_batches(lengths, per_epoch, random), steps)
     for step, batch in enumerate(tracked(batches, name.capitalize(), steps, "steps"), 1):
@@ -80,7 +87,7 @@ def train_epochs(
         loss += batch_loss
         schedule = min(step / (_WARM_UP * steps), (steps + 1 - step) / steps * 1.5, 1)
         used = np.unique(rows).astype(np.int32)
-        weights.update(settings.learning_rate * schedule, step, batch_words, used)
+        optimiser.update(settings.learning_rate * schedule, step, batch_words, used)
         if step % per_epoch == 0 and word_count > _FULL_SIZE_WORDS / 10:
             progress = step // per_epoch, epochs, loss / word_count
             _log.info("%s: epoch %d of %.3g, loss %.3f a word", name.capitalize(), *progress)
@@ -88,7 +95,7 @@ def train_epochs(
 
 
 def _batches(lengths: Int64s, per_epoch: int, random: np.random.Generator) -> Iterator[Int64s]:
-    """Endless epochs. Sentences of roughly one length go together, which keeps steps wide."""
+    """Yield batches for ever. Sentences of about one length go together, which keeps steps wide."""
     while len(lengths):
         order = np.argsort(lengths * random.lognormal(0, 0.5, len(lengths)))
         cuts = np.searchsorted(
@@ -100,8 +107,8 @@ def _batches(lengths: Int64s, per_epoch: int, random: np.random.Generator) -> It
                 yield members[np.argsort(-lengths[members], kind="stable")]
 
 
-class _Masks:
-    """Dropout factors, cut from one random pool, since drawing them anew is slow."""
+class _DropoutMasks:
+    """Dropout masks, cut from one random pool, since drawing them anew is slow."""
 
     def __init__(self, rate: float, random: np.random.Generator) -> None:
         self._rate, self._random = rate, random
@@ -116,12 +123,15 @@ class _Masks:
 
 
 class Adam:
-    """Parameters and gradients by name, as views of the two tables that Adam updates by row."""
+    """A network's initialised parameters, their gradients, and Adam with decoupled weight decay.
+
+    ``parameters`` and ``gradients`` are views, by name, of two tables that are updated by row.
+    """
 
     def __init__(self, dimensions: Shaped, words: int, random: np.random.Generator) -> None:
         shapes = dimensions.shapes()
         ends = np.cumsum([math.prod(shape) for shape in shapes.values()])
-        # Each table stacks values, gradients and Adam's two averages.
+        # Each table stacks values, gradients and Adam's two moments.
         self._dense = aligned_zeros(4, ends[-1] // PANEL, PANEL)
         self._embeddings = aligned_zeros(4, words, EMBEDDING_SIZE)
         self.parameters, self.gradients = (
@@ -134,41 +144,47 @@ class Adam:
         )
         for name, values in self.parameters.items():
             if name.startswith("input") and name.endswith(".bias"):
-                values.reshape(2, 4, -1)[:, 1] = 1  # Cells start out remembering.
+                values.reshape(2, 4, -1)[:, 1] = 1  # The forget gates start out open.
             elif name in ("embeddings", "widths", "span"):
                 values[:] = random.normal(0, 0.1, values.shape)
             elif values.ndim > 1:
                 values[:] = random.normal(0, values.shape[-2] ** -0.5, values.shape)
         sizes = np.diff(ends, prepend=0)
-        is_slow = np.repeat([name == "projection" for name in shapes], sizes)[::PANEL]
-        self._slow, self._quick = (np.flatnonzero(m).astype(np.int32) for m in (is_slow, ~is_slow))
-        self._dense[0, self._slow] *= _PROJECTION_SPEED
+        is_projection = np.repeat([name == "projection" for name in shapes], sizes)[::PANEL]
+        self._projection_rows, self._other_rows = (
+            np.flatnonzero(m).astype(np.int32) for m in (is_projection, ~is_projection)
+        )
+        self._dense[0, self._projection_rows] *= _PROJECTION_STEP_FACTOR
 
-    def update(self, rate: float, step: int, words: int, used: Int32s) -> None:
+    def update(self, learning_rate: float, step: int, words: int, used: Int32s) -> None:
         """Apply and clear the gradients. Of the embeddings, only the rows ``used`` change."""
-        embedding_speed, weight_decay = _EMBEDDING_SPEED, _WEIGHT_DECAY
-        if len(self._slow):
-            embedding_speed, weight_decay = _PRETRAINED_EMBEDDING_SPEED, _PRETRAINED_WEIGHT_DECAY
-            self.gradients["projection"] *= _PROJECTION_SPEED
+        embedding_factor, weight_decay = _EMBEDDING_STEP_FACTOR, _WEIGHT_DECAY
+        if len(self._projection_rows):
+            embedding_factor = _PRETRAINED_EMBEDDING_STEP_FACTOR
+            weight_decay = _PRETRAINED_WEIGHT_DECAY
+            self.gradients["projection"] *= _PROJECTION_STEP_FACTOR
         scale = 1 / max(words, float(np.linalg.norm(self._dense[1])) / _LARGEST_NORM_PER_WORD)
-        speed = rate * math.sqrt(1 - _MEMORY**step) / (1 - _MOMENTUM**step)
-        decay = 1 - rate * weight_decay
-        _adam(self._dense, self._quick, scale, speed, decay)
-        _adam(self._dense, self._slow, scale, speed * _PROJECTION_SPEED, decay)
-        _adam(self._embeddings, used, scale, speed * embedding_speed, 1.0)
+        step_size = learning_rate * math.sqrt(1 - _BETA2**step) / (1 - _BETA1**step)
+        decay = 1 - learning_rate * weight_decay
+        _adam(self._dense, self._other_rows, scale, step_size, decay)
+        _adam(self._dense, self._projection_rows, scale, step_size * _PROJECTION_STEP_FACTOR, decay)
+        _adam(self._embeddings, used, scale, step_size * embedding_factor, 1.0)
 
 
 @kernel
-def _adam(table: Float32s, rows: Int32s, scale: float, speed: float, decay: float) -> None:
-    values, gradients, means, squares = table[0], table[1], table[2], table[3]
+def _adam(table: Float32s, rows: Int32s, scale: float, step_size: float, decay: float) -> None:
+    """One Adam step on these rows of a table, which also clears their gradients."""
+    values, gradients, first_moments, second_moments = table[0], table[1], table[2], table[3]
     for row in rows:
         for at in range(row * table.shape[2], (row + 1) * table.shape[2], LANES):
-            # The small addition keeps idle averages from decaying into denormals.
+            # The small addition keeps idle moments from decaying into denormals.
             gradient = load(gradients, at) * splat(scale) + splat(1e-15)
-            mean = splat(_MOMENTUM) * load(means, at) + splat(1 - _MOMENTUM) * gradient
-            square = splat(_MEMORY) * load(squares, at) + splat(1 - _MEMORY) * gradient * gradient
-            change = splat(speed) * mean / (root(square) + splat(1e-8))
+            mean = splat(_BETA1) * load(first_moments, at) + splat(1 - _BETA1) * gradient
+            square = (
+                splat(_BETA2) * load(second_moments, at) + splat(1 - _BETA2) * gradient * gradient
+            )
+            change = splat(step_size) * mean / (root(square) + splat(1e-8))
             store(values, at, splat(decay) * load(values, at) - change)
             store(gradients, at, splat(0))
-            store(means, at, mean)
-            store(squares, at, square)
+            store(first_moments, at, mean)
+            store(second_moments, at, square)

@@ -12,10 +12,11 @@ from kbest.nn.settings import PANEL
 EMBEDDING_SIZE = 64
 
 Shapes = dict[str, tuple[int, ...]]
-Mask = Callable[[Float32s], Float32s]  # Draws the dropout factors for an array.
+Mask = Callable[[Float32s], Float32s]  # Draws the dropout mask for an array.
 
 
 def whole_panels(width: int) -> int:
+    """A width rounded up to a multiple of `PANEL`."""
     return -(-width // PANEL) * PANEL
 
 
@@ -28,7 +29,7 @@ def half_precision(parameters: Mapping[str, Float32s]) -> dict[str, Any]:
 
 
 def loaded(saved: Mapping[str, Any], shapes: Shapes, embeddings: int) -> dict[str, Float32s]:
-    """Parameters from `half_precision`, whose sums cannot overflow in single precision."""
+    """Saved parameters, checked and in float32. Sums of `half_precision` values cannot overflow."""
     if any(getattr(values, "dtype", None) != np.float16 for values in saved.values()):
         raise ValueError("the network's precision is impossible")
     parameters = {name: values.astype(np.float32, order="C") for name, values in saved.items()}
@@ -49,7 +50,7 @@ def log_softmax(logits: Float32s) -> Float32s:
 
 
 class Tape:
-    """One batch's dropout factors, last used first, and where its gradients go."""
+    """What backpropagation needs for one batch: a stack of dropout masks, and the gradients."""
 
     def __init__(
         self, parameters: Mapping[str, Float32s], gradients: Mapping[str, Float32s], mask: Mask
@@ -62,8 +63,8 @@ class Tape:
         self.masks.append(self._mask(values))
         return values * self.masks[-1]
 
-    def back_through(self, name: str, inputs: Float32s, errors: Float32s) -> Float32s:
-        """Overwrite a linear layer's gradients, and give that of its inputs."""
-        multiply(inputs.T, errors, self.gradients[name])
-        errors.sum(axis=0, out=self.gradients[f"{name}.bias"])
-        return multiply(errors, self._parameters[name].T)
+    def back_through(self, name: str, inputs: Float32s, output_gradients: Float32s) -> Float32s:
+        """Backpropagate through a linear layer: overwrite its gradients, and return its inputs'."""
+        multiply(inputs.T, output_gradients, self.gradients[name])
+        output_gradients.sum(axis=0, out=self.gradients[f"{name}.bias"])
+        return multiply(output_gradients, self._parameters[name].T)

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from kbest.base.errors import InputError
 from kbest.base.settings import bounded
 
-PANEL = 32
+PANEL = 32  # The columns in one strip of a weight matrix: two SIMD vectors.
 
 
 @dataclass(frozen=True)
 class NetworkSettings:
+    """The size of the latent parser's network, and how it is trained."""
+
     hidden: int = bounded(96, PANEL, 1024)
     layers: int = bounded(2, 1, 6)
     epochs: float = bounded(5.0, 0.0, 1000)

@@ -21,6 +21,7 @@ _LEAST_TYPES_PER_PART = 3
 
 
 def _parts(word: str) -> list[str]:
+    """A word's subword features: its shape, length, suffixes, prefixes and trigrams."""
     lower = word.lower()
     parts = [f"s{word_shape(word)}", f"l{min(len(word), 6)}{word.isupper()}"]
     parts += [f">{lower[-size:]}" for size in range(1, min(len(lower), 5) + 1)]
@@ -30,6 +31,8 @@ def _parts(word: str) -> list[str]:
 
 
 class Vocabulary:
+    """Numbers the words and subword features that have embeddings."""
+
     def __init__(self, names: Sequence[str]) -> None:
         self.names = list(names)
         self._numbers = {name: number for number, name in enumerate(names, _RESERVED)}
@@ -38,7 +41,7 @@ class Vocabulary:
 
     @classmethod
     def train(cls, words: Iterable[str], most: int | None = None) -> Vocabulary:
-        """With ``most``, the cut-offs rise until there are no more entries than that."""
+        """The frequent words and parts. Cut-offs rise until at most ``most`` are left."""
         types = Counter(words)
         lower: Counter[str] = Counter()
         for word, count in types.items():
@@ -46,8 +49,8 @@ class Vocabulary:
         parts = Counter(part for word in types for part in _parts(word))
         counts = {name: count / _LEAST_WORD_COUNT for name, count in lower.items()}
         counts |= {name: count / _LEAST_TYPES_PER_PART for name, count in parts.items()}
-        beyond = sorted(counts.values(), reverse=True)[most] if most and most < len(counts) else 0
-        return cls([name for name, count in counts.items() if count >= 1 and count > beyond])
+        cut_off = sorted(counts.values(), reverse=True)[most] if most and most < len(counts) else 0
+        return cls([name for name, count in counts.items() if count >= 1 and count > cut_off])
 
     def beside(self, other: Vocabulary) -> Vocabulary:
         """These entries, with the same numbers, and then the other's."""
@@ -57,7 +60,7 @@ class Vocabulary:
         return _RESERVED + len(self.names)
 
     def encode(self, words: Iterable[str]) -> Int32s:
-        """A row for each word key, between rows that mark the sentence's ends."""
+        """A row for each word key, between the rows of the two sentence boundary markers."""
         return self.encode_many([words])
 
     def encode_many(self, sentences: Iterable[Iterable[str]]) -> Int32s:
@@ -76,13 +79,13 @@ class Vocabulary:
 
 
 class WordDropout:
-    """In training, a word that was seen c times is read as unknown with probability 1 / (1 + c)."""
+    """Word dropout: a training word seen c times becomes unknown with probability 1 / (1 + c)."""
 
     def __init__(self, sentences: Sequence[Int32s], random: np.random.Generator) -> None:
         counts = np.bincount([word for rows in sentences for word in rows[:, 0].tolist()])
-        self._chances, self._random = 1 / (1 + counts), random
+        self._drop_probabilities, self._random = 1 / (1 + counts), random
 
     def with_dropout(self, rows: Int32s) -> Int32s:
         rows = rows.copy()
-        rows[self._random.random(len(rows)) < self._chances[rows[:, 0]], 0] = UNKNOWN
+        rows[self._random.random(len(rows)) < self._drop_probabilities[rows[:, 0]], 0] = UNKNOWN
         return rows

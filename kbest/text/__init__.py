@@ -1,3 +1,3 @@
-"""From strings to tokens."""
+"""Input text: tokenising, sentence splitting, and the vectors of a pretrained encoder."""
 
 LINE_MODES = ("wrapped", "sentences")

@@ -1,4 +1,4 @@
-"""Where sentences end, in text whose quotation marks are plain."""
+"""Sentence boundary detection, in text whose quotation marks have been made ASCII."""
 
 import re
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ EMOTICON = (
 _CLOSERS = r"""(?:["')\]}」』）】》]|\s["')\]](?=\s|$))*"""
 _END = re.compile(
     rf"(?P<wide>[。！？｡]+){_CLOSERS}\s*"
-    rf"|(?<![.!?…])(?P<mark>[.!?…؟।]++)(?P<closers>{_CLOSERS})(?:\s*{EMOTICON})*(?P<gap>\s*)"
+    rf"|(?<![.!?…])(?P<stop>[.!?…؟।]++)(?P<closers>{_CLOSERS})(?:\s*{EMOTICON})*(?P<gap>\s*)"
     rf"|(?<=\s)(?P<face>{EMOTICON})\s+"
 )
 _FOLLOWING = re.compile(r"""[\s"'`(\[{¿¡*_#@$£€—–-]{0,9}(\w+)(\.?)""")
@@ -22,35 +22,45 @@ _DOTTED = re.compile(r"(?:[^\W\d_]{1,2}\.)*[^\W\d_]|[A-Z][a-z]?\.[A-Z][a-z]")
 _NO_VOWEL = re.compile(r"(?!Hm|Mm|Sh|Ps)[B-DF-HJ-NP-TV-XZ][b-df-hj-np-tv-xz]{1,3}")
 _LIST_NUMBER = re.compile(r"\W*(?:\d{1,3}(?:\.\d+)*|[IVX]+)")
 _SPEAKER = re.compile(r"(?:(?:[A-Z][\w'-]*\.?|the) ){1,3}(?:\w+ly )?([a-z]+)")
-_LOOK = 80  # Characters on either side.
+_CONTEXT = 80  # Characters on either side.
 
 
 class Boundaries:
+    """Finds sentence boundaries by rules, word lists and a treebank's abbreviations."""
+
     def __init__(self, conventions: Conventions) -> None:
         self._has_ordinals = conventions.ordinal_stops
-        self._known = wordlists.ABBREVIATIONS | {word[:-1] for word in conventions.abbreviations}
+        self._abbreviations = wordlists.ABBREVIATIONS | {
+            word[:-1] for word in conventions.abbreviations
+        }
 
     def starts(self, text: str) -> Iterator[int]:
         """The position of each sentence after the first."""
         start = 0
         for end in _END.finditer(text):
-            if end.end() < len(text) and (end["wide"] or self._ends(text, start, end)):
-                yield (start := end.end())
+            if end.end() < len(text) and (end["wide"] or self._ends_sentence(text, start, end)):
+                start = end.end()
+                yield start
 
     def keeps_stop(self, word: str, following: str) -> bool:
         """Whether the stop after a word is part of it."""
         if word.isdigit():
             return self._has_ordinals and len(word) <= 2
         if word.lower() in wordlists.BEFORE_NUMBERS:
-            return following[:1].isdigit() or (word.istitle() and word in self._known - {"No"})
-        return word in self._known or bool(_DOTTED.fullmatch(word) or _NO_VOWEL.fullmatch(word))
+            return following[:1].isdigit() or (
+                word.istitle() and word in self._abbreviations - {"No"}
+            )
+        return word in self._abbreviations or bool(
+            _DOTTED.fullmatch(word) or _NO_VOWEL.fullmatch(word)
+        )
 
-    def _ends(self, text: str, start: int, end: re.Match[str]) -> bool:
-        before = text[max(start, end.start() - _LOOK) : end.start()]
-        after = text[end.end() : end.end() + _LOOK]
-        if not (found := _FOLLOWING.match(after)) or not before.strip():
+    def _ends_sentence(self, text: str, start: int, end: re.Match[str]) -> bool:
+        """Whether the punctuation or emoticon in ``end`` ends the sentence begun at ``start``."""
+        before = text[max(start, end.start() - _CONTEXT) : end.start()]
+        after = text[end.end() : end.end() + _CONTEXT]
+        if not (next_word := _FOLLOWING.match(after)) or not before.strip():
             return False
-        following, is_initial = found[1], len(found[1]) == 1 and bool(found[2])
+        following, is_initial = next_word[1], len(next_word[1]) == 1 and bool(next_word[2])
         is_starter = following in wordlists.STARTERS and not is_initial
         if end["face"]:
             return following[0].isupper()
@@ -60,9 +70,9 @@ class Boundaries:
             return False  # An aside.
         is_lower = following.isalpha() and following.islower()
         # Someone who starts one sentence in lower case starts the next so too.
-        may_start = not is_lower or text[start : start + _LOOK].lstrip("\"'( ")[:1].islower()
-        if end["mark"] != ".":
-            if set(end["mark"]) <= {".", "…"}:
+        may_start = not is_lower or text[start : start + _CONTEXT].lstrip("\"'( ")[:1].islower()
+        if end["stop"] != ".":
+            if set(end["stop"]) <= {".", "…"}:
                 return following[0].isupper() and following != "I"
             return not (is_lower or _names_speaker(after, end)) if end["closers"] else may_start
         last = _LAST_WORD.search(before)
@@ -77,8 +87,11 @@ class Boundaries:
 
 
 def _names_speaker(after: str, end: re.Match[str]) -> bool:
-    """As in ``"Who?" Ann asked``. A pronoun there would have no capital."""
-    found = _SPEAKER.match(after)
+    """Whether a quotation's speaker follows, as in ``"Who?" Ann asked``.
+
+    A pronoun there would have no capital.
+    """
+    speaker = _SPEAKER.match(after)
     is_pronoun = after.partition(" ")[0] in ("He", "She", "They", "We", "It", "You", "The", "Then")
     is_quoted = end["closers"].strip()[-1] in "\"'"
-    return bool(is_quoted and found and found[1] in wordlists.SPEECH_VERBS and not is_pronoun)
+    return bool(is_quoted and speaker and speaker[1] in wordlists.SPEECH_VERBS and not is_pronoun)

@@ -19,14 +19,14 @@ ELISIONS = (
     *("l", "d", "j", "m", "n", "s", "t", "c", "qu", "jusqu", "lorsqu", "puisqu", "quoiqu"),
     *("un", "all", "dall", "dell", "nell", "sull", "quest", "quell", "anch", "cos", "dov", "com"),
 )
-# Marks that can stand in for each other, best first: as an opening mark, and as any other.
-_STAND_INS = (
+# Punctuation that can stand in for each other, best first: when it opens, and elsewhere.
+_PUNCTUATION_VARIANTS = (
     (("``", '"', "“", "„", "«", "»"), ("''", '"', "”", "“", "»", "«")),
     (("`", "'", "‘", "‚"), ("'", "’", "‘")),
     (("--", "—", "–", "-"),) * 2,
     (("...", "…"),) * 2,
 )
-_FAMILIES = {mark: family for family in _STAND_INS for marks in family for mark in marks}
+_FAMILIES = {token: family for family in _PUNCTUATION_VARIANTS for side in family for token in side}
 _SYMBOLS = "-/+=<>&*@~^|–‐‑−×±%°:"
 _INSIDE = re.compile(r"(?<=\w)\W(?=\w)")
 _ABBREVIATION = re.compile(r"[^\W\d][\w.]*\.")
@@ -34,7 +34,10 @@ _ABBREVIATION = re.compile(r"[^\W\d][\w.]*\.")
 
 @dataclass(frozen=True)
 class Conventions:
-    """The defaults split clitics, keep compounds whole and respell nothing."""
+    """A treebank's tokenisation conventions.
+
+    The defaults split clitics, keep compounds whole and respell nothing.
+    """
 
     split_symbols: str = ""  # These are tokens of their own, even inside a word.
     bound_prefixes: tuple[str, ...] = ()  # Their hyphen stays, although others are split off.
@@ -52,6 +55,7 @@ class Conventions:
 
     @classmethod
     def learn(cls, trees: Iterable[Tree]) -> Conventions:
+        """Infer the conventions from the tokens of a treebank."""
         words: Counter[str] = Counter()
         spelt: Counter[str] = Counter()
         before_stop: Counter[str] = Counter()
@@ -59,12 +63,13 @@ class Conventions:
         after_hyphen: Counter[str] = Counter()
         number_lists = split_fractions = apart = paired = 0
         for tree in trees:
-            spelt.update(given := tree.words())
-            tokens = list(map(word_key, given))
+            tree_words = tree.words()
+            spelt.update(tree_words)
+            tokens = list(map(word_key, tree_words))
             words.update(tokens)
-            if may_have_pairs(given):
-                counts = strayed(tree, unscored=False)
-                apart, paired = apart + counts[0], paired + counts[1]
+            if may_have_pairs(tree_words):
+                tree_apart, tree_paired = strayed(tree, unscored=False)
+                apart, paired = apart + tree_apart, paired + tree_paired
             for left, middle, right in zip(tokens, tokens[1:], [*tokens[2:], ""], strict=False):
                 if middle == ".":
                     before_stop[left] += 1
@@ -101,9 +106,9 @@ class Conventions:
                 if words[word] > before_stop[word[:-1]]
             ),
             marks=_sorted(
-                mark
-                for mark, (opening, closing) in _FAMILIES.items()
-                if 50 * words[mark] > sum(words[other] for other in {*opening, *closing} - {"-"})
+                variant
+                for variant, (opening, closing) in _FAMILIES.items()
+                if 50 * words[variant] > sum(words[other] for other in {*opening, *closing} - {"-"})
             ),
             whole_fractions=2 * count(r"\d+/[\d/]+") >= split_fractions,
             elisions=_split_elisions(words),
@@ -119,8 +124,9 @@ class Conventions:
             return token.replace("’", "'")
         if token not in _FAMILIES or token in self.marks or token == "-":
             return token
-        choices = _FAMILIES[token][not is_opening]
-        return next((mark for mark in choices if mark in self.marks), token)
+        opening, closing = _FAMILIES[token]
+        choices = opening if is_opening else closing
+        return next((variant for variant in choices if variant in self.marks), token)
 
     def escaped(self, key: str) -> str:
         """A `word_key` as the treebank's files have it."""
@@ -149,7 +155,7 @@ def _bound_affixes(
 
 
 def _split_clitics(words: Counter[str]) -> tuple[str, ...]:
-    """Those that mostly stand alone. One that the treebank lacks follows the others."""
+    """The clitics that are mostly tokens of their own. An unseen one follows the others."""
     alone: Counter[str] = Counter()
     bound: Counter[str] = Counter()
     for word, times in words.items():
@@ -162,19 +168,23 @@ def _split_clitics(words: Counter[str]) -> tuple[str, ...]:
 
 
 def _split_elisions(words: Counter[str]) -> tuple[str, ...]:
-    """Those that mostly stand alone. The usual French and Italian ones follow the others."""
+    """The elided forms that are mostly tokens of their own.
+
+    The usual French and Italian ones follow the others if the treebank lacks them.
+    """
     alone: Counter[str] = Counter()
     bound: Counter[str] = Counter()
     for word, times in words.items():
-        first, mark, rest = word.lower().replace("’", "'").partition("'")
-        if mark and first.isalpha() and f"'{rest}" not in (*CLITICS, "'t"):
+        first, apostrophe, rest = word.lower().replace("’", "'").partition("'")
+        if apostrophe and first.isalpha() and f"'{rest}" not in (*CLITICS, "'t"):
             (bound if rest else alone)[first] += times
-    usually = sum(alone[each] for each in ELISIONS) >= sum(bound[each] for each in ELISIONS)
-    seen = (each for each in alone if alone[each] > bound[each] and usually)
-    return _sorted({*seen, *(each for each in ELISIONS if usually and not bound[each])})
+    usually = sum(alone[form] for form in ELISIONS) >= sum(bound[form] for form in ELISIONS)
+    seen = (form for form in alone if alone[form] > bound[form] and usually)
+    return _sorted({*seen, *(form for form in ELISIONS if usually and not bound[form])})
 
 
 def _escapes(words: Counter[str]) -> tuple[str, ...]:
+    """The escapes, such as ``-LCB-``, that are commoner than the characters they stand for."""
     text = " ".join(words)
     return _sorted(
         escape

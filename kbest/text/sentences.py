@@ -15,9 +15,10 @@ _TOKEN = re.compile(r"[^ \t\f\v]+")
 
 
 class Sentence(NamedTuple):
-    """``tags`` has ``None`` for each word whose tag the parser may choose.
+    """A tokenised sentence to parse.
 
-    A sentence from raw text has ``offsets``: each word's half-open span of characters in its line.
+    ``tags`` has ``None`` for each word whose tag the parser may choose. A sentence from raw text
+    has ``offsets``: each word's half-open span of characters in its line.
     """
 
     words: tuple[str, ...]
@@ -45,7 +46,7 @@ class Written(Sentence):
 
 
 def text_and_offsets(sentence: Sentence) -> tuple[str, Sequence[tuple[int, int]]]:
-    """Tokens that came without a text stand as if single spaces had been between them."""
+    """A sentence's text and its words' offsets. Tokens without a text are joined by spaces."""
     if isinstance(sentence, Written) and sentence.offsets:
         return sentence.text, sentence.offsets
     starts = accumulate((len(word) + 1 for word in sentence.words), initial=0)

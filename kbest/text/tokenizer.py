@@ -1,4 +1,4 @@
-"""Raw text. syntok proposes tokens, and the treebank's conventions adjust them."""
+"""Tokenising raw text. syntok proposes tokens, and the treebank's conventions adjust them."""
 
 import re
 import unicodedata
@@ -22,7 +22,7 @@ _PLAIN = str.maketrans(
     | dict.fromkeys("‘’‚‹›", "'")
     | dict.fromkeys([*map(chr, range(32)), "\x7f", "\u200b", "\ufeff"], " ")
 )
-_MARK_STAND_IN = "a"
+_LETTER_STAND_IN = "a"  # For combining accents and joiners, while tokens are cut.
 _JOINER = "\u200d"
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 _CHUNK = re.compile(r"\S+")
@@ -58,7 +58,7 @@ def read_raw(
 
 
 class Splitter:
-    """Splits lines of text in one treebank's manner."""
+    """Splits raw text into sentences and tokens, by one treebank's conventions."""
 
     def __init__(self, conventions: Conventions) -> None:
         self._conventions = conventions
@@ -67,7 +67,7 @@ class Splitter:
         symbols = conventions.split_symbols
         self._apart = re.compile("|".join([_ALWAYS_APART, *map(re.escape, symbols)]))
         whole = list(_ALWAYS_WHOLE)
-        if joiners := re.escape("".join(mark for mark in "-‐‑" if mark not in symbols)):
+        if joiners := re.escape("".join(hyphen for hyphen in "-‐‑" if hyphen not in symbols)):
             # The second form is a compound's first half: Ein- und Ausgang.
             whole.append(rf"\w\.?[{joiners}](?=(\w))|\w[{joiners}](?=[\s,/])")
         if conventions.decimal_commas:
@@ -76,7 +76,8 @@ class Splitter:
             whole.append(r"(?<![\w/])\d\d?/\d\d?(?:/\d{2,4})?(?![\w/])")
         self._whole = list(map(re.compile, whole))
         endings = [rf"(?<=[\w.]){re.escape(clitic)}\b" for clitic in conventions.clitics]
-        endings += [r"(?<=\bcan)not\b"] * conventions.split_cannot
+        if conventions.split_cannot:
+            endings.append(r"(?<=\bcan)not\b")
         self._clitic = re.compile("|".join(endings) or "(?!)", re.IGNORECASE)
         elisions = "|".join(map(re.escape, conventions.elisions)) or "(?!)"
         self._elision = re.compile(
@@ -84,8 +85,10 @@ class Splitter:
         )
 
     def split_lines(self, lines: Iterable[str], mode: str | None = None) -> Iterator[Sentence]:
-        """A line break ends a sentence, unless the lines are ``wrapped``. With ``sentences``,
-        nothing else does. An empty line gives an empty sentence.
+        """The sentences of these lines. An empty line gives an empty sentence.
+
+        A line break ends a sentence, unless the mode is ``wrapped``. With ``sentences``, nothing
+        else does.
         """
         if mode not in (None, *LINE_MODES):
             raise InputError(f"lines cannot be {mode!r}; choose {' or '.join(LINE_MODES)}")
@@ -93,7 +96,11 @@ class Splitter:
             return self._wrapped(lines)
         if mode == "sentences":
             return (self.whole(text, number) for number, text in enumerate(lines, 1))
-        return (found for number, text in enumerate(lines, 1) for found in self.split(text, number))
+        return (
+            sentence
+            for number, text in enumerate(lines, 1)
+            for sentence in self.split(text, number)
+        )
 
     def whole(self, text: str, line: int | None = None) -> Sentence:
         """The text as one sentence."""
@@ -102,33 +109,34 @@ class Splitter:
         return _written(text, words, line, [s for part in parts for s in part.offsets or ()])
 
     def _wrapped(self, lines: Iterable[str]) -> Iterator[Sentence]:
+        """The sentences of hard-wrapped text, in which blank lines separate paragraphs."""
         text, first = "", 1
         for number, line in enumerate(lines, 1):
             is_blank = not line.translate(_PLAIN).strip()
             text += f"{line}\n"
             if is_blank or len(text) > _LONGEST_PARAGRAPH:
-                found = self._paragraph(text, first)
-                if not is_blank and len(found) > 1:  # The last one may go on.
-                    last = found.pop()
+                sentences = self._paragraph(text, first)
+                if not is_blank and len(sentences) > 1:  # The last one may go on.
+                    last = sentences.pop()
                     assert last.line is not None and last.offsets
                     text, skipped = text.split("\n", last.line - first)[-1], last.offsets[0][0]
                     text, first = " " * skipped + text[skipped:], last.line
                 else:
                     text, first = "", number + 1
-                yield from found
+                yield from sentences
             if is_blank:
                 yield Sentence((), None, number, ())
         yield from self._paragraph(text, first)
 
     def _paragraph(self, text: str, line: int) -> list[Sentence]:
-        """Each sentence has the line where it begins, and offsets from that line's start."""
+        """A paragraph's sentences, each with its first line, and offsets from that line's start."""
         sentences, start = [], 0
-        for found in self.split(text):
-            if found.offsets:
-                line += text.count("\n", start, found.offsets[0][0])
-                start = text.rfind("\n", 0, found.offsets[0][0]) + 1
-                offsets = tuple((left - start, right - start) for left, right in found.offsets)
-                sentences.append(found._replace(line=line, offsets=offsets))
+        for sentence in self.split(text):
+            if sentence.offsets:
+                line += text.count("\n", start, sentence.offsets[0][0])
+                start = text.rfind("\n", 0, sentence.offsets[0][0]) + 1
+                offsets = tuple((left - start, right - start) for left, right in sentence.offsets)
+                sentences.append(sentence._replace(line=line, offsets=offsets))
         return sentences
 
     def split(self, text: str, line: int | None = None) -> Iterator[Sentence]:
@@ -138,9 +146,9 @@ class Splitter:
             return
         # Decomposed accents must not change where tokens and sentences end.
         composed, origins = _composed(text)
-        for found in self._split(composed, line):
+        for sentence in self._split(composed, line):
             words, offsets = [], []
-            for word, (start, end) in zip(found.words, found.offsets or (), strict=True):
+            for word, (start, end) in zip(sentence.words, sentence.offsets or (), strict=True):
                 is_respelt = word != composed[start:end]
                 words.append(word if is_respelt else text[origins[start] : origins[end]])
                 offsets.append((origins[start], origins[end]))
@@ -154,9 +162,9 @@ class Splitter:
         for start, end in pairwise([0, *self._boundaries.starts(plain), len(plain)]):
             sentence = plain[start:end]
             cuts = self._cuts(sentence)
-            for at, mark in enumerate(text[start:end]):
-                if sentence[at] == _MARK_STAND_IN != mark:
-                    cuts.difference_update((at, at + 1) if mark == _JOINER else (at,))
+            for at, character in enumerate(text[start:end]):
+                if sentence[at] == _LETTER_STAND_IN != character:
+                    cuts.difference_update((at, at + 1) if character == _JOINER else (at,))
             offsets = tuple((start + left, start + right) for left, right in _spans(sentence, cuts))
             words = tuple(
                 self._conventions.spell(text[left:right], _is_opening(plain, left, right))
@@ -202,7 +210,9 @@ def _written(
 
 def _composed(text: str) -> tuple[str, list[int]]:
     """The text with its accents composed, and where each position of that lies in the original."""
-    starts = [at for at, mark in enumerate(text) if not (at and unicodedata.combining(mark))]
+    starts = [
+        at for at, character in enumerate(text) if not (at and unicodedata.combining(character))
+    ]
     parts: list[str] = []
     origins: list[int] = []
     for start, end in pairwise([*starts, len(text)]):
@@ -212,9 +222,9 @@ def _composed(text: str) -> tuple[str, list[int]]:
 
 
 def _as_letter(match: re.Match[str]) -> str:
-    """Combining accents, soft hyphens and joiners belong to their word."""
+    """A letter for a combining accent, soft hyphen or joiner, so that it stays in its word."""
     return (
-        _MARK_STAND_IN if unicodedata.category(match[0]) in ("Mn", "Mc", "Me", "Cf") else match[0]
+        _LETTER_STAND_IN if unicodedata.category(match[0]) in ("Mn", "Mc", "Me", "Cf") else match[0]
     )
 
 
@@ -225,6 +235,7 @@ def _spans(text: str, cuts: set[int]) -> Iterator[tuple[int, int]]:
 
 
 def _is_opening(text: str, start: int, end: int) -> bool:
+    """Whether a quotation mark at this span would open a quotation."""
     before = text[start - 1] if start else " "
     if before in "\"'" and start > 1:  # A quotation that starts with another.
         before = text[start - 2]

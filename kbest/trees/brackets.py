@@ -27,6 +27,8 @@ _COMMENT_STARTS = ("#", "%%", "*x*", ";;", "//")
 
 
 class _OpenNode:
+    """A node whose closing bracket has not been read yet."""
+
     __slots__ = ("children", "label", "line", "word")
 
     def __init__(self, line: int) -> None:
@@ -55,12 +57,12 @@ class _OpenNode:
         if child.children or child.is_leaf:
             self.children.append(child)
         elif child.label:
-            hint = " (a no-break space does not separate them)" * ("\u00a0" in child.label)
+            hint = " (a no-break space does not separate them)" if "\u00a0" in child.label else ""
             raise InputError(f"({child.label:.60}) has neither a word nor children{hint}")
 
 
 class _LooseNode(_OpenNode):
-    """Takes any mixture of words and brackets, for the reader of a dialect to sort out."""
+    """An open node that takes any mixture of words and brackets, for a dialect's reader to sort."""
 
     __slots__ = ()
 
@@ -109,7 +111,7 @@ def read_brackets(
 
 
 def _one_plain_tree(line: str) -> Tree | None:
-    """The quick way through the usual line. Anything else, errors included, gives None."""
+    """The tree of a line that has one ordinary tree, read quickly. Anything else gives None."""
     if not line.startswith("(") or not line.count("(") == line.count(")") <= MAX_DEPTH:
         return None
     _, *pieces = line.split("(")
@@ -143,8 +145,9 @@ def _read_piece(text: str) -> tuple[str, str | None, int] | None:
 
 
 def _read_line(
-    line: str, number: int, stack: list[_OpenNode], kind: type[_OpenNode]
+    line: str, number: int, stack: list[_OpenNode], node_class: type[_OpenNode]
 ) -> Iterator[tuple[int, Tree]]:
+    """Yield the trees that end on this line. ``stack`` carries open nodes from line to line."""
     for match in _TOKEN.finditer(line):
         paren_tag, paren, tag, word, opening, _, text = match.groups("")
         start = number
@@ -152,7 +155,7 @@ def _read_line(
             if len(stack) == MAX_DEPTH:
                 cause = f"the tree that starts here is over the limit of {MAX_DEPTH:,} levels"
                 raise InputError(f"{cause} (are closing brackets missing?)", line=stack[0].line)
-            stack.append(kind(number))
+            stack.append(node_class(number))
             continue
         if tag:
             node = Tree(intern(tag), word=unescape_word(word))
@@ -161,8 +164,8 @@ def _read_line(
         elif not stack:
             if text.isspace() or text == "\x1a":  # Odd blanks, and the DOS end-of-file mark.
                 continue
-            found = f"text outside any tree: {text[:40]!r}" if text else "an unmatched ')'"
-            raise InputError(f"expected a bracketed tree, found {found}")
+            unexpected = f"text outside any tree: {text[:40]!r}" if text else "an unmatched ')'"
+            raise InputError(f"expected a bracketed tree, found {unexpected}")
         elif text:
             if not (text.isspace() and stack[-1].label):  # Web pages indent with no-break spaces.
                 stack[-1].add_text(text)

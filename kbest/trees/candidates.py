@@ -62,14 +62,13 @@ class CandidateList:
         order = [int(self.roots[rank])]
         for node in order:
             order += children[offsets[node] : offsets[node + 1]]
-        built: list[Any] = [None] * (end := len(order))
+        end = len(order)
+        built: list[Any] = [None] * end
         for place in reversed(range(end)):
             node = order[place]
             if count := offsets[node + 1] - offsets[node]:
-                built[place], end = (
-                    Tree(self.labels[label[node]], built[end - count : end]),
-                    end - count,
-                )
+                built[place] = Tree(self.labels[label[node]], built[end - count : end])
+                end -= count
             else:
                 built[place] = Tree(self.labels[label[node]], word=self.words[start[node]])
         return built[0]

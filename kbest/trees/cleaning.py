@@ -1,4 +1,4 @@
-"""From a tree as its file has it to one that is trained on and scored."""
+"""Normalising a treebank's tree for training and scoring."""
 
 from kbest.trees.labels import EMPTY_TAG, without_indices
 from kbest.trees.tree import Tree, with_root
@@ -12,7 +12,8 @@ def clean(tree: Tree) -> Tree:
         label, children = without_indices(node.label), node.children
         if changed and children and not changed.keys().isdisjoint(map(id, children)):
             children = tuple(new for old in children for new in changed.get(id(old), (old,)))
-        if node.label == EMPTY_TAG if node.word is not None else not (children and label):
+        is_dropped = node.label == EMPTY_TAG if node.word is not None else not (children and label)
+        if is_dropped:
             changed[id(node)] = children
         elif children is not node.children or label != node.label:
             changed[id(node)] = (node.replace(label, children),)

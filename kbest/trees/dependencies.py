@@ -23,7 +23,7 @@ _ABOUT_SENTENCE = re.compile(r"#\s*(global\.columns|newdoc|newpar|sent_id|text\w
 
 
 class Word(NamedTuple):
-    """A line of a tree. Words are numbered from 1, and a root's ``head`` is 0.
+    """A token line of a dependency tree. Words are numbered from 1, and a root's ``head`` is 0.
 
     A multiword token or an empty node has the ``number`` 0, and only its ``text`` matters.
     """
@@ -38,11 +38,11 @@ class Word(NamedTuple):
 
     @property
     def is_punctuation(self) -> bool:
-        """By its annotation or, without a universal tag, by its characters."""
+        """Whether its tag or relation says so or, without a universal tag, its characters do."""
         if self.coarse_tag == "PUNCT" or self.relation.lower() == "punct":
             return True
         return self.coarse_tag not in UNIVERSAL_TAGS and all(
-            unicodedata.category(mark).startswith("P") for mark in self.form
+            unicodedata.category(character).startswith("P") for character in self.form
         )
 
 
@@ -57,7 +57,7 @@ def word_of(text: str) -> Word:
 
 @dataclass(frozen=True)
 class DependencyTree:
-    """One sentence of a file. It may cross branches and have several roots.
+    """The dependency tree of one sentence of a file. It may cross branches and have several roots.
 
     ``rows`` has the ``words``, and the multiword tokens and empty nodes between them. A failed
     parse has comments only.
@@ -83,12 +83,19 @@ class DependencyTree:
         return "\n".join([*self.comments, *(row.text for row in self.rows), "", ""])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Workers get lines, which pickle far quicker than words."""
+        """Pickle the lines, which is far quicker than pickling the words."""
         lines, place = [row.text for row in self.rows], (self.source, self.line)
-        return _revived, (self.comments, lines, self.scores, self.identifier, self.rank, *place)
+        return _unpickled_tree, (
+            self.comments,
+            lines,
+            self.scores,
+            self.identifier,
+            self.rank,
+            *place,
+        )
 
 
-def _revived(comments: tuple[str, ...], lines: list[str], *rest: Any) -> DependencyTree:
+def _unpickled_tree(comments: tuple[str, ...], lines: list[str], *rest: Any) -> DependencyTree:
     rows = tuple(map(word_of, lines))
     words = tuple(row for row in rows if row.number)
     return DependencyTree(comments, rows, words, *rest)
@@ -96,9 +103,10 @@ def _revived(comments: tuple[str, ...], lines: list[str], *rest: Any) -> Depende
 
 @dataclass(frozen=True)
 class DependencyList:
-    """Trees over the same words and with the same named scores, in the first stage's order.
+    """A k-best list of dependency trees, in the first stage's order.
 
-    The list of a failed parse has one tree, without words. ``vectors`` are as in a `CandidateList`.
+    All have the same words and named scores. The list of a failed parse has one tree, without
+    words. ``vectors`` are as in a `CandidateList`.
     """
 
     trees: tuple[DependencyTree, ...]
@@ -129,7 +137,7 @@ class DependencyList:
     def tree(self, rank: int) -> DependencyTree:
         """A candidate, with the comments about the sentence that only the first one has."""
         chosen = self.trees[rank]
-        own = {found[1] for found in map(_ABOUT_SENTENCE.match, chosen.comments) if found}
+        present = {match[1] for match in map(_ABOUT_SENTENCE.match, chosen.comments) if match}
         matches = filter(None, map(_ABOUT_SENTENCE.match, self.first.comments))
-        inherited = [found.string for found in matches if found[1] not in own]
+        inherited = [match.string for match in matches if match[1] not in present]
         return replace(chosen, comments=(*inherited, *chosen.comments))

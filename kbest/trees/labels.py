@@ -48,7 +48,7 @@ def without_indices(label: str) -> str:
 
 
 def read_symbol(name: str) -> tuple[str, bool]:
-    """A grammar's symbol without its marks, as in ``NP^S``, and whether binarising made it."""
+    """A grammar symbol's label without annotations (``NP^S``), and whether binarising made it."""
     label = name[:1] + name[1:].partition("^")[0]
     if (label.startswith("@") and label[1:]) or "|<" in name[1:]:
         return label.removeprefix("@").partition("|<")[0], True

@@ -1,4 +1,4 @@
-"""Trees and lists as training's stages name and keep them."""
+"""Fingerprints of trees, and candidate lists as arrays, for the cache of training stages."""
 
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
@@ -13,6 +13,7 @@ _ARRAYS = ("label", "start", "end", "child_offsets", "children", "roots")
 
 
 def fingerprint(trees: Iterable[Tree]) -> str:
+    """A hash of the trees, with their lemmas and morphology."""
     digest = hashlib.sha256()
     for tree in trees:
         digest.update(str(tree).encode("utf-8", "surrogatepass"))
@@ -32,15 +33,18 @@ def _split(joined: Mapping[str, Any]) -> list[np.ndarray]:
 
 
 def pack_lists(lists: Sequence[CandidateList]) -> dict[str, Any]:
-    parsed = [found for found in lists if len(found)]
+    """Candidate lists as a state of a few long arrays, which `unpack_lists` reads."""
+    parsed = [candidates for candidates in lists if len(candidates)]
     tables = {labels: number for number, labels in enumerate({c.labels: 0 for c in parsed})}
     names = parsed[0].scores if parsed else ()
     return {
-        "words": [found.words for found in lists],
+        "words": [candidates.words for candidates in lists],
         "tables": list(tables),
-        "table": [tables[found.labels] if len(found) else None for found in lists],
-        "arrays": [_join([getattr(found, name) for found in parsed]) for name in _ARRAYS],
-        "scores": {name: _join([found.scores[name] for found in parsed]) for name in names},
+        "table": [tables[candidates.labels] if len(candidates) else None for candidates in lists],
+        "arrays": [_join([getattr(candidates, name) for candidates in parsed]) for name in _ARRAYS],
+        "scores": {
+            name: _join([candidates.scores[name] for candidates in parsed]) for name in names
+        },
         "posteriors": _join([c.posteriors for c in parsed if c.posteriors is not None]),
     }
 

@@ -15,6 +15,7 @@ _QUOTE_TAGS = ("``", "''")  # Parseval deletes these, so moving them changes no 
 
 
 def may_have_pairs(words: Sequence[str], scored: bool = True) -> bool:
+    """Whether any word could close a pair. Without ``scored``, only quotation marks count."""
     return not (_ENDS if scored else _QUOTES).isdisjoint(words)
 
 
@@ -24,27 +25,33 @@ def pairs(leaves: Sequence[Tree]) -> Iterator[tuple[int, int]]:
     for at, leaf in enumerate(leaves):
         word = word_key(leaf.word or "")
         opens, closes = word in _CLOSERS, word in _CLOSERS.values()
-        kind = _CLOSERS.get(word, word)
+        closer = _CLOSERS.get(word, word)
         if word in _DOUBLE or (word in _SINGLE and leaf.label in _QUOTE_TAGS):
-            kind = '"' if word in _DOUBLE else "'"
+            closer = '"' if word in _DOUBLE else "'"
             opens, closes = "''" not in (word, leaf.label), "``" not in (word, leaf.label)
-        if closes and kind in (wanted for _, wanted in waiting):
-            while (opener := waiting.pop())[1] != kind:
-                pass
-            yield opener[0], at
+        if closes and closer in (wanted for _, wanted in waiting):
+            opened_at, awaited = waiting.pop()
+            while awaited != closer:
+                opened_at, awaited = waiting.pop()
+            yield opened_at, at
         elif opens:
-            waiting.append((at, kind))
+            waiting.append((at, closer))
 
 
 def strayed(tree: Tree, scored: bool = True, unscored: bool = True) -> tuple[int, int]:
-    """How many pairs are not sisters, and how many there are, of either kind or both."""
+    """How many pairs are not sisters, and how many pairs there are.
+
+    ``unscored`` counts the quotation marks that Parseval deletes, and ``scored`` all other pairs.
+    """
     order = tree.postorder()
     leaves = [node for node in order if node.word is not None]
-    found = [pair for pair in pairs(leaves) if (unscored if _is_unscored(leaves, pair) else scored)]
-    if not found:
+    counted = [
+        pair for pair in pairs(leaves) if (unscored if _is_unscored(leaves, pair) else scored)
+    ]
+    if not counted:
         return 0, 0
     parents = {id(child): id(node) for node in order for child in node.children}
-    return sum(parents[id(leaves[a])] != parents[id(leaves[b])] for a, b in found), len(found)
+    return sum(parents[id(leaves[a])] != parents[id(leaves[b])] for a, b in counted), len(counted)
 
 
 def _is_unscored(leaves: Sequence[Tree], pair: tuple[int, int]) -> bool:
@@ -52,9 +59,9 @@ def _is_unscored(leaves: Sequence[Tree], pair: tuple[int, int]) -> bool:
 
 
 def with_pairs_joined(tree: Tree, scored: bool = True) -> Tree:
-    """Move a mark at a phrase's edge to its partner. No other word changes its phrases.
+    """The tree with punctuation at a phrase's edge moved to its partner. No other word moves.
 
-    Without ``scored``, only the marks that Parseval deletes are moved.
+    Without ``scored``, only the punctuation that Parseval deletes is moved.
     """
     if not strayed(tree, scored)[0]:
         return tree
@@ -62,12 +69,16 @@ def with_pairs_joined(tree: Tree, scored: bool = True) -> Tree:
     graph = _graph(tree)
     for first, last in (pair for pair in pairs(leaves) if scored or _is_unscored(leaves, pair)):
         opener, closer = graph.words[first], graph.words[last]
-        ours, theirs = _homes(opener), _homes(closer)
-        choices = [node for node in (opener.parent, closer.parent, *ours) if node in ours]
-        home = next((node for node in choices if node in theirs and node is not graph.root), None)
-        if home is not None and opener.parent is not closer.parent:
-            opener.attach(home)
-            closer.attach(home)
+        for_opener, for_closer = _possible_parents(opener), _possible_parents(closer)
+        choices = [
+            node for node in (opener.parent, closer.parent, *for_opener) if node in for_opener
+        ]
+        parent = next(
+            (node for node in choices if node in for_closer and node is not graph.root), None
+        )
+        if parent is not None and opener.parent is not closer.parent:
+            opener.attach(parent)
+            closer.attach(parent)
             graph.arrange()
     joined = graph.tree()
     graph.release()
@@ -75,11 +86,12 @@ def with_pairs_joined(tree: Tree, scored: bool = True) -> Tree:
 
 
 def _graph(tree: Tree) -> Graph:
-    """With each label whole, as its category."""
+    """The tree as a graph, with each whole label as its node's category."""
     words, built = [], {}
     for source in tree.postorder():
         node = built[id(source)] = Node(source.label, word=source.word)
-        words += [node] * source.is_leaf
+        if source.is_leaf:
+            words.append(node)
         for child in source.children:
             built[id(child)].attach(node)
     graph = Graph(built[id(tree)], words)
@@ -87,19 +99,19 @@ def _graph(tree: Tree) -> Graph:
     return graph
 
 
-def _homes(mark: Node) -> list[Node]:
-    """The phrases that could hold a mark without any crossing, from the highest down."""
-    assert mark.parent is not None
-    top, at = mark.parent, mark.first
+def _possible_parents(punctuation: Node) -> list[Node]:
+    """The phrases that could hold this punctuation without any crossing, from the highest down."""
+    assert punctuation.parent is not None
+    top, at = punctuation.parent, punctuation.first
     if len(top.children) == 1:
         return [top]
     while top.parent is not None and at in (top.first, top.last):
         top = top.parent
-    homes = [top]
-    for node in homes:
-        homes += (
+    phrases = [top]
+    for node in phrases:
+        phrases += (
             child
             for child in node.children
             if child.children and child.first - 1 <= at <= child.last + 1
         )
-    return homes
+    return phrases

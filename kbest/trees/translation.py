@@ -17,7 +17,7 @@ Link = tuple[int, int]  # A position in the sentence and one in its translation,
 
 @dataclass(frozen=True, eq=False)
 class Translation:
-    """Its words, its tree as a list of one, and its links.
+    """A sentence's translation: its words, its tree as a list of one, and its word alignment.
 
     Text has no ``tree`` until it is parsed, a sentence at a time: ``breaks`` has the positions at
     which its second and later sentences start. Without ``links``, the model aligns the words.
@@ -38,7 +38,7 @@ class Translation:
 
     @classmethod
     def of_tree(cls, tree: Tree, links: Iterable[Link] | None = None) -> Translation | None:
-        """``None`` for a tree without words. Links do not count empty elements."""
+        """The translation with this tree, or None if it has no words. Links skip empty elements."""
         tree = clean(tree)
         if not tree.children:
             return None

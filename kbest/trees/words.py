@@ -49,7 +49,7 @@ def word_key(word: str) -> str:
 
 def is_punctuation(word: str) -> bool:
     """Whether a token is made of punctuation characters alone."""
-    return all(mark == "`" or unicodedata.category(mark)[0] == "P" for mark in word_key(word))
+    return all(char == "`" or unicodedata.category(char)[0] == "P" for char in word_key(word))
 
 
 @lru_cache(maxsize=1 << 12)

@@ -1,1 +1,1 @@
-"""Spreading work over cores and machines, and keeping what is finished."""
+"""Parallel work on cores and clusters, and the cache of finished training stages."""

@@ -1,4 +1,4 @@
-"""An ordered map in chunks, for workers that are too far away to get one item at a time."""
+"""An ordered map in chunks, for workers to which sending single items would cost too much."""
 
 import sys
 import threading
@@ -21,16 +21,18 @@ class Outcome(NamedTuple):
 
 
 class Promise(Protocol):
+    """The future `Outcome` of a submitted chunk."""
+
     def result(self) -> Outcome: ...
 
     def add_done_callback(self, callback: Callable[[Any], object], /) -> None: ...
 
 
 class Chunkwise(NamedTuple):
-    """Stands in for a function of one item. It takes up to ``size``, and yields a result for each.
+    """A function that takes up to ``size`` items at once, and yields a result for each.
 
-    It must not be forked if it uses a GPU. It ``can_spawn`` if it is worth pickling for fresh
-    processes, which must load all that it needs again.
+    It stands in for a function of one item. It must not be forked if it uses a GPU. It
+    ``can_spawn`` if it is worth pickling for fresh processes, which must load all it needs again.
     """
 
     function: Callable[[list[Any]], Iterable[Any]]
@@ -55,8 +57,11 @@ def apply_to_chunk(work: Work, chunk: list[Any]) -> Outcome:
 
 
 def chunks_of(items: Iterable[Any], size: int, prompt: bool) -> Generator[list[Any], None, None]:
-    """The items before an error come first. With ``prompt``, none waits for a later one."""
-    with closing(_Reader(iter(items), 2 * size)) as reader:
+    """Yield the items in chunks of up to ``size``.
+
+    The items before an error come first. With ``prompt``, none waits for a later one.
+    """
+    with closing(_ReadAhead(iter(items), 2 * size)) as reader:
         if prompt:
             reader.start()
         while True:
@@ -68,7 +73,7 @@ def chunks_of(items: Iterable[Any], size: int, prompt: bool) -> Generator[list[A
             elif ended:
                 break
             else:
-                reader.await_news()
+                reader.await_change()
     if reader.error:
         raise reader.error
 
@@ -85,7 +90,7 @@ def chunked_map(
     With ``prompt``, another thread reads the items, and no result waits for a later item.
     Chunks are then short only while a worker would otherwise be idle.
     """
-    reader = _Reader(iter(items), 2 * size)
+    reader = _ReadAhead(iter(items), 2 * size)
     pending: deque[tuple[Promise, threading.Event]] = deque()
 
     def send() -> None:
@@ -93,7 +98,7 @@ def chunked_map(
 
         def announce(_: object) -> None:
             done.set()
-            reader.news.set()
+            reader.changed.set()
 
         promise.add_done_callback(announce)
         pending.append((promise, done))
@@ -116,27 +121,27 @@ def chunked_map(
             elif ended and not pending:
                 break
             else:
-                reader.await_news()
+                reader.await_change()
     if reader.error:
         raise reader.error
 
 
-class _Reader:
+class _ReadAhead:
     """Takes items from an iterator, in the caller's thread or, once started, in its own."""
 
     def __init__(self, items: Iterator[Any], capacity: int) -> None:
         self.waiting: deque[Any] = deque()
         self.ended = False
         self.error: Exception | None = None
-        self.news = threading.Event()
+        self.changed = threading.Event()
         self._items = items
-        self._room = threading.Semaphore(capacity)
+        self._free_slots = threading.Semaphore(capacity)
         self._abandoned = False
         self._thread: threading.Thread | None = None
 
     def close(self) -> None:
         self._abandoned = True
-        self._room.release()
+        self._free_slots.release()
         if self._thread and self.ended:  # Otherwise it may wait for input that never comes.
             self._thread.join()
 
@@ -158,16 +163,16 @@ class _Reader:
         while not self.ended and len(self.waiting) < count:
             self.read()
 
-    def await_news(self) -> None:
-        self.news.wait()
-        self.news.clear()
+    def await_change(self) -> None:
+        self.changed.wait()
+        self.changed.clear()
 
     def take(self, most: int) -> list[Any]:
         chunk = [self.waiting.popleft() for _ in range(min(most, len(self.waiting)))]
-        self._room.release(len(chunk))
+        self._free_slots.release(len(chunk))
         return chunk
 
     def _read_all(self, _kept_open: object) -> None:
-        while not self.ended and self._room.acquire() and not self._abandoned:
+        while not self.ended and self._free_slots.acquire() and not self._abandoned:
             self.read()
-            self.news.set()
+            self.changed.set()

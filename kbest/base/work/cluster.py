@@ -37,7 +37,7 @@ class Cluster:
 
     def __init__(self, address: str) -> None:
         self._address = address
-        self._threads, self._counted = 1, -_RECOUNT_SECONDS
+        self._threads, self._counted_at = 1, -_RECOUNT_SECONDS
         try:
             self._client = Client(address, timeout=_CONNECTION_SECONDS, set_as_default=False)
         except OSError:
@@ -46,9 +46,9 @@ class Cluster:
         except (ValueError, TypeError) as error:
             raise InputError(f"cannot reach a Dask scheduler here: {error}", address) from None
         try:
-            with self._errors():
+            with self._errors_reported():
                 self._check_versions()
-                self._client.register_plugin(_Janitor(self._client.id), name=self._client.id)
+                self._client.register_plugin(_CleanupPlugin(self._client.id), name=self._client.id)
         except BaseException:
             self.close()
             raise
@@ -61,47 +61,53 @@ class Cluster:
         return Remote(self, function)
 
     def _check_versions(self) -> None:
-        ours = version("rerank")
+        local_version = version("rerank")
         try:
-            theirs = self._client.run(version, "rerank", on_error="return")
-            theirs["the scheduler"] = self._client.run_on_scheduler(version, "rerank")
+            versions = self._client.run(version, "rerank", on_error="return")
+            versions["the scheduler"] = self._client.run_on_scheduler(version, "rerank")
         except ImportError as error:
-            theirs = {"the scheduler": error}
-        for place, found in theirs.items():
-            if found != ours and not isinstance(found, OSError):  # Dask replaces a dead worker.
-                has = found if isinstance(found, str) else "none"
-                cause = f"the whole cluster needs rerank {ours}, but {place} has {has}"
+            versions = {"the scheduler": error}
+        for place, answer in versions.items():
+            if answer != local_version and not isinstance(
+                answer, OSError
+            ):  # Dask replaces a dead worker.
+                installed = answer if isinstance(answer, str) else "none"
+                cause = (
+                    f"the whole cluster needs rerank {local_version}, but {place} has {installed}"
+                )
                 raise InputError(cause, self._address)
-        if len(theirs) == 1:
+        if len(versions) == 1:
             _log.warning("%s has no workers yet; waiting for one", self._address)
 
     def _share(self, content: bytes) -> str:
         """Give something to each worker, and to those that join later. Returns its name."""
         name = f"{self._client.id}-{uuid.uuid4().hex}"
-        with self._errors():
+        with self._errors_reported():
             for tries_left in reversed(range(_SENDING_TRIES)):
                 try:
-                    self._client.register_plugin(_Resident(content), name=name)
+                    self._client.register_plugin(_FunctionPlugin(content), name=name)
                     break
                 except OSError:  # A worker died meanwhile.
                     if not tries_left or self._client.status != "running":
                         raise
         return name
 
-    def _submit(self, name: str, chunk: list[Any]) -> _Task:
-        with self._errors():
+    def _submit(self, name: str, chunk: list[Any]) -> _ClusterPromise:
+        with self._errors_reported():
             key = f"rerank-{uuid.uuid4().hex}"
-            return _Task(self, self._client.submit(_work, name, pickle.dumps(chunk), key=key))
+            return _ClusterPromise(
+                self, self._client.submit(_work, name, pickle.dumps(chunk), key=key)
+            )
 
     def _thread_count(self) -> int:
-        if time.monotonic() > self._counted + _RECOUNT_SECONDS:
-            with self._errors():
+        if time.monotonic() > self._counted_at + _RECOUNT_SECONDS:
+            with self._errors_reported():
                 self._threads = max(1, sum(self._client.nthreads().values()))
-            self._counted = time.monotonic()
+            self._counted_at = time.monotonic()
         return self._threads
 
     @contextmanager
-    def _errors(self) -> Iterator[None]:
+    def _errors_reported(self) -> Iterator[None]:
         try:
             yield
         except KilledWorker:
@@ -131,14 +137,14 @@ class Remote:
         size = self._function.size if isinstance(self._function, Chunkwise) else _CHUNK_SIZE
         return chunked_map(self._submit, items, size, self._cluster._thread_count, prompt)
 
-    def _submit(self, chunk: list[Any]) -> _Task:
+    def _submit(self, chunk: list[Any]) -> _ClusterPromise:
         with self._lock:
             if self._name is None:
                 self._name = self._cluster._share(cloudpickle.dumps(self._function))
         return self._cluster._submit(self._name, chunk)
 
 
-class _Task:
+class _ClusterPromise:
     def __init__(self, cluster: Cluster, future: Any) -> None:
         self._cluster, self._future = cluster, future
 
@@ -146,11 +152,11 @@ class _Task:
         self._future.add_done_callback(callback)
 
     def result(self) -> Outcome:
-        with self._cluster._errors():
+        with self._cluster._errors_reported():
             return pickle.loads(self._future.result())
 
 
-class _Resident(WorkerPlugin):
+class _FunctionPlugin(WorkerPlugin):
     """A function that stays on a worker. Its first task loads it, which would stall `setup`."""
 
     def __init__(self, content: bytes) -> None:
@@ -183,7 +189,7 @@ def _work(name: str, chunk: bytes) -> bytes:
     return pickle.dumps(get_worker().plugins[name].apply(pickle.loads(chunk)))
 
 
-class _Janitor(SchedulerPlugin):
+class _CleanupPlugin(SchedulerPlugin):
     """Takes a client's functions off the workers when it leaves, even if it was killed."""
 
     def __init__(self, client: str) -> None:

@@ -1,4 +1,4 @@
-"""The way to a Dask cluster, which works without the ``dask`` extra until one is named."""
+"""Connecting to a Dask cluster. The ``dask`` extra is imported only once one is named."""
 
 from __future__ import annotations
 

@@ -96,16 +96,16 @@ def _forked(apply: Callable[[Any], Outcome], workers: int) -> Iterator[Callable[
             idle.put(pipe)
 
     try:
-        # A worker starts deaf, so that it never runs the parent's signal handlers.
+        # A worker starts with signals blocked, so that it never runs the parent's handlers.
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
         try:
             for _ in range(workers):
-                ours, theirs = context.Pipe()
-                with theirs:
-                    process = context.Process(target=_serve, args=(apply, theirs), daemon=True)
+                parent_end, child_end = context.Pipe()
+                with child_end:
+                    process = context.Process(target=_serve, args=(apply, child_end), daemon=True)
                     process.start()
                 processes.append(process)
-                idle.put(ours)
+                idle.put(parent_end)
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         yield ask
@@ -117,6 +117,7 @@ def _forked(apply: Callable[[Any], Outcome], workers: int) -> Iterator[Callable[
 
 
 def _serve(apply: Callable[[Any], Outcome], pipe: Any) -> None:
+    """A forked worker's loop: answer each chunk on the pipe, until the parent ends."""
     from multiprocessing import parent_process
 
     def end_with_parent() -> None:

@@ -1,4 +1,4 @@
-"""Work as an ordered map, so that results never depend on the number of workers."""
+"""An ordered map over threads, whose results never depend on the number of workers."""
 
 import os
 import threading

@@ -1,4 +1,4 @@
-"""Fresh processes that join in a long piece of work, where forking is not safe.
+"""Workers in fresh processes, for long work where forking is not safe.
 
 multiprocessing would run the user's own script again in each. These import only the work.
 """
@@ -32,15 +32,17 @@ def python_module(name: str, *arguments: str, **streams: Any) -> subprocess.Pope
 
 @contextmanager
 def spawned(apply: Apply, workers: int) -> Iterator[Apply]:
-    """A stand-in for ``apply``. This process is one worker, and also does whatever a helper
-    cannot: one may lack a feature family that was registered here, or be killed.
+    """A stand-in for ``apply`` that shares the chunks between this process and fresh ones.
+
+    This process also does whatever another cannot: one may lack a feature family that was
+    registered here, or be killed.
     """
     idle: SimpleQueue[Apply] = SimpleQueue()
     idle.put(apply)
     processes, is_over, starting = [], threading.Event(), threading.Lock()
-    content = cache(partial(pickle.dumps, apply))
+    pickled_apply = cache(partial(pickle.dumps, apply))
 
-    def recruit() -> None:
+    def start_worker() -> None:
         worker = apply
         with suppress(Exception):
             is_over.wait(_DELAY_SECONDS)
@@ -48,8 +50,8 @@ def spawned(apply: Apply, workers: int) -> Iterator[Apply]:
                 if not is_over.is_set() and not getattr(sys, "frozen", False):
                     process = python_module(__name__, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
                     processes.append(process)
-                    content()
-            _exchange(process, content())
+                    pickled_apply()
+            _exchange(process, pickled_apply())
             worker = partial(remotely, process)
         idle.put(worker)
 
@@ -66,9 +68,9 @@ def spawned(apply: Apply, workers: int) -> Iterator[Apply]:
         finally:
             idle.put(worker)
 
-    recruiters = [threading.Thread(target=recruit, daemon=True) for _ in range(workers - 1)]
+    starters = [threading.Thread(target=start_worker, daemon=True) for _ in range(workers - 1)]
     try:
-        for thread in recruiters:
+        for thread in starters:
             thread.start()
         yield ask
     finally:
@@ -78,7 +80,7 @@ def spawned(apply: Apply, workers: int) -> Iterator[Apply]:
             process.kill()
             with suppress(OSError), process:  # This closes its pipes, and waits for it.
                 pass
-        for thread in filter(threading.Thread.is_alive, recruiters):
+        for thread in filter(threading.Thread.is_alive, starters):
             thread.join()
 
 
@@ -89,7 +91,7 @@ def _exchange(process: Any, content: bytes) -> Any:
 
 
 def _serve(source: IO[bytes], target: IO[bytes]) -> None:
-    """It ends by an error when its parent has gone."""
+    """A spawned worker's loop: answer each chunk. It ends by an error when its parent has gone."""
     apply, answer = pickle.load(source), None
     while True:
         pickle.dump(answer, target)

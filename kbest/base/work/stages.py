@@ -28,9 +28,10 @@ _REVISION = 2
 
 
 class Stages:
-    """A folder of results, each named after all that it depends on. ``None`` keeps nothing.
+    """A cache of training steps' results, in a folder, each named after all that it depends on.
 
-    With a ``cluster``, the steps that can be sent there are done there.
+    Without a folder, nothing is kept. With a ``cluster``, the steps that can be sent there are
+    done there.
     """
 
     def __init__(
@@ -52,7 +53,7 @@ class Stages:
         return Stages(self._folder, shared, cluster=self.cluster, memory=self._memory)
 
     def portable(self) -> Stages:
-        """The same folder, and a memory of the results from now on, which a pickle takes along."""
+        """The same folder, with later results also kept in memory, so that a pickle has them."""
         return Stages(self._folder, self._shared_inputs, cluster=self.cluster, memory={})
 
     def __getstate__(self) -> dict[str, Any]:

@@ -52,19 +52,19 @@ class Backend:
         self._blas, self._lock = ThreadpoolController().select(user_api="blas"), threading.Lock()
 
     def _load(self, folder: Path, layers: int | None) -> None:
-        kind = json.loads((folder / "config.json").read_bytes()).get("model_type")
-        if kind not in transformers.CONFIG_MAPPING:
+        model_type = json.loads((folder / "config.json").read_bytes()).get("model_type")
+        if model_type not in transformers.CONFIG_MAPPING:
             raise InputError("this encoder needs code of its own, which is never run")
         config = transformers.AutoConfig.from_pretrained(folder, **_SAFE)
         if (
             config.is_encoder_decoder
             or type(config) not in transformers.MODEL_FOR_MASKED_LM_MAPPING
         ):
-            raise InputError(f"a model of the type {kind!r} is no BERT-like encoder")
-        most = config.num_hidden_layers
-        self.layers: int = layers or max(min(most, 8), 2 * most // 3)
-        if self.layers > most:
-            raise InputError(f"the encoder has {most} layers, not {layers}")
+            raise InputError(f"a model of the type {model_type!r} is no BERT-like encoder")
+        available = config.num_hidden_layers
+        self.layers: int = layers or max(min(available, 8), 2 * available // 3)
+        if self.layers > available:
+            raise InputError(f"the encoder has {available} layers, not {layers}")
         config.num_hidden_layers = self.layers
         self._model, report = transformers.AutoModel.from_pretrained(
             folder, config=config, use_safetensors=True, output_loading_info=True, **_SAFE
@@ -83,19 +83,19 @@ class Backend:
         self._tokeniser.encode_special_tokens = True  # A user's "<s>" is text.
         framed = self._tokeniser.encode("a")
         inner = [at for at, special in enumerate(framed.special_tokens_mask) if not special]
-        self._before, self._after = framed.ids[: inner[0]], framed.ids[inner[-1] + 1 :]
+        self._prefix_ids, self._suffix_ids = framed.ids[: inner[0]], framed.ids[inner[-1] + 1 :]
         # RoBERTa's positions start at two.
         longest = min(
             getattr(config, "max_position_embeddings", _LONGEST_WINDOW + 2) - 2, _LONGEST_WINDOW
         )
-        self._room = max(1, longest - len(self._before) - len(self._after))
+        self._capacity = max(1, longest - len(self._prefix_ids) - len(self._suffix_ids))
         self.width: int = config.hidden_size
         self.vocabulary_size: int = self._tokeniser.get_vocab_size()
         if self.vocabulary_size > self._model.get_input_embeddings().num_embeddings:
             raise InputError("the encoder's tokeniser has more pieces than its weights")
 
     def _fingerprint(self) -> str:
-        """Of the vocabulary and an even sample of the weights in use, however they were saved."""
+        """A hash of the vocabulary and an even sample of the weights in use, however saved."""
         digest = hashlib.sha256(json.dumps(self._tokeniser.get_vocab(), sort_keys=True).encode())
         parameters = (p for name, p in self._model.named_parameters() if "pooler" not in name)
         samples = (p.detach().flatten()[:: p.numel() // _SAMPLED_WEIGHTS | 1] for p in parameters)
@@ -114,23 +114,30 @@ class Backend:
         """For each word, the mean of the last ``average`` layers over its pieces."""
         texts = list(map(running_text, sentences))
         pieces = self._pieces([text for text, _ in texts])
-        ids = [found.ids for found in pieces]
-        states = [np.empty((len(own), self.width), np.float32) for own in ids]
-        parts = [part for at, own in enumerate(ids) for part in windows(at, len(own), self._room)]
+        ids = [encoding.ids for encoding in pieces]
+        states = [np.empty((len(row), self.width), np.float32) for row in ids]
+        parts = [
+            part for at, row in enumerate(ids) for part in windows(at, len(row), self._capacity)
+        ]
         for batch in batches(parts):
             check_cancelled()
             for part, rows in zip(batch, self._run(batch, ids, average), strict=True):
-                own = rows[len(self._before) :][part.first - part.start : part.last - part.start]
-                states[part.sentence][part.first : part.last] = own
+                kept = rows[len(self._prefix_ids) :][
+                    part.first - part.start : part.last - part.start
+                ]
+                states[part.sentence][part.first : part.last] = kept
         return [
-            word_vectors(own, found.offsets, spans)
+            word_vectors(piece_states, encoding.offsets, spans)
             .clip(-_HALF_LIMIT, _HALF_LIMIT)
             .astype(np.float16)
-            for own, found, (_, spans) in zip(states, pieces, texts, strict=True)
+            for piece_states, encoding, (_, spans) in zip(states, pieces, texts, strict=True)
         ]
 
     def _run(self, batch: Sequence[Window], ids: Sequence[list[int]], average: int) -> Any:
-        rows = [[*self._before, *ids[p.sentence][p.start : p.end], *self._after] for p in batch]
+        """Each piece's mean over the last ``average`` layers, for a padded batch of windows."""
+        rows = [
+            [*self._prefix_ids, *ids[p.sentence][p.start : p.end], *self._suffix_ids] for p in batch
+        ]
         gaps = [len(rows[0]) - len(row) for row in rows]
         padded = [row + [self._padding] * gap for row, gap in zip(rows, gaps, strict=True)]
         mask = [[1] * len(row) + [0] * gap for row, gap in zip(rows, gaps, strict=True)]
@@ -144,7 +151,7 @@ class Backend:
 
 
 def _multiply_with_numpy(model: torch.nn.Module) -> None:
-    """torch's MKL is a third slower than numpy's BLAS on AMD processors."""
+    """Run the linear layers through numpy's BLAS. torch's MKL is a third slower on AMD."""
     for layer in model.modules():
         if type(layer) is torch.nn.Linear:
             # A copy, since weights that are mapped from a file need not be aligned.
@@ -160,7 +167,10 @@ def _product(weights: Float32s, bias: Any, inputs: torch.Tensor) -> torch.Tensor
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """Our workers fill the cores. More threads would change the rounding, and hang after a fork."""
+    """Limit torch to one thread, as our workers fill the cores.
+
+    More threads would change the rounding, and hang after a fork.
+    """
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
@@ -171,7 +181,7 @@ def one_thread() -> Iterator[None]:
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    """transformers would report each layer that is left out."""
+    """Silence transformers, which would report each layer that is left out."""
     logging = transformers.utils.logging
     level, has_bars = logging.get_verbosity(), logging.is_progress_bar_enabled()
     logging.set_verbosity_error()

@@ -26,15 +26,16 @@ if TYPE_CHECKING:
 Vectors = NDArray[np.float32]  # Words by dimensions.
 
 _MULTILINGUAL_PIECES = 100_000  # One language needs far fewer.
-_LEAST_SPREAD, _LARGEST = 1e-3, 30.0
-_opening = threading.Lock()
+_LEAST_DEVIATION, _LARGEST_VALUE = 1e-3, 30.0
+_loading_lock = threading.Lock()
 
 
 @dataclass(eq=False)
 class Encoder:
-    """It loads on first use. ``folder`` is where it is on this machine, which is never saved.
+    """A frozen pretrained encoder, which loads on first use, and the scaling of its vectors.
 
-    If ``is_local``, its name is only that of the folder that it came from.
+    ``folder`` is where it is on this machine, which is never saved. If ``is_local``, its name is
+    only that of the folder that it came from.
     """
 
     settings: EncoderSettings
@@ -48,7 +49,7 @@ class Encoder:
 
     @classmethod
     def open(cls, settings: EncoderSettings, device: str | None = None) -> Encoder:
-        """For training, which then has to `standardise` it. The settings' gaps are filled in."""
+        """Load an encoder for training, and fill in its unset settings. `standardise` it next."""
         if not settings.name:
             raise InputError("[encoder] needs a 'name', or --encoder NAME_OR_FOLDER")
         encoder = cls(settings, device=device or "cpu")
@@ -73,13 +74,13 @@ class Encoder:
 
     def at(self, place: FilePath | None, device: str | None) -> Encoder:
         """The same encoder in another folder or under another name, or on another device."""
-        found = replace(self, device=device or self.device, _backend=None)
+        moved = replace(self, device=device or self.device, _backend=None)
         if place is not None and os.path.exists(place):
-            found.folder = Path(place).absolute()
+            moved.folder = Path(place).absolute()
         elif place is not None and os.fspath(place) != self.settings.name:
-            found.settings = replace(self.settings, name=os.fspath(place), revision=None)
-            found.folder, found.is_local = None, False
-        return self if place is None and device is None else found
+            moved.settings = replace(self.settings, name=os.fspath(place), revision=None)
+            moved.folder, moved.is_local = None, False
+        return self if place is None and device is None else moved
 
     @property
     def width(self) -> int:
@@ -93,32 +94,38 @@ class Encoder:
         return "bfloat16" if is_quick else "float32"
 
     def choose_spelling(self, sample: Sequence[Sequence[str]]) -> None:
-        """Before any training sentence is encoded, and only if the settings leave it open."""
+        """Choose respelling rules, unless the settings have them. Call it before any encoding."""
         if self.settings.spelling is None:
             rules = fitting_rules(sample, self.backend().count_pieces)
             self.settings = replace(self.settings, spelling=rules)
 
     def standardise(self, sample: NDArray[np.float16]) -> None:
-        """A few of a transformer's dimensions are a hundred times as large as the others."""
+        """Set the scaling that gives each dimension zero mean and unit variance in a sample.
+
+        A few of a transformer's dimensions are a hundred times as large as the others.
+        """
         self.mean = sample.mean(axis=0, dtype=np.float32)
-        self.scale = 1 / np.maximum(sample.std(axis=0, dtype=np.float32), _LEAST_SPREAD)
+        self.scale = 1 / np.maximum(sample.std(axis=0, dtype=np.float32), _LEAST_DEVIATION)
 
     def raw(
         self, sentences: Sequence[Sequence[str]], is_foreign: bool = False
     ) -> list[NDArray[np.float16]]:
-        """A translation ``is_foreign``: the spelling rules are not for its language."""
+        """Each sentence's unscaled word vectors.
+
+        A translation ``is_foreign``: the spelling rules are not for its language.
+        """
         sentences = respelled(sentences, () if is_foreign else self.settings.spelling or ())
         return self.backend().encode(sentences, self.settings.average) if sentences else []
 
     def scaled(self, raw: NDArray[np.float16]) -> Vectors:
-        return ((raw - self.mean) * self.scale).clip(-_LARGEST, _LARGEST)
+        return ((raw - self.mean) * self.scale).clip(-_LARGEST_VALUE, _LARGEST_VALUE)
 
     def encode(self, sentences: Sequence[Sequence[str]], is_foreign: bool = False) -> list[Vectors]:
-        """The sentences go through the encoder together, in batches by length."""
+        """Each sentence's scaled word vectors. The sentences are batched by length."""
         return list(map(self.scaled, self.raw(sentences, is_foreign)))
 
     def backend(self) -> Backend:
-        with _opening:
+        with _loading_lock:
             if self._backend is None:
                 self._backend = self._load()
         return self._backend

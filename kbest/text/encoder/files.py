@@ -29,19 +29,20 @@ _VOCABULARIES = (
 )
 _OTHERS = ("merges.txt", "tokenizer_config.json", "special_tokens_map.json", "added_tokens.json")
 _HUB_NAME = re.compile(r"(\w[\w.-]*/)?\w[\w.-]*", re.ASCII)
-_PATIENCE_SECONDS = 8
+_TIMEOUT_SECONDS = 8
 _NO_WEIGHTS = f"has no {_WEIGHTS}; other formats can run code, and are never read"
 
 
 def checked_folder(folder: Path) -> Path:
-    if problem := _lack(folder):
+    """The folder, once it is known to hold an encoder. Its files are registered as inputs."""
+    if problem := _folder_problem(folder):
         raise InputError(f"the encoder's folder {problem}", folder)
     for name in (_CONFIG, _SHARDS, *_VOCABULARIES, *_OTHERS, *_weight_files(folder)):
         will_read(folder / name)
     return folder
 
 
-def _lack(folder: Path) -> str | None:
+def _folder_problem(folder: Path) -> str | None:
     if not folder.is_dir():
         return "does not exist"
     if not (folder / _CONFIG).is_file():
@@ -60,11 +61,11 @@ def _weight_files(folder: Path) -> list[str]:
 
 
 def hub_folder(name: str, revision: str | None) -> Path:
-    """The cached snapshot, which is named after its revision. The network is a last resort."""
+    """A hub model's cached snapshot, named after its revision. It is downloaded if absent."""
     if not _HUB_NAME.fullmatch(name) or ".." in name or "--" in name:
         raise InputError("is neither an encoder's folder nor a name on Hugging Face", name)
     cached = hub.try_to_load_from_cache(name, _CONFIG, revision=revision)
-    if isinstance(cached, str) and not _lack(Path(cached).parent):
+    if isinstance(cached, str) and not _folder_problem(Path(cached).parent):
         return Path(cached).parent
     try:
         try:
@@ -92,7 +93,7 @@ def _download(name: str, revision: str | None) -> Path:
     def fetch(file: str) -> Path:
         return Path(hub.hf_hub_download(name, file, revision=revision))
 
-    size(_CONFIG, _PATIENCE_SECONDS)  # Downloading would retry for minutes.
+    size(_CONFIG, _TIMEOUT_SECONDS)  # Downloading would retry for minutes.
     try:
         files, total = [_WEIGHTS], size(_WEIGHTS)
     except EntryNotFoundError:

@@ -1,4 +1,4 @@
-"""An encoder's pieces: windows of them, batches of windows, and the way back to words."""
+"""Subword pieces: cutting them into windows, batching those, and pooling pieces into words."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -12,7 +12,7 @@ _MOST_PADDING = 0.2
 
 
 class Window(NamedTuple):
-    """A sentence's pieces ``start:end`` are read together, and ``first:last`` of them are kept."""
+    """A stretch of a sentence's pieces: ``start:end`` are encoded, and ``first:last`` are kept."""
 
     sentence: int
     start: int
@@ -22,7 +22,10 @@ class Window(NamedTuple):
 
 
 def windows(sentence: int, length: int, room: int) -> Iterator[Window]:
-    """They overlap by half, so that every kept piece has context on both sides, if there is any."""
+    """Windows of at most ``room`` pieces that cover a sentence.
+
+    They overlap by half, so that every kept piece has context on both sides, if there is any.
+    """
     first, margin = 0, room // 4
     while first < length:
         start = max(0, min(first - margin, length - room))
@@ -33,7 +36,7 @@ def windows(sentence: int, length: int, room: int) -> Iterator[Window]:
 
 
 def batches(parts: Sequence[Window]) -> Iterator[list[Window]]:
-    """Windows of about one length, the longest of each batch first."""
+    """Batches of windows of about one length, the longest of each batch first."""
     batch: list[Window] = []
     longest = 0
     for part in sorted(parts, key=lambda part: part.start - part.end):
@@ -52,7 +55,7 @@ def batches(parts: Sequence[Window]) -> Iterator[list[Window]]:
 def word_vectors(
     states: Float32s, pieces: Sequence[tuple[int, int]], words: Sequence[tuple[int, int]]
 ) -> Float32s:
-    """The mean over the pieces that touch each word's characters.
+    """Each word's vector: the mean over the pieces that touch its characters.
 
     A word that the tokeniser drops, such as a control character, takes the nearest piece.
     """

@@ -9,12 +9,14 @@ from kbest.text.encoder.spelling import compiled
 
 @dataclass(frozen=True)
 class EncoderSettings:
+    """Which pretrained encoder a model uses, and how it is run."""
+
     name: str = ""  # On Hugging Face, or a folder.
     revision: str | None = None
     layers: int | None = bounded(None, 1, 1000)  # How many are run: eight, or two thirds if more.
     average: int = bounded(3, 1, 1000)  # How many of the last of those make a vector.
     precision: Literal["auto", "float32", "bfloat16"] = "auto"
-    trust: float = bounded(2.0, 0.0, 10.0)  # Multiplies the first stage's `span_weight`.
+    trust: float = bounded(2.0, 0.0, 10.0)  # A scale on span scores: times `span_weight`.
     align: bool | None = None  # Whether it links translations; by default if it is multilingual.
     spelling: tuple[str, ...] | None = None  # Rules; by default the shipped ones that fit, if any.
 

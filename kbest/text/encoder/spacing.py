@@ -1,4 +1,4 @@
-"""Tokens as running text again, which is what encoders have learned from."""
+"""Detokenising: tokens as running text again, which is what encoders have learned from."""
 
 import re
 from collections.abc import Sequence
@@ -9,14 +9,14 @@ _SPELLINGS = {"``": '"', "''": '"', "`": "'"}
 _CLOSES = re.compile(r"[.,;:!?)\]}%”’»…]+|''|n['’]t|['’](s|re|ve|d|ll|m)?|[-/]", re.IGNORECASE)
 _OPENS = re.compile(r"[(\[{“‘$#¿¡]|``?|[-/]")
 _UNENCODABLE = re.compile("[\ud800-\udfff]")
-_LEAST_SHOUTED = 3  # Words. Fewer in capitals may be abbreviations.
+_LEAST_WORDS_IN_CAPITALS = 3  # Words. Fewer in capitals may be abbreviations.
 LONGEST_WORD = 100  # Characters. More pieces would only crowd its neighbours out of the window.
 
 
 def running_text(words: Sequence[str]) -> tuple[str, list[tuple[int, int]]]:
     """The text, without bracket escapes or Penn quotation marks, and each word's place in it."""
     text, spans, is_glued, is_quoted = "", [], True, False
-    for word in _unshouted(list(map(word_key, words))):
+    for word in _without_all_capitals(list(map(word_key, words))):
         closes, opens = bool(_CLOSES.fullmatch(word)), bool(_OPENS.fullmatch(word))
         if word == '"':
             closes, opens, is_quoted = is_quoted, not is_quoted, not is_quoted
@@ -27,8 +27,8 @@ def running_text(words: Sequence[str]) -> tuple[str, list[tuple[int, int]]]:
     return text, spans
 
 
-def _unshouted(words: list[str]) -> list[str]:
-    """Encoders cut words in capitals into pieces that mean little."""
-    if sum(map(str.isupper, words)) < _LEAST_SHOUTED or not "".join(words).isupper():
+def _without_all_capitals(words: list[str]) -> list[str]:
+    """Put a sentence in capitals into sentence case. Encoders cut capitals into poor pieces."""
+    if sum(map(str.isupper, words)) < _LEAST_WORDS_IN_CAPITALS or not "".join(words).isupper():
         return words
     return [words[0].capitalize(), *(word if word == "I" else word.lower() for word in words[1:])]

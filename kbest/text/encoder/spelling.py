@@ -18,11 +18,11 @@ _LEAST_SAVING = 0.02  # Of the pieces. In a text that they do not fit, rules mak
 
 
 def compiled(rule: str) -> tuple[re.Pattern[str], str]:
-    """Only single letters are context, so no rule is slow to match."""
-    found = _RULE.fullmatch(" ".join(word_key(part) for part in rule.split()))
-    if not found:
+    """A rule's pattern and replacement. Context is single letters, so no rule is slow to match."""
+    match = _RULE.fullmatch(" ".join(word_key(part) for part in rule.split()))
+    if not match:
         raise ValueError(f"must be like 'v > u' or 'v > u / # _ C', not {rule!r:.60}")
-    old, new, before, after = found.groups("")
+    old, new, before, after = match.groups("")
     if old != old.lower():
         raise ValueError(f"must replace small letters, not {old!r:.60}")
 
@@ -69,7 +69,7 @@ def shipped_rules() -> Iterator[Rules]:
 
 
 def fitting_rules(sentences: Sentences, count_pieces: Callable[[Sentences], int]) -> Rules:
-    """The shipped rules under which the encoder knows clearly more of the text whole, or none."""
+    """The shipped rules under which the text has the fewest pieces, if they save enough."""
     best: Rules = ()
     fewest = (1 - _LEAST_SAVING) * count_pieces(sentences)
     for rules in shipped_rules():

@@ -49,7 +49,10 @@ class OnDisk:
 
 
 class VectorStore:
-    """Threads and forked workers may share it. A pickle takes the vectors along."""
+    """A disk cache of sentences' vectors.
+
+    Threads and forked workers may share it. A pickle takes the vectors along.
+    """
 
     def __init__(self, encoder: Encoder, stages: Stages, jobs: int | None) -> None:
         self.encoder, self.jobs = encoder, jobs
@@ -76,15 +79,15 @@ class VectorStore:
     def stage(
         self, name: str, inputs: object, compute: Callable[[], dict[str, Any]]
     ) -> dict[str, Any]:
-        """Keep something that is learned from the vectors beside them."""
+        """Run a cached training stage that depends on the vectors."""
         return self._stages.run(name, (self.identity, inputs), compute)
 
     def add(self, sentences: Iterable[Sequence[str]], is_foreign: bool = False) -> None:
-        """Encode those that are new."""
+        """Encode and store the sentences that are new."""
         new = [words for words in dict.fromkeys(map(tuple, sentences)) if words not in self._places]
         blocks = [new[start : start + _BLOCK] for start in range(0, len(new), _BLOCK)]
-        kept = ordered_map(partial(self._kept, is_foreign), blocks, self.jobs)
-        paths = tracked(kept, "Encoding", len(blocks), "blocks")
+        files = ordered_map(partial(self._block_file, is_foreign), blocks, self.jobs)
+        paths = tracked(files, "Encoding", len(blocks), "blocks")
         for number, (block, path) in enumerate(zip(blocks, paths, strict=True), 1):
             start = 0
             for words in block:
@@ -92,7 +95,8 @@ class VectorStore:
             if number % 4 == 0 or number == len(blocks):
                 _log.info("Vectors of %d of %d sentences", min(number * _BLOCK, len(new)), len(new))
 
-    def _kept(self, is_foreign: bool, block: Sequence[Words]) -> Path:
+    def _block_file(self, is_foreign: bool, block: Sequence[Words]) -> Path:
+        """The file with a block's vectors, which is written unless it is already whole."""
         path = self._stages.path("vectors", (self._recipe, is_foreign, json.dumps(block)))
         assert path is not None
         size = sum(map(len, block)) * self.encoder.width * _HALF.itemsize
@@ -113,16 +117,17 @@ class VectorStore:
         return OnDisk(self.encoder, *self._places[tuple(words)], len(words))
 
     def of(self, sentences: Iterable[Sequence[str]]) -> StoredVectors:
-        found = StoredVectors(self, [(tuple(words), None) for words in sentences])
-        self.add(words for words, _ in found.rows)
-        return found
+        """The vectors of these sentences, which are encoded first if they are new."""
+        vectors = StoredVectors(self, [(tuple(words), None) for words in sentences])
+        self.add(words for words, _ in vectors.rows)
+        return vectors
 
     def __reduce__(self) -> tuple[Any, ...]:
         files = {path: path.read_bytes() for path in {path for path, _ in self._places.values()}}
-        return _arrived, (self.encoder, self._recipe, self._places, files)
+        return _unpickled_store, (self.encoder, self._recipe, self._places, files)
 
 
-def _arrived(
+def _unpickled_store(
     encoder: Encoder, recipe: Any, places: dict[Words, tuple[Path, int]], files: dict[Path, bytes]
 ) -> VectorStore:
     store = VectorStore(encoder, Stages(), 1)
@@ -135,7 +140,10 @@ def _arrived(
 
 
 class StoredVectors(Sequence[Vectors]):
-    """Some sentences' vectors, read when asked for. A row has the words, and those to keep."""
+    """Some sentences' vectors, read when asked for.
+
+    A row has a sentence's words, and the positions to keep, or None for all.
+    """
 
     def __init__(
         self, store: VectorStore, rows: Sequence[tuple[Words, Sequence[int] | None]]

@@ -1,3 +1,3 @@
-"""Trees with crossing branches, and the way to trees without."""
+"""Trees with crossing branches, and their conversion to continuous trees and back."""
 
 PUNCTUATION_MODES = ("low", "high", "ignore")

@@ -69,14 +69,15 @@ class Node:
     def postorder(self) -> list[Node]:
         order, stack = [], [self]
         while stack:
-            order.append(node := stack.pop())
+            node = stack.pop()
+            order.append(node)
             stack.extend(node.children)
         return order[::-1]
 
 
 @dataclass(eq=False)
 class Graph:
-    """The words in order, and a virtual root over everything that has no parent."""
+    """A sentence's syntax graph: its words in order, under a virtual root."""
 
     root: Node
     words: list[Node]
@@ -106,9 +107,9 @@ class Graph:
 
     @classmethod
     def of_tree(cls, tree: Tree, order: Sequence[int] | None = None) -> Graph:
-        """``order`` gives each leaf's position, if the leaves are not in the sentence's order.
+        """The graph of a tree. Phrases with the parenthetical function return to the root.
 
-        Phrases that are marked as parentheticals return to the root.
+        ``order`` gives each leaf's position, if the leaves are not in the sentence's order.
         """
         root, words, parentheticals = Node(VIRTUAL_ROOT), [], []
         stack = [(child, root) for child in reversed(with_root(tree).children)]
@@ -164,7 +165,7 @@ class Graph:
         )
 
     def tree(self) -> Tree:
-        """The nodes as they hang. Where branches cross, its words are out of order."""
+        """The graph as a tree, with no node moved. Where branches cross, words are out of order."""
         built: dict[Node, Tree] = {}
         for node in self.root.postorder():
             built[node] = Tree(
@@ -184,5 +185,5 @@ class Graph:
 
 
 def optional(value: str | None) -> str | None:
-    """None for a column or attribute that was left empty."""
+    """The value of a column or attribute, or None if it was left empty."""
     return None if value in (NOTHING, "") else value

@@ -1,6 +1,6 @@
-"""Raising that can be undone: each node that was moved says where it belongs.
+"""Lifts: notes on the nodes raised out of crossing phrases, by which raising can be undone.
 
-The mark is one more function, so whatever reads categories passes over it. ``PP->NP`` belongs
+A lift is one more function, so whatever reads categories passes over it. ``PP->NP`` belongs
 in the nearest ``NP`` by `Hosts`, ``PP->>NP`` in the second nearest, and ``punct->TOP`` at the root.
 """
 
@@ -22,7 +22,7 @@ _HOST_SPELLING = str.maketrans("-=>", "___")
 
 
 class Lift(NamedTuple):
-    """A label without its mark, the `host_name` of its true parent, and which of those it is."""
+    """A label taken apart: the rest of it, its true parent's `host_name`, and that host's rank."""
 
     label: str
     host: str | None = None
@@ -34,9 +34,9 @@ class Lift(NamedTuple):
 
 @lru_cache(maxsize=1 << 14)
 def read_lift(label: str) -> Lift:
-    if (found := _LIFT.search(label, len(category(label)))) is None:
+    if (match := _LIFT.search(label, len(category(label)))) is None:
         return Lift(label)
-    return Lift(label[: found.start()] + label[found.end() :], found[2], len(found[1]) - 1)
+    return Lift(label[: match.start()] + label[match.end() :], match[2], len(match[1]) - 1)
 
 
 def has_lifts(labels: Iterable[str]) -> bool:
@@ -46,12 +46,13 @@ def has_lifts(labels: Iterable[str]) -> bool:
 
 @lru_cache(maxsize=1 << 14)
 def host_name(label: str) -> str:
+    """A phrase's category as a lift spells it."""
     return category(label).translate(_HOST_SPELLING)
 
 
 @lru_cache(maxsize=1 << 14)
 def category_with_lift(label: str) -> str:
-    """The label without functions, but with its mark."""
+    """The label without functions, but with its lift."""
     return str(read_lift(label)._replace(label=category(label)))
 
 
@@ -94,8 +95,10 @@ class Hosts:
                     depth, above = depth + 1, self.parents[above]
                 # A neighbour would have kept the node, and in a chain of verb phrases the last
                 # one takes the objects.
-                goes_on = any(c.children and host_name(c.label) == name for c in phrase.children)
-                rows.append((gap == 0, heights[above], goes_on, depth, gap, number))
+                continues_chain = any(
+                    c.children and host_name(c.label) == name for c in phrase.children
+                )
+                rows.append((gap == 0, heights[above], continues_chain, depth, gap, number))
         return [row[-1] for row in sorted(rows)]
 
 
@@ -110,15 +113,15 @@ def with_lifts(tree: CrossingTree, profile: Profile | None = None) -> Tree:
     numbers = {node: number for number, node in enumerate(graph.root.postorder())}
     hosts, labels = Hosts(graph.tree()), []
     for node, number in numbers.items():
-        mark, parent = Lift(node.label.removesuffix(f"-{PARENTHETICAL}")), parents[node]
-        # Punctuation is marked even where it has stayed, so that one tag serves for all of it.
+        lift, parent = Lift(node.label.removesuffix(f"-{PARENTHETICAL}")), parents[node]
+        # Punctuation gets a lift even where it has stayed, so that one tag serves for all of it.
         if parent is graph.root and (node.parent is not parent or node.is_punctuation):
-            mark = mark._replace(host=ROOT)
+            lift = lift._replace(host=ROOT)
         elif parent is not None and parent is not node.parent:
             name = host_name(parent.label)
             if numbers[parent] in (choices := hosts.ranked(number, name)):
-                mark = Lift(mark.label, name, choices.index(numbers[parent]))
-        labels.append(str(mark))
+                lift = Lift(lift.label, name, choices.index(numbers[parent]))
+        labels.append(str(lift))
     graph.release()
     names = iter(labels)
     flat = hosts.nodes[-1].rebuild(lambda node, below: [node.replace(next(names), below)])[0]
@@ -138,17 +141,17 @@ def crossing_tree(sentence: Tree | Graph) -> CrossingTree:
 
 
 def restored(tree: Tree) -> CrossingTree:
-    """The tree with each marked node where it belongs, and no marks.
+    """The tree with each lifted node back where it belongs, and no lifts.
 
-    A parser's marks can be wrong. A node stays if its host is missing or has come to lie below
+    A parser's lifts can be wrong. A node stays if its host is missing or has come to lie below
     it, or if its phrase has nothing else left.
     """
     if isinstance(tree, CrossingTree):
         return tree
     hosts = Hosts(with_root(tree))
     parents, sizes = list(hosts.parents), [len(node.children) for node in hosts.nodes]
-    marks = [read_lift(node.label) for node in hosts.nodes]
-    for node, (_, name, choice) in enumerate(marks):
+    lifts = [read_lift(node.label) for node in hosts.nodes]
+    for node, (_, name, choice) in enumerate(lifts):
         if name and sizes[parents[node]] > 1 and (choices := hosts.ranked(node, name)):
             host = above = choices[min(choice, len(choices) - 1)]
             while above not in (node, -1):
@@ -157,4 +160,4 @@ def restored(tree: Tree) -> CrossingTree:
                 sizes[parents[node]] -= 1
                 sizes[host] += 1
                 parents[node] = host
-    return CrossingTree.of_parents(hosts.nodes, [mark.label for mark in marks], parents)
+    return CrossingTree.of_parents(hosts.nodes, [lift.label for lift in lifts], parents)

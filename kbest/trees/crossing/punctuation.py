@@ -7,11 +7,12 @@ from kbest.trees.labels import PARENTHETICAL
 from kbest.trees.words import word_key
 
 _QUOTES = frozenset({"``", "''", *"\"'`„“”‚‘’«»‹›"})
-_INVISIBLE = _QUOTES | {"--", "...", *"-–—*[]=…"}
+# Punctuation that the rest looks past in seeking its phrase.
+_TRANSPARENT = _QUOTES | {"--", "...", *"-–—*[]=…"}
 _CLAUSES = frozenset({"SIMPX", "R-SIMPX", "P-SIMPX", "S", "CS", "SBAR"})
 _CONJUNCT_EDGES = ("KONJ", "CJ")
 _BEFORE, _AFTER = -1, 1
-_MOST_ROUNDS = 20  # Only so many marks in a row can wait for one another.
+_MOST_ROUNDS = 20  # Only so many tokens in a row can wait for one another.
 
 
 def common_ancestor(left: Node, right: Node) -> Node:
@@ -20,17 +21,17 @@ def common_ancestor(left: Node, right: Node) -> Node:
     return next(node for node in right.ancestors() if node in above)
 
 
-def lower_punctuation(graph: Graph, marks: list[Node]) -> None:
-    """Move each of these marks at most once, in a graph where no branches cross."""
-    invisible = {mark for mark in marks if _text(mark) in _INVISIBLE}
-    waiting = [mark for mark in marks if mark not in invisible]
+def lower_punctuation(graph: Graph, punctuation: list[Node]) -> None:
+    """Lower each of these punctuation tokens at most once, in a graph where no branches cross."""
+    transparent = {token for token in punctuation if _text(token) in _TRANSPARENT}
+    waiting = [token for token in punctuation if token not in transparent]
     for _ in range(_MOST_ROUNDS):
-        # A mark that has moved may have stood between another and its phrase.
-        unmoved = [mark for mark in waiting if not _lower(graph, mark, invisible)]
+        # A token that has moved may have stood between another and its phrase.
+        unmoved = [token for token in waiting if not _lower(graph, token, transparent)]
         if len(unmoved) == len(waiting):
             break
         waiting = unmoved
-    quotes = [mark for mark in marks if _text(mark) in _QUOTES]
+    quotes = [token for token in punctuation if _text(token) in _QUOTES]
     if len(quotes) % 2 == 0:
         for opening, closing in zip(quotes[::2], quotes[1::2], strict=True):
             if opening.first + 1 < closing.first:
@@ -41,27 +42,29 @@ def lower_punctuation(graph: Graph, marks: list[Node]) -> None:
                     _move(closing, phrase)
 
 
-def _text(mark: Node) -> str:
-    return word_key(mark.word or "")
+def _text(token: Node) -> str:
+    return word_key(token.word or "")
 
 
-def _lower(graph: Graph, mark: Node, invisible: set[Node]) -> bool:
-    phrase = _destination(mark, invisible)
+def _lower(graph: Graph, token: Node, transparent: set[Node]) -> bool:
+    """Move a punctuation token to its `_destination`, and return whether it has one."""
+    phrase = _destination(token, transparent)
     if phrase is None:
         return False
-    # Invisible marks on the way go along, the nearest to the phrase first.
-    if mark.first < phrase.first:
-        moving = graph.words[mark.first : phrase.first][::-1]
+    # Transparent punctuation on the way goes along, the nearest to the phrase first.
+    if token.first < phrase.first:
+        moving = graph.words[token.first : phrase.first][::-1]
     else:
-        moving = graph.words[phrase.last + 1 : mark.first + 1]
+        moving = graph.words[phrase.last + 1 : token.first + 1]
     for word in moving:
         _move(word, phrase)
     return True
 
 
-def _destination(mark: Node, invisible: set[Node]) -> Node | None:
-    text = _text(mark)
-    before, after = (list(_facing(mark, side, invisible)) for side in (_BEFORE, _AFTER))
+def _destination(token: Node, transparent: set[Node]) -> Node | None:
+    """The neighbouring phrase that a punctuation token belongs in, if any."""
+    text = _text(token)
+    before, after = (list(_facing(token, side, transparent)) for side in (_BEFORE, _AFTER))
     if text in (",", ";"):
         sisters = after[:1] + before[:1]
         if any(sister.edge in _CONJUNCT_EDGES for sister in sisters):
@@ -76,39 +79,41 @@ def _destination(mark: Node, invisible: set[Node]) -> Node | None:
 
 
 def _is_set_off(node: Node) -> bool:
+    """Whether a node takes the commas around it, as a parenthetical or an apposition does."""
     unattached = node.edge.endswith(PARENTHETICAL) or (node.parent and node.parent.parent is None)
     return bool(unattached) or node.category == "FKOORD" or node.edge == "APP"
 
 
-def _facing(mark: Node, side: int, invisible: set[Node]) -> Iterator[Node]:
-    """The mark's sister on one side, then the nodes down that sister's near edge."""
-    assert mark.parent is not None
-    row = mark.parent.children[::side]
-    row = row[row.index(mark) + 1 :]
-    while node := next((node for node in row if node not in invisible), None):
+def _facing(token: Node, side: int, transparent: set[Node]) -> Iterator[Node]:
+    """The token's sister on one side, then the nodes down that sister's near edge."""
+    assert token.parent is not None
+    row = token.parent.children[::side]
+    row = row[row.index(token) + 1 :]
+    while node := next((node for node in row if node not in transparent), None):
         yield node
         row = node.children[::side]
 
 
-def _changes(mark: Node, phrase: Node) -> tuple[set[Node], set[Node]]:
-    """The phrases that would lose the mark, and those that would gain it."""
-    old, new = set(mark.ancestors()), {phrase, *phrase.ancestors()}
+def _changes(token: Node, phrase: Node) -> tuple[set[Node], set[Node]]:
+    """The phrases that would lose the token, and those that would gain it."""
+    old, new = set(token.ancestors()), {phrase, *phrase.ancestors()}
     return old - new, new - old
 
 
-def _fits(mark: Node, phrase: Node) -> bool:
-    losing, gaining = _changes(mark, phrase)
-    return all(mark.first in (node.first, node.last) for node in losing) and all(
-        mark.first in (node.first - 1, node.last + 1) for node in gaining
+def _fits(token: Node, phrase: Node) -> bool:
+    """Whether the token can move to this phrase without making branches cross."""
+    losing, gaining = _changes(token, phrase)
+    return all(token.first in (node.first, node.last) for node in losing) and all(
+        token.first in (node.first - 1, node.last + 1) for node in gaining
     )
 
 
-def _move(mark: Node, phrase: Node) -> None:
-    losing, gaining = _changes(mark, phrase)
+def _move(token: Node, phrase: Node) -> None:
+    losing, gaining = _changes(token, phrase)
     for node in losing:
-        node.first += node.first == mark.first
-        node.last -= node.last == mark.first
+        node.first += node.first == token.first
+        node.last -= node.last == token.first
     for node in gaining:
-        node.first, node.last = min(node.first, mark.first), max(node.last, mark.first)
-    mark.attach(phrase)
+        node.first, node.last = min(node.first, token.first), max(node.last, token.first)
+    token.attach(phrase)
     phrase.children.sort(key=lambda child: child.first)

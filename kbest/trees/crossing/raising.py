@@ -32,17 +32,19 @@ def uncross(
         raise InputError(f"unknown punctuation mode {punctuation!r}; choose from {modes}")
     if (size := len(graph.words) + len(graph.phrases())) > MAX_NODES:
         raise InputError(f"the sentence has {size:,} words and phrases; the limit is {MAX_NODES:,}")
-    marks = [node for node in graph.root.children if node.is_punctuation]
+    loose_punctuation = [node for node in graph.root.children if node.is_punctuation]
     if punctuation == "ignore":
-        graph.root.children = [node for node in graph.root.children if node not in marks]
-        graph.words = [word for word in graph.words if word not in marks]
+        graph.root.children = [
+            node for node in graph.root.children if node not in loose_punctuation
+        ]
+        graph.words = [word for word in graph.words if word not in loose_punctuation]
         graph.arrange()
     heads = {phrase: (head or _head)(phrase) for phrase in graph.phrases()}
     _attach_high(graph)
     _raise(graph, heads)
     graph.arrange()
     if punctuation == "low":
-        lower_punctuation(graph, marks)
+        lower_punctuation(graph, loose_punctuation)
 
 
 def _head(phrase: Node) -> Node:

@@ -25,15 +25,14 @@ class HeadRule:
         self._ranks: dict[str, int] = {}
         step, from_right = 1, False
         for search in searches:
-            kind, *categories = search.split() or [""]
-            if kind not in _SEARCHES:
-                raise InputError(
-                    f"the head rule {search!r} starts with {kind!r}; {suggestion(kind, _SEARCHES)}"
-                )
-            from_right = kind.startswith("right")
+            direction, *categories = search.split() or [""]
+            if direction not in _SEARCHES:
+                hint = suggestion(direction, _SEARCHES)
+                raise InputError(f"the head rule {search!r} starts with {direction!r}; {hint}")
+            from_right = direction.startswith("right")
             for category in categories:
                 self._ranks.setdefault(category, 2 * step + from_right)
-                step += not kind.endswith("-any")
+                step += not direction.endswith("-any")
             step += 1
         self._fallback = 2 * step + from_right
 

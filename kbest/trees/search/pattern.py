@@ -7,8 +7,8 @@ from typing import NamedTuple, cast
 from kbest.base.errors import InputError
 from kbest.trees.schemes.profile import Profile
 from kbest.trees.search.conditions import label_test
-from kbest.trees.search.syntax import Syntax
-from kbest.trees.search.table import Table
+from kbest.trees.search.syntax import PatternParser
+from kbest.trees.search.table import NodeTable
 from kbest.trees.tree import Tree
 
 
@@ -32,24 +32,24 @@ class Pattern:
     """A search in the notation of Tregex and TGrep2, such as ``VP < (PP=place <, IN)``."""
 
     def __init__(self, text: str) -> None:
-        syntax = Syntax(text)
-        self.names = tuple(dict.fromkeys(syntax.names))
-        self.uses_heads = syntax.uses_heads
-        self._condition = syntax.condition
-        self._passes = label_test(syntax.condition)
+        parser = PatternParser(text)
+        self.names = tuple(dict.fromkeys(parser.names))
+        self.uses_heads = parser.uses_heads
+        self._condition = parser.condition
+        self._passes = label_test(parser.condition)
 
     def matches(self, tree: Tree, profile: Profile | None = None) -> Iterator[Match]:
         """Each matching node once, parents first. The ``profile`` has the head rules."""
         if self.uses_heads and profile is None:
             raise InputError("a pattern with heads needs a profile, for its head rules")
-        table = Table(tree, profile)
+        table = NodeTable(tree, profile)
         for number in compress(count(), map(self._passes, table.labels)):
             if (way := self._condition.first_way(table, number, {})) is not None:
                 named = {name: _node(table, other) for name, other in way.items()}
                 yield Match(_node(table, number), named)
 
 
-def _node(table: Table, number: int) -> Tree | Word:
+def _node(table: NodeTable, number: int) -> Tree | Word:
     if isinstance(node := table.nodes[number], Tree):
         return node
     return Word(cast(Tree, table.nodes[number - 1]))

@@ -1,4 +1,4 @@
-"""From a pattern's text to its conditions."""
+"""The parser of search patterns, by recursive descent."""
 
 import re
 import unicodedata
@@ -23,7 +23,7 @@ _TOKEN = re.compile(
     | (?P<operator> [<>]\+ | [<>]{1,2}(?:-?[0-9]+|[-,:\#'`])? | [$%](?:\$|[.,+-]{0,2})
         | \.\.? | ,,? | == )
     | (?P<name> [=~][^\W\d]\w* )
-    | (?P<mark> [][()|&!?:;] )
+    | (?P<punctuation> [][()|&!?:;] )
     | (?P<other> \S )
     )""",
     re.VERBOSE | re.DOTALL,
@@ -37,17 +37,18 @@ class _Token(NamedTuple):
     start: int
 
 
-class Syntax:
+class PatternParser:
     """Reads a pattern into its ``condition``, and notes its ``names`` and if it ``uses_heads``."""
 
     def __init__(self, pattern: str) -> None:
         self.names: list[str] = []
         self.uses_heads = False
         self._pattern = pattern
-        self._tokens = [
-            _Token(kind := found.lastgroup or "", found[kind], found.start(kind))
-            for found in _TOKEN.finditer(pattern)
-        ] + [_Token("end", "", len(pattern))]
+        self._tokens: list[_Token] = []
+        for match in _TOKEN.finditer(pattern):
+            kind = match.lastgroup or ""
+            self._tokens.append(_Token(kind, match[kind], match.start(kind)))
+        self._tokens.append(_Token("end", "", len(pattern)))
         self._at = self._depth = 0
         self._referred: set[str] = set()
         self._relations: list[tuple[c.Related, list[_Token]]] = []
@@ -122,12 +123,12 @@ class Syntax:
             node = self._labels()
         if self._next.kind != "name":
             return node
-        mark, name = self._next.text[0], self._next.text[1:]
-        if mark == "~":
+        sigil, name = self._next.text[0], self._next.text[1:]
+        if sigil == "~":
             return c.AllOf([node, self._reference()])
         self._at += 1
         self.names.append(name)
-        return c.AllOf([node, c.Naming(name)])
+        return c.AllOf([node, c.BindsName(name)])
 
     def _grouped_nodes(self) -> c.Condition:
         options = [self._node_with_relations()]
@@ -136,12 +137,12 @@ class Syntax:
         return _joined(c.AnyOf, options)
 
     def _reference(self) -> c.Condition:
-        mark, name = self._next.text[0], self._next.text[1:]
+        sigil, name = self._next.text[0], self._next.text[1:]
         if name not in self.names:
             self._stop(f"no node before this has the name {name!r}")
         self._at += 1
         self._referred.add(name)
-        return c.Named(name, alike=mark == "~")
+        return c.Backreference(name, alike=sigil == "~")
 
     def _labels(self) -> c.Condition:
         """A ``!`` or an ``@`` before the first alternative holds for them all."""
@@ -157,7 +158,7 @@ class Syntax:
             label = unicodedata.normalize("NFC", label)
             return any(test(label) for test in tests) != is_negated
 
-        return c.Label(passes)
+        return c.HasLabel(passes)
 
     def _label(self, by_category: bool) -> Callable[[str], bool]:
         if self._next.kind != "label":
@@ -191,8 +192,8 @@ class Syntax:
     def _next(self) -> _Token:
         return self._tokens[self._at]
 
-    def _take(self, *marks: str) -> str | None:
-        if self._next.text not in marks:
+    def _take(self, *texts: str) -> str | None:
+        if self._next.text not in texts:
             return None
         self._at += 1
         return self._tokens[self._at - 1].text
@@ -221,13 +222,16 @@ class Syntax:
         kind, text, _ = self._next
         if kind == "other" and text in '/"':
             self._stop(f"this {text} is never closed")
-        is_mark = kind == "other" or (expected == "a label" and kind in ("operator", "mark"))
-        found = repr(text) if text else "the end"
-        self._stop(f"expected {expected}, but found {found}" + f"; {_QUOTE_IT}" * is_mark)
+        needs_quotes = kind == "other" or (
+            expected == "a label" and kind in ("operator", "punctuation")
+        )
+        actual = repr(text) if text else "the end"
+        hint = f"; {_QUOTE_IT}" if needs_quotes else ""
+        self._stop(f"expected {expected}, but found {actual}{hint}")
 
     def _stop(self, cause: str) -> NoReturn:
         raise InputError(f"the pattern {self._pattern!r}, column {self._next.start + 1}: {cause}")
 
 
-def _joined(kind: type[c.AllOf | c.AnyOf], parts: list[c.Condition]) -> c.Condition:
-    return parts[0] if len(parts) == 1 else kind(parts)
+def _joined(connective: type[c.AllOf | c.AnyOf], parts: list[c.Condition]) -> c.Condition:
+    return parts[0] if len(parts) == 1 else connective(parts)

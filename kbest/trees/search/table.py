@@ -10,8 +10,8 @@ from kbest.trees.schemes.profile import Profile
 from kbest.trees.tree import Tree
 
 
-class Table:
-    """The nodes in preorder. A word is a node of its own, which follows its tag.
+class NodeTable:
+    """A tree's nodes, numbered in preorder. A word is a node of its own, which follows its tag.
 
     Most patterns need few of the columns, so each is made on first use.
     """
@@ -50,7 +50,7 @@ class Table:
 
     @cached_property
     def parents(self) -> list[int]:
-        """The root's is -1."""
+        """Each node's parent, and -1 for the root."""
         parents, ends = [-1] * len(self.nodes), self.ends
         for number in range(1, len(parents)):
             parent = number - 1
@@ -61,7 +61,7 @@ class Table:
 
     @cached_property
     def spans(self) -> list[tuple[int, int]]:
-        """From each node's first word to its last, also across a gap."""
+        """Each node's half-open span, from its first word to its last, also across a gap."""
         if isinstance(root := self.nodes[0], CrossingTree):
             spans = {id(node): (start, end) for node, start, end in root.spans()}
             tags = (at - isinstance(node, str) for at, node in enumerate(self.nodes))
@@ -88,31 +88,31 @@ class Table:
         return children
 
     def sisters(self, number: int) -> tuple[list[int], list[int]]:
-        """Those before a node and those after it, the nearest first."""
+        """The sisters before a node and those after it, the nearest first."""
         family = self.children(self.parents[number]) if number else [0]
         place = family.index(number)
         return family[:place][::-1], family[place + 1 :]
 
 
-Relation = Callable[[Table, int], Iterable[int]]
+Relation = Callable[[NodeTable, int], Iterable[int]]
 
 
-def _parent(table: Table, number: int) -> list[int]:
+def _parent(table: NodeTable, number: int) -> list[int]:
     return [table.parents[number]] if number else []
 
 
-def _nth_child(place: int, table: Table, number: int) -> list[int]:
-    """Counted from 1, or from -1 at the end."""
+def _nth_child(place: int, table: NodeTable, number: int) -> list[int]:
+    """The child at this place, if any, counted from 1, or from -1 at the end."""
     children = table.children(number)
     return [children[place - (place > 0)]] if abs(place) <= len(children) else []
 
 
-def _only_child(table: Table, number: int) -> list[int]:
+def _only_child(table: NodeTable, number: int) -> list[int]:
     children = table.children(number)
     return children if len(children) == 1 else []
 
 
-def _head(table: Table, number: int) -> list[int]:
+def _head(table: NodeTable, number: int) -> list[int]:
     children, phrase = table.children(number), table.nodes[number]
     if len(children) < 2:
         return children
@@ -128,40 +128,42 @@ def _upwards(down: Relation) -> Relation:
 def _repeated(step: Relation) -> Relation:
     """One or more of a step that leads to one node at most."""
 
-    def path(table: Table, number: int) -> Iterator[int]:
+    def path(table: NodeTable, number: int) -> Iterator[int]:
         while following := list(step(table, number)):
-            yield (number := following[0])
+            number = following[0]
+            yield number
 
     return path
 
 
-def _later(table: Table, number: int) -> list[int]:
+def _later(table: NodeTable, number: int) -> list[int]:
     end = table.spans[number][1]
     return [other for other, span in enumerate(table.spans) if span[0] >= end and other != number]
 
 
-def _earlier(table: Table, number: int) -> list[int]:
+def _earlier(table: NodeTable, number: int) -> list[int]:
     start = table.spans[number][0]
     return [other for other, span in enumerate(table.spans) if span[1] <= start and other != number]
 
 
-def _adjacent(side: int, table: Table, number: int) -> list[int]:
+def _adjacent(side: int, table: NodeTable, number: int) -> list[int]:
     others = table.at_edge.get((1 - side, table.spans[number][side]), ())
     return [other for other in others if other != number]
 
 
 def _vertical() -> Iterator[tuple[str, Relation]]:
+    """The operators for first, last, only and head children, with their inverses and closures."""
     first, last = partial(_nth_child, 1), partial(_nth_child, -1)
     steps: dict[str, Relation] = {",": first, ":": _only_child, "#": _head}
-    for mark, down in (steps | dict.fromkeys("-'`", last)).items():
-        yield f"<{mark}", down
-        yield f">{mark}", _upwards(down)
-        yield f"<<{mark}", _repeated(down)
-        yield f">>{mark}", _repeated(_upwards(down))
+    for suffix, down in (steps | dict.fromkeys("-'`", last)).items():
+        yield f"<{suffix}", down
+        yield f">{suffix}", _upwards(down)
+        yield f"<<{suffix}", _repeated(down)
+        yield f">>{suffix}", _repeated(_upwards(down))
 
 
 _RELATIONS: dict[str, Relation] = {
-    "<": Table.children,
+    "<": NodeTable.children,
     ">": _parent,
     "<<": lambda table, number: range(number + 1, table.ends[number]),
     ">>": _repeated(_parent),
@@ -182,7 +184,7 @@ _NUMBERED = re.compile("([<>])(-?[1-9][0-9]{0,5})")
 
 
 def relation(operator: str) -> Relation | None:
-    """From a node to those that can stand to the right of this operator."""
+    """The relation that an operator stands for, or None if there is no such operator."""
     if numbered := _NUMBERED.fullmatch(operator):
         down = partial(_nth_child, int(numbered[2]))
         return down if numbered[1] == "<" else _upwards(down)
@@ -191,17 +193,18 @@ def relation(operator: str) -> Relation | None:
 
 
 def through(step: Relation, passes: Callable[[str], bool]) -> Relation:
-    """Steps up or down, with only such labels on the nodes in between."""
+    """The closure of a step up or down, over nodes in between whose labels pass a test."""
 
-    def reached(table: Table, number: int) -> Iterator[int]:
+    def reached(table: NodeTable, number: int) -> Iterator[int]:
         stack = list(step(table, number))[::-1]
         while stack:
-            yield (other := stack.pop())
+            other = stack.pop()
+            yield other
             if passes(table.labels[other]):
                 stack += list(step(table, other))[::-1]
 
     return reached
 
 
-def anywhere(table: Table, number: int) -> range:
+def anywhere(table: NodeTable, number: int) -> range:
     return range(len(table.nodes))
