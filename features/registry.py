@@ -40,7 +40,7 @@ _UNRESERVED = {
     "sisters": "features.families.sisters:Sisters",
     "tesniere": "features.families.tesniere:Tesniere",
     "dop": "features.families.dop:Dop",
-    "fragments": "features.families.fragments:Fragments",
+    "fragments": "features.families.fragments:FragmentFeatures",
     "network": "features.families.network:SpanNetwork",
     "heads": "features.families.heads:Heads",
     "stack": "features.families.stack:Stack",
@@ -68,6 +68,7 @@ def register_family(name: str, family: type[Family]) -> None:
 
 
 def _locate(name: str) -> str | type[Family]:
+    """A family's class if it is registered, or else its ``module:Class`` path."""
     if name in _FAMILIES or name in _registered:
         return _FAMILIES.get(name) or _registered[name]
     from importlib.metadata import entry_points  # Slow, and only plug-ins need it.
@@ -82,22 +83,23 @@ def _locate(name: str) -> str | type[Family]:
 
 
 def family_class(name: str, for_dependencies: bool = False) -> type[Family]:
-    place = _FOR_DEPENDENCIES[name] if for_dependencies else _locate(name)
-    if not isinstance(place, str):
-        return place
+    """The class of the named family, imported if need be."""
+    location = _FOR_DEPENDENCIES[name] if for_dependencies else _locate(name)
+    if not isinstance(location, str):
+        return location
     try:
-        found = resolve_name(place)
+        loaded = resolve_name(location)
     except (ImportError, AttributeError, ValueError) as error:
         raise InputError(f"the feature family {name!r} cannot be loaded: {error}") from None
-    return _checked(name, found)
+    return _checked(name, loaded)
 
 
-def _checked(name: str, found: Any) -> type[Family]:
+def _checked(name: str, family: Any) -> type[Family]:
     from features.family import Family  # Imports numpy, which reading settings does not need.
 
-    if not (isinstance(found, type) and issubclass(found, Family)):
+    if not (isinstance(family, type) and issubclass(family, Family)):
         raise InputError(f"the feature family {name!r} is not a subclass of features.family.Family")
-    return found
+    return family
 
 
 @dataclass(frozen=True)
@@ -115,7 +117,10 @@ class FeatureSettings:
                 raise InputError(f"the feature family {name!r} is listed twice")
 
     def check(self) -> None:
-        """Look the families up. A model that does not use them opens without its plug-ins."""
+        """Raise `InputError` for an unknown family or a bad option.
+
+        This is a separate step so that a model that does not use them opens without its plug-ins.
+        """
         for name in self.families:
             _locate(name)
         for name in self.options:

@@ -1,8 +1,8 @@
-"""A list as arrays, and the means to run kernels over it."""
+"""A candidate list analysed into arrays, and the means to run feature kernels over them."""
 
 from features.analysis import nodes
 
 
 def __getattr__(name: str) -> object:
-    """Users' families take `NODE`, its classes and `bucket` from here."""
+    """Re-export `NODE`, its class bits and `bucket`, which users' families import from here."""
     return getattr(nodes, name)

@@ -1,4 +1,4 @@
-"""The roles of a verb's arguments and a noun's, from functions or else from their places."""
+"""The grammatical roles of arguments, from their functions or else from their positions."""
 
 from typing import Any
 
@@ -34,7 +34,7 @@ _MARKERS = FUNCTION_WORD | CONJUNCTION | PREPOSITION
 
 @helper
 def is_conjunct(parent: Any, child: Any, content: Any) -> bool:
-    """Whether a child is coordinated with its parent's content child, and no dependent of it."""
+    """Whether a child is coordinated with its parent's content child, rather than its dependent."""
     if not parent.classes & COORDINATION:
         return False
     return child.category == content.category or child.content_tag == content.content_tag
@@ -50,6 +50,7 @@ def marker(nodes: Records, children: Int32s, words: Records, phrase: Any) -> int
 
 @helper
 def _role(nodes: Records, children: Int32s, child: Any) -> int:
+    """A child's role as a class bit: 0 for no argument, `_UNDECIDED` if its position must tell."""
     for role in _BY_LABEL:
         if child.classes & role:
             return role
@@ -70,32 +71,32 @@ def _role(nodes: Records, children: Int32s, child: Any) -> int:
 
 
 @kernel
-def list_arguments(nodes: Records, children: Int32s, phrase: int, found: Int64s) -> int:
-    """Fill ``found`` with the node and role of each argument of a phrase's content word.
+def list_arguments(nodes: Records, children: Int32s, phrase: int, arguments: Int64s) -> int:
+    """Fill ``arguments`` with the node and role of each argument of a phrase's content word.
 
     Of the nominals without a function, the first in the lowest clause that has one is the
-    subject, unless a function marks another. The last of the others is the object, and the rest
-    are indirect objects. Returns the number of arguments, which is less than the phrase's words.
+    subject, unless another has a subject's function. The last of the others is the object, and the
+    rest are indirect objects. Returns the number of arguments, which is below the phrase's length.
     """
     node, count, subject, has_subject = nodes[phrase], 0, -1, False
     while not node.classes & TAG:
-        content, before = nodes[children[node.content_slot]], count
+        content, first_here = nodes[children[node.content_slot]], count
         for slot in range(node.first_slot, node.end_slot):
             child = nodes[children[slot]]
             if slot == node.content_slot or is_conjunct(node, child, content):
                 continue
             role = _role(nodes, children, child)
             if role:
-                if role == _UNDECIDED and node.classes & CLAUSE and subject < before:
+                if role == _UNDECIDED and node.classes & CLAUSE and subject < first_here:
                     subject = count
                 has_subject |= role == SUBJECT
-                found[count, 0], found[count, 1] = children[slot], role
+                arguments[count, 0], arguments[count, 1] = children[slot], role
                 count += 1
         node = content
     role = OBJECT
     for index in range(count - 1, -1, -1):
         if index == subject and not has_subject:
-            found[index, 1] = SUBJECT
-        elif found[index, 1] == _UNDECIDED:
-            found[index, 1], role = role, INDIRECT_OBJECT
+            arguments[index, 1] = SUBJECT
+        elif arguments[index, 1] == _UNDECIDED:
+            arguments[index, 1], role = role, INDIRECT_OBJECT
     return count

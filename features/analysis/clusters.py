@@ -1,4 +1,4 @@
-"""Classes of words that have similar neighbours, learned from text alone."""
+"""Distributional word clusters, learned from unlabelled text."""
 
 from __future__ import annotations
 
@@ -14,14 +14,14 @@ from features.analysis.nodes import Records
 from kbest.base.arrays import Int32s, Int64s
 
 _MIN_COUNT = 3
-_NEIGHBOURS = 500  # The commonest words, which describe the others.
+_NEIGHBOURS = 500  # How many of the commonest words serve as contexts.
 _DIMENSIONS = 50
 _BOUNDARY = 0  # Takes the place of a form between sentences.
 
 
 @dataclass(frozen=True, eq=False)
 class Clusters:
-    """The cluster of each form, whose symbols are in order."""
+    """The cluster ``numbers`` of word ``forms``, which are sorted symbols."""
 
     forms: Int64s
     numbers: Int32s
@@ -38,10 +38,10 @@ class Clusters:
         forms, tokens, counts = np.unique(
             np.concatenate(parts), return_inverse=True, return_counts=True
         )
-        chosen = np.flatnonzero((counts >= _MIN_COUNT) & (forms != _BOUNDARY))
-        if len(chosen) <= count:
-            return cls(forms[chosen], np.arange(len(chosen), dtype=np.int32))
-        return cls(forms[chosen], _group(tokens, counts, chosen, count))
+        frequent = np.flatnonzero((counts >= _MIN_COUNT) & (forms != _BOUNDARY))
+        if len(frequent) <= count:
+            return cls(forms[frequent], np.arange(len(frequent), dtype=np.int32))
+        return cls(forms[frequent], _cluster(tokens, counts, frequent, count))
 
     def of(self, words: Records) -> Int64s:
         """A field for each `WORD`: its cluster, or its shape and ending if it has none."""
@@ -63,8 +63,8 @@ class Clusters:
         return cls(forms, numbers)
 
 
-def _group(tokens: Int64s, counts: Int64s, chosen: Int64s, count: int) -> Int32s:
-    """K-means over the positive mutual information with left and right neighbours, after SVD."""
+def _cluster(tokens: Int64s, counts: Int64s, frequent: Int64s, count: int) -> Int32s:
+    """Each frequent form's cluster: k-means on the SVD of its positive PMI with its neighbours."""
     # These are slow to import, and decoding does not need them.
     from scipy.sparse import csr_matrix
     from sklearn.cluster import KMeans
@@ -77,14 +77,14 @@ def _group(tokens: Int64s, counts: Int64s, chosen: Int64s, count: int) -> Int32s
     neighbours = np.minimum(ranks, _NEIGHBOURS)[tokens]
     rows = np.concatenate([tokens[1:], tokens[:-1]])
     columns = np.concatenate([2 * neighbours[:-1], 2 * neighbours[1:] + 1])
-    table = csr_matrix((np.ones(len(rows), np.float32), (rows, columns)))[chosen].tocoo()
-    expected = counts[chosen][table.row] * np.bincount(columns)[table.col] / len(tokens)
+    table = csr_matrix((np.ones(len(rows), np.float32), (rows, columns)))[frequent].tocoo()
+    expected = counts[frequent][table.row] * np.bincount(columns)[table.col] / len(tokens)
     table.data = np.log(table.data / expected).clip(0).astype(np.float32)
     # One thread makes the result the same on every run. Identical words leave clusters empty.
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         size = min(_DIMENSIONS, *table.shape)
-        vectors, weights, _ = randomized_svd(normalize(table.tocsr()), size, random_state=0)
-        means = KMeans(count, n_init=1, max_iter=30, random_state=0)
-        points = normalize(vectors * np.sqrt(weights))
-        return means.fit_predict(points, sample_weight=np.log(counts[chosen])).astype(np.int32)
+        vectors, singular_values, _ = randomized_svd(normalize(table.tocsr()), size, random_state=0)
+        kmeans = KMeans(count, n_init=1, max_iter=30, random_state=0)
+        points = normalize(vectors * np.sqrt(singular_values))
+        return kmeans.fit_predict(points, sample_weight=np.log(counts[frequent])).astype(np.int32)

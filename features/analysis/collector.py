@@ -1,4 +1,4 @@
-"""Running the families' kernels over a list, for the features' values or for their names."""
+"""Collectors, which run the families' kernels over a list to get features' values or names."""
 
 from collections.abc import Callable, Mapping
 from types import SimpleNamespace
@@ -18,12 +18,14 @@ _FIRST_CAPACITY = 1 << 15
 
 
 class Collector(Protocol):
+    """What a family hands its sparse kernels to."""
+
     def run(self, templates: Callable[..., None], scope: Scope, *extra: Any) -> None:
         """Call the kernel ``templates(out, sites, nodes, children, words, *extra)``."""
 
 
 class NameCollector:
-    """Runs kernels as Python, which is slow but keeps every feature's fields."""
+    """Collects features' names by running kernels as Python, which is slow but keeps the fields."""
 
     def __init__(self, analysis: Analysis, symbols: Mapping[int, str]) -> None:
         self.trace = Trace(symbols)
@@ -36,6 +38,7 @@ class NameCollector:
 
 
 def _objects(records: Records) -> list[SimpleNamespace]:
+    """Records as Python objects, whose fields are attributes as they are in a kernel."""
     names = records.dtype.names or ()
     return [SimpleNamespace(**dict(zip(names, row, strict=True))) for row in records.tolist()]
 
@@ -51,7 +54,7 @@ class _Groups(NamedTuple):
 
 
 class ValueCollector:
-    """Gathers pairs of key and site, and factors them into a `ListFeatures`."""
+    """Collects the emitted pairs of key and site, and factors them into a `ListFeatures`."""
 
     def __init__(self, analysis: Analysis) -> None:
         self._analysis = analysis
@@ -72,6 +75,7 @@ class ValueCollector:
             templates(self._out, *arguments, *extra)
 
     def features(self, dense: Float32s) -> ListFeatures:
+        """The sparse features emitted so far, together with these dense ones."""
         analysis, out = self._analysis, self._out[HEADER : self._out[CURSOR]]
         count, roots = len(out) // 2, analysis.candidates.roots
         keys, signatures, chain, examples = np.empty((4, count), np.int64)
@@ -165,6 +169,7 @@ def _fill_patterns(
     candidates: NDArray[np.int16],
     values: Float32s,
 ) -> None:
+    """Write each pattern's counts by candidate, less their commonest value, as a sparse column."""
     chain, examples, filled = groups.chain, groups.examples, 0
     for pattern in range(len(offsets) - 1):
         emission, highest = examples[pattern], 0
@@ -180,13 +185,13 @@ def _fill_patterns(
                     use = uses[use, _PREVIOUS]
                 index = next_node[scope_start + index]
             emission = chain[emission]
-        commonest = most = 0
+        commonest = most_times = 0
         for value in range(highest + 1):
             times = 0
             for rank in range(len(column)):
                 times += column[rank] == value
-            if times > most:
-                commonest, most = value, times
+            if times > most_times:
+                commonest, most_times = value, times
         for rank in range(len(column)):
             if column[rank] != commonest:
                 candidates[filled], values[filled] = rank, column[rank] - commonest

@@ -1,4 +1,4 @@
-"""Many trees analysed at once, for the families that count things in them."""
+"""A whole corpus analysed as one table, for the families that learn from trees."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +16,10 @@ from kbest.trees.tree import Tree, with_root
 
 @dataclass(frozen=True, eq=False)
 class AnalysedTrees:
-    """One table with the trees' nodes and words laid end to end, with no markers between them."""
+    """One analysis of trees laid end to end, with each tree's first node and first word.
+
+    There are no boundary markers between the trees.
+    """
 
     analysis: Analysis
     node_offsets: Int64s

@@ -38,20 +38,20 @@ from kbest.trees.dependencies import MISSING, DependencyList, DependencyTree, Wo
 from kbest.trees.labels import ROOT
 from kbest.trees.schemes.profile import GENERIC, Profile
 
-GAPPED = 1 << 40  # A class of phrases, clear of those that profiles give.
-FIRST_TAGS = "tags"  # In an analysis's context: the first candidate's, with margins like words.
+GAPPED = 1 << 40  # The class bit of a phrase with gaps, above the bits that profiles give.
+FIRST_TAGS = "tags"  # The context key of the first candidate's tags, padded like the words.
 
 _log = logging.getLogger(__name__)
 _HEAD, _TAG, _LABEL, _CLASSES = range(4)  # The columns of a table of tokens.
 _TOKEN = struct.Struct("4q")
 _MARKER = _TOKEN.pack(0, END, symbol(ROOT), 0)
 _MAX_FINE_TAGS = 200
-_CLOSED_SHARE = 0.1
-_UNKNOWN_TAGS_BORNE = 0.2
+_CLOSED_SHARE = 0.1  # A closed tag has at most this share of the average rate of singletons.
+_MAX_UNKNOWN_TAG_SHARE = 0.2
 
 
 class DependencyAnalyser(Analyser):
-    """Knows which column has the tags, the closed classes, and the words that are not rare.
+    """Analyses dependency lists, given the tag column, the closed classes and the common words.
 
     ``saw_lists`` is false if training could not tell whether lists will have scores.
     """
@@ -88,20 +88,23 @@ class DependencyAnalyser(Analyser):
         closed: Sequence[str] | None = None,
         min_count: int = 1,
     ) -> DependencyAnalyser:
-        """A ``candidate`` shows which columns the lists fill."""
+        """Learn from gold trees. A sample ``candidate`` shows which columns the lists fill."""
         sample = candidate or trees[0]
-        tokens = Counter(word[1:4] for tree in trees for word in tree.words)
-        coarse, fine = ({token[at] for token in tokens} - {MISSING} for at in (1, 2))
+        tokens = Counter(
+            (word.form, word.coarse_tag, word.fine_tag) for tree in trees for word in tree.words
+        )
+        coarse = {tag for _, tag, _ in tokens} - {MISSING}
+        fine = {tag for _, _, tag in tokens} - {MISSING}
         has_coarse = bool(coarse) and any(word.coarse_tag != MISSING for word in sample.words)
         has_fine = bool(fine) and any(word.fine_tag != MISSING for word in sample.words)
         is_fine = column == "fine" or (
             column == "auto" and has_fine and (len(fine) <= _MAX_FINE_TAGS or not has_coarse)
         )
         forms, pairs, plain = Counter[str](), Counter[tuple[str, str]](), Vocabulary(())
-        for token, count in tokens.items():
-            form = plain.views(token[0])[0]
+        for (text, coarse_tag, fine_tag), count in tokens.items():
+            form = plain.views(text)[0]
             forms[form] += count
-            pairs[form, token[2 if is_fine else 1]] += count
+            pairs[form, fine_tag if is_fine else coarse_tag] += count
         closed = _closed_tags(pairs) if closed is None else closed
         vocabulary = Vocabulary(form for form in forms if forms[form] >= min_count)
         return cls(is_fine, [tag for _, tag in pairs], closed, vocabulary, candidate is not None)
@@ -122,8 +125,8 @@ class DependencyAnalyser(Analyser):
         table = self._table(trees, [*first.forms(), ""], shares_words=True).analysis
         tags = [*(self._symbol(self.tag(word)) for word in first.words), *[END] * (1 + 2 * MARGIN)]
         context = {**(context or {}), FIRST_TAGS: np.array(tags, np.int64)}
-        found = replace(table.candidates, scores=scores, vectors=candidates.vectors)
-        return replace(table, candidates=found, context=context)
+        scored = replace(table.candidates, scores=scores, vectors=candidates.vectors)
+        return replace(table, candidates=scored, context=context)
 
     def symbols(self, candidates: Any) -> dict[int, str]:
         pairs = {
@@ -142,7 +145,7 @@ class DependencyAnalyser(Analyser):
             words += len(tags)
             unknown += sum(tag not in self.tags for tag in tags)
             yield candidates
-        if unknown > _UNKNOWN_TAGS_BORNE * words:
+        if unknown > _MAX_UNKNOWN_TAG_SHARE * words:
             _log.warning(
                 "%s: %d of %d words have a tag in column %d that the training trees lack; "
                 "the setting dependencies.tags chooses the column",
@@ -159,18 +162,21 @@ class DependencyAnalyser(Analyser):
     def _table(
         self, trees: Sequence[DependencyTree], forms: list[str], shares_words: bool
     ) -> AnalysedTrees:
+        """Analyse the candidates of one list if ``shares_words``, or else separate sentences."""
         rows = (b"".join([*map(self._token, tree.words), _MARKER]) for tree in trees)
         tokens = np.frombuffer(bytearray().join(rows), np.int64).reshape(-1, 4)
         sizes = [len(tree.words) + 1 for tree in trees]
         if shares_words and set(sizes) != {len(forms)}:
             raise ValueError("the candidates of a list must have the same words")
         offsets = np.cumsum([0, *sizes], dtype=np.int64)
-        most = 2 * len(tokens)
-        nodes, children = np.empty(most, NODE), np.empty(most, np.int32)
+        max_nodes = 2 * len(tokens)
+        nodes, children = np.empty(max_nodes, NODE), np.empty(max_nodes, np.int32)
         roots, ends = np.empty(len(trees), np.int32), np.zeros(len(offsets), np.int64)
-        scratch, hashes = np.empty((5, max(sizes)), np.int64), np.empty(most, np.int64)
-        table = hash_table(most)
-        _build(tokens, offsets, shares_words, scratch, table, hashes, nodes, children, roots, ends)
+        scratch, hashes = np.empty((5, max(sizes)), np.int64), np.empty(max_nodes, np.int64)
+        table = hash_table(max_nodes)
+        _build_subtrees(
+            tokens, offsets, shares_words, scratch, table, hashes, nodes, children, roots, ends
+        )
         words = self.vocabulary.encode(forms)
         words["form"] = words["backoff"]
         candidates = replace(CandidateList.failed(forms), roots=roots)
@@ -194,7 +200,7 @@ class DependencyAnalyser(Analyser):
 
 
 def _closed_tags(pairs: Counter[tuple[str, str]]) -> list[str]:
-    """Those that take new words far less often than the average tag does."""
+    """The closed-class tags: those that take new words far less often than the average tag."""
     tokens, singletons = Counter[str](), Counter[str]()
     for (_, tag), count in pairs.items():
         tokens[tag] += count
@@ -204,7 +210,7 @@ def _closed_tags(pairs: Counter[tuple[str, str]]) -> list[str]:
 
 
 @kernel
-def _build(
+def _build_subtrees(
     tokens: Int64s,
     offsets: Int64s,
     shares_words: bool,
@@ -217,26 +223,26 @@ def _build(
     ends: Int64s,
 ) -> None:
     """Make each distinct subtree once. ``ends`` gets the number of nodes after each tree."""
-    eldest, younger, order, phrase, weight = (
+    first_child, next_sibling, order, phrase, word_count = (
         scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
     )  # fmt: skip
     count = slots = 0
     for tree in range(len(roots)):
         first, size = offsets[tree], offsets[tree + 1] - offsets[tree]
         for word in range(size):
-            eldest[word] = -1
+            first_child[word] = -1
         for word in range(size - 2, -1, -1):
             if not 0 <= tokens[first + word, _HEAD] < size:
                 raise ValueError("a head lies outside its sentence")
             head = (tokens[first + word, _HEAD] + size - 1) % size
-            younger[word], eldest[head] = eldest[head], word
+            next_sibling[word], first_child[head] = first_child[head], word
         order[0], listed = size - 1, 1
         for step in range(size):
             if step == listed:
                 raise ValueError("the heads of a sentence form a cycle")
-            child = eldest[order[step]]
+            child = first_child[order[step]]
             while child >= 0:
-                order[listed], child = child, younger[child]
+                order[listed], child = child, next_sibling[child]
                 listed += 1
 
         for step in range(size - 1, -1, -1):
@@ -253,24 +259,24 @@ def _build(
                 node.classes = classes if is_phrase else classes | TAG
                 node.head_classes = node.content_classes = classes & FUNCTION_WORD
                 node.first_slot = node.end_slot = slots
-                node.head_slot, weight[word] = -1, 1
-                value, child = join(node.label, node.classes, position), eldest[word]
+                node.head_slot, word_count[word] = -1, 1
+                digest, child = join(node.label, node.classes, position), first_child[word]
                 while is_phrase and (child >= 0 or node.head_slot < 0):
                     if node.head_slot < 0 and not 0 <= child < word:
                         node.head_slot, below = node.end_slot, phrase[word]
                     else:
-                        weight[word] += weight[child]
-                        below, child = phrase[child], younger[child]
-                    children[node.end_slot], value = below, join(value, below)
+                        word_count[word] += word_count[child]
+                        below, child = phrase[child], next_sibling[child]
+                    children[node.end_slot], digest = below, join(digest, below)
                     node.end_slot += 1
                     if nodes[below].start < node.start:
                         node.start, node.first_tag = nodes[below].start, nodes[below].first_tag
                     if nodes[below].end > node.end:
                         node.end, node.last_tag = nodes[below].end, nodes[below].last_tag
                 node.content_slot = node.head_slot
-                if weight[word] < node.end - node.start:
+                if word_count[word] < node.end - node.start:
                     node.classes |= GAPPED
-                hashes[count] = value
+                hashes[count] = digest
                 phrase[word] = find(table, hashes, count)
                 if phrase[word] == count:
                     count, slots = count + 1, node.end_slot

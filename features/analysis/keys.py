@@ -28,7 +28,7 @@ _constant_names: dict[int, str] = {}
 
 @lru_cache(maxsize=1 << 14)
 def symbol(text: str) -> int:
-    """The field that stands for a string, the same in every process."""
+    """A string's 64-bit hash, for use as a feature's field. It is the same in every process."""
     digest = blake2b(text.encode("utf-8", "surrogatepass"), digest_size=8).digest()
     return int.from_bytes(digest, "little", signed=True)
 
@@ -57,7 +57,7 @@ class _Joined(int):
 
 
 class Trace:
-    """Takes the place of a kernel's output when the kernel runs as Python."""
+    """A record of emitted features, which replaces a kernel's output when it runs as Python."""
 
     def __init__(self, symbols: Mapping[int, str]) -> None:
         self._symbols = {**_constant_names, **symbols}
@@ -67,6 +67,7 @@ class Trace:
         self._emitted[_fold(_template_seed(template), fields) & _MASK] = template, fields
 
     def name(self, key: int) -> str:
+        """The readable name of an emitted feature."""
         template, fields = self._emitted[key]
         return template.format(*map(self._show, fields))
 
@@ -76,7 +77,7 @@ class Trace:
 
 
 def join(*fields: Any) -> int:
-    """One field that stands for several. Build a sequence by joining items onto ``EMPTY``."""
+    """Hash several fields into one. Build a sequence by joining items onto ``EMPTY``."""
     joined = _Joined(_fold(_JOIN_SEED, fields))
     joined.parts = tuple(part for field in fields for part in _parts(field))
     return joined
@@ -100,6 +101,7 @@ def _template_seed(template: str) -> int:
 
 
 def _fold(state: int, fields: tuple[Any, ...]) -> int:
+    """Mix fields into a signed 64-bit hash. `_compile_fold` must do the same."""
     for field in fields:
         state = (state ^ int(field)) * _MULTIPLIER & _MASK
         state ^= state >> _SHIFT
@@ -109,8 +111,10 @@ def _fold(state: int, fields: tuple[Any, ...]) -> int:
 # Generating the code directly spares numba a specialisation for every template.
 
 
-def _are_fields(kinds: Any) -> bool:
-    return all(isinstance(kind, types.Integer | types.Boolean) for kind in kinds)
+def _are_fields(argument_types: Any) -> bool:
+    return all(
+        isinstance(argument_type, types.Integer | types.Boolean) for argument_type in argument_types
+    )
 
 
 @infer_global(join)

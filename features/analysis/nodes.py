@@ -1,4 +1,4 @@
-"""What every family wants to know about a list, worked out once per distinct subtree."""
+"""The heads, spans and classes of a list's nodes, worked out once per distinct subtree."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -112,7 +112,7 @@ class Analysis:
 
     @cached_property
     def memo(self) -> dict[Any, Any]:
-        """Where a family keeps what both its sparse and its dense features need."""
+        """A cache for what a family needs for both its sparse and its dense features."""
         return {}
 
     def totals(self, values: NDArray[Any]) -> Float64s:
@@ -123,7 +123,7 @@ class Analysis:
 
 
 class Analyser:
-    """Analyses lists under one profile and vocabulary, remembering the labels it has met."""
+    """Makes the `Analysis` of each list under one profile and vocabulary, caching label rows."""
 
     def __init__(self, profile: Profile, vocabulary: Vocabulary) -> None:
         self.profile = profile
@@ -136,8 +136,8 @@ class Analyser:
         return Analyser, (self.profile, self.vocabulary)
 
     def analyse(self, candidates: Any, context: Mapping[str, Any] | None = None) -> Analysis:
-        rows, is_marked = self._rows(candidates.labels)
-        if is_marked:  # Features describe the trees as they are meant.
+        rows, is_lifted = self._rows(candidates.labels)
+        if is_lifted:  # Features describe the trees with their crossing branches restored.
             from kbest.trees.crossing.restoring import restored_list
 
             candidates = restored_list(candidates, self.profile.punctuation)
@@ -163,7 +163,7 @@ class Analyser:
         return {symbol(text): text for text in texts}
 
     def watch(self, lists: Iterable[Any]) -> Iterator[Any]:
-        """Pass lists on, and warn at the end if they were not of the kind that it knows."""
+        """Pass lists on. A subclass warns at the end if they were unlike its training data."""
         return iter(lists)
 
     def _encode_all(self, labels: tuple[str, ...]) -> tuple[Records, bool]:
@@ -171,6 +171,7 @@ class Analyser:
         return rows.reshape(-1, _RANKS + 2 * len(self._parents)), has_lifts(labels)
 
     def _encode(self, label: str) -> bytes:
+        """A label's row: its symbols, its class bits and its head ranks under each parent."""
         profile = self.profile
         category = profile.category(label)
         classes = sum(
@@ -182,13 +183,13 @@ class Analyser:
         for name, bit in _FUNCTION_CLASSES.items():
             if any(function in getattr(profile, name) for function in functions):
                 classes |= bit
-        kind = self._parents.index(category) if category in self._parents else 0
+        parent_number = self._parents.index(category) if category in self._parents else 0
         ranks = [
             profile.head_rank(parent, label, semantic)
             for parent in self._parents
             for semantic in (False, True)
         ]
-        row = [symbol(label), symbol(category), classes, _RANKS + 2 * kind, *ranks]
+        row = [symbol(label), symbol(category), classes, _RANKS + 2 * parent_number, *ranks]
         return np.array(row, np.int64).tobytes()
 
 
@@ -202,6 +203,7 @@ def bucket(size: int) -> int:
 
 @helper
 def _best_slot(node: Any, rows: Records, column: int, label: Int32s, children: Int32s) -> int:
+    """The slot of the child with the lowest head rank. An odd rank prefers the rightmost."""
     best = node.first_slot
     for slot in range(node.first_slot + 1, node.end_slot):
         rank, best_rank = rows[label[children[slot]], column], rows[label[children[best]], column]
@@ -220,6 +222,7 @@ def _describe_nodes(
     child_offsets: Int32s,
     children: Int32s,
 ) -> None:
+    """Fill in each `NODE` from its label's row and from its children, bottom-up."""
     for index in range(len(nodes)):
         node, row = nodes[index], label[index]
         node.label, node.category = rows[row, _LABEL], rows[row, _CATEGORY]

@@ -20,14 +20,14 @@ from kbest.base.jit import kernel
 class Scope(IntEnum):
     """How far below a node a kernel looks. Nodes that look alike that far down are one site."""
 
-    NODE = 0  # Its own fields, apart from the slots.
+    NODE = 0  # The node's own fields, apart from the slots.
     CHILDREN = 1
     GRANDCHILDREN = 2
     SUBTREE = 3
 
 
 class Sites(NamedTuple):
-    """A site goes by the number of its first node. The tables are of scopes by nodes."""
+    """A list's sites, as tables of scopes by nodes. A site has the number of its first node."""
 
     signature: Int64s  # Zero for a node that is not the first of its site.
     next_node: Int64s  # The site's next node, or -1.
@@ -55,15 +55,16 @@ def find(table: Int32s, values: Int64s, index: int) -> int:
 def find_sites(analysis: Analysis) -> Sites:
     count = len(analysis.nodes)
     signature = np.zeros((len(Scope), count), np.int64)
-    next_node, looks = np.empty_like(signature), np.empty(count, np.int64)
+    next_node, hashes = np.empty_like(signature), np.empty(count, np.int64)
     nodes, children = analysis.nodes, analysis.children
     _sign_subtrees(nodes, children, analysis.candidates.roots, signature[-1])
-    _merge_lookalikes(nodes, children, looks, hash_table(count), signature, next_node)
+    _merge_lookalikes(nodes, children, hashes, hash_table(count), signature, next_node)
     return Sites(signature, next_node, [row.nonzero()[0] for row in signature])
 
 
 @kernel
 def _sign_subtrees(nodes: Records, children: Int32s, roots: Int32s, signature: Int64s) -> None:
+    """Add up each node's signature from the candidates that contain it."""
     for rank in range(1, len(roots)):
         number = join(rank, rank, rank)
         signature[roots[rank]] += number
@@ -74,7 +75,7 @@ def _sign_subtrees(nodes: Records, children: Int32s, roots: Int32s, signature: I
 
 
 @helper
-def _own_look(node: Any) -> int:
+def _node_hash(node: Any) -> int:
     edges = join(node.label, node.classes, node.start, node.end, node.first_tag, node.last_tag)
     return join(edges, node.head, node.head_tag, node.content, node.content_tag)
 
@@ -83,24 +84,25 @@ def _own_look(node: Any) -> int:
 def _merge_lookalikes(
     nodes: Records,
     children: Int32s,
-    looks: Int64s,
+    hashes: Int64s,
     table: Int32s,
     signature: Int64s,
     next_node: Int64s,
 ) -> None:
+    """For each scope, chain the nodes that look alike into a site, and sum their signatures."""
     subtree = len(signature) - 1
     for scope in range(subtree):
-        # Parents go first, so that they read their children's looks from the scope before.
+        # Parents go first, so that they read their children's hashes from the scope before.
         for index in range(len(nodes) - 1, -1, -1):
-            look = _own_look(nodes[index])
+            digest = _node_hash(nodes[index])
             if scope:
                 for slot in range(nodes[index].first_slot, nodes[index].end_slot):
-                    look = join(look, looks[children[slot]])
-            looks[index] = look
+                    digest = join(digest, hashes[children[slot]])
+            hashes[index] = digest
         for place in range(len(table)):
             table[place] = 0
         for index in range(len(nodes)):
-            first = find(table, looks, index)
+            first = find(table, hashes, index)
             next_node[scope, index] = next_node[subtree, index] = -1
             signature[scope, first] += signature[subtree, index]
             if first != index:
@@ -110,7 +112,7 @@ def _merge_lookalikes(
 
 @kernel
 def count_uses(nodes: Records, children: Int32s, roots: Int32s, sizes: Int64s) -> int:
-    """How many nodes the trees have if none is shared. Fills ``sizes`` with each subtree's."""
+    """The trees' total number of nodes if none were shared. ``sizes`` gets each subtree's."""
     for index in range(len(nodes)):
         sizes[index] = 1
         for slot in range(nodes[index].first_slot, nodes[index].end_slot):

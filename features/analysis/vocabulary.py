@@ -1,7 +1,8 @@
-"""The views of a word that features use, from its own form down to its shape."""
+"""The views of a word that features use: its form, stem, suffix, shape and lemma."""
 
 from __future__ import annotations
 
+import logging
 import re
 from array import array
 from collections import Counter
@@ -14,8 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from features.analysis.keys import constant, symbol
-from features.analysis.lemmas import find_lemmas
-from kbest.base.states import string_list as string_list
+from kbest.base.states import string_list
 from kbest.trees.tree import Tree
 from kbest.trees.words import word_key
 
@@ -33,6 +33,9 @@ WORD = np.dtype(
 
 MARGIN = 2  # How many positions beyond either end of a sentence may be read.
 
+_log = logging.getLogger(__name__)
+
+_NO_LEMMA = ("-", "--", "_")
 _DIGITS = re.compile(r"\d+")
 _COMMON_SHARE = 1e-4
 _COMMON_MINIMUM = 3
@@ -47,15 +50,42 @@ def _form(word: str) -> str:
 def _shape(word: str) -> str:
     if word.isascii() and word.isalpha() and word.islower():
         return "x"
-    kinds = (
-        "0" if mark.isdigit() else "X" if mark.isupper() else "x" if mark.isalpha() else mark
-        for mark in word_key(word)
+    classes = (
+        "0" if char.isdigit() else "X" if char.isupper() else "x" if char.isalpha() else char
+        for char in word_key(word)
     )
-    return "".join(kind for kind, _ in groupby(kinds))[:4]
+    return "".join(char_class for char_class, _ in groupby(classes))[:4]
+
+
+def _count_lemmas(
+    tokens: Mapping[tuple[str, str | None], int], language: str
+) -> Counter[tuple[str, str]]:
+    """Count pairs of word and lemma, with the treebank's lemmas or else a lemmatiser's."""
+    pairs = Counter(
+        {
+            (word, lemma): times
+            for (word, lemma), times in tokens.items()
+            if lemma and lemma not in _NO_LEMMA
+        }
+    )
+    if pairs or not language:
+        return pairs
+    try:
+        from simplemma import lemmatize
+    except ImportError:
+        _log.info("Stems stand in for lemmas, because simplemma is not installed")
+        return pairs
+    try:
+        for (word, _), count in tokens.items():
+            if word.isalpha():
+                pairs[word, lemmatize(word, lang=language)] += count
+    except ValueError:
+        _log.warning("Stems stand in for lemmas, because simplemma lacks the language %r", language)
+    return pairs
 
 
 class Vocabulary:
-    """Knows the common words and the lemmas. It sees no labels, so it needs no jackknifing."""
+    """The common word forms and their lemmas. It sees no labels, so it needs no jackknifing."""
 
     def __init__(self, common: Iterable[str], lemmas: Mapping[str, str] | None = None) -> None:
         self._common = frozenset(common)
@@ -67,10 +97,10 @@ class Vocabulary:
 
     @classmethod
     def fit(cls, trees: Iterable[Tree], language: str = "") -> Vocabulary:
-        """Each form gets its commonest lemma, so that no lemmatiser is needed afterwards."""
+        """Learn the common forms and each form's commonest lemma. It then needs no lemmatiser."""
         tokens = Counter((leaf.word or "", leaf.lemma) for tree in trees for leaf in tree.leaves())
         pairs: Counter[tuple[str, str]] = Counter()
-        for (word, lemma), count in find_lemmas(tokens, language).items():
+        for (word, lemma), count in _count_lemmas(tokens, language).items():
             pairs[_form(word), _form(lemma)] += count
         lemmas = dict(pair for pair, _ in reversed(pairs.most_common()))
         counts: Counter[str] = Counter()
@@ -85,13 +115,14 @@ class Vocabulary:
     def views(self, word: str) -> tuple[str, ...]:
         """The strings behind the fields of `WORD`."""
         form, shape = _form(word), _shape(word)
-        ending = form[-2:] if shape in ("x", "Xx") else "s" * word.endswith("s")
+        plural = "s" if word.endswith("s") else ""
+        ending = form[-2:] if shape in ("x", "Xx") else plural
         backoff = form if form in self._common else f"<{shape}>{ending}"
         lemma = self._lemmas.get(form, form) if self._lemmas else form[:5]
         return form, form[:5], form[-3:], shape, shape[:1], lemma, backoff
 
     def encode(self, words: Sequence[str]) -> NDArray[np.void]:
-        """A `WORD` for each word. Markers follow, so that position -1 wraps round to one."""
+        """A `WORD` for each word, then boundary markers, to which negative positions wrap round."""
         return np.frombuffer(bytearray().join([*map(self._row, words), _MARGINS]), WORD)
 
     def _encode(self, word: str) -> bytes:

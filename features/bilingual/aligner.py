@@ -1,4 +1,4 @@
-"""Aligning new sentence pairs, with the counts of links that another aligner made.
+"""A word aligner for new sentence pairs, estimated from the links that another aligner made.
 
 A hidden Markov model runs in each direction, and a link stands where the two agree.
 """
@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from features.bilingual.sides import FORM, ONSET, STEM, TAG_COLUMN, Linked, Links
-from features.bilingual.tables import Table, combine
+from features.bilingual.sides import FORM, ONSET, STEM, TAG_COLUMN, LinkedPair, Links
+from features.bilingual.tables import CountTable, combine
 from kbest.base.arrays import Int64s
 
 Values = NDArray[Any]
@@ -28,52 +28,60 @@ _THRESHOLD = 0.4
 
 @dataclass(frozen=True, eq=False)
 class Aligner:
-    """``jumps`` has a row of counts for moves in the sentence, and one for the translation."""
+    """An HMM word aligner: counts of linked pairs, of each side's words, and of jumps.
 
-    pairs: Table
-    source: Table
-    target: Table
+    ``jumps`` has a row for moves in the sentence, and one for moves in the translation.
+    """
+
+    pairs: CountTable
+    source: CountTable
+    target: CountTable
     jumps: Values
 
     @classmethod
-    def learn(cls, bitext: Linked) -> Aligner:
+    def learn(cls, bitext: LinkedPair) -> Aligner:
         source, target, links = bitext
         linked = source[links[:, 0], _VIEWS], target[links[:, 1], _VIEWS]
         pairs = combine(*linked)
         distinct = np.unique(pairs, return_index=True)[1]
         words = [
-            Table.of_counts(
+            CountTable.of_counts(
                 tokens[:, _VIEWS], tokens[np.unique(places), _VIEWS], ends, ends.ravel()[distinct]
             )
             for tokens, places, ends in zip((source, target), links.T, linked, strict=True)
         ]
         jumps = np.array([_count_jumps(*links.T), _count_jumps(*links.T[::-1])])
-        return cls(Table.of_counts(pairs), words[0], words[1], jumps)
+        return cls(CountTable.of_counts(pairs), words[0], words[1], jumps)
 
     def align(self, source: Int64s, target: Int64s) -> Links:
         """The links between two sentences' `Side.tokens`."""
         if max(len(source), len(target)) > MAX_WORDS:
             return np.zeros((0, 2), np.int64)
         joint = self.pairs.lookup(combine(source[:, None, _VIEWS], target[:, _VIEWS]))[..., 0]
-        ours, theirs = self.source.lookup(source[:, _VIEWS]), self.target.lookup(target[:, _VIEWS])
-        alike = source[:, None, ONSET] == target[:, ONSET]
-        forward = self._posteriors(joint, ours, theirs, alike, self.jumps[0])
-        backward = self._posteriors(joint.swapaxes(0, 1), theirs, ours, alike.T, self.jumps[1])
+        source_counts, target_counts = (
+            self.source.lookup(source[:, _VIEWS]),
+            self.target.lookup(target[:, _VIEWS]),
+        )
+        cognates = source[:, None, ONSET] == target[:, ONSET]
+        forward = self._posteriors(joint, source_counts, target_counts, cognates, self.jumps[0])
+        backward = self._posteriors(
+            joint.swapaxes(0, 1), target_counts, source_counts, cognates.T, self.jumps[1]
+        )
         return np.argwhere(np.sqrt(forward * backward.T) > _THRESHOLD).astype(np.int64)
 
     @staticmethod
     def _posteriors(
-        joint: Values, given: Values, emitted: Values, alike: Values, jumps: Values
+        joint: Values, given: Values, emitted: Values, cognates: Values, jumps: Values
     ) -> Values:
         """For each given and emitted word, the probability that the second comes from the first."""
         # The odds are P(emitted | given) / P(emitted), with Witten-Bell smoothing.
-        odds, share = np.ones(alike.shape), (emitted[..., _LINKS] + 0.5) / (jumps.sum() + 1)
+        odds, share = np.ones(cognates.shape), (emitted[..., _LINKS] + 0.5) / (jumps.sum() + 1)
         for view in (TAG_COLUMN, STEM, FORM):
-            doubt = given[:, None, view, _PARTNERS] + 1
-            odds = joint[..., view] / share[:, view] + doubt * odds
-            odds /= given[:, None, view, _LINKS] + doubt
+            backoff_weight = given[:, None, view, _PARTNERS] + 1
+            odds = joint[..., view] / share[:, view] + backoff_weight * odds
+            odds /= given[:, None, view, _LINKS] + backoff_weight
             if view == TAG_COLUMN:
-                odds[alike] *= _COGNATE_ODDS
+                odds[cognates] *= _COGNATE_ODDS
         linked = _link_rates(emitted)
         odds *= _link_rates(given)[:, None] * linked
         return forward_backward(odds.T, 1 - linked, _transitions(jumps, len(given))).T
@@ -87,16 +95,18 @@ class Aligner:
         jumps = np.asarray(state["jumps"], np.int64)
         if jumps.shape != (2, 2 * _LONGEST_JUMP + 1) or (jumps < 0).any():
             raise ValueError("the aligner's jumps are inconsistent")
-        source, target = (Table.from_state(state[name], 4) for name in ("source", "target"))
-        return cls(Table.from_state(state["pairs"], 1), source, target, jumps)
+        source, target = (CountTable.from_state(state[name], 4) for name in ("source", "target"))
+        return cls(CountTable.from_state(state["pairs"], 1), source, target, jumps)
 
 
 def _count_jumps(places: Int64s, order: Int64s) -> Int64s:
+    """A histogram of the moves between linked ``places``, taken in the other side's ``order``."""
     moves = np.diff(places[np.lexsort((places, order))]).clip(-_LONGEST_JUMP, _LONGEST_JUMP)
     return np.bincount(moves + _LONGEST_JUMP, minlength=2 * _LONGEST_JUMP + 1)
 
 
 def _link_rates(words: Values) -> Values:
+    """Each word's smoothed probability of having a link."""
     rate = np.full(len(words), 0.7)
     for view in (TAG_COLUMN, STEM, FORM):
         rate = (words[:, view, _LINKED] + 2 * rate) / (words[:, view, _TOKENS] + 2)
@@ -104,7 +114,7 @@ def _link_rates(words: Values) -> Values:
 
 
 def _transitions(jumps: Values, length: int) -> Values:
-    """From before the sentence and from each word, to each word."""
+    """The probabilities of jumping to each word, from the sentence's start and from each word."""
     weights = jumps + 1.0
     weights[[0, -1]] /= _LONGEST_JUMP  # These stand for all longer jumps too.
     moves = np.arange(length) - np.arange(-1, length)[:, None]
@@ -114,18 +124,18 @@ def _transitions(jumps: Values, length: int) -> Values:
 
 def forward_backward(odds: Values, unlinked: Values, transitions: Values) -> Values:
     """The posterior of each step's link. A step without a link stays where the last one was."""
-    here = np.zeros(len(transitions))
-    here[0] = 1
+    forward = np.zeros(len(transitions))
+    forward[0] = 1
     posteriors, scales = np.empty(odds.shape), np.empty(len(odds))
     for step in range(len(odds)):
-        posteriors[step] = here @ transitions * odds[step]
-        here *= unlinked[step]
-        here[1:] += posteriors[step]
-        scales[step] = here.sum()
-        here /= scales[step]
-    rest = np.ones(len(transitions))
+        posteriors[step] = forward @ transitions * odds[step]
+        forward *= unlinked[step]
+        forward[1:] += posteriors[step]
+        scales[step] = forward.sum()
+        forward /= scales[step]
+    backward = np.ones(len(transitions))
     for step in reversed(range(len(odds))):
-        rest /= scales[step]
-        posteriors[step] *= rest[1:]
-        rest = transitions @ (odds[step] * rest[1:]) + unlinked[step] * rest
+        backward /= scales[step]
+        posteriors[step] *= backward[1:]
+        backward = transitions @ (odds[step] * backward[1:]) + unlinked[step] * backward
     return posteriors

@@ -1,4 +1,4 @@
-"""The translated sentences of a treebank, linked, and what is counted in them."""
+"""A treebank's sentences with their translations and word links, for training."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from features.bilingual.projector import (
     linked_by_encoder,
     translated_side,
 )
-from features.bilingual.sides import Language, Linked
+from features.bilingual.sides import Language, LinkedPair
 from features.bilingual.symmetrising import align_words
 from kbest.base.errors import InputError
 from kbest.base.work.parallel import fold_ranges
@@ -31,18 +31,25 @@ Pair = tuple[CandidateList, Translation | None]
 
 @dataclass(frozen=True, eq=False)
 class Bitext:
-    """``linked`` has the pairs to count in, by position. Extra text comes after the treebank."""
+    """Training sentences' translations, and the word-aligned pairs from which counts are taken.
+
+    ``linked`` has the pairs by sentence number. Extra text is numbered after the treebank.
+    """
 
     source: Language
     target: Language
     translations: Sequence[Translation | None]
-    linked: dict[int, Linked]
+    linked: dict[int, LinkedPair]
 
     @classmethod
     def link(
         cls, pairs: Sequence[Pair], profiles: tuple[Profile, Profile], extra: Sequence[Pair] = ()
     ) -> Bitext:
-        """If no translation has links or vectors, eflomal aligns. Else they teach the rest."""
+        """Word-align the pairs.
+
+        If no translation has links or vectors, eflomal aligns them all. Otherwise the pairs that
+        have links train an `Aligner` for the rest.
+        """
         source, target = map(Language, profiles)
         usable = {
             number: (candidates, linked_by_encoder(candidates, translation))
@@ -52,44 +59,55 @@ class Bitext:
         if min(usable, default=len(pairs)) >= len(pairs):
             raise InputError("no training sentence has both a parse and a translation")
         if all(translation.links is None for _, translation in usable.values()):
-            found = align_words([(ours.words, theirs.words) for ours, theirs in usable.values()])
-            for (number, (ours, theirs)), links in zip(usable.items(), found, strict=True):
-                usable[number] = ours, replace(theirs, links=tuple(links))
-        linked = {
-            number: Linked(
-                source.side(ours.select([0])).tokens,
-                translated_side(target, theirs).tokens,
-                given_links(theirs, len(ours.words)),
+            alignments = align_words(
+                [(parses.words, translated.words) for parses, translated in usable.values()]
             )
-            for number, (ours, theirs) in usable.items()
+            for (number, (parses, translated)), links in zip(
+                usable.items(), alignments, strict=True
+            ):
+                usable[number] = parses, replace(translated, links=tuple(links))
+        linked = {
+            number: LinkedPair(
+                source.side(parses.select([0])).tokens,
+                translated_side(target, translated).tokens,
+                given_links(translated, len(parses.words)),
+            )
+            for number, (parses, translated) in usable.items()
         }
         if not any(len(pair.links) for pair in linked.values()):
             raise InputError("no word of the training sentences is linked to its translation")
-        if unlinked := [number for number, (_, theirs) in usable.items() if theirs.links is None]:
-            others = Linked.join(linked[number] for number in sorted(linked.keys() - {*unlinked}))
-            aligner = Projector.learn(source, target, others).aligner
+        unlinked = [
+            number for number, (_, translated) in usable.items() if translated.links is None
+        ]
+        if unlinked:
+            training_pairs = LinkedPair.join(
+                linked[number] for number in sorted(linked.keys() - {*unlinked})
+            )
+            aligner = Projector.learn(source, target, training_pairs).aligner
             for number in unlinked:
-                linked[number] = linked[number]._replace(links=aligner.align(*linked[number][:2]))
+                pair = linked[number]
+                linked[number] = pair._replace(links=aligner.align(pair.source, pair.target))
         count = sum(len(pair.links) for pair in linked.values())
         _log.info("%d sentence pairs have %d links", len(linked), count)
         return cls(source, target, [translation for _, translation in pairs], linked)
 
     def projector(self, without: Container[int] = ()) -> Projector:
+        """A projector learned from all pairs but those with these numbers."""
         pairs = (pair for number, pair in self.linked.items() if number not in without)
-        return Projector.learn(self.source, self.target, Linked.join(pairs))
+        return Projector.learn(self.source, self.target, LinkedPair.join(pairs))
 
     def contexts(
         self, lists: Sequence[CandidateList], numbers: Sequence[int], without: Sequence[int] = ()
     ) -> Iterator[Context | None]:
-        """For training on these sentences: each is aligned and scored as a new one would be."""
+        """These sentences' contexts, jackknifed: each is aligned and scored as a new one is."""
         for fold in fold_ranges(len(numbers), _FOLDS):
-            own = numbers[fold.start : fold.stop]
-            projector = self.projector({*without, *own})
-            yield from (projector.context(lists[at], self.translations[at]) for at in own)
+            held_out = numbers[fold.start : fold.stop]
+            projector = self.projector({*without, *held_out})
+            yield from (projector.context(lists[at], self.translations[at]) for at in held_out)
 
     def shuffled(self, seed: int) -> Bitext:
-        """Each translated sentence gets another's translation, which has to be aligned anew."""
-        known = {number: found for number, found in enumerate(self.translations) if found}
+        """A control in which each sentence has another's translation, to be aligned anew."""
+        known = {number: given for number, given in enumerate(self.translations) if given}
         order = np.random.default_rng(seed).permutation(list(known)).tolist()
         translations = list(self.translations)
         for number, other in zip(order, [*order[1:], order[0]], strict=True):

@@ -1,4 +1,4 @@
-"""What the translation's tree says about each node of a list, and about each of its children."""
+"""The counterparts in the translation's tree of each node of a list, and of its dependencies."""
 
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -7,15 +7,15 @@ import numpy as np
 
 from features.analysis.keys import NONE, constant, helper
 from features.analysis.nodes import PUNCTUATION, TAG, Records
-from features.bilingual.projection import Projection
+from features.bilingual.projection import BilingualProjection
 from kbest.base.arrays import Int32s, Int64s
 from kbest.base.jit import kernel
 
-# What one word of the translation is to another, in its tree of dependencies.
+# The relations between two words in the translation's dependency tree.
 SAME, CHILD, DESCENDANT = constant("the same word"), constant("dependent"), constant("descendant")
 SIBLING, PARENT, OTHER = constant("sibling"), constant("head"), constant("unrelated")
 INSIDE, OUTSIDE = constant("of its own"), constant("of another")
-_EXACT, _CLOSE, _LOOSE = constant("exactly"), constant("closely"), constant("loosely")
+_EXACT_FIT, _CLOSE_FIT, _LOOSE_FIT = constant("exactly"), constant("closely"), constant("loosely")
 _ONE_LINK = constant("by one link")
 
 # Labels and words are the translation's, and NONE where no link leads to one.
@@ -54,12 +54,14 @@ _WORD = np.dtype(
 
 
 class Counterparts(NamedTuple):
+    """A `_NODE` record for each node of a list, and a `_SLOT` record for each child."""
+
     nodes: Records
     slots: Records
 
 
 @lru_cache(maxsize=8)  # The sparse and the dense features of a list both ask.
-def find_counterparts(projection: Projection) -> Counterparts:
+def find_counterparts(projection: BilingualProjection) -> Counterparts:
     source, target = projection.source.analysis, projection.target.analysis
     matrix = projection.matrix
     words, parents = np.zeros(matrix.shape[1], _WORD), np.full(len(target.nodes), -1, np.int64)
@@ -78,7 +80,7 @@ def find_counterparts(projection: Projection) -> Counterparts:
 
     nodes = np.full(len(source.nodes) * _NODE.itemsize // 8, NONE, np.int64).view(_NODE)
     slots = np.full(len(source.children) * _SLOT.itemsize // 8, NONE, np.int64).view(_SLOT)
-    _match_brackets(source.nodes, target.nodes, projection.source_reach, words, sums, nodes)
+    _match_brackets(source.nodes, target.nodes, projection.spans_in_target, words, sums, nodes)
     matches = Counterparts(nodes, slots)
     _match_heads(
         source.nodes, source.children, target.nodes, words, parents, partners, neighbours, matches
@@ -88,7 +90,7 @@ def find_counterparts(projection: Projection) -> Counterparts:
 
 @kernel
 def _find_dependencies(nodes: Records, children: Int32s, words: Records, parents: Int64s) -> None:
-    """The table must hold one tree, with its root last."""
+    """Fill in each word's `_WORD` and each node's parent, for one tree whose root is last."""
     root = len(nodes) - 1
     words[nodes[root].content].top, words[nodes[root].content].governor = root, -1
     for index in range(root, -1, -1):
@@ -105,43 +107,54 @@ def _find_dependencies(nodes: Records, children: Int32s, words: Records, parents
 
 @kernel
 def _match_brackets(
-    nodes: Records, others: Records, reach: Records, words: Records, sums: Int64s, out: Records
+    nodes: Records,
+    target_nodes: Records,
+    projected: Records,
+    words: Records,
+    sums: Int64s,
+    out: Records,
 ) -> None:
-    """``sums[i, j]`` counts the links between the first ``i`` and the first ``j`` words."""
+    """Find the translation's phrases that best fit, cross, open and close each phrase.
+
+    ``sums[i, j]`` counts the links between the first ``i`` and the first ``j`` words.
+    """
     last, width = len(sums) - 1, sums.shape[1] - 1
     for index in range(len(nodes)):
-        start, end, own = nodes[index].start, nodes[index].end, out[index]
-        own.fit, own.crossed_links = 0.0, 0
-        ours = sums[end, width] - sums[start, width]
-        if not ours or nodes[index].classes & TAG:
+        start, end, match = nodes[index].start, nodes[index].end, out[index]
+        match.fit, match.crossed_links = 0.0, 0
+        source_links = sums[end, width] - sums[start, width]
+        if not source_links or nodes[index].classes & TAG:
             continue
-        low, high = reach[index].start, reach[index].end
+        low, high = projected[index].start, projected[index].end
         if low and sums[last, low] == sums[last, low - 1]:
-            own.lead = words[low - 1].form
-        for place in range(len(others) - 1):
-            other = others[place]
+            match.lead = words[low - 1].form
+        for place in range(len(target_nodes) - 1):
+            other = target_nodes[place]
             shared = sums[end, other.end] - sums[end, other.start]
             shared -= sums[start, other.end] - sums[start, other.start]
             if not shared:
                 continue
-            theirs = sums[last, other.end] - sums[last, other.start]
-            fit = 2 * shared / (ours + theirs)
-            if fit >= own.fit:
-                own.fit, own.like = fit, other.category
-            crossed = min(shared, ours - shared, theirs - shared)
-            if crossed > own.crossed_links:
-                own.crossed_links, own.crossed = crossed, other.category
+            target_links = sums[last, other.end] - sums[last, other.start]
+            fit = 2 * shared / (source_links + target_links)
+            if fit >= match.fit:
+                match.fit, match.like = fit, other.category
+            crossed = min(shared, source_links - shared, target_links - shared)
+            if crossed > match.crossed_links:
+                match.crossed_links, match.crossed = crossed, other.category
             if sums[last, other.start] == sums[last, low]:
-                own.opens = other.category
+                match.opens = other.category
             if sums[last, other.end] == sums[last, high]:
-                own.closes = other.category
-        own.grade = _EXACT if own.fit == 1 else _CLOSE if own.fit >= 0.8 else _LOOSE
-        if ours == 1:
-            own.grade = _ONE_LINK
+                match.closes = other.category
+        match.grade = (
+            _EXACT_FIT if match.fit == 1 else _CLOSE_FIT if match.fit >= 0.8 else _LOOSE_FIT
+        )
+        if source_links == 1:
+            match.grade = _ONE_LINK
 
 
 @helper
 def _relation(words: Records, word: int, head: int) -> int:
+    """What ``word`` is to ``head`` in the translation's dependency tree."""
     above = words[word].governor
     if word == head or above == head:
         return SAME if word == head else CHILD
@@ -153,57 +166,62 @@ def _relation(words: Records, word: int, head: int) -> int:
 
 
 @helper
-def _meeting(others: Records, words: Records, parents: Int64s, first: int, second: int) -> Any:
+def _meeting(
+    target_nodes: Records, words: Records, parents: Int64s, first: int, second: int
+) -> Any:
     """The category of the lowest node over two words."""
     index = words[first].leaf
-    while not others[index].start <= second < others[index].end:
+    while not target_nodes[index].start <= second < target_nodes[index].end:
         index = parents[index]
-    return others[index].category
+    return target_nodes[index].category
 
 
 @kernel
 def _match_heads(
     nodes: Records,
     children: Int32s,
-    others: Records,
+    target_nodes: Records,
     words: Records,
     parents: Int64s,
     partners: Int64s,
     neighbours: Int64s,
     matches: Counterparts,
 ) -> None:
+    """Anchor each node at a word of the translation, and relate its children's anchors."""
     out, slots = matches
     for index in range(len(nodes)):
-        node, own = nodes[index], out[index]
+        node, match = nodes[index], out[index]
         anchor = partners[node.content]
         if anchor < 0:
             for slot in range(node.first_slot, node.end_slot):
-                found = out[children[slot]].anchor
-                if found >= 0 and (anchor < 0 or words[found].depth < words[anchor].depth):
-                    anchor = found
-        own.anchor = anchor
+                child_anchor = out[children[slot]].anchor
+                if child_anchor >= 0 and (
+                    anchor < 0 or words[child_anchor].depth < words[anchor].depth
+                ):
+                    anchor = child_anchor
+        match.anchor = anchor
         if anchor < 0:
             continue
         word = words[anchor]
-        own.word, own.tag = word.form, others[word.leaf].category
-        own.phrase = others[word.top].category
+        match.word, match.tag = word.form, target_nodes[word.leaf].category
+        match.phrase = target_nodes[word.top].category
         if word.governor >= 0:
-            own.above = others[parents[word.top]].category
-            own.governor = others[words[word.governor].leaf].category
+            match.above = target_nodes[parents[word.top]].category
+            match.governor = target_nodes[words[word.governor].leaf].category
         if node.classes & TAG:
             continue
         before, after = neighbours[0, node.start], neighbours[1, node.end]
-        top = others[word.top]
+        top = target_nodes[word.top]
         if before >= 0:
-            own.before = INSIDE if top.start <= before < top.end else OUTSIDE
-            own.left = _meeting(others, words, parents, before, neighbours[1, node.start])
+            match.before = INSIDE if top.start <= before < top.end else OUTSIDE
+            match.left = _meeting(target_nodes, words, parents, before, neighbours[1, node.start])
         if after >= 0:
-            own.after = INSIDE if top.start <= after < top.end else OUTSIDE
-            own.right = _meeting(others, words, parents, after, neighbours[0, node.end])
+            match.after = INSIDE if top.start <= after < top.end else OUTSIDE
+            match.right = _meeting(target_nodes, words, parents, after, neighbours[0, node.end])
         head = out[children[node.content_slot]].anchor
         for slot in range(node.first_slot, node.end_slot):
             dependent = out[children[slot]].anchor
-            is_mark = nodes[children[slot]].classes & PUNCTUATION
-            if head >= 0 and dependent >= 0 and slot != node.content_slot and not is_mark:
+            is_punctuation = nodes[children[slot]].classes & PUNCTUATION
+            if head >= 0 and dependent >= 0 and slot != node.content_slot and not is_punctuation:
                 slots[slot].relation = _relation(words, dependent, head)
-                slots[slot].meeting = _meeting(others, words, parents, dependent, head)
+                slots[slot].meeting = _meeting(target_nodes, words, parents, dependent, head)

@@ -1,4 +1,4 @@
-"""What a reranker keeps of a bitext, to compare a list with its sentence's translation."""
+"""The part of a bilingual reranker that projects a list onto its sentence's translation."""
 
 from __future__ import annotations
 
@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from features.bilingual.aligner import Aligner
-from features.bilingual.projection import CONTEXT_KEY, Projection
-from features.bilingual.sides import Language, Linked, Links, Side
-from features.bilingual.tag_counts import TagCounts
+from features.bilingual.projection import CONTEXT_KEY, BilingualProjection
+from features.bilingual.sides import Language, LinkedPair, Links, Side
+from features.bilingual.tag_counts import LinkedTagCounts
 from kbest.base.errors import InputError
 from kbest.text.encoder.alignment import align_vectors
 from kbest.trees.candidates import CandidateList
@@ -23,19 +23,19 @@ Context = Mapping[str, Any]
 
 @dataclass(frozen=True, eq=False)
 class Projector:
-    """Two languages, and what was counted in a bitext of them."""
+    """Two languages, with the word aligner and the tag statistics learned from their bitext."""
 
     source: Language
     target: Language
-    tag_counts: TagCounts
+    tag_counts: LinkedTagCounts
     aligner: Aligner
 
     @classmethod
-    def learn(cls, source: Language, target: Language, bitext: Linked) -> Projector:
-        return cls(source, target, TagCounts.learn(bitext), Aligner.learn(bitext))
+    def learn(cls, source: Language, target: Language, bitext: LinkedPair) -> Projector:
+        return cls(source, target, LinkedTagCounts.learn(bitext), Aligner.learn(bitext))
 
     def context(self, candidates: CandidateList, translation: Translation | None) -> Context | None:
-        """What the bilingual families need, unless no word of the list is linked to anything."""
+        """The `Analysis.context` for the bilingual families, or None if no word has a link."""
         if translation is None or not len(candidates):
             return None
         translation = linked_by_encoder(candidates, translation)
@@ -44,7 +44,7 @@ class Projector:
             links = self.aligner.align(source.tokens, target.tokens)
         else:
             links = given_links(translation, len(candidates.words))
-        projection = Projection(source, target, links, self.target, self.tag_counts)
+        projection = BilingualProjection(source, target, links, self.target, self.tag_counts)
         return {CONTEXT_KEY: projection} if len(links) else None
 
     def to_state(self) -> dict[str, Any]:
@@ -57,7 +57,7 @@ class Projector:
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> Projector:
         source, target = (Language(Profile.from_state(saved)) for saved in state["profiles"])
-        counts = TagCounts.from_state(state["tag_counts"])
+        counts = LinkedTagCounts.from_state(state["tag_counts"])
         return cls(source, target, counts, Aligner.from_state(state["aligner"]))
 
 
@@ -68,20 +68,26 @@ def translated_side(language: Language, translation: Translation) -> Side:
 
 
 def linked_by_encoder(candidates: CandidateList, translation: Translation) -> Translation:
-    """With links, if it had none and both sides have a multilingual encoder's vectors."""
-    theirs = translation.tree.vectors if translation.tree and translation.links is None else None
-    if theirs is None or candidates.vectors is None:
+    """The translation, linked by a multilingual encoder's vectors if it had no links.
+
+    It is unchanged unless both sides have vectors.
+    """
+    if not translation.tree or translation.links is not None:
         return translation
-    links = align_vectors(np.asarray(candidates.vectors), np.asarray(theirs))
+    target_vectors = translation.tree.vectors
+    if target_vectors is None or candidates.vectors is None:
+        return translation
+    links = align_vectors(np.asarray(candidates.vectors), np.asarray(target_vectors))
     return replace(translation, links=links)
 
 
 def given_links(translation: Translation, length: int) -> Links:
+    """A translation's own links as a sorted array, checked against both sentences' lengths."""
     links = sorted(set(translation.links or ()))
-    for ours, theirs in links:
-        if not (0 <= ours < length and 0 <= theirs < len(translation.words)):
+    for i, j in links:
+        if not (0 <= i < length and 0 <= j < len(translation.words)):
             raise InputError(
-                f"the link {ours}-{theirs} is out of range: the sentence has {length} words and "
+                f"the link {i}-{j} is out of range: the sentence has {length} words and "
                 f"its translation {len(translation.words)}"
             )
     return np.array(links, np.int64).reshape(-1, 2)

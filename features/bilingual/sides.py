@@ -23,13 +23,16 @@ from kbest.trees.words import is_punctuation, word_key
 Links = NDArray[np.int64]  # Rows of a position in the sentence and one in its translation.
 
 # The columns of `Side.tokens`. The categories among them are those of the first tree.
-TAG_COLUMN, STEM, FORM, LEFT_TAG, PARENT, ONSET, LENGTH, IS_MARK = _COLUMNS = range(8)
+TAG_COLUMN, STEM, FORM, LEFT_TAG, PARENT, ONSET, LENGTH, IS_PUNCTUATION = _COLUMNS = range(8)
 _STEM_LETTERS = 4
 _ONSET_LETTERS = 3
 
 
 class Side(NamedTuple):
-    """``tags`` and ``parents`` are tables of trees by words, of the categories above a word."""
+    """One language's analysed trees, with a row of ``tokens`` for each word.
+
+    ``tags`` and ``parents`` are tables of trees by words, of the two categories above a word.
+    """
 
     analysis: Analysis
     tokens: Int64s
@@ -37,7 +40,7 @@ class Side(NamedTuple):
     parents: Int64s
 
 
-class Linked(NamedTuple):
+class LinkedPair(NamedTuple):
     """The `Side.tokens` of a sentence and of its translation, with the links between them."""
 
     source: Int64s
@@ -45,7 +48,7 @@ class Linked(NamedTuple):
     links: Links
 
     @classmethod
-    def join(cls, pairs: Iterable[Linked]) -> Linked:
+    def join(cls, pairs: Iterable[LinkedPair]) -> LinkedPair:
         """Pairs laid end to end as one."""
         no_words = np.zeros((0, len(_COLUMNS)), np.int64)
         pairs = [cls(no_words, no_words, np.zeros((0, 2), np.int64)), *pairs]
@@ -80,15 +83,19 @@ def stem(word: str) -> str:
 
 @lru_cache(maxsize=1 << 16)
 def _token(word: str) -> tuple[int, ...]:
+    """A word's row of `Side.tokens`, with zeros in the columns that come from the tree."""
     form = word_key(word).lower()
-    plain = [mark for mark in unicodedata.normalize("NFD", form) if not unicodedata.combining(mark)]
+    plain = [char for char in unicodedata.normalize("NFD", form) if not unicodedata.combining(char)]
     onset = "".join(plain[:_ONSET_LETTERS])
     views = symbol(f"stem {stem(word)}"), symbol(f"form {form}")
     return 0, *views, 0, 0, symbol(onset), len(form), is_punctuation(word)
 
 
 def _with_content_heads(profile: Profile) -> Profile:
-    """Auxiliaries, prepositions and complementisers seldom have a counterpart to compare with."""
+    """The profile with semantic head rules, which are derived if it has none.
+
+    Auxiliaries, prepositions and complementisers seldom have a counterpart to compare with.
+    """
     if profile.semantic_heads:
         return profile
 

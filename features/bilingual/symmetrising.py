@@ -1,4 +1,4 @@
-"""Word alignment from nothing, by eflomal: the optional extra ``align``."""
+"""Unsupervised word alignment by eflomal (the extra ``align``), and its symmetrisation."""
 
 import logging
 import subprocess
@@ -51,23 +51,23 @@ def align_words(pairs: Sequence[tuple[Sequence[str], Sequence[str]]]) -> list[li
 
 
 def grow_diag_final_and(forward: Sequence[Link], reverse: Sequence[Link]) -> list[Link]:
-    """The links of both directions, and those of one that reach a word which has none yet.
+    """Symmetrise two alignments: their intersection, and other links that reach an unlinked word.
 
     Such a link must touch another, unless neither of its words has one (Koehn et al. 2005).
     """
-    either, links = {*forward, *reverse}, sorted({*forward} & {*reverse})
-    ours, theirs = {i for i, _ in links}, {j for _, j in links}
+    union, links = {*forward, *reverse}, sorted({*forward} & {*reverse})
+    linked_source, linked_target = {i for i, _ in links}, {j for _, j in links}
 
     def add(i: int, j: int) -> None:
         links.append((i, j))
-        ours.add(i)
-        theirs.add(j)
+        linked_source.add(i)
+        linked_target.add(j)
 
     for row, column in links:  # The list grows on the way.
         for i, j in ((row + down, column + across) for down, across in _NEIGHBOURS):
-            if (i, j) in either and not (i in ours and j in theirs):
+            if (i, j) in union and not (i in linked_source and j in linked_target):
                 add(i, j)
-    for i, j in sorted(either):
-        if i not in ours and j not in theirs:
+    for i, j in sorted(union):
+        if i not in linked_source and j not in linked_target:
             add(i, j)
     return sorted(links)

@@ -22,14 +22,14 @@ def combine(first: Int64s, *others: Int64s | int) -> Int64s:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class CountTable:
     """A row of ``values`` for each of the sorted ``keys``."""
 
     keys: Int64s
     values: Float32s
 
     @classmethod
-    def of_counts(cls, *columns: Int64s) -> Table:
+    def of_counts(cls, *columns: Int64s) -> CountTable:
         """How often each key occurs in each of the arrays."""
         keys, rows = np.unique(np.concatenate(columns, axis=None), return_inverse=True)
         parts = np.split(rows, np.cumsum([column.size for column in columns])[:-1])
@@ -47,7 +47,7 @@ class Table:
         return {"keys": self.keys, "values": self.values}
 
     @classmethod
-    def from_state(cls, state: Mapping[str, Any], columns: int) -> Table:
+    def from_state(cls, state: Mapping[str, Any], columns: int) -> CountTable:
         keys, values = np.asarray(state["keys"], np.int64), np.asarray(state["values"], np.float32)
         if keys.ndim != 1 or values.shape != (len(keys), columns) or (keys[1:] <= keys[:-1]).any():
             raise ValueError("a table of counts is inconsistent")

@@ -14,6 +14,8 @@ from kbest.base.jit import kernel
 
 
 class Arcs(Family):
+    """Arc, sibling and grandchild features of dependency trees."""
+
     def sparse(self, analysis: Analysis, collector: Collector) -> None:
         collector.run(_sisters, Scope.CHILDREN, analysis.context[FIRST_TAGS])
         collector.run(_grandchildren, Scope.GRANDCHILDREN)
@@ -23,14 +25,19 @@ class Arcs(Family):
 def _sisters(
     out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records, tags: Int64s
 ) -> None:
-    """The tags around an arc are the first candidate's, as a subtree has none outside it."""
+    """Emit the features of each word, its arcs and its adjacent siblings.
+
+    The tags around an arc are the first candidate's, as a subtree has none outside it.
+    """
     for site in sites:
         node = nodes[site]
-        at, tag, form = node.head, node.head_tag, words[node.head].form
+        head, tag, form = node.head, node.head_tag, words[node.head].form
         if node.classes & TAG:
             emit(out, site, "word: {} {}", form, tag)
-            emit(out, site, "word-suffix: -{} {} {}", words[at].suffix, words[at].shape, tag)
-            emit(out, site, "word-context: {} _ {} as {}", words[at - 1].form, tags[at + 1], tag)
+            emit(out, site, "word-suffix: -{} {} {}", words[head].suffix, words[head].shape, tag)
+            emit(
+                out, site, "word-context: {} _ {} as {}", words[head - 1].form, tags[head + 1], tag
+            )
             continue
         size = bucket(node.end - node.start)
         emit(out, site, "gapped: {} {}", node.label, node.classes & GAPPED > 0)
@@ -39,29 +46,53 @@ def _sisters(
         emit(out, site, "edges: {} [{} of {}] {}", tags[node.start - 1], tag, size, tags[node.end])
         for step in range(-1, 2, 2):
             side, slot = LEFT if step < 0 else RIGHT, node.head_slot + step
-            sister = sister_form = older = NONE
+            sister = sister_form = earlier_sister = NONE
             frame = EMPTY
             while node.first_slot <= slot < node.end_slot:
                 child = nodes[children[slot]]
-                to, word = child.head, words[child.head].form
-                arc, reach = join(tag, child.label, side), bucket(abs(to - at))
-                emit(out, site, "arc: {} at {}", arc, reach)
+                dependent, word = child.head, words[child.head].form
+                arc, distance = join(tag, child.label, side), bucket(abs(dependent - head))
+                emit(out, site, "arc: {} at {}", arc, distance)
                 emit(out, site, "arc-size: {} of {}", arc, bucket(child.end - child.start))
-                emit(out, site, "arc-word: {} {} at {}", arc, word, reach)
-                emit(out, site, "arc-before: {} after {} and {}", arc, tags[at - 1], tags[to - 1])
-                emit(out, site, "arc-after: {} before {} and {}", arc, tags[at + 1], tags[to + 1])
-                emit(out, site, "arc-inside: {} {} {}", arc, tags[at + step], tags[to - step])
+                emit(out, site, "arc-word: {} {} at {}", arc, word, distance)
+                emit(
+                    out,
+                    site,
+                    "arc-before: {} after {} and {}",
+                    arc,
+                    tags[head - 1],
+                    tags[dependent - 1],
+                )
+                emit(
+                    out,
+                    site,
+                    "arc-after: {} before {} and {}",
+                    arc,
+                    tags[head + 1],
+                    tags[dependent + 1],
+                )
+                emit(
+                    out,
+                    site,
+                    "arc-inside: {} {} {}",
+                    arc,
+                    tags[head + step],
+                    tags[dependent - step],
+                )
                 emit(out, site, "sister: {} after {}", arc, sister)
-                emit(out, site, "sisters: {} after {} after {}", arc, sister, older)
+                emit(out, site, "sisters: {} after {} after {}", arc, sister, earlier_sister)
                 emit(out, site, "sister-head: {} of {} after {}", arc, form, sister)
                 emit(out, site, "sister-word: {} as {} after {}", arc, word, sister)
                 emit(out, site, "sister-words: {} after {} ({})", word, sister_form, side)
                 emit(out, site, "sister-before: {} after {}", arc, sister_form)
                 if sister != NONE:
                     other = words[nodes[children[slot - step]].head]
-                    alike = join(other.suffix == words[to].suffix, other.shape == words[to].shape)
+                    alike = join(
+                        other.suffix == words[dependent].suffix,
+                        other.shape == words[dependent].shape,
+                    )
                     emit(out, site, "sister-alike: {} after {}, {}", arc, sister, alike)
-                older, sister, sister_form = sister, child.label, word
+                earlier_sister, sister, sister_form = sister, child.label, word
                 frame = join(frame, child.label)
                 slot += step
             emit(out, site, "outermost: {} {} ({})", node.label, sister, side)

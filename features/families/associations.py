@@ -57,6 +57,7 @@ def _pair(out: Int64s, site: int, factor: int, governor: int, outcome: int) -> N
 def _attachment_events(
     out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records
 ) -> None:
+    """Record where PPs and adverbs attach, and which prepositions and clauses follow nouns."""
     for site in sites:
         node = nodes[site]
         for slot in range(node.first_slot, node.end_slot):
@@ -81,8 +82,8 @@ def _attachment_events(
 def _verb_events(
     out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records
 ) -> None:
-    """A verb's frame is complete at the node where the verb stops being the content word."""
-    found = np.empty((len(words), 2), np.int64)
+    """Record each verb's frame and arguments, at the node where it stops being the content word."""
+    arguments = np.empty((len(words), 2), np.int64)
     for site in sites:
         node = nodes[site]
         for slot in range(node.first_slot, node.end_slot):
@@ -95,8 +96,8 @@ def _verb_events(
                 continue
             verb = words[phrase.content].lemma
             frame = simple_frame = present = 0
-            for index in range(list_arguments(nodes, children, integer(children[slot]), found)):
-                child, role = nodes[found[index, 0]], found[index, 1]
+            for index in range(list_arguments(nodes, children, integer(children[slot]), arguments)):
+                child, role = nodes[arguments[index, 0]], arguments[index, 1]
                 is_pp = role == PREPOSITIONAL_PHRASE
                 word = words[child.head].form if is_pp else words[child.content].lemma
                 present |= role
@@ -104,10 +105,10 @@ def _verb_events(
                     if role == _ROLE_BITS[place]:
                         _pair(out, site, _FIRST_ROLE + place, verb, word)
                 if role != PARTICLE:
-                    kind = join(role, child.category if role == ARGUMENT else EMPTY)
-                    _pair(out, site, _ARGUMENT, verb, join(kind, word))
-                    frame += kind  # A sum, because the order does not matter.
-                    simple_frame += 0 if is_pp else kind
+                    frame_slot = join(role, child.category if role == ARGUMENT else EMPTY)
+                    _pair(out, site, _ARGUMENT, verb, join(frame_slot, word))
+                    frame += frame_slot  # A sum, because the order does not matter.
+                    simple_frame += 0 if is_pp else frame_slot
             for place in range(len(_ROLE_BITS)):
                 if not present & _ROLE_BITS[place]:
                     _pair(out, site, _FIRST_ROLE + place, verb, NONE)
@@ -116,6 +117,8 @@ def _verb_events(
 
 
 class Associations(EventFamily):
+    """The cost of each attachment and argument: its surprisal, or its negative association."""
+
     factors = (
         *(Factor(name, (1,), _SMOOTHING) for name in _ATTACHMENTS),
         *(Factor(name, (1, 1), _SMOOTHING) for name in (*_PAIRS, *_ROLES)),
@@ -125,6 +128,6 @@ class Associations(EventFamily):
 
     def dense(self, analysis: Analysis) -> Float64s:
         events = self.estimate(analysis)
-        surprise = np.minimum(-events.smoothed / np.log(10), _MAX_COST)
-        costs = np.where(events.factor < len(_ATTACHMENTS), surprise, -events.information())
+        surprisal = np.minimum(-events.smoothed / np.log(10), _MAX_COST)
+        costs = np.where(events.factor < len(_ATTACHMENTS), surprisal, -events.information())
         return below_first(events.totals(costs))

@@ -66,6 +66,8 @@ def _modifier_events(
 
 
 class Auxiliary(EventFamily):
+    """The geometric mean probability of each kind of modifier, or 0 if a tree has none."""
+
     factors = _FACTORS
     kernels = (_modifier_events,)
     reads_unlabelled = True

@@ -1,4 +1,4 @@
-"""The inside of technical prose: noun compounds, hyphens, parentheses and abbreviations."""
+"""Features for technical prose: noun compounds, hyphens, parentheses and abbreviations."""
 
 import numpy as np
 
@@ -15,12 +15,14 @@ _OPENING, _HYPHEN, _SLASH = symbol("("), symbol("-"), symbol("/")
 
 
 class Compounds(Family):
+    """The words and shapes of short phrases, and of the boundaries between sisters."""
+
     def sparse(self, analysis: Analysis, collector: Collector) -> None:
         letters = np.zeros(len(analysis.words), np.int64)
         words = analysis.candidates.words
         letters[: len(words)] = [ord(word[:1].lower()[:1] or " ") for word in words]
         collector.run(_short_phrases, Scope.NODE)
-        collector.run(_marks, Scope.CHILDREN, letters)
+        collector.run(_sister_boundaries, Scope.CHILDREN, letters)
 
 
 @kernel
@@ -52,7 +54,7 @@ def _short_phrases(
 
 
 @kernel
-def _marks(
+def _sister_boundaries(
     out: Int64s,
     sites: Int64s,
     nodes: Records,
@@ -60,27 +62,28 @@ def _marks(
     words: Records,
     letters: Int64s,
 ) -> None:
+    """Emit features where sisters meet: at a parenthesis, a hyphen or slash, or in a flat NP."""
     for site in sites:
         node = nodes[site]
         for slot in range(node.first_slot + 1, node.end_slot):
             left, child = nodes[children[slot - 1]], nodes[children[slot]]
-            mark, place = words[child.start].form, join(node.category, left.category)
+            form, place = words[child.start].form, join(node.category, left.category)
             is_last = slot + 1 == node.end_slot
-            if mark == _OPENING:
+            if form == _OPENING:
                 inside, size = words[child.start + 1], bucket(left.end - left.start)
                 emit(out, site, "bracket-word: {} ( {}, last {}", place, inside.backoff, is_last)
                 emit(out, site, "bracket-shape: {} of {} ( {}", place, size, inside.shape)
                 emit(out, site, "bracket-initial: {}, as the sister {}, as the parent {}", place,
                      letters[child.start + 1] == letters[left.start],
                      letters[child.start + 1] == letters[node.start])  # fmt: skip
-            elif mark in (_HYPHEN, _SLASH) and child.classes & TAG and not is_last:
+            elif form in (_HYPHEN, _SLASH) and child.classes & TAG and not is_last:
                 right = nodes[children[slot + 1]]
                 tail, head = words[right.start], words[left.end - 1]
                 sizes = join(bucket(left.end - left.start), bucket(right.end - right.start))
-                emit(out, site, "hyphen-right: {} {} {}", place, mark, tail.form)
-                emit(out, site, "hyphen-left: {} {} {} {}", place, head.form, mark, right.category)
+                emit(out, site, "hyphen-right: {} {} {}", place, form, tail.form)
+                emit(out, site, "hyphen-left: {} {} {} {}", place, head.form, form, right.category)
                 emit(out, site, "hyphen-shapes: {} {} {} {}, of {}",
-                     node.category, head.shape, mark, tail.shape, sizes)  # fmt: skip
+                     node.category, head.shape, form, tail.shape, sizes)  # fmt: skip
             elif node.classes & NOUN_PHRASE and left.classes & child.classes & TAG:
                 one, other = words[left.start], words[child.start]
                 emit(out, site, "flat-words: {} {}, last {}", one.form, other.form, is_last)

@@ -16,11 +16,16 @@ from kbest.trees.candidates import SCORE, CandidateList
 
 # A bracket's share of the probability, of the candidates, and of the first candidate.
 _POSTERIOR, _VOTES, _FIRST = range(3)
+# The dense columns, in the order of their names.
+_BRACKETS, _CORRECT, _WRONG, _LOG_POSTERIOR, _DOUBTFUL, _VOTE_SUM, _KEPT = range(7)
+_WRONG_TAGS, _EXPECTED_F1, _VOTE_F1 = range(7, 10)
 _LEAST = 1e-4
 _STEPS = 5
 
 
 class Consensus(Family):
+    """Sums of bracket posteriors, and the expected F1 against the rest of the list."""
+
     dense_names = (
         "brackets", "correct", "wrong", "log_posterior", "doubtful", "votes", "kept",
         "wrong_tags", "expected_f1", "vote_f1",
@@ -35,22 +40,24 @@ class Consensus(Family):
         _node_values(analysis.nodes, shares, values)
         values[roots] = 0
         table = analysis.totals(values)
-        _compare(analysis.memo[_probabilities], table)
+        _finish_table(analysis.memo[_probabilities], table)
         return table
 
 
 def _probabilities(candidates: CandidateList) -> Float64s:
     """The scores as a distribution over the list, or else the reciprocal ranks."""
     scores = candidates.scores.get(SCORE)
-    if scores is None or not np.isfinite(best := scores.max()):
+    if scores is None or not np.isfinite(scores.max()):
         weights = 1 / np.arange(1, len(candidates) + 1)
     else:
-        weights = np.exp(scores - best)
+        weights = np.exp(scores - scores.max())
     return weights / weights.sum()
 
 
 def _shares(analysis: Analysis) -> Float64s:
-    if _shares not in (memo := analysis.memo):
+    """For each node, its bracket's `_POSTERIOR`, `_VOTES` and `_FIRST`, cached in the analysis."""
+    memo = analysis.memo
+    if _shares not in memo:
         candidates, count = analysis.candidates, len(analysis.nodes)
         shares = memo[_shares] = np.zeros((count, 3))
         memo[_probabilities] = _probabilities(candidates)
@@ -69,15 +76,16 @@ def _shares(analysis: Analysis) -> Float64s:
 
 
 @kernel
-def _compare(probabilities: Float64s, table: Float64s) -> None:
-    """Fill in the two F1s, and then take the first candidate's row from all."""
+def _finish_table(probabilities: Float64s, table: Float64s) -> None:
+    """Fill in the two F1 columns, and then subtract the first candidate's row from every row."""
     expected = mean = 0.0
     for rank in range(len(table)):
-        expected += probabilities[rank] * table[rank, 0]
-        mean += table[rank, 0] / len(table)
+        expected += probabilities[rank] * table[rank, _BRACKETS]
+        mean += table[rank, _BRACKETS] / len(table)
     for rank in range(len(table)):
-        table[rank, 8] = 2 * table[rank, 1] / max(table[rank, 0] + expected, _LEAST)
-        table[rank, 9] = 2 * table[rank, 5] / max(table[rank, 0] + mean, _LEAST)
+        brackets = table[rank, _BRACKETS]
+        table[rank, _EXPECTED_F1] = 2 * table[rank, _CORRECT] / max(brackets + expected, _LEAST)
+        table[rank, _VOTE_F1] = 2 * table[rank, _VOTE_SUM] / max(brackets + mean, _LEAST)
     for rank in range(len(table) - 1, -1, -1):
         for column in range(table.shape[1]):
             table[rank, column] -= table[0, column]
@@ -117,19 +125,19 @@ def _pool(
 
 @kernel
 def _node_values(nodes: Records, shares: Float64s, values: Float64s) -> None:
-    """Each node's part of the dense features, in the order of their names."""
+    """Fill in each node's contribution to the dense features."""
     for index in range(len(nodes)):
         posterior = shares[index, _POSTERIOR]
         if nodes[index].classes & TAG:
-            values[index, 7] = 1 - posterior
+            values[index, _WRONG_TAGS] = 1 - posterior
         else:
-            values[index, 0] = 1
-            values[index, 1] = posterior
-            values[index, 2] = 1 - posterior
-            values[index, 3] = np.log(max(posterior, _LEAST))
-            values[index, 4] = posterior < 0.5
-            values[index, 5] = shares[index, _VOTES]
-            values[index, 6] = shares[index, _FIRST]
+            values[index, _BRACKETS] = 1
+            values[index, _CORRECT] = posterior
+            values[index, _WRONG] = 1 - posterior
+            values[index, _LOG_POSTERIOR] = np.log(max(posterior, _LEAST))
+            values[index, _DOUBTFUL] = posterior < 0.5
+            values[index, _VOTE_SUM] = shares[index, _VOTES]
+            values[index, _KEPT] = shares[index, _FIRST]
 
 
 @kernel

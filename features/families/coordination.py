@@ -24,6 +24,8 @@ _SHARE_STEPS = 4
 
 
 class Coordination(Family):
+    """Compares each conjunct with the one before it."""
+
     def sparse(self, analysis: Analysis, collector: Collector) -> None:
         outlines = np.empty((len(analysis.nodes), _LEVELS), np.int64)
         _outline(analysis.nodes, analysis.children, outlines)
@@ -46,7 +48,7 @@ def _outline(nodes: Records, children: Int32s, outlines: Int64s) -> None:
 
 @helper
 def _previous_conjunct(node: Any, slot: int, nodes: Records, children: Int32s) -> int:
-    """The slot that a conjunction or punctuation separates from this one, or else -1."""
+    """The slot of the conjunct before this one, past a conjunction or punctuation, or else -1."""
     if nodes[children[slot]].classes & (CONJUNCTION | PUNCTUATION):
         return -1
     for earlier in range(slot - 1, node.first_slot - 1, -1):
@@ -81,7 +83,7 @@ def _parallel_structure(
 
 
 @helper
-def _echoed(part: Any, other: Any, words: Records) -> int:
+def _shared_stems(part: Any, other: Any, words: Records) -> int:
     """How many of one phrase's words have their stem in the other."""
     count = 0
     for position in range(part.start, part.end):
@@ -108,18 +110,18 @@ def _parallel_words(
             left, right = nodes[children[previous]], nodes[children[slot]]
             left_size, right_size = left.end - left.start, right.end - right.start
             growth = bucket(abs(right_size - left_size)) * (1 if right_size > left_size else -1)
-            share = _SHARE_STEPS * 2 * _echoed(right, left, words) // (left_size + right_size)
-            link, kind = words[right.start - 1].backoff, join(parent, right.category)
+            share = _SHARE_STEPS * 2 * _shared_stems(right, left, words) // (left_size + right_size)
+            link, categories = words[right.start - 1].backoff, join(parent, right.category)
             first, second = words[left.start], words[right.start]
             one, other = words[left.content], words[right.content]
             emit(out, site, "conjunct-growth: {} in {}, last {}",
                  growth, parent, slot + 1 == node.end_slot)  # fmt: skip
-            emit(out, site, "conjunct-echo: {} quarters in {}", share, kind)
+            emit(out, site, "conjunct-echo: {} quarters in {}", share, categories)
             emit(out, site, "conjunct-starts: {}, same word {}, shape {}, tag {}",
-                 kind, first.form == second.form, first.shape == second.shape,
+                 categories, first.form == second.form, first.shape == second.shape,
                  left.first_tag == right.first_tag)  # fmt: skip
             emit(out, site, "conjunct-ends: {}, same word {}, tag {}",
-                 kind, words[left.end - 1].form == words[right.end - 1].form,
+                 categories, words[left.end - 1].form == words[right.end - 1].form,
                  left.last_tag == right.last_tag)  # fmt: skip
             emit(out, site, "conjunct-first-tags: {} {} {} in {}",
                  left.first_tag, link, right.first_tag, parent)  # fmt: skip

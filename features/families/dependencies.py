@@ -18,6 +18,8 @@ from kbest.base.jit import kernel
 
 
 class Dependencies(Family):
+    """Bilexical dependencies between syntactic heads, and between content words."""
+
     def sparse(self, analysis: Analysis, collector: Collector) -> None:
         collector.run(_syntactic_pairs, Scope.CHILDREN)
         collector.run(_semantic_pairs, Scope.CHILDREN)

@@ -16,8 +16,10 @@ from kbest.trees.tree import with_root
 
 
 class FragmentFamily(Family):
-    """Holds a fragment grammar. Without a fold it is learned afresh, so that the fold has no
-    say in the counts, in which fragments recur or in which words are rare.
+    """The base of the families that hold a fragment grammar.
+
+    `without` trains the grammar afresh, so that the fold affects neither the counts, nor which
+    fragments recur, nor which words are rare.
     """
 
     _grammar: FragmentGrammar
@@ -57,6 +59,8 @@ class FragmentFamily(Family):
 
 
 class Dop(FragmentFamily):
+    """A candidate's log probability under the fragment grammar."""
+
     Options: ClassVar[type] = FragmentSettings
     dense_names = ("logprob",)
 

@@ -17,7 +17,7 @@ from features.analysis.keys import END, NONE, constant, helper, join
 from features.analysis.nodes import TAG, Analyser, Analysis, Records
 from features.families.sangati import token
 from features.family import Training
-from features.generative.counts import Counts
+from features.generative.counts import EventCounts
 from features.generative.events import Additive, Factor, event
 from features.generative.model import EventFamily, below_first
 from kbest.base.arrays import Float64s, Int32s, Int64s
@@ -36,18 +36,20 @@ _FACTORS = (
     Factor("link", (1, 2, 1, 1), Additive(count=0.25)),  # So that yes and no sum to one.
     Factor("choice", (1, 2, 1, 1), Additive()),
 )
-# A factor for words follows each of the three for tags.
+# Positions in _FACTORS. Each of the first three is for tags, and the next is for their words.
 _TRIGRAM, _CHAIN, _PARENT, _LINK, _CHOICE = 0, 2, 4, 6, 7
 _MODELS = {"a": (0, 1, 6), "b": (0, 1, 2, 3, 4, 5), "c": (2, 3), "d": (0, 1, 7), "trigram": (0, 1)}
 
 _STOP = constant("<stop>")
 _FULL, _SHORT, _TAG, _FORM, _HEAD = range(5)  # The columns of a tree's table of words.
-_NOBODY, _STOPPED = -1, -2  # Its last two rows.
+_NOBODY, _STOPPED = -1, -2  # That table's last two rows: no word, and the stop symbol.
 _PAIRS_AT_ONCE = 1 << 20
 _PAIRS_PER_MERGE = 1 << 21
 
 
 class Eisner(EventFamily):
+    """The log probability of each factor that the chosen models use."""
+
     @dataclass(frozen=True)
     class Options:
         models: tuple[Literal["a", "b", "c", "d", "trigram"], ...] = ("c",)
@@ -67,7 +69,7 @@ class Eisner(EventFamily):
         super().__init__(options, analyser)
 
     def fit(self, training: Training) -> None:
-        """There are as many events as pairs of words, too many to list before counting them."""
+        """Count events in batches: with one per pair of words, they are too many to list."""
         self._gold = training.gold
         keys = counts = np.zeros(0, np.int64)
         for part in _batches(self._gold, None, _PAIRS_PER_MERGE):
@@ -77,7 +79,7 @@ class Eisner(EventFamily):
             counts[places[is_known]] += times[is_known]
             keys = np.insert(keys, places[~is_known], new[~is_known])
             counts = np.insert(counts, places[~is_known], times[~is_known])
-        self._unpruned = Counts(keys, counts)
+        self._unpruned = EventCounts(keys, counts)
         self._counts = self._unpruned.pruned(self.min_context)
 
     def _keys(self, trees: AnalysedTrees, fold: range | None = None) -> Int64s:
@@ -136,7 +138,7 @@ def _list_words(
 
 @helper
 def _generate(out: Int64s, site: int, factor: int, table: Int64s, word: int, contexts: Any) -> None:
-    """A tag in these contexts, and then its word."""
+    """Record the event of a tag in these contexts, and then that of its word."""
     tag = table[word, _TAG]
     event(out, site, factor, tag, contexts)
     if word != _STOPPED:
@@ -146,6 +148,7 @@ def _generate(out: Int64s, site: int, factor: int, table: Int64s, word: int, con
 
 @helper
 def _pair(table: Int64s, head: int, word: int, place: int, side: int) -> tuple[int, ...]:
+    """The back-off contexts of a head and a possible dependent."""
     return (
         join(table[head, _FULL], table[word, _FULL], place),
         join(table[head, _FULL], table[word, _TAG], place),
@@ -165,7 +168,11 @@ def _tree_events(
     children: Int32s,
     words: Records,
 ) -> None:
-    """``numbers`` has each factor's position, or -1. Model D only counts what was not chosen."""
+    """Record all the events of the trees whose roots are ``sites``.
+
+    ``numbers`` has each factor's position, or -1. Model D records the words that were not chosen
+    only when ``counting``.
+    """
     table, stack = np.empty((len(words) + 3, 5), np.int64), np.empty(len(words), np.int64)
     link, choice = numbers[_LINK], numbers[_CHOICE]
     for site in sites:

@@ -41,7 +41,7 @@ from kbest.trees.labels import split_label
 from kbest.trees.schemes.profile import Profile
 from kbest.trees.words import word_key
 
-# What the kernels know of each node. Leaves are numbers of nodes, and -1 stands for no noun.
+# The columns of `facts`, by node. A leaf is a node's number; the noun is a position, or -1.
 _ROLE, _KINDS, _HEAD_LEAF, _CONTENT_LEAF, _LAST_NOUN = range(5)
 _SINGULAR, _PLURAL, _PRONOUN, _PROPER, _RELATIVE, _FIELD, _FUNCTION, _PREDICATIVE = (
     1 << bit for bit in range(8)
@@ -62,6 +62,8 @@ _NUMBER_CLASSES = ("singular", "plural")  # The first two word classes, as the b
 
 
 class Forst(Family):
+    """Features of constituent order, agreement and extraposition, and a measure of end weight."""
+
     dense_names = ("weight",)
 
     @dataclass(frozen=True)
@@ -90,21 +92,21 @@ class Forst(Family):
         for source in sources:
             for name, words in source.items():
                 for word in words:
-                    self._classes.setdefault(_listed(word), []).append(self._names.index(name))
+                    self._classes.setdefault(_list_key(word), []).append(self._names.index(name))
 
     def sparse(self, analysis: Analysis, collector: Collector) -> None:
-        facts, room = self._facts(analysis), np.empty(len(analysis.words), np.int64)
-        members = np.zeros((len(analysis.words), len(self._names)), np.int64)
+        facts, dependents = self._facts(analysis), np.empty(len(analysis.words), np.int64)
+        word_classes = np.zeros((len(analysis.words), len(self._names)), np.int64)
         for position, word in enumerate(analysis.candidates.words):
-            for column in self._classes.get(_listed(word), ()):
-                members[position, column] = self._symbols[column]
-        collector.run(_order_and_nature, Scope.SUBTREE, facts, room, members)
-        collector.run(_agreement, Scope.SUBTREE, facts, room, members)
+            for column in self._classes.get(_list_key(word), ()):
+                word_classes[position, column] = self._symbols[column]
+        collector.run(_order_and_nature, Scope.SUBTREE, facts, dependents, word_classes)
+        collector.run(_agreement, Scope.SUBTREE, facts, dependents, word_classes)
         collector.run(_extraposition, Scope.SUBTREE, facts)
 
     def dense(self, analysis: Analysis) -> NDArray[Any]:
-        weights, room = np.zeros(len(analysis.nodes)), np.empty(len(analysis.words), np.int64)
-        _weigh(analysis.nodes, analysis.children, self._facts(analysis), room, weights)
+        weights, dependents = np.zeros(len(analysis.nodes)), np.empty(len(analysis.words), np.int64)
+        _end_weights(analysis.nodes, analysis.children, self._facts(analysis), dependents, weights)
         totals = analysis.totals(weights)
         return totals - totals[0]
 
@@ -113,6 +115,7 @@ class Forst(Family):
         return {symbol(text): text for text in (*self._names, *functions)}
 
     def _facts(self, analysis: Analysis) -> Int64s:
+        """Each node's role, its kinds as bits, its two head leaves and its last noun."""
         candidates, profile = analysis.candidates, self.analyser.profile
         for label in set(candidates.labels).difference(self._labels):
             self._labels[label] = _describe_label(label, profile)
@@ -122,28 +125,32 @@ class Forst(Family):
         return facts
 
 
-def _listed(word: str) -> str:
+def _list_key(word: str) -> str:
     return word_key(word).lower()
 
 
 def _read_words(path: str) -> list[str]:
     lines = filter(None, map(str.strip, read_lines(path)))
-    words = {_listed(line) for line in lines if not (line.startswith("#") and " " in line)}
+    words = {_list_key(line) for line in lines if not (line.startswith("#") and " " in line)}
     if not words:
         raise InputError("is a word list without words", path)
     return sorted(words)
 
 
 def _describe_label(label: str, profile: Profile) -> bytes:
+    """The row of `Forst._facts` for a label, before the leaves and the noun are known."""
     name, functions = split_label(label)
     kinds = sum(bit for key, bit in _CATEGORY_KINDS.items() if name in getattr(profile, key))
-    kinds |= _FUNCTION * bool(functions)
-    kinds |= _PREDICATIVE * any(function in profile.predicative_functions for function in functions)
+    if functions:
+        kinds |= _FUNCTION
+    if any(function in profile.predicative_functions for function in functions):
+        kinds |= _PREDICATIVE
     return np.array([symbol(functions[0] if functions else name), kinds, 0, 0, -1]).tobytes()
 
 
 @kernel
 def _find_leaves(nodes: Records, children: Int32s, facts: Int64s) -> None:
+    """Complete ``facts`` bottom-up. A phrase that opens with a relative counts as one."""
     for index in range(len(nodes)):
         node = nodes[index]
         if node.classes & TAG:
@@ -164,8 +171,10 @@ def _find_leaves(nodes: Records, children: Int32s, facts: Int64s) -> None:
 
 
 @helper
-def _dependents(index: int, nodes: Records, children: Int32s, facts: Int64s, room: Int64s) -> int:
-    """Put a clause's dependents, down to its main verb, into ``room`` and count them."""
+def _list_dependents(
+    index: int, nodes: Records, children: Int32s, facts: Int64s, dependents: Int64s
+) -> int:
+    """Put a clause's dependents, down to its main verb, into ``dependents`` and count them."""
     node, count = nodes[index], 0
     if node.classes & TAG or not node.classes & CLAUSE:
         return 0
@@ -182,7 +191,7 @@ def _dependents(index: int, nodes: Records, children: Int32s, facts: Int64s, roo
             first, end = (child.first_slot, child.end_slot) if is_field else (slot, slot + 1)
             for member in range(first, end):
                 if not nodes[children[member]].classes & (PUNCTUATION | CONJUNCTION | VERB):
-                    room[count] = children[member]
+                    dependents[count] = children[member]
                     count += 1
         node = below
     return count
@@ -209,64 +218,71 @@ def _order_and_nature(
     children: Int32s,
     words: Records,
     facts: Int64s,
-    room: Int64s,
-    members: Int64s,
+    dependents: Int64s,
+    word_classes: Int64s,
 ) -> None:
     for site in sites:
-        clause, count = nodes[site], _dependents(site, nodes, children, facts, room)
+        clause, count = nodes[site], _list_dependents(site, nodes, children, facts, dependents)
         verb = words[clause.content].stem
         for place in range(count):
-            one, role = nodes[room[place]], facts[room[place], _ROLE]
-            nature = _nature(room[place], nodes, facts)
+            one, role = nodes[dependents[place]], facts[dependents[place], _ROLE]
+            nature = _nature(dependents[place], nodes, facts)
             seat = join(role, LEFT if one.start < clause.head else RIGHT)
             if nature != NONE:
                 emit(out, site, "nature: {} is a {}", seat, nature)
-                for column in range(members.shape[1]):
-                    if members[one.start, column]:
-                        emit(out, site, "nature-first: {} {}", seat, members[one.start, column])
-                    if members[one.content, column]:
-                        emit(out, site, "nature-head: {} {}", seat, members[one.content, column])
+                for column in range(word_classes.shape[1]):
+                    if word_classes[one.start, column]:
+                        emit(
+                            out, site, "nature-first: {} {}", seat, word_classes[one.start, column]
+                        )
+                    if word_classes[one.content, column]:
+                        emit(
+                            out, site, "nature-head: {} {}", seat, word_classes[one.content, column]
+                        )
             for other_place in range(count):
-                other = nodes[room[other_place]]
+                other = nodes[dependents[other_place]]
                 if other.start <= one.start:
                     continue
-                roles = join(role, facts[room[other_place], _ROLE])
-                natures = join(nature, _nature(room[other_place], nodes, facts))
+                roles = join(role, facts[dependents[other_place], _ROLE])
+                natures = join(nature, _nature(dependents[other_place], nodes, facts))
                 emit(out, site, "order: {}", roles)
                 emit(out, site, "order-nature: {} as {}", roles, natures)
                 if one.classes & other.classes & PREPOSITIONAL_PHRASE:
                     emit(out, site, "order-prepositions: {} {}",
                          words[one.head].backoff, words[other.head].backoff)  # fmt: skip
-                for column in range(len(_NUMBER_CLASSES), members.shape[1]):
-                    if nature != NONE and members[one.start, column]:
-                        emit(out, site, "order-first: {}, {}", roles, members[one.start, column])
-                    if members[clause.content, column]:
+                for column in range(len(_NUMBER_CLASSES), word_classes.shape[1]):
+                    if nature != NONE and word_classes[one.start, column]:
+                        emit(
+                            out, site, "order-first: {}, {}", roles, word_classes[one.start, column]
+                        )
+                    if word_classes[clause.content, column]:
                         emit(out, site, "order-verb-class: {} of {}",
-                             roles, members[clause.content, column])  # fmt: skip
+                             roles, word_classes[clause.content, column])  # fmt: skip
                 if one.classes & other.classes & ARGUMENT:
                     emit(out, site, "order-verb: {} of {}", roles, verb)
 
 
 @helper
-def _listed_number(position: int, members: Int64s) -> int:
-    return _SINGULAR * (members[position, 0] != 0) + _PLURAL * (members[position, 1] != 0)
+def _listed_number(position: int, word_classes: Int64s) -> int:
+    """A word's grammatical number as bits, according to the word lists."""
+    return _SINGULAR * (word_classes[position, 0] != 0) + _PLURAL * (word_classes[position, 1] != 0)
 
 
 @helper
-def _number(leaf: int, nodes: Records, facts: Int64s, members: Int64s) -> int:
-    return _listed_number(nodes[leaf].start, members) or facts[leaf, _KINDS] & _NUMBER
+def _number(leaf: int, nodes: Records, facts: Int64s, word_classes: Int64s) -> int:
+    return _listed_number(nodes[leaf].start, word_classes) or facts[leaf, _KINDS] & _NUMBER
 
 
 @helper
-def _phrase_number(index: int, nodes: Records, facts: Int64s, members: Int64s) -> int:
+def _phrase_number(index: int, nodes: Records, facts: Int64s, word_classes: Int64s) -> int:
     if nodes[index].classes & COORDINATION:
         return _PLURAL
-    number = _number(facts[index, _CONTENT_LEAF], nodes, facts, members)
-    return number or _listed_number(nodes[index].start, members)
+    number = _number(facts[index, _CONTENT_LEAF], nodes, facts, word_classes)
+    return number or _listed_number(nodes[index].start, word_classes)
 
 
 @helper
-def _verdict(one: int, other: int) -> int:
+def _number_agreement(one: int, other: int) -> int:
     if not one or not other:
         return _UNKNOWN
     return _AGREES if one & other else _CLASHES
@@ -280,15 +296,16 @@ def _agreement(
     children: Int32s,
     words: Records,
     facts: Int64s,
-    room: Int64s,
-    members: Int64s,
+    dependents: Int64s,
+    word_classes: Int64s,
 ) -> None:
+    """Emit whether each clause's subject agrees in number with its verb and its predicative."""
     for site in sites:
-        clause, count = nodes[site], _dependents(site, nodes, children, facts, room)
+        clause, count = nodes[site], _list_dependents(site, nodes, children, facts, dependents)
         subject = guess = predicative = -1
         subjects = kinds = 0
         for place in range(count):
-            index = room[place]
+            index = dependents[place]
             kinds |= facts[index, _KINDS]
             if nodes[index].classes & SUBJECT:
                 subject, subjects = index, subjects + 1
@@ -302,15 +319,19 @@ def _agreement(
             subject = guess
         if subject < 0:
             continue
-        number = _phrase_number(subject, nodes, facts, members)
-        verdict = _verdict(number, _number(facts[site, _HEAD_LEAF], nodes, facts, members))
+        number = _phrase_number(subject, nodes, facts, word_classes)
+        verdict = _number_agreement(
+            number, _number(facts[site, _HEAD_LEAF], nodes, facts, word_classes)
+        )
         noun, verb = nodes[subject], words[clause.head]
         is_joined = noun.classes & COORDINATION != 0
         emit(out, site, "agreement: {}, coordinated {}", verdict, is_joined)
         emit(out, site, "agreement-forms: {} ... {}, coordinated {}, -{} {}",
              noun.first_tag, noun.content_tag, is_joined, verb.suffix, clause.head_tag)  # fmt: skip
         if predicative >= 0:
-            verdict = _verdict(number, _phrase_number(predicative, nodes, facts, members))
+            verdict = _number_agreement(
+                number, _phrase_number(predicative, nodes, facts, word_classes)
+            )
             emit(out, site, "agreement-predicative: {}", verdict)
             emit(out, site, "agreement-determiners: {} {}", words[noun.start].backoff,
                  words[nodes[predicative].start].backoff)  # fmt: skip
@@ -320,7 +341,10 @@ def _agreement(
 def _extraposition(
     out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records, facts: Int64s
 ) -> None:
-    """How far a clause is from its governor: outside nominals, a relative's is the nearest noun."""
+    """Emit how far each clause is from its governor.
+
+    Outside nominals, the governor of a relative clause is taken to be the nearest noun.
+    """
     for site in sites:
         host = nodes[site]
         for slot in range(host.content_slot + 1, host.end_slot):
@@ -353,22 +377,22 @@ def _extraposition(
 
 
 @kernel
-def _weigh(
-    nodes: Records, children: Int32s, facts: Int64s, room: Int64s, weights: Float64s
+def _end_weights(
+    nodes: Records, children: Int32s, facts: Int64s, dependents: Int64s, weights: Float64s
 ) -> None:
     """Sum, over pairs of nominal and prepositional dependents, how much longer the later is."""
     for index in range(len(nodes)):
         count = 0
-        for place in range(_dependents(index, nodes, children, facts, room)):
-            member = room[place]
+        for place in range(_list_dependents(index, nodes, children, facts, dependents)):
+            member = dependents[place]
             if (
                 nodes[member].classes & PREPOSITIONAL_PHRASE
                 or _nature(member, nodes, facts) != NONE
             ):
-                room[count] = member
+                dependents[count] = member
                 count += 1
         for place in range(count):
             for other_place in range(count):
-                one, other = nodes[room[place]], nodes[room[other_place]]
+                one, other = nodes[dependents[place]], nodes[dependents[other_place]]
                 if one.start < other.start:
                     weights[index] += (other.end - other.start) - (one.end - one.start)

@@ -23,8 +23,8 @@ from kbest.parsers.grammar.rules import HEAD, RULE
 from kbest.trees.words import escape_word
 
 
-class Fragments(FragmentFamily):
-    """A key depends only on the fragment's text, so it is the same in every fold."""
+class FragmentFeatures(FragmentFamily):
+    """One feature for each fragment. Its key depends only on its text, so all folds share it."""
 
     @dataclass(frozen=True)
     class _Options:
@@ -50,13 +50,13 @@ class Fragments(FragmentFamily):
     def _matches(self, analysis: Analysis) -> tuple[Int64s, Int64s]:
         """Where each node's fragments start, and the top parts of all of them."""
         bare, starts = self._grammar.binarised(analysis.candidates, self._rename)
-        found = self._grammar.derivations(bare)
-        is_total = np.zeros(found.bounds[-1], np.bool_)
-        is_total[found.bounds[1:] - 1] = True
-        heads, fragment = found.edges[:, HEAD], FIRST_FRAGMENT - found.edges[:, RULE]
+        derivations = self._grammar.derivations(bare)
+        is_total = np.zeros(derivations.bounds[-1], np.bool_)
+        is_total[derivations.bounds[1:] - 1] = True
+        heads, fragment = derivations.edges[:, HEAD], FIRST_FRAGMENT - derivations.edges[:, RULE]
         chosen = (fragment >= 0) & is_total[heads]
         parts = self._grammar.fragments[fragment[chosen], 0].astype(np.int64)
-        return np.searchsorted(heads[chosen], found.bounds[starts]), parts
+        return np.searchsorted(heads[chosen], derivations.bounds[starts]), parts
 
     def sparse(self, analysis: Analysis, collector: Collector) -> None:
         offsets, parts = self._matches(analysis)
@@ -81,7 +81,8 @@ class Fragments(FragmentFamily):
             shown: list[str] = []
             stack: list[int | str] = [part]
             while stack:
-                if isinstance(item := stack.pop(), str):
+                item = stack.pop()
+                if isinstance(item, str):
                     shown.append(item)
                 else:
                     stack += reversed(contents(item))

@@ -27,6 +27,8 @@ _VERB_PLACE = constant("_")
 
 
 class Frames(Family):
+    """The frames of verbs, clauses and nouns, with and without their words."""
+
     def sparse(self, analysis: Analysis, collector: Collector) -> None:
         profile = self.analyser.profile
         # Where the profile cannot tell, any head word counts as a verb, and any sister as taken.

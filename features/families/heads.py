@@ -1,4 +1,4 @@
-"""How likely a network finds each word's head in a candidate, and its kind of attachment."""
+"""A biaffine network's log probabilities of a candidate's heads, relations and spines."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from features.analysis.nodes import Analysis
-from features.neural.arcs import ROOT, Arcs, find_arcs
+from features.neural.arcs import ROOT, ArcTable, find_arcs
 from features.neural.family import NetworkFamily, TrainingSubset
 from features.neural.heads import Attachments, Dimensions, HeadNetwork
 from features.neural.lexicon import key_numbers, saved_keys
@@ -20,11 +20,13 @@ from kbest.nn.settings import NetworkSettings
 from kbest.nn.vocabulary import Vocabulary, WordDropout
 from kbest.trees.words import word_key
 
-_MOST_KINDS = 255  # Of relations, and of spines. The rarer ones are all one kind.
+_MAX_CLASSES = 255  # Of relations, and of spines. All rarer ones share one class.
 _FLOOR = -12.0  # Of a log probability, so that one odd arc is not fatal.
 
 
 class Heads(NetworkFamily):
+    """Trains a `HeadNetwork`, and sums its scores over each candidate's arcs."""
+
     @dataclass(frozen=True)
     class Options(NetworkSettings):
         hidden: int = bounded(128, 32, 1024)
@@ -45,63 +47,64 @@ class Heads(NetworkFamily):
     def _learn(self, subset: TrainingSubset) -> dict[str, Any]:
         gold, vectors, random = subset.training.gold, subset.vectors, np.random.default_rng(0)
         arcs = find_arcs(gold.analysis, self._for_dependencies)
-        self._kinds = _commonest(arcs.relation), _commonest(arcs.spine)
+        self._class_keys = _commonest(arcs.relation), _commonest(arcs.spine)
         cuts, trees = np.searchsorted(arcs.parent, gold.node_offsets), []
         for number, words in zip(subset.numbers, subset.sentences, strict=True):
-            own = Arcs(*(column[cuts[number] : cuts[number + 1]] for column in arcs))
-            trees.append(self._attachments(own, gold.word_offsets[number], len(words)))
+            tree_arcs = ArcTable(*(column[cuts[number] : cuts[number + 1]] for column in arcs))
+            trees.append(self._attachments(tree_arcs, gold.word_offsets[number], len(words)))
         keys = [list(map(word_key, words)) for words in subset.sentences]
         vocabulary = Vocabulary.train(key for words in keys for key in words)
         sentences = list(map(vocabulary.encode, keys))
-        relations, spines = (len(kinds) + 1 for kinds in self._kinds)
+        relations, spines = (len(known) + 1 for known in self._class_keys)
         width = vectors[0].shape[1] if vectors else 0
         dimensions = Dimensions(self.options.hidden, self.options.layers, relations, spines, width)
-        weights = Adam(dimensions, len(vocabulary), random)
-        forgetting = WordDropout(sentences, random)
+        optimiser = Adam(dimensions, len(vocabulary), random)
+        word_dropout = WordDropout(sentences, random)
 
         def learn(numbers: Int64s, mask: Mask) -> tuple[float, Int32s]:
-            rows = [forgetting.with_dropout(sentences[n]) for n in numbers]
-            given = [vectors[n] for n in numbers.tolist()] if vectors else []
-            network = HeadNetwork(vocabulary, dimensions, weights.parameters)
-            right = [trees[n] for n in numbers]
-            loss = network.backpropagate(rows, right, weights.gradients, mask, given)
+            rows = [word_dropout.with_dropout(sentences[n]) for n in numbers]
+            pretrained = [vectors[n] for n in numbers.tolist()] if vectors else []
+            network = HeadNetwork(vocabulary, dimensions, optimiser.parameters)
+            gold_arcs = [trees[n] for n in numbers]
+            loss = network.backpropagate(rows, gold_arcs, optimiser.gradients, mask, pretrained)
             return loss, np.concatenate(rows)
 
         lengths = np.array(list(map(len, keys)))
         epochs = self.options.epochs * epoch_factor(int(lengths.sum()))
-        train_epochs(weights, learn, lengths, self.options, epochs, random, "head network")
-        self._network = HeadNetwork(vocabulary, dimensions, weights.parameters)
+        train_epochs(optimiser, learn, lengths, self.options, epochs, random, "head network")
+        self._network = HeadNetwork(vocabulary, dimensions, optimiser.parameters)
         return self.to_state()
 
-    def _attachments(self, arcs: Arcs, first: int, length: int) -> Attachments:
+    def _attachments(self, arcs: ArcTable, first: int, length: int) -> Attachments:
+        """The arcs of a sentence that starts at word ``first``, in the network's numbers."""
         heads = np.where(arcs.head == ROOT, length, arcs.head - first)
-        kinds = map(key_numbers, self._kinds, (arcs.relation, arcs.spine))
-        return Attachments(arcs.dependent - first, heads, *kinds)
+        classes = map(key_numbers, self._class_keys, (arcs.relation, arcs.spine))
+        return Attachments(arcs.dependent - first, heads, *classes)
 
     def _scores(
         self, analysis: Analysis, words: Sequence[str], vectors: Float32s | None
     ) -> Float64s:
         arcs = find_arcs(analysis, self._for_dependencies)
         rows = self._network.vocabulary.encode(map(word_key, words))
-        found = self._network.log_probabilities(
+        log_probabilities = self._network.log_probabilities(
             rows, self._attachments(arcs, 0, len(words)), vectors
         )
-        columns = *np.maximum(found, _FLOOR).T, np.exp(found[:, 0])
+        columns = *np.maximum(log_probabilities, _FLOOR).T, np.exp(log_probabilities[:, 0])
         sums = [np.bincount(arcs.parent, column, len(analysis.nodes)) for column in columns]
         return analysis.totals(np.column_stack(sums))
 
     def to_state(self) -> dict[str, Any]:
-        return {"kinds": list(self._kinds), "network": self._network.to_state()}
+        return {"kinds": list(self._class_keys), "network": self._network.to_state()}
 
     def load_state(self, state: Mapping[str, Any]) -> None:
         relations, spines = map(saved_keys, state["kinds"])
         vocabulary, hidden, layers, width = saved_sizes(state["network"])
         dimensions = Dimensions(hidden, layers, len(relations) + 1, len(spines) + 1, width)
         parameters = loaded(state["network"]["parameters"], dimensions.shapes(), len(vocabulary))
-        self._kinds, self._vector_width = (relations, spines), width
+        self._class_keys, self._vector_width = (relations, spines), width
         self._network = HeadNetwork(vocabulary, dimensions, parameters)
 
 
 def _commonest(keys: Int64s) -> Int64s:
-    found, counts = np.unique(keys, return_counts=True)
-    return np.sort(found[np.argsort(-counts, kind="stable")[:_MOST_KINDS]])
+    distinct, counts = np.unique(keys, return_counts=True)
+    return np.sort(distinct[np.argsort(-counts, kind="stable")[:_MAX_CLASSES]])

@@ -17,6 +17,8 @@ _CATEGORY, _CLASSES = range(2)
 
 
 class Neighbours(Family):
+    """The context tags of phrases and of dependencies."""
+
     def sparse(self, analysis: Analysis, collector: Collector) -> None:
         tags = np.full((len(analysis.words), 2), (NONE, 0), np.int64)
         used = np.zeros(len(analysis.nodes), np.bool_)
@@ -28,6 +30,7 @@ class Neighbours(Family):
 
 @kernel
 def _read_tags(nodes: Records, children: Int32s, used: Records, tags: Int64s) -> None:
+    """Fill in each word's tag and classes, from the tree whose root is set in ``used``."""
     for index in range(len(nodes) - 1, -1, -1):
         node = nodes[index]
         if used[index]:
@@ -69,15 +72,15 @@ def _around_dependencies(
             child = nodes[children[slot]]
             if slot == node.head_slot or child.classes & TAG:
                 continue
-            verbs = marks = conjunctions = 0
+            verbs = punctuation = conjunctions = 0
             for position in range(min(node.head, child.head) + 1, max(node.head, child.head)):
                 classes = tags[position, _CLASSES]
                 verbs += classes & VERB != 0
-                marks += classes & PUNCTUATION != 0
+                punctuation += classes & PUNCTUATION != 0
                 conjunctions += classes & CONJUNCTION != 0
             link = join(node.category, child.category, LEFT if slot < node.head_slot else RIGHT)
             pair = join(node.head_tag, child.head_tag)
             inside = join(tags[node.head + 1, _CATEGORY], tags[child.start - 1, _CATEGORY])
             emit(out, site, "between: {} verbs, {} marks, {} conjunctions ({})",
-                 min(verbs, 2), min(marks, 3), min(conjunctions, 1), link)  # fmt: skip
+                 min(verbs, 2), min(punctuation, 3), min(conjunctions, 1), link)  # fmt: skip
             emit(out, site, "pair-neighbours: {}, beside {} ({})", pair, inside, link)

@@ -10,6 +10,8 @@ from kbest.base.jit import kernel
 
 
 class Ngrams(Family):
+    """Tree bigrams and trigrams, with and without their words."""
+
     def sparse(self, analysis: Analysis, collector: Collector) -> None:
         collector.run(_junctions, Scope.SUBTREE)
 
@@ -18,6 +20,7 @@ class Ngrams(Family):
 def _junctions(
     out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records
 ) -> None:
+    """Emit the phrases that close and open at each boundary between two sisters."""
     for site in sites:
         node = nodes[site]
         parent, earlier = node.category, EMPTY

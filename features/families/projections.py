@@ -15,6 +15,8 @@ from kbest.base.jit import kernel
 
 
 class Projections(Family):
+    """Words' ancestors and head spines, the length of the rightmost branch, and the depth."""
+
     dense_names = ("right_branch", "depth")
 
     def sparse(self, analysis: Analysis, collector: Collector) -> None:

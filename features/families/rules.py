@@ -12,6 +12,8 @@ from kbest.base.jit import kernel
 
 
 class Rules(Family):
+    """Tags, rules and n-grams of children, with neighbouring words and parents."""
+
     def sparse(self, analysis: Analysis, collector: Collector) -> None:
         collector.run(_tags, Scope.NODE)
         collector.run(_rules, Scope.CHILDREN)
@@ -55,19 +57,23 @@ def _rules(out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: 
         has_functions, has_anchor = node.label != parent, False
         for slot in range(node.first_slot, node.end_slot):
             child = nodes[children[slot]]
-            this = child.category
-            rule, labelled = join(rule, this), join(labelled, child.label)
-            has_functions |= child.label != this
+            category = child.category
+            rule, labelled = join(rule, category), join(labelled, child.label)
+            has_functions |= child.label != category
             if child.classes & (FUNCTION_WORD | PUNCTUATION):
                 anchored, has_anchor = join(anchored, words[child.start].backoff), True
             else:
-                anchored = join(anchored, this)
+                anchored = join(anchored, category)
             if child.classes & TAG:
-                emit(out, site, "word-parent: {} > {} {}", parent, this, words[child.start].form)
+                emit(
+                    out, site, "word-parent: {} > {} {}", parent, category, words[child.start].form
+                )
             past_head = slot > node.head_slot
-            emit(out, site, "children-2: {} > {} {}, past head {}", parent, last, this, past_head)
-            emit(out, site, "children-3: {} > {} {} {}", parent, second_last, last, this)
-            second_last, last = last, this
+            emit(
+                out, site, "children-2: {} > {} {}, past head {}", parent, last, category, past_head
+            )
+            emit(out, site, "children-3: {} > {} {} {}", parent, second_last, last, category)
+            second_last, last = last, category
         emit(out, site, "children-last: {} > {} {}", parent, second_last, last)
         emit(out, site, "rule: {} -> {}", parent, rule)
         emit(out, site, "rule-head: {} -> {}, head {}", parent, rule, words[node.head].backoff)
@@ -90,11 +96,13 @@ def _rules_in_context(
             child = nodes[children[slot]]
             if child.classes & TAG:
                 continue
-            this, rule = child.category, _right_side(child, nodes, children)
+            category, rule = child.category, _right_side(child, nodes, children)
             left = nodes[children[slot - 1]].category if slot > node.first_slot else NONE
             right = nodes[children[slot + 1]].category if slot + 1 < node.end_slot else NONE
             place, head = slot - node.first_slot, words[child.head].backoff
-            emit(out, site, "rule-parent: {} > {} -> {}", above, this, rule)
-            emit(out, site, "rule-sisters: {} > {} [{} -> {}] {}", above, left, this, rule, right)
+            emit(out, site, "rule-parent: {} > {} -> {}", above, category, rule)
+            emit(
+                out, site, "rule-sisters: {} > {} [{} -> {}] {}", above, left, category, rule, right
+            )
             emit(out, site, "rule-in-rule: {} -> {}, child {} -> {}", above, outer, place, rule)
-            emit(out, site, "head-parent: {} > {}, head {}", above, this, head)
+            emit(out, site, "head-parent: {} > {}, head {}", above, category, head)

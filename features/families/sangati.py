@@ -10,12 +10,12 @@ from features.analysis.nodes import (
     CONJUNCTION,
     FUNCTION_WORD,
     PUNCTUATION,
+    TAG,
     Analyser,
     Analysis,
     Records,
 )
 from features.generative import constituents
-from features.generative.dependents import list_dependents
 from features.generative.events import Additive, EventKernel, Factor, event
 from features.generative.model import EventFamily
 from kbest.base.arrays import Float64s, Int32s, Int64s
@@ -35,17 +35,45 @@ _STOP = constant("<stop>")
 _ROOT = symbol(ROOT)
 _CLOSED = FUNCTION_WORD | CONJUNCTION | PUNCTUATION
 
-Token = tuple[int, int]  # A word with its tag, and the tag, which keeps a closed-class word.
+Token = tuple[int, int]  # A word in full and in short: see `token`.
 
 
 @helper
 def token(node: Any, words: Records) -> Token:
+    """A node's head word in full, with its tag, and in short: the tag alone if it is open-class."""
     full = join(words[node.head].form, node.head_tag)
     return full, full if node.head_classes & _CLOSED else node.head_tag
 
 
 @helper
+def list_dependents(
+    nodes: Records, children: Int32s, phrase: int, right: bool, dependents: Int64s
+) -> int:
+    """Fill ``dependents`` with the phrases on one side of a phrase's head word, from left to right.
+
+    Returns their number, which is less than the phrase's words.
+    """
+    node, count = nodes[phrase], 0
+    while not node.classes & TAG:
+        for step in range(node.end_slot - node.first_slot):
+            slot = node.end_slot - 1 - step if right else node.first_slot + step
+            if slot == node.head_slot:
+                break
+            dependents[count] = children[slot]
+            count += 1
+        node = nodes[children[node.head_slot]]
+    if right:
+        for place in range(count // 2):
+            dependents[place], dependents[count - 1 - place] = (
+                dependents[count - 1 - place],
+                dependents[place],
+            )
+    return count
+
+
+@helper
 def _tag_contexts(head: Token, sister: Token, above: Token, side: int) -> tuple[int, ...]:
+    """The back-off contexts of a dependent's tag: its head, previous sister and grandparent."""
     return (
         join(head[0], sister[0], above[0], side),
         join(head[0], sister[0], above[1], side),
@@ -59,21 +87,21 @@ def _tag_contexts(head: Token, sister: Token, above: Token, side: int) -> tuple[
 def _dependent_events(
     out: Int64s, site: int, node: Any, form: int, head: Token, place: int, distance: int
 ) -> None:
-    """All but the tag. ``place`` stands for the side and the sister's tag."""
+    """Record a dependent's word, leafhood and distance. ``place`` is its side and sister's tag."""
     coarse = join(node.head_tag, head[1], place)
     contexts = join(node.head_tag, head[0], place), coarse
     event(out, site, _WORD, form, contexts)
     event(out, site, _LEAF, integer(node.end - node.start == 1), contexts)
-    reach = 7 if distance >= 7 else min(distance, 3)
-    event(out, site, _DISTANCE, reach, (join(form, coarse), coarse))
+    distance_class = 7 if distance >= 7 else min(distance, 3)
+    event(out, site, _DISTANCE, distance_class, (join(form, coarse), coarse))
 
 
 @kernel
 def _dependency_events(
     out: Int64s, sites: Int64s, nodes: Records, children: Int32s, words: Records
 ) -> None:
-    """A word's dependents are generated at the node that attaches it, which knows its governor."""
-    found = np.empty(len(words), np.int64)
+    """Record each word's dependents, at the node that attaches it and so knows its governor."""
+    dependents = np.empty(len(words), np.int64)
     nothing, end = (integer(NONE), integer(NONE)), (integer(END), integer(END))
     for site in sites:
         node = nodes[site]
@@ -90,8 +118,10 @@ def _dependency_events(
             head = token(phrase, words)
             for right in range(2):
                 side, sister = RIGHT if right else LEFT, nothing
-                for index in range(list_dependents(nodes, children, attached, right > 0, found)):
-                    child = nodes[found[index]]
+                for index in range(
+                    list_dependents(nodes, children, attached, right > 0, dependents)
+                ):
+                    child = nodes[dependents[index]]
                     event(out, site, _TAG, child.head_tag, _tag_contexts(head, sister, above, side))
                     form, place = words[child.head].form, join(sister[1], side)
                     distance = abs(child.head - phrase.head)
@@ -101,6 +131,8 @@ def _dependency_events(
 
 
 class Sangati(EventFamily):
+    """The log probability of each factor of the constituent model and the dependency model."""
+
     factors = _FACTORS
     kernels: tuple[EventKernel, ...] = (constituents.constituent_events, _dependency_events)
 

@@ -1,4 +1,4 @@
-"""What the first stage thought of each candidate: its named scores and its rank."""
+"""The first stage's named scores of each candidate, and its rank, as dense features."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -17,6 +17,8 @@ _IMPOSSIBLE_MARGIN = 10.0
 
 
 class Scores(Family):
+    """Each score less the list's best, the log of the rank, and whether the rank is first."""
+
     def fit(self, training: Training) -> None:
         self._use(training.score_names)
 
@@ -51,6 +53,7 @@ class Scores(Family):
 
 
 def _below_best(values: Float64s) -> Float64s:
+    """Scores less the best finite one, with finite values in place of the others."""
     finite = values[np.isfinite(values)]
     if not len(finite):
         return np.zeros(len(values))

@@ -28,5 +28,7 @@ def insertions(
 
 
 class Sisters(EventFamily):
+    """The log probabilities of children, each given its left sister, and of words given tags."""
+
     factors = (Factor("sister", (1, 1), WittenBell(1)), Factor("word", (1,), WittenBell(1)))
     kernels = (insertions,)

@@ -19,6 +19,8 @@ _OPENING, _CLOSING, _COMMA = symbol("("), symbol(")"), symbol(",")
 
 
 class Spans(Family):
+    """Surface features of spans and split points, and the number of phrases."""
+
     dense_names = ("phrases",)
 
     def sparse(self, analysis: Analysis, collector: Collector) -> None:
@@ -32,7 +34,7 @@ class Spans(Family):
 
 @helper
 def _outline(node: Any, words: Records) -> int:
-    """The kinds of the words at both ends of a span."""
+    """A span's shape: the class of the first character of the words at both its ends."""
     outline = EMPTY
     for position in range(node.start, node.end):
         if position < node.start + _SHAPE_EDGE or position >= node.end - _SHAPE_EDGE:

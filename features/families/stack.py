@@ -10,7 +10,7 @@ import numpy as np
 from features.analysis.nodes import Analyser, Analysis
 from features.analysis.sites import count_uses
 from features.neural.family import NetworkFamily, TrainingSubset
-from features.neural.lexicon import Described, Lexicon
+from features.neural.lexicon import EncodedSubtrees, Lexicon
 from features.neural.stack import Dimensions, StackNetwork
 from features.neural.steps import find_steps
 from kbest.base.arrays import Float32s, Float64s, Int64s
@@ -22,10 +22,12 @@ from kbest.nn.settings import PANEL
 
 _DIRECTIONS = {"forwards": "from left to right", "backwards": "from right to left"}
 _PARTS = {"structure": "its phrases and tags", "words": "its words, given the phrases"}
-_MOST_NODES = 200_000  # Scored at once, which bounds the memory that a long list takes.
+_NODES_AT_ONCE = 200_000  # Scored at once, which bounds the memory that a long list takes.
 
 
 class Stack(NetworkFamily):
+    """Trains a `StackNetwork` for each direction, and scores structure and words apart."""
+
     @dataclass(frozen=True)
     class Options:
         directions: tuple[Literal["forwards", "backwards"], ...] = ("forwards", "backwards")
@@ -62,35 +64,43 @@ class Stack(NetworkFamily):
         return {"lexicon": lexicon._asdict(), "networks": networks}
 
     def _learn(
-        self, subset: TrainingSubset, lexicon: Lexicon, described: Described, direction: str
+        self, subset: TrainingSubset, lexicon: Lexicon, encoded: EncodedSubtrees, direction: str
     ) -> dict[str, Any]:
-        gold, random = subset.training.gold, np.random.default_rng(direction == "backwards")
+        gold, backwards = subset.training.gold, direction == "backwards"
+        random = np.random.default_rng(int(backwards))
         roots = (gold.node_offsets[subset.numbers + 1] - 1).astype(np.int32)
         sizes = np.diff(gold.node_offsets)[subset.numbers]
-        weights = Adam(Dimensions.of(lexicon, self.options.hidden), lexicon.input_count, random)
-        weights.parameters["gates.bias"].reshape(4, -1)[1] = 1  # Cells start out remembering.
+        optimiser = Adam(Dimensions.of(lexicon, self.options.hidden), lexicon.input_count, random)
+        optimiser.parameters["gates.bias"].reshape(4, -1)[1] = 1  # The forget gates start open.
 
         def learn(numbers: Int64s, mask: Mask) -> tuple[float, Int64s]:
-            batch = roots[numbers], int(sizes[numbers].sum()), direction == "backwards"
-            steps = find_steps(gold.analysis, described, *batch)
-            loss = StackNetwork(weights.parameters).backpropagate(steps, weights.gradients, mask)
+            size = int(sizes[numbers].sum())
+            steps = find_steps(gold.analysis, encoded, roots[numbers], size, backwards)
+            loss = StackNetwork(optimiser.parameters).backpropagate(
+                steps, optimiser.gradients, mask
+            )
             return loss, steps.summaries
 
         lengths = np.array(list(map(len, subset.sentences)))
         epochs = self.options.epochs * epoch_factor(int(lengths.sum()))
-        train_epochs(weights, learn, lengths, self.options, epochs, random, f"{direction} network")
-        return half_precision(weights.parameters)
+        train_epochs(
+            optimiser, learn, lengths, self.options, epochs, random, f"{direction} network"
+        )
+        return half_precision(optimiser.parameters)
 
     def _scores(
         self, analysis: Analysis, words: Sequence[str], vectors: Float32s | None
     ) -> Float64s:
-        described, roots = self._lexicon.describe(analysis), analysis.candidates.roots
+        encoded, roots = self._lexicon.describe(analysis), analysis.candidates.roots
         sizes, rows = np.empty(len(analysis.nodes), np.int64), []
         total = count_uses(analysis.nodes, analysis.children, roots, sizes)
-        for part in np.array_split(roots, min(len(roots), 1 + total // _MOST_NODES)):
-            steps = partial(find_steps, analysis, described, part, int(sizes[part].sum()))
-            ways = zip(self.options.directions, self._networks, strict=True)
-            rows.append(np.hstack([n.log_probabilities(steps(w == "backwards")) for w, n in ways]))
+        for part in np.array_split(roots, min(len(roots), 1 + total // _NODES_AT_ONCE)):
+            steps = partial(find_steps, analysis, encoded, part, int(sizes[part].sum()))
+            columns = [
+                network.log_probabilities(steps(direction == "backwards"))
+                for direction, network in zip(self.options.directions, self._networks, strict=True)
+            ]
+            rows.append(np.hstack(columns))
         return np.vstack(rows)
 
     def to_state(self) -> dict[str, Any]:
@@ -100,6 +110,6 @@ class Stack(NetworkFamily):
     def load_state(self, state: Mapping[str, Any]) -> None:
         lexicon = self._lexicon = Lexicon.from_state(state["lexicon"])
         sizes = Dimensions.of(lexicon, self.options.hidden).shapes(), lexicon.input_count
-        self._networks = [StackNetwork(loaded(each, *sizes)) for each in state["networks"]]
+        self._networks = [StackNetwork(loaded(saved, *sizes)) for saved in state["networks"]]
         if len(self._networks) != len(self.options.directions):
             raise ValueError("there must be a network for each direction")

@@ -16,7 +16,10 @@ _EVENTS_PER_WORD = 5
 
 
 class Tesniere(EventFamily):
-    """A block depends on what is above it, so its events belong to the root of its tree."""
+    """The log probability of each factor of the Tesnière model.
+
+    A block depends on what is above it, so its events belong to the root of its tree.
+    """
 
     factors = FACTORS
     kernels = (block_events, tagger_events)
@@ -36,20 +39,20 @@ class Tesniere(EventFamily):
         return collect_events(self.kernels, (blocks, tokens, analysis.words), capacity)
 
     def estimate(self, analysis: Analysis) -> Estimates:
-        """Each run of alternatives becomes one event, with their mean probability."""
-        found = super().estimate(analysis)
-        is_alternative = found.uses[:, 0] == ALTERNATIVE
+        """The estimates, with each run of alternatives as one event of their mean probability."""
+        estimates = super().estimate(analysis)
+        is_alternative = estimates.uses[:, 0] == ALTERNATIVE
         members = np.flatnonzero(is_alternative | np.append(is_alternative[1:], False))
         firsts = np.flatnonzero(~is_alternative[members])
-        rows, sizes = found.uses[members, 1], np.diff(firsts, append=len(members))
+        rows, sizes = estimates.uses[members, 1], np.diff(firsts, append=len(members))
 
         def with_means(logs: Float64s) -> Float64s:
             return np.append(logs, np.log(np.add.reduceat(np.exp(logs[rows]), firsts) / sizes))
 
-        found.uses[members[firsts], 1] = len(found.factor) + np.arange(len(firsts))
-        return found._replace(
-            uses=found.uses.compress(~is_alternative, axis=0),
-            factor=np.append(found.factor, found.factor[rows[firsts]]),
-            smoothed=with_means(found.smoothed),
-            coarsest=with_means(found.coarsest),
+        estimates.uses[members[firsts], 1] = len(estimates.factor) + np.arange(len(firsts))
+        return estimates._replace(
+            uses=estimates.uses.compress(~is_alternative, axis=0),
+            factor=np.append(estimates.factor, estimates.factor[rows[firsts]]),
+            smoothed=with_means(estimates.smoothed),
+            coarsest=with_means(estimates.coarsest),
         )

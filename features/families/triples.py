@@ -10,6 +10,8 @@ from kbest.base.jit import kernel
 
 
 class Triples(Family):
+    """Second-order dependency features."""
+
     def sparse(self, analysis: Analysis, collector: Collector) -> None:
         collector.run(_siblings, Scope.CHILDREN)
         collector.run(_grandparents, Scope.GRANDCHILDREN)
@@ -32,18 +34,20 @@ def _siblings(out: Int64s, sites: Int64s, nodes: Records, children: Int32s, word
                 slot += step
                 if child.classes & PUNCTUATION:
                     continue
-                this, tag, word = child.category, child.head_tag, words[child.head].backoff
+                category, tag, word = child.category, child.head_tag, words[child.head].backoff
                 emit(out, site, "sibling-tags: {} > {}, {} ({})", head_tag, inner_tag, tag, place)
-                emit(out, site, "sibling-head: {} > {}, {} ({})", head, inner, this, place)
+                emit(out, site, "sibling-head: {} > {}, {} ({})", head, inner, category, place)
                 if inner != NONE:
                     emit(out, site, "sibling-words: {}, {} ({})", inner_word, word, place)
-                    emit(out, site, "sibling-inner: {}, {} ({})", inner_word, this, place)
+                    emit(out, site, "sibling-inner: {}, {} ({})", inner_word, category, place)
                     emit(out, site, "sibling-outer: {}, {} ({})", inner, word, place)
                 if child.classes & PREPOSITIONAL_PHRASE:
-                    kind = join(child.content_tag, words[child.content].initial)
+                    pp_object = join(child.content_tag, words[child.content].initial)
                     emit(out, site, "attach-past: {} > {}, {}", head, inner_word, word)
-                    emit(out, site, "attach-object: {} > {}, {} {}", head_tag, inner, word, kind)
-                inner, inner_tag, inner_word = this, tag, word
+                    emit(
+                        out, site, "attach-object: {} > {}, {} {}", head_tag, inner, word, pp_object
+                    )
+                inner, inner_tag, inner_word = category, tag, word
             emit(out, site, "sibling-last: {} > {} ({})", head, inner, place)
 
 

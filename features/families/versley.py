@@ -45,6 +45,8 @@ def _preposition_events(
 
 
 class Versley(EventFamily):
+    """Sparse features with word clusters, and prepositions' association with nouns and verbs."""
+
     factors = (
         Factor("noun_preposition", (1, 1), WittenBell()),
         Factor("verb_preposition", (1, 1), WittenBell()),

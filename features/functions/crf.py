@@ -22,7 +22,7 @@ END = GROUPS
 
 
 class Lattice(NamedTuple):
-    """Room for one phrase at a time. Every table has a row for each child."""
+    """Scratch tables for inference on one phrase at a time. Each has a row for each child."""
 
     scores: Float64s  # Minus infinity forbids a function.
     odds: Float64s  # exp(scores), relative to the child's best.
@@ -50,8 +50,12 @@ class Lattice(NamedTuple):
 
 @kernel
 def log_partition(lattice: Lattice, count: int, groups: Int32s, factors: Float64s) -> float:
-    """Sum over the labellings of ``count`` children. ``factors`` is ``exp(transitions)``."""
-    scores, odds, mass, forward, scale = lattice[:5]
+    """The log of the summed scores of all labellings of ``count`` children (the forward pass).
+
+    ``factors`` is ``exp(transitions)``.
+    """
+    scores, odds, mass = lattice.scores, lattice.odds, lattice.mass
+    forward, scale = lattice.forward, lattice.scale
     for state in range(STATES):
         forward[0, state] = state == 0
     result = 0.0
@@ -122,19 +126,20 @@ def best_labelling(
 
 @kernel
 def gradient(
-    lattice: Lattice, gold: Int32s, groups: Int32s, factors: Float64s, slopes: Float64s
+    lattice: Lattice, gold: Int32s, groups: Int32s, factors: Float64s, transition_gradient: Float64s
 ) -> None:
     """Differentiate minus the log probability of ``gold``. Needs `log_partition`.
 
-    The slopes of the scores replace ``lattice.odds``; those of the transitions fill ``slopes``.
+    The scores' gradient replaces ``lattice.odds``, and the transitions' has its own table.
     """
-    _, odds, mass, forward, scale, backward = lattice[:6]
+    odds, mass, scale = lattice.odds, lattice.mass, lattice.scale
+    forward, backward = lattice.forward, lattice.table
     count = len(gold)
     for state in range(STATES):
         for group in range(GROUPS):
-            slopes[state, group] = 0.0
+            transition_gradient[state, group] = 0.0
         backward[count, state] = factors[state, END] / scale[count]
-        slopes[state, END] = forward[count, state] * backward[count, state]
+        transition_gradient[state, END] = forward[count, state] * backward[count, state]
     for child in range(count - 1, -1, -1):
         for state in range(STATES):
             backward[child, state] = 0.0
@@ -147,7 +152,7 @@ def gradient(
                     after = (state | 1 << group) & STATES - 1
                     rest = factors[state, group] * backward[child + 1, after]
                     backward[child, state] += rest * share
-                    slopes[state, group] += forward[child, state] * rest * share
+                    transition_gradient[state, group] += forward[child, state] * rest * share
                     per_odds += forward[child, state] * rest
             mass[child, group] = per_odds / scale[child]
         for function in range(len(groups)):
@@ -156,6 +161,6 @@ def gradient(
     for child in range(count):
         group = groups[gold[child]]
         odds[child, gold[child]] -= 1.0
-        slopes[state, group] -= 1.0
+        transition_gradient[state, group] -= 1.0
         state = (state | 1 << group) & STATES - 1
-    slopes[state, END] -= 1.0
+    transition_gradient[state, END] -= 1.0

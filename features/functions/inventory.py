@@ -15,7 +15,7 @@ from kbest.base.arrays import Bools, Int32s
 from kbest.base.states import integers, string_list
 
 # From this many examples on, a category takes only the functions seen under the same parent.
-_TRUSTED = 100
+_ENOUGH_EXAMPLES = 100
 # Rarer functions are hardly ever chosen, and without them most words have no choice to score.
 _LEAST_SHARE = 0.001
 
@@ -31,7 +31,10 @@ class Choices(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Inventory:
-    """The categories of phrases come first. Function 0 is none, and ``LOC-PRD`` counts as one."""
+    """The numbered categories and functions, and the functions that each child may take.
+
+    The categories of phrases come first. Function 0 is none, and ``LOC-PRD`` counts as one.
+    """
 
     categories: list[str]
     functions: list[str]
@@ -47,7 +50,7 @@ class Inventory:
 
     @classmethod
     def fit(cls, counts: Mapping[tuple[str, str, str], int]) -> Inventory:
-        """From the counts of a parent's category, a child's category and its function."""
+        """Learn from counts of a parent's category, a child's category and the child's function."""
         seen: defaultdict[tuple[str | None, str], Counter[str]] = defaultdict(Counter)
         totals: Counter[str] = Counter()
         for (parent, child, function), count in sorted(counts.items()):
@@ -60,18 +63,18 @@ class Inventory:
         rows = np.zeros((len(parents) + 1, len(categories) + 1), np.int32)
         groups = np.full((len(rows), len(functions)), TRACKED, np.int32)
         distinct = {frozenset([""]): 0}
-        for row, above in enumerate([*parents, None]):
-            doubt: dict[str, float] = defaultdict(float)
+        for row, parent_category in enumerate([*parents, None]):
+            impurity: dict[str, float] = defaultdict(float)
             for column, child in enumerate(categories):
-                here = seen[above, child]
-                options = _usual(here)
-                if here.total() < _TRUSTED:
+                function_counts = seen[parent_category, child]
+                options = _usual(function_counts)
+                if function_counts.total() < _ENOUGH_EXAMPLES:
                     options |= _usual(seen[None, child])
                 rows[row, column] = distinct.setdefault(frozenset(options or [""]), len(distinct))
-                for function, count in here.items():
-                    doubt[function] += count * (1 - count / here.total())
-            # Siblings help most with the functions that the category leaves most in doubt.
-            for group, function in enumerate(sorted(doubt, key=doubt.__getitem__)[-TRACKED:]):
+                for function, count in function_counts.items():
+                    impurity[function] += count * (1 - count / function_counts.total())
+            # Siblings help most with the functions that the category predicts worst.
+            for group, function in enumerate(sorted(impurity, key=impurity.__getitem__)[-TRACKED:]):
                 groups[row, functions.index(function)] = group
         allowed = np.array([[name in options for name in functions] for options in distinct])
         return cls(categories, functions, _choices(rows, allowed, groups))

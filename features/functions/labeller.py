@@ -17,7 +17,7 @@ from features.analysis.vocabulary import Vocabulary
 from features.functions.crf import END, STATES
 from features.functions.inventory import Inventory
 from features.functions.probe import Probe, ProbeInputs
-from features.functions.search import Unfolded, choose_functions, distinct_uses
+from features.functions.search import NodeUses, choose_functions, distinct_uses
 from features.functions.spelling import BOUNDARY
 from features.functions.templates import Phrases
 from features.functions.training import TRANSITION_LIMIT, Weights, fit_weights
@@ -63,9 +63,10 @@ class FunctionLabeller:
         if not any(functions):
             return None
         parents = np.repeat(table.label.astype(np.int64), np.diff(table.child_offsets))
-        pairs = np.unique(parents * len(names) + table.label[table.children], return_counts=True)
+        pair_codes = parents * len(names) + table.label[table.children]
+        pairs, pair_counts = np.unique(pair_codes, return_counts=True)
         counts: Counter[tuple[str, str, str]] = Counter()
-        for pair, count in zip(pairs[0].tolist(), pairs[1].tolist(), strict=True):
+        for pair, count in zip(pairs.tolist(), pair_counts.tolist(), strict=True):
             parent, child = divmod(pair, len(names))
             counts[names[parent], names[child], functions[child]] += count
         inventory = Inventory.fit(counts)
@@ -73,9 +74,9 @@ class FunctionLabeller:
         phrases = Phrases.of(table, Analyser(profile, Vocabulary(())), inventory)
         choices, probe = inventory.choices, None
         if vectors is not None:
-            asked = ProbeInputs.of(phrases, choices).by_tree(table.start[table.roots])
-            probe = Probe.train(asked, vectors, gold[table.children], choices, seed)
-            phrases = probe.hinted(phrases, asked, vectors)
+            inputs = ProbeInputs.of(phrases, choices).by_tree(table.start[table.roots])
+            probe = Probe.train(inputs, vectors, gold[table.children], choices, seed)
+            phrases = probe.with_scores(phrases, inputs, vectors)
         return cls(profile, inventory, fit_weights(phrases, choices, gold, seed), probe)
 
     def label_tree(self, tree: Tree, vectors: ArrayLike | None = None) -> Tree:
@@ -87,10 +88,10 @@ class FunctionLabeller:
             return []
         orders = [with_root(tree).postorder() for tree in trees]
         vectors = [
-            np.asarray(own)[tree.hanging_order()]
-            if own is not None and isinstance(tree, CrossingTree)
-            else own
-            for tree, own in zip(trees, vectors, strict=True)
+            np.asarray(tree_vectors)[tree.hanging_order()]
+            if tree_vectors is not None and isinstance(tree, CrossingTree)
+            else tree_vectors
+            for tree, tree_vectors in zip(trees, vectors, strict=True)
         ]
         _, uses, _ = self._choose(side_by_side(orders, BOUNDARY), vectors)
         chosen = np.empty_like(uses.function)
@@ -102,6 +103,7 @@ class FunctionLabeller:
         ]
 
     def _with_functions(self, tree: Tree, order: list[Tree], chosen: list[int]) -> Tree:
+        """The tree rebuilt with the ``chosen`` function of each node in its postorder."""
         names = self._inventory.functions
         built: list[Tree] = []
         for node, function in zip(order[:-1], chosen, strict=False):
@@ -147,16 +149,19 @@ class FunctionLabeller:
 
     def _choose(
         self, table: CandidateList, vectors: Sequence[ArrayLike | None]
-    ) -> tuple[Phrases, Unfolded, Float64s]:
+    ) -> tuple[Phrases, NodeUses, Float64s]:
+        """The analysed table, the best function for each use of a node, and each tree's score."""
         phrases = Phrases.of(table, self._analyser, self._inventory)
         choices = self._inventory.choices
         if self.probe is not None:
-            if any(own is None for own in vectors):
+            if any(given is None for given in vectors):
                 raise ValueError("this labeller needs its encoder's vector for each word")
-            asked = ProbeInputs.of(phrases, choices).by_tree(
+            inputs = ProbeInputs.of(phrases, choices).by_tree(
                 table.start[table.roots[: len(vectors)]]
             )
-            phrases = self.probe.hinted(phrases, asked, [np.asarray(own) for own in vectors])
+            phrases = self.probe.with_scores(
+                phrases, inputs, [np.asarray(given) for given in vectors]
+            )
         return phrases, *choose_functions(
             phrases, table.roots, choices, self._weights, self._factors
         )

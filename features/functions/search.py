@@ -15,7 +15,7 @@ from kbest.base.arrays import Float64s, Int32s, Int64s
 from kbest.base.jit import integer, kernel
 
 
-class Unfolded(NamedTuple):
+class NodeUses(NamedTuple):
     """Every use of a node in any candidate: the roots, and then breadth first."""
 
     node: Int32s
@@ -24,7 +24,7 @@ class Unfolded(NamedTuple):
     function: Int32s
 
 
-class _Room(NamedTuple):
+class _Scratch(NamedTuple):
     lattice: Lattice
     places: Int32s  # Of the features of one phrase's children.
     keys: Int64s  # By use: a hash of all that the templates see of it.
@@ -33,24 +33,26 @@ class _Room(NamedTuple):
 
 def choose_functions(
     phrases: Phrases, roots: Int32s, choices: Choices, weights: Weights, factors: Float64s
-) -> tuple[Unfolded, Float64s]:
+) -> tuple[NodeUses, Float64s]:
     """The functions of all candidates, and the log probability of each candidate's."""
     sizes = np.empty(len(phrases.nodes), np.int64)
     total, widest = count_uses(phrases.nodes, phrases.children, roots, sizes), phrases.widest()
-    uses = Unfolded(*np.zeros((4, total), np.int32))
+    uses = NodeUses(*np.zeros((4, total), np.int32))
     uses.node[: len(roots)], uses.parent[: len(roots)] = roots, np.arange(len(roots))
     log_probabilities = np.zeros(total)
-    room = _Room(
+    scratch = _Scratch(
         Lattice.empty(widest, choices.allowed.shape[1]),
         np.empty((widest, FEATURES), np.int32),
         np.empty(total, np.int64),
         hash_table(total),
     )
-    _label_downwards(phrases, choices, weights, factors, len(roots), room, uses, log_probabilities)
+    _label_downwards(
+        phrases, choices, weights, factors, len(roots), scratch, uses, log_probabilities
+    )
     return uses, log_probabilities[: len(roots)].copy()
 
 
-def distinct_uses(phrases: Phrases, uses: Unfolded) -> tuple[Int32s, Int32s]:
+def distinct_uses(phrases: Phrases, uses: NodeUses) -> tuple[Int32s, Int32s]:
     """One use of each distinct labelled subtree, children first; and each use's place in that."""
     total = len(uses.node)
     kept, numbers = np.empty((2, total), np.int32)
@@ -65,51 +67,58 @@ def _label_downwards(
     weights: Weights,
     factors: Float64s,
     root_count: int,
-    room: _Room,
-    uses: Unfolded,
+    scratch: _Scratch,
+    uses: NodeUses,
     log_probabilities: Float64s,
 ) -> None:
-    lattice, places, keys, seen = room
-    nodes, children, _, kinds, _, looks, _ = phrases
+    """Label each phrase's children, given its own function, and sum log probabilities upwards."""
+    lattice, places, keys, seen = scratch
+    nodes, children = phrases.nodes, phrases.children
+    categories, hashes = phrases.categories, phrases.hashes
     node_of, parent_of, first_child, function_of = uses
     table, unit, transitions = weights
     size, free = len(table) - choices.allowed.shape[1], root_count
     for use in range(len(node_of)):
         index, outer = integer(node_of[use]), integer(node_of[parent_of[use]])
-        node, role = nodes[index], integer(function_of[use])
+        node, function = nodes[index], integer(function_of[use])
         first, count = free, node.end_slot - node.first_slot
         first_child[use] = first
         if not count:
             continue
-        key = join(node.category, role, nodes[outer].category, nodes[outer].head)
+        key = join(node.category, function, nodes[outer].category, nodes[outer].head)
         for slot in range(node.first_slot, node.end_slot):
             node_of[free], parent_of[free] = children[slot], use
-            key = join(key, looks[children[slot]])
+            key = join(key, hashes[children[slot]])
             free += 1
         keys[use] = key
         # Most phrases look, to the templates, like one that is already labelled.
-        twin, kind = find(seen, keys, use), min(kinds[index], len(choices.rows) - 1)
+        twin, parent_row = find(seen, keys, use), min(categories[index], len(choices.rows) - 1)
         if twin != use:
             log_probabilities[use] = log_probabilities[twin]
             for child in range(count):
                 function_of[first + child] = function_of[first_child[twin] + child]
-        elif find_features(phrases, choices, index, role, outer, size, places):
+        elif find_features(phrases, choices, index, function, outer, size, places):
             score_children(phrases, choices, index, places, table, unit, lattice.scores)
-            groups = choices.groups[kind]
-            total = log_partition(lattice, count, groups, factors[kind])
-            best = best_labelling(lattice, count, groups, transitions[kind], function_of[first:])
+            groups = choices.groups[parent_row]
+            total = log_partition(lattice, count, groups, factors[parent_row])
+            best = best_labelling(
+                lattice, count, groups, transitions[parent_row], function_of[first:]
+            )
             log_probabilities[use] = min(best - total, 0.0)
         else:
             for child in range(first, free):
-                function_of[child] = choices.sole[choices.rows[kind, kinds[node_of[child]]]]
+                function_of[child] = choices.sole[
+                    choices.rows[parent_row, categories[node_of[child]]]
+                ]
     for use in range(len(node_of) - 1, root_count - 1, -1):
         log_probabilities[parent_of[use]] += log_probabilities[use]
 
 
 @kernel
 def _intern(
-    nodes: Records, uses: Unfolded, keys: Int64s, seen: Int32s, kept: Int32s, numbers: Int32s
+    nodes: Records, uses: NodeUses, keys: Int64s, seen: Int32s, kept: Int32s, numbers: Int32s
 ) -> int:
+    """Number the distinct labelled subtrees, as `distinct_uses` says, and return their count."""
     node_of, _, first_child, function_of = uses
     count = 0
     for use in range(len(node_of) - 1, -1, -1):

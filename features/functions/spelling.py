@@ -35,7 +35,7 @@ _VOWELS = re.compile(r"^ge(?=...)|[aeiou]")
 
 
 def sound(word: str) -> str:
-    """One spelling for ``jhm``, ``ym`` and ``Ihm``."""
+    """A normalised spelling, which is the same for ``jhm``, ``ym`` and ``Ihm``."""
     plain = _SILENT.sub("", unicodedata.normalize("NFKD", word.casefold()))
     return _DOUBLED.sub("", plain.translate(_ALIKE))
 

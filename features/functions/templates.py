@@ -1,4 +1,4 @@
-"""What the labeller sees of a child, and the scores that this gives its functions.
+"""The labeller's feature templates, and the scores that they give a child's functions.
 
 A feature hashes to a place in one table of weights, and function ``f`` has the weight ``f``
 places further on. Saved models depend on these templates and on their order.
@@ -21,7 +21,7 @@ from kbest.trees.candidates import CandidateList
 from kbest.trees.labels import category
 
 FEATURES = 64
-HINT_UNIT = 0.125
+PROBE_UNIT = 0.125  # The step in which the probe's scores are quantised.
 
 
 class Phrases(NamedTuple):
@@ -30,27 +30,31 @@ class Phrases(NamedTuple):
     nodes: Records
     children: Int32s
     words: Records
-    kinds: Int32s  # Each node's category, as the inventory numbers it.
+    categories: Int32s  # Each node's category, as the inventory numbers it.
     rules: Int64s  # A hash of its category and its children's, without punctuation.
-    looks: Int64s  # A hash of all that the templates see of it as a child.
-    hints: NDArray[np.int8]  # By slot and function: an encoder's opinion. Without one, no rows.
+    hashes: Int64s  # A hash of all that the templates see of it as a child.
+    probe_scores: NDArray[np.int8]  # By slot and function. Empty without an encoder.
 
     @classmethod
     def of(cls, table: CandidateList, analyser: Analyser, inventory: Inventory) -> "Phrases":
         names = tuple(map(category, table.labels))
         nodes = analyser.analyse(replace(table, words=(), labels=names)).nodes
-        rules, looks = np.empty((2, len(nodes)), np.int64)
-        _summarise(nodes, table.children, rules, looks)
-        kinds = inventory.number(names)[table.label]
-        hints = np.zeros((0, 0), np.int8)
-        return cls(nodes, table.children, spellings(table.words), kinds, rules, looks, hints)
+        rules, hashes = np.empty((2, len(nodes)), np.int64)
+        _summarise(nodes, table.children, rules, hashes)
+        categories = inventory.number(names)[table.label]
+        probe_scores = np.zeros((0, 0), np.int8)
+        return cls(
+            nodes, table.children, spellings(table.words), categories, rules, hashes, probe_scores
+        )
 
     def widest(self) -> int:
+        """The largest number of children that any node has."""
         return int((self.nodes["end_slot"] - self.nodes["first_slot"]).max())
 
 
 @kernel
-def _summarise(nodes: Records, children: Int32s, rules: Int64s, looks: Int64s) -> None:
+def _summarise(nodes: Records, children: Int32s, rules: Int64s, hashes: Int64s) -> None:
+    """Fill in each node's two hashes, `Phrases.rules` and `Phrases.hashes`."""
     for index in range(len(nodes)):
         node = nodes[index]
         rule = node.category
@@ -59,31 +63,38 @@ def _summarise(nodes: Records, children: Int32s, rules: Int64s, looks: Int64s) -
                 rule = join(rule, nodes[children[slot]].category)
         rules[index] = rule
         edges = join(node.category, node.start, node.end, node.first_tag, node.last_tag)
-        looks[index] = join(rule, edges, node.head, node.head_tag, node.content, node.content_tag)
+        hashes[index] = join(rule, edges, node.head, node.head_tag, node.content, node.content_tag)
 
 
 @kernel
 def find_features(
-    phrases: Phrases, choices: Choices, index: int, role: int, outer: int, size: int, out: Int32s
+    phrases: Phrases,
+    choices: Choices,
+    index: int,
+    function: int,
+    outer: int,
+    size: int,
+    out: Int32s,
 ) -> bool:
     """Give each child of a phrase that has a choice its places in a table of ``size`` weights.
 
-    The phrase has the function ``role`` under the node ``outer``, of which only the category and
-    the head word count. Returns whether any child has a choice.
+    The phrase has this ``function`` under the node ``outer``, of which only the category and the
+    head word count. Returns whether any child has a choice.
     """
-    nodes, children, words, kinds, rules, _, _ = phrases
+    nodes, children, words = phrases.nodes, phrases.children, phrases.words
+    categories, rules = phrases.categories, phrases.rules
     rows, sole = choices.rows, choices.sole
-    parent, kind = nodes[index], min(kinds[index], len(rows) - 1)
+    parent, parent_row = nodes[index], min(categories[index], len(rows) - 1)
     first_slot, end_slot = parent.first_slot, parent.end_slot
     above, governor = nodes[outer].category, words[nodes[outer].head]
     head, verb, opener = words[parent.head], words[parent.content], words[parent.start]
-    company = 0  # The set of the children's categories.
+    sibling_set = 0  # The set of the children's categories.
     for slot in range(first_slot, end_slot):
         if not nodes[children[slot]].classes & PUNCTUATION:
-            company |= 1 << (nodes[children[slot]].category & 63)
+            sibling_set |= 1 << (nodes[children[slot]].category & 63)
     undecided = False
     for slot in range(first_slot, end_slot):
-        if sole[rows[kind, kinds[children[slot]]]] >= 0:
+        if sole[rows[parent_row, categories[children[slot]]]] >= 0:
             continue
         undecided = True
         node, rule = nodes[children[slot]], rules[children[slot]]
@@ -99,7 +110,7 @@ def find_features(
         if slot + 2 < end_slot:
             after2 = nodes[children[slot + 2]].category
         first, last = words[node.start], words[node.end - 1]
-        own, noun = words[node.head], words[node.content]
+        child_head, noun = words[node.head], words[node.content]
         second = words[min(node.start + 1, node.end - 1)]
         earlier, later = words[node.start - 1], words[node.end]
         name, tag = node.category, node.content_tag
@@ -110,7 +121,7 @@ def find_features(
             # The configuration.
             name,
             pair,
-            join(pair, role, above),
+            join(pair, function, above),
             join(pair, distance, parent.head_tag),
             join(pair, before),
             join(pair, after),
@@ -119,9 +130,9 @@ def find_features(
             join(pair, after, after2),
             join(pair, bucket(slot - first_slot), bucket(end_slot - slot)),
             join(name, rules[index], slot - first_slot),
-            join(pair, company),
+            join(pair, sibling_set),
             join(pair, parent.head_tag, parent.content_tag, side),
-            join(pair, parent.first_tag, side, role),
+            join(pair, parent.first_tag, side, function),
             join(pair, bucket(node.end - node.start), side),
             join(parent.category, rule),
             join(pair, node.first_tag, node.head_tag, tag),
@@ -137,8 +148,8 @@ def find_features(
             join(name, first.sound, second.end2),
             join(name, first.sound, noun.end1, tag),
             join(name, first.end2, second.end1, noun.end2),
-            join(name, own.sound, node.head_tag),
-            join(name, own.root, rule),
+            join(name, child_head.sound, node.head_tag),
+            join(name, child_head.root, rule),
             noun.form,
             join(parent.category, noun.sound),
             join(name, noun.stem),
@@ -162,7 +173,7 @@ def find_features(
             join(first.end1, noun.end1, head.end1, node.first_tag),
             join(pair, governor.sound),
             join(first.end2, noun.end1, governor.sound),
-            join(name, noun.end2, role),
+            join(name, noun.end2, function),
             join(pair, opener.sound),
             # Its neighbours.
             join(pair, earlier.sound),
@@ -195,10 +206,10 @@ def score_children(
 ) -> None:
     """Score the functions of a phrase's children. Weights count in steps of ``unit``."""
     rows, allowed, sole, _ = choices
-    parent, children, kinds = phrases.nodes[index], phrases.children, phrases.kinds
-    kind, hints = min(kinds[index], len(rows) - 1), phrases.hints
+    parent, children, categories = phrases.nodes[index], phrases.children, phrases.categories
+    parent_row, probe_scores = min(categories[index], len(rows) - 1), phrases.probe_scores
     for child in range(parent.end_slot - parent.first_slot):
-        row = rows[kind, kinds[children[parent.first_slot + child]]]
+        row = rows[parent_row, categories[children[parent.first_slot + child]]]
         for function in range(allowed.shape[1]):
             if not allowed[row, function]:
                 scores[child, function] = -math.inf
@@ -212,7 +223,7 @@ def score_children(
                     even += weights[np.uint32(places[child, number] + function)]
                     odd += weights[np.uint32(places[child, number + 1] + function)]
                 scores[child, function] = (even + odd) * unit
-                if len(hints):
+                if len(probe_scores):
                     scores[child, function] += (
-                        HINT_UNIT * hints[parent.first_slot + child, function]
+                        PROBE_UNIT * probe_scores[parent.first_slot + child, function]
                     )

@@ -1,4 +1,4 @@
-"""Fitting the weights to gold trees by AdaGrad."""
+"""Training of the function labeller's weights on gold trees, by AdaGrad."""
 
 import math
 from typing import NamedTuple
@@ -16,18 +16,21 @@ from kbest.base.jit import integer, kernel
 TRANSITION_LIMIT = 30.0  # Keeps every sum of factors finite and above zero.
 
 _EPOCHS = 6
-_REVISION = 0.2  # How often a phrase that gave no slope is looked at again.
+_REVISIT_RATE = 0.2  # The chance that an epoch visits a phrase whose last gradient was negligible.
 _RATE = 0.08
 _TRANSITION_RATE = 0.3
 _DAMPING = 0.1  # AdaGrad's first sum of squares.
-_NEGLIGIBLE = 0.02  # Smaller slopes are skipped, which keeps the table sparse.
-_DROPOUT = 64  # Of 256 features, how many are hidden at each step.
+_NEGLIGIBLE = 0.02  # Smaller gradients are skipped, which keeps the table sparse.
+_DROPOUT = 64  # How many features in 256 are dropped at each step.
 _WEIGHTS_PER_NODE = 64
-_MOST_WEIGHTS = 1 << 21
+_MAX_WEIGHTS = 1 << 21
 
 
 class Weights(NamedTuple):
-    """The table has room after its last place for the weights of every function."""
+    """The labeller's weights: a hashed table, quantised in steps of ``unit``, and transitions.
+
+    The table has room after its last place for the weights of every function.
+    """
 
     table: NDArray[np.int8]
     unit: float
@@ -38,7 +41,7 @@ class _Examples(NamedTuple):
     outer: Int64s  # Each node's parent.
     gold: Int32s
     gold_by_slot: Int32s
-    doubted: Bools  # Whether a phrase gave a slope when it was last looked at.
+    active: Bools  # Whether a phrase had a gradient at its last visit.
 
 
 class _Learner(NamedTuple):
@@ -51,30 +54,30 @@ class _Learner(NamedTuple):
 
 
 def fit_weights(phrases: Phrases, choices: Choices, gold: Int32s, seed: int) -> Weights:
-    """``gold`` has each node's function. No node may have two parents."""
+    """Train on ``gold``, which has each node's function. No node may have two parents."""
     nodes, children = phrases.nodes, phrases.children
     widths = nodes["end_slot"] - nodes["first_slot"]
     outer = np.arange(len(nodes))
     outer[children] = np.repeat(outer, widths)
-    kinds, usable = phrases.kinds, widths > 0
+    categories, usable = phrases.categories, widths > 0
     reachable = choices.allowed[
-        choices.rows[kinds[outer[children]], kinds[children]], gold[children]
+        choices.rows[categories[outer[children]], categories[children]], gold[children]
     ]
     usable[outer[children[~reachable]]] = False
     functions, widest = choices.allowed.shape[1], phrases.widest()
-    size = min(_WEIGHTS_PER_NODE * len(nodes), _MOST_WEIGHTS)
-    # Hidden features point at a second margin, which stays zero.
+    size = min(_WEIGHTS_PER_NODE * len(nodes), _MAX_WEIGHTS)
+    # Dropped features point at a second margin, which stays zero.
     table = np.zeros(size + 2 * functions, np.float32)
     factors = np.ones((len(choices.rows), STATES, END + 1))
     learner = _Learner(
         table, np.full_like(table, _DAMPING), factors, np.full_like(factors, _DAMPING)
     )
     lattice, places = Lattice.empty(widest, functions), np.empty((widest, FEATURES), np.int32)
-    random, doubted = np.random.default_rng(seed), np.ones(len(nodes), np.bool_)
-    examples = _Examples(outer, gold, gold[children], doubted)
+    random, active = np.random.default_rng(seed), np.ones(len(nodes), np.bool_)
+    examples = _Examples(outer, gold, gold[children], active)
     for epoch in range(_EPOCHS):
-        due = doubted | (random.random(len(nodes)) < _REVISION)
-        order = random.permutation((due & usable).nonzero()[0])
+        visited = active | (random.random(len(nodes)) < _REVISIT_RATE)
+        order = random.permutation((visited & usable).nonzero()[0])
         _run_epoch(phrases, choices, examples, order, epoch, learner, lattice, places)
     unit = float(np.abs(table).max()) / 127 or 1.0
     return Weights(
@@ -95,43 +98,46 @@ def _run_epoch(
     lattice: Lattice,
     places: Int32s,
 ) -> None:
-    outer, gold, gold_by_slot, doubted = examples
+    """Take one AdaGrad step, with feature dropout, on each phrase in ``order``."""
+    outer, gold, gold_by_slot, active = examples
     table, squares, factors, factor_squares = learner
-    pace, slopes = 1 - epoch / _EPOCHS, np.empty((STATES, END + 1))
+    decay, transition_gradient = 1 - epoch / _EPOCHS, np.empty((STATES, END + 1))
     functions, odds = choices.allowed.shape[1], lattice.odds
-    hidden = len(table) - functions
+    dropped = len(table) - functions
     for index in order:
-        role, doubted[index] = integer(gold[index]), False
+        role, active[index] = integer(gold[index]), False
         if not find_features(
-            phrases, choices, index, role, outer[index], hidden - functions, places
+            phrases, choices, index, role, outer[index], dropped - functions, places
         ):
             continue
-        node, kind = phrases.nodes[index], phrases.kinds[index]
+        node, parent_row = phrases.nodes[index], phrases.categories[index]
         answer = gold_by_slot[node.first_slot : node.end_slot]
         for child in range(len(answer)):
             for number in range(FEATURES):
                 if join(epoch, index, child, number) >> 8 & 255 < _DROPOUT:
-                    places[child, number] = hidden
+                    places[child, number] = dropped
         score_children(
             phrases, choices, index, places, table, 256 / (256 - _DROPOUT), lattice.scores
         )
-        log_partition(lattice, len(answer), choices.groups[kind], factors[kind])
-        gradient(lattice, answer, choices.groups[kind], factors[kind], slopes)
+        log_partition(lattice, len(answer), choices.groups[parent_row], factors[parent_row])
+        gradient(
+            lattice, answer, choices.groups[parent_row], factors[parent_row], transition_gradient
+        )
         for child in range(len(answer)):
             for function in range(functions):
-                slope = odds[child, function]
-                # A child without a choice has no slope, so its stale places are never read.
-                if abs(slope) > _NEGLIGIBLE:
-                    doubted[index] = True
+                derivative = odds[child, function]
+                # A child without a choice has no gradient, so its stale places are never read.
+                if abs(derivative) > _NEGLIGIBLE:
+                    active[index] = True
                     for number in range(FEATURES):
-                        if places[child, number] != hidden:
+                        if places[child, number] != dropped:
                             place = places[child, number] + function
-                            squares[place] += slope * slope
-                            table[place] -= _RATE * pace * slope / math.sqrt(squares[place])
+                            squares[place] += derivative * derivative
+                            table[place] -= _RATE * decay * derivative / math.sqrt(squares[place])
         for state in range(STATES):
             for group in range(END + 1):
-                slope = slopes[state, group]
-                if slope:
-                    factor_squares[kind, state, group] += slope * slope
-                    step = slope / math.sqrt(factor_squares[kind, state, group])
-                    factors[kind, state, group] *= math.exp(-_TRANSITION_RATE * pace * step)
+                derivative = transition_gradient[state, group]
+                if derivative:
+                    factor_squares[parent_row, state, group] += derivative * derivative
+                    step = derivative / math.sqrt(factor_squares[parent_row, state, group])
+                    factors[parent_row, state, group] *= math.exp(-_TRANSITION_RATE * decay * step)

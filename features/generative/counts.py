@@ -25,9 +25,10 @@ _MAX_TOTAL = 1 << 53
 KEY, BEFORE = range(2)
 
 
-class Counts:
-    """``rows`` has each key and the sum of the counts before it, then a row with the total.
+class EventCounts:
+    """A table of counts by key, with cumulative sums that give each context's total.
 
+    ``rows`` has each key and the sum of the counts before it, then a row with the total.
     The keys whose top bits ``key >> shift`` are ``b`` start at row ``buckets[b]``.
     """
 
@@ -41,40 +42,40 @@ class Counts:
         np.cumsum(np.bincount(keys >> self.shift, minlength=1 << bits), out=self.buckets[1:])
 
     @classmethod
-    def of(cls, keys: Int64s) -> Counts:
+    def of(cls, keys: Int64s) -> EventCounts:
         return cls(*np.unique(keys, return_counts=True))
 
     def look_up(self, keys: Int64s) -> Int64s:
         """For each key: its count, its context's, and the number of the context's outcomes."""
-        found = np.empty((len(keys), 3), np.int64)
-        _look_up(self.rows, self.buckets, self.shift, keys, found)
-        return found
+        out = np.empty((len(keys), 3), np.int64)
+        _look_up(self.rows, self.buckets, self.shift, keys, out)
+        return out
 
     def _items(self) -> tuple[Int64s, Int64s]:
         return self.rows[:-1, KEY].copy(), np.diff(self.rows[:, BEFORE])
 
-    def without(self, counted: Int64s) -> Counts:
-        """Take back keys that were counted."""
+    def without(self, counted: Int64s) -> EventCounts:
+        """The counts less these keys, which must have been counted."""
         keys, counts = self._items()
         removed, times = np.unique(counted, return_counts=True)
         counts[np.searchsorted(keys, removed)] -= times
-        return Counts(keys[counts > 0], counts[counts > 0])
+        return EventCounts(keys[counts > 0], counts[counts > 0])
 
-    def pruned(self, minimum: int) -> Counts:
-        """Forget the contexts seen fewer times than this."""
+    def pruned(self, minimum: int) -> EventCounts:
+        """The counts without the contexts that were seen fewer than ``minimum`` times."""
         if minimum <= 1:
             return self
         keys, counts = self._items()
         edges = np.flatnonzero(np.diff(keys >> _OUTCOME_BITS, prepend=-1, append=-1))
         kept = np.repeat(np.diff(self.rows[edges, BEFORE]) >= minimum, np.diff(edges))
-        return Counts(keys[kept], counts[kept])
+        return EventCounts(keys[kept], counts[kept])
 
     def to_state(self) -> dict[str, Any]:
         keys, counts = self._items()
         return {"keys": keys, "counts": counts.astype(np.min_scalar_type(counts.max(initial=0)))}
 
     @classmethod
-    def from_state(cls, state: Mapping[str, Any]) -> Counts:
+    def from_state(cls, state: Mapping[str, Any]) -> EventCounts:
         keys, counts = np.asarray(state["keys"]), np.asarray(state["counts"])
         if keys.dtype != np.int64 or keys.ndim != 1 or (keys[1:] <= keys[:-1]).any():
             raise ValueError("the keys of a table of counts are out of order")
@@ -87,6 +88,7 @@ class Counts:
 
 @helper
 def count_key(factor: int, place: int, context: int, outcome: int) -> int:
+    """The key of an outcome in the context at position ``place`` of a factor."""
     return join(factor, place, context, place) & _CONTEXTS | join(outcome, factor) & _OUTCOMES
 
 
@@ -102,18 +104,18 @@ def _first_above(rows: Int64s, low: int, high: int, key: int) -> int:
 
 
 @kernel
-def _look_up(rows: Int64s, buckets: Int32s, shift: int, keys: Int64s, found: Int64s) -> None:
+def _look_up(rows: Int64s, buckets: Int32s, shift: int, keys: Int64s, out: Int64s) -> None:
     # Short loops of independent reads let the processor wait for many cache misses at once.
     for index in range(len(keys)):
         bucket = keys[index] >> shift
-        found[index, 0], found[index, 1] = buckets[bucket], buckets[bucket + 1]
+        out[index, 0], out[index, 1] = buckets[bucket], buckets[bucket + 1]
     for index in range(len(keys)):
-        found[index, 2] = rows[found[index, 0], KEY] ^ rows[found[index, 1], KEY]
+        out[index, 2] = rows[out[index, 0], KEY] ^ rows[out[index, 1], KEY]
     for index in range(len(keys)):
-        key, high = keys[index], found[index, 1]
-        first = _first_above(rows, found[index, 0], high, (key & _CONTEXTS) - 1)
+        key, high = keys[index], out[index, 1]
+        first = _first_above(rows, out[index, 0], high, (key & _CONTEXTS) - 1)
         end = _first_above(rows, first, high, key | _OUTCOMES)
         row = _first_above(rows, first, end, key - 1)
         is_seen = row < end and rows[row, KEY] == key
-        found[index, 0] = rows[row + 1, BEFORE] - rows[row, BEFORE] if is_seen else 0
-        found[index, 1], found[index, 2] = rows[end, BEFORE] - rows[first, BEFORE], end - first
+        out[index, 0] = rows[row + 1, BEFORE] - rows[row, BEFORE] if is_seen else 0
+        out[index, 1], out[index, 2] = rows[end, BEFORE] - rows[first, BEFORE], end - first

@@ -32,7 +32,7 @@ class Additive:
 
 @dataclass(frozen=True)
 class WittenBell:
-    """As `Additive`, with ``strength`` observations for each distinct outcome of the context.
+    """Witten-Bell smoothing: as `Additive`, with ``strength`` observations per distinct outcome.
 
     The last level draws on the constant ``floor``.
     """

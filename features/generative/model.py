@@ -12,7 +12,7 @@ from features.analysis.keys import join
 from features.analysis.nodes import Analyser, Analysis
 from features.analysis.sites import find, hash_table
 from features.family import Family, Training
-from features.generative.counts import Counts, count_key
+from features.generative.counts import EventCounts, count_key
 from features.generative.events import (
     CONTEXTS,
     FACTOR,
@@ -28,7 +28,7 @@ from kbest.base.arrays import Float64s, Int32s, Int64s
 from kbest.base.jit import kernel
 
 _TREES_AT_ONCE = 256
-_LIMIT = 5  # Of a pointwise mutual information.
+_MAX_PMI = 5  # The bound on a pointwise mutual information.
 _LEAST = np.finfo(np.float64).tiny  # Stands in for zero, which has no logarithm.
 
 # A level adds _FIXED + _PER_OUTCOME * outcomes observations; the last has _LAST for _FIXED.
@@ -54,12 +54,15 @@ class Estimates(NamedTuple):
         return self.analysis.totals(sums)
 
     def information(self) -> Float64s:
-        """What the specific contexts say for the outcome, in log10, between -5 and 5."""
-        return ((self.smoothed - self.coarsest) / np.log(10)).clip(-_LIMIT, _LIMIT)
+        """Each event's pointwise mutual information with its contexts, in log10, within ±5."""
+        return ((self.smoothed - self.coarsest) / np.log(10)).clip(-_MAX_PMI, _MAX_PMI)
 
 
 class EventFamily(Family):
-    """Set ``factors`` and ``kernels``. Each factor's log probability is then a dense feature."""
+    """A generative model whose factors' log probabilities are dense features.
+
+    A subclass sets ``factors`` and ``kernels``.
+    """
 
     factors: tuple[Factor, ...]
     kernels: tuple[EventKernel, ...]
@@ -73,7 +76,7 @@ class EventFamily(Family):
     def fit(self, training: Training) -> None:
         self._gold = training.gold
         corpora = [self._gold, training.parsed] if self.reads_unlabelled else [self._gold]
-        self._unpruned = Counts.of(np.concatenate([self._keys(trees) for trees in corpora]))
+        self._unpruned = EventCounts.of(np.concatenate([self._keys(trees) for trees in corpora]))
         self._counts = self._unpruned.pruned(self.min_context)
 
     def without(self, fold: range) -> Self:
@@ -85,6 +88,7 @@ class EventFamily(Family):
         return smaller
 
     def _keys(self, trees: AnalysedTrees, fold: range | None = None) -> Int64s:
+        """The count keys of all events in these trees, or in one fold of them."""
         fold = range(len(trees.node_offsets) - 1) if fold is None else fold
         parts = [np.zeros(0, np.int64)]
         for first in range(0, len(fold), _TREES_AT_ONCE):
@@ -119,22 +123,24 @@ class EventFamily(Family):
 
     @cached_property
     def _smoothing(self) -> Float64s:
+        """For each factor, the columns `_FIXED`, `_PER_OUTCOME`, `_LAST` and `_FLOOR`."""
         rows = [
-            (way.strength, 0, way.total, way.count / (way.total or 1))
-            if isinstance(way, Additive)
-            else (0, way.strength, 0, way.floor)
-            for way in (factor.smoothing for factor in self.factors)
+            (method.strength, 0, method.total, method.count / (method.total or 1))
+            if isinstance(method, Additive)
+            else (0, method.strength, 0, method.floor)
+            for method in (factor.smoothing for factor in self.factors)
         ]
         return np.array(rows, np.float64)
 
     def estimate(self, analysis: Analysis) -> Estimates:
+        """The smoothed probability of each distinct event in a list."""
         events = self._events(analysis, np.arange(len(analysis.nodes)))
         hashes, uses = np.empty(len(events), np.int64), np.empty((len(events), 2), np.int64)
         # Most events recur in a list, and looking them up is the slow part.
         events = events[: _keep_distinct(events, hash_table(len(events)), hashes, uses)]
-        found = self._counts.look_up(self._event_keys(events))
+        counts = self._counts.look_up(self._event_keys(events))
         estimates = np.empty((2, len(events)))
-        _smooth(events, self._levels, self._smoothing, found, estimates)
+        _smooth(events, self._levels, self._smoothing, counts, estimates)
         logs, factors = np.log(estimates), events[:, FACTOR].copy()
         return Estimates(analysis, len(self.factors), uses, factors, logs[0], logs[1])
 
@@ -146,7 +152,7 @@ class EventFamily(Family):
         return {"counts": self._counts.to_state()}
 
     def load_state(self, state: Mapping[str, Any]) -> None:
-        self._counts = Counts.from_state(state["counts"])
+        self._counts = EventCounts.from_state(state["counts"])
 
 
 def below_first(table: Float64s) -> Float64s:
@@ -163,6 +169,7 @@ def _check_events(events: Int64s, sites: int, factors: int) -> None:
 
 @kernel
 def _list_keys(events: Int64s, levels: Int64s, outcomes: Int64s, keys: Int64s) -> int:
+    """Fill ``keys`` with one for each context of each event, and return their number."""
     filled = 0
     for row in range(len(events)):
         factor = events[row, FACTOR]
@@ -197,10 +204,10 @@ def _add_uses(uses: Int64s, factors: Int64s, values: Float64s, sums: Float64s) -
 
 @kernel
 def _smooth(
-    events: Int64s, levels: Int64s, smoothing: Float64s, found: Int64s, out: Float64s
+    events: Int64s, levels: Int64s, smoothing: Float64s, counts: Int64s, out: Float64s
 ) -> None:
-    """Back off through what `look_up` found for the keys of `_list_keys`."""
-    key = len(found)
+    """Write each event's smoothed and coarsest probability, from the counts of its keys."""
+    key = len(counts)
     for row in range(len(events) - 1, -1, -1):
         factor = events[row, FACTOR]
         estimate = coarsest = smoothing[factor, _FLOOR]
@@ -209,8 +216,8 @@ def _smooth(
             if levels[factor, place] < 0:
                 continue
             key -= 1
-            count, total = count + found[key, 0], total + found[key, 1]
-            outcomes += found[key, 2]
+            count, total = count + counts[key, 0], total + counts[key, 1]
+            outcomes += counts[key, 2]
             if place and levels[factor, place - 1] == levels[factor, place]:
                 continue
             if total:

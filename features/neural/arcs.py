@@ -1,4 +1,4 @@
-"""The dependencies that a table of subtrees implies, with what kind of attachment each is."""
+"""The dependency arcs that a table of subtrees implies, with their relations and spines."""
 
 from typing import NamedTuple
 
@@ -12,8 +12,8 @@ from kbest.base.jit import kernel
 ROOT = -1  # The head of the word that heads a phrase structure.
 
 
-class Arcs(NamedTuple):
-    """One for each child that is not the head of its ``parent``, in the order of the parents.
+class ArcTable(NamedTuple):
+    """An arc for each child that is not the head of its ``parent``, in the order of the parents.
 
     In a phrase structure the ``relation`` is the categories of the child, the parent and the head
     child, and the ``spine`` is the dependent's tag with the phrases that it heads. In a dependency
@@ -27,14 +27,14 @@ class Arcs(NamedTuple):
     spine: Int64s
 
 
-def find_arcs(analysis: Analysis, are_dependencies: bool) -> Arcs:
+def find_arcs(analysis: Analysis, are_dependencies: bool) -> ArcTable:
     nodes = analysis.nodes
     is_root = np.zeros(len(nodes), np.bool_)
     is_root[analysis.candidates.roots] = True
-    table = np.empty((len(Arcs._fields), len(analysis.children) + len(nodes)), np.int64)
+    table = np.empty((len(ArcTable._fields), len(analysis.children) + len(nodes)), np.int64)
     spines = np.empty(len(nodes), np.int64)
     count = _list_arcs(nodes, analysis.children, is_root, are_dependencies, spines, table)
-    return Arcs(*table[:, :count].copy())
+    return ArcTable(*table[:, :count].copy())
 
 
 @kernel
@@ -46,26 +46,29 @@ def _list_arcs(
     spines: Int64s,
     table: Int64s,
 ) -> int:
+    """Fill the rows of ``table`` with the fields of `ArcTable`, and return the number of arcs."""
     count = 0
     for index in range(len(nodes)):
         node = nodes[index]
         spines[index] = node.category
         if node.classes & TAG:
             continue
-        main = nodes[children[node.head_slot]]
+        head_child = nodes[children[node.head_slot]]
         if not are_dependencies:
             spines[index] = join(spines[children[node.head_slot]], node.category)
         for slot in range(node.first_slot, node.end_slot):
             child, is_head = nodes[children[slot]], slot == node.head_slot
             if is_head and (are_dependencies or not is_root[index]):
                 continue
-            own = NONE if child.classes & TAG else child.category
-            sister = NONE if main.classes & TAG else main.category
+            phrase = NONE if child.classes & TAG else child.category
+            sister = NONE if head_child.classes & TAG else head_child.category
             table[0, count], table[1, count] = index, child.head
             table[2, count] = (
                 ROOT if is_head or (are_dependencies and is_root[index]) else node.head
             )
-            table[3, count] = child.label if are_dependencies else join(own, node.category, sister)
+            table[3, count] = (
+                child.label if are_dependencies else join(phrase, node.category, sister)
+            )
             table[4, count] = spines[children[slot]]
             count += 1
     return count

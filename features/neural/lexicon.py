@@ -1,4 +1,4 @@
-"""What the generative network reads of a subtree, and the actions and words that it predicts."""
+"""The generative network's vocabularies: its input features, its actions and its words."""
 
 from __future__ import annotations
 
@@ -27,8 +27,8 @@ _STRETCHES = 1000
 _LEAST_INPUT, _LEAST_WORD, _LEAST_ENDING = 3, 4, 8
 
 
-class Described(NamedTuple):
-    """A table of subtrees in the network's numbers.
+class EncodedSubtrees(NamedTuple):
+    """A table of subtrees, encoded as the network's actions, inputs and words.
 
     Each node has an action, and a ``symbol``: the row of ``summaries`` that stands for it once it
     is complete. The first rows stand for the phrases that the actions open.
@@ -41,7 +41,10 @@ class Described(NamedTuple):
 
 
 class Lexicon(NamedTuple):
-    """Sorted keys. ``token_numbers`` puts the words of one tag side by side, commonest first."""
+    """The sorted keys of the actions, input features and words that the network knows.
+
+    ``token_numbers`` puts the words of one tag side by side, commonest first.
+    """
 
     actions: Int64s
     inputs: Int64s
@@ -50,11 +53,12 @@ class Lexicon(NamedTuple):
 
     @classmethod
     def fit(cls, gold: AnalysedTrees, trees: range) -> Lexicon:
+        """Collect the keys of these trees. A rare word is known by a coarser spelling."""
         cuts = np.unique(np.linspace(trees.start, trees.stop, _STRETCHES + 1).astype(np.int64))
         offsets, sites = gold.node_offsets[cuts] - gold.node_offsets[cuts[0]], gold.sites(trees)
         nodes = gold.analysis.nodes[sites]
         actions, keys, _ = (table[sites] for table in _keys(gold.analysis))
-        inputs = _widespread(keys, offsets, _LEAST_INPUT)
+        inputs = _widespread_keys(keys, offsets, _LEAST_INPUT)
 
         is_tag = nodes["classes"] & TAG > 0
         spellings = _spellings(gold.analysis.words)[nodes["start"][is_tag]]
@@ -62,7 +66,7 @@ class Lexicon(NamedTuple):
         chosen = np.zeros(len(spellings), np.int64)
         for column, least in zip(spellings.T, (_LEAST_WORD, _LEAST_ENDING, 1), strict=True):
             waiting = np.where(chosen, 0, column)
-            chosen += waiting * np.isin(waiting, _widespread(waiting, word_offsets, least))
+            chosen += waiting * np.isin(waiting, _widespread_keys(waiting, word_offsets, least))
         tokens, token, counts = np.unique(chosen, return_inverse=True, return_counts=True)
         tags, tag = np.unique(nodes["category"][is_tag], return_inverse=True)
         by_tag = np.bincount(token * len(tags) + tag, minlength=len(tokens) * len(tags))
@@ -77,17 +81,20 @@ class Lexicon(NamedTuple):
     def input_count(self) -> int:
         return 1 + len(self.inputs) + self.action_count
 
-    def describe(self, analysis: Analysis) -> Described:
+    def describe(self, analysis: Analysis) -> EncodedSubtrees:
+        """Encode a table of subtrees in this lexicon's numbers."""
         actions, keys, first = _keys(analysis)
         action = key_numbers(self.actions, actions)
         distinct, symbol = np.unique(first, return_inverse=True)
         opened = np.zeros((self.action_count, len(BAG_OF_KEY)), np.int64)
         opened[:, 0] = np.arange(1 + len(self.inputs), self.input_count)
         summaries = np.concatenate([opened, key_numbers(self.inputs, keys[distinct])])
-        found = key_numbers(self.tokens, _spellings(analysis.words))
-        finest = found[np.arange(len(found)), (found > 0).argmax(axis=1)]
+        by_spelling = key_numbers(self.tokens, _spellings(analysis.words))
+        finest = by_spelling[np.arange(len(by_spelling)), (by_spelling > 0).argmax(axis=1)]
         tokens = np.where(finest, self.token_numbers[finest - 1], 0)
-        return Described(action + CLOSE * (action > 0), symbol + len(opened), summaries, tokens)
+        return EncodedSubtrees(
+            action + CLOSE * (action > 0), symbol + len(opened), summaries, tokens
+        )
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> Lexicon:
@@ -99,6 +106,7 @@ class Lexicon(NamedTuple):
 
 
 def saved_keys(keys: Any) -> Int64s:
+    """A checked copy of a vector of keys from a saved model."""
     if not (isinstance(keys, np.ndarray) and keys.dtype == np.int64 and keys.ndim == 1):
         raise ValueError("a network's keys must be a vector of whole numbers")
     return np.array(keys)
@@ -112,10 +120,11 @@ def key_numbers(known: Int64s, keys: Int64s) -> Int64s:
     return np.where(known[places] == keys, places + 1, 0)
 
 
-def _widespread(keys: Int64s, offsets: Int64s, least: int) -> Int64s:
+def _widespread_keys(keys: Int64s, offsets: Int64s, least: int) -> Int64s:
+    """The keys that occur in at least ``least`` of the stretches between ``offsets``."""
     stretches = [np.unique(keys[start:end]) for start, end in pairwise(offsets)]
-    found, counts = np.unique(np.concatenate(stretches), return_counts=True)
-    return found[counts >= least]
+    distinct, counts = np.unique(np.concatenate(stretches), return_counts=True)
+    return distinct[counts >= least]
 
 
 def _spellings(words: Records) -> Int64s:
@@ -139,6 +148,7 @@ def _keys(analysis: Analysis) -> tuple[Int64s, Int64s, Int64s]:
 def _summarise(
     nodes: Records, children: Int32s, words: Records, actions: Int64s, keys: Int64s
 ) -> None:
+    """Fill in each node's action, and the keys of the features that summarise it."""
     for index in range(len(nodes)):
         node, row = nodes[index], keys[index]
         row[0] = actions[index] = join(node.category, node.classes & TAG)

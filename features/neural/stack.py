@@ -27,6 +27,8 @@ from kbest.nn.trie_lstm import States, add_rows, run, run_backwards, summed_rows
 
 
 class Dimensions(NamedTuple):
+    """The sizes of a `StackNetwork`: its hidden layer, and its numbers of actions and words."""
+
     hidden: int
     actions: int
     tokens: int
@@ -36,12 +38,9 @@ class Dimensions(NamedTuple):
         return cls(hidden, lexicon.action_count, len(lexicon.tokens) + 1)
 
     def shapes(self) -> Shapes:
-        """A word is predicted as a group of `PANEL` words, and then as one of its members."""
-        size, groups, narrow = (
-            self.hidden,
-            whole_panels(self.tokens) // PANEL,
-            min(self.hidden, 128),
-        )
+        """The parameters' shapes. A word is predicted as a group of `PANEL`, and then a member."""
+        size, narrow = self.hidden, min(self.hidden, 128)
+        groups = whole_panels(self.tokens) // PANEL
         matrices: Shapes = {
             "gates": (BAGS * EMBEDDING_SIZE, 4 * size),
             "actions": (size, whole_panels(self.actions)),
@@ -56,7 +55,7 @@ class Dimensions(NamedTuple):
         }
 
 
-class _Pass(NamedTuple):
+class _Activations(NamedTuple):
     """Each layer's values, and then the log probabilities of all outcomes."""
 
     vectors: Float32s
@@ -69,19 +68,21 @@ class _Pass(NamedTuple):
 
 
 class StackNetwork:
+    """Predicts each action, and each tag's word, from an LSTM's state over the stack."""
+
     def __init__(self, parameters: Mapping[str, Float32s]) -> None:
         self.parameters = parameters
         matrices = "gates", "recurrent", "actions", "words", "groups"
         self._panels = {name: panels(parameters[name]) for name in matrices}
 
     def log_probabilities(self, steps: Steps) -> Float64s:
-        """For each tree, that of its structure with the tags, and that of its words."""
-        return steps.totals(_chosen(steps, self._forwards(steps)))
+        """For each tree, the log probability of its structure with the tags, and of its words."""
+        return steps.totals(_event_log_probabilities(steps, self._forward(steps)))
 
     def _apply(self, name: str, inputs: Float32s) -> Float32s:
         return linear(inputs, self._panels[name], self.parameters[f"{name}.bias"])
 
-    def _forwards(self, steps: Steps, dropout: Mask | None = None) -> _Pass:
+    def _forward(self, steps: Steps, dropout: Mask | None = None) -> _Activations:
         parameters, drop = self.parameters, dropout or (lambda values: values)
         bags = aligned_zeros(len(steps.summaries) * BAGS, EMBEDDING_SIZE)
         add_rows(bags, _bags(steps), parameters["embeddings"], steps.summaries.ravel())
@@ -95,7 +96,7 @@ class StackNetwork:
         members = parameters["member_biases"][group]
         _score_members(hidden, parameters["members"], group, members)
         logits = self._apply("actions", outputs), self._apply("groups", hidden), members
-        return _Pass(vectors, states, outputs, hidden, *map(log_softmax, logits))
+        return _Activations(vectors, states, outputs, hidden, *map(log_softmax, logits))
 
     def backpropagate(
         self, steps: Steps, gradients: Mapping[str, Float32s], mask: Mask = np.ones_like
@@ -103,33 +104,37 @@ class StackNetwork:
         """The trees' negative log probability. Its gradient goes into ``gradients``, all zero."""
         parameters, tape = self.parameters, Tape(self.parameters, gradients, mask)
         back_through, masks = tape.back_through, tape.masks
-        found, words = self._forwards(steps, tape.dropout), steps.token != NO_TOKEN
+        activations, words = self._forward(steps, tape.dropout), steps.token != NO_TOKEN
         uses = np.bincount(steps.path).astype(np.float32)
         group, member = np.divmod(steps.token[words], PANEL)
         rows = np.arange(len(group))
 
-        errors = back_through(
-            "groups", found.hidden, _errors(found.groups, rows, group, uses[words])
+        gradient = back_through(
+            "groups",
+            activations.hidden,
+            _logit_gradient(activations.groups, rows, group, uses[words]),
         )
-        wrong = _errors(found.members, rows, member, uses[words])
-        add_rows(gradients["member_biases"], group, wrong, rows)
+        logit_gradient = _logit_gradient(activations.members, rows, member, uses[words])
+        add_rows(gradients["member_biases"], group, logit_gradient, rows)
         members = parameters["members"], gradients["members"]
-        _members_backwards(found.hidden, *members, group, wrong, errors)
-        errors *= masks.pop() * (found.hidden > 0)
-        add_rows(gradients["tags"], steps.action[words], errors, rows)
-        by_word = back_through("words", found.outputs[steps.state[words]], errors)
+        _members_backwards(activations.hidden, *members, group, logit_gradient, gradient)
+        gradient *= masks.pop() * (activations.hidden > 0)
+        add_rows(gradients["tags"], steps.action[words], gradient, rows)
+        word_gradient = back_through("words", activations.outputs[steps.state[words]], gradient)
 
-        wrong = _errors(found.actions, steps.state, steps.action, uses)
-        errors = back_through("actions", found.outputs, wrong)
-        add_rows(errors, steps.state[words], by_word, rows)
-        errors *= masks.pop()
+        logit_gradient = _logit_gradient(activations.actions, steps.state, steps.action, uses)
+        gradient = back_through("actions", activations.outputs, logit_gradient)
+        add_rows(gradient, steps.state[words], word_gradient, rows)
+        gradient *= masks.pop()
         recurrent = parameters["recurrent"]
-        errors = run_backwards(steps.trie, found.states, recurrent, errors, gradients["recurrent"])
-        errors = summed_rows(len(steps.summaries), steps.trie.symbol, errors)
-        errors = back_through("gates", found.vectors, errors) * masks.pop()
-        bags = errors.reshape(-1, EMBEDDING_SIZE)
+        gradient = run_backwards(
+            steps.trie, activations.states, recurrent, gradient, gradients["recurrent"]
+        )
+        gradient = summed_rows(len(steps.summaries), steps.trie.symbol, gradient)
+        gradient = back_through("gates", activations.vectors, gradient) * masks.pop()
+        bags = gradient.reshape(-1, EMBEDDING_SIZE)
         add_rows(gradients["embeddings"], steps.summaries.ravel(), bags, _bags(steps))
-        return -float((uses @ _chosen(steps, found)).sum())
+        return -float((uses @ _event_log_probabilities(steps, activations)).sum())
 
 
 def _bags(steps: Steps) -> Int64s:
@@ -137,25 +142,26 @@ def _bags(steps: Steps) -> Int64s:
     return np.add.outer(BAGS * np.arange(len(steps.summaries)), BAG_OF_KEY).ravel()
 
 
-def _chosen(steps: Steps, found: _Pass) -> Float32s:
+def _event_log_probabilities(steps: Steps, activations: _Activations) -> Float32s:
     """For each event, the log probability of its action and that of its word."""
     table, words = np.zeros((len(steps.state), 2), np.float32), steps.token != NO_TOKEN
     rows, (group, member) = np.arange(words.sum()), np.divmod(steps.token[words], PANEL)
-    table[:, 0] = found.actions[steps.state, steps.action]
-    table[words, 1] = found.groups[rows, group] + found.members[rows, member]
+    table[:, 0] = activations.actions[steps.state, steps.action]
+    table[words, 1] = activations.groups[rows, group] + activations.members[rows, member]
     return table
 
 
-def _errors(scores: Float32s, rows: Int64s, truth: Int64s, uses: Float32s) -> Float32s:
+def _logit_gradient(scores: Float32s, rows: Int64s, outcomes: Int64s, uses: Float32s) -> Float32s:
     """The gradient of the logits, given how often each distinct outcome came in each row."""
-    errors = np.exp(np.maximum(scores, -25))
-    errors *= np.bincount(rows, uses, len(scores)).astype(np.float32)[:, None]
-    np.subtract.at(errors, (rows, truth), uses)
-    return errors
+    gradient = np.exp(np.maximum(scores, -25))
+    gradient *= np.bincount(rows, uses, len(scores)).astype(np.float32)[:, None]
+    np.subtract.at(gradient, (rows, outcomes), uses)
+    return gradient
 
 
 @kernel
 def _score_members(hidden: Float32s, weights: Float32s, group: Int64s, scores: Float32s) -> None:
+    """Add to ``scores`` the logits of the words in each row's group."""
     size = hidden.shape[1]
     for row in range(len(group)):
         low, high = load(scores, row * PANEL), load(scores, row * PANEL + LANES)
@@ -171,20 +177,20 @@ def _score_members(hidden: Float32s, weights: Float32s, group: Int64s, scores: F
 def _members_backwards(
     hidden: Float32s,
     weights: Float32s,
-    gradient: Float32s,
+    weight_gradient: Float32s,
     group: Int64s,
-    wrong: Float32s,
-    errors: Float32s,
+    logit_gradient: Float32s,
+    hidden_gradient: Float32s,
 ) -> None:
-    """Adds to ``errors`` only where ``hidden`` is not zero, since the rest passes nothing on."""
+    """Backpropagate through `_score_members`, skipping the hidden units that ReLU set to zero."""
     size = hidden.shape[1]
     for row in range(len(group)):
-        low, high = load(wrong, row * PANEL), load(wrong, row * PANEL + LANES)
+        low, high = load(logit_gradient, row * PANEL), load(logit_gradient, row * PANEL + LANES)
         for unit in range(size):
             if hidden[row, unit]:
                 at, value = (group[row] * size + unit) * PANEL, splat(hidden[row, unit])
-                errors[row, unit] += total(
+                hidden_gradient[row, unit] += total(
                     low * load(weights, at) + high * load(weights, at + LANES)
                 )
-                store(gradient, at, load(gradient, at) + value * low)
-                store(gradient, at + LANES, load(gradient, at + LANES) + value * high)
+                store(weight_gradient, at, load(weight_gradient, at) + value * low)
+                store(weight_gradient, at + LANES, load(weight_gradient, at + LANES) + value * high)

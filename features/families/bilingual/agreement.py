@@ -19,18 +19,20 @@ from features.bilingual.counterparts import (
     SIBLING,
     find_counterparts,
 )
-from features.bilingual.projection import CONTEXT_KEY, BilingualFamily, Projection
+from features.bilingual.projection import CONTEXT_KEY, BilingualFamily, BilingualProjection
 from kbest.base.arrays import Int32s, Int64s
 from kbest.base.jit import kernel
 
 
 class Agreement(BilingualFamily):
+    """Dense and sparse features of how brackets and dependencies match the translation's."""
+
     dense_names = (
         "linked", "misfit", "exact", "crossing", "crossed_links", "left_cut", "right_cut",
         "same_head", "higher_head", "sibling_head", "reversed_head", "other_head",
     )  # fmt: skip
 
-    def compare(self, projection: Projection) -> NDArray[Any]:
+    def compare(self, projection: BilingualProjection) -> NDArray[Any]:
         analysis = projection.source.analysis
         nodes, slots = find_counterparts(projection)
         is_phrase = (analysis.nodes["classes"] & TAG == 0) & (nodes["fit"] > 0)
@@ -73,24 +75,26 @@ def _templates(
     slots: Records,
 ) -> None:
     for site in sites:
-        node, own = nodes[site], counterparts[site]
+        node, match = nodes[site], counterparts[site]
         name = node.category
         if node.classes & TAG:
-            emit(out, site, "translated-tag: {} as {}", name, own["tag"])
-            emit(out, site, "translated-word: {} as {}", name, own["word"])
-            emit(out, site, "translated-role: {} as {} in {}", name, own["phrase"], own["above"])
+            emit(out, site, "translated-tag: {} as {}", name, match["tag"])
+            emit(out, site, "translated-word: {} as {}", name, match["word"])
+            emit(
+                out, site, "translated-role: {} as {} in {}", name, match["phrase"], match["above"]
+            )
             continue
-        emit(out, site, "translated-fit: {} fits {}", name, own["grade"])
-        emit(out, site, "translated-phrase: {} as {} ({})", name, own["like"], own["grade"])
-        emit(out, site, "translated-crossing: {} crosses {}", name, own["crossed"])
-        emit(out, site, "translated-start: {} opens with {}", name, own["opens"])
-        emit(out, site, "translated-end: {} closes with {}", name, own["closes"])
-        emit(out, site, "translated-before: {} after a word {}", name, own["before"])
-        emit(out, site, "translated-after: {} before a word {}", name, own["after"])
-        emit(out, site, "translated-left: {} meets its left in {}", name, own["left"])
-        emit(out, site, "translated-right: {} meets its right in {}", name, own["right"])
-        emit(out, site, "translated-lead: {} after {}", name, own["lead"])
-        emit(out, site, "translated-head: {} headed by {}", name, own["tag"])
+        emit(out, site, "translated-fit: {} fits {}", name, match["grade"])
+        emit(out, site, "translated-phrase: {} as {} ({})", name, match["like"], match["grade"])
+        emit(out, site, "translated-crossing: {} crosses {}", name, match["crossed"])
+        emit(out, site, "translated-start: {} opens with {}", name, match["opens"])
+        emit(out, site, "translated-end: {} closes with {}", name, match["closes"])
+        emit(out, site, "translated-before: {} after a word {}", name, match["before"])
+        emit(out, site, "translated-after: {} before a word {}", name, match["after"])
+        emit(out, site, "translated-left: {} meets its left in {}", name, match["left"])
+        emit(out, site, "translated-right: {} meets its right in {}", name, match["right"])
+        emit(out, site, "translated-lead: {} after {}", name, match["lead"])
+        emit(out, site, "translated-head: {} headed by {}", name, match["tag"])
         for slot in range(node.first_slot, node.end_slot):
             child, below = nodes[children[slot]], counterparts[children[slot]]
             if child.classes & PUNCTUATION:

@@ -23,14 +23,15 @@ from features.analysis.nodes import (
     Analysis,
     Records,
 )
-from features.bilingual.projection import BilingualFamily, Projection, contains
+from features.bilingual.projection import BilingualFamily, BilingualProjection, contains
 from kbest.base.arrays import Bools, Float64s, Int32s, Int64s
 from kbest.base.jit import kernel
 
 _QUESTION_MARKS = frozenset("?？؟\u037e")
 _VERBAL = CLAUSE | VERB_PHRASE
+_CONJUNCTS, _QUESTION, _OBJECT_CLAUSE, _VERBAL_PP, _LEFT_OF_CLAUSE = range(5)  # The dense columns.
 
-# What a node is to its parent.
+# A child's role in its parent, for each slot.
 _ROLE = np.dtype(
     [
         ("parent", np.int64),
@@ -46,22 +47,28 @@ _ROLE = np.dtype(
 
 
 class Violations(BilingualFamily):
+    """Counts five kinds of mismatch in coordination, questions and attachment."""
+
     dense_names = ("conjuncts", "question", "object_clause", "verbal_pp", "left_of_clause")
 
-    def compare(self, projection: Projection) -> NDArray[Any]:
+    def compare(self, projection: BilingualProjection) -> NDArray[Any]:
         source, target = projection.source.analysis, projection.target.analysis
-        roles, other_roles, covers = _roles(source), _roles(target), projection.covers
+        roles, target_roles, covers = _roles(source), _roles(target), projection.covers
         values = np.zeros((len(source.nodes), len(self.dense_names)))
 
-        np.add.at(values[:, 0], _unlike_conjuncts(roles, other_roles, projection.matrix), 1)
+        np.add.at(
+            values[:, _CONJUNCTS], _unlike_conjuncts(roles, target_roles, projection.matrix), 1
+        )
         asks, is_linked = _questions(target)[covers], covers >= 0
         is_clause = source.nodes["classes"] & CLAUSE > 0
-        values[:, 1] = is_clause & is_linked & (_questions(source) != asks)
+        values[:, _QUESTION] = is_clause & is_linked & (_questions(source) != asks)
         states = (target.nodes["classes"][covers] & CLAUSE > 0) & ~asks
         objects = roles[roles["is_object_clause"] > 0]
-        np.add.at(values[:, 2], objects["parent"], (is_linked & ~states)[objects["child"]])
+        np.add.at(
+            values[:, _OBJECT_CLAUSE], objects["parent"], (is_linked & ~states)[objects["child"]]
+        )
         _check_attachments(
-            source.nodes, source.children, other_roles, projection.target_reach, values
+            source.nodes, source.children, target_roles, projection.spans_in_source, values
         )
         return source.totals(values)
 
@@ -74,25 +81,28 @@ def _roles(analysis: Analysis) -> Records:
 
 def _questions(analysis: Analysis) -> Bools:
     """Whether each node ends with a question mark, or just before one."""
-    marks = np.array([*(word in _QUESTION_MARKS for word in analysis.candidates.words), False])
-    return marks[analysis.nodes["end"] - 1] | marks[analysis.nodes["end"]]
+    is_question_mark = np.array(
+        [*(word in _QUESTION_MARKS for word in analysis.candidates.words), False]
+    )
+    return is_question_mark[analysis.nodes["end"] - 1] | is_question_mark[analysis.nodes["end"]]
 
 
-def _unlike_conjuncts(roles: Records, other_roles: Records, matrix: Int64s) -> Int64s:
+def _unlike_conjuncts(roles: Records, target_roles: Records, matrix: Int64s) -> Int64s:
     """The parent of each conjunction whose one counterpart joins other words than it does."""
-    ours, theirs = (found[found["conjunction"] >= 0] for found in (roles, other_roles))
+    source, target = (side[side["conjunction"] >= 0] for side in (roles, target_roles))
 
     def linked(field: str, table: NDArray[Any] = matrix) -> Bools:
-        return table[ours[field][:, None], theirs[field]] > 0
+        return table[source[field][:, None], target[field]] > 0
 
     one_to_one = matrix * (matrix.sum(axis=1, keepdims=True) * matrix.sum(axis=0) == 1)
     differ = linked("conjunction", one_to_one)
     differ &= ~(linked("left_conjunct") & linked("right_conjunct"))
-    return ours["parent"][differ.any(axis=1)]
+    return source["parent"][differ.any(axis=1)]
 
 
 @kernel
 def _find_roles(nodes: Records, children: Int32s, roles: Records) -> None:
+    """Fill in the `_ROLE` of each slot."""
     for index in range(len(nodes)):
         node, before, after_verb = nodes[index], -1, False
         is_verbal = node.classes & _VERBAL != 0
@@ -132,14 +142,17 @@ def _governs(node: Any, span: Any) -> bool:
 def _check_attachments(
     nodes: Records,
     children: Int32s,
-    other_roles: Records,
-    other_reach: Records,
+    target_roles: Records,
+    spans_in_source: Records,
     values: Float64s,
 ) -> None:
-    """A span attaches at the lowest node that contains it and has its head elsewhere."""
-    for other in range(len(other_roles)):
-        role = other_roles[other]
-        span = other_reach[role.child]
+    """Count where the translation's verbal PPs, and left sisters of clauses, attach otherwise.
+
+    A span attaches at the lowest node that contains it and has its head elsewhere.
+    """
+    for other in range(len(target_roles)):
+        role = target_roles[other]
+        span = spans_in_source[role.child]
         if not span.end or not (role.is_verbal_pp or role.following_clause >= 0):
             continue
         for index in range(len(nodes)):
@@ -149,7 +162,11 @@ def _check_attachments(
                 for slot in range(node.first_slot, node.end_slot):
                     attaches &= not _governs(nodes[children[slot]], span)
             if attaches and role.is_verbal_pp:
-                values[index, 3] += not (node.classes & _VERBAL or node.content_classes & VERB)
+                values[index, _VERBAL_PP] += not (
+                    node.classes & _VERBAL or node.content_classes & VERB
+                )
             if attaches and role.following_clause >= 0:
-                clause = other_reach[role.following_clause]
-                values[index, 4] += clause.end > 0 and not clause.start <= node.content < clause.end
+                clause = spans_in_source[role.following_clause]
+                values[index, _LEFT_OF_CLAUSE] += (
+                    clause.end > 0 and not clause.start <= node.content < clause.end
+                )

@@ -25,7 +25,7 @@ _PROFILE_SAMPLE = 2000
 
 @dataclass(frozen=True)
 class Block:
-    """A block's categories, which are N, V, J or A, and the positions of its words, from 0.
+    """A block of words: its categories, which are N, V, J or A, and its words' positions, from 0.
 
     ``parent`` is the number of its governor or, for a conjunct, of its junction. A junction has
     no ``content`` of its own, and a standard block no ``conjunctions``.
@@ -82,18 +82,25 @@ def block_tree(tree: Tree, profile: Profile) -> Tree:
     parts: list[list[tuple[int, Tree]]] = [[] for _ in blocks]
     top: list[Tree] = []
     for number, block in reversed(list(enumerate(blocks))):
-        marks = (block.content, ""), (block.functional, "-F"), (block.conjunctions, "-C")
-        own = parts[number]
-        for positions, mark in marks:
-            own += ((at, leaves[at].replace(category(leaves[at].label) + mark)) for at in positions)
-        own.sort(key=lambda part: part[0])
-        label = block.original + f">{block.derived}" * (block.derived != block.original)
-        label += "-JUNCTION" * block.is_junction + "-CONJUNCT" * block.is_conjunct
-        node = Tree(label, (child for _, child in own))
+        groups = (block.content, ""), (block.functional, "-F"), (block.conjunctions, "-C")
+        members = parts[number]
+        for positions, suffix in groups:
+            members += (
+                (at, leaves[at].replace(category(leaves[at].label) + suffix)) for at in positions
+            )
+        members.sort(key=lambda part: part[0])
+        label = block.original
+        if block.derived != block.original:
+            label += f">{block.derived}"
+        if block.is_junction:
+            label += "-JUNCTION"
+        if block.is_conjunct:
+            label += "-CONJUNCT"
+        node = Tree(label, (child for _, child in members))
         if block.parent is None:
             top.append(node)
         else:
-            parts[block.parent].append((own[0][0], node))
+            parts[block.parent].append((members[0][0], node))
     return Tree(ROOT, top)
 
 

@@ -1,4 +1,4 @@
-"""From the trees of a table of subtrees to flat tables of blocks and their words."""
+"""Conversion of a table of subtrees into flat tables of Tesnière blocks and their words."""
 
 from functools import lru_cache, partial
 from typing import NamedTuple
@@ -19,8 +19,8 @@ from features.generative.tesniere.roles import (
     N,
     V,
     assign_roles,
+    flag_fixed_pairs,
     label_traits,
-    mark_pairs,
 )
 from kbest.base.arrays import Int32s, Int64s
 from kbest.base.jit import integer, kernel
@@ -62,7 +62,7 @@ class Structures(NamedTuple):
 
 
 class Converter:
-    """Converts analyses made under one profile. Threads may share it."""
+    """Converts analyses made under one profile into `Structures`. Threads may share it."""
 
     def __init__(self, profile: Profile) -> None:
         self._profile = profile
@@ -79,7 +79,7 @@ class Converter:
         roots = table.roots[(table.roots >= sites[0]) & (table.roots <= sites[-1])]
         of_label = np.fromiter(map(self._traits, table.labels), np.int64, len(table.labels))
         of_word = np.zeros(len(analysis.words), np.int64)
-        mark_pairs(nodes, analysis.words, roots, of_word)
+        flag_fixed_pairs(nodes, analysis.words, roots, of_word)
         traits, roles = np.empty(len(nodes), np.int64), np.empty(len(children), np.int64)
         assign_roles(sites, nodes, children, table.label, of_label, of_word, traits, roles)
 
@@ -87,12 +87,13 @@ class Converter:
         length = int((table.end[roots] - table.start[roots]).sum())
         blocks, tokens = np.empty(2 * length, BLOCK), np.empty(length, TOKEN)
         stack = np.empty((length, 3), np.int64)
-        count = _build(nodes, children, roots, traits, roles, stack, blocks, tokens)
+        count = _build_blocks(nodes, children, roots, traits, roles, stack, blocks, tokens)
         return Structures(blocks[:count], tokens)
 
 
 @helper
-def _open(blocks: Records, row: int, root: int, parent: int, role: int, traits: int) -> None:
+def _open_block(blocks: Records, row: int, root: int, parent: int, role: int, traits: int) -> None:
+    """Start the block at ``row``, deriving its category from its role under its parent."""
     block = blocks[row]
     block.root, block.parent, block.unit, block.is_junction = root, parent, row, 0
     block.sister = block.latest = block.first = block.last = block.end = -1
@@ -108,7 +109,7 @@ def _open(blocks: Records, row: int, root: int, parent: int, role: int, traits: 
 
 
 @kernel
-def _build(
+def _build_blocks(
     nodes: Records,
     children: Int32s,
     roots: Int32s,
@@ -118,11 +119,11 @@ def _build(
     blocks: Records,
     tokens: Records,
 ) -> int:
-    """Walk each tree from left to right, with each node's block and role. Returns the blocks."""
+    """Fill in ``blocks`` and ``tokens``, each tree from left to right, and count the blocks."""
     count, filled = integer(0), 0
     for top in roots:
         root = integer(top)
-        _open(blocks, count, root, integer(-1), integer(HEAD), traits[root])
+        _open_block(blocks, count, root, integer(-1), integer(HEAD), traits[root])
         stack[0, 0], stack[0, 1], stack[0, 2] = root, count, HEAD
         count, size = count + 1, 1
         while size:
@@ -145,7 +146,7 @@ def _build(
             for slot in range(node.end_slot - 1, node.first_slot - 1, -1):
                 part = roles[slot] if is_open else role
                 if part == DEPENDENT or part == CONJUNCT:  # noqa: SIM109
-                    _open(blocks, count, root, row, part, traits[children[slot]])
+                    _open_block(blocks, count, root, row, part, traits[children[slot]])
                     owner, count = count, count + 1
                 elif part != NAME:
                     owner = row

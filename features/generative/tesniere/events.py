@@ -24,6 +24,7 @@ _NEW, _NESTED, _CONTINUED, _RESUMED, _CONJUNCTION = range(5)
 
 @kernel
 def block_events(out: Int64s, blocks: Records, tokens: Records, words: Records) -> None:
+    """Record each block's generation, expansion and filling."""
     signatures, elements = np.empty(len(blocks), np.int64), np.empty(len(blocks), np.int64)
     _spell_blocks(blocks, tokens, words, signatures, elements)
     for row in range(len(blocks)):
@@ -46,7 +47,7 @@ def block_events(out: Int64s, blocks: Records, tokens: Records, words: Records) 
 def _spell_blocks(
     blocks: Records, tokens: Records, words: Records, signatures: Int64s, elements: Int64s
 ) -> None:
-    """A signature is both categories and the functional words. Elements are all parts, in order."""
+    """Hash each block's signature (categories and functional words) and its parts in order."""
     for row in range(len(blocks)):
         signatures[row], elements[row] = join(blocks[row].original, blocks[row].derived), EMPTY
     for place in range(len(tokens)):
@@ -69,7 +70,10 @@ def _spell_blocks(
 def _fill(
     out: Int64s, blocks: Records, tokens: Records, words: Records, row: int, signature: int
 ) -> None:
-    """One event for each content word of the governor, which a conjunct has from its junction."""
+    """Record a block's content word, once for each content word of its governor.
+
+    A conjunct has the governor of its junction.
+    """
     block, unit = blocks[row], blocks[blocks[row].unit]
     tag = tokens[block.content].tag
     word = join(words[tokens[block.content].word].form, tag)
@@ -90,7 +94,10 @@ def _fill(
 
 @kernel
 def tagger_events(out: Int64s, blocks: Records, tokens: Records, words: Records) -> None:
-    """Both taggers back off by dropping the word first, since a rare one says nothing."""
+    """Record the events of the word tagger and of the block tagger.
+
+    Both back off by dropping the word first, since a rare one says nothing.
+    """
     site, previous, before, earlier = -1, NONE, NONE, NONE
     for place in range(len(tokens)):
         token, block = tokens[place], blocks[tokens[place].block]

@@ -42,6 +42,7 @@ _PAIRS = np.array([join(*map(symbol, pair.split())) for pair in _FIXED_PAIRS.spl
 
 
 def label_traits(profile: Profile, label: str) -> int:
+    """The Tesnière category and the flags that a label alone implies."""
     name, functions = split_label(label)
     traits = N
     if name in profile.verbs:
@@ -65,7 +66,7 @@ def label_traits(profile: Profile, label: str) -> int:
 
 
 @kernel
-def mark_pairs(nodes: Records, words: Records, roots: Int32s, marks: Int64s) -> None:
+def flag_fixed_pairs(nodes: Records, words: Records, roots: Int32s, traits: Int64s) -> None:
     """Give the words of fixed pairs their traits."""
     done = 0
     for root in roots:
@@ -73,8 +74,8 @@ def mark_pairs(nodes: Records, words: Records, roots: Int32s, marks: Int64s) -> 
             pair = join(words[word].form, words[word + 1].form)
             for fixed in _PAIRS:
                 if pair == fixed:
-                    marks[word] |= _NO_CONTENT | _OPENS_PAIR
-                    marks[word + 1] |= _NO_CONTENT
+                    traits[word] |= _NO_CONTENT | _OPENS_PAIR
+                    traits[word + 1] |= _NO_CONTENT
         done = nodes[root].end
 
 
@@ -91,9 +92,9 @@ def assign_roles(
 ) -> None:
     """Fill in the traits of these nodes, which must be whole trees, and their slots' roles."""
     for site in sites:
-        node, own = nodes[site], of_label[label[site]]
+        node, node_traits = nodes[site], of_label[label[site]]
         if node.classes & TAG:
-            traits[site] = own | of_word[node.start]
+            traits[site] = node_traits | of_word[node.start]
             continue
         shared, last = _NO_CONTENT | _PROPER, node.end_slot - 1
         for slot in range(node.first_slot, node.end_slot):
@@ -107,11 +108,11 @@ def assign_roles(
                 is_one = (are_tags | node.classes & NOUN_PHRASE) != 0
                 if are_names and is_one and not traits[sister] & _NO_CONTENT:
                     roles[slot] = NAME
-        core = _make_junction(site, nodes, children, own & _COORDINATING, roles)
+        core = _make_junction(site, nodes, children, node_traits & _COORDINATING, roles)
         if core < 0:
             core = _make_standard(site, nodes, children, traits, roles)
-        own = own & ~CATEGORY | traits[children[core]] & CATEGORY
-        traits[site] = own | shared | traits[children[last]] & _OPENS_PAIR
+        node_traits = node_traits & ~CATEGORY | traits[children[core]] & CATEGORY
+        traits[site] = node_traits | shared | traits[children[last]] & _OPENS_PAIR
 
 
 @helper

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from features.bilingual.aligner import Aligner, forward_backward
 from features.bilingual.projector import Projector
-from features.bilingual.sides import Language, Linked
-from features.bilingual.tables import Table
+from features.bilingual.sides import Language, LinkedPair
+from features.bilingual.tables import CountTable
 from features.extractor import FeatureExtractor, FeatureSettings
 from features.families.bilingual import FAMILIES
 from kbest.base.errors import InputError
@@ -30,20 +30,20 @@ def listed(*trees):
 
 def linked(tree, other, links):
     tokens = (PENN.side(listed(one)).tokens for one in (tree, other))
-    return Linked(*tokens, np.array(links, np.int64).reshape(-1, 2))
+    return LinkedPair(*tokens, np.array(links, np.int64).reshape(-1, 2))
 
 
-def situation(trees, other, links=None, bitext=()):
+def list_and_context(trees, other, links=None, bitext=()):
     """Without links, the words are linked in order."""
     candidates = listed(*trees)
     links = links or [(i, i) for i in range(len(candidates.words))]
     translation = Translation.of_tree(listed(other).tree(0), links)
-    projector = Projector.learn(PENN, PENN, Linked.join(bitext))
+    projector = Projector.learn(PENN, PENN, LinkedPair.join(bitext))
     return candidates, projector.context(candidates, translation)
 
 
 def columns(*arguments, **options):
-    dense = EXTRACTOR.extract(*situation(*arguments, **options)).dense
+    dense = EXTRACTOR.extract(*list_and_context(*arguments, **options)).dense
     return dict(zip(EXTRACTOR.dense_names, dense.T.tolist(), strict=True))
 
 
@@ -99,34 +99,37 @@ def span_difference(tree, other, links, belongs, size):
 @given(pairs())
 def test_span_differences_match_a_walk_over_each_tree(pair):
     candidates, other, links = pair
-    found, back = columns(*pair), [(j, i) for i, j in links]
+    dense, back = columns(*pair), [(j, i) for i, j in links]
     for (nodes, belongs), (unit, size) in product(SETS.items(), SIZES.items()):
         there = [span_difference(tree, other, links, belongs, size) for tree in candidates]
         here = [span_difference(other, tree, back, belongs, size) for tree in candidates]
         for direction, wanted in (("to", there), ("from", here)):
             name = f"span_differences.{direction}_translation.{nodes}.{unit}"
-            assert found[name] == pytest.approx(wanted, abs=1e-5)
+            assert dense[name] == pytest.approx(wanted, abs=1e-5)
     inside = [
         {at for node, a, b in tree.spans() if node.label == "PP" for at in range(a, b)}
         for tree in candidates
     ]
     outside = [len(candidates[0].words()) - len(words) for words in inside]
-    assert found["span_differences.words_outside_pps"] == outside
+    assert dense["span_differences.words_outside_pps"] == outside
 
 
 @settings(max_examples=25)
 @given(pairs())
 def test_crossing_and_exact_brackets_match_sets_of_links(pair):
     candidates, other, links = pair
-    theirs = [{link for link in links if a <= link[1] < b} for _, a, b in [*other.spans()][:-1]]
-    found = columns(*pair)
+    target = [{link for link in links if a <= link[1] < b} for _, a, b in [*other.spans()][:-1]]
+    dense = columns(*pair)
     for rank, tree in enumerate(candidates):
         spans = [(a, b) for node, a, b in [*tree.spans()][:-1] if node.children]
-        ours = [own for a, b in spans if (own := {link for link in links if a <= link[0] < b})]
-        crossing = [any(own & it and own - it and it - own for it in theirs) for own in ours]
-        assert found["agreement.crossing"][rank] == sum(crossing)
-        assert found["agreement.exact"][rank] == sum(own in theirs for own in ours)
-    assert all(min(values) >= 0 for values in found.values())
+        source = [{link for link in links if a <= link[0] < b} for a, b in spans]
+        source = [group for group in source if group]
+        crossing = [
+            any(group & it and group - it and it - group for it in target) for group in source
+        ]
+        assert dense["agreement.crossing"][rank] == sum(crossing)
+        assert dense["agreement.exact"][rank] == sum(group in target for group in source)
+    assert all(min(values) >= 0 for values in dense.values())
 
 
 @settings(max_examples=25)
@@ -137,18 +140,18 @@ def test_tag_models_are_relative_frequencies(pair, seen):
             parents = {id(child): node.label for node in tree.nodes() for child in node.children}
             return [(leaf.label, parents[id(leaf)]) for leaf in tree.leaves()]
 
-        ours, theirs = words(tree), words(other)
+        source, target = words(tree), words(other)
         for i, j in links:
-            (tag, parent), left = ours[i], ours[i - 1][0] if i else None
-            yield j, "tag", tag, theirs[j][0]
-            yield j, "parent", tag, theirs[j][1]
-            yield j, "tag_given_left", (tag, left), theirs[j][0]
-            yield j, "tag_given_parent", (tag, parent), theirs[j][0]
+            (tag, parent), left = source[i], source[i - 1][0] if i else None
+            yield j, "tag", tag, target[j][0]
+            yield j, "parent", tag, target[j][1]
+            yield j, "tag_given_left", (tag, left), target[j][0]
+            yield j, "tag_given_parent", (tag, parent), target[j][0]
 
     bitext = [(seen[0][0], *seen[1:]), (pair[0][0], *pair[1:])]
     joint = Counter(event[1:] for one in bitext for event in events(*one))
     totals = Counter(event[:2] for event in joint.elements())
-    found = columns(*pair, bitext=[linked(*one) for one in bitext])
+    dense = columns(*pair, bitext=[linked(*one) for one in bitext])
     fertility = Counter(j for _, j in pair[2])
     for rank, tree in enumerate(pair[0]):
         wanted = Counter()
@@ -157,7 +160,7 @@ def test_tag_models_are_relative_frequencies(pair, seen):
             surprise = min(5, -math.log(count / totals[model, condition])) if count else 5
             wanted[model] += surprise / fertility[j]
         for model, value in wanted.items():
-            assert found[f"tag_models.{model}"][rank] == pytest.approx(value, abs=1e-4)
+            assert dense[f"tag_models.{model}"][rank] == pytest.approx(value, abs=1e-4)
 
 
 HIGH = "(S (NP (NNP Ana)) (VP (VBD fed) (NP (NNS owls)) (PP (IN with) (NP (NNS tongs)))))"
@@ -198,10 +201,10 @@ def test_a_question_should_translate_a_question():
 
 
 def test_dependencies_are_compared_and_named():
-    found = columns([HIGH, LOW], HIGH)
-    assert found["agreement.same_head"] == [4, 3]
-    assert found["agreement.sibling_head"] == [0, 1]
-    names = EXTRACTOR.describe(*situation([HIGH, LOW], HIGH)).values()
+    dense = columns([HIGH, LOW], HIGH)
+    assert dense["agreement.same_head"] == [4, 3]
+    assert dense["agreement.sibling_head"] == [0, 1]
+    names = EXTRACTOR.describe(*list_and_context([HIGH, LOW], HIGH)).values()
     assert "translated-dependency: NP PP as sibling" in names
     assert "translated-dependency: VP PP as dependent" in names
 
@@ -224,7 +227,7 @@ def test_a_profile_without_semantic_heads_gets_content_heads():
 @pytest.mark.parametrize("link", [(5, 0), (0, 5), (-1, 0)])
 def test_links_out_of_range_are_refused(link):
     with pytest.raises(InputError, match="out of range"):
-        situation([HIGH], LOW, [link])
+        list_and_context([HIGH], LOW, [link])
 
 
 def test_link_posteriors_match_enumeration():
@@ -253,7 +256,7 @@ def test_the_aligner_learns_words_and_recognises_names():
         for order in permutations(words)
         if (links := [(i, order.index(word)) for i, word in enumerate(words)])
     ]
-    aligner = Aligner.from_state(Aligner.learn(Linked.join(bitext)).to_state())
+    aligner = Aligner.from_state(Aligner.learn(LinkedPair.join(bitext)).to_state())
     new = linked(flat("Amelia goat Oskar map"), flat("Ziege Óskar Karte Amélie"), [])
     assert aligner.align(new.source, new.target).tolist() == [[0, 3], [1, 0], [2, 1], [3, 2]]
 
@@ -264,4 +267,4 @@ def test_the_aligner_learns_words_and_recognises_names():
 )
 def test_a_damaged_table_is_refused(change):
     with pytest.raises(ValueError, match="table"):
-        Table.from_state(Table.of_counts(np.array([1, 2, 2])).to_state() | change, 1)
+        CountTable.from_state(CountTable.of_counts(np.array([1, 2, 2])).to_state() | change, 1)

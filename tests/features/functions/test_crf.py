@@ -49,7 +49,9 @@ def summed(scores, transitions, groups):
 def test_inference_agrees_with_enumeration(seed, width):
     scores, transitions, groups, _ = random_field(seed, width)
     labellings = product(*(np.isfinite(row).nonzero()[0].tolist() for row in scores))
-    every = {each: score_of(each, scores, transitions, groups) for each in labellings}
+    every = {
+        labelling: score_of(labelling, scores, transitions, groups) for labelling in labellings
+    }
     lattice, total = summed(scores, transitions, groups)
     chosen = np.empty(width, np.int32)
     best = best_labelling(lattice, width, groups, transitions, chosen)
@@ -62,17 +64,17 @@ def test_inference_agrees_with_enumeration(seed, width):
 def test_gradient_agrees_with_finite_differences(seed):
     scores, transitions, groups, gold = random_field(seed, 1 + seed)
     lattice, _ = summed(scores, transitions, groups)
-    slopes = np.empty_like(transitions)
-    gradient(lattice, gold, groups, np.exp(transitions), slopes)
+    transition_gradient = np.empty_like(transitions)
+    gradient(lattice, gold, groups, np.exp(transitions), transition_gradient)
 
     def loss():
         return summed(scores, transitions, groups)[1] - score_of(gold, scores, transitions, groups)
 
     here = loss()
-    for values, found in (scores, lattice.odds), (transitions, slopes):
+    for values, analytic in (scores, lattice.odds), (transitions, transition_gradient):
         for place, value in np.ndenumerate(values):
             values[place] = value + 1e-6
-            assert (loss() - here) / 1e-6 == pytest.approx(found[place], abs=1e-4)
+            assert (loss() - here) / 1e-6 == pytest.approx(analytic[place], abs=1e-4)
             values[place] = value
 
 

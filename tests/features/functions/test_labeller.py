@@ -80,24 +80,24 @@ def test_a_clause_without_clues_gets_one_subject_and_a_lower_score(labeller):
 def test_a_list_is_labelled_like_its_trees_one_by_one(labeller, trees):
     bare = CandidateList.from_trees(trees, {"score": -np.arange(len(trees))})
     bare = replace(bare, posteriors=(bare.start / 8 + bare.end / 64).astype(np.float32))
-    found = labeller.label(bare)
+    labelled = labeller.label(bare)
     expected = [labeller.label_tree(tree) for tree in bare.trees()]
-    assert found.trees() == expected
+    assert labelled.trees() == expected
     assert [TIGER.bare(tree) for tree in expected] == bare.trees()
-    assert len(found.label) == len(CandidateList.from_trees(expected).label)
-    parents = np.repeat(np.arange(len(found.label)), np.diff(found.child_offsets))
-    assert (found.children < parents).all()
-    assert found.posteriors.tolist() == (found.start / 8 + found.end / 64).tolist()
-    assert found.scores["score"].tolist() == bare.scores["score"].tolist()
+    assert len(labelled.label) == len(CandidateList.from_trees(expected).label)
+    parents = np.repeat(np.arange(len(labelled.label)), np.diff(labelled.child_offsets))
+    assert (labelled.children < parents).all()
+    assert labelled.posteriors.tolist() == (labelled.start / 8 + labelled.end / 64).tolist()
+    assert labelled.scores["score"].tolist() == bare.scores["score"].tolist()
     alone = [labeller.label(bare.select([rank])).scores[FUNCTIONS][0] for rank in range(len(bare))]
-    assert found.scores[FUNCTIONS] == pytest.approx(alone)
+    assert labelled.scores[FUNCTIONS] == pytest.approx(alone)
 
 
 def test_roots_lemmas_and_unknown_categories_stay(labeller):
     leaf = Tree("NEW", word="Hunde", lemma="Hund", morphology="Pl")
-    found = labeller.label_tree(Tree("VROOT", [Tree("S", [leaf, Tree("VVFIN", word="sieht")])]))
-    assert str(found) == "(VROOT (S (NEW Hunde) (VVFIN-HD sieht)))"
-    assert (found.leaves()[0].lemma, found.leaves()[0].morphology) == ("Hund", "Pl")
+    labelled = labeller.label_tree(Tree("VROOT", [Tree("S", [leaf, Tree("VVFIN", word="sieht")])]))
+    assert str(labelled) == "(VROOT (S (NEW Hunde) (VVFIN-HD sieht)))"
+    assert (labelled.leaves()[0].lemma, labelled.leaves()[0].morphology) == ("Hund", "Pl")
     assert labeller.label_tree(Tree("VVFIN", word="sieht")).label == "VVFIN-HD"
     assert labeller.label_tree(Tree("TOP")) == Tree("TOP")
     assert not len(labeller.label(CandidateList.failed(["a"])))
@@ -162,9 +162,9 @@ def test_real_german_phrases(shared_data):
     trees = [clean(entry.tree) for entry in entries]
     labeller = FunctionLabeller.train([t for n, t in enumerate(trees) if n % 8], TIGER, seed=0)
     right = [
-        gold.label == found.label
+        gold.label == labelled.label
         for tree in trees[::8]
-        for gold, found in zip(
+        for gold, labelled in zip(
             tree.nodes(), labeller.label_tree(TIGER.bare(tree)).nodes(), strict=True
         )
         if gold.children and gold is not tree

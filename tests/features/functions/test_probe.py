@@ -22,21 +22,21 @@ def test_functions_that_only_the_vectors_tell_are_learned():
     trees, vectors = zip(*examples, *map(example, random.choice(list(kinds), 400)), strict=True)
     labeller = FunctionLabeller.train(trees, load_profile("penn"), vectors=vectors)
     labeller = FunctionLabeller.from_state(labeller.to_state())
-    for tree, own in map(example, [*kinds] * 5):
-        assert labeller.label_tree(tree, own) == tree
+    for tree, tree_vectors in map(example, [*kinds] * 5):
+        assert labeller.label_tree(tree, tree_vectors) == tree
 
 
 def test_gradients_equal_finite_differences():
     random, allowed = np.random.default_rng(0), np.array([[1, 1, 0], [1, 1, 1]], np.bool_)
     shapes = {"words": (5, 192), "out": (64, 32), "embeddings": (2, 64)}
     parameters = {name: random.normal(0, 0.2, shape) for name, shape in shapes.items()}
-    asked = ProbeInputs(np.arange(4), np.array([0, 1, 1, 0]), random.integers(6, size=(4, 3)))
+    inputs = ProbeInputs(np.arange(4), np.array([0, 1, 1, 0]), random.integers(6, size=(4, 3)))
     vectors, gold = random.normal(size=(6, 5)), np.array([1, 2, 0, 2])
 
     def loss(parameters):
         gradients = {name: np.zeros(shape) for name, shape in shapes.items()}
         probe = Probe(parameters, Choices(None, allowed, None, None))
-        return probe.backpropagate(asked, vectors, gold, gradients), gradients
+        return probe.backpropagate(inputs, vectors, gold, gradients), gradients
 
     for name, gradient in loss(parameters)[1].items():
         step = random.normal(0, 1e-6, gradient.shape)

@@ -37,8 +37,8 @@ def level(count, total, outcomes, below=1e-6):
 def test_probabilities(name, expected):
     family = family_class(name)(None, ANALYSER)
     family.fit(Training(TREES, (), ANALYSER))
-    found = family.estimate(ANALYSER.analyse(CandidateList.from_trees(TREES[:1])))
-    phrases, words = map(exp, found.totals(found.smoothed)[0])
+    estimates = family.estimate(ANALYSER.analyse(CandidateList.from_trees(TREES[:1])))
+    phrases, words = map(exp, estimates.totals(estimates.smoothed)[0])
     assert phrases == pytest.approx(expected)
     assert words == pytest.approx(level(3, 3, 1) * level(1, 2, 2))
 

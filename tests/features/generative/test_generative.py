@@ -10,11 +10,10 @@ from hypothesis import strategies as st
 from features.analysis.keys import NONE, join
 from features.analysis.nodes import TAG, Analyser
 from features.analysis.vocabulary import Vocabulary
-from features.families.sangati import Sangati
+from features.families.sangati import Sangati, list_dependents
 from features.family import Training
 from features.generative import events
-from features.generative.counts import Counts, count_key
-from features.generative.dependents import list_dependents
+from features.generative.counts import EventCounts, count_key
 from features.generative.events import UNSMOOTHED, Additive, Factor, WittenBell, event
 from features.generative.model import EventFamily
 from kbest.trees.brackets import parse_tree
@@ -34,8 +33,8 @@ def fitted(family, trees):
 
 
 def logs(family, tree):
-    found = family.estimate(ANALYSER.analyse(CandidateList.from_trees([tree])))
-    return dict(zip(family.dense_names, found.totals(found.smoothed)[0], strict=True))
+    estimates = family.estimate(ANALYSER.analyse(CandidateList.from_trees([tree])))
+    return dict(zip(family.dense_names, estimates.totals(estimates.smoothed)[0], strict=True))
 
 
 def model(factor, read):
@@ -50,7 +49,7 @@ def model(factor, read):
 
 
 def word_chains(out, sites, nodes, children, words):
-    found = np.empty(len(words), np.int64)
+    dependents = np.empty(len(words), np.int64)
     for site in sites:
         node = nodes[site]
         for slot in range(node.first_slot, node.end_slot):
@@ -61,8 +60,8 @@ def word_chains(out, sites, nodes, children, words):
                     continue
                 event(out, site, 0, head, (NONE,))
             for right in (False, True):
-                count = list_dependents(nodes, children, phrase, right, found)
-                chain = [NONE, *words.form[nodes.head[found[:count]]], NONE]
+                count = list_dependents(nodes, children, phrase, right, dependents)
+                chain = [NONE, *words.form[nodes.head[dependents[:count]]], NONE]
                 for sister, word in pairwise(chain):
                     event(out, site, 0, word, (join(head, sister, right),))
 
@@ -117,12 +116,13 @@ def test_counts_agree_with_a_counter(kept, removed, minimum):
     def keys(pairs):
         return np.array([count_key(0, 0, *pair) for pair in pairs], np.int64)
 
-    table = Counts.of(keys(kept + removed)).without(keys(removed)).pruned(minimum)
-    asked = [(context, outcome) for context in range(11) for outcome in range(7)]
-    found = Counts.from_state(table.to_state()).look_up(keys(asked))
-    for (context, outcome), row in zip(asked, found.tolist(), strict=True):
+    table = EventCounts.of(keys(kept + removed)).without(keys(removed)).pruned(minimum)
+    queries = [(context, outcome) for context in range(11) for outcome in range(7)]
+    rows = EventCounts.from_state(table.to_state()).look_up(keys(queries))
+    for (context, outcome), row in zip(queries, rows.tolist(), strict=True):
         seen = [second for first, second in kept if first == context]
-        seen *= len(seen) >= minimum
+        if len(seen) < minimum:
+            seen = []
         assert row == [seen.count(outcome), len(seen), len(set(seen))]
 
 
@@ -140,13 +140,13 @@ def test_counts_agree_with_a_counter(kept, removed, minimum):
 )
 def test_damaged_counts(keys, counts):
     with pytest.raises(ValueError, match="table"):
-        Counts.from_state({"keys": np.array(keys), "counts": np.array(counts)})
+        EventCounts.from_state({"keys": np.array(keys), "counts": np.array(counts)})
 
 
 def reference_events(tree):
     """Both models, written top-down over tree objects: (factor, outcome, levels of contexts)."""
     closed = {*PENN.function_words, *PENN.conjunctions, *PENN.punctuation}
-    leaves, found, dependents = tree.leaves(), [], defaultdict(list)
+    leaves, recorded, dependents = tree.leaves(), [], defaultdict(list)
     views = [ANALYSER.vocabulary.views(leaf.word) for leaf in leaves]
 
     def visit(node, start):
@@ -160,18 +160,18 @@ def reference_events(tree):
         head, label = heads.pop(place), node.children[place].label
         dependents[head] += heads
         tag, lemma, parent = leaves[head].label, views[head][-2], node.label
-        found.append(("head_child", label, [[(parent, tag, lemma)], [(parent, tag)], [parent]]))
+        recorded.append(("head_child", label, [[(parent, tag, lemma)], [(parent, tag)], [parent]]))
         sisters = list(zip(node.children[:place] + node.children[place + 1 :], heads, strict=True))
         for side, chain in enumerate([sisters[:place][::-1], sisters[place:]]):
             previous = None
             for child, word in [*chain, (None, None)]:
                 context = (parent, label, side, previous, tag, lemma)
                 sister = child and (child.label, leaves[word].label)
-                found.append(("sister", sister, [[context[:size]] for size in (6, 5, 4, 3)]))
+                recorded.append(("sister", sister, [[context[:size]] for size in (6, 5, 4, 3)]))
                 if child:
                     link, previous = (sister, context[:3]), child.label
                     levels = [[(link, lemma)], [link], [sister[1]]]
-                    found.append(("sister_word", views[word][-1], levels))
+                    recorded.append(("sister_word", views[word][-1], levels))
         return head
 
     def wt(word):
@@ -187,7 +187,7 @@ def reference_events(tree):
             if d is None and g is None:
                 return
             tag = None if d is None else leaves[d].label
-            found.append(("tag", tag, [
+            recorded.append(("tag", tag, [
                 [(wt(h), wt(s), wt(g), side)],
                 [(wt(h), wt(s), t(g), side)],
                 [(wt(h), t(s), t(g), side), (t(h), wt(s), t(g), side)],
@@ -196,15 +196,15 @@ def reference_events(tree):
             if d is not None:
                 coarse, form = (tag, t(h), t(s), side), views[d][0]
                 levels = [[(tag, wt(h), t(s), side)], [coarse]]
-                reach = sum(abs(d - h) >= edge for edge in (2, 3, 7))
-                found.extend([("word", form, levels), ("leaf", not dependents[d], levels)])
-                found.append(("distance", reach, [[(form, coarse)], [coarse]]))
+                distance = sum(abs(d - h) >= edge for edge in (2, 3, 7))
+                recorded.extend([("word", form, levels), ("leaf", not dependents[d], levels)])
+                recorded.append(("distance", distance, [[(form, coarse)], [coarse]]))
                 generate(d, h, False)
                 generate(d, h, True)
 
     dependents[len(leaves)] = [visit(with_root(tree), 0)]
     generate(len(leaves), None, False)
-    return found
+    return recorded
 
 
 @pytest.mark.parametrize("minimum", [1, 2])

@@ -128,8 +128,8 @@ def reference_events(tree):
         return sorted([*blocks[n].content[-1:], *(w for m in conjuncts(n) for w in heads(m))])
 
     def extent(n):
-        own = [w for w in blocks[n].words if tags[w] not in PENN.punctuation]
-        return [*own, *heads(n), *(w for m in conjuncts(n) for w in extent(m))]
+        positions = [w for w in blocks[n].words if tags[w] not in PENN.punctuation]
+        return [*positions, *heads(n), *(w for m in conjuncts(n) for w in extent(m))]
 
     def sig(n):
         return blocks[n].original, blocks[n].derived, *(words[w] for w in blocks[n].functional)
@@ -181,7 +181,7 @@ def reference_events(tree):
 
 def reference_scores(training, trees):
     counts = defaultdict(Counter)
-    for factor, alternatives in (found for tree in training for found in reference_events(tree)):
+    for factor, alternatives in (event for tree in training for event in reference_events(tree)):
         for levels in alternatives:
             for level, (outcome, context) in enumerate(levels):
                 counts[factor, level, context][outcome] += 1
@@ -208,8 +208,11 @@ def fitted(trees):
 
 
 def scores(family, trees):
-    found = family.estimate(ANALYSER.analyse(CandidateList.from_trees(trees)))
-    return [dict(zip(family.dense_names, row, strict=True)) for row in found.totals(found.smoothed)]
+    estimates = family.estimate(ANALYSER.analyse(CandidateList.from_trees(trees)))
+    return [
+        dict(zip(family.dense_names, row, strict=True))
+        for row in estimates.totals(estimates.smoothed)
+    ]
 
 
 def test_the_jackknifed_model_agrees_with_a_plain_version(sample_trees, monkeypatch):
