@@ -1,4 +1,4 @@
-"""Trees for the eye: indented brackets, terminal drawings, SVG and LaTeX. Nothing here recurses."""
+"""Trees as indented brackets, terminal drawings, SVG and LaTeX. Nothing here recurses."""
 
 from kbest.drawing.indentation import indented
 from kbest.drawing.latex import to_latex

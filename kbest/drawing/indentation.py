@@ -1,16 +1,19 @@
 """Penn brackets over several lines."""
 
+from kbest.drawing.drawable import Drawable
 from kbest.drawing.text import WIDTH
-from kbest.trees.tree import Tree
 
 _STEP = "  "
 _DEEPEST = 40  # Indenting without end would take space in the square of the depth.
 
 
-def indented(tree: Tree) -> str:
-    """Each phrase starts a line, and neighbouring words share one. It reads back as the tree."""
+def indented(tree: Drawable) -> str:
+    """The tree as indented Penn brackets, which read back as the same tree.
+
+    Each phrase starts a line, and neighbouring words share one.
+    """
     parts: list[str] = []
-    stack: list[Tree | None] = [tree]
+    stack: list[Drawable | None] = [tree]
     depth = column = 0
     after_phrase = True
     while stack:
@@ -19,7 +22,7 @@ def indented(tree: Tree) -> str:
             parts.append(")")
             depth, after_phrase = depth - 1, True
             continue
-        text = str(Tree(node.label))[:-1] if node.children else str(node)
+        text = str(node.replace(children=()))[:-1] if node.children else str(node)
         if node.children or after_phrase or column + len(text) >= WIDTH:
             space = "\n" + _STEP * min(depth, _DEEPEST)
             column = len(space) - 1

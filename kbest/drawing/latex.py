@@ -3,16 +3,14 @@
 import re
 import unicodedata
 
+from kbest.drawing.drawable import Discontinuous, Drawable, without_bare_root
 from kbest.drawing.text import visible
-from kbest.trees.crossing.tree import CrossingTree
-from kbest.trees.labels import ROOT, ROOT_LABELS
-from kbest.trees.tree import Tree
 
 _OPENING = r"""\begin{forest} % \usepackage{forest}
 for tree={parent anchor=south, child anchor=north, l sep=2ex, l=0, s sep=0.5em},
 where n children=0{font=\itshape, tier=word}{}"""
 _ESCAPES = str.maketrans(
-    {mark: f"\\{mark}" for mark in "#$%&_{}"}
+    {character: f"\\{character}" for character in "#$%&_{}"}
     | {
         "\\": r"\textbackslash{}",
         "^": r"\textasciicircum{}",
@@ -27,14 +25,13 @@ _LIGATURE = re.compile(r"(?<=-)(?=-)|(?<=[!?])(?=`)|(?<=,)(?=,)")
 _DEEPEST = 40
 
 
-def to_latex(tree: Tree) -> str:
+def to_latex(tree: Drawable) -> str:
     """A ``forest`` environment. That package cannot cross branches, so such a tree is flattened."""
-    if isinstance(tree, CrossingTree):
-        tree = _in_order(tree)
-    if not tree.label and len(tree.children) == 1:
-        tree = tree.children[0]
+    if isinstance(tree, Discontinuous):
+        tree = tree.in_word_order()
+    tree = without_bare_root(tree)
     lines = [_OPENING]
-    stack: list[Tree | None] = [tree]
+    stack: list[Drawable | None] = [tree]
     depth = 0
     while stack:
         node = stack.pop()
@@ -49,14 +46,7 @@ def to_latex(tree: Tree) -> str:
     return "\n".join([*lines, r"\end{forest}"])
 
 
-def _in_order(tree: CrossingTree) -> Tree:
-    if [node for node in tree.nodes() if node.is_leaf] == tree.leaves():
-        return tree
-    flat = tree.replace(ROOT, tree.children if tree.label in ROOT_LABELS else [tree]).flattened()
-    return flat if tree.label in ROOT_LABELS else flat.children[0]
-
-
 def _text(text: str) -> str:
-    """In braces, which hide commas, equals signs and square brackets from ``forest``."""
+    """The text escaped for LaTeX, in braces that hide ``,``, ``=`` and ``[]`` from ``forest``."""
     text = re.sub(r"\s", " ", visible(unicodedata.normalize("NFC", text)))
     return f"{{{_LIGATURE.sub('{}', text.translate(_ESCAPES))}}}"

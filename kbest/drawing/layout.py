@@ -5,20 +5,19 @@ from collections.abc import Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
+from kbest.drawing.drawable import Discontinuous, Drawable, without_bare_root
 from kbest.drawing.text import cells, visible
-from kbest.trees.crossing.tree import CrossingTree
-from kbest.trees.tree import Tree
 
 _GAP = 2
 
 
-class Node(NamedTuple):
+class DrawnNode(NamedTuple):
     """A node's visible texts. ``children`` are positions in the tree's postorder."""
 
     label: str
     word: str
     children: list[int]
-    place: int | None = None  # A word's in the sentence, if branches cross.
+    place: int | None = None  # A word's position in the sentence, if branches cross.
 
     @property
     def width(self) -> int:
@@ -33,29 +32,31 @@ class Layout(NamedTuple):
     width: int
 
 
-def numbered(tree: Tree) -> list[Node]:
+def drawn_nodes(tree: Drawable) -> list[DrawnNode]:
     """The nodes in postorder, without a root that has no label and joins nothing."""
-    if not tree.label and len(tree.children) == 1:
-        tree = tree.children[0]
-    nodes: list[Node] = []
+    tree = without_bare_root(tree)
+    nodes: list[DrawnNode] = []
     orphans: list[int] = []
     for number, node in enumerate(tree.postorder()):
         first = len(orphans) - len(node.children)
-        nodes.append(Node(visible(node.label), visible(node.word or ""), orphans[first:]))
+        nodes.append(DrawnNode(visible(node.label), visible(node.word or ""), orphans[first:]))
         orphans[first:] = [number]
-    if isinstance(tree, CrossingTree) and (order := tree.hanging_order()) != sorted(order):
-        places = map({position: at for at, position in enumerate(sorted(order))}.get, order)
+    order = tree.hanging_order() if isinstance(tree, Discontinuous) else []
+    if order != sorted(order):
+        ranks = {position: rank for rank, position in enumerate(sorted(order))}
+        places = map(ranks.get, order)
         nodes = [node if node.children else node._replace(place=next(places)) for node in nodes]
     return nodes
 
 
-def crosses(nodes: Sequence[Node]) -> bool:
+def crosses(nodes: Sequence[DrawnNode]) -> bool:
     return nodes[0].place is not None
 
 
-def lay_out_crossing(nodes: Sequence[Node]) -> Layout:
-    """Each phrase stands over one of its children, on a level where its bar meets no other bar.
+def lay_out_crossing(nodes: Sequence[DrawnNode]) -> Layout:
+    """The layout of a tree whose branches cross.
 
+    Each phrase stands over one of its children, on a level where its bar meets no other bar.
     A column then holds one line only, so that lines cross bars, but never labels.
     """
     columns: list[int] = []
@@ -67,7 +68,8 @@ def lay_out_crossing(nodes: Sequence[Node]) -> Layout:
         height = max((heights[child] + 1 for child in node.children), default=0)
         while any(left <= below[-1] and below[0] <= right for left, right in bars[height]):
             height += 1
-        bars[height] += [(below[0], below[-1])] * bool(node.children)
+        if node.children:
+            bars[height].append((below[0], below[-1]))
         columns.append(below[(len(below) - 1) // 2])
         heights.append(height)
         widths[columns[-1]] = max(widths[columns[-1]], node.width + _GAP)
@@ -76,7 +78,7 @@ def lay_out_crossing(nodes: Sequence[Node]) -> Layout:
     return Layout(middles, [heights[-1] - height for height in heights], edges[-1] - _GAP)
 
 
-def word_widths(nodes: Sequence[Node]) -> list[int]:
+def word_widths(nodes: Sequence[DrawnNode]) -> list[int]:
     """The room for each word, widened until every phrase's label fits over its own words."""
     widths: list[int] = []
     totals: list[int] = []
@@ -89,7 +91,7 @@ def word_widths(nodes: Sequence[Node]) -> list[int]:
     return widths
 
 
-def lay_out(nodes: Sequence[Node], widths: Sequence[int]) -> Layout:
+def lay_out(nodes: Sequence[DrawnNode], widths: Sequence[int]) -> Layout:
     """Centre each node over its children, as far as the room of its words allows."""
     if crosses(nodes):
         return lay_out_crossing(nodes)

@@ -1,4 +1,4 @@
-"""HTML and SVG in which every string is text, unless it was made here."""
+"""Building HTML and SVG, with every string escaped unless it is `Markup`."""
 
 from html import escape
 
@@ -6,13 +6,16 @@ from kbest.drawing.text import visible
 
 
 class Markup(str):
-    """A string that `element` takes as it is."""
+    """A string of finished markup, which `element` does not escape."""
 
     __slots__ = ()
 
 
 def element(tag: str, *content: str, **attributes: str | float) -> Markup:
-    """An underscore in an attribute's name is a hyphen, or nothing at its end (``class_``)."""
+    """An element with this content and these attributes, escaped.
+
+    An underscore in an attribute's name is a hyphen, or nothing at its end (``class_``).
+    """
     settings = "".join(
         f' {name.rstrip("_").replace("_", "-")}="{_attribute(value)}"'
         for name, value in attributes.items()

@@ -1,30 +1,11 @@
-"""Many trees in one file, in any of the layouts."""
+"""Several SVG images on one page."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable
 
-from kbest.drawing.indentation import indented
-from kbest.drawing.latex import to_latex
 from kbest.drawing.markup import Markup, element
-from kbest.drawing.svg import to_svg
-from kbest.drawing.terminal import draw
-from kbest.trees.crossing.tree import flat
-from kbest.trees.tree import Tree
 
-LAYOUTS: dict[str, Callable[[Tree], str]] = {
-    "drawing": lambda tree: draw(tree) + "\n",
-    "svg": to_svg,
-    "latex": lambda tree: to_latex(tree) + "\n",
-    "indented": lambda tree: indented(flat(tree)) + "\n",
-    "brackets": str,
-}
 _SIZE = re.compile(r' viewBox="0 0 (\S+) (\S+)"')
-
-
-def laid_out(trees: Iterable[Tree], layout: str) -> Iterator[str]:
-    """The records of a file, without their last line ends. Only SVG waits for all the trees."""
-    records = map(LAYOUTS[layout], trees)
-    yield from [stacked(records)] if layout == "svg" else records
 
 
 def stacked(images: Iterable[str]) -> str:

@@ -2,10 +2,10 @@
 
 from collections.abc import Collection
 
-from kbest.drawing.layout import crosses, lay_out, numbered, word_widths
+from kbest.drawing.drawable import Drawable
+from kbest.drawing.layout import crosses, drawn_nodes, lay_out, word_widths
 from kbest.drawing.markup import Markup, element
 from kbest.drawing.text import cells
-from kbest.trees.tree import Tree
 
 # In pixels. The font is monospaced, since only then is a text's width known without a browser.
 _FONT_SIZE = 12
@@ -18,17 +18,20 @@ _BASELINE = 4
 
 
 def to_svg(
-    tree: Tree, marked: Collection[int] = (), colour: str = "#b3261e", beside: Tree | None = None
+    tree: Drawable,
+    marked: Collection[int] = (),
+    colour: str = "#b3261e",
+    beside: Drawable | None = None,
 ) -> Markup:
-    """An image that needs no style sheet or script.
+    """The tree as an SVG image that needs no style sheet or script.
 
-    ``marked`` has positions in ``tree.postorder()``, whose labels are boxed in ``colour``. Two
-    trees over one sentence have their words in the same places if each is drawn ``beside`` the
-    other.
+    ``marked`` has the positions in ``tree.postorder()`` of the nodes to highlight, with a box in
+    ``colour``. Two trees over one sentence have their words in the same places if each is drawn
+    ``beside`` the other.
     """
-    nodes, marked = numbered(tree), set(marked)
+    nodes, marked = drawn_nodes(tree), set(marked)
     widths = word_widths(nodes)
-    if beside is not None and len(others := word_widths(numbered(beside))) == len(widths):
+    if beside is not None and len(others := word_widths(drawn_nodes(beside))) == len(widths):
         widths = list(map(max, widths, others))
     layout = lay_out(nodes, widths)
     xs = [_MARGIN + (middle + 0.5) * _CELL for middle in layout.middles]
@@ -52,15 +55,19 @@ def to_svg(
         if node.word:
             words.append(element("text", node.word, x=x, y=y + _WORD_DROP + _BASELINE))
 
+    crossings = []
+    if gaps:  # Where branches cross, the bar is broken by a white stroke under the upright.
+        crossings = [
+            element("path", d="".join(gaps), stroke="#fff", stroke_width=9),
+            element("path", d="".join(uprights), stroke="#8a929c"),
+        ]
     width = round(layout.width * _CELL) + 2 * _MARGIN
     height = max(ys) + _WORD_DROP + _HALF_LINE + _MARGIN
     return element(
         "svg",
         element("rect", width=width, height=height, fill="#fff"),  # Notebooks may be dark.
         element("path", d="".join(branches), fill="none", stroke="#8a929c"),
-        # Where branches cross, the bar is broken.
-        *[element("path", d="".join(gaps), stroke="#fff", stroke_width=9)] * bool(gaps),
-        *[element("path", d="".join(uprights), stroke="#8a929c")] * bool(gaps),
+        *crossings,
         element("g", *labels, fill="#47515c", class_="labels"),
         element("g", *words, fill="#000", class_="words"),
         xmlns="http://www.w3.org/2000/svg",

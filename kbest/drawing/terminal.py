@@ -3,9 +3,9 @@
 import unicodedata
 from collections.abc import Collection, Iterator, Sequence
 
-from kbest.drawing.layout import Layout, Node, lay_out, numbered, word_widths
+from kbest.drawing.drawable import Drawable
+from kbest.drawing.layout import DrawnNode, Layout, drawn_nodes, lay_out, word_widths
 from kbest.drawing.text import WIDTH, cells
-from kbest.trees.tree import Tree
 
 # A piece of a horizontal line, by whether it goes on to the left, right, up and down.
 _JOINTS = {
@@ -23,28 +23,31 @@ _JOINTS = {
 }
 
 
-def draw(tree: Tree, marked: Collection[int] = (), width: int = WIDTH) -> str:
-    """The tree upright if it fits in ``width`` columns, and otherwise sideways, a word a line.
+def draw(tree: Drawable, marked: Collection[int] = (), width: int = WIDTH) -> str:
+    """The tree as text: upright if it fits in ``width`` columns, and otherwise a word a line.
 
-    ``marked`` has positions in ``tree.postorder()``, whose labels are put between asterisks.
+    ``marked`` has the positions in ``tree.postorder()`` of the nodes to highlight, with asterisks.
     """
     marked = set(marked)
     nodes = [
         node._replace(label=f"*{node.label}*") if number in marked else node
-        for number, node in enumerate(numbered(tree))
+        for number, node in enumerate(drawn_nodes(tree))
     ]
     layout = lay_out(nodes, word_widths(nodes))
-    fits = layout.width <= width and not any(map(_reads_leftwards, nodes))
+    fits = layout.width <= width and not any(map(_is_right_to_left, nodes))
     lines = _upright(nodes, layout) if fits else _sideways(nodes, width)
     return "\n".join(filter(None, (line.rstrip(" ") for line in lines)))
 
 
-def _reads_leftwards(node: Node) -> bool:
-    """A terminal may reorder such words when they share a line, away from their tags."""
-    return any(unicodedata.bidirectional(mark) in ("R", "AL") for mark in node.label + node.word)
+def _is_right_to_left(node: DrawnNode) -> bool:
+    """Whether the node has right-to-left text, which a terminal may reorder away from its tags."""
+    return any(
+        unicodedata.bidirectional(character) in ("R", "AL") for character in node.label + node.word
+    )
 
 
-def _upright(nodes: Sequence[Node], layout: Layout) -> Iterator[str]:
+def _upright(nodes: Sequence[DrawnNode], layout: Layout) -> Iterator[str]:
+    """The lines of a drawing with the root at the top and the words at the bottom."""
     middles, levels, _ = layout
     rows: list[list[tuple[int, str]]] = [[] for _ in range(2 * max(levels) + 2)]
     for node, middle, level in zip(nodes, middles, levels, strict=True):
@@ -71,19 +74,25 @@ def _upright(nodes: Sequence[Node], layout: Layout) -> Iterator[str]:
 def _branches(parent: int, children: set[int]) -> tuple[int, str]:
     """The line that joins these columns, and where it starts."""
     first, last = min(parent, *children), max(parent, *children)
-    joints = (
-        "l" * (at > first) + "r" * (at < last) + "u" * (at == parent) + "d" * (at in children)
-        for at in range(first, last + 1)
-    )
-    return first, "".join(_JOINTS[joint] for joint in joints)
+    joints = []
+    for column in range(first, last + 1):
+        arms = {
+            "l": column > first,
+            "r": column < last,
+            "u": column == parent,
+            "d": column in children,
+        }
+        joints.append(_JOINTS["".join(arm for arm, is_drawn in arms.items() if is_drawn)])
+    return first, "".join(joints)
 
 
-def _sideways(nodes: Sequence[Node], width: int) -> Iterator[str]:
-    """A phrase far to the right that does not fit gets a number, and is drawn further down.
+def _sideways(nodes: Sequence[DrawnNode], width: int) -> Iterator[str]:
+    """The lines of a drawing with the root at the left and a word on each line.
 
+    A phrase far to the right that does not fit gets a number, and is drawn further down.
     If branches cross, the words are out of order, and each has its position.
     """
-    needs: list[int] = []
+    needs: list[int] = []  # The columns that each node's subtree takes.
     nodes = [n if n.place is None else n._replace(word=f"{n.place}={n.word}") for n in nodes]
     for label, word, children, _ in nodes:
         rest = max((2 + needs[child] for child in children), default=1 + cells(word))
@@ -104,7 +113,7 @@ def _sideways(nodes: Sequence[Node], width: int) -> Iterator[str]:
                 margin += " " * (cells(label) + 1)
                 first, *others = children
                 for child in reversed(others):
-                    joint, rail = "└ " if child == others[-1] else "├│"
+                    joint, rail = ("└", " ") if child == others[-1] else ("├", "│")
                     stack.append((child, margin + joint, margin + rail))
-                joint, rail = "┬│" if others else "─ "
+                joint, rail = ("┬", "│") if others else ("─", " ")
                 stack.append((first, f"{line}{label}─{joint}", margin + rail))

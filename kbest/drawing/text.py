@@ -1,11 +1,11 @@
-"""Users' text as a screen should show it."""
+"""Making users' text safe to display, and measuring its width."""
 
 import unicodedata
 from collections.abc import Sequence
 
 WIDTH = 80  # Fixed, so that output does not depend on where it was made.
 
-# Controls, surrogates, line separators, and invisible marks such as those that reverse a line.
+# Controls, surrogates, line separators, and invisible characters such as bidi overrides.
 _HIDDEN = ("Cc", "Cs", "Cf", "Zl", "Zp")
 _JOINERS = "\u200c\u200d"  # Persian, Indic scripts and emoji are misspelt without them.
 _NOT_IN_XML = "\ufffe\uffff"
@@ -15,14 +15,18 @@ _ACCENT_BASE = "◌"
 def visible(text: str) -> str:
     """The text with an escape like ``\\x1b`` for whatever a terminal would obey or hide."""
     if not text.isprintable():
-        text = "".join(ascii(mark)[1:-1] if _is_hidden(mark) else mark for mark in text)
+        text = "".join(
+            ascii(character)[1:-1] if _is_hidden(character) else character for character in text
+        )
     # An accent without a letter would land on whatever is drawn before it.
     is_loose = text and unicodedata.category(text[0]).startswith("M")
     return _ACCENT_BASE + text if is_loose else text
 
 
-def _is_hidden(mark: str) -> bool:
-    return (unicodedata.category(mark) in _HIDDEN and mark not in _JOINERS) or mark in _NOT_IN_XML
+def _is_hidden(character: str) -> bool:
+    return (
+        unicodedata.category(character) in _HIDDEN and character not in _JOINERS
+    ) or character in _NOT_IN_XML
 
 
 def cells(text: str) -> int:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
+from kbest.drawing import to_svg
 from kbest.trees.labels import ROOT, ROOT_LABELS
 from kbest.trees.words import escape_word
 
@@ -13,7 +14,19 @@ _LABEL_ESCAPES = str.maketrans("() \t\n\r\f\v", "[]______")
 
 
 class Tree:
-    """A phrase over its children, or a tag over one word. Treat it as immutable."""
+    """A node of a phrase-structure tree: a phrase over its children, or a tag over one word.
+
+    Treat it as immutable; `replace`, `relabel` and `rebuild` make changed copies. ``str(tree)`` is
+    Penn brackets on one line, and a notebook draws the tree. Two trees are equal if they have the
+    same shape, labels and words, whatever their lemmas and morphology.
+
+    Attributes:
+        label: The category or tag, with any functions, as in ``NP-SBJ``.
+        children: The daughters from left to right, as a tuple. A leaf has none.
+        word: A leaf's word, or None for a phrase.
+        lemma: A leaf's lemma, if the treebank gives one.
+        morphology: Morphological features as the treebank spells them, if it gives any.
+    """
 
     __slots__ = ("children", "label", "lemma", "morphology", "word")
 
@@ -34,6 +47,7 @@ class Tree:
 
     @property
     def is_leaf(self) -> bool:
+        """Whether this is a preterminal: a tag that holds a word. Words are not nodes."""
         return self.word is not None
 
     def nodes(self) -> Iterator[Tree]:
@@ -54,7 +68,10 @@ class Tree:
         return order[::-1]
 
     def spans(self) -> Iterator[tuple[Tree, int, int]]:
-        """Every node with its half-open word span, children first."""
+        """Every node as ``(node, start, end)``, children first.
+
+        Spans are half-open, and count words from 0 at this node's first word.
+        """
         starts: list[int] = []
         end = 0
         for node in self.postorder():
@@ -66,16 +83,19 @@ class Tree:
             yield node, starts[-1], end
 
     def leaves(self) -> list[Tree]:
+        """The preterminals, in the sentence's order."""
         return [node for node in self.postorder() if node.word is not None]
 
     def words(self) -> list[str]:
+        """The words, in the sentence's order."""
         return [node.word for node in self.postorder() if node.word is not None]
 
     def tags(self) -> list[str]:
+        """The label of each preterminal, with its functions if it has any."""
         return [leaf.label for leaf in self.leaves()]
 
     def replace(self, label: str | None = None, children: Iterable[Tree] | None = None) -> Tree:
-        """A copy of this node with another label or other children."""
+        """A copy of this node with another label or other children. Subtrees are shared."""
         return Tree(
             self.label if label is None else label,
             self.children if children is None else children,
@@ -85,7 +105,12 @@ class Tree:
         )
 
     def rebuild(self, build: Callable[[Tree, list[Tree]], Sequence[Tree]]) -> Sequence[Tree]:
-        """Rewrite bottom-up: ``build(node, new_children)`` gives the nodes that replace it."""
+        """The nodes that result from rewriting the tree bottom-up.
+
+        ``build(node, new_children)`` returns the nodes that take the place of ``node``: none to
+        delete it, one to change it, or ``new_children`` to splice it out. The result is what
+        ``build`` returned for the root.
+        """
         built: list[Sequence[Tree]] = []
         for node in self.postorder():
             first = len(built) - len(node.children)
@@ -94,6 +119,7 @@ class Tree:
         return built[0]
 
     def relabel(self, rename: Callable[[str], str]) -> Tree:
+        """A copy of the tree in which ``rename`` has been applied to every label, tags included."""
         return self.rebuild(lambda node, children: [node.replace(rename(node.label), children)])[0]
 
     def __str__(self) -> str:
@@ -116,13 +142,11 @@ class Tree:
         return f"<Tree {self}>"
 
     def _repr_svg_(self) -> str:
-        """How notebooks draw it."""
-        from kbest.drawing import to_svg
-
+        """The SVG image that notebooks show."""
         return str(to_svg(self))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Pickle itself would recurse, and fail on a deep tree."""
+        """The nodes as a flat list, since pickle itself would recurse and fail on a deep tree."""
         rows = [(n.label, len(n.children), n.word, n.lemma, n.morphology) for n in self.postorder()]
         return _of_postorder, (rows,)
 
@@ -154,8 +178,8 @@ def with_root(tree: Tree) -> Tree:
     children: tuple[Tree, ...] = (tree,)
     while len(children) == 1 and children[0].label in ROOT_LABELS and not children[0].is_leaf:
         children = children[0].children
-    kind = type(children[0]) if children else Tree  # Branches may cross.
-    return kind(ROOT, children)
+    tree_class = type(children[0]) if children else Tree  # Branches may cross.
+    return tree_class(ROOT, children)
 
 
 def flat_tree(words: Sequence[str], tags: Sequence[str], label: str = "X") -> Tree:

@@ -1,4 +1,4 @@
-"""Trees whose phrases are sets of words."""
+"""Discontinuous trees, whose phrases are sets of words."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import Any
 
 from kbest.trees.crossing.graph import Graph, Node
 from kbest.trees.crossing.raising import continuous_tree
-from kbest.trees.labels import EMPTY_TAG, PARENTHETICAL, ROOT, without_indices
+from kbest.trees.labels import EMPTY_TAG, PARENTHETICAL, ROOT, ROOT_LABELS, without_indices
 from kbest.trees.tree import Tree
 
 
@@ -32,14 +32,14 @@ class CrossingTree(Tree):
     def of(cls, sentence: Tree | Graph) -> CrossingTree:
         """A treebank's sentence, cleaned: under ``TOP``, without empty elements and indices.
 
-        This uses a graph up.
+        A graph is released in the process, and cannot be used afterwards.
         """
         if isinstance(sentence, cls):
             return sentence
         graph = Graph.of_tree(sentence) if isinstance(sentence, Tree) else sentence
         words = (word for word in graph.words if word.category != EMPTY_TAG)
         built = {
-            word: cls(without_indices(word.label), position=position, **_leaf(word))
+            word: cls(without_indices(word.label), position=position, **_leaf_fields(word))
             for position, word in enumerate(words)
         }
         for node in graph.phrases():
@@ -53,7 +53,10 @@ class CrossingTree(Tree):
     def of_parents(
         cls, nodes: Sequence[Tree], labels: Sequence[str], parents: Sequence[int]
     ) -> CrossingTree:
-        """Hang a flat tree's nodes, given in postorder, under other parents. The root stays."""
+        """The tree in which a continuous tree's nodes, given in postorder, have other parents.
+
+        ``parents`` has indices into ``nodes``. The last node stays the root.
+        """
         children: list[list[int]] = [[] for _ in nodes]
         for node, parent in enumerate(parents[:-1]):
             children[parent].append(node)
@@ -64,10 +67,13 @@ class CrossingTree(Tree):
         built: dict[int, CrossingTree] = {}
         for node in reversed(order):
             below = map(built.pop, children[node])
-            built[node] = cls(labels[node], below, position=positions[node], **_leaf(nodes[node]))
+            built[node] = cls(
+                labels[node], below, position=positions[node], **_leaf_fields(nodes[node])
+            )
         return built[order[0]]
 
     def graph(self) -> Graph:
+        """The same tree as a `Graph`, which the writers of TIGER-XML and export take."""
         return Graph.of_tree(self, self.hanging_order())
 
     def hanging_order(self) -> list[int]:
@@ -77,6 +83,14 @@ class CrossingTree(Tree):
     def flattened(self) -> Tree:
         """The tree with its crossing branches raised, just as those of a treebank are."""
         return continuous_tree(self.graph()).replace(self.label)
+
+    def in_word_order(self) -> Tree:
+        """This phrase with its leaves in the sentence's order: flattened only if it has to be."""
+        if [node for node in self.nodes() if node.is_leaf] == self.leaves():
+            return self
+        if self.label in ROOT_LABELS:
+            return self.replace(ROOT).flattened()
+        return self.replace(ROOT, [self]).flattened().children[0]
 
     def postorder(self) -> list[CrossingTree]:  # type: ignore[override]
         return super().postorder()  # type: ignore[return-value]
@@ -100,10 +114,11 @@ class CrossingTree(Tree):
             self.label if label is None else label,
             self.children if children is None else children,
             position=self.positions[0] if self.is_leaf else 0,
-            **_leaf(self),
+            **_leaf_fields(self),
         )
 
     def _hanging_leaves(self) -> list[Any]:
+        """The leaves in the order of a walk through the tree, which may not be the sentence's."""
         return super().leaves()
 
     def __str__(self) -> str:
@@ -124,29 +139,29 @@ class CrossingTree(Tree):
 
 
 def flat(tree: Tree) -> Tree:
-    """Any tree as plain brackets can hold it."""
+    """The tree with any crossing branches raised, so that plain brackets can hold it."""
     return tree.flattened() if isinstance(tree, CrossingTree) else tree
 
 
 def placed(tree: Tree, order: Sequence[int] | None = None) -> CrossingTree:
-    """The same nodes, with each leaf at the position that ``order`` gives, or else where it is."""
+    """The tree as a `CrossingTree`, its leaves at the positions in ``order``, or else in turn."""
     positions = count() if order is None else iter(order)
 
     def place(node: Tree, children: list[Tree]) -> list[Tree]:
         position = next(positions) if node.is_leaf else 0
-        return [CrossingTree(node.label, children, position=position, **_leaf(node))]
+        return [CrossingTree(node.label, children, position=position, **_leaf_fields(node))]
 
     return tree.rebuild(place)[0]  # type: ignore[return-value]
 
 
 def runs(positions: Iterable[int]) -> list[range]:
-    """The unbroken stretches of rising positions."""
-    found: list[range] = []
+    """The maximal ranges of consecutive numbers among ascending positions."""
+    ranges: list[range] = []
     for position in positions:
-        start = found.pop().start if found and found[-1].stop == position else position
-        found.append(range(start, position + 1))
-    return found
+        start = ranges.pop().start if ranges and ranges[-1].stop == position else position
+        ranges.append(range(start, position + 1))
+    return ranges
 
 
-def _leaf(node: Tree | Node) -> dict[str, Any]:
+def _leaf_fields(node: Tree | Node) -> dict[str, Any]:
     return {"word": node.word, "lemma": node.lemma, "morphology": node.morphology}

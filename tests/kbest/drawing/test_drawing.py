@@ -29,11 +29,13 @@ trees = st.recursive(
 def on_screen(line):
     """The character in each terminal column, worked out without wcwidth."""
     columns = []
-    for mark in line:
-        if unicodedata.combining(mark):
-            columns[-1] += mark
+    for character in line:
+        if unicodedata.combining(character):
+            columns[-1] += character
         else:
-            columns += [mark, ""] if unicodedata.east_asian_width(mark) == "W" else [mark]
+            columns += (
+                [character, ""] if unicodedata.east_asian_width(character) == "W" else [character]
+            )
     return columns
 
 
@@ -72,7 +74,7 @@ def deep_tree(depth):
     return tree
 
 
-def test_a_short_tree_is_upright_with_its_marks():
+def test_a_short_tree_is_upright_with_its_highlights():
     assert draw(OWLS, marked=[7]).split("\n") == [
         "               S",
         "   ┌───────────┴┬───────────┐",
@@ -180,6 +182,6 @@ def test_a_tree_without_words_can_be_drawn():
     assert ElementTree.fromstring(to_svg(Tree(""))).tag == f"{SVG}svg"
 
 
-def test_trees_do_not_import_the_drawing_code():
-    code = "import sys, kbest.trees.tree; sys.exit('kbest.drawing' in sys.modules)"
+def test_drawing_does_not_import_trees():
+    code = "import sys, kbest.drawing; sys.exit('kbest.trees' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
