@@ -1,1 +1,1 @@
-"""Treebank formats beyond plain brackets, and the way from crossing branches to trees."""
+"""Readers and writers of treebank formats, and readers of word alignments."""

@@ -14,6 +14,7 @@ _END = "</alpino_ds>"
 
 
 def is_start(text: str) -> bool:
+    """Whether the text holds the opening tag of an Alpino document."""
     return "<alpino_ds" in text
 
 
@@ -39,6 +40,8 @@ def _pieces(lines: Iterable[str]) -> Iterator[tuple[int, int, str]]:
 
 
 class _Reader(XmlReader):
+    """The reader of one document. A node that only repeats an index becomes a secondary edge."""
+
     def __init__(self) -> None:
         super().__init__()
         self._parser.CharacterDataHandler = self._add_text

@@ -26,15 +26,15 @@ _SAMPLE_WIDTH = 2000
 _FEATURES = re.compile("##(.*)##")
 # A lemma may itself hold bars, so it runs up to the next name and equals sign.
 _LEMMA = re.compile(r"(?:^|\|)lem(?:ma)?=(.+?)(?=\|\w+=|\|_$|$)")
-# Penn's reader takes these without complaint, so their signs are sought in every line.
-_QUIET_DIALECTS = (SPMRL, HISTORICAL_WITHOUT_IDS, BARE_TRACES)
+# These dialects also read as Penn's without an error, so their signs are sought in every line.
+_PENN_LIKE_DIALECTS = (SPMRL, HISTORICAL_WITHOUT_IDS, BARE_TRACES)
 
 
 def read(lines: Iterable[str], source: str) -> Iterator[tuple[int, Tree]]:
     """Yield each tree with its line, with Penn's labels and empty elements, and plain words."""
     lines = iter(lines)
     start = list(islice(lines, _SAMPLE_LINES))
-    dialect, signs = _detect(start), _Signs()
+    dialect, signs = _detect(start), _SignWatcher()
     margins = Margins(dialect)
     texts = map(signs.watch, _respelt(map(margins.within, chain(start, lines)), dialect))
     trees = read_brackets(texts, outside=margins.outside, is_loose=dialect.is_loose)
@@ -43,22 +43,24 @@ def read(lines: Iterable[str], source: str) -> Iterator[tuple[int, Tree]]:
     has_lemmas = None
     for line, tree in chain(sample, trees):
         has_ids = has_ids or _has_id_or_code(tree)
-        found = dialect if dialect is not PENN else HISTORICAL if has_ids else signs.dialect
-        if found is not PENN and (tree.children or tree.is_leaf):
-            converted = _converted(tree, found, line)
+        tree_dialect = dialect
+        if dialect is PENN:  # Later lines may show what the first ones did not.
+            tree_dialect = HISTORICAL if has_ids else signs.dialect
+        if tree_dialect is not PENN and (tree.children or tree.is_leaf):
+            converted = _converted(tree, tree_dialect, line)
             if converted is None:  # A page number or a remark, and no sentence.
                 continue
             tree = converted
-        if found in (HISTORICAL, HISTORICAL_WITHOUT_IDS):
+        if tree_dialect in (HISTORICAL, HISTORICAL_WITHOUT_IDS):
             has_lemmas = _has_lemmas(sample) if has_lemmas is None else has_lemmas
-            tree = tree.rebuild(_take_lemma)[0] if has_lemmas else tree
-        yield line, tree.rebuild(_take_features)[0] if signs.show(SPMRL) else tree
+            tree = tree.rebuild(_split_lemma)[0] if has_lemmas else tree
+        yield line, tree.rebuild(_split_features)[0] if signs.has_seen(SPMRL) else tree
     margins.finish(source)
 
 
 def is_plain(lines: Sequence[str]) -> bool:
     """Whether the lines hold nothing but trees that need no converting, well formed or not."""
-    signs = _Signs()
+    signs = _SignWatcher()
     if any(signs.watch(line).lstrip().startswith(("<", "/*", "/~*")) for line in lines):
         return False
     if signs.dialect is not PENN or _detect(lines[:_SAMPLE_LINES]) is not PENN:
@@ -71,18 +73,25 @@ def is_plain(lines: Sequence[str]) -> bool:
 
 
 def _detect(lines: Sequence[str]) -> Dialect:
-    """Comments count only where nothing else stands, since Sinica's trees look like them."""
+    """The first dialect whose signs all occur in these lines, or else Penn's.
+
+    Comments count only where nothing else stands, since Sinica's trees look like them.
+    """
     content = [line for line in lines if line.strip("\x1a \t") and not is_comment(line)]
     text = "\n".join(line[:_SAMPLE_WIDTH] for line in content or lines)
-    shown = (found for found in DIALECTS if all(re.search(sign, text) for sign in found.signs))
-    return next(shown, PENN)
+    matching = (
+        dialect for dialect in DIALECTS if all(re.search(sign, text) for sign in dialect.signs)
+    )
+    return next(matching, PENN)
 
 
-class _Signs:
-    """Which of the quiet dialects the lines so far have shown."""
+class _SignWatcher:
+    """A record of which Penn-like dialects have shown all their signs in the lines so far."""
 
     def __init__(self) -> None:
-        self._unseen = {found: list(map(re.compile, found.signs)) for found in _QUIET_DIALECTS}
+        self._unseen = {
+            dialect: list(map(re.compile, dialect.signs)) for dialect in _PENN_LIKE_DIALECTS
+        }
 
     def watch(self, line: str) -> str:
         for signs in self._unseen.values():
@@ -90,12 +99,12 @@ class _Signs:
                 del signs[0]
         return line
 
-    def show(self, dialect: Dialect) -> bool:
+    def has_seen(self, dialect: Dialect) -> bool:
         return not self._unseen[dialect]
 
     @property
     def dialect(self) -> Dialect:
-        return next(filter(self.show, (HISTORICAL_WITHOUT_IDS, BARE_TRACES)), PENN)
+        return next(filter(self.has_seen, (HISTORICAL_WITHOUT_IDS, BARE_TRACES)), PENN)
 
 
 def _respelt(lines: Iterable[str], dialect: Dialect) -> Iterator[str]:
@@ -110,6 +119,7 @@ def _respelt(lines: Iterable[str], dialect: Dialect) -> Iterator[str]:
 
 
 def _converted(tree: Tree, dialect: Dialect, line: int) -> Tree | None:
+    """The tree in Penn's conventions, or None if none of it is text."""
     try:
         kept = _without(tree, dialect.not_text)
         return kept and kept.rebuild(partial(_convert, dialect))[0]
@@ -119,6 +129,8 @@ def _converted(tree: Tree, dialect: Dialect, line: int) -> Tree | None:
 
 
 def _without(tree: Tree, categories: Sequence[str]) -> Tree | None:
+    """The tree without the subtrees of these categories, or None if nothing is left."""
+
     def keep(node: Tree, children: list[Tree]) -> list[Tree]:
         is_dropped = category(node.label) in categories or (node.children and not children)
         return [] if is_dropped else [node.replace(children=children)]
@@ -127,6 +139,7 @@ def _without(tree: Tree, categories: Sequence[str]) -> Tree | None:
 
 
 def _convert(dialect: Dialect, node: Tree, children: list[Tree]) -> list[Tree]:
+    """One node in Penn's conventions, as a step of `Tree.rebuild`."""
     if node.label in dialect.fields and not children:
         return [node]
     label, parts = _label_parts(node.label, dialect)
@@ -160,7 +173,8 @@ def _label_parts(label: str, dialect: Dialect) -> tuple[str, dict[str, str | Non
     return f"{match['category']}-{function}", dict(match.groupdict())
 
 
-def _take_features(node: Tree, children: list[Tree]) -> list[Tree]:
+def _split_features(node: Tree, children: list[Tree]) -> list[Tree]:
+    """Move SPMRL's ``##features##`` from a node's label to its lemma and morphology."""
     match = _FEATURES.search(node.label)
     if match is None:
         return [node.replace(children=children)]
@@ -184,6 +198,7 @@ def _has_id_or_code(tree: Tree) -> bool:
 
 
 def _has_lemmas(sample: Iterable[tuple[int, Tree]]) -> bool:
+    """Whether the leaves are ``word-lemma``, judging by how many hold a hyphen."""
     trees = filter(None, (_without(tree, HISTORICAL.not_text) for _, tree in sample))
     hyphenated = [
         "-" in (leaf.word or "")[1:-1]
@@ -194,7 +209,7 @@ def _has_lemmas(sample: Iterable[tuple[int, Tree]]) -> bool:
     return sum(hyphenated) > 0.8 * len(hyphenated)
 
 
-def _take_lemma(node: Tree, children: list[Tree]) -> list[Tree]:
+def _split_lemma(node: Tree, children: list[Tree]) -> list[Tree]:
     """Split ``word-lemma`` at the middle hyphen, since a word's hyphens recur in its lemma."""
     text = node.word or ""
     hyphens = [index for index in range(1, len(text) - 1) if text[index] == "-"]

@@ -25,8 +25,11 @@ class Dependency(NamedTuple):
 
 
 def dependencies(tree: Tree, profile: Profile, semantic: bool = False) -> list[Dependency]:
-    """One for each word of a cleaned tree. What a field holds depends on the clause's head."""
-    found: dict[int, Dependency] = {}
+    """The dependency of each word of a cleaned tree, by the profile's head rules.
+
+    The contents of a topological field depend on the head of the clause.
+    """
+    by_word: dict[int, Dependency] = {}
     # For each finished node: its head word, and what else it leaves for its parent to attach.
     pending: list[tuple[int, Tree, list[tuple[int, Tree]]]] = []
     if not tree.children and not tree.is_leaf:
@@ -43,11 +46,11 @@ def dependencies(tree: Tree, profile: Profile, semantic: bool = False) -> list[D
         if node is not tree and profile.category(node.label) in profile.fields:
             pending.append((head, governor, others))
             continue
-        found |= {word: Dependency(head, top, node, governor) for word, top in others}
+        by_word |= {word: Dependency(head, top, node, governor) for word, top in others}
         pending.append((head, governor if node is tree else node, []))
     root, top, _ = pending[0]
-    found[root] = Dependency(0, top, tree, tree)
-    return [found[word] for word in range(1, len(found) + 1)]
+    by_word[root] = Dependency(0, top, tree, tree)
+    return [by_word[word] for word in range(1, len(by_word) + 1)]
 
 
 def function_of(node: Tree) -> str:
@@ -61,9 +64,11 @@ def format_conllu(
     semantic: bool = False,
     written: tuple[str, Sequence[tuple[int, int]]] | None = None,
 ) -> str:
-    """One sentence, ending in one line break; a second one must follow. Empty without words.
+    """A tree's dependencies as one CoNLL-U sentence, or an empty string if it has no words.
 
-    With the text as it was ``written`` and the words' offsets, the forms are spelt as there.
+    The result ends in one line break, and a file needs a second after it. With ``semantic``,
+    content words govern. ``written`` is the raw text and each word's offsets in it; the forms are
+    then spelt as they are there.
     """
     leaves, links = tree.leaves(), dependencies(tree, profile, semantic)
     text, is_joined = " ".join(tree.words()), [False] * len(leaves)
@@ -81,7 +86,7 @@ def format_conllu(
 
 
 def format_word(number: int, leaf: Tree, head: int, dependent: Tree, profile: Profile) -> str:
-    """A word's line. ``dependent`` is the highest node that the word heads."""
+    """A word's CoNLL-U line. ``dependent`` is the highest node that the word heads."""
     tag = profile.category(leaf.label)
     relation = function_of(dependent) or ("punct" if tag in profile.punctuation else "dep")
     word = str(number), leaf.word, leaf.lemma
@@ -91,7 +96,7 @@ def format_word(number: int, leaf: Tree, head: int, dependent: Tree, profile: Pr
 
 
 def _features(morphology: str | None) -> str | None:
-    """CoNLL-U wants ``name=value`` pairs, which tags such as ``Nom.Sg`` are not."""
+    """The FEATS column. It needs ``name=value`` pairs, so ``Nom.Sg`` becomes ``Morph=Nom.Sg``."""
     if morphology is None or all("=" in part for part in morphology.split("|")):
         return morphology
     return f"Morph={morphology.replace('|', ',')}"

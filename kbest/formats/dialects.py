@@ -13,7 +13,10 @@ Respelling = tuple[str, str | Callable[[re.Match[str]], str]]
 
 @dataclass(frozen=True, eq=False)
 class Dialect:
-    """Patterns are regular expressions, whose groups are named after what they capture."""
+    """The description of one treebank's bracket notation.
+
+    Patterns are regular expressions, whose groups are named after what they capture.
+    """
 
     name: str
     signs: tuple[str, ...] = ()  # A file is in this dialect if it shows them all.
@@ -33,6 +36,7 @@ class Dialect:
 
 
 def _sinica_line(line: re.Match[str]) -> str:
+    """A Sinica tree, ``role:tag:word`` between bars, as Penn brackets."""
     parts = re.fullmatch(r"(.*?\))\s*(?:#\s*(?:(\S+)\((\w+)\))?\s*)?", line[1])
     if parts is None:
         raise InputError("expected a Sinica tree, then # and perhaps a mark with its tag")
@@ -50,6 +54,7 @@ def _sinica_line(line: re.Match[str]) -> str:
 
 
 def _conll_row(row: re.Match[str]) -> str:
+    """A CoNLL-2012 row's parse bit, with the word's leaf in place of its asterisk."""
     columns = row[0].split()
     if not re.match(PARSE_BIT_ROW, row[0]):
         raise InputError("expected document, part, number, word, tag and parse bit")
@@ -58,8 +63,8 @@ def _conll_row(row: re.Match[str]) -> str:
         raise InputError("the sentence that starts here has no parse")
     if word == "[WORD]":
         raise InputError("this is a skeleton file, without its words")
-    known = f" (lemma {escape_word(lemma)})" * (lemma != "-" and "*" not in lemma)
-    return bit.replace("*", f" ({escape_word(tag)} {escape_word(word)}{known})")
+    lemma_field = f" (lemma {escape_word(lemma)})" if lemma != "-" and "*" not in lemma else ""
+    return bit.replace("*", f" ({escape_word(tag)} {escape_word(word)}{lemma_field})")
 
 
 PARSE_BIT_ROW = r"\s*[^\s#(]\S*\s+\d+\s+\d+\s+\S+\s+\S+\s+(?:\([^\s()*]+)*\*\)*(?!\S)"

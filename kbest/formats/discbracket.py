@@ -30,7 +30,10 @@ def read(lines: Iterable[str]) -> Iterator[tuple[int, Graph]]:
 
 
 def _graph(line: str) -> Graph:
-    """Leaves are ``3=word`` with a comment after a tab, or ``3`` with the sentence there."""
+    """The graph of one line.
+
+    Leaves are ``3=word``, with a comment after a tab, or ``3``, with the sentence after the tab.
+    """
     brackets, _, rest = line.strip(" \t").partition("\t")
     tree = parse_tree(brackets)
     leaves = [match for word in tree.words() if (match := _LEAF.fullmatch(word))]
@@ -55,15 +58,17 @@ def _graph(line: str) -> Graph:
     return graph
 
 
-def write(graphs: Iterable[Graph]) -> Iterator[str]:
-    for graph in graphs:
-        positions = (node.first for node in graph.root.postorder() if node.word is not None)
-        line = str(_numbered(graph.tree(), positions))
-        comment = " ".join(graph.attributes.get("comment", "").split())
-        yield f"{line}\t{comment}" if comment else line
+def format_sentence(graph: Graph) -> str:
+    """One line, without its end. The sentence's comment follows a tab."""
+    positions = (node.first for node in graph.root.postorder() if node.word is not None)
+    line = str(_numbered(graph.tree(), positions))
+    comment = " ".join(graph.attributes.get("comment", "").split())
+    return f"{line}\t{comment}" if comment else line
 
 
 def _numbered(tree: Tree, positions: Iterator[int]) -> Tree:
+    """The tree with each word as ``POSITION=WORD``."""
+
     def number(node: Tree, children: list[Tree]) -> list[Tree]:
         word = f"{next(positions)}={node.word}" if node.is_leaf else None
         return [Tree(node.label, children, word=word)]

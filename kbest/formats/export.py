@@ -44,7 +44,10 @@ def read(lines: Iterable[str]) -> Iterator[tuple[int, Graph]]:
 
 
 def _row(line: str, number: int) -> _Row:
-    """A node, and its columns from the parent on. Their number tells the two versions apart."""
+    """A line's number, its node, and its columns from the parent on.
+
+    The number of columns tells the two versions apart.
+    """
     text, *comment = _COMMENT.split(line, maxsplit=1)
     # Where tabs separate, a word may hold spaces.
     for separator in (r"(?<! ) *\t[ \t]*", r"[ \t]+"):
@@ -66,6 +69,7 @@ def _row(line: str, number: int) -> _Row:
 
 
 def _graph(header: str, rows: list[_Row], start: int) -> Graph:
+    """The sentence that has this ``#BOS`` line, on line ``start``, and these rows."""
     words = [node for _, node, _ in rows if node.word is not None]
     root = Node(VIRTUAL_ROOT)
     numbered = {0: root, **dict(enumerate(words[: _FIRST_PHRASE - 1], 1))}
@@ -97,28 +101,30 @@ def _graph(header: str, rows: list[_Row], start: int) -> Graph:
     return graph
 
 
-def write(graphs: Iterable[Graph], version: int = 4) -> Iterator[str]:
-    """The lines of a corpus."""
-    yield f"#FORMAT {version}"
-    for number, graph in enumerate(graphs, 1):
-        name = re.sub(r"^s(?=[0-9]+$)", "", "_".join((graph.id or "").split())) or str(number)
-        fields = graph.attributes.get(HEADER_FIELDS, "").split()
-        yield " ".join(["#BOS", name, *fields, *_comment(graph.attributes)])
-        phrases = graph.phrases()
-        numbers = {node: index for index, node in enumerate(phrases, _FIRST_PHRASE)}
-        numbers |= {word: word.first + 1 for word in graph.words[: _FIRST_PHRASE - 1]}
-        numbers[graph.root] = 0
-        for node in (*graph.words, *phrases):
-            columns = [f"#{numbers[node]}" if node.word is None else _escape(node.word)]
-            if version == 4:
-                columns.append(_escape(node.lemma))
-            columns += _escape(node.category), _escape(node.morphology)
-            for label, parent in ((node.edge, node.parent), *node.secondary):
-                if parent not in numbers:
-                    raise InputError("the export format cannot hold an edge to so late a word")
-                columns += _escape(label), str(numbers[parent])
-            yield "\t".join([*columns, *_comment(node.attributes)])
-        yield f"#EOS {name}"
+def opening(version: int) -> str:
+    return f"#FORMAT {version}\n"
+
+
+def sentence_lines(graph: Graph, number: int, version: int) -> Iterator[str]:
+    """The lines from ``#BOS`` to ``#EOS``. A sentence without an id is named by its ``number``."""
+    name = re.sub(r"^s(?=[0-9]+$)", "", "_".join((graph.id or "").split())) or str(number)
+    fields = graph.attributes.get(HEADER_FIELDS, "").split()
+    yield " ".join(["#BOS", name, *fields, *_comment(graph.attributes)])
+    phrases = graph.phrases()
+    numbers = {node: index for index, node in enumerate(phrases, _FIRST_PHRASE)}
+    numbers |= {word: word.first + 1 for word in graph.words[: _FIRST_PHRASE - 1]}
+    numbers[graph.root] = 0
+    for node in (*graph.words, *phrases):
+        columns = [f"#{numbers[node]}" if node.word is None else _escape(node.word)]
+        if version == 4:
+            columns.append(_escape(node.lemma))
+        columns += _escape(node.category), _escape(node.morphology)
+        for label, parent in ((node.edge, node.parent), *node.secondary):
+            if parent not in numbers:
+                raise InputError("the export format cannot hold an edge to so late a word")
+            columns += _escape(label), str(numbers[parent])
+        yield "\t".join([*columns, *_comment(node.attributes)])
+    yield f"#EOS {name}"
 
 
 def _comment(attributes: dict[str, str]) -> list[str]:

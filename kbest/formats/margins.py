@@ -20,7 +20,7 @@ _OPENING = r"\(\s*[^\s()<>]*\s*(?:\(|$)"
 MARKED_UP_TREE = re.compile(rf"(?:^|>)\s*(?={_OPENING})|{_SENTENCE_TAG}\s*(?=\([A-Z]\S*\s)")
 _FIRST_LINE = re.compile(rf"\s*(?:{_OPENING}|\([^\s()]+[+:][^\s()]+\s)")
 _HIDDEN_TREE = re.compile(rf"^\s*{SINICA_START}|\([A-Z][^\s()]*\s*\([A-Z][^\s()]* [^\s()]+\)")
-# Spans of lines that hold no trees. CorpusSearch sets its comments' marks on lines of their own.
+# Spans of lines that hold no trees. CorpusSearch sets its comment delimiters on lines of their own.
 _BLOCKS = {
     re.compile(r"/\*$"): "*/",
     re.compile(r"/~\*$"): "*~/",
@@ -32,16 +32,16 @@ _BLOCKS = {
 
 
 class Margins:
-    """Passes over all that, and says so if any of it may have been a sentence."""
+    """A filter that skips the text between trees, and warns if some may have been a sentence."""
 
     def __init__(self, dialect: Dialect) -> None:
         self._dialect = dialect
         self._block: tuple[str, int] | None = None
         self._has_markup = self._is_xml = self._follows_comment = False
-        self._doubtful: list[int] = []
+        self._suspect_lines: list[int] = []
 
     def within(self, line: str) -> str:
-        """Any line, without the tags that follow a tree."""
+        """The line with XML entities resolved, and without the tags that follow a tree."""
         self._is_xml = self._is_xml or line.startswith("<?xml")
         if self._is_xml:
             line = _ENTITY.sub(lambda entity: escape_word(unescape(entity[0])), line)
@@ -55,23 +55,26 @@ class Margins:
         text = self._after_blocks(text, number)
         if is_comment(text) or (self._dialect.comment and text.startswith(self._dialect.comment)):
             self._follows_comment = self._dialect.has_sentence_lines
-            self._doubtful += [number] * bool(_HIDDEN_TREE.search(text))
+            if _HIDDEN_TREE.search(text):
+                self._suspect_lines.append(number)
             return ""
         if _MARKUP.match(text):
             self._has_markup = True
             tree = MARKED_UP_TREE.search(text)
             margin = text[: tree.end()] if tree else text
-            self._doubtful += [number] * bool(_SENTENCE_TEXT.search(margin))
+            if _SENTENCE_TEXT.search(margin):
+                self._suspect_lines.append(number)
             return text[len(margin) :]
         if not text.strip("\x1a") or (self._follows_comment and not _FIRST_LINE.match(text)):
             return ""
         self._follows_comment = False
         if self._has_markup and not text.startswith(("(", ")")):
-            self._doubtful.append(number)
+            self._suspect_lines.append(number)
             return ""
         return text
 
     def _after_blocks(self, text: str, number: int) -> str:
+        """What is left of a line outside any multi-line comment or header."""
         if self._block is None:
             ends = (end for start, end in _BLOCKS.items() if start.match(text))
             self._block = next(((end, number) for end in ends), None)
@@ -84,14 +87,15 @@ class Margins:
         return text.partition(end)[2].strip()
 
     def finish(self, source: str) -> None:
+        """Report an unclosed comment, or skipped lines that look like sentences."""
         if self._block:
             end, line = self._block
             raise InputError(f"a comment or header without its closing {end}", line=line)
-        if self._doubtful:
+        if self._suspect_lines:
             _log.warning(
                 "%s, line %d: skipped what may be a sentence, in a comment or outside any tree "
                 "(%d such line(s) in all)",
                 source,
-                self._doubtful[0],
-                len(self._doubtful),
+                self._suspect_lines[0],
+                len(self._suspect_lines),
             )

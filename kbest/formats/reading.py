@@ -1,4 +1,4 @@
-"""Telling a treebank file's format from its content."""
+"""Reading the sentences of a treebank file, whose format is detected from its content."""
 
 import logging
 import re
@@ -49,7 +49,7 @@ def is_plain_brackets(lines: Sequence[str]) -> bool:
 
 
 def _choose_reader(lines: Iterable[str]) -> tuple[Reader | None, Iterable[str]]:
-    """None stands for brackets."""
+    """The reader for these lines, or None for brackets, and the lines from their start again."""
     lines = iter(lines)
     seen: list[str] = []
     for line in lines:
@@ -66,7 +66,10 @@ def _choose_reader(lines: Iterable[str]) -> tuple[Reader | None, Iterable[str]]:
 
 
 def _markup_reader(seen: list[str], lines: Iterator[str]) -> Reader | None:
-    """Read on, into ``seen``, until it shows whether the markup is the trees or surrounds them."""
+    """The reader for a file that starts with markup, or None if that only surrounds brackets.
+
+    The lines that it takes to tell are added to ``seen``.
+    """
     for line in chain([seen.pop()], islice(lines, _LONGEST_HEADER)):
         seen.append(line)
         if alpino.is_start(line):

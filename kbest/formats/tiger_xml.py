@@ -7,6 +7,8 @@ from kbest.base.errors import InputError
 from kbest.formats.xml_reader import XmlReader
 from kbest.trees.crossing.graph import NOTHING, Graph, Node, optional
 
+OPENING = '<?xml version="1.0" encoding="UTF-8"?>\n<corpus id="corpus">\n<body>\n'
+ENDING = "</body>\n</corpus>\n"
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _ESCAPES = str.maketrans(
     {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;"}
@@ -86,6 +88,7 @@ class _Reader(XmlReader):
             self._sentence, self._nodes, self._edges = None, {}, []
 
     def _link(self) -> None:
+        """Resolve the sentence's edges, now that all its nodes are known."""
         for element, node, label, target, line in self._edges:
             other = self._nodes.get(target)
             if other is None:
@@ -99,21 +102,18 @@ class _Reader(XmlReader):
                 other.attach(node)
 
 
-def write(graphs: Iterable[Graph]) -> Iterator[str]:
-    """The lines of a corpus."""
-    yield from ('<?xml version="1.0" encoding="UTF-8"?>', '<corpus id="corpus">', "<body>")
-    taken: set[str] = set()
-    for number, graph in enumerate(graphs, 1):
-        name = graph.id or str(number)
-        name = f"s{name}" if name[0].isdigit() else name
-        while name in taken:  # Files that were joined may each count from 1.
-            name = f"{name}.{number}"
-        taken.add(name)
-        yield from _sentence(graph, name)
-    yield from ("</body>", "</corpus>")
+def _unique_id(graph: Graph, number: int, used_ids: set[str]) -> str:
+    name = graph.id or str(number)
+    name = f"s{name}" if name[0].isdigit() else name
+    while name in used_ids:  # Files that were joined may each count from 1.
+        name = f"{name}.{number}"
+    used_ids.add(name)
+    return name
 
 
-def _sentence(graph: Graph, name: str) -> Iterator[str]:
+def sentence_lines(graph: Graph, number: int, used_ids: set[str]) -> Iterator[str]:
+    """The lines of one ``<s>``. Its id is the graph's or its ``number``, and joins ``used_ids``."""
+    name = _unique_id(graph, number, used_ids)
     phrases = [*graph.phrases(), graph.root]
     numbers = [*range(1, len(graph.words) + 1)]
     numbers += (max(500, len(graph.words) + 1) + index for index in range(len(phrases)))
@@ -130,8 +130,8 @@ def _sentence(graph: Graph, name: str) -> Iterator[str]:
         edges = [("edge", child.edge, child) for child in node.children]
         edges += (("secedge", label, parent) for label, parent in node.secondary)
         yield start + (">" if edges else "/>")
-        for kind, label, other in edges:
-            yield f"    <{kind}{_attributes({'label': label, 'idref': ids[other]})}/>"
+        for edge_tag, label, other in edges:
+            yield f"    <{edge_tag}{_attributes({'label': label, 'idref': ids[other]})}/>"
         if edges:
             yield f"   </{tag}>"
 

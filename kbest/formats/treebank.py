@@ -32,11 +32,11 @@ from kbest.trees.tree import Tree
 Build = Callable[[Tree | Graph], Tree]
 
 _DOCUMENTATION = ("readme", "license", "licence", "copying", "thumbs.db", "desktop.ini")
-_TAR_MARK = slice(257, 263)
+_TAR_MAGIC = slice(257, 263)
 
 
 class Entry(NamedTuple):
-    """A tree as its file has it, and where it stands."""
+    """A tree as its file has it, with the file's name and the line on which it starts."""
 
     tree: Tree
     source: str
@@ -57,7 +57,7 @@ def treebank_files(paths: FilePath | Iterable[FilePath]) -> Iterator[FilePath]:
         if not files:
             raise InputError("the folder holds no treebank files", path)
         # Alpino has a file for each sentence, and 2.xml comes before 10.xml.
-        yield from sorted(files, key=_counting_order) if _is_alpino(files[0]) else files
+        yield from sorted(files, key=_natural_sort_key) if _is_alpino(files[0]) else files
 
 
 def _is_data(path: PurePath) -> bool:
@@ -71,7 +71,7 @@ def _is_alpino(path: Path) -> bool:
     return False
 
 
-def _counting_order(path: Path) -> list[str]:
+def _natural_sort_key(path: Path) -> list[str]:
     return [re.sub("[0-9]+", lambda digits: digits[0].zfill(20), part) for part in path.parts]
 
 
@@ -82,12 +82,12 @@ def treebank_texts(
     for path in treebank_files(paths):
         source = source_name(path)
         with open_bytes(path) as stream:
-            is_tar = stream.peek(_TAR_MARK.stop)[_TAR_MARK] in (b"ustar\0", b"ustar ")
-            for name, member in _members(stream, source) if is_tar else [(source, stream)]:
+            is_tar = stream.peek(_TAR_MAGIC.stop)[_TAR_MAGIC] in (b"ustar\0", b"ustar ")
+            for name, member in _tar_members(stream, source) if is_tar else [(source, stream)]:
                 yield name, stream_lines(member, name, encoding, MAX_TREES_LINE)
 
 
-def _members(stream: io.BufferedReader, source: str) -> Iterator[tuple[str, io.BufferedReader]]:
+def _tar_members(stream: io.BufferedReader, source: str) -> Iterator[tuple[str, io.BufferedReader]]:
     """An archive's files in the order in which it stores them. Nothing is written to disk."""
     with damage_reported(source, tarfile.TarError), tarfile.open(fileobj=stream, mode="r|") as tar:
         for member in tar:
@@ -108,9 +108,9 @@ def read_entries(
 ) -> Iterator[Entry]:
     """Stream the trees of files and folders, in any format, with empty elements and indices.
 
-    Crossing branches are raised. ``punctuation`` says where unattached marks go: ``low``,
-    ``high``, or ``ignore`` to delete them. It has no effect on bracketed files. With ``build``,
-    each tree is what that makes of the sentence instead.
+    Crossing branches are raised. ``punctuation`` says where unattached punctuation goes: ``low``,
+    ``high``, or ``ignore`` to delete it. It has no effect on bracketed files. With ``build``,
+    each tree is what that function makes of the sentence instead.
     """
     for source, lines in treebank_texts(paths, encoding):
         yield from entries_of_lines(lines, source, punctuation, build)
@@ -119,6 +119,7 @@ def read_entries(
 def entries_of_lines(
     lines: Iterable[str], source: str, punctuation: str = "low", build: Build | None = None
 ) -> Iterator[Entry]:
+    """Stream the trees of one file's lines, as `read_entries` does. ``source`` names the file."""
     for line, sentence in read_sentences(lines, source):
         try:
             tree = build(sentence) if build else raised(sentence, punctuation)
@@ -128,6 +129,7 @@ def entries_of_lines(
 
 
 def raised(sentence: Tree | Graph, punctuation: str = "low") -> Tree:
+    """The sentence as a continuous tree: a graph's crossing branches are raised."""
     return sentence if isinstance(sentence, Tree) else continuous_tree(sentence, punctuation)
 
 
@@ -138,9 +140,24 @@ def read_treebank(
     *,
     crossing: bool = False,
 ) -> list[Tree]:
-    """Read and clean every tree. One without words stays, so that files remain aligned.
+    """Read every tree of a treebank, cleaned for training and scoring.
 
-    With ``crossing``, each is a `CrossingTree`, whose branches and punctuation stay where they are.
+    Each tree is rooted in ``TOP``, and loses its empty elements and indices. Functions stay. A
+    tree without words is kept, so that parallel files remain aligned.
+
+    Args:
+        paths: A file, a folder or a tar archive, or several; ``-`` is standard input. Each
+            file's format and compression are detected.
+        encoding: The files' encoding. By default it is detected.
+        punctuation: Where unattached punctuation goes when crossing branches are raised:
+            ``low``, ``high``, or ``ignore`` to delete it. Bracketed files are not affected.
+        crossing: Give `CrossingTree` objects, whose branches and punctuation stay where they are.
+
+    Returns:
+        The trees in order. A folder's files are read in the order of their names.
+
+    Raises:
+        InputError: A file is malformed. The message names the file, the line and the cause.
     """
     with collection_paused():
         if crossing:

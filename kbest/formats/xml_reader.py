@@ -14,7 +14,10 @@ _REFERENCE = re.compile(r"&([^\s#&;<>]+);")
 
 
 class XmlReader(ABC):
-    """Reads one document. A subclass puts each sentence, with its line, into ``finished``."""
+    """A streaming reader of one XML document.
+
+    A subclass puts each sentence, with its line, into ``finished``.
+    """
 
     def __init__(self) -> None:
         self.finished: list[tuple[int, Graph]] = []
@@ -71,7 +74,7 @@ class XmlReader(ABC):
             raise InputError(error.cause, line=error.line or self._line) from None
 
     def _check_references(self, text: str, line: int) -> None:
-        """With a DTD that it has not read, expat would drop unknown entities silently."""
+        """Refuse undefined entities, which expat would drop silently if there is an unread DTD."""
         if self._has_outside_declarations:
             for name in set(_REFERENCE.findall(text)) - self._entities:
                 cause = f"the entity &{name}; is not defined in this file, and no other is read"

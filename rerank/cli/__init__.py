@@ -32,6 +32,8 @@ from rerank.cli.train import train
 
 
 class _Commands(click.Group):
+    """The group of commands, which turns expected exceptions into messages without a traceback."""
+
     def add_command(self, cmd: click.Command, name: str | None = None) -> None:
         super().add_command(guard(describe(cmd)), name)
 
@@ -57,7 +59,7 @@ class _Commands(click.Group):
             raise click.ClickException("out of memory; try fewer --jobs") from None
 
 
-class _StandardError(logging.Handler):
+class _StderrHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
         with between_bars():
@@ -78,7 +80,7 @@ def main() -> None:
         logger = logging.getLogger(package)
         logger.setLevel(logging.INFO)
         if not logger.handlers:
-            logger.addHandler(_StandardError())
+            logger.addHandler(_StderrHandler())
 
 
 _EVERYDAY = parse, train, decode, list_candidates, evaluate, explain, search, draw, info

@@ -39,12 +39,12 @@ _ENTRIES = {name: entry for commands in TASKS.values() for name, entry in comman
 }
 
 
-def describe(command: click.Command, before: str = "rerank") -> click.Command:
+def describe(command: click.Command, prefix: str = "rerank") -> click.Command:
     """Give a command, and each of a group's, its summary and its example."""
     command.short_help, example = _ENTRIES[command.name or ""]
-    command.epilog = f"\b\nExample:\n  {before} {command.name} {example}"
-    for each in getattr(command, "commands", {}).values():
-        describe(each, f"{before} {command.name}")
+    command.epilog = f"\b\nExample:\n  {prefix} {command.name} {example}"
+    for subcommand in getattr(command, "commands", {}).values():
+        describe(subcommand, f"{prefix} {command.name}")
     return command
 
 

@@ -1,12 +1,12 @@
-"""``rerank convert``."""
+"""``rerank convert``: a treebank in another format."""
 
 import click
 
 from kbest.base.textio import write_text
-from kbest.formats.names import WRITE_FORMATS
 from kbest.trees.crossing import PUNCTUATION_MODES
-from rerank.cli import options
-from rerank.cli.files import checked_files, write_lines
+from rerank.cli import options, suffixes
+from rerank.cli.files import listed_files, write_lines
+from rerank.decoding.output import TREE_FORMATS
 
 
 @click.command("convert")
@@ -15,7 +15,7 @@ from rerank.cli.files import checked_files, write_lines
     "--to",
     "--format",
     "format",
-    type=click.Choice([*WRITE_FORMATS, "tesniere"]),
+    type=click.Choice(list(TREE_FORMATS)),
     help="export is version 4.  [default: by the name of the output, or brackets]",
 )
 @click.option(
@@ -59,7 +59,7 @@ def convert(
     The input may be Penn, SPMRL or Penn-historical brackets, TIGER-XML, NEGRA export or
     discbracket. Its format is detected.
     """
-    from kbest.formats.writing import converted_lines, format_by_name
+    from kbest.formats.writing import converted_lines
     from kbest.trees.schemes.profile import load_profile
 
     if kbest is not None:
@@ -71,38 +71,35 @@ def convert(
         format = "conllu"
     elif kbest_format:
         raise click.UsageError("--kbest-format needs --kbest.")
-    format = format or format_by_name(output)
-    is_continuous = format in ("brackets", "conllu", "tesniere")
-    if punctuation and not is_continuous:
-        raise click.UsageError("--punctuation applies only to brackets, conllu and tesniere.")
-    if detach_punctuation and is_continuous:
+    format = format or suffixes.treebank_format(output)
+    writer = TREE_FORMATS[format]
+    if punctuation and writer.takes_graphs:
+        raise click.UsageError(f"--punctuation does not apply to {format}.")
+    if detach_punctuation and not writer.takes_graphs:
         raise click.UsageError(f"--detach-punctuation does not apply to {format}.")
-    if profile and format not in ("conllu", "tesniere"):
+    if profile and not writer.needs_heads:
         raise click.UsageError("--profile applies only to conllu and tesniere.")
     if semantic_heads and format != "conllu":
         raise click.UsageError("--semantic-heads applies only to conllu.")
-    files = checked_files(treebank or (["-"] if kbest is None else []), output, profile, kbest)
-    rules, punctuation = load_profile(profile) if profile else None, punctuation or "low"
+    files = listed_files(treebank or (["-"] if kbest is None else []))
+    head_rules, punctuation = load_profile(profile) if profile else None, punctuation or "low"
     if kbest is not None:
         from kbest.lists.conll.conversion import converted_file
         from kbest.lists.external import ExternalLists
 
         source = ExternalLists([kbest], kbest_format, encoding=encoding)
-        texts = converted_file(source, files, rules, semantic_heads)
+        texts = converted_file(source, files, head_rules, semantic_heads)
         with write_text(output) as stream:
             stream.writelines(texts)
-    elif format == "tesniere":
-        from features.generative.tesniere.blocks import block_lines
-
-        write_lines(output, block_lines(files, encoding, punctuation, rules))
     else:
         lines = converted_lines(
             files,
             format,
+            formats=TREE_FORMATS,
             encoding=encoding,
             punctuation=punctuation,
             detach_punctuation=detach_punctuation,
-            profile=rules,
+            profile=head_rules,
             semantic=semantic_heads,
         )
         write_lines(output, lines)

@@ -1,4 +1,4 @@
-"""``rerank parse``, ``decode`` and ``kbest``."""
+"""``rerank parse``, ``decode`` and ``kbest``: the commands that parse sentences."""
 
 import logging
 from typing import Any
@@ -7,11 +7,11 @@ import click
 
 from kbest.base.errors import InputError
 from kbest.lists.names import WRITE_FORMATS
-from rerank.cli import delivery, layouts, options, typed
+from rerank.cli import delivery, literals, options, suffixes
 from rerank.decoding.output import FORMATS, PHRASES_AS_CSV
 
 _log = logging.getLogger(__name__)
-_choices = options.together(
+_decoding_options = options.together(
     click.option("--no-rerank", is_flag=True, help="Give the first stage's best tree."),
     options.decoder,
     click.option("--no-functions", is_flag=True, help="Give categories only."),
@@ -23,20 +23,20 @@ _choices = options.together(
 @options.model
 @options.encoder_place
 @options.together(options.tokenized, options.tagged, options.lines, options.encoding)
-@_choices
+@_decoding_options
 @click.option(
     "--format",
-    "layout",
+    "format_name",
     type=click.Choice(list(FORMATS)),
     help="[default: by the name of the output, or drawing]",
 )
 @options.output
-def parse(text: tuple[str, ...], layout: str | None, **given: Any) -> None:
+def parse(text: tuple[str, ...], format_name: str | None, **given: Any) -> None:
     """Draw the tree of a SENTENCE, or of each sentence of a FILE or of standard input."""
-    given["layout"] = layouts.chosen(layout, given["output"], FORMATS, "drawing")
+    given["format_name"] = suffixes.chosen_format(format_name, given["output"], FORMATS, "drawing")
     given["text"] = joined = " ".join(text) if text else None
-    if joined is not None and typed.is_sentence(joined, fewest_words=1):
-        given |= {"text": None, "typed": typed.checked(joined)}
+    if joined is not None and literals.is_sentence(joined, fewest_words=1):
+        given |= {"text": None, "typed": literals.checked(joined)}
     _write_parses(k=None, pruning=1.0, jobs=None, scheduler=None, resume=False, **given)
 
 
@@ -45,9 +45,13 @@ def parse(text: tuple[str, ...], layout: str | None, **given: Any) -> None:
 @options.model
 @options.encoder_place
 @options.inputs
-@_choices
+@_decoding_options
 @click.option(
-    "--format", "layout", type=click.Choice(list(FORMATS)), default="brackets", show_default=True
+    "--format",
+    "format_name",
+    type=click.Choice(list(FORMATS)),
+    default="brackets",
+    show_default=True,
 )
 @options.k
 @options.pruning
@@ -60,7 +64,7 @@ def decode(**given: Any) -> None:
     """
     if given["no_rerank"] and given["translation"]:
         raise click.UsageError("Translations are for the reranker; leave out --no-rerank.")
-    if typed.is_sentence(given["text"]):
+    if literals.is_sentence(given["text"]):
         cause = 'there is no such file. If it is a sentence, use: rerank parse "A sentence."'
         raise InputError(cause, given["text"])
     _write_parses(**given)
@@ -73,14 +77,15 @@ def _write_parses(
     no_rerank: bool,
     decoder_name: str | None,
     no_functions: bool,
-    layout: str,
+    format_name: str,
     k: int | None,
     pruning: float,
     **given: Any,
 ) -> None:
-    if layout == "svg" and given["resume"]:
+    """Load the model, check that the format suits it and the input, and write the parses."""
+    if FORMATS[format_name].combine and given["resume"]:
         raise click.UsageError("An SVG image is written at the end, so it cannot be resumed.")
-    with delivery.opened(given, model_path) as way:
+    with delivery.opened(given, model_path) as destination:
         from rerank.decoding.inputs import Inputs
         from rerank.decoding.predictor import Predictor
         from rerank.decoding.stream import write_parses
@@ -90,21 +95,23 @@ def _write_parses(
         needs_model = model_path is not None or not (inputs.kbest and no_rerank)
         model = ready_model(model_path, encoder, device) if needs_model else None
         if inputs.kbest and inputs.are_dependencies(model):
-            options.refuse_for_dependencies(*options.FOR_PHRASES, "layout" * (layout != "conllu"))
-        elif layout in ("conllu", "tesniere", "phrases") and model is None:
+            other_format = () if format_name == "conllu" else ("format_name",)
+            options.refuse_for_dependencies(*options.FOR_PHRASES, *other_format)
+        elif FORMATS[format_name].needs_heads and model is None:
             raise click.UsageError(
-                f"--format {layout} needs a model's head rules; name one with -m."
+                f"--format {format_name} needs a model's head rules; name one with -m."
             )
-        elif layout == "brackets" and not options.is_given("layout"):
-            _warn_of_brackets(way.output, bool(model and model.config.crossing))
-        if layout == "phrases" and layouts.suffix(way.output) == ".csv":
-            layout = PHRASES_AS_CSV
-        decoder = Predictor(model, not no_rerank, k, pruning, decoder_name, not no_functions)
-        write_parses(inputs, decoder, layout, way)
+        elif format_name == "brackets" and not options.is_given("format_name"):
+            _warn_of_brackets(destination.output, bool(model and model.config.crossing))
+        if format_name == "phrases" and suffixes.suffix(destination.output) == ".csv":
+            format_name = PHRASES_AS_CSV
+        predictor = Predictor(model, not no_rerank, k, pruning, decoder_name, not no_functions)
+        write_parses(inputs, predictor, format_name, destination)
 
 
 def _warn_of_brackets(output: str, is_crossing: bool) -> None:
-    if (named := layouts.suggested(output)) not in (None, "brackets"):
+    """Warn if the default format belies the output's name, or loses crossing branches."""
+    if (named := suffixes.suggested_format(output)) not in (None, "brackets"):
         _log.warning("%s gets brackets, despite its name; did you mean --format %s?", output, named)
     elif is_crossing:
         _log.warning("Brackets cannot cross; --format discbracket, export or tiger keeps that")
@@ -120,7 +127,7 @@ def _warn_of_brackets(output: str, is_crossing: bool) -> None:
 @options.lines
 @click.option(
     "--format",
-    "layout",
+    "format_name",
     type=click.Choice([*WRITE_FORMATS, "diff"]),
     default="jsonl",
     show_default=True,
@@ -134,7 +141,7 @@ def list_candidates(
     encoder: str | None,
     device: str | None,
     k: int | None,
-    layout: str,
+    format_name: str,
     pruning: float,
     **given: Any,
 ) -> None:
@@ -142,13 +149,13 @@ def list_candidates(
 
     TEXT is a file, or a sentence.
     """
-    with delivery.opened(given, model_path) as way:
+    with delivery.opened(given, model_path) as destination:
         from rerank.decoding.inputs import Inputs
         from rerank.decoding.predictor import Predictor
         from rerank.decoding.stream import write_candidates
         from rerank.model.precompiling import ready_model
 
-        if typed.is_sentence(given["text"]):
-            given |= {"text": None, "typed": typed.checked(given["text"])}
-        decoder = Predictor(ready_model(model_path, encoder, device), k=k, pruning=pruning)
-        write_candidates(Inputs(**given), decoder, layout, way)
+        if literals.is_sentence(given["text"]):
+            given |= {"text": None, "typed": literals.checked(given["text"])}
+        predictor = Predictor(ready_model(model_path, encoder, device), k=k, pruning=pruning)
+        write_candidates(Inputs(**given), predictor, format_name, destination)

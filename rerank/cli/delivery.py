@@ -18,9 +18,9 @@ from rerank.decoding.signals import Stopper
 if TYPE_CHECKING:
     from rerank.decoding.stream import Delivery
 
-_OWN = ("jobs", "scheduler", "output", "resume")
+_DELIVERY_OPTIONS = ("jobs", "scheduler", "output", "resume")
 # When a run is resumed, these change no record, or are compared by what they lead to.
-_FREE_TO_CHANGE = {*_OWN, "text", "kbest", "translation", "alignment", "encoding"}
+_FREE_TO_CHANGE = {*_DELIVERY_OPTIONS, "text", "kbest", "translation", "alignment", "encoding"}
 _FREE_TO_CHANGE |= {"model_path", "encoder", "device"}
 
 parameters = options.together(
@@ -33,11 +33,14 @@ parameters = options.together(
 
 @contextmanager
 def opened(given: dict[str, Any], model_path: str | None) -> Iterator[Delivery]:
-    """Take these options out of ``given``. From here on, Ctrl-C ends the run between records."""
-    jobs, scheduler, output, resume = map(given.pop, _OWN)
+    """The `Delivery` that these options describe. They are taken out of ``given``.
+
+    While it is open, Ctrl-C ends the run between records.
+    """
+    jobs, scheduler, output, resume = map(given.pop, _DELIVERY_OPTIONS)
     if resume and not is_ordinary_file(output):
         raise click.UsageError("--resume needs an ordinary file; name one with -o.")
-    options.check_inputs(given, output, model_path)
+    options.check_inputs(given)
     with Stopper() as stopper, connect(scheduler) as cluster:
         from rerank.decoding.stream import Delivery
 
@@ -45,6 +48,7 @@ def opened(given: dict[str, Any], model_path: str | None) -> Iterator[Delivery]:
 
 
 def _recipe() -> dict[str, str | None]:
+    """The command and the options that decide its records, which a resumed run must repeat."""
     from hashlib import sha256
 
     context = click.get_current_context()

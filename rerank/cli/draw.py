@@ -1,4 +1,4 @@
-"""``rerank draw``."""
+"""``rerank draw``: pictures of trees."""
 
 import os
 from collections.abc import Iterator
@@ -6,20 +6,21 @@ from collections.abc import Iterator
 import click
 
 from kbest.base.errors import InputError
-from kbest.drawing.pages import LAYOUTS, laid_out
+from kbest.formats.writers import file_lines
 from kbest.lists.entries import any_entries
 from kbest.trees.brackets import read_brackets
 from kbest.trees.tree import Tree
-from rerank.cli import layouts, options, typed
-from rerank.cli.files import checked_files, write_lines
+from rerank.cli import literals, options, suffixes
+from rerank.cli.files import listed_files, write_lines
+from rerank.decoding.output import TREE_FORMATS
 
 
 @click.command()
 @click.argument("treebank", metavar="[TREE|FILE]...", nargs=-1)
 @click.option(
     "--format",
-    "layout",
-    type=click.Choice(list(LAYOUTS)),
+    "format_name",
+    type=click.Choice(list(TREE_FORMATS)),
     help="latex is for the forest package.  [default: by the name of the output, or drawing]",
 )
 @click.option("-n", "--number", type=click.IntRange(1), metavar="N", help="Draw only the Nth tree.")
@@ -27,7 +28,7 @@ from rerank.cli.files import checked_files, write_lines
 @options.output
 def draw(
     treebank: tuple[str, ...],
-    layout: str | None,
+    format_name: str | None,
     number: int | None,
     encoding: str | None,
     output: str,
@@ -37,14 +38,15 @@ def draw(
     They come from a TREE in brackets, from files and folders in any treebank format, or from
     standard input.
     """
-    layout = layouts.chosen(layout, output, LAYOUTS, "drawing")
+    format_name = suffixes.chosen_format(format_name, output, TREE_FORMATS, "drawing")
     if treebank and all(map(_is_tree, treebank)):
-        lines = typed.checked("\n".join(treebank)).split("\n")
+        lines = literals.checked("\n".join(treebank)).split("\n")
         trees = (tree for _, tree in read_brackets(lines, "the given tree"))
     else:
-        entries = any_entries(checked_files(treebank or ["-"], output), encoding)
+        entries = any_entries(listed_files(treebank or ["-"]), encoding)
         trees = (entry.tree for entry in entries)
-    write_lines(output, laid_out([_nth(trees, number)] if number else trees, layout))
+    selected = [_nth(trees, number)] if number else trees
+    write_lines(output, file_lines(selected, TREE_FORMATS[format_name]))
 
 
 def _is_tree(argument: str) -> bool:

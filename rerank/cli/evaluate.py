@@ -1,4 +1,4 @@
-"""``rerank eval``."""
+"""``rerank eval``: scores of parses against gold trees."""
 
 import logging
 from typing import Any
@@ -90,7 +90,7 @@ def evaluate(wants_json: bool, output: str, **given: Any) -> None:
         raise click.UsageError("Missing argument 'PREDICTED'.")
     if request.is_conll:
         options.refuse_for_dependencies_all_but(*_CONLL_INPUTS, *_CONLL_FLAGS)
-    _check(request)
+    _refuse_conflicting_options(request)
     report = build_report(request)
     if request.html is not None and report.page is not None:
         with write_text(request.html) as stream:
@@ -102,7 +102,7 @@ def evaluate(wants_json: bool, output: str, **given: Any) -> None:
         _log.warning("%s", report.warning)
 
 
-def _check(request: Request) -> None:
+def _refuse_conflicting_options(request: Request) -> None:
     if request.semantic_heads and not request.dependencies:
         raise click.UsageError("--semantic-heads needs --dependencies.")
     if request.profile and not request.needs_heads:

@@ -1,4 +1,4 @@
-"""``rerank explain``."""
+"""``rerank explain``: why a sentence gets its tree."""
 
 import json
 import logging
@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from kbest.base.errors import InputError
-from rerank.cli import options, typed
+from rerank.cli import literals, options
 
 _log = logging.getLogger(__name__)
 _RULE = "=" * 80
@@ -52,7 +52,7 @@ def explain(
     It says in plain words how the chosen tree differs from its rival, draws the trees, and lists
     the features that decided. Input is read as by decode.
     """
-    options.check_inputs(given, output, model_path)
+    options.check_inputs(given)
     if _is_sentence(given["text"]):
         given |= {"text": None, "typed": given["text"]}
 
@@ -65,13 +65,14 @@ def explain(
     inputs, model, count = Inputs(**given), ready_model(model_path, encoder, device), 0
     if inputs.kbest and inputs.are_dependencies(model):
         options.refuse_for_dependencies(*options.FOR_PHRASES)
-    decoder = Predictor(model, k=k, pruning=pruning, decoder=decoder_name)
+    predictor = Predictor(model, k=k, pruning=pruning, decoder=decoder_name)
     with write_text(output) as stream:
-        for count, explanation in enumerate(explain_inputs(inputs, decoder, number), 1):
+        for count, explanation in enumerate(explain_inputs(inputs, predictor, number), 1):
             if wants_json:
                 stream.write(json.dumps(explanation.as_json(), ensure_ascii=False) + "\n")
             else:
-                stream.write(f"\n{_RULE}\n\n" * (count > 1) + explanation.as_text(features) + "\n")
+                separator = f"\n{_RULE}\n\n" if count > 1 else ""
+                stream.write(f"{separator}{explanation.as_text(features)}\n")
     if not count:
         _log.warning("There are no sentences to explain")
 
@@ -80,7 +81,7 @@ def _is_sentence(text: str | None) -> bool:
     """Whether the argument is a sentence, and not the name of a file."""
     if text is None or text == "-" or os.path.exists(text):
         return False
-    if not typed.is_sentence(typed.checked(text)):
+    if not literals.is_sentence(literals.checked(text)):
         cause = "there is no such file; to explain a sentence of one word, pipe it in"
         raise InputError(cause, text or None)
     return True

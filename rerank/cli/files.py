@@ -7,10 +7,8 @@ from kbest.base.textio import write_text
 from kbest.formats.treebank import treebank_files
 
 
-def checked_files(
-    treebank: Iterable[str], output: str, profile: str | None = None, kbest: str | None = None
-) -> list[str]:
-    """List the folders now, since the output may come to lie in one."""
+def listed_files(treebank: Iterable[str]) -> list[str]:
+    """The treebank's files, listed at once, since the output may later appear in its folder."""
     return list(map(str, treebank_files(treebank)))
 
 
@@ -20,5 +18,6 @@ def write_lines(path: str, lines: Iterable[str]) -> None:
 
 
 def write_report(path: str, figures: object, text: str, as_json: bool) -> None:
+    """Write the ``figures`` as JSON, or else the ``text``."""
     with write_text(path) as stream:
         stream.write(json.dumps(figures, indent=2, ensure_ascii=False) + "\n" if as_json else text)

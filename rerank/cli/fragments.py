@@ -1,11 +1,11 @@
-"""``rerank fragments``."""
+"""``rerank fragments``: the recurring fragments of a treebank."""
 
 import click
 
 from kbest.formats.treebank import cleaned_entries
 from kbest.trees.labels import category
 from rerank.cli import options
-from rerank.cli.files import checked_files, write_lines
+from rerank.cli.files import listed_files, write_lines
 
 
 @click.command()
@@ -48,7 +48,7 @@ def fragments(
     from kbest.parsers.fragments.listing import listed
     from kbest.parsers.fragments.nodes import Nodes
 
-    entries = cleaned_entries(checked_files(treebank, output), encoding)
+    entries = cleaned_entries(listed_files(treebank), encoding)
     nodes = Nodes.of((entry.tree for entry in entries), binarise, str if functions else category)
     rows = listed(nodes, recurring_fragments(nodes, min_count, jobs=jobs), min_size, top)
     write_lines(output, (f"{count}\t{text}" for count, text in rows))

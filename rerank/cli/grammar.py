@@ -24,7 +24,7 @@ def grammar() -> None:
     """Exchange PCFGs with BitPar, and measure their perplexity."""
 
 
-def _load(path: str) -> tuple[PcfgParser, Model]:
+def _load_pcfg(path: str) -> tuple[PcfgParser, Model]:
     from kbest.parsers.pcfg.parser import PcfgParser
     from rerank.model.file import load_model
 
@@ -45,7 +45,7 @@ def export(model_path: str, rules: str, lexicon: str) -> None:
 
     from kbest.parsers.pcfg.bitpar import grammar_lines, lexicon_lines
 
-    parser, model = _load(model_path)
+    parser, model = _load_pcfg(model_path)
     root = model.root_label or "TOP"
     write_lines(rules, grammar_lines(parser, root))
     write_lines(lexicon, lexicon_lines(parser, root, model.conventions.escaped))
@@ -102,9 +102,9 @@ def perplexity(
 
     from kbest.parsers.pcfg.perplexity import measure_perplexity
 
-    parser, _ = _load(model_path)
-    found = measure_perplexity(
+    parser, _ = _load_pcfg(model_path)
+    measured = measure_perplexity(
         parser, treebank, text=text, tags=tags, pruning=pruning, encoding=encoding, jobs=jobs
     )
-    click.echo(f"sentences   {found.sentences}\nunparsed    {found.unparsed}")
-    click.echo(f"words       {found.words}\nperplexity  {found.per_word:.3f}")
+    click.echo(f"sentences   {measured.sentences}\nunparsed    {measured.unparsed}")
+    click.echo(f"words       {measured.words}\nperplexity  {measured.per_word:.3f}")

@@ -1,4 +1,4 @@
-"""The checks on its files that every command gets before it starts.
+"""The checks that every command gets before it starts, so that no output destroys an input.
 
 A parameter is an output if it is called ``output`` or has the type `options.OUTPUT`. Any other
 text is taken for an input, unless its metavar says otherwise.
@@ -20,14 +20,14 @@ from kbest.formats.treebank import treebank_files
 from rerank.cli import options
 
 # Where one of these does name a file, that is checked as it is opened.
-_NO_FILES = ("NAME", "PRESET", "LABEL", "SYMBOL", "ADDRESS", "PATTERN", "QUERY", "FOLDER")
+_NON_FILE_METAVARS = ("NAME", "PRESET", "LABEL", "SYMBOL", "ADDRESS", "PATTERN", "QUERY", "FOLDER")
 
 
 def guard(command: click.Command) -> click.Command:
     """Make a command, or each of a group's, check its files first."""
     if isinstance(command, click.Group):
-        for each in command.commands.values():
-            guard(each)
+        for subcommand in command.commands.values():
+            guard(subcommand)
     elif (run := command.callback) is not None:
 
         @wraps(run)
@@ -50,6 +50,7 @@ def guard(command: click.Command) -> click.Command:
 def _inputs_and_outputs(
     command: click.Command, given: dict[str, Any]
 ) -> tuple[list[str], dict[str, str]]:
+    """The paths that a command will read, and those that it will write, by parameter."""
     inputs: list[str] = []
     outputs = {}
     for parameter in command.params:
@@ -60,7 +61,7 @@ def _inputs_and_outputs(
             continue
         if parameter.name == "output" or parameter.type is options.OUTPUT:
             outputs[parameter.opts[0] if is_option else metavar] = value
-        elif parameter.type is click.STRING and not metavar.startswith(_NO_FILES):
+        elif parameter.type is click.STRING and not metavar.startswith(_NON_FILE_METAVARS):
             inputs += value if isinstance(value, tuple) else [value]
     return inputs, outputs
 
@@ -82,11 +83,16 @@ def _check_outputs(outputs: dict[str, str], cache: str | None) -> None:
     places = outputs | ({"--cache": cache} if cache else {})
     for (one, first), (other, second) in combinations(places.items(), 2):
         both_printed = first == second == STANDARD_STREAM  # That is the command's affair.
-        if not both_printed and (place := _place(first)) and place == _place(second):
+        if (
+            not both_printed
+            and (place := _file_identity(first))
+            and place == _file_identity(second)
+        ):
             raise click.UsageError(f"{one} and {other} name the same file.")
 
 
-def _place(output: str) -> object:
+def _file_identity(output: str) -> object:
+    """A value that is equal for two names of one file, and false for a device or a pipe."""
     if output == STANDARD_STREAM:
         return identity(sys.stdout)
     return is_ordinary_file(output) and (identity(output) or os.path.realpath(output))

@@ -1,4 +1,4 @@
-"""``rerank info``."""
+"""``rerank info``: a description of a model."""
 
 import json
 import os

@@ -1,11 +1,11 @@
-"""``rerank lint``."""
+"""``rerank lint``: likely annotation errors in a treebank."""
 
 import click
 
 from kbest.base.memory import collection_paused
 from kbest.formats.treebank import cleaned_entries
 from rerank.cli import options
-from rerank.cli.files import checked_files, write_report
+from rerank.cli.files import listed_files, write_report
 
 _FEW_TREES = 200
 
@@ -30,7 +30,7 @@ def lint(
     """List the phrases and tags of a TREEBANK whose labels are most likely to be wrong."""
     from kbest.transforms.refinement.lint_report import paragraph, suspect_records
 
-    files = checked_files(treebank, output)
+    files = listed_files(treebank)
     with collection_paused():
         entries = [entry for entry in cleaned_entries(files, encoding) if entry.tree.children]
     if len(entries) < _FEW_TREES:

@@ -15,6 +15,7 @@ from rerank.reranker.decoders import DECODERS
 Command = Callable[..., Any]
 # The type of a parameter that names a file to write, which `rerank.cli.guard` looks for.
 OUTPUT = click.types.StringParamType()
+# The parameters that apply to phrase structures only, and not to dependency lists.
 FOR_PHRASES = (
     "text",
     "tokenized",
@@ -39,7 +40,10 @@ encoding = click.option(
     "--encoding", metavar="NAME", help="Encoding of the input files.  [default: detected]"
 )
 jobs = click.option(
-    "-j", "--jobs", type=click.IntRange(1, 1024), help="Worker threads.  [default: all cores]"
+    "-j",
+    "--jobs",
+    type=click.IntRange(1, 1024),
+    help="Cores to use, as processes or threads.  [default: all]",
 )
 output = click.option(
     "-o", "--output", default="-", metavar="FILE", help="Write here, not to standard output."
@@ -130,13 +134,14 @@ inputs = together(
 
 
 def number(value: float) -> float:
+    """The value itself, unless it is NaN, which click's ranges let through."""
     if math.isnan(value):
         raise click.BadParameter("is not a number")
     return value
 
 
-def check_inputs(given: dict[str, Any], output: str, model_path: str | None) -> None:
-    """For the commands that read sentences or lists."""
+def check_inputs(given: dict[str, Any]) -> None:
+    """Refuse to take more than one of the text, lists and translations from standard input."""
     kbest = given.get("kbest", ())
     paths = [given["text"] or (None if kbest else "-"), *kbest]
     paths += map(given.get, ("translation", "alignment", "translation_model"))
@@ -149,6 +154,7 @@ def check_one_standard_input(*paths: str | None) -> None:
 
 
 def is_given(name: str) -> bool:
+    """Whether this parameter of the running command was set on the command line."""
     return click.get_current_context().get_parameter_source(name) is ParameterSource.COMMANDLINE
 
 
@@ -163,5 +169,6 @@ def refuse_for_dependencies(*names: str) -> None:
 
 
 def refuse_for_dependencies_all_but(*names: str) -> None:
+    """Refuse every parameter except these and those for encoding, jobs and output."""
     given = click.get_current_context().params.keys()
     refuse_for_dependencies(*given - {*names, "encoding", "jobs", "output"})

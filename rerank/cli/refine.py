@@ -1,4 +1,4 @@
-"""``rerank refine``."""
+"""``rerank refine``: splitting a treebank's labels by their contexts."""
 
 import math
 from typing import Any, get_args
@@ -18,14 +18,15 @@ from kbest.transforms.refinement.settings import (
 )
 from kbest.trees.labels import category
 from rerank.cli import options
-from rerank.cli.files import checked_files, write_lines, write_report
+from rerank.cli.files import listed_files, write_lines, write_report
 
 _DEFAULTS = RefinementSettings()
 
 
-def _setting(flag: str, kind: Any, help: str) -> Any:
+def _setting(flag: str, value_type: Any, help: str) -> Any:
+    """An option whose default is the field of `RefinementSettings` with the same name."""
     default = getattr(_DEFAULTS, flag.removeprefix("--").replace("-", "_"))
-    return click.option(flag, type=kind, default=default, show_default=True, help=help)
+    return click.option(flag, type=value_type, default=default, show_default=True, help=help)
 
 
 @click.command()
@@ -77,7 +78,7 @@ def refine(
         if isinstance(value, float) and not math.isfinite(value):
             raise click.BadParameter("is not a number", param_hint=f"--{key.replace('_', '-')}")
     settings = from_table(RefinementSettings, given)
-    files = checked_files(treebank, output)
+    files = listed_files(treebank)
     if trees_path == output:
         raise click.UsageError("The trees and the report need different files; see --output.")
     with collection_paused():

@@ -1,4 +1,4 @@
-"""``rerank search``."""
+"""``rerank search``: subtrees that match a pattern."""
 
 import re
 import sys
@@ -6,26 +6,27 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import click
 
-from kbest.drawing.pages import LAYOUTS, laid_out
 from kbest.drawing.text import visible
 from kbest.formats.treebank import Entry
+from kbest.formats.writers import file_lines
 from kbest.lists.entries import any_entries, search_entries
 from kbest.trees.schemes.profile import load_profile
 from kbest.trees.search import Match, Pattern, Word
 from kbest.trees.tree import Tree
-from rerank.cli import layouts, options, typed
-from rerank.cli.files import checked_files, write_lines
+from rerank.cli import literals, options, suffixes
+from rerank.cli.files import listed_files, write_lines
+from rerank.decoding.output import TREE_FORMATS
 
 _Row = tuple[Entry, Sequence[Tree | Word | None]]
 
 
-class _Search(click.Command):
+class _SearchCommand(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        """A pattern may start like an option, as ``-NONE- > NP`` does."""
+        """Keep a pattern such as ``-NONE- > NP`` from being taken for an option."""
         return super().parse_args(ctx, [re.sub(r"\A(?=-[A-Z]+-)", " ", arg) for arg in args])
 
 
-@click.command(cls=_Search)
+@click.command(cls=_SearchCommand)
 @click.argument("pattern")
 @click.argument("treebank", metavar="[FILE]...", nargs=-1)
 @click.option("--count", is_flag=True, help="Give only the number of matching nodes.")
@@ -39,8 +40,8 @@ class _Search(click.Command):
 @click.option("--sentence", is_flag=True, help="Give each whole tree that has a match, once.")
 @click.option(
     "--format",
-    "layout",
-    type=click.Choice(["matches", *LAYOUTS]),
+    "format_name",
+    type=click.Choice(["matches", *TREE_FORMATS]),
     help="Only matches has files and lines.  [default: by the name of the output, or matches]",
 )
 @click.option("--profile", metavar="NAME|FILE", help="Head rules for <#.  [default: detected]")
@@ -53,7 +54,7 @@ def search(
     words: bool,
     show: tuple[str, ...],
     sentence: bool,
-    layout: str | None,
+    format_name: str | None,
     profile: str | None,
     encoding: str | None,
     output: str,
@@ -72,35 +73,37 @@ def search(
     > and , turn these round        A=x     names the node x
     NP|PP  /^VB/  "," and __ (any) are labels or words
     """
-    compiled = Pattern(typed.checked(pattern))
+    compiled = Pattern(literals.checked(pattern))
     if unknown := [name for name in show if name not in compiled.names]:
         raise click.UsageError(f"The pattern gives no node the name {unknown[0]!r}.")
     if show and sentence:
         raise click.UsageError("--show and --sentence do not go together.")
-    if (count or words) and layout not in (None, "matches"):
+    if (count or words) and format_name not in (None, "matches"):
         raise click.UsageError("--count and --words take no --format.")
     if not (count or words):
-        layout = layouts.chosen(layout, output, LAYOUTS, "matches")
+        format_name = suffixes.chosen_format(format_name, output, TREE_FORMATS, "matches")
 
-    entries = any_entries(checked_files(treebank or ["-"], output), encoding)
-    matches = search_entries(compiled, entries, load_profile(profile) if profile else None)
+    entries = any_entries(listed_files(treebank or ["-"]), encoding)
+    head_rules = load_profile(profile) if profile else None
+    matches = search_entries(compiled, entries, head_rules)
     rows = _rows(matches, show, sentence)
     if count:
         write_lines(output, [str(sum(1 for _ in rows))])
-    elif layout in LAYOUTS:
-        nodes = (node for _, found in rows for node in found if node)
+    elif format_name in TREE_FORMATS:
+        nodes = (node for _, row_nodes in rows for node in row_nodes if node)
         trees = (node.tag if isinstance(node, Word) else node for node in nodes)
-        write_lines(output, laid_out(trees, layout))
+        write_lines(output, file_lines(trees, TREE_FORMATS[format_name], head_rules))
     else:
         write_lines(output, _lines(rows, words, output == "-" and sys.stdout.isatty()))
 
 
 def _rows(
-    matches: Iterable[tuple[Entry, Match]], names: Sequence[str], whole: bool
+    matches: Iterable[tuple[Entry, Match]], names: Sequence[str], whole_trees: bool
 ) -> Iterator[_Row]:
+    """The nodes to show for each match: the named ones, the match itself, or its tree, once."""
     last = None
     for entry, match in matches:
-        if not whole:
+        if not whole_trees:
             yield entry, list(map(match.named.get, names)) or [match.node]
         elif entry is not last:
             yield entry, [entry.tree]
@@ -108,6 +111,7 @@ def _rows(
 
 
 def _lines(rows: Iterable[_Row], words: bool, is_terminal: bool) -> Iterator[str]:
+    """Each row as its file and line, then its nodes between tabs."""
     for entry, nodes in rows:
         cells = (
             " ".join(n.words()) if words and isinstance(n, Tree) else str(n or "") for n in nodes

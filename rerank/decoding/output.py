@@ -1,4 +1,7 @@
-"""The formats in which a parse is written. Each loads what it needs on first use."""
+"""Every output format of the commands, and how a parse is written in each.
+
+`kbest.formats.writers.WRITERS` is extended here by the formats that need the higher layers.
+"""
 
 from __future__ import annotations
 
@@ -9,12 +12,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
-from kbest.drawing.pages import LAYOUTS
 from kbest.drawing.text import visible
-from kbest.trees.crossing.graph import Graph
+from kbest.formats.writers import WRITERS, RecordContext, Writer
 from kbest.trees.crossing.tree import CrossingTree, flat
 from kbest.trees.dependencies import DependencyTree
-from kbest.trees.tree import Tree, with_root
+from kbest.trees.tree import Tree
 
 if TYPE_CHECKING:
     from kbest.trees.schemes.profile import Profile
@@ -24,18 +26,14 @@ _COLUMNS = "sentence", "line", "label", "function", "start", "end", "text", "hea
 
 
 class Format(NamedTuple):
-    """``record`` takes a parse, its profile and its number, and gives lines with their ends."""
+    """A `Writer` applied to parses: ``record`` takes a parse, its profile and its number."""
 
     record: Callable[[Parse, Profile, int], str]
     opening: str = ""
     ending: str = ""
 
 
-def _of_tree(write: Callable[[Tree], str]) -> Format:
-    return Format(lambda parse, *_: ("" if parse.tree is None else write(parse.tree)) + "\n")
-
-
-def _json(parse: Parse, profile: Profile, number: int) -> str:
+def _json(parse: Parse, _: RecordContext) -> str:
     record: dict[str, object] = {
         "line": parse.sentence.line,
         "words": parse.sentence.words,
@@ -55,82 +53,68 @@ def _json(parse: Parse, profile: Profile, number: int) -> str:
     return json.dumps(record, ensure_ascii=False) + "\n"
 
 
-def _conllu(parse: Parse, profile: Profile, number: int) -> str:
-    from kbest.formats.conllu import format_conllu
-    from kbest.text.sentences import text_and_offsets
+def _tesniere(tree: Tree, context: RecordContext) -> str:
+    from features.generative.tesniere.blocks import block_tree  # It loads numpy.
 
-    if parse.tree is None:
-        return "\n"
-    written = text_and_offsets(parse.sentence) if parse.sentence.offsets else None
-    return format_conllu(with_root(flat(parse.tree)), profile, written=written) + "\n"
+    assert context.profile is not None
+    return f"{block_tree(flat(tree), context.profile)}\n"
 
 
-def _tesniere(parse: Parse, profile: Profile, number: int) -> str:
-    from features.generative.tesniere.blocks import block_tree
-
-    return "\n" if parse.tree is None else f"{block_tree(flat(parse.tree), profile)}\n"
-
-
-def _phrases(delimiter: str, parse: Parse, profile: Profile, number: int) -> str:
-    table = csv.writer(text := io.StringIO(), delimiter=delimiter, lineterminator="\n")
-    for each in parse.phrases():
-        label, function, words, head = map(_cell, (each.label, each.function, each.text, each.head))
-        place, chance = (number, parse.sentence.line), f"{each.probability:.3f}"
-        table.writerow((*place, label, function, each.start, each.end, words, head, chance))
+def _phrase_rows(delimiter: str, parse: Parse, context: RecordContext) -> str:
+    text = io.StringIO()
+    table = csv.writer(text, delimiter=delimiter, lineterminator="\n")
+    for phrase in parse.phrases():
+        place = context.number, parse.sentence.line
+        labels = _cell(phrase.label), _cell(phrase.function)
+        words = phrase.start, phrase.end, _cell(phrase.text), _cell(phrase.head)
+        table.writerow((*place, *labels, *words, f"{phrase.probability:.3f}"))
     return text.getvalue()
 
 
+def _phrase_table(delimiter: str) -> Writer:
+    heading = delimiter.join(_COLUMNS) + "\n"
+    return Writer(partial(_phrase_rows, delimiter), (".tsv", ".csv"), heading, needs_heads=True)
+
+
 def _cell(text: str) -> str:
-    """An apostrophe keeps a spreadsheet from taking text for a formula."""
+    """The text on one line, behind an apostrophe if a spreadsheet would take it for a formula."""
     text = visible(" ".join(text.split()))
     return f"'{text}" if text.startswith(tuple("=+-@＝＋－＠")) else text
 
 
-def _graph(tree: Tree) -> Graph:
-    return tree.graph() if isinstance(tree, CrossingTree) else Graph.of_tree(tree)
-
-
-def _discbracket(tree: Tree) -> str:
-    from kbest.trees.crossing.tree import placed
-
-    return str(tree if isinstance(tree, CrossingTree) else placed(tree))
-
-
-def _in_corpus(layout: str, parse: Parse, profile: Profile, number: int) -> str:
-    from kbest.formats import export, tiger_xml
-
-    if parse.tree is None:
-        return ""
-    graph = _graph(parse.tree)
-    graph.id = str(number)
-    lines = (
-        list(tiger_xml.write([graph]))[3:-2] if layout == "tiger" else [*export.write([graph])][1:]
-    )
-    return "".join(f"{line}\n" for line in lines)
-
-
-_XML_OPENING = '<?xml version="1.0" encoding="UTF-8"?>\n<corpus id="corpus">\n<body>\n'
-FORMATS = {
-    "brackets": _of_tree(lambda tree: str(flat(tree))),
-    **{name: _of_tree(LAYOUTS[name]) for name in ("indented", "drawing", "svg", "latex")},
-    "json": Format(_json),
-    "phrases": Format(partial(_phrases, "\t"), "\t".join(_COLUMNS) + "\n"),
-    "conllu": Format(_conllu),
-    "tesniere": Format(_tesniere),
-    "discbracket": _of_tree(_discbracket),
-    "export": Format(partial(_in_corpus, "export"), "#FORMAT 4\n"),
-    "tiger": Format(partial(_in_corpus, "tiger"), _XML_OPENING, "</body>\n</corpus>\n"),
+TREE_FORMATS = WRITERS | {"tesniere": Writer(_tesniere, needs_heads=True)}
+# The records of the others are made from a whole `Parse`, so only parsing can write them.
+FORMATS = TREE_FORMATS | {
+    "json": Writer(_json, (".json", ".jsonl")),
+    "phrases": _phrase_table("\t"),
 }
-PHRASES_AS_CSV = "phrases.csv"
-_CSV = Format(partial(_phrases, ","), ",".join(_COLUMNS) + "\n")
+PHRASES_AS_CSV = "phrases.csv"  # Not offered as a choice: the output's suffix selects it.
 
 
-def format_named(layout: str) -> Format:
-    return _CSV if layout == PHRASES_AS_CSV else FORMATS[layout]
+def _parse_record(writer: Writer, parse: Parse, profile: Profile, number: int) -> str:
+    return writer.record(parse, RecordContext(number, profile))
 
 
-def format_parse(parse: Parse, layout: str, profile: Profile, number: int = 1) -> str:
+def _tree_record(writer: Writer, parse: Parse, profile: Profile, number: int) -> str:
+    if parse.tree is None:
+        return writer.placeholder
+    context = RecordContext(number, profile)
+    if writer.needs_heads and parse.sentence.offsets:
+        from kbest.text.sentences import text_and_offsets
+
+        context.raw_text = text_and_offsets(parse.sentence)
+    return writer.record(parse.tree, context)
+
+
+def format_named(name: str) -> Format:
+    """How parses are written in one of the `FORMATS`, or as `PHRASES_AS_CSV`."""
+    writer = _phrase_table(",") if name == PHRASES_AS_CSV else FORMATS[name]
+    record = _tree_record if name in TREE_FORMATS else _parse_record
+    return Format(partial(record, writer), writer.opening, writer.ending)
+
+
+def format_parse(parse: Parse, format_name: str, profile: Profile, number: int = 1) -> str:
     """A record with its line end. A dependency tree is written as its file had it."""
     if isinstance(parse.tree, DependencyTree):
         return str(parse.tree)
-    return format_named(layout).record(parse, profile, number)
+    return format_named(format_name).record(parse, profile, number)

@@ -25,13 +25,15 @@ _log = logging.getLogger(__name__)
 
 
 class _End(NamedTuple):
+    """One end of an alignment: a node of one of the two treebanks."""
+
     treebank: str
     node: str
     line: int
 
 
 class _Treebank(NamedTuple):
-    """``places`` has each node's sentence, and its position if it is a word."""
+    """A treebank's trees. ``places`` has each node's sentence, and its position if it is a word."""
 
     name: str
     trees: list[Tree]
@@ -39,8 +41,8 @@ class _Treebank(NamedTuple):
 
     @classmethod
     def read(cls, paths: Sequence[FilePath], encoding: str | None) -> _Treebank:
-        """Only the sentences whose nodes have ids, which no bracketed file has."""
-        found = cls(", ".join(map(source_name, paths)), [], {})
+        """Read the sentences whose nodes have ids, which no bracketed file has."""
+        treebank = cls(", ".join(map(source_name, paths)), [], {})
         for path in paths:
             for _, graph in read_sentences(treebank_lines(path, encoding), source_name(path)):
                 if isinstance(graph, Tree):
@@ -49,9 +51,9 @@ class _Treebank(NamedTuple):
                 positions = {word: position for position, word in enumerate(words)}
                 for node in graph.root.postorder():
                     if node.id:
-                        found.places[node.id] = len(found.trees), positions.get(node)
-                found.trees.append(clean(continuous_tree(graph)))
-        return found
+                        treebank.places[node.id] = len(treebank.trees), positions.get(node)
+                treebank.trees.append(clean(continuous_tree(graph)))
+        return treebank
 
     def count(self, ends: Iterable[_End]) -> int:
         return sum(end.node in self.places for end in ends)
@@ -71,7 +73,10 @@ class TreeAlignment:
         treebanks: Sequence[FilePath] = (),
         encoding: str | None = None,
     ) -> None:
-        """The sentences' ids come from ``treebanks``, or else from a file beside ``path``."""
+        """Read the alignment file's ``lines``, and both treebanks.
+
+        The sentences' ids come from ``treebanks``, or else from a file beside ``path``.
+        """
         self._source = source_name(path)
         files, alignments = _read(lines, self._source)
         ends: defaultdict[str, list[_End]] = defaultdict(list)
@@ -84,24 +89,26 @@ class TreeAlignment:
             cause = f"must be TIGER-XML, as {self._source} refers to the ids of its nodes"
             raise InputError(cause, target.name)
 
-        def likeness(name: str) -> tuple[float, bool]:
+        def fit_to_target(name: str) -> tuple[float, bool]:
             return target.count(ends[name]) / len(ends[name]), files[name] == Path(translation).name
 
-        ours, theirs = sorted(ends, key=likeness)
+        source_id, target_id = sorted(ends, key=fit_to_target)
         # A pipe has been read already.
         source = _Treebank.read([*filter(os.path.isfile, treebank_files(treebanks))], encoding)
-        if source.count(ends[ours]) < len(ends[ours]):
-            beside = Path(path).parent / files[ours]
+        if source.count(ends[source_id]) < len(ends[source_id]):
+            beside = Path(path).parent / files[source_id]
             if beside.is_file():
                 source = _Treebank.read([beside], encoding)
             elif not source.places:
-                cause = f"needs the sentences' own TIGER-XML file, {files[ours]!r}, in its folder"
+                cause = (
+                    f"needs the sentences' own TIGER-XML file, {files[source_id]!r}, in its folder"
+                )
                 raise InputError(cause, self._source)
 
         links: defaultdict[int, list[tuple[int | None, int, int | None]]] = defaultdict(list)
         for alignment in alignments:
-            left = [self._place(source, end) for end in alignment if end.treebank == ours]
-            right = [self._place(target, end) for end in alignment if end.treebank == theirs]
+            left = [self._place(source, end) for end in alignment if end.treebank == source_id]
+            right = [self._place(target, end) for end in alignment if end.treebank == target_id]
             for sentence, position in left:
                 links[sentence] += [(position, *place) for place in right]
         self._known: defaultdict[tuple[str, ...], deque[Translation | None]] = defaultdict(deque)
@@ -110,7 +117,10 @@ class TreeAlignment:
         self._asked = self._unknown = 0
 
     def translation(self, words: Sequence[str]) -> Translation | None:
-        """A sentence that the treebank repeats gets its translations in turn."""
+        """The translation of the sentence with these words, or None.
+
+        A sentence that the treebank repeats gets its translations in turn.
+        """
         queue = self._known.get(_key(words))
         self._asked += bool(words)
         if queue is None:
@@ -120,6 +130,7 @@ class TreeAlignment:
         return queue[-1]
 
     def finish(self) -> None:
+        """Warn of sentences that were not in the treebank. It is an error if none was."""
         if self._unknown and self._unknown == self._asked:
             cause = "none of the sentences is in the treebank that it aligns, token for token"
             raise InputError(cause, self._source)
@@ -145,7 +156,10 @@ def _key(words: Iterable[str]) -> tuple[str, ...]:
 def _joined(
     trees: Sequence[Tree], links: Sequence[tuple[int | None, int, int | None]]
 ) -> Translation | None:
-    """``links`` have our position, their sentence and their position. A phrase has no position."""
+    """The linked target sentences as one translation.
+
+    A link is a source position, a target sentence and a target position. A phrase has no position.
+    """
     starts, children, length = {}, list[Tree](), 0
     for sentence in sorted({sentence for _, sentence, _ in links}):
         starts[sentence] = length

@@ -176,8 +176,8 @@ def test_words_labels_and_lemmas(name, caplog):
     text, expected, lemmas = FILES[name]
     trees = read(text)
     assert shown(trees) == expected and not caplog.text
-    found = [leaf.lemma for leaf in trees[0].leaves() if leaf.lemma]
-    assert " ".join(found).removesuffix(" )") == lemmas
+    actual = [leaf.lemma for leaf in trees[0].leaves() if leaf.lemma]
+    assert " ".join(actual).removesuffix(" )") == lemmas
     assert shown(read("\n".join(map(str, trees)))) == expected
 
 
@@ -281,5 +281,5 @@ def test_alpino_agrees_with_its_discbracket_twin(shared_data, part, size):
                 nodes = graph.root.postorder()[:-1]
                 yield [(n.category.lower(), n.word, n.first, len(n.children)) for n in nodes]
 
-    found = list(shapes(f"{part}.tar.xz"))
-    assert len(found) == size and found == list(shapes(f"{part}.discbracket.gz"))
+    actual = list(shapes(f"{part}.tar.xz"))
+    assert len(actual) == size and actual == list(shapes(f"{part}.discbracket.gz"))

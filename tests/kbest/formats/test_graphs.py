@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 
 from kbest.formats import discbracket, export, tiger_xml
 from kbest.formats.conllu import format_conllu
+from kbest.formats.writers import WRITERS, file_lines
 from kbest.trees.brackets import parse_tree
 from kbest.trees.crossing.graph import Graph, Node
 from kbest.trees.crossing.raising import continuous_tree
@@ -51,14 +52,14 @@ def content(graph):
 @given(graphs(AWKWARD))
 def test_xml_and_export_lose_nothing(graph):
     copy = graph
-    for format in (export, tiger_xml, export):
-        ((_, copy),) = format.read(format.write([copy]))
+    for name, module in (("export", export), ("tiger-xml", tiger_xml), ("export", export)):
+        ((_, copy),) = module.read("\n".join(file_lines([copy], WRITERS[name])).split("\n"))
         assert content(copy) == content(graph)
 
 
 @given(graphs([word for word in AWKWARD if " " not in word]))
 def test_discbracket_keeps_words_labels_and_crossing(graph):
-    ((_, copy),) = discbracket.read(discbracket.write([graph]))
+    ((_, copy),) = discbracket.read([discbracket.format_sentence(graph)])
     assert [(*row[:3], *row[5:7]) for row in content(copy)] == [
         (*row[:3], *row[5:7]) for row in content(graph)
     ]
@@ -129,7 +130,7 @@ def test_a_parenthetical_is_attached_and_can_return_to_the_root():
     text = "(VROOT (S (NP (N 0=a) (N 2=c)) (V 3=d)) (S (V 1=b)))"
     attached = raised(text, "high")
     assert attached == "(S (NP (N a) (S-| (V b)) (N c)) (V d))"
-    assert list(discbracket.write([Graph.of_tree(parse_tree(attached))])) == [text]
+    assert discbracket.format_sentence(Graph.of_tree(parse_tree(attached))) == text
 
 
 def test_conllu_attaches_what_fields_hold_to_the_verb():

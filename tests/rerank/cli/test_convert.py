@@ -54,6 +54,20 @@ def test_the_name_chooses_the_format_and_losses_are_reported(tmp_path, caplog):
     assert "cannot hold lemmas in 2 sentence(s)" in caplog.text
 
 
+@pytest.mark.parametrize(
+    ("name", "start"),
+    [
+        ("a.export.txt", "#FORMAT 4"),
+        ("a.CONLLU", "# sent_id"),
+        ("a.svg", "(TOP"),
+        ("a.json", "(TOP"),
+    ],
+)
+def test_only_the_suffix_of_a_treebank_format_changes_the_default(tmp_path, name, start):
+    converted("-o", tmp_path / name, input=PENN)
+    assert (tmp_path / name).read_text().startswith(start)
+
+
 def annotation(path):
     """Words, and edges between sets of words, found without the readers under test."""
     for sentence in ElementTree.parse(path).iter("s"):

@@ -41,8 +41,8 @@ def test_an_imported_grammar_decodes_with_its_own_probabilities(run, files):
 def test_unary_cycles_and_tags_that_are_also_phrases(run, files):
     paths = files("1 S X\n1 X S\n1 X N V\n2 N N N\n", "owls\tN 6\nhunt\tV 1\n")
     run("grammar", "import", *paths)
-    found = run("decode", "-m", paths[-1], "--tokenized", input="owls owls hunt").stdout
-    assert found == "(TOP (S (X (N (N owls) (N owls)) (V hunt))))\n"
+    decoded = run("decode", "-m", paths[-1], "--tokenized", input="owls owls hunt").stdout
+    assert decoded == "(TOP (S (X (N (N owls) (N owls)) (V hunt))))\n"
     assert probability(paths[-1], "N V") == pytest.approx(6 / 8)
 
 

@@ -41,9 +41,9 @@ def test_phrases_have_their_text_and_the_lists_probability(pcfg_model):
     for phrase in pipeline.parse(TEXT).phrases("NP", "PP"):
         span = phrase.label, phrase.positions[0], phrase.positions[-1] + 1
         having = [
-            found.probability
-            for found in pipeline.kbest(TEXT, 50)
-            if span in {(n.label.split("-")[0], a, b) for n, a, b in found.tree.spans()}
+            candidate.probability
+            for candidate in pipeline.kbest(TEXT, 50)
+            if span in {(n.label.split("-")[0], a, b) for n, a, b in candidate.tree.spans()}
         ]
         assert phrase.probability == pytest.approx(sum(having), abs=0.02)
 
@@ -85,8 +85,8 @@ def test_differences_in_plain_words(run, pcfg_model):
 def test_a_bar_shows_only_on_a_terminal(pcfg_model, sample):
     program = "import kbest.base.progress as p, rerank.cli as c; p._DELAY_SECONDS = 0; c.main()"
     command = [sys.executable, "-c", program, "decode", sample / "dev.txt", "-m", pcfg_model]
-    piped, (ours, theirs) = subprocess.run(command, capture_output=True), pty.openpty()
-    pytest.importorskip("termios").tcsetwinsize(theirs, (24, 80))
-    shown = subprocess.run(command, stdout=subprocess.PIPE, stderr=theirs)
+    piped, (controller, terminal) = subprocess.run(command, capture_output=True), pty.openpty()
+    pytest.importorskip("termios").tcsetwinsize(terminal, (24, 80))
+    shown = subprocess.run(command, stdout=subprocess.PIPE, stderr=terminal)
     assert shown.stdout == piped.stdout and not piped.stderr
-    assert b"Parsing" in os.read(ours, 10_000)
+    assert b"Parsing" in os.read(controller, 10_000)

@@ -32,8 +32,8 @@ SECOND = "(TOP (NP (N rain)))"
     ids=["discodop", "bitpar", "stanford", "moses"],
 )
 def test_other_parsers_lists(text):
-    found = [list(map(str, each.trees())) for each in lists_of_lines(text.split("\n"))]
-    assert found == [[RIGHT, WRONG], [SECOND]]
+    trees_by_list = [list(map(str, each.trees())) for each in lists_of_lines(text.split("\n"))]
+    assert trees_by_list == [[RIGHT, WRONG], [SECOND]]
 
 
 def test_a_repeated_sentence_in_one_best_output_is_no_list():
@@ -72,10 +72,10 @@ def test_a_word_repeated_200_times_parses():
 
 
 def test_one_ctrl_d_ends_the_input(pcfg_model):
-    ours, theirs = pty.openpty()
-    os.write(ours, b"\x04")
+    controller, terminal = pty.openpty()
+    os.write(controller, b"\x04")
     command = [sys.executable, "-m", "rerank", "decode", "-m", pcfg_model]
-    assert subprocess.run(command, stdin=theirs, capture_output=True, timeout=100).returncode == 0
+    assert subprocess.run(command, stdin=terminal, capture_output=True, timeout=100).returncode == 0
 
 
 def test_lightgbm_without_openmp(run, sample, tmp_path, monkeypatch):

@@ -69,8 +69,8 @@ def test_lint_finds_a_wrong_phrase_and_a_wrong_tag(tmp_path):
     lines[51] = lines[51].replace("(IN on", "(DT on")
     path = written(tmp_path / "owls.mrg", lines)
     keys = "file", "line", "start", "end", "label", "suggestion"
-    found = json.loads(invoke(lint, path, "--json", "-n", 2).stdout)
-    assert sorted(tuple(record[key] for key in keys) for record in found) == [
+    suspects = json.loads(invoke(lint, path, "--json", "-n", 2).stdout)
+    assert sorted(tuple(record[key] for key in keys) for record in suspects) == [
         (str(path), 7, 2, 4, "PP", "NP"),
         (str(path), 52, 2, 3, "DT", "IN"),
     ]

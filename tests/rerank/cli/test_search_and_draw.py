@@ -9,6 +9,7 @@ import rerank
 from kbest.drawing import to_latex
 from kbest.trees.tree import Tree
 from rerank.cli import main
+from rerank.decoding.output import TREE_FORMATS
 
 TREES = """(S (NP-SBJ (NNS Owls)) (VP (VBD ate) (NP (DT the) (NN vole))))
 
@@ -74,6 +75,20 @@ def test_the_name_of_the_output_picks_the_format(run, trees, command):
     assert "cannot write .png" in run(*command, trees, "-o", "tree.png", status=2).stderr
     assert "also an input" in run(*command, trees.parent, "-o", trees, status=1).stderr
     assert trees.read_text() == TREES
+
+
+@pytest.mark.parametrize("name", ["convert", "decode", "parse", "draw", "search"])
+def test_every_command_offers_every_tree_format(name):
+    (option,) = (option for option in main.commands[name].params if "--format" in option.opts)
+    assert {"tiger", "tiger-xml", *TREE_FORMATS} <= set(option.type.choices)
+
+
+@pytest.mark.parametrize("format", ["tiger", "tiger-xml", "export", "export3", "discbracket"])
+@pytest.mark.parametrize("command", [("convert",), ("draw",), ("search", "S", "--sentence")])
+def test_crossing_branches_survive_any_command_that_writes_them(run, command, format):
+    crossing = "(TOP (S (VP (NN 0=Mice) (VB 3=catch)) (NNS 1=owls) (MD 2=can)))\n"
+    written = run(*command, "--format", format, input=crossing * 2).stdout
+    assert run("draw", "--format", "brackets", input=written).stdout == crossing * 2
 
 
 def test_one_tree_is_drawn(run, trees):

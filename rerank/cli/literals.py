@@ -1,4 +1,4 @@
-"""Arguments that hold text themselves, where others name a file."""
+"""Arguments that are a sentence, a tree or a pattern themselves, and not the name of a file."""
 
 import os
 import re
@@ -9,13 +9,14 @@ _FILE_NAME = re.compile(r"\S*/[^/\s]*\w\.\w{1,7}|\S+\.(?:txt|text|tok|mrg|gz|bz2
 
 
 def checked(text: str) -> str:
-    if any("\ud800" <= mark <= "\udfff" for mark in text):
+    """The argument itself, unless it held bytes that are not UTF-8."""
+    if any("\ud800" <= character <= "\udfff" for character in text):
         raise InputError("the text is not valid UTF-8; pipe it in, with --encoding")
     return text
 
 
 def is_sentence(argument: str | None, fewest_words: int = 2) -> bool:
-    """Whether it is neither a file nor, by its looks, the name of a missing one."""
+    """Whether the argument is a sentence: neither a file nor, by its looks, a missing one."""
     if argument is None or argument == "-":
         return False
     if os.path.exists(argument) and not (fewest_words == 1 and os.path.isdir(argument)):
