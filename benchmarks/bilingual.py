@@ -28,12 +28,13 @@ from kbest.trees.tree import Tree
 from rerank.decoding.items import Item
 from rerank.decoding.predictor import Predictor
 from rerank.decoding.translations import TranslationFiles
-from rerank.model.config import Config, load_config
+from rerank.model.config import load_config
 from rerank.model.file import load_model
 from rerank.model.model import Model
 from rerank.training.corpus import Corpus, Data, Run
 from rerank.training.experiments.crossval import CrossValidation, table
-from rerank.training.lists import with_lists
+from rerank.training.lists import with_base_lists
+from rerank.training.plan import ListSource, Plan
 from rerank.training.rerankers import fit_bilingual, link
 
 MORE_MONOLINGUAL = ("consensus", "ngrams", "neighbours", "coordination")
@@ -54,44 +55,47 @@ def trees_and_links(arguments: argparse.Namespace, corpus: Corpus) -> Translatio
     trees, links = arguments.work / "translations.mrg", arguments.work / "links.txt"
     if not links.exists():
         sentences = [tree.words() for tree in corpus.trees]
-        found = given.read(sentences, jobs=1)
-        write_lines(trees, (one.tree.tree(0) if one else "" for one in found))
+        translations = given.read(sentences, jobs=1)
+        write_lines(trees, (side.tree.tree(0) if side else "" for side in translations))
         if arguments.alignment:
-            rows = [one.links if one else () for one in found]
+            rows = [side.links if side else () for side in translations]
         elif arguments.encoder:
             rows = encoder_links(
-                arguments.encoder, sentences, [one.words if one else () for one in found]
+                arguments.encoder, sentences, [side.words if side else () for side in translations]
             )
         else:
-            others = (one.words if one else () for one in found)
+            others = (side.words if side else () for side in translations)
             rows = align_words(list(zip(sentences, others, strict=True)))
         write_lines(links, (" ".join(f"{i}-{j}" for i, j in row) for row in rows))
     return TranslationFiles(trees, links)
 
 
-def encoder_links(name: str, ours: list, theirs: list) -> list:
+def encoder_links(name: str, sentences: list, translations: list) -> list:
     """As ``--encoder`` finds them, but without letting the reranker read the vectors."""
     encoder = Encoder.open(EncoderSettings(name))
-    sides = encoder.raw(ours), encoder.raw(theirs)
+    sides = encoder.raw(sentences), encoder.raw(translations)
     encoder.standardise(np.vstack(sides[0]))
     return list(map(align_vectors, *(map(encoder.scaled, side) for side in sides)))
 
 
-def cross_validate(
-    arguments: argparse.Namespace, data: Data, bitext: Bitext, config: Config
-) -> None:
-    runs = CrossValidation(data.base, data, arguments.folds, jobs=1)
+def cross_validate(arguments: argparse.Namespace, data: Data, bitext: Bitext, plan: Plan) -> None:
+    config = plan.config
+    runs = CrossValidation(plan.base, data, arguments.folds, jobs=1)
     base = cache(runs.base)
     more = replace(config.features, families=(*config.features.families, *MORE_MONOLINGUAL))
-    unlinked = [found and replace(found, links=None) for found in bitext.translations]
+    unlinked = [
+        translation and replace(translation, links=None) for translation in bitext.translations
+    ]
     rows: dict[str, Callable[[], list[Tree]]] = {
         "first stage": runs.first_stage,
         "base model": base,
-        "monolingual": lambda: runs.monolingual(config),
-        "more-monolingual": lambda: runs.monolingual(replace(config, features=more)),
-        "shuffled": lambda: runs.bilingual(config, bitext.shuffled(config.seed), base()),
-        "own-links": lambda: runs.bilingual(config, replace(bitext, translations=unlinked), base()),
-        "bilingual": lambda: runs.bilingual(config, bitext, base()),
+        "monolingual": lambda: runs.monolingual(plan),
+        "more-monolingual": lambda: runs.monolingual(
+            plan.for_rival(replace(config, features=more))
+        ),
+        "shuffled": lambda: runs.bilingual(plan, bitext.shuffled(config.seed), base()),
+        "own-links": lambda: runs.bilingual(plan, replace(bitext, translations=unlinked), base()),
+        "bilingual": lambda: runs.bilingual(plan, bitext, base()),
     }
     systems = {}
     for name in ("first stage", "base model", *(arguments.row or ROWS)):
@@ -103,15 +107,15 @@ def cross_validate(
 
 def time_decoding(model: Model, files: TranslationFiles, trees: list[Tree], every: int) -> None:
     """CPU time, reading the files included. The two alternate, so that noise hits both alike."""
-    decoder, sentences = Predictor(model), [Sentence(tuple(tree.words())) for tree in trees]
+    predictor, sentences = Predictor(model), [Sentence(tuple(tree.words())) for tree in trees]
     started = time.process_time()
     pairs = list(files.pair(map(Item, sentences)))[::every]
     seconds = [0.0, (time.process_time() - started) / every]
-    decoder.decode(pairs[0])  # Loads the kernels.
+    predictor.decode(pairs[0])  # Loads the kernels.
     for number, item in enumerate(pairs):
         for way in (number % 2, 1 - number % 2):
             started = time.process_time()
-            str(decoder.decode(item if way else Item(item.sentence)))
+            str(predictor.decode(item if way else Item(item.sentence)))
             seconds[way] += time.process_time() - started
     print(
         f"Decoding {len(pairs)} sentences: {seconds[0]:.2f} s monolingual, {seconds[1]:.2f} s "
@@ -134,25 +138,24 @@ def main() -> None:
     arguments.work.mkdir(parents=True, exist_ok=True)
 
     config, base = load_config(arguments.config), load_model(arguments.base)
+    plan = Plan(config, ListSource.BASE, base=base, is_bilingual=True)
     corpus = Corpus(read_treebank(arguments.treebank)).with_words()
 
     def parse() -> dict:
-        translated = replace(corpus, translations=[None] * len(corpus.trees))
-        _, data = with_lists(base, Data(translated, base=base), config, Run(1))
-        return pack_lists(data.train.lists)
+        return pack_lists(with_base_lists(base, Data(corpus), plan, 1).train.lists)
 
     lists = unpack_lists(Stages(arguments.work).run("lists", None, parse))
     files = trees_and_links(arguments, corpus)
     translations = files.read(tree.words() for tree in corpus.trees)
     corpus = replace(corpus, lists=lists, translations=translations)
-    data = Data(corpus, base=base, translation_profile=files.profile(translations))
+    data = Data(corpus, translation_profile=files.profile(translations))
     bitext = link(base, data, 1)
     if arguments.time:
-        reranker, _ = fit_bilingual(base, data, config, bitext, Run(1))
+        reranker, _ = fit_bilingual(base, data, plan, bitext, Run(1))
         model = replace(base, rerankers=(*base.monolingual, reranker))
         time_decoding(model, files, list(corpus.trees), arguments.time)
     else:
-        cross_validate(arguments, data, bitext, config)
+        cross_validate(arguments, data, bitext, plan)
 
 
 if __name__ == "__main__":

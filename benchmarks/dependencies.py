@@ -20,10 +20,11 @@ from kbest.trees.cleaning import clean
 from kbest.trees.dependencies import DependencyList, DependencyTree
 from rerank.evaluation.oracle import f1
 from rerank.learning.combination import Tuned, given_weights, tune
-from rerank.learning.extraction import Part
+from rerank.learning.extraction import DatasetSplit
 from rerank.model.config import Config, load_config
-from rerank.training.corpus import Corpus, Data, Run
+from rerank.training.corpus import Corpus, Data, Inputs, Run
 from rerank.training.formalisms import DEPENDENCIES
+from rerank.training.plan import ListSource, Plan
 from rerank.training.rerankers import extract_features
 from rerank.training.train import train as train_model
 
@@ -59,11 +60,11 @@ def lists_for(
     return align_lists(read_lists(cached(path, texts())), gold, str(path))
 
 
-def uas(parts: Sequence[Part], choices: Sequence[Tuned]) -> str:
+def uas(parts: Sequence[DatasetSplit], choices: Sequence[Tuned]) -> str:
     """Over both halves, each reranked in its own way."""
     totals = [
         part.lists.total_counts(part.counts, part.lists.best_ranks(tuned.scores(part.lists)))
-        + part.settled
+        + part.constant_counts
         for part, tuned in zip(parts, choices, strict=True)
     ]
     return f"{f1(sum(totals)):.2f}"
@@ -80,6 +81,7 @@ def generative_row(
     dev: Sequence[DependencyTree],
     lists: Sequence[DependencyList],
 ) -> list[str]:
+    """One preset's row of the table: UAS untuned, and tuned on the other half of ``dev``."""
     config, started = configuration(name, sparse=False), time.process_time()
     settings, model = config.dependencies, DEPENDENCIES.blank_model(Corpus(train), config)
     extractor, _ = DEPENDENCIES.fit_extractor(
@@ -90,7 +92,9 @@ def generative_row(
     for half in (slice(len(dev) // 2), slice(len(dev) // 2, None)):
         data = Data(Corpus((), ()), Corpus(dev[half], lists[half]))
         part = extract_features(extractor, model, data, config, 1).validation
-        halves.append(part._replace(counts=part.counts[:, -3:], settled=part.settled[-3:]))
+        halves.append(
+            part._replace(counts=part.counts[:, -3:], constant_counts=part.constant_counts[-3:])
+        )
     given = given_weights(names, settings.weights)
     alone = given_weights(names, {"scores": 0.0})
 
@@ -135,8 +139,8 @@ def main(
     if count:
         some = lists_for(trees[:count], train, train_lists, work / f"train.{count}.conllu")
         padded = chain(some, repeat(FAILED, len(trees) - len(trees[:count])))
-        data = Data(Corpus(trees, padded), Corpus(gold, lists))
-        model = train_model(data, configuration("dependency", sparse=True), Run(1))
+        plan = Plan(configuration("dependency", sparse=True), ListSource.GIVEN)
+        model = train_model(plan, Inputs(Corpus(trees, padded), Corpus(gold, lists)), Run(1))
         print(f"With {count} training lists: {model.training}")
 
 

@@ -18,7 +18,9 @@ CASES = {"capitals": str.upper, "title case": str.title, "lower case": str.lower
 
 def scored(pipeline, gold):
     parses = list(pipeline.parse_many(tree.words() for tree in gold))
-    return parses, np.array([each.brackets for each in rerank.evaluate(gold, parses).sentences])
+    return parses, np.array(
+        [sentence.brackets for sentence in rerank.evaluate(gold, parses).sentences]
+    )
 
 
 @click.command()
@@ -33,7 +35,8 @@ def main(data, model, names):
         parses, counts = scored(pipeline, gold)
         apart, pairs = np.sum([strayed(parse.tree) for parse in parses], axis=0)
         click.echo(f"{name}: F1 {f1(counts.sum(axis=0)):.2f}; {apart} of {pairs} pairs are apart")
-        if is_plain := [all(n.label != "REF" for n in t.nodes()) for t in gold] * (name == "masc"):
+        if name == "masc":
+            is_plain = [all(node.label != "REF" for node in tree.nodes()) for tree in gold]
             click.echo(f"  {sum(is_plain)} without REF: F1 {f1(counts[is_plain].sum(axis=0)):.2f}")
 
     confidence = np.array([100 * (parse.confidence or 0) for parse in parses])

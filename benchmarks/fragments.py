@@ -49,7 +49,7 @@ def score(name: str, parser: Parser, gold: Sequence[Tree]) -> None:
     parser.parse(gold[0].words())
     started = time.process_time()
     lists = [parser.parse(tree.words()) for tree in gold]
-    speed = sum(len(found.words) for found in lists) / (time.process_time() - started)
+    speed = sum(len(candidates.words) for candidates in lists) / (time.process_time() - started)
     counts = [candidate_counts(*pair, preset("collins")) for pair in zip(gold, lists, strict=True)]
     first, oracle = sum(c[0] for c in counts), sum(c[f1(c).argmax()] for c in counts)
     click.echo(f"{name}: F1 {f1(first):.2f}, oracle {f1(oracle):.2f}, {speed:.0f} words/s")

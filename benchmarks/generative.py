@@ -30,13 +30,13 @@ class Trials:
     ) -> None:
         config = load_config(name)
         self.settings = config.generative
-        own = [column.partition(".")[0] in config.features.families for column in columns]
-        self.columns = [column for column, used in zip(columns, own, strict=True) if used]
+        is_used = [column.partition(".")[0] in config.features.families for column in columns]
+        self.columns = [column for column, used in zip(columns, is_used, strict=True) if used]
         middle, numbers = len(tables) // 2, range(len(tables))
         self.parts = []
         for part in numbers[:middle], numbers[middle:], numbers:
             parsed = [number for number in part if len(tables[number])]
-            lists = dense_lists([tables[number][:, own] for number in parsed])
+            lists = dense_lists([tables[number][:, is_used] for number in parsed])
             failed = sum(counts[number][0] for number in part if not len(tables[number]))
             self.parts.append((lists, np.concatenate([counts[n] for n in parsed]), failed))
 

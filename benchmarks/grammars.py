@@ -68,18 +68,23 @@ def jackknifed(trainer: PcfgTrainer, trees: Sequence[Tree], folds: int) -> list[
 
 
 def chosen(reranker: Reranker, lists: Iterable[CandidateList]) -> list[CandidateList]:
-    return [found.select([reranker.scores(found).argmax()]) if found else found for found in lists]
+    return [
+        candidates.select([reranker.scores(candidates).argmax()]) if candidates else candidates
+        for candidates in lists
+    ]
 
 
 def report(name: str, gold: Sequence[Tree], lists: Sequence[CandidateList], note: str = "") -> None:
     """Print the F1 of each list's first tree, on categories and, if it has any, with functions."""
     figures = []
-    has_functions = any(split_label(label)[1] for found in lists for label in found.labels)
+    has_functions = any(
+        split_label(label)[1] for candidates in lists for label in candidates.labels
+    )
     for functions in (False, True) if has_functions else (False,):
         metric = preset("spmrl", functions)
         counts = [candidate_counts(*pair, metric)[0] for pair in zip(gold, lists, strict=True)]
         figures.append(f"{f1(np.sum(counts, axis=0)):6.2f}")
-    failures = sum(not found for found in lists)
+    failures = sum(not candidates for candidates in lists)
     print(f"{name:36}", *figures, f"{failures} unparsed", note, flush=True)
 
 

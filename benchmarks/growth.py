@@ -11,13 +11,13 @@ from kbest.formats.treebank import read_treebank
 from kbest.trees.tree import Tree
 
 
-def respelt(tree: Tree, mark: str) -> Tree:
-    """Long words get a prefix, so that the vocabulary grows as it would with new text."""
+def respelt(tree: Tree, prefix: str) -> Tree:
+    """The tree with a prefix on its long words, so that the vocabulary grows as with new text."""
 
     def build(node: Tree, children: list[Tree]) -> list[Tree]:
         if node.word is None:
             return [node.replace(children=children)]
-        return [Tree(node.label, word=mark + node.word) if len(node.word) > 7 else node]
+        return [Tree(node.label, word=prefix + node.word) if len(node.word) > 7 else node]
 
     return tree.rebuild(build)[0]
 

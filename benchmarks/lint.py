@@ -41,11 +41,11 @@ def main(treebank: tuple[str, ...], rate: float, every: int) -> None:
         suspects = find_suspects(trees, category, 2 * count)
         seconds = time.process_time() - started
         hits = np.array([id(suspect.node) in truth for suspect in suspects])
-        found = [hits[:top].sum() for top in (count // 2, count, 2 * count)]
+        detected = [hits[:top].sum() for top in (count // 2, count, 2 * count)]
         mended = sum(suspect.suggestion == truth.get(id(suspect.node)) for suspect in suspects)
         print(
-            f"{kind:14}{count:8}{found[0] / (count // 2):18.2f}{found[1] / count:6.2f}"
-            f"{found[2] / count:14.2f}{mended / found[2]:18.2f}{seconds:7.0f}"
+            f"{kind:14}{count:8}{detected[0] / (count // 2):18.2f}{detected[1] / count:6.2f}"
+            f"{detected[2] / count:14.2f}{mended / detected[2]:18.2f}{seconds:7.0f}"
         )
 
 

@@ -16,7 +16,10 @@ COST = 0.48  # Of a bracket, against 1 for a match: half the F1 that is to be ex
 
 
 def forest_counts(model, gold):
-    """For the forest's best tree, found among the 20 best under a score that adds up over edges."""
+    """The bracket counts of the forest's oracle tree.
+
+    It is sought among the 20 best under a score that adds up over edges.
+    """
     parser, wanted = model.parser, bracketing(gold, model.metric)
     kept, table = scored_words(wanted, model.metric), parser.table
     brackets, position = set(wanted.keep_words(kept).brackets), np.cumsum([0, *kept]).tolist()

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 
 class Cost(NamedTuple):
+    """A process's CPU and wall-clock seconds, and its peak memory."""
+
     cpu: float
     wall: float
     megabytes: float

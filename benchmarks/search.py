@@ -30,12 +30,15 @@ def main(path: str) -> None:
     print(f"{'pattern':34}{'matches':>8}{'NLTK':>8}{'CPU s':>7}{'NLTK':>7}{'ratio':>7}")
     for pattern in PATTERNS:
         started = time.process_time()
-        ours = sum(1 for _ in search_entries(Pattern(pattern), any_entries([path])))
+        matches = sum(1 for _ in search_entries(Pattern(pattern), any_entries([path])))
         between = time.process_time()
         trees = map(ParentedTree.fromstring, filter(None, read_lines(path)))
-        theirs = sum(map(len, tgrep.tgrep_positions(pattern, trees)))
-        own, other = between - started, time.process_time() - between
-        print(f"{pattern:34}{ours:8}{theirs:8}{own:7.2f}{other:7.2f}{other / own:7.1f}")
+        nltk_matches = sum(map(len, tgrep.tgrep_positions(pattern, trees)))
+        seconds, nltk_seconds = between - started, time.process_time() - between
+        print(
+            f"{pattern:34}{matches:8}{nltk_matches:8}"
+            f"{seconds:7.2f}{nltk_seconds:7.2f}{nltk_seconds / seconds:7.1f}"
+        )
 
 
 if __name__ == "__main__":

@@ -17,31 +17,35 @@ PARAGRAPH = 8  # Sentences.
 
 
 def splitters(conventions: Conventions) -> dict[str, Callable[[str], Iterable[int]]]:
-    """Each gives the positions at which sentences start."""
-    ours = Splitter(conventions)
-    found = {
-        "rerank": lambda text: (each.offsets[0][0] for each in ours.split(text) if each.offsets),
+    """The sentence splitters by name. Each gives the positions at which sentences start."""
+    splitter = Splitter(conventions)
+    by_name = {
+        "rerank": lambda text: (
+            sentence.offsets[0][0] for sentence in splitter.split(text) if sentence.offsets
+        ),
         "syntok": lambda text: (s[0].offset for part in segmenter.analyze(text) for s in part),
     }
     with suppress(ImportError):
         import pysbd
 
         rules = pysbd.Segmenter(char_span=True)
-        found["pysbd"] = lambda text: (span.start for span in rules.segment(text))
+        by_name["pysbd"] = lambda text: (span.start for span in rules.segment(text))
     with suppress(ImportError):
         import spacy
 
         blank = spacy.blank("en")
         blank.add_pipe("sentencizer")
-        found["spaCy's sentencizer"] = lambda text: (each.start_char for each in blank(text).sents)
-    return found
+        by_name["spaCy's sentencizer"] = lambda text: (
+            sentence.start_char for sentence in blank(text).sents
+        )
+    return by_name
 
 
 @click.command()
 @click.argument("train")
 @click.argument("dev")
 def main(train: str, dev: str) -> None:
-    """Join those of DEV's sentences that end in a mark, and split them again."""
+    """Join those of DEV's sentences that end in punctuation, and split them again."""
     texts = [running_text(tree.words())[0] for tree in read_treebank(dev)]
     texts = [text for text in texts if text.rstrip("\"')”").endswith((".", "?", "!"))]
     paragraphs = [texts[at : at + PARAGRAPH] for at in range(0, len(texts), PARAGRAPH)]
@@ -50,8 +54,12 @@ def main(train: str, dev: str) -> None:
         started = time.process_time()
         for sentences in paragraphs:
             gold = set(accumulate(len(text) + 1 for text in sentences[:-1]))
-            found = set(split(" ".join(sentences))) - {0}
-            right, wanted, given = right + len(gold & found), wanted + len(gold), given + len(found)
+            starts = set(split(" ".join(sentences))) - {0}
+            right, wanted, given = (
+                right + len(gold & starts),
+                wanted + len(gold),
+                given + len(starts),
+            )
         figures = f"precision {100 * right / given:.2f}, recall {100 * right / wanted:.2f}"
         f1, seconds = 200 * right / (wanted + given), time.process_time() - started
         click.echo(f"{name:20} {figures}, F1 {f1:.2f}, {seconds:.1f} s")

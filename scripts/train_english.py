@@ -16,7 +16,8 @@ from kbest.trees.tree import Tree
 from rerank.model.config import Config, load_config
 from rerank.model.file import BUNDLED, load_model, save_model
 from rerank.model.model import Model
-from rerank.training.corpus import Corpus, Data, Run
+from rerank.training.corpus import Corpus, Inputs, Run
+from rerank.training.plan import Plan
 from rerank.training.self_training import in_scheme, parse_raw
 from rerank.training.train import train
 
@@ -47,10 +48,10 @@ RAW_WORDS = {
     "wikipedia": 300,
 }
 CRAFT_EVERY = 3  # All of CRAFT would outweigh the general English.
-RETYPED_GOLD, RETYPED_TAUGHT = 0.3, 0.2
+RETYPED_GOLD, RETYPED_SILVER = 0.3, 0.2
 
 
-def gold_trees(data: Path) -> Data:
+def gold_trees(data: Path) -> Inputs:
     def read(name: str) -> list[Tree]:
         return [ordinary(tree) for tree in read_treebank(data / name) if tree.children]
 
@@ -58,10 +59,11 @@ def gold_trees(data: Path) -> Data:
         list(filter(is_plain, read(f"{name}/train.mrg.gz"))) for name in ("masc", "craft")
     )
     trees = interleaved(list(with_retyped(masc, RETYPED_GOLD, beside=True)), craft[::CRAFT_EVERY])
-    return Data(Corpus(trees), Corpus(read("masc/dev.mrg.gz")))
+    return Inputs(Corpus(trees), Corpus(read("masc/dev.mrg.gz")))
 
 
 def raw_lines(data: Path) -> Iterator[str]:
+    """The raw text for self-training, sampled evenly from each file."""
     for name, thousands in RAW_WORDS.items():
         lines = list(read_lines(data / "raw-english" / f"{name}.txt.xz"))
         share = 1000 * thousands / sum(len(line.split()) for line in lines)
@@ -97,15 +99,15 @@ def main(data: Path, output: Path, only: str | None, cache: str | None, jobs: in
     gold, run = gold_trees(data), Run(jobs, Stages(cache))
     if only != "english":
         config = config_of("english-large")
-        large = train(replace(gold, encoder=Encoder.open(config.encoder)), config, run)
+        large = train(Plan(config), replace(gold, encoder=Encoder.open(config.encoder)), run)
         save(large, "english-large", TREEBANKS, output)
     if only != "english-large":
         teacher, config = load_model(output / "english-large.model"), config_of("english")
         trees = parse_raw(raw_lines(data), teacher, replace(teacher, config=config), run)
         # They are retyped after parsing, so that the teacher has seen them as they were written.
-        varied = with_retyped(trees, RETYPED_TAUGHT, beside=False)
+        varied = with_retyped(trees, RETYPED_SILVER, beside=False)
         silver = in_scheme(varied, gold.train.trees, config.raw)
-        save(train(replace(gold, silver=silver), config, run), "english", TREEBANKS + TEXTS, output)
+        save(train(Plan(config), gold, run, silver), "english", TREEBANKS + TEXTS, output)
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ from kbest.base.arrays import Float64s
 from kbest.base.settings import from_table
 from kbest.base.textio import FilePath
 from kbest.text.sentences import Sentence
+from kbest.trees.dependencies import DependencyTree
 from kbest.trees.tree import Tree
 from rerank.api import checks
 from rerank.api.pipeline import Pipeline
@@ -24,16 +25,31 @@ from rerank.decoding.predictor import Predictor
 from rerank.model.config import Config
 from rerank.reranker.settings import RerankerSettings
 from rerank.training.corpus import Run
-from rerank.training.data import Sources, choose_config, read_data
+from rerank.training.data import read_inputs
 from rerank.training.formalisms import formalism_of
+from rerank.training.plan import choose_config, plan_training
+from rerank.training.sources import Sources
 from rerank.training.train import train
 
 
 class TreeRanker(BaseEstimator):
-    """``X`` has a k-best list for each sentence, and ``y`` its gold tree.
+    """A scikit-learn estimator that learns to choose the best tree of each k-best list.
 
-    A parameter left at ``None`` comes from ``config``, but the decoder is then ``best``. After
-    fitting, ``pipeline_`` has the model.
+    `X` has a k-best list for each sentence, and `y` has its gold tree.
+
+    Args:
+        config: A preset's name or a TOML file.
+        families: The names of the feature families, in place of the configuration's.
+        learner: `"loglinear"`, `"stacked"` or `"boosted"`, in place of the configuration's.
+        regulariser: The strength of the prior on the sparse features' weights. By default it is
+            the configuration's, or else tuned on held-out lists.
+        decoder: `"best"`, `"mbr"` or `"fusion"`. The default is `"best"`, whatever the
+            configuration says, so that `predict` agrees with `decision_function`.
+        random_state: The random seed, in place of the configuration's.
+        n_jobs: How many workers to use: one by default, and one for each core with -1.
+
+    Attributes:
+        pipeline_: After `fit`, a pipeline with the trained model, which it can save.
     """
 
     def __init__(
@@ -56,24 +72,27 @@ class TreeRanker(BaseEstimator):
         self.n_jobs = n_jobs
 
     def fit(self, X: Iterable[ListLike], y: Iterable[TreeLike]) -> Self:
+        """Train a reranker on the k-best lists `X` and their gold trees `y`."""
         jobs = checks.workers(self.n_jobs or 1)
         seed = checks.whole("random_state", self.random_state, 0, 2**31 - 1)
         sources = Sources(given_trees(y), self.config, seed, kbest=given_lists(X))
-        config = self._changed(choose_config(sources))
-        self.pipeline_ = Pipeline(train(read_data(sources, config), config, Run(jobs)))
+        plan = plan_training(sources, self._overridden(choose_config(sources)))
+        self.pipeline_ = Pipeline(train(plan, read_inputs(sources, plan), Run(jobs)))
         return self
 
     def decision_function(self, X: Iterable[ListLike]) -> list[Float64s]:
         """For each list, its candidates' log probabilities, up to a constant."""
         check_is_fitted(self)
-        decoder = Predictor(self.pipeline_.model)
+        predictor = Predictor(self.pipeline_.model)
         return [
-            decoder.ranked(Item(Sentence(found.words), found)).scores for found in map(as_list, X)
+            predictor.ranked(Item(Sentence(candidates.words), candidates)).scores
+            for candidates in map(as_list, X)
         ]
 
-    def predict(self, X: Iterable[ListLike]) -> list[Tree | None]:
+    def predict(self, X: Iterable[ListLike]) -> list[Tree | DependencyTree | None]:
+        """The tree that the decoder chooses from each list."""
         check_is_fitted(self)
-        return [self.pipeline_.rerank(found).tree for found in X]
+        return [self.pipeline_.rerank(candidates).tree for candidates in X]
 
     def score(self, X: Iterable[ListLike], y: Iterable[TreeLike]) -> float:
         """The corpus F1 in percent, by the metric that training used."""
@@ -83,7 +102,8 @@ class TreeRanker(BaseEstimator):
         trees = [parse.tree if parse.candidates.parsed else None for parse in parses]
         return formalism_of(model.config).evaluate(model, list(map(as_either_tree, y)), trees).f1
 
-    def _changed(self, config: Config) -> Config:
+    def _overridden(self, config: Config) -> Config:
+        """The configuration with this estimator's parameters in place of its own."""
         regulariser = (
             None if self.regulariser is None else checks.number("regulariser", self.regulariser)
         )

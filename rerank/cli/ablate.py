@@ -55,26 +55,29 @@ def ablate(
     **given: Any,
 ) -> None:
     """Train on TREEBANK with each feature family alone and left out, and compare the results."""
-    named, config = sources.choose(given, output)
+    named, config = sources.choose(given)
     if regulariser is not None:
         settings = replace(config.reranker, regulariser=options.number(regulariser))
         config = replace(config, reranker=settings)
 
     from kbest.base.work.stages import Stages
     from rerank.training.corpus import Run
-    from rerank.training.data import choose_config, read_data
+    from rerank.training.data import read_inputs
     from rerank.training.experiments import ablation
+    from rerank.training.plan import choose_config, plan_experiment
 
+    plan = plan_experiment(named, config)
+    base_families: tuple[str, ...] = ("scores",)
+    if over:
+        base_families = choose_config(replace(named, config=over, kbest=())).features.families
     result = ablation.ablate(
-        read_data(named, config),
-        config,
+        plan,
+        read_inputs(named, plan),
         Run(jobs, Stages(cache)),
         families=families,
         halves=[only] if only else ablation.HALVES,
         every=every,
-        base=choose_config(replace(named, config=over, kbest=())).features.families
-        if over
-        else ("scores",),
+        base=base_families,
         source=ablation.identity(named, config.profile) if cache else None,
     )
     write_report(output, asdict(result), ablation.table(result, over) + "\n", as_json)

@@ -46,16 +46,18 @@ def crossval(
     """
     if shuffle_translations and not given["translation"]:
         raise click.UsageError("--shuffle-translations goes with --translation.")
-    named, config = sources.choose(given, output, *against)
+    named, config = sources.choose(given)
 
     from kbest.base.work.stages import Stages
     from rerank.training.corpus import Run
-    from rerank.training.data import choose_config, read_data
+    from rerank.training.data import read_inputs
     from rerank.training.experiments.crossval import cross_validate, table
+    from rerank.training.plan import choose_config, plan_experiment
 
-    rivals = {name: choose_config(replace(named, config=name)) for name in against}
-    data, run = read_data(named, config, jobs), Run(jobs, Stages(cache))
-    report = cross_validate(data, config, run, folds, against=rivals, shuffled=shuffle_translations)
+    plan = plan_experiment(named, config)
+    rivals = {name: plan.for_rival(choose_config(replace(named, config=name))) for name in against}
+    inputs, run = read_inputs(named, plan, jobs), Run(jobs, Stages(cache))
+    report = cross_validate(plan, inputs, run, folds, against=rivals, shuffled=shuffle_translations)
     write_report(output, asdict(report), table(report) + "\n", as_json)
 
 

@@ -1,4 +1,4 @@
-"""The options that name what ``train`` and its kin learn from."""
+"""The options that name what ``train``, ``ablate`` and ``crossval`` learn from."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from rerank.cli import options
 
 if TYPE_CHECKING:
     from rerank.model.config import Config
-    from rerank.training.data import Sources
+    from rerank.training.sources import Sources
 
 treebanks = options.together(
     click.argument("treebanks", metavar="TREEBANK...", nargs=-1, required=True),
@@ -64,9 +64,10 @@ on_top = options.together(
 )
 
 
-def choose(given: Mapping[str, Any], output: str, *others: str) -> tuple[Sources, Config]:
+def choose(given: Mapping[str, Any]) -> tuple[Sources, Config]:
     """The sources that these options name, and their configuration."""
-    from rerank.training.data import Sources, choose_config
+    from rerank.training.plan import choose_config
+    from rerank.training.sources import Sources
 
     sources = Sources(**given)
     config = choose_config(sources)

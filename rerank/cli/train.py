@@ -47,19 +47,21 @@ def train(
     """
     if output == "-":
         raise click.UsageError("A model cannot go to standard output; name a file.")
-    named, config = sources.choose(given, output)
+    named, config = sources.choose(given)
 
     from kbest.base.work.connecting import connect
     from kbest.base.work.stages import Stages
     from rerank.model.file import save_model
     from rerank.training import train as training
     from rerank.training.corpus import Run
-    from rerank.training.data import read_data
+    from rerank.training.data import read_inputs
+    from rerank.training.plan import plan_training
     from rerank.training.reporting import training_summary
 
+    plan = plan_training(named, config, rerank=not no_rerank)
     with connect(scheduler) as cluster:
         run = Run(jobs, Stages(cache or f"{output}.stages", cluster=cluster))
-        model = training.train(read_data(named, config, jobs), config, run, rerank=not no_rerank)
+        model = training.train(plan, read_inputs(named, plan, jobs), run)
     save_model(model, output)
     if cache is None:
         run.stages.discard()

@@ -1,1 +1,1 @@
-"""Learning to choose among candidates. Decoding needs only ``keys`` and ``scorers``."""
+"""Fitting a reranker to k-best lists. Decoding needs nothing from this package."""

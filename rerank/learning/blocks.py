@@ -18,7 +18,7 @@ from rerank.reranker.scorers import relative_dense
 _BLOCK_ROWS = 8192
 
 
-class Block(NamedTuple):
+class ListBlock(NamedTuple):
     """Consecutive lists, with a row for each candidate.
 
     List ``i`` has the rows ``list_offsets[i]:list_offsets[i + 1]``. Pattern ``p`` is shared by
@@ -35,8 +35,8 @@ class Block(NamedTuple):
     values: Float32s
     dense: Float32s
 
-    def renumbered(self, columns: Int32s) -> Block:
-        """Give each entry of ``features`` a column, or drop it for -1."""
+    def renumbered(self, columns: Int32s) -> ListBlock:
+        """The block with each entry of ``features`` replaced by its column, or dropped for -1."""
         kept = columns >= 0
         feature_sizes = np.diff(_offsets(kept)[self.feature_offsets])
         used = feature_sizes > 0
@@ -50,7 +50,7 @@ class Block(NamedTuple):
             values=self.values[used_cells],
         )
 
-    def keep_rows(self, kept: Bools) -> Block:
+    def keep_rows(self, kept: Bools) -> ListBlock:
         """Drop candidates, though not all of a list's."""
         before, cells = _offsets(kept), kept[self.rows]
         list_offsets, dense = before[self.list_offsets], self.dense[kept]
@@ -82,15 +82,15 @@ class Block(NamedTuple):
         return centred.T @ (centred / np.repeat(sizes, sizes)[:, None])
 
     def scores(self, weights: Float64s) -> Float64s:
-        """Multiply by a vector that has the dense weights, then the sparse ones."""
+        """Each candidate's score, under a vector of the dense weights and then the sparse ones."""
         scores, split = np.empty(len(self.dense)), self.dense.shape[1]
         _multiply(self, weights[:split], weights[split:], scores)
         return scores
 
-    def add_gradient(self, slopes: Float64s, gradient: Float64s) -> None:
+    def add_gradient(self, score_gradients: Float64s, gradient: Float64s) -> None:
         """Turn derivatives by the rows' scores into derivatives by the weights."""
         split = self.dense.shape[1]
-        _add_transposed(self, slopes, gradient[:split], gradient[split:])
+        _add_transposed(self, score_gradients, gradient[:split], gradient[split:])
 
     def add_variances(self, probabilities: Float64s, total: Float64s) -> None:
         """Add each feature's variance within each list, under a distribution over its rows."""
@@ -101,8 +101,8 @@ class Block(NamedTuple):
         _add_variances(self, probabilities, total[split:])
 
 
-def pack(lists: Iterable[ListFeatures]) -> Iterator[Block]:
-    """Gather lists, none of them empty, into blocks whose features are keys."""
+def pack(lists: Iterable[ListFeatures]) -> Iterator[ListBlock]:
+    """Pack lists, none of them empty, into blocks whose features are keys."""
     batch, rows = [], 0
     for features in lists:
         batch.append(features)
@@ -114,7 +114,7 @@ def pack(lists: Iterable[ListFeatures]) -> Iterator[Block]:
         yield _block(batch)
 
 
-def _block(lists: Sequence[ListFeatures]) -> Block:
+def _block(lists: Sequence[ListFeatures]) -> ListBlock:
     list_offsets = _offsets([len(features.dense) for features in lists])
     first_patterns = _offsets([len(features.offsets) - 1 for features in lists]).tolist()
     pattern = np.concatenate([f.pattern + p for f, p in zip(lists, first_patterns, strict=False)])
@@ -125,7 +125,7 @@ def _block(lists: Sequence[ListFeatures]) -> Block:
         features.candidates.astype(np.uint16) + np.uint16(first)
         for features, first in zip(lists, list_offsets, strict=False)
     ]
-    return Block(
+    return ListBlock(
         list_offsets,
         feature_offsets,
         keys,
@@ -149,13 +149,17 @@ def _group(
     next_free: NDArray[np.uint32],
     grouped: NDArray[np.uint64],
 ) -> None:
+    """Sort the keys by pattern into ``grouped``, given where each pattern's keys start."""
     for i in range(len(keys)):
         grouped[next_free[pattern[i]]] = keys[i]
         next_free[pattern[i]] += 1
 
 
 @kernel
-def _multiply(block: Block, dense_weights: Float64s, weights: Float64s, scores: Float64s) -> None:
+def _multiply(
+    block: ListBlock, dense_weights: Float64s, weights: Float64s, scores: Float64s
+) -> None:
+    """Fill ``scores`` with the block's matrix times the weights."""
     _, feature_offsets, features, cell_offsets, rows, values, dense = block
     for row in range(len(dense)):
         total = 0.0
@@ -172,22 +176,23 @@ def _multiply(block: Block, dense_weights: Float64s, weights: Float64s, scores: 
 
 @kernel
 def _add_transposed(
-    block: Block, slopes: Float64s, dense_gradient: Float64s, gradient: Float64s
+    block: ListBlock, score_gradients: Float64s, dense_gradient: Float64s, gradient: Float64s
 ) -> None:
+    """Add the block's transposed matrix times the score gradients to the weights' gradients."""
     _, feature_offsets, features, cell_offsets, rows, values, dense = block
     for row in range(len(dense)):
         for column in range(len(dense_gradient)):
-            dense_gradient[column] += dense[row, column] * slopes[row]
+            dense_gradient[column] += dense[row, column] * score_gradients[row]
     for p in range(len(cell_offsets) - 1):
         total = 0.0
         for j in range(cell_offsets[p], cell_offsets[p + 1]):
-            total += slopes[rows[j]] * values[j]
+            total += score_gradients[rows[j]] * values[j]
         for i in range(feature_offsets[p], feature_offsets[p + 1]):
             gradient[features[i]] += total
 
 
 @kernel
-def _add_variances(block: Block, probabilities: Float64s, total: Float64s) -> None:
+def _add_variances(block: ListBlock, probabilities: Float64s, total: Float64s) -> None:
     _, feature_offsets, features, cell_offsets, rows, values, _ = block
     for p in range(len(cell_offsets) - 1):
         mean = mean_square = 0.0

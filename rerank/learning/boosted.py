@@ -8,7 +8,7 @@ from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 
 from kbest.base.arrays import Float64s
-from rerank.learning.dataset import Counts, ListMatrix
+from rerank.learning.dataset import CandidateCounts, ListMatrix
 from rerank.learning.gradient_boosting import Grower, TreeData, to_forest
 from rerank.learning.loglinear import LogLinearRanker
 from rerank.learning.objective import LinearObjective
@@ -40,13 +40,13 @@ class BoostedRanker(Ranker):
         self.seed = seed
         self.jobs = jobs
 
-    def fit(self, X: ListMatrix, y: Counts, validation: Validation | None = None) -> Self:
+    def fit(self, X: ListMatrix, y: CandidateCounts, validation: Validation | None = None) -> Self:
         self.features_ = self._useful_features(X, y)
         self.keys_, self.dense_count_ = X.keys[self.features_], X.dense_count
         self._grow(X, y, self.trees, validation if validation and len(validation[0]) else None)
         return self
 
-    def refit(self, X: ListMatrix, y: Counts) -> Self:
+    def refit(self, X: ListMatrix, y: CandidateCounts) -> Self:
         self._grow(X, y, self.trees_ or self.trees, None)
         return self
 
@@ -59,7 +59,7 @@ class BoostedRanker(Ranker):
     def scorer(self) -> ForestScorer:
         return ForestScorer(self.keys_, self.dense_count_, to_forest(self.booster_))
 
-    def _useful_features(self, X: ListMatrix, y: Counts) -> NDArray[np.intp]:
+    def _useful_features(self, X: ListMatrix, y: CandidateCounts) -> NDArray[np.intp]:
         """The sparse features that move a rough linear model's scores most, in key order."""
         linear = LogLinearRanker(regulariser=30.0, tolerance=5e-3, jobs=self.jobs).fit(X, y)
         variances = LinearObjective(X, Goal().targets(X, y), self.jobs).variances(linear.coef_)
@@ -70,7 +70,9 @@ class BoostedRanker(Ranker):
     def _rows(self, lists: ListMatrix) -> sparse.csr_matrix:
         return sparse.hstack([sparse.csr_matrix(lists.dense()), lists.table(self.features_)], "csr")
 
-    def _grow(self, X: ListMatrix, y: Counts, trees: int, validation: Validation | None) -> None:
+    def _grow(
+        self, X: ListMatrix, y: CandidateCounts, trees: int, validation: Validation | None
+    ) -> None:
         self.booster_ = None
         if len(X) and X.dense_count + len(self.features_):
             held_out = TreeData(*validation, self._rows(validation[0])) if validation else None

@@ -1,4 +1,4 @@
-"""The weights of a few dense features, and how many candidates they should choose among."""
+"""Tuning a model combination: the weights of a few dense features, and the list length k."""
 
 import logging
 from collections.abc import Mapping, Sequence
@@ -17,10 +17,10 @@ from kbest.base.settings import suggestion
 from kbest.trees.candidates import SCORE
 from rerank.evaluation.oracle import f1
 from rerank.learning.blocks import pack
-from rerank.learning.dataset import Counts, ListMatrix
+from rerank.learning.dataset import CandidateCounts, ListMatrix
 from rerank.learning.extraction import ExtractedData
 from rerank.learning.targets import Goal
-from rerank.learning.training import Summary, tune_decoders
+from rerank.learning.training import TrainingSummary, tune_decoders
 from rerank.reranker.decoders.chooser import Chooser
 from rerank.reranker.reranker import Reranker
 from rerank.reranker.scorers import LinearScorer
@@ -34,11 +34,13 @@ _PRIOR = 30.0  # The pull towards the given weights, which decides if there are 
 
 
 class Tuned(NamedTuple):
+    """A combination's weights, and how many of a list's candidates it chooses among."""
+
     weights: Float64s
     k: int | None
 
     def scores(self, lists: ListMatrix) -> Float64s:
-        """Each candidate's, or minus infinity beyond the first k."""
+        """Each candidate's score, or minus infinity beyond the first k."""
         return np.where(_among_first(lists, self.k), lists.scores(self.weights), -np.inf)
 
 
@@ -48,7 +50,7 @@ def tune_combination(
     dev: ExtractedData | None,
     settings: GenerativeSettings,
     jobs: int | None,
-) -> tuple[Reranker, Summary | None]:
+) -> tuple[Reranker, TrainingSummary | None]:
     """A reranker that has seen no training lists: a weighted sum of the dense features."""
     names = extractor.dense_names
     for family in extractor.settings.families:
@@ -76,13 +78,25 @@ def tune_combination(
 def dense_lists(tables: Sequence[NDArray[np.floating]]) -> ListMatrix:
     """Pack one or more tables of candidates by dense features, none of them empty."""
     no_keys = np.zeros(0, np.uint64)
-    none = no_keys, np.zeros(0, np.int32), np.zeros(1, np.int32), np.zeros(0, np.int16)
-    lists = (ListFeatures(*none, np.zeros(0, np.float32), t.astype(np.float32)) for t in tables)
+    lists = (
+        ListFeatures(
+            keys=no_keys,
+            pattern=np.zeros(0, np.int32),
+            offsets=np.zeros(1, np.int32),
+            candidates=np.zeros(0, np.int16),
+            values=np.zeros(0, np.float32),
+            dense=table.astype(np.float32),
+        )
+        for table in tables
+    )
     return ListMatrix.consume(list(pack(lists)), no_keys, tables[0].shape[1])
 
 
 def given_weight(column: str, weights: Mapping[str, float]) -> float:
-    """The column's own, or its family's, or 1. Of the scores, only the main one counts unasked."""
+    """A dense column's configured weight, or else its family's, or else 1.
+
+    Of the first stage's scores, only the main one has a weight by default.
+    """
     family = column.partition(".")[0]
     default = float(family != "scores" or column == FIRST_STAGE)
     return weights.get(column, weights.get(family, default))
@@ -99,7 +113,9 @@ def given_weights(columns: Sequence[str], weights: Mapping[str, float]) -> Float
     return np.array([given_weight(column, weights) for column in columns])
 
 
-def tune(lists: ListMatrix, counts: Counts, given: Float64s, settings: GenerativeSettings) -> Tuned:
+def tune(
+    lists: ListMatrix, counts: CandidateCounts, given: Float64s, settings: GenerativeSettings
+) -> Tuned:
     """Fit the weights for each k, and keep the best F1. Of equals, the largest k wins."""
     if not len(lists):
         return Tuned(given, settings.k)
@@ -116,13 +132,14 @@ def tune(lists: ListMatrix, counts: Counts, given: Float64s, settings: Generativ
 
 
 def _among_first(lists: ListMatrix, k: int | None) -> Bools:
+    """Whether each row is among the first k of its list."""
     offsets = lists.list_offsets
     ranks = np.arange(offsets[-1]) - np.repeat(offsets[:-1], np.diff(offsets))
     return ranks < (k or len(ranks))
 
 
-def _fit(lists: ListMatrix, counts: Counts, given: Float64s) -> Float64s:
-    """Make the best candidates likely, by a margin that grows with the others' errors."""
+def _fit(lists: ListMatrix, counts: CandidateCounts, given: Float64s) -> Float64s:
+    """Weights that make the best candidates likely, by a margin that grows with others' errors."""
     targets, offsets = _GOAL.targets(lists, counts), lists.list_offsets.astype(np.uint32)
     # The columns are on different scales and say much the same, so the search runs in a basis
     # that whitens them.
@@ -133,7 +150,9 @@ def _fit(lists: ListMatrix, counts: Counts, given: Float64s) -> Float64s:
 
     def loss(point: Float64s) -> tuple[float, Float64s]:
         change = basis @ point
-        value, slopes, _ = targets.loss(table @ (given + change), offsets)
-        return value + _PRIOR * change @ change / 2, (slopes @ table + _PRIOR * change) @ basis
+        value, score_gradients, _ = targets.loss(table @ (given + change), offsets)
+        return value + _PRIOR * change @ change / 2, (
+            score_gradients @ table + _PRIOR * change
+        ) @ basis
 
     return given + basis @ minimize(loss, np.zeros(len(given)), jac=True, method="L-BFGS-B").x

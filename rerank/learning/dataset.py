@@ -15,30 +15,37 @@ from scipy import sparse
 from kbest.base.arrays import Bools, Float32s, Float64s, Int64s
 from kbest.base.work.parallel import ordered_map
 from rerank.evaluation.oracle import f1
-from rerank.learning.blocks import Block
+from rerank.learning.blocks import ListBlock
 from rerank.reranker.keys import KeyIndex
 
-Counts = NDArray[np.integer[Any]]  # Rows by matched, gold and predicted brackets.
+CandidateCounts = NDArray[np.integer[Any]]  # Rows by matched, gold and predicted brackets.
 
 
 @dataclass(frozen=True, eq=False)
 class ListMatrix:
-    """A row for each candidate; the dense columns, then a sparse one for each of ``keys``."""
+    """The feature matrix of many k-best lists, with a row for each candidate.
 
-    blocks: Sequence[Block]
+    The dense columns come first, and then a sparse one for each of ``keys``.
+    """
+
+    blocks: Sequence[ListBlock]
     keys: NDArray[np.uint64]
     dense_count: int
 
     @classmethod
     def consume(
-        cls, keyed: list[Block], keys: NDArray[np.uint64], dense_count: int, jobs: int | None = 1
+        cls,
+        keyed: list[ListBlock],
+        keys: NDArray[np.uint64],
+        dense_count: int,
+        jobs: int | None = 1,
     ) -> ListMatrix:
         """Number the features of packed lists, emptying ``keyed`` to free its memory on the way."""
         order = np.argsort(keys)
         index = KeyIndex(keys[order])
         columns = np.append(order, -1).astype(np.int32)
 
-        def number(block: Block) -> Block:
+        def number(block: ListBlock) -> ListBlock:
             return block.renumbered(columns[index.find(block.features)])
 
         drained = (keyed.pop(0) for _ in range(len(keyed)))
@@ -110,10 +117,11 @@ class ListMatrix:
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> ListMatrix:
-        blocks = [Block(*arrays) for arrays in state["blocks"]]
+        blocks = [ListBlock(*arrays) for arrays in state["blocks"]]
         return cls(blocks, state["keys"], state["dense_count"])
 
     def scores(self, weights: Float64s) -> Float64s:
+        """Each candidate's score under a linear model."""
         if len(weights) != self.width:
             raise ValueError(f"{len(weights)} weights cannot score {self.width} columns")
         return np.concatenate([np.zeros(0), *(block.scores(weights) for block in self.blocks)])
@@ -130,10 +138,10 @@ class ListMatrix:
         rows, starts = np.flatnonzero(self.is_best(values)), self.list_offsets[:-1]
         return rows[np.searchsorted(rows, starts)] - starts
 
-    def total_counts(self, counts: Counts, ranks: Int64s | int) -> Counts:
+    def total_counts(self, counts: CandidateCounts, ranks: Int64s | int) -> CandidateCounts:
         """The counts summed over one candidate from each list."""
         return counts[self.list_offsets[:-1] + ranks].sum(axis=0)
 
-    def f1(self, counts: Counts, scores: Float64s) -> float:
+    def f1(self, counts: CandidateCounts, scores: Float64s) -> float:
         """The corpus F1 of the candidates that score highest."""
         return float(f1(self.total_counts(counts, self.best_ranks(scores))))

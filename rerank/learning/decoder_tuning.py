@@ -23,7 +23,7 @@ from rerank.reranker.decoders.posteriors import BracketPosteriors
 # Of settings that score alike, the earliest wins.
 _TEMPERATURES = (1.0, 1.4, 0.7, 2.0, 0.5, 3.0, 4.5)
 _THRESHOLDS = (0.5, 0.45, 0.55, 0.4, 0.6, 0.35)
-_TRUSTS = (0.0, 0.4, 0.6, 0.8)
+_NETWORK_WEIGHTS = (0.0, 0.4, 0.6, 0.8)
 _CALIBRATION_PRIOR = 0.1
 
 
@@ -34,17 +34,22 @@ class Scored(NamedTuple):
     candidates: CandidateList
     scores: Float64s
     counts: NDArray[Any]
-    opinions: Float64s | None = None
+    span_marginals: Float64s | None = None
 
 
 def tune(chooser: Chooser, sentences: Sequence[Scored], jobs: int | None = None) -> Chooser:
-    """Find the temperatures, the threshold and the trust in a network with the best corpus F1."""
-    has_opinions = any(sentence.opinions is not None for sentence in sentences)
-    settings = list(product(_TRUSTS if has_opinions else _TRUSTS[:1], _TEMPERATURES))
+    """The chooser with the temperatures, threshold and network weight of the best corpus F1."""
+    has_marginals = any(sentence.span_marginals is not None for sentence in sentences)
+    settings = list(
+        product(_NETWORK_WEIGHTS if has_marginals else _NETWORK_WEIGHTS[:1], _TEMPERATURES)
+    )
 
     def try_all(sentence: Scored, posteriors: BracketPosteriors) -> tuple[NDArray[Any], ...]:
         fused = np.concatenate(
-            [fuse(posteriors, heat, _THRESHOLDS, trust) for trust, heat in settings]
+            [
+                fuse(posteriors, temperature, _THRESHOLDS, network_weight)
+                for network_weight, temperature in settings
+            ]
         )
         return (
             sentence.counts[posteriors.ranks[posteriors.least_risky(_TEMPERATURES)]],
@@ -55,12 +60,12 @@ def tune(chooser: Chooser, sentences: Sequence[Scored], jobs: int | None = None)
         return chooser
     mbr, fusion = (f1(table.sum(axis=0)) for table in _tables(try_all, chooser, sentences, jobs))
     setting, threshold = divmod(int(fusion.argmax()), len(_THRESHOLDS))
-    trust, heat = settings[setting]
+    network_weight, temperature = settings[setting]
     return replace(
         chooser,
         mbr_temperature=_TEMPERATURES[mbr.argmax()],
-        fusion_temperature=heat,
-        fusion_trust=trust,
+        fusion_temperature=temperature,
+        fusion_trust=network_weight,
         fusion_threshold=_THRESHOLDS[threshold],
     )
 
@@ -68,18 +73,18 @@ def tune(chooser: Chooser, sentences: Sequence[Scored], jobs: int | None = None)
 def trial(
     chooser: Chooser, sentences: Sequence[Scored], jobs: int | None = None
 ) -> tuple[NDArray[Any], Float64s]:
-    """Bracket counts and evidence, each by sentence and then by decoder."""
+    """Every decoder's bracket counts and confidence features, by sentence and then decoder."""
 
     def decode(sentence: Scored, posteriors: BracketPosteriors) -> tuple[NDArray[Any], ...]:
         counts, evidence = [], []
         for decoder in DECODERS:
-            rank, forms = chooser.decide(posteriors, decoder)
+            rank, spans = chooser.decide(posteriors, decoder)
             counts.append(
-                candidate_counts(sentence.gold, assemble(posteriors, forms), chooser.metric)[0]
+                candidate_counts(sentence.gold, assemble(posteriors, spans), chooser.metric)[0]
                 if rank is None
                 else sentence.counts[rank]
             )
-            evidence.append(chooser.evidence(posteriors, forms))
+            evidence.append(chooser.evidence(posteriors, spans))
         return np.array(counts), np.array(evidence)
 
     if not sentences:
@@ -104,8 +109,8 @@ def _regress(evidence: Float64s, truth: Float64s) -> tuple[float, ...]:
         log_odds, change = (evidence * weights).sum(axis=1), weights - UNCALIBRATED
         value = (np.logaddexp(0, log_odds) - truth * log_odds).sum()
         gradient = (evidence * (expit(log_odds) - truth)[:, None]).sum(axis=0)
-        pull = _CALIBRATION_PRIOR * change
-        return value + pull @ change / 2, gradient + pull
+        prior_gradient = _CALIBRATION_PRIOR * change
+        return value + prior_gradient @ change / 2, gradient + prior_gradient
 
     return tuple(minimize(loss, UNCALIBRATED, jac=True, method="BFGS").x.tolist())
 
@@ -116,9 +121,11 @@ def _tables(
     sentences: Sequence[Scored],
     jobs: int | None,
 ) -> list[NDArray[Any]]:
+    """The arrays that ``measure`` returns, each stacked over the sentences."""
+
     def run(sentence: Scored) -> tuple[NDArray[Any], ...]:
         posteriors = BracketPosteriors(
-            sentence.candidates, sentence.scores, chooser.metric, sentence.opinions
+            sentence.candidates, sentence.scores, chooser.metric, sentence.span_marginals
         )
         return measure(sentence, posteriors)
 

@@ -1,4 +1,4 @@
-"""From gold trees and their candidate lists to the learners' input."""
+"""Extracting features: from gold trees and their candidate lists to the learners' input."""
 
 from __future__ import annotations
 
@@ -22,8 +22,8 @@ from kbest.trees.labels import split_label
 from kbest.trees.schemes.profile import Profile
 from kbest.trees.tree import Tree
 from rerank.evaluation.oracle import f1
-from rerank.learning.blocks import Block, pack
-from rerank.learning.dataset import Counts, ListMatrix
+from rerank.learning.blocks import ListBlock, pack
+from rerank.learning.dataset import CandidateCounts, ListMatrix
 from rerank.reranker.keys import frequent_keys
 from rerank.reranker.settings import RerankerSettings
 
@@ -35,7 +35,7 @@ SummaryData = Literal["development", "held-out", "training"]
 Contexts = Iterable[Mapping[str, Any] | None]
 # For a gold tree and its list, a row a candidate: matched, gold and predicted. Learners aim at the
 # first three columns, and reports use the last three, which may be the same.
-Counting = Callable[[Any, Any], Counts]
+Counting = Callable[[Any, Any], CandidateCounts]
 _Sentence = tuple[Any, Any, FeatureExtractor, Mapping[str, Any] | None]
 
 
@@ -51,42 +51,56 @@ class Examples(NamedTuple):
         return zip(self.trees, self.lists, extractors, contexts, strict=True)
 
 
-class Part(NamedTuple):
-    """Sentences: the lists to choose in, and the summed counts of those that leave no choice."""
+class DatasetSplit(NamedTuple):
+    """The training or the validation set.
+
+    ``lists`` are those that offer a choice, and ``counts`` has a row for each of their candidates.
+    ``constant_counts`` sums the counts of the other sentences, which no reranker can change.
+    """
 
     sentences: int
     lists: ListMatrix
-    counts: Counts
-    settled: Counts
+    counts: CandidateCounts
+    constant_counts: CandidateCounts
 
     def f1(self, ranks: Int64s | int) -> float:
         """The corpus F1, given the position chosen in each list."""
-        return float(f1((self.lists.total_counts(self.counts, ranks) + self.settled)[-3:]))
+        return float(f1((self.lists.total_counts(self.counts, ranks) + self.constant_counts)[-3:]))
 
     def oracle(self) -> float:
+        """The corpus F1 of each list's best candidate."""
         return self.f1(self.lists.best_ranks(f1(self.counts[:, -3:])))
 
     def to_state(self) -> dict[str, Any]:
-        return {**self._asdict(), "lists": self.lists.to_state()}
+        return {
+            "sentences": self.sentences,
+            "lists": self.lists.to_state(),
+            "counts": self.counts,
+            "settled": self.constant_counts,
+        }
 
     @classmethod
-    def from_state(cls, state: Mapping[str, Any]) -> Part:
-        return cls(**{**state, "lists": ListMatrix.from_state(state["lists"])})
+    def from_state(cls, state: Mapping[str, Any]) -> DatasetSplit:
+        lists = ListMatrix.from_state(state["lists"])
+        return cls(state["sentences"], lists, state["counts"], state["settled"])
 
 
 class ExtractedData(NamedTuple):
-    """``validation`` is the ``data`` to tune and report on, and ``originals`` has its lists."""
+    """The features of the training and validation sets.
 
-    data: SummaryData
-    training: Part
-    validation: Part
+    ``validated_on`` says what the validation set is, and ``originals`` has its trees and lists.
+    """
+
+    validated_on: SummaryData
+    training: DatasetSplit
+    validation: DatasetSplit
     originals: list[tuple[Tree, CandidateList]]
 
 
 class _Example(NamedTuple):
     gold: Tree
     candidates: CandidateList
-    counts: Counts
+    counts: CandidateCounts
     features: ListFeatures | None
 
 
@@ -123,16 +137,16 @@ def extract_dataset(
 
     def examples(sentences: Iterable[_Sentence], count: int, keep: bool) -> Iterator[_Example]:
         def describe(chunk: list[_Sentence]) -> list[_Example]:
-            golds, lists, (extractor, *_), contexts = zip(*chunk, strict=True)
+            golds, lists, extractors, contexts = zip(*chunk, strict=True)
             counts = list(map(counting, golds, lists))
             # Where all candidates score alike there is nothing to learn, but fusion may differ.
             needed = [
-                c.parsed and (keep or (n != n[0]).any()) for c, n in zip(lists, counts, strict=True)
+                candidates.parsed and (keep or (rows != rows[0]).any())
+                for candidates, rows in zip(lists, counts, strict=True)
             ]
-            found = iter(
-                extractor.extract_many(*([*compress(each, needed)] for each in (lists, contexts)))
-            )
-            features = (next(found) if is_needed else None for is_needed in needed)
+            wanted = list(compress(lists, needed)), list(compress(contexts, needed))
+            extracted = iter(extractors[0].extract_many(*wanted))
+            features = (next(extracted) if is_needed else None for is_needed in needed)
             return list(map(_Example, golds, lists, counts, features))
 
         described = chain.from_iterable(ordered_map(describe, _chunks(sentences), jobs))
@@ -147,28 +161,28 @@ def extract_dataset(
 
     trees = train.trees
     sentences = train.with_extractors(_jackknifed(extractor, len(trees), settings.feature_folds))
-    data: SummaryData
+    validated_on: SummaryData
     if dev is not None and len(dev.trees):
-        data, check_count = "development", len(dev.trees)
+        validated_on, validation_count = "development", len(dev.trees)
         fitting = thinned(sentences, len(trees))
-        sentences = dev.with_extractors(repeat(extractor, check_count))
+        sentences = dev.with_extractors(repeat(extractor, validation_count))
     elif settings.held_out and len(trees) > 1:
-        data, check_count = "held-out", max(1, round(len(trees) * settings.held_out))
-        count = len(trees) - check_count
+        validated_on, validation_count = "held-out", max(1, round(len(trees) * settings.held_out))
+        count = len(trees) - validation_count
         fitting = thinned(islice(sentences, count), count)
     else:
-        data, check_count, fitting = "training", len(trees), None
-    validation = _Packed(examples(sentences, check_count, True), keep=True)
+        validated_on, validation_count, fitting = "training", len(trees), None
+    validation = _Packed(examples(sentences, validation_count, True), keep=True)
 
     keys = frequent_keys([b.features for b in (fitting or validation).blocks], settings.cutoff)
     dense_count = len(extractor.dense_names)
-    checked = validation.numbered(keys, dense_count, jobs)
-    training = fitting.numbered(keys, dense_count, jobs) if fitting else checked
-    return ExtractedData(data, training, checked, validation.originals)
+    validation_split = validation.numbered(keys, dense_count, jobs)
+    training = fitting.numbered(keys, dense_count, jobs) if fitting else validation_split
+    return ExtractedData(validated_on, training, validation_split, validation.originals)
 
 
 def _chunks(sentences: Iterable[_Sentence]) -> Iterator[list[_Sentence]]:
-    """Each has one extractor."""
+    """Short runs of sentences that share an extractor."""
     for _, fold in groupby(sentences, lambda sentence: sentence[2]):
         yield from iter(lambda rest=fold: list(islice(rest, _CHUNK)), [])  # type: ignore[misc]
 
@@ -180,30 +194,32 @@ def _jackknifed(extractor: FeatureExtractor, count: int, folds: int) -> Iterator
 
 
 class _Packed:
-    """Examples whose features are still keys."""
+    """Examples packed into blocks, whose features are still keys and not yet columns."""
 
     def __init__(self, examples: Iterable[_Example], keep: bool = False) -> None:
         self.originals: list[tuple[Tree, CandidateList]] = []
-        self._counts: list[Counts] = []
-        self._settled: list[Counts] = []
-        self.blocks: list[Block] = list(pack(self._sort(examples, keep)))
+        self._counts: list[CandidateCounts] = []
+        self._constant_counts: list[CandidateCounts] = []
+        self.blocks: list[ListBlock] = list(pack(self._sort(examples, keep)))
 
     def _sort(self, examples: Iterable[_Example], keep: bool) -> Iterator[ListFeatures]:
         for example in examples:
             if example.features is None:
-                self._settled.append(example.counts[0])
+                self._constant_counts.append(example.counts[0])
                 continue
             self._counts.append(example.counts)
             if keep:
                 self.originals.append((example.gold, example.candidates))
             yield example.features
 
-    def numbered(self, keys: NDArray[np.uint64], dense_count: int, jobs: int | None) -> Part:
-        width = next((rows.shape[-1] for rows in (*self._counts, *self._settled)), 3)
+    def numbered(
+        self, keys: NDArray[np.uint64], dense_count: int, jobs: int | None
+    ) -> DatasetSplit:
+        width = next((rows.shape[-1] for rows in (*self._counts, *self._constant_counts)), 3)
         none = np.zeros((0, width), np.int32)
-        return Part(
-            len(self._counts) + len(self._settled),
+        return DatasetSplit(
+            len(self._counts) + len(self._constant_counts),
             ListMatrix.consume(self.blocks, keys, dense_count, jobs),
             np.concatenate([none, *self._counts]),
-            np.vstack([none, *self._settled]).sum(axis=0, dtype=np.int64),
+            np.vstack([none, *self._constant_counts]).sum(axis=0, dtype=np.int64),
         )

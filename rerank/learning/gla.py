@@ -1,4 +1,4 @@
-"""Choosing a filter's marks, and ranking them by Boersma's Gradual Learning Algorithm."""
+"""Choosing a filter's OT constraints, and ranking them by Boersma's Gradual Learning Algorithm."""
 
 import logging
 
@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from kbest.base.arrays import Bools, Float32s, Float64s, Int32s, Int64s
 from kbest.base.jit import kernel
 from rerank.evaluation.oracle import f1
-from rerank.learning.blocks import Block
-from rerank.learning.dataset import Counts, ListMatrix
+from rerank.learning.blocks import ListBlock
+from rerank.learning.dataset import CandidateCounts, ListMatrix
 from rerank.learning.ranker import Validation
 from rerank.reranker.prefilter import ConstraintFilter, elimination
 from rerank.reranker.settings import FilterSettings
@@ -20,57 +20,69 @@ _SWEEPS = 50
 _PLASTICITY = 0.2
 _NOISE = 2.0
 _GROUP_GAP = 5.0
-_DOUBT = 5.0  # Harm assumed of every mark, so that a rare one does not look perfect.
+_DOUBT = 5.0  # Harm assumed of every constraint, so that a rare one does not look perfect.
 
 
 def learn_filter(
-    X: ListMatrix, y: Counts, validation: Validation | None, settings: FilterSettings, seed: int
+    X: ListMatrix,
+    y: CandidateCounts,
+    validation: Validation | None,
+    settings: FilterSettings,
+    seed: int,
 ) -> ConstraintFilter:
-    """Rank the most reliable marks, dropping offenders until the filter has the fidelity wanted.
+    """A filter of the most reliable constraints, less those that keep it from the fidelity wanted.
 
     Fidelity is the share of the validation lists, or else of ``X``, that keep a correct candidate.
     Lists whose candidates are all correct do not count.
     """
-    check_lists, check_counts = validation if validation and len(validation[0]) else (X, y)
-    correct, check_correct = X.is_best(f1(y)), check_lists.is_best(f1(check_counts))
-    marks, signs = _reliable_marks(X, correct, settings.marks)
-    costs, check_costs = (lists.table(marks).toarray() * signs for lists in (X, check_lists))
-    offsets = check_lists.list_offsets
-    allowed = (1 - settings.fidelity) * np.logical_or.reduceat(~check_correct, offsets[:-1]).sum()
-    random, active = np.random.default_rng(seed), np.arange(len(marks))
+    validation_lists, validation_counts = (
+        validation if validation and len(validation[0]) else (X, y)
+    )
+    correct, validation_correct = X.is_best(f1(y)), validation_lists.is_best(f1(validation_counts))
+    columns, signs = _reliable_constraints(X, correct, settings.marks)
+    costs, validation_costs = (
+        lists.table(columns).toarray() * signs for lists in (X, validation_lists)
+    )
+    offsets = validation_lists.list_offsets
+    allowed = (1 - settings.fidelity) * np.logical_or.reduceat(
+        ~validation_correct, offsets[:-1]
+    ).sum()
+    random, active = np.random.default_rng(seed), np.arange(len(columns))
     while True:
-        groups = group_ranks(rank_marks(costs[:, active], correct, X.list_offsets, random))
+        groups = group_ranks(rank_constraints(costs[:, active], correct, X.list_offsets, random))
         ranked = len(active)
         while True:
-            lost, blame = _offences(check_costs[:, active], groups, check_correct, offsets)
+            lost, blame = _offences(
+                validation_costs[:, active], groups, validation_correct, offsets
+            )
             if lost <= allowed:
                 break
             active, groups = np.delete(active, blame.argmax()), np.delete(groups, blame.argmax())
         if len(active) == ranked:
             break
     logger.info("The filter has %d marks in %d groups", len(active), len(set(groups)))
-    return ConstraintFilter(X.keys[marks[active]], signs[active], groups)
+    return ConstraintFilter(X.keys[columns[active]], signs[active], groups)
 
 
-def survivors(constraints: ConstraintFilter, lists: ListMatrix) -> Bools:
-    """Apply a filter whose marks are among the lists' features."""
-    marks = np.flatnonzero(constraints.index.find(lists.keys) >= 0)
-    costs = lists.table(marks[np.argsort(lists.keys[marks])]).toarray() * constraints.signs
-    return elimination(costs, constraints.groups, lists.list_offsets) < 0
+def survivors(prefilter: ConstraintFilter, lists: ListMatrix) -> Bools:
+    """Whether each candidate passes a filter whose constraints are among the lists' features."""
+    columns = np.flatnonzero(prefilter.index.find(lists.keys) >= 0)
+    costs = lists.table(columns[np.argsort(lists.keys[columns])]).toarray() * prefilter.signs
+    return elimination(costs, prefilter.groups, lists.list_offsets) < 0
 
 
-def rank_marks(
+def rank_constraints(
     costs: Float32s, correct: Bools, list_offsets: Int64s, random: np.random.Generator
 ) -> Float64s:
-    """Each mark's ranking value. The higher it is, the earlier the mark applies."""
+    """Each constraint's ranking value. The higher it is, the earlier the constraint applies."""
     ranks, costs = np.zeros(costs.shape[1]), np.ascontiguousarray(costs)
     starts = list_offsets[:-1]
     varying = np.maximum.reduceat(costs, starts) > np.minimum.reduceat(costs, starts)
-    lists, marks = np.nonzero(varying)
-    mark_offsets = np.searchsorted(lists, np.arange(len(list_offsets)))
+    lists, columns = np.nonzero(varying)
+    column_offsets = np.searchsorted(lists, np.arange(len(list_offsets)))
     for _ in range(_SWEEPS):
-        noise = random.normal(0, _NOISE, len(marks))
-        _sweep(costs, correct, list_offsets, mark_offsets, marks.copy(), noise, ranks)
+        noise = random.normal(0, _NOISE, len(columns))
+        _sweep(costs, correct, list_offsets, column_offsets, columns.copy(), noise, ranks)
     return ranks
 
 
@@ -82,25 +94,27 @@ def group_ranks(ranks: Float64s) -> Int32s:
     return groups
 
 
-def _reliable_marks(X: ListMatrix, correct: Bools, count: int) -> tuple[NDArray[np.intp], Float32s]:
+def _reliable_constraints(
+    X: ListMatrix, correct: Bools, count: int
+) -> tuple[NDArray[np.intp], Float32s]:
     """The features, in key order, that alone discard most for the harm they do, and their signs."""
     discarded, harm = np.zeros((2, len(X.keys), 2))
     for block, (start, end) in zip(X.blocks, X.block_rows, strict=True):
         sizes, right = np.diff(block.list_offsets).astype(np.int64), correct[start:end]
         right_counts = np.add.reduceat(right, block.list_offsets[:-1], dtype=np.int64)
         by_row = np.repeat(sizes, sizes), np.repeat(right_counts, sizes)
-        _try_marks(block, right, *by_row, discarded, harm)
+        _try_constraints(block, right, *by_row, discarded, harm)
     merit = discarded / (harm + _DOUBT)
     best = merit.max(axis=1)
-    marks = np.argsort(-best, kind="stable")[: min(count, np.count_nonzero(best))]
-    marks = marks[np.argsort(X.keys[marks])]
-    return marks, (1 - 2 * merit[marks].argmax(axis=1)).astype(np.float32)
+    columns = np.argsort(-best, kind="stable")[: min(count, np.count_nonzero(best))]
+    columns = columns[np.argsort(X.keys[columns])]
+    return columns, (1 - 2 * merit[columns].argmax(axis=1)).astype(np.float32)
 
 
 def _offences(
     costs: Float32s, groups: Int32s, correct: Bools, list_offsets: Int64s
 ) -> tuple[int, Int64s]:
-    """How many lists lose every correct candidate, and how often each mark removes the last."""
+    """How many lists lose all correct candidates, and how often each constraint is to blame."""
     removed_by = elimination(costs, groups, list_offsets)
     faithful = np.logical_or.reduceat(correct & (removed_by < 0), list_offsets[:-1])
     blame = np.zeros(len(groups), np.int64)
@@ -113,8 +127,8 @@ def _offences(
 
 
 @kernel
-def _try_marks(
-    block: Block,
+def _try_constraints(
+    block: ListBlock,
     correct: Bools,
     list_size: Int64s,
     list_correct: Int64s,
@@ -151,39 +165,43 @@ def _sweep(
     costs: Float32s,
     correct: Bools,
     list_offsets: Int64s,
-    mark_offsets: Int64s,
-    marks: Int64s,
+    column_offsets: Int64s,
+    columns: Int64s,
     noise: Float64s,
     ranks: Float64s,
 ) -> None:
-    """Present each list once. Its varying ``marks`` are sorted in place by rank plus ``noise``."""
+    """Present each list once to the Gradual Learning Algorithm, which updates ``ranks``.
+
+    The ``columns`` that vary in a list are sorted in place, by rank plus ``noise``.
+    """
     for number in range(len(list_offsets) - 1):
-        first, end = mark_offsets[number], mark_offsets[number + 1]
+        first, end = column_offsets[number], column_offsets[number + 1]
         for place in range(first, end):
-            mark, value = marks[place], noise[place] + ranks[marks[place]]
+            column, value = columns[place], noise[place] + ranks[columns[place]]
             at = place
             while at > first and noise[at - 1] < value:
-                marks[at], noise[at] = marks[at - 1], noise[at - 1]
+                columns[at], noise[at] = columns[at - 1], noise[at - 1]
                 at -= 1
-            marks[at], noise[at] = mark, value
+            columns[at], noise[at] = column, value
         winner = target = -1
         for row in range(list_offsets[number], list_offsets[number + 1]):
-            if _beats(costs, marks, first, end, row, winner):
+            if _beats(costs, columns, first, end, row, winner):
                 winner = row
-            if correct[row] and _beats(costs, marks, first, end, row, target):
+            if correct[row] and _beats(costs, columns, first, end, row, target):
                 target = row
         if target >= 0 and not correct[winner]:
             for place in range(first, end):
-                excess = costs[winner, marks[place]] - costs[target, marks[place]]
+                excess = costs[winner, columns[place]] - costs[target, columns[place]]
                 if excess:
-                    ranks[marks[place]] += _PLASTICITY if excess > 0 else -_PLASTICITY
+                    ranks[columns[place]] += _PLASTICITY if excess > 0 else -_PLASTICITY
 
 
 @kernel
-def _beats(costs: Float32s, marks: Int64s, first: int, end: int, row: int, rival: int) -> bool:
+def _beats(costs: Float32s, columns: Int64s, first: int, end: int, row: int, rival: int) -> bool:
+    """Whether ``row`` costs less than ``rival`` on the highest constraint that tells them apart."""
     if rival < 0:
         return True
     for place in range(first, end):
-        if costs[row, marks[place]] != costs[rival, marks[place]]:
-            return costs[row, marks[place]] < costs[rival, marks[place]]
+        if costs[row, columns[place]] != costs[rival, columns[place]]:
+            return costs[row, columns[place]] < costs[rival, columns[place]]
     return False

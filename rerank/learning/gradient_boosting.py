@@ -8,7 +8,7 @@ import numpy as np
 
 from kbest.base.arrays import Float64s
 from kbest.base.errors import InputError
-from rerank.learning.dataset import Counts, ListMatrix
+from rerank.learning.dataset import CandidateCounts, ListMatrix
 from rerank.learning.targets import Goal
 from rerank.reranker.scorers import Forest
 
@@ -34,13 +34,15 @@ class TreeData(NamedTuple):
     """Lists, with the table that the trees see and the scores that they add to."""
 
     lists: ListMatrix
-    counts: Counts
+    counts: CandidateCounts
     rows: Any
     base: Float64s | float = 0.0
 
 
 @dataclass(frozen=True)
 class Grower:
+    """Grows boosted trees with these settings."""
+
     leaves: int
     learning_rate: float
     seed: int
@@ -59,9 +61,9 @@ class Grower:
         targets = self.goal.targets(training.lists, training.counts)
 
         def derivatives(scores: Float64s, _: lightgbm.Dataset) -> tuple[Float64s, Float64s]:
-            _loss, slopes, probabilities = targets.loss(scores + training.base, offsets)
+            _loss, gradients, probabilities = targets.loss(scores + training.base, offsets)
             curvatures = probabilities * (1 - probabilities)
-            return np.rint(slopes / _GRAIN) * _GRAIN, np.ceil(curvatures / _GRAIN) * _GRAIN
+            return np.rint(gradients / _GRAIN) * _GRAIN, np.ceil(curvatures / _GRAIN) * _GRAIN
 
         def measure(scores: Float64s, _: object) -> tuple[str, float, bool]:
             assert validation

@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from kbest.base.arrays import Bools, Float64s
 from kbest.base.work.parallel import fold_ranges
-from rerank.learning.dataset import Counts, ListMatrix
+from rerank.learning.dataset import CandidateCounts, ListMatrix
 from rerank.learning.objective import LinearObjective
 from rerank.learning.ranker import Ranker, Validation
 from rerank.learning.solver import Solver
@@ -24,7 +24,7 @@ _PATHS = {
     "l1": (8.0, 4.0, 2.0, 1.0, 0.5, 0.25),
 }
 _UNTUNED = {"gaussian": 10.0, "l1": 2.0}
-_FEWEST_TO_REWEIGH = 200  # Lists. On fewer, the balance would be noise.
+_FEWEST_TO_RECALIBRATE = 200  # Lists. On fewer, the balance would be noise.
 
 
 class LogLinearRanker(Ranker):
@@ -59,7 +59,7 @@ class LogLinearRanker(Ranker):
         self.jobs = jobs
         self.dense_mean = dense_mean
 
-    def fit(self, X: ListMatrix, y: Counts, validation: Validation | None = None) -> Self:
+    def fit(self, X: ListMatrix, y: CandidateCounts, validation: Validation | None = None) -> Self:
         self.keys_ = X.keys
         self.regulariser_ = self.regulariser or _UNTUNED[self.prior]
         solver = Solver.for_lists(X, self.dense_regulariser, self.max_iterations, self.tolerance)
@@ -72,26 +72,26 @@ class LogLinearRanker(Ranker):
             self.coef_ = self._minimise(objective, self.regulariser_, self.coef_)
         return self
 
-    def refit(self, X: ListMatrix, y: Counts) -> Self:
+    def refit(self, X: ListMatrix, y: CandidateCounts) -> Self:
         objective = LinearObjective(X, self.goal.targets(X, y), self.jobs)
         self.coef_ = self._minimise(objective, self.regulariser_, self.coef_)
         return self
 
-    def reweigh(self, X: ListMatrix, y: Counts, columns: Bools) -> Self:
-        """Balance the dense ``columns``, which only some lists have, against all other features.
+    def recalibrate(self, X: ListMatrix, y: CandidateCounts, columns: Bools) -> Self:
+        """Refit the dense ``columns``, which only some lists have, against all other features.
 
         Sparse features look better than they are on the lists that they were fitted to, and
         crowd those columns out. So the balance is struck with a model that has not seen the lists.
         """
-        own, sizes = X.select_dense(np.flatnonzero(columns)).dense(), np.diff(X.list_offsets)
-        has_them = np.logical_or.reduceat(own.any(axis=1), X.list_offsets[:-1])
-        if min(has_them.sum(), (~has_them).sum()) < _FEWEST_TO_REWEIGH:
+        values, sizes = X.select_dense(np.flatnonzero(columns)).dense(), np.diff(X.list_offsets)
+        has_them = np.logical_or.reduceat(values.any(axis=1), X.list_offsets[:-1])
+        if min(has_them.sum(), (~has_them).sum()) < _FEWEST_TO_RECALIBRATE:
             return self
         targets, rows = self.goal.targets(X, y), has_them.repeat(sizes)
         others = LinearObjective(X, targets.hiding(rows), self.jobs)
-        blind = self._minimise(others, self.regulariser_, self._start(X, others.targets))
-        blind[np.flatnonzero(columns)] = 0
-        lists = X.with_columns(np.column_stack([X.scores(blind), own]))
+        held_out_weights = self._minimise(others, self.regulariser_, self._start(X, others.targets))
+        held_out_weights[np.flatnonzero(columns)] = 0
+        lists = X.with_columns(np.column_stack([X.scores(held_out_weights), values]))
         solver = Solver.for_lists(lists, self.dense_regulariser, self.max_iterations, 0.0)
         objective = LinearObjective(lists, targets.hiding(~rows), self.jobs)
         balance = solver.gaussian(objective, 0.0, np.zeros(lists.dense_count))
@@ -101,7 +101,9 @@ class LogLinearRanker(Ranker):
         logger.info("Beside the networks, the other features count %.2f times", balance[0])
         return self
 
-    def held_out_scores(self, X: ListMatrix, y: Counts, folds: int) -> Float64s:
+    reweigh = recalibrate  # Its name in version 0.1.
+
+    def held_out_scores(self, X: ListMatrix, y: CandidateCounts, folds: int) -> Float64s:
         """Score each fold of the lists by a model like this one, fitted on the other folds."""
         targets, scores = self.goal.targets(X, y), np.zeros(len(y))
         for fold in fold_ranges(len(X), folds):
@@ -116,7 +118,7 @@ class LogLinearRanker(Ranker):
         check_is_fitted(self)
         return X.scores(self.coef_)
 
-    def loss(self, X: ListMatrix, y: Counts) -> float:
+    def loss(self, X: ListMatrix, y: CandidateCounts) -> float:
         """The training loss on these lists, without the prior."""
         return self._loss(X, self.goal.targets(X, y), X.scores(self.coef_))
 
@@ -127,13 +129,13 @@ class LogLinearRanker(Ranker):
         return LinearScorer(self.keys_[order], sparse[order].astype(np.float32), dense.copy())
 
     def _start(self, X: ListMatrix, targets: Targets) -> Float64s:
-        """The dense features alone are quick to fit, and bring the rest close to its optimum."""
+        """Starting weights, from the dense features alone: quick to fit, and near the optimum."""
         dense = LinearObjective(X.dense_only(), targets._replace(risk=None), self.jobs)
         weights = self._solver.gaussian(dense, 0.0, np.zeros(X.dense_count))
         return np.append(weights, np.zeros(len(X.keys)))
 
-    def _tune(self, objective: LinearObjective, lists: ListMatrix, counts: Counts) -> None:
-        """Weaken the prior step by step, each fit starting from the last."""
+    def _tune(self, objective: LinearObjective, lists: ListMatrix, counts: CandidateCounts) -> None:
+        """Choose the regulariser: weaken the prior step by step, each fit starting at the last."""
         targets = self.goal.targets(lists, counts)
         weights, best_f1, last_loss = self.coef_, -np.inf, np.inf
         for regulariser in _PATHS[self.prior]:

@@ -6,21 +6,24 @@ from typing import Self
 from sklearn.base import BaseEstimator
 
 from kbest.base.arrays import Float64s, Int64s
-from rerank.learning.dataset import Counts, ListMatrix
+from rerank.learning.dataset import CandidateCounts, ListMatrix
 from rerank.reranker.scorers import Scorer
 
-Validation = tuple[ListMatrix, Counts]
+Validation = tuple[ListMatrix, CandidateCounts]
 
 
 class Ranker(BaseEstimator, ABC):
-    """``X`` holds lists, and ``y`` has the bracket counts of each of their candidates."""
+    """A learner that ranks the candidates of k-best lists.
+
+    ``X`` holds the lists, and ``y`` has the bracket counts of each of their candidates.
+    """
 
     @abstractmethod
-    def fit(self, X: ListMatrix, y: Counts, validation: Validation | None = None) -> Self:
+    def fit(self, X: ListMatrix, y: CandidateCounts, validation: Validation | None = None) -> Self:
         """Learn from lists. Settings left open are tuned on ``validation``, if it is given."""
 
     @abstractmethod
-    def refit(self, X: ListMatrix, y: Counts) -> Self:
+    def refit(self, X: ListMatrix, y: CandidateCounts) -> Self:
         """Learn from more lists with the same columns, keeping the settings that were tuned."""
 
     @abstractmethod
@@ -35,6 +38,6 @@ class Ranker(BaseEstimator, ABC):
         """The position of the chosen candidate in each list."""
         return X.best_ranks(self.decision_function(X))
 
-    def score(self, X: ListMatrix, y: Counts) -> float:
+    def score(self, X: ListMatrix, y: CandidateCounts) -> float:
         """The corpus F1 of the chosen candidates."""
         return X.f1(y, self.decision_function(X))

@@ -15,14 +15,17 @@ logger = logging.getLogger(__name__)
 
 _HISTORY = 5
 _WINDOW = 3  # Iterations over which the fall of the loss is averaged.
-_EVENING = 0.35  # 0.5 would suit independent features, but these overlap heavily.
+_PRECONDITIONING_POWER = 0.35  # 0.5 would suit independent features, but these overlap heavily.
 _DENSE_STEP = 3.0
 _DAMPING = 0.01  # Keeps the search from rushing along dense features that repeat each other.
 
 
 @dataclass(frozen=True)
 class Solver:
-    """Holds the dense features' prior, and a change of basis that makes them uncorrelated."""
+    """Minimises a linear model's penalised loss by L-BFGS.
+
+    It holds the dense features' prior, and a change of basis that makes them uncorrelated.
+    """
 
     dense_precision: Float64s
     whitening: Float64s
@@ -61,9 +64,9 @@ class Solver:
         dense, sparse = np.arange(lists.dense_count), weights[lists.dense_count :]
         for _ in range(self.max_iterations):
             slopes = objective.loss_and_gradient(weights)[1][lists.dense_count :]
-            urge = np.where(sparse == 0, np.abs(slopes), 0)
-            admitted = np.argsort(-urge, kind="stable")[:batch]
-            active = np.union1d(np.flatnonzero(sparse), admitted[urge[admitted] > strength])
+            steepness = np.where(sparse == 0, np.abs(slopes), 0)
+            admitted = np.argsort(-steepness, kind="stable")[:batch]
+            active = np.union1d(np.flatnonzero(sparse), admitted[steepness[admitted] > strength])
             signs = np.sign(np.where(sparse == 0, -slopes, sparse))[active]
             columns = np.concatenate([dense, lists.dense_count + active])
             smaller = LinearObjective(lists.select(active), objective.targets, objective.jobs)
@@ -77,7 +80,10 @@ class Solver:
     def _minimise(
         self, objective: LinearObjective, start: Float64s, ridge: float, lasso: Float64s | None
     ) -> tuple[float, Float64s]:
-        """``lasso`` has the l1 penalty's slope for each sparse weight, which keeps that sign."""
+        """The least penalised loss, and its weights.
+
+        ``lasso`` has the l1 penalty's slope for each sparse weight, which keeps that sign.
+        """
         if not len(start) or not len(objective.lists):
             return 0.0, start
         split = objective.lists.dense_count
@@ -87,7 +93,7 @@ class Solver:
         # Common features curve the loss thousands of times more than rare ones. Searching in
         # units that even this out saves about half the passes.
         curvature = objective.variances(start) + precision
-        unit = np.maximum(curvature, 1.0) ** -_EVENING
+        unit = np.maximum(curvature, 1.0) ** -_PRECONDITIONING_POWER
         # Dense features come in any scale, so theirs is evened out fully.
         unit[:split] = _DENSE_STEP / np.sqrt(curvature[:split])
         losses: list[float] = []
@@ -100,9 +106,9 @@ class Solver:
         def penalised(point: Float64s) -> tuple[float, Float64s]:
             weights = weights_at(point)
             loss, gradient = objective.loss_and_gradient(weights)
-            pull = precision * (weights - mean)
-            loss += float(pull @ (weights - mean)) / 2
-            gradient += pull
+            prior_gradient = precision * (weights - mean)
+            loss += float(prior_gradient @ (weights - mean)) / 2
+            gradient += prior_gradient
             if lasso is not None:
                 loss += float(lasso @ weights[split:])
                 gradient[split:] += lasso
@@ -111,7 +117,8 @@ class Solver:
             return loss, gradient
 
         def stop_when_flat(intermediate_result: OptimizeResult) -> None:
-            losses.append(loss := intermediate_result.fun)
+            loss = intermediate_result.fun
+            losses.append(loss)
             if (
                 len(losses) > _WINDOW
                 and losses[-1 - _WINDOW] - loss < _WINDOW * self.tolerance * loss

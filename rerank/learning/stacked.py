@@ -8,7 +8,7 @@ from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from kbest.base.arrays import Float64s
-from rerank.learning.dataset import Counts, ListMatrix
+from rerank.learning.dataset import CandidateCounts, ListMatrix
 from rerank.learning.gradient_boosting import Grower, TreeData, to_forest
 from rerank.learning.loglinear import LogLinearRanker
 from rerank.learning.ranker import Ranker, Validation
@@ -41,7 +41,7 @@ class StackedRanker(Ranker):
         self.seed = seed
         self.jobs = jobs
 
-    def fit(self, X: ListMatrix, y: Counts, validation: Validation | None = None) -> Self:
+    def fit(self, X: ListMatrix, y: CandidateCounts, validation: Validation | None = None) -> Self:
         self.linear_: LogLinearRanker = clone(self.linear).fit(X, y, validation)
         self.booster_ = None
         if len(X):
@@ -55,7 +55,7 @@ class StackedRanker(Ranker):
         self.trees_ = self.booster_.num_trees() if self.booster_ else 0
         return self
 
-    def refit(self, X: ListMatrix, y: Counts) -> Self:
+    def refit(self, X: ListMatrix, y: CandidateCounts) -> Self:
         """Only the linear model learns again, as new held-out scores would cost far more."""
         self.linear_.refit(X, y)
         return self
@@ -72,5 +72,5 @@ class StackedRanker(Ranker):
         return StackedScorer(self.linear_.scorer(), to_forest(self.booster_))
 
 
-def _data(lists: ListMatrix, counts: Counts, scores: Float64s) -> TreeData:
+def _data(lists: ListMatrix, counts: CandidateCounts, scores: Float64s) -> TreeData:
     return TreeData(lists, counts, stacked_rows(lists.dense(), scores, lists.list_offsets), scores)

@@ -1,4 +1,4 @@
-"""What a learner should make of each candidate, and the loss that follows from it."""
+"""Training targets, which say how good each candidate is, and the loss that follows from them."""
 
 from __future__ import annotations
 
@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from kbest.base.arrays import Bools, Float64s, Int64s
 from kbest.base.jit import kernel
 from rerank.evaluation.oracle import f1
-from rerank.learning.dataset import Counts, ListMatrix
+from rerank.learning.dataset import CandidateCounts, ListMatrix
 from rerank.reranker.settings import Correct, Objective
 
 
 class Targets(NamedTuple):
-    """A row for each candidate.
+    """The training targets of some lists, with a row for each candidate.
 
     ``handicap`` is added to its score in training, and minus infinity leaves it out. The loss is
     the expected ``risk`` if there is one, else the negative log probability of the ``correct``.
@@ -38,7 +38,7 @@ class Targets(NamedTuple):
         return self.hiding(hidden)
 
     def hiding(self, hidden: Bools) -> Targets:
-        """`without` for any rows that make up whole lists."""
+        """The same, with nothing to learn from the ``hidden`` rows, which make up whole lists."""
         risk = None if self.risk is None else np.where(hidden, 0.0, self.risk)
         return Targets(self.correct | hidden, self.handicap, risk)
 
@@ -46,13 +46,15 @@ class Targets(NamedTuple):
         self, scores: Float64s, list_offsets: NDArray[np.uint32]
     ) -> tuple[float, Float64s, Float64s]:
         """The loss summed over lists, its derivative by each score, and the probabilities."""
-        slopes, probabilities = np.empty(len(scores)), np.empty(len(scores))
-        loss = _log_loss(scores + self.handicap, list_offsets, self.correct, slopes, probabilities)
+        gradients, probabilities = np.empty(len(scores)), np.empty(len(scores))
+        loss = _log_loss(
+            scores + self.handicap, list_offsets, self.correct, gradients, probabilities
+        )
         if self.risk is None:
-            return loss, slopes, probabilities
+            return loss, gradients, probabilities
         expected = np.add.reduceat(probabilities * self.risk, list_offsets[:-1])
-        slopes = probabilities * (self.risk - np.repeat(expected, np.diff(list_offsets)))
-        return float(expected.sum()), slopes, probabilities
+        gradients = probabilities * (self.risk - np.repeat(expected, np.diff(list_offsets)))
+        return float(expected.sum()), gradients, probabilities
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ class Goal:
     margin: float = 0.0
     cost: float = 0.0
 
-    def targets(self, lists: ListMatrix, counts: Counts) -> Targets:
+    def targets(self, lists: ListMatrix, counts: CandidateCounts) -> Targets:
         quality, starts = f1(counts), lists.list_offsets[:-1]
         oracles = starts + lists.best_ranks(quality)
         shortfall = np.repeat(quality[oracles], np.diff(lists.list_offsets)) - quality
@@ -89,8 +91,10 @@ def discriminative_counts(lists: ListMatrix, targets: Targets) -> Int64s:
     counts = np.zeros(len(lists.keys), np.int64)
     for block, (start, end) in zip(lists.blocks, lists.block_rows, strict=True):
         sums = np.append(0, np.cumsum(contrast[start:end][block.rows] * block.values))
-        telling = np.diff(sums[block.cell_offsets]) != 0
-        np.add.at(counts, block.features[np.repeat(telling, np.diff(block.feature_offsets))], 1)
+        discriminates = np.diff(sums[block.cell_offsets]) != 0
+        np.add.at(
+            counts, block.features[np.repeat(discriminates, np.diff(block.feature_offsets))], 1
+        )
     return counts
 
 
@@ -99,9 +103,10 @@ def _log_loss(
     scores: Float64s,
     list_offsets: NDArray[np.uint32],
     correct: Bools,
-    slopes: Float64s,
+    gradients: Float64s,
     probabilities: Float64s,
 ) -> float:
+    """The negative log probability of the correct candidates. Fills the last two arrays too."""
     loss = 0.0
     for i in range(len(list_offsets) - 1):
         start, end = list_offsets[i], list_offsets[i + 1]
@@ -113,11 +118,11 @@ def _log_loss(
         mass = correct_mass = 0.0
         for row in range(start, end):
             probabilities[row] = math.exp(scores[row] - top)
-            slopes[row] = math.exp(scores[row] - top_correct) if correct[row] else 0.0
+            gradients[row] = math.exp(scores[row] - top_correct) if correct[row] else 0.0
             mass += probabilities[row]
-            correct_mass += slopes[row]
+            correct_mass += gradients[row]
         loss += top - top_correct + math.log(mass / correct_mass)
         for row in range(start, end):
             probabilities[row] /= mass
-            slopes[row] = probabilities[row] - slopes[row] / correct_mass
+            gradients[row] = probabilities[row] - gradients[row] / correct_mass
     return loss

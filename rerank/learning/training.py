@@ -14,13 +14,13 @@ from kbest.trees.schemes.profile import Profile
 from kbest.trees.tree import Tree
 from rerank.evaluation import parseval
 from rerank.evaluation.oracle import candidate_counts, f1
-from rerank.learning.dataset import Counts, ListMatrix
+from rerank.learning.dataset import CandidateCounts, ListMatrix
 from rerank.learning.decoder_tuning import Scored, calibrate, trial, tune
 from rerank.learning.extraction import (
     Contexts,
+    DatasetSplit,
     Examples,
     ExtractedData,
-    Part,
     SummaryData,
     extract_dataset,
     fit_extractor,
@@ -42,8 +42,8 @@ _FEWEST_TO_RETUNE = 500
 
 
 @dataclass(frozen=True)
-class Summary:
-    """F1 in percent, over every sentence of ``data``, failed parses included.
+class TrainingSummary:
+    """A reranker's F1 in percent, over every sentence of ``data``, failed parses included.
 
     ``data`` is ``"training"`` only if there was no development set and nothing to hold out.
     ``decoders`` has each decoder's F1, and ``reranked`` repeats that of the default one.
@@ -71,7 +71,7 @@ def train_reranker(
     jobs: int | None = None,
     contexts: Contexts | None = None,
     dev_contexts: Contexts | None = None,
-) -> tuple[Reranker, Summary]:
+) -> tuple[Reranker, TrainingSummary]:
     """Train on one list for each tree, reading the lists once. ``jobs`` never changes the result.
 
     Tuning and the summary use ``dev``. Without it they use the last of the training sentences,
@@ -94,14 +94,14 @@ def fit_reranker(
     settings: RerankerSettings,
     seed: int,
     jobs: int | None,
-) -> tuple[Reranker, Summary]:
+) -> tuple[Reranker, TrainingSummary]:
     """Learn the weights and tune the decoders, for lists of either kind."""
-    tuning = extracted.data != "training"
+    tuning = extracted.validated_on != "training"
     training, validation = select_features(extracted.training, extracted.validation, settings)
     extracted = extracted._replace(training=training, validation=validation)
     sizes = len(training.lists.keys), training.lists.dense_count, len(training.lists)
     logger.info("Learning %d sparse and %d dense features from %d lists", *sizes)
-    learnt_from = [training, validation] if extracted.data == "held-out" else [training]
+    learnt_from = [training, validation] if extracted.validated_on == "held-out" else [training]
     if all(part.lists.is_best(f1(part.counts)).all() for part in learnt_from):
         logger.warning("No training list has better and worse candidates: nothing is reranked")
 
@@ -120,22 +120,23 @@ def fit_reranker(
     ranker.fit(
         training.lists, training.counts, (validation.lists, validation.counts) if tuning else None
     )
-    _reweigh(ranker, training.lists, training.counts, extractor)
+    _recalibrate(ranker, training.lists, training.counts, extractor)
     scores = np.full(len(kept), -np.inf)
     scores[kept] = ranker.decision_function(validation.lists)
     retune = not is_base.any() or validation.sentences >= _FEWEST_TO_RETUNE
     chooser, summary = tune_decoders(extractor, chooser, extracted, scores, jobs, retune)
-    if extracted.data == "held-out" and len(validation.lists):
+    if extracted.validated_on == "held-out" and len(validation.lists):
         logger.info("Adding the held-out lists")
         counts = np.concatenate([training.counts, validation.counts])
-        ranker.refit(lists := training.lists + validation.lists, counts)
-        _reweigh(ranker, lists, counts, extractor)
+        lists = training.lists + validation.lists
+        ranker.refit(lists, counts)
+        _recalibrate(ranker, lists, counts, extractor)
     return Reranker(extractor, ranker.scorer(), chooser, constraints), summary
 
 
 def select_features(
-    training: Part, validation: Part, settings: RerankerSettings
-) -> tuple[Part, Part]:
+    training: DatasetSplit, validation: DatasetSplit, settings: RerankerSettings
+) -> tuple[DatasetSplit, DatasetSplit]:
     """Apply the discriminative cut-off, if the settings ask for it."""
     if not settings.discriminative:
         return training, validation
@@ -165,50 +166,65 @@ def tune_decoders(
     scores: Float64s,
     jobs: int | None,
     retune: bool = True,
-) -> tuple[Chooser | None, Summary]:
-    """Tune and score the decoders on the checking lists, given each of their candidates' score.
+) -> tuple[Chooser | None, TrainingSummary]:
+    """Tune and score the decoders on the validation lists, given each of their candidates' score.
 
     Without ``retune``, only their confidence is fitted.
     """
-    part = extracted.validation
+    validation = extracted.validation
     if chooser is None:
-        reranked = part.f1(part.lists.best_ranks(scores))
-        return None, Summary(extracted.data, part.sentences, part.f1(0), reranked, part.oracle())
-    rows = map(slice, part.lists.list_offsets[:-1], part.lists.list_offsets[1:])
+        reranked = validation.f1(validation.lists.best_ranks(scores))
+        return None, TrainingSummary(
+            extracted.validated_on,
+            validation.sentences,
+            validation.f1(0),
+            reranked,
+            validation.oracle(),
+        )
+    rows = map(slice, validation.lists.list_offsets[:-1], validation.lists.list_offsets[1:])
     sentences = [
-        Scored(gold, found, scores[own], part.counts[own], extractor.opinions(found))
-        for (gold, found), own in zip(extracted.originals, rows, strict=True)
+        Scored(
+            gold,
+            candidates,
+            scores[list_rows],
+            validation.counts[list_rows],
+            extractor.span_marginals(candidates),
+        )
+        for (gold, candidates), list_rows in zip(extracted.originals, rows, strict=True)
     ]
-    tuning = extracted.data != "training"
+    tuning = extracted.validated_on != "training"
     if tuning and retune:
         chooser = tune(chooser, sentences, jobs)
     counts, evidence = trial(chooser, sentences, jobs)
     if tuning:
         chooser = calibrate(chooser, counts, evidence)
-    results = dict(zip(DECODERS, f1(counts.sum(axis=0) + part.settled).tolist(), strict=True))
+    results = dict(
+        zip(DECODERS, f1(counts.sum(axis=0) + validation.constant_counts).tolist(), strict=True)
+    )
     logger.info("F1 by decoder: %s", ", ".join(f"{k} {v:.2f}" for k, v in results.items()))
-    figures = part.f1(0), results[chooser.default], part.oracle()
-    return chooser, Summary(extracted.data, part.sentences, *figures, results)
+    figures = validation.f1(0), results[chooser.default], validation.oracle()
+    return chooser, TrainingSummary(extracted.validated_on, validation.sentences, *figures, results)
 
 
 def _goal(settings: RerankerSettings) -> Goal:
     return Goal(settings.objective, settings.correct, settings.margin, settings.cost)
 
 
-def _reweigh(
-    ranker: Ranker, lists: ListMatrix, counts: Counts, extractor: FeatureExtractor
+def _recalibrate(
+    ranker: Ranker, lists: ListMatrix, counts: CandidateCounts, extractor: FeatureExtractor
 ) -> None:
-    if isinstance(ranker, LogLinearRanker) and len(lists) and extractor.mostly_silent.any():
-        ranker.reweigh(lists, counts, extractor.mostly_silent)
+    if isinstance(ranker, LogLinearRanker) and len(lists) and extractor.masked_columns.any():
+        ranker.recalibrate(lists, counts, extractor.masked_columns)
 
 
-def _keep_rows(part: Part, kept: Bools) -> Part:
+def _keep_rows(part: DatasetSplit, kept: Bools) -> DatasetSplit:
     return part._replace(lists=part.lists.keep_rows(kept), counts=part.counts[kept])
 
 
 def _ranker(
     settings: RerankerSettings, seed: int, jobs: int | None, dense_mean: Float64s
 ) -> Ranker:
+    """The unfitted learner that the settings name."""
     linear = linear_ranker(settings, jobs).set_params(dense_mean=dense_mean)
     if settings.learner == "loglinear":
         return linear

@@ -24,6 +24,8 @@ _PRESETS = CONFIGS / "presets"
 
 @dataclass(frozen=True)
 class FunctionSettings:
+    """The ``[functions]`` table: whether and when grammatical functions are labelled."""
+
     label: bool = False  # Add functions to the first stage's categories.
     optimise: bool = False  # Rerank for F1 with functions.
     folds: int = bounded(3, 2, 100)
@@ -31,11 +33,15 @@ class FunctionSettings:
 
 @dataclass(frozen=True)
 class BilingualSettings:
+    """The ``[bilingual]`` table."""
+
     k: int | None = bounded(None, 1, MAX_K)  # For a translated sentence; by default the base's.
 
 
 @dataclass(frozen=True)
 class Config:
+    """A whole training configuration, with a field for each key or table of its TOML file."""
+
     profile: str = DETECT
     seed: int = bounded(0, 0, 2**31 - 1)
     parser: ParserSettings = field(default_factory=ParserSettings)
@@ -55,7 +61,7 @@ class Config:
             raise InputError("'crossing' goes with neither functions.optimise nor [dependencies]")
 
     def __getitem__(self, key: str) -> Any:
-        """A part as plain tables, which is how programs have read a model's configuration."""
+        """A section as plain tables, for programs that read a configuration as a mapping."""
         return asdict(self)[key]
 
 
@@ -79,6 +85,7 @@ def load_config(name_or_path: FilePath = DEFAULT, *, with_encoder: bool = False)
 
 
 def _read(name_or_path: FilePath, with_encoder: bool) -> tuple[Path, dict[str, Any]]:
+    """A configuration's path, and its tables laid over those of the preset that it extends."""
     names = preset_names()
     is_preset = name_or_path in names
     path = _PRESETS / f"{name_or_path}.toml" if is_preset else Path(name_or_path)
@@ -117,10 +124,10 @@ def _file_keys(table: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
     """The keys that may name a file, each with the table that holds it."""
 
     def section(*keys: str) -> dict[str, Any]:
-        found: Any = table
+        nested: Any = table
         for key in keys:
-            found = found.get(key) if isinstance(found, dict) else None
-        return found if isinstance(found, dict) else {}
+            nested = nested.get(key) if isinstance(nested, dict) else None
+        return nested if isinstance(nested, dict) else {}
 
     word_lists = section("features", "options", "forst", "word_lists")
     places = [(table, "profile"), (section("parser", "pcfg"), "external_lexicon")]

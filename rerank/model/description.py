@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from kbest.drawing.text import WIDTH, visible
-from rerank.model.file import model_state
+from rerank.model.file import part_sizes, state_size, stored_config
 from rerank.model.model import Model
 from rerank.reranker.reranker import Reranker
 from rerank.reranker.scorers import LinearScorer, StackedScorer
@@ -25,7 +25,7 @@ def describe(model: Model) -> dict[str, Any]:
 
     A part's ``bytes`` are its size before compression.
     """
-    training, state = dict(model.training), model_state(model)
+    training, sizes = dict(model.training), part_sizes(model)
     parts: dict[str, dict[str, Any]] = {}
     if (parser := model.parser) is not None:
         parts["parser"] = {
@@ -39,21 +39,24 @@ def describe(model: Model) -> dict[str, Any]:
         parts["dependencies"] = {
             "k": settings.k,
             "models": settings.models,
-            **_reranker(model.reranker),
+            **_reranker_facts(model.reranker),
         }
     elif model.reranker:
-        parts["reranker"] = _reranker(model.reranker)
+        parts["reranker"] = _reranker_facts(model.reranker)
     if model.labeller is not None:
         parts["labeller"] = {"labels": "candidates" if model.labels_candidates else "chosen tree"}
     if (last := model.bilingual) and last.projector:
         parts["bilingual"] = {
             "translation_profile": last.projector.target.profile.name,
-            **_reranker(last),
+            **_reranker_facts(last),
         }
     for name, part in parts.items():
-        part["bytes"] = _size(state[name])
+        part["bytes"] = sizes[name]
     for number, later in enumerate(model.monolingual[1:], 1):
-        parts[f"adaptation_{number}"] = {**_reranker(later), "bytes": _size(later.to_state())}
+        parts[f"adaptation_{number}"] = {
+            **_reranker_facts(later),
+            "bytes": state_size(later.to_state()),
+        }
     if encoder := model.encoder:
         facts = {"width": encoder.width, "fingerprint": encoder.fingerprint}
         facts["spelling"] = f"{len(encoder.settings.spelling or ())} rules"
@@ -66,13 +69,13 @@ def describe(model: Model) -> dict[str, Any]:
         "root_label": model.root_label,
         "parts": parts,
         "training": training,
-        "config": state["config"],
+        "config": stored_config(model),
     }
     return _plain(description, _DEEPEST)
 
 
 def _plain(value: Any, depth: int) -> Any:
-    """Strict JSON values, whatever the file's free-form tables hold."""
+    """The value in strict JSON types, whatever the file's free-form tables hold."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if not depth or (isinstance(value, float) and not math.isfinite(value)):
@@ -84,7 +87,7 @@ def _plain(value: Any, depth: int) -> Any:
     return value
 
 
-def _reranker(reranker: Reranker) -> dict[str, Any]:
+def _reranker_facts(reranker: Reranker) -> dict[str, Any]:
     scorer, constraints = reranker.scorer, reranker.constraints
     indexed = scorer.linear if isinstance(scorer, StackedScorer) else scorer
     return {
@@ -98,14 +101,8 @@ def _reranker(reranker: Reranker) -> dict[str, Any]:
     }
 
 
-def _size(state: Mapping[str, Any]) -> int:
-    arrays: list[int] = []
-    text = json.dumps(state, default=lambda array: arrays.append(np.asarray(array).nbytes))
-    return len(text) + sum(arrays)
-
-
 def as_text(description: Mapping[str, Any]) -> str:
-    """An outline, which leaves out what is empty. The configuration is spelt as in its file."""
+    """A description as an outline, without what is empty. The configuration is spelt as in TOML."""
     facts = {name: value for name, value in description.items() if name != "config"}
     config = ["config:", *_settings(description["config"], "")]
     return "\n".join([*_outline(facts, ""), *config])

@@ -1,11 +1,14 @@
 """The model file, in all its versions. Only this module knows its keys."""
 
 import copyreg
+import json
 import os
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from kbest.base.archive import archive_bytes, archived_state, load_archive, save_archive
 from kbest.base.errors import InputError
@@ -36,13 +39,14 @@ def save_model(model: Model, path: FilePath) -> None:
 
 
 def model_file(name: FilePath | None) -> FilePath:
-    """A bundled model goes by its name, unless a file has that name."""
+    """The file that a model's name stands for: a bundled model's, unless a file has that name."""
     if name in BUNDLED_NAMES and not os.path.isfile(name):
         return BUNDLED.with_stem(os.fspath(name))
     return BUNDLED if name is None else name
 
 
 def load_model(path: FilePath = BUNDLED) -> Model:
+    """Read a model of any format version up to this release's."""
     path = model_file(path)
     state = load_archive(path, "rerank model")
     version = state.get("version")
@@ -67,10 +71,11 @@ def load_model(path: FilePath = BUNDLED) -> Model:
 
 
 def model_state(model: Model) -> dict[str, Any]:
+    """The model as the tables and arrays that its file holds."""
     state: dict[str, Any] = {
         "format": FORMAT,
         "version": FORMAT_VERSION,
-        "config": without_paths(asdict(model.config)),
+        "config": stored_config(model),
         "training": model.training,
         "root_label": model.root_label,
         "profile": model.profile.to_state(),
@@ -92,6 +97,25 @@ def model_state(model: Model) -> dict[str, Any]:
             **last.projector.to_state(),
         }
     return state
+
+
+def stored_config(model: Model) -> dict[str, Any]:
+    """The model's configuration as its file holds it: plain tables, without local paths."""
+    return without_paths(asdict(model.config))
+
+
+def part_sizes(model: Model) -> dict[str, int]:
+    """The stored size of each main part that the model has, by the part's name."""
+    state = model_state(model)
+    names = "parser", "reranker", "dependencies", "labeller", "bilingual"
+    return {name: state_size(state[name]) for name in names if state.get(name) is not None}
+
+
+def state_size(state: State) -> int:
+    """The bytes that a part's state takes before compression."""
+    arrays: list[int] = []
+    text = json.dumps(state, default=lambda array: arrays.append(np.asarray(array).nbytes))
+    return len(text) + sum(arrays)
 
 
 def _reranker_state(reranker: Reranker) -> dict[str, Any]:
@@ -127,14 +151,16 @@ def _model(state: State) -> Model:
 
 
 def _rerankers(state: State, config: Config) -> tuple[Reranker, ...]:
-    """Version 1 has only ``reranker``, and version 2 lacks ``adaptations``."""
+    """The chain of rerankers. Version 1 has only ``reranker``; version 2 lacks ``adaptations``."""
     first = state["dependencies" if config.dependencies else "reranker"]
     if config.dependencies and state["version"] == 2:
         first = _upgraded_dependencies(first)
     chain = list(map(Reranker.from_state, state.get("adaptations", ())))
     if first is not None or config.dependencies:
-        weighing = config.dependencies or config.generative
-        chain.insert(0, replace(Reranker.from_state(first), k=weighing.k if weighing else None))
+        combination = config.dependencies or config.generative
+        chain.insert(
+            0, replace(Reranker.from_state(first), k=combination.k if combination else None)
+        )
     if (last := state.get("bilingual")) is not None:
         from features.bilingual.projector import Projector
 
@@ -147,7 +173,7 @@ def _rerankers(state: State, config: Config) -> tuple[Reranker, ...]:
 
 
 def _upgraded_dependencies(state: State) -> State:
-    """In version 2, dependency lists had an extractor and a reranker of their own."""
+    """A version 2 dependency reranker's state in today's layout. It had classes of its own then."""
     old = state["extractor"]
     features = from_table(DependencySettings, old["settings"]).features("arcs" in old["families"])
     analyser = {**old["analyser"], "saw_lists": old["saw_lists"]}

@@ -41,7 +41,7 @@ class Model:
     encoder: Encoder | None = None
 
     def with_encoder_at(self, place: FilePath | None, device: str | None) -> Model:
-        """Say where its encoder is now, and where to run it."""
+        """The model with its encoder loaded from ``place``, and run on ``device``."""
         if self.encoder is not None:
             return replace(self, encoder=self.encoder.at(place, device))
         if place is not None or device is not None:
@@ -54,7 +54,7 @@ class Model:
 
     @property
     def reranker(self) -> Reranker | None:
-        """The one that sees the first stage's list, if there is no translation."""
+        """The first monolingual reranker, which sees the first stage's list."""
         return next(iter(self.monolingual), None)
 
     @property
@@ -72,7 +72,10 @@ class Model:
 
     @property
     def joins_pairs(self) -> bool:
-        """Where a treebank often parts a pair of brackets, joining them would cost F1."""
+        """Whether paired brackets in the text are made sisters in the output.
+
+        Where a treebank often parts them, joining them would cost F1.
+        """
         return self.config.join_pairs or self.conventions.pairs_are_sisters
 
     @property

@@ -1,4 +1,4 @@
-"""The first use of the bundled model, which compiles its parts' kernels side by side."""
+"""Compiling the bundled model's kernels in parallel, on its first use."""
 
 import logging
 import subprocess
@@ -69,8 +69,10 @@ def exercise(model: Model, part: str) -> None:
         model.labeller.label_tree(with_root(trees[0]))
     if part == _RERANKER and model.reranker:
         scores = dict.fromkeys(model.reranker.score_names, (0.0, -1.0))
-        found = CandidateList.from_trees(trees, scores)
-        model.reranker.decode(replace(found, posteriors=np.ones(len(found.label), np.float32)))
+        candidates = CandidateList.from_trees(trees, scores)
+        model.reranker.decode(
+            replace(candidates, posteriors=np.ones(len(candidates.label), np.float32))
+        )
 
 
 if __name__ == "__main__":

@@ -8,14 +8,14 @@ from itertools import compress
 from typing import Any
 
 from kbest.base.work.stages import Stages
-from kbest.parsers.silver import SilverTrees
 from kbest.text.encoder.encoder import Encoder
 from kbest.text.encoder.store import StoredVectors, VectorStore
 from kbest.trees.labels import ROOT
 from kbest.trees.schemes.profile import Profile
 from kbest.trees.translation import Translation
 from kbest.trees.tree import Tree
-from rerank.model.model import Model
+
+TranslatedSentence = tuple[Sequence[str], Translation | None]
 
 
 def words_of(tree: Any) -> list[str]:
@@ -35,52 +35,65 @@ class Corpus:
     root_label: str = ROOT
 
     def where(self, kept: Sequence[bool]) -> Corpus:
+        """The sentences for which ``kept`` is true."""
         lists = None if self.lists is None else compress(self.lists, kept)
         translations = self.translations and list(compress(self.translations, kept))
         return Corpus(list(compress(self.trees, kept)), lists, translations, self.root_label)
 
     def with_words(self) -> Corpus:
+        """The sentences whose trees are not empty."""
         return self.where([not isinstance(t, Tree) or bool(t.children) for t in self.trees])
 
     def with_vectors(self, store: VectorStore | None) -> Corpus:
-        """Each list with its sentence's."""
+        """The corpus with each sentence's encoder vectors attached to its list."""
         if store is None or self.lists is None:
             return self
         lists = (
-            replace(found, vectors=store.on_disk(words_of(tree)))
-            for found, tree in zip(self.lists, self.trees, strict=True)
+            replace(candidates, vectors=store.on_disk(words_of(tree)))
+            for candidates, tree in zip(self.lists, self.trees, strict=True)
         )
         return replace(self, lists=list(lists) if isinstance(self.lists, list) else lists)
 
     def rereadable(self) -> Corpus:
+        """The corpus with its stream of lists read into memory."""
         return self if self.lists is None else replace(self, lists=list(self.lists))
 
 
 @dataclass(frozen=True)
-class Data:
-    """``dev`` only tunes and scores, and a new reranker goes on top of the ``base``.
+class Inputs:
+    """What has been read for a training run. No later step changes it.
 
-    ``unlabelled`` is lines of raw text, and ``parsed`` their trees once there is a first stage.
-    ``bitext`` is more sentences with translations, for the aligner and the tag models.
-    ``store`` has the ``encoder``'s vectors, once they are made. ``raw`` is a stream of text for
-    the ``teacher``, and ``silver`` the trees that it makes of it.
+    ``dev`` only tunes and scores. ``unlabelled`` and ``raw`` are lines of text, the first for the
+    feature families and the second for self-training. ``bitext`` is more sentences with
+    translations, for the aligner and the tag models.
     """
 
     train: Corpus
     dev: Corpus | None = None
-    base: Model | None = None
     unlabelled: Sequence[str] = ()
-    parsed: Sequence[Tree] = ()
+    raw: Iterable[str] = ()
     translation_profile: Profile | None = None
-    bitext: Sequence[tuple[Sequence[str], Translation | None]] = ()
+    bitext: Sequence[TranslatedSentence] = ()
     encoder: Encoder | None = None
+
+
+@dataclass(frozen=True)
+class Data:
+    """What a reranker learns from: the `Inputs` once they have been encoded and parsed.
+
+    ``store`` has the encoder's vectors, and ``unlabelled_trees`` the first stage's parses of the
+    unlabelled text.
+    """
+
+    train: Corpus
+    dev: Corpus | None = None
+    translation_profile: Profile | None = None
+    bitext: Sequence[TranslatedSentence] = ()
     store: VectorStore | None = None
-    raw: Iterable[str] | None = None
-    teacher: Model | None = None
-    silver: SilverTrees | None = None
+    unlabelled_trees: Sequence[Tree] = ()
 
     def vectors(self) -> StoredVectors | None:
-        """Those of the training trees."""
+        """The encoder's vectors for the training trees, if there is an encoder."""
         return self.store.of(map(words_of, self.train.trees)) if self.store else None
 
     def rereadable(self) -> Data:
@@ -89,7 +102,7 @@ class Data:
 
 @dataclass(frozen=True)
 class Run:
-    """Neither of these changes the result."""
+    """Where training runs and caches its stages. Neither affects the model."""
 
     jobs: int | None = None
     stages: Stages = field(default_factory=Stages)

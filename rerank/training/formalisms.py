@@ -1,4 +1,4 @@
-"""All that differs in training between phrase structures and dependency trees."""
+"""The steps of training that differ between phrase structures and dependency trees."""
 
 import logging
 from collections import Counter
@@ -11,7 +11,7 @@ import numpy as np
 from features.analysis.dependencies import DependencyAnalyser
 from features.extractor import FeatureExtractor
 from features.family import Training
-from kbest.base.errors import InputError, OptionError
+from kbest.base.errors import InputError
 from kbest.base.memory import collection_paused
 from kbest.base.textio import FilePath
 from kbest.formats.treebank import raised, read_entries
@@ -33,7 +33,7 @@ from rerank.evaluation.oracle import candidate_counts
 from rerank.evaluation.parseval import evaluate
 from rerank.evaluation.scores import Evaluation, SentenceScore, Status
 from rerank.learning.combination import FIRST_STAGE, given_weight
-from rerank.learning.dataset import Counts
+from rerank.learning.dataset import CandidateCounts
 from rerank.learning.extraction import fit_extractor
 from rerank.model.config import DETECT, Config
 from rerank.model.model import Model
@@ -46,14 +46,17 @@ _IN_MEMORY = "the sequence of lists"
 
 @dataclass(frozen=True)
 class Files:
-    """Files to read, where the trees themselves could be given too."""
+    """Treebank files to read, as opposed to trees in memory."""
 
     paths: Sequence[FilePath]
     encoding: str | None = None
 
 
 class Formalism(Protocol):
-    def read_gold(self, source: Files | Iterable[Any], config: Config) -> Corpus: ...
+    """How one kind of tree is read, described by features and scored."""
+
+    def read_gold(self, source: Files | Iterable[Any], config: Config) -> Corpus:
+        """The gold trees, cleaned for training."""
 
     def read_lists(
         self, source: ExternalLists | Iterable[Any], gold: Sequence[Any]
@@ -61,20 +64,21 @@ class Formalism(Protocol):
         """A list for each gold tree, with its words."""
 
     def blank_model(self, corpus: Corpus, config: Config) -> Model:
-        """What the trees say about their language, with no part that is trained."""
+        """A model with what the trees say about their language, but no trained part."""
 
     def fit_extractor(
         self, model: Model, data: Data, config: Config, run: Run
     ) -> tuple[FeatureExtractor, Data]:
         """An extractor for the data's lists, and the data with those lists ready for it."""
 
-    def counts(self, model: Model, gold: Any, candidates: Any) -> Counts:
-        """See `rerank.learning.extraction.Counting`."""
+    def counts(self, model: Model, gold: Any, candidates: Any) -> CandidateCounts:
+        """Each candidate's bracket counts; see `rerank.learning.extraction.Counting`."""
 
-    def chooser(self, model: Model, config: Config) -> Chooser | None: ...
+    def chooser(self, model: Model, config: Config) -> Chooser | None:
+        """The untuned decoders, if this kind of tree has any."""
 
     def evaluate(self, model: Model, gold: Sequence[Any], trees: Sequence[Any]) -> Evaluation:
-        """``trees`` has ``None`` for a failed parse."""
+        """Score ``trees``, which has ``None`` for a failed parse, against the gold trees."""
 
     def metric_name(self, model: Model) -> str: ...
 
@@ -132,18 +136,24 @@ class _Phrases:
     def fit_extractor(
         self, model: Model, data: Data, config: Config, run: Run
     ) -> tuple[FeatureExtractor, Data]:
-        features, trees, more = config.features, data.train.trees, _means(data, run)
-        first, data = _sample(data)
+        features, trees, resources = (
+            config.features,
+            data.train.trees,
+            _network_resources(data, run),
+        )
+        first, data = _first_parsed_list(data)
         if first.parsed or config.generative is None:
-            found = fit_extractor(features, model.profile, trees, [first], data.parsed, **more)
-            return found[0], data
+            extractor, _ = fit_extractor(
+                features, model.profile, trees, [first], data.unlabelled_trees, **resources
+            )
+            return extractor, data
         # Lists without scores will do if the first stage has no weight.
         names = [SCORE] if given_weight(FIRST_STAGE, config.generative.weights) else []
         return FeatureExtractor.fit(
-            features, model.profile, trees, names, (), config.parser.functions, **more
+            features, model.profile, trees, names, (), config.parser.functions, **resources
         ), data
 
-    def counts(self, model: Model, gold: Any, candidates: Any) -> Counts:
+    def counts(self, model: Model, gold: Any, candidates: Any) -> CandidateCounts:
         return candidate_counts(gold, candidates, model.metric)
 
     def chooser(self, model: Model, config: Config) -> Chooser:
@@ -153,7 +163,7 @@ class _Phrases:
         return evaluate(gold, (tree or Tree(ROOT) for tree in trees), model.metric)
 
     def metric_name(self, model: Model) -> str:
-        return model.metric.name + ", with functions" * model.metric.functions
+        return model.metric.name + (", with functions" if model.metric.functions else "")
 
 
 class _Dependencies:
@@ -169,8 +179,6 @@ class _Dependencies:
     ) -> Iterator[Any]:
         if not isinstance(source, ExternalLists):
             return conll.align_lists(source, gold, _IN_MEMORY)
-        if len(source.paths) > 1:
-            raise OptionError("Dependency lists cannot be pooled; name one file of them.")
         return conll.read_aligned(source.paths[0], gold, source.encoding)
 
     def blank_model(self, corpus: Corpus, config: Config) -> Model:
@@ -181,7 +189,7 @@ class _Dependencies:
     ) -> tuple[FeatureExtractor, Data]:
         settings, trees, sample = config.dependencies, data.train.trees, None
         assert settings is not None
-        first, data = _sample(data)
+        first, data = _first_parsed_list(data)
         if first.parsed:
             sample = first.first
         elif data.train.lists is not None or data.dev is not None:
@@ -190,17 +198,21 @@ class _Dependencies:
             trees, sample, settings.tags, settings.closed_tags, settings.min_count
         )
         names = tuple(sample.scores) if sample else (SCORE,)
-        training = Training(trees, names, analyser, **_means(data, run))
+        training = Training(trees, names, analyser, **_network_resources(data, run))
 
         def ready(corpus: Corpus) -> Corpus:
-            lists = (found.head(settings.k) for found in analyser.watch(corpus.lists or ()))
+            lists = (
+                candidates.head(settings.k) for candidates in analyser.watch(corpus.lists or ())
+            )
             return corpus if corpus.lists is None else replace(corpus, lists=lists)
 
         data = replace(data, train=ready(data.train), dev=data.dev and ready(data.dev))
         return FeatureExtractor.learn(config.features, training), data
 
-    def counts(self, model: Model, gold: Any, candidates: Any) -> Counts:
-        """The aim is the mean of UAS and LAS, and the report is of UAS."""
+    def counts(self, model: Model, gold: Any, candidates: Any) -> CandidateCounts:
+        """Attachments as if they were brackets. Learners aim at the mean of UAS and LAS, and
+        reports give UAS.
+        """
         rows = attachments(gold, candidates.trees)
         return np.hstack([as_brackets(rows, HEADS, LABELLED), as_brackets(rows, HEADS)])
 
@@ -208,10 +220,10 @@ class _Dependencies:
         return None
 
     def evaluate(self, model: Model, gold: Sequence[Any], trees: Sequence[Any]) -> Evaluation:
-        def score(wanted: Any, tree: Any) -> SentenceScore:
-            right = int(attachments(wanted, [tree])[0, 0, HEADS]) if tree else 0
-            length = len(wanted.words)
-            return SentenceScore(Status.SCORED, length, right, length, length)
+        def score(gold_tree: Any, tree: Any) -> SentenceScore:
+            correct = int(attachments(gold_tree, [tree])[0, 0, HEADS]) if tree else 0
+            length = len(gold_tree.words)
+            return SentenceScore(Status.SCORED, length, correct, length, length)
 
         return Evaluation("", 0, tuple(map(score, gold, trees)), {})
 
@@ -223,13 +235,13 @@ def _profile(trees: Sequence[Tree], config: Config) -> Profile:
     return detect_profile(trees) if config.profile == DETECT else load_profile(config.profile)
 
 
-def _means(data: Data, run: Run) -> dict[str, Any]:
-    """What the families that train networks need."""
+def _network_resources(data: Data, run: Run) -> dict[str, Any]:
+    """The arguments for the feature families that train networks."""
     known = {"vectors": data.vectors(), "has_lists": data.train.lists is not None}
     return known | {"stages": run.stages, "jobs": run.jobs}
 
 
-def _sample(data: Data) -> tuple[Any, Data]:
+def _first_parsed_list(data: Data) -> tuple[Any, Data]:
     """The first list with candidates, of training or else development, and the data again."""
     if data.train.lists is not None or data.dev is None:
         first, lists = first_parsed(data.train.lists or ())

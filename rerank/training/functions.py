@@ -1,6 +1,7 @@
 """Training the function labeller, and adding functions to the reranker's lists."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import islice
 from typing import Any
@@ -14,10 +15,29 @@ from kbest.trees.packing import fingerprint
 from kbest.trees.tree import Tree
 from rerank.model.model import Model
 from rerank.training.corpus import Data, Run
+from rerank.training.plan import Labelling, Plan
 
 
-class Labelling:
-    """Nothing is trained until it is asked for. A treebank without functions has no labeller."""
+def with_labeller(model: Model, data: Data, plan: Plan, run: Run) -> tuple[Model, Data]:
+    """The model with a new function labeller, and the data with functions where the plan says."""
+    labellers = _Labellers(data, model, plan.config.seed, run)
+    model = replace(model, labeller=labellers.labeller)
+    if plan.labelling is not Labelling.CANDIDATES:
+        return model, data
+    lists = labellers.training_lists(data.train.lists or (), plan.config.functions.folds)
+    return model, replace(
+        data,
+        train=replace(data.train, lists=lists),
+        dev=data.dev and replace(data.dev, lists=labellers.lists(data.dev.lists or ())),
+        unlabelled_trees=labellers.trees(data.unlabelled_trees),
+    )
+
+
+class _Labellers:
+    """The function labeller, and the jackknifed ones that label the training lists.
+
+    Each is trained when it is first needed. A treebank without functions has no labeller.
+    """
 
     def __init__(self, data: Data, model: Model, seed: int, run: Run) -> None:
         self._trees, self._store = data.train.trees, data.store
@@ -49,6 +69,7 @@ class Labelling:
         yield from lists
 
     def _without(self, fold: range) -> FunctionLabeller | None:
+        """A labeller trained on all the trees outside the fold."""
         trees = [*self._trees[: fold.start], *self._trees[fold.stop :]]
 
         def train() -> dict[str, Any]:

@@ -8,6 +8,7 @@ _EVAL_FLAGS = {"spmrl": " --preset spmrl", "crossing": " --crossing"}
 
 
 def headline(metric: str, sentences: str) -> str:
+    """The title of a table of scores."""
     return (
         f"UAS on {sentences} sentences"
         if metric == "UAS"
@@ -27,6 +28,7 @@ def training_summary(training: Mapping[str, Any], reranked: bool) -> str | None:
         few = "1 sentence is" if count == 1 else f"{count} sentences are"
         lines.append(f"{few} too few for these scores to mean much.")
     name, _, functions = figures["metric"].partition(", ")
-    if flags := _EVAL_FLAGS.get(name, "") + " --functions" * bool(functions):
+    flags = _EVAL_FLAGS.get(name, "") + (" --functions" if functions else "")
+    if flags:
         lines.append(f"To score in the same way, use: rerank eval{flags}")
     return "\n".join(lines)

@@ -32,25 +32,25 @@ _BLOCK = 4096  # Sentences in a stage, which is also how much an interruption ca
 
 def parse_raw(lines: Iterable[str], teacher: Model, student: Model, run: Run) -> Iterator[Tree]:
     """Stream the teacher's trees, with the student's tokens and its kind of labels."""
-    if teacher.parser is None:
-        raise InputError("the teacher has no grammar to parse the raw text with")
     settings = student.config.raw
-    decoder = Predictor(teacher, functions=student.config.parser.functions)
-    work = decoder.in_chunks(partial(_records, decoder, student))
+    predictor = Predictor(teacher, functions=student.config.parser.functions)
+    work = predictor.in_chunks(partial(_records, predictor, student))
     apply: Callable[[Iterable[Item]], Iterable[Any]] = partial(forked_map, work, jobs=run.jobs)
     if run.stages.cluster:
         apply = run.stages.cluster.remote(work).map
     digest = hashlib.sha256(archive_bytes(model_state(teacher))).hexdigest()
-    stages = run.stages.about((digest, student.config.crossing, decoder.functions))
+    stages = run.stages.about((digest, student.config.crossing, predictor.functions))
 
     def parse(block: Sequence[Sequence[str]]) -> dict[str, Any]:
         # An encoder is quickest on sentences of one length.
         order = sorted(range(len(block)), key=lambda at: -len(block[at]))
         records = apply(Item(Sentence(tuple(block[at]))) for at in order)
-        found = dict(zip(order, tracked(records, "Raw text", len(block), "sentences"), strict=True))
-        return {"records": [found[at] for at in range(len(block))]}
+        by_position = dict(
+            zip(order, tracked(records, "Raw text", len(block), "sentences"), strict=True)
+        )
+        return {"records": [by_position[at] for at in range(len(block))]}
 
-    sentences, count = _sentences(lines, student.conventions, settings), 0
+    sentences, count = raw_sentences(lines, student.conventions, settings.longest), 0
     while block := list(islice(sentences, _BLOCK)):
         count += len(block)
         state = stages.run(f"raw text up to sentence {count}", block, partial(parse, block))
@@ -59,19 +59,24 @@ def parse_raw(lines: Iterable[str], teacher: Model, student: Model, run: Run) ->
                 yield parse_tree(text)
 
 
-def _sentences(
-    lines: Iterable[str], conventions: Conventions, settings: RawSettings
+def raw_sentences(
+    lines: Iterable[str], conventions: Conventions, longest: int | None = None
 ) -> Iterator[tuple[str, ...]]:
-    found = (sentence.words for sentence in Splitter(conventions).split_lines(lines))
-    return (words for words in found if 0 < len(words) <= settings.longest)
+    """The tokenised sentences of raw text, without those that are empty or too long."""
+    for sentence in Splitter(conventions).split_lines(lines):
+        if sentence.words and (longest is None or len(sentence.words) <= longest):
+            yield sentence.words
 
 
-def _records(decoder: Predictor, student: Model, items: Sequence[Item]) -> list[tuple[str, float]]:
-    return [_record(student, parse) for parse in decoder.decode_many(items)]
+def _records(
+    predictor: Predictor, student: Model, items: Sequence[Item]
+) -> list[tuple[str, float]]:
+    return [_record(student, parse) for parse in predictor.decode_many(items)]
 
 
 def _record(student: Model, parse: Parse) -> tuple[str, float]:
-    if parse.problem:
+    """A parse's brackets, as the student wants them, and its confidence. Empty if it failed."""
+    if parse.problem or not isinstance(parse.tree, Tree):
         return "", 0.0
     tree = with_root(parse.tree)
     if isinstance(tree, CrossingTree):
@@ -80,12 +85,12 @@ def _record(student: Model, parse: Parse) -> tuple[str, float]:
 
 
 def in_scheme(trees: Iterable[Tree], gold: Sequence[Tree], settings: RawSettings) -> SilverTrees:
-    """Those of the trees that have no label which the treebank lacks."""
+    """The silver trees: those of the teacher's whose labels all occur in the treebank."""
     known = set(map(category, {node.label for tree in gold for node in tree.nodes()}))
     lines, foreign, words = [], [], 0
     for tree in trees:
-        if strange := {category(node.label) for node in tree.nodes()} - known:
-            foreign.append(min(strange))
+        if unknown := {category(node.label) for node in tree.nodes()} - known:
+            foreign.append(min(unknown))
         else:
             lines.append(str(tree))
             words += len(tree.words())
@@ -98,6 +103,6 @@ def in_scheme(trees: Iterable[Tree], gold: Sequence[Tree], settings: RawSettings
         raise InputError(
             "the raw text has no sentence that the teacher could parse with confidence"
         )
-    left_out = f"; {len(foreign)} more had labels that the treebank lacks" * bool(foreign)
+    left_out = f"; {len(foreign)} more had labels that the treebank lacks" if foreign else ""
     _log.info("The teacher gave %d trees with %d words%s", len(lines), words, left_out)
     return SilverTrees(tuple(lines), settings)

@@ -1,4 +1,4 @@
-"""From a treebank to a model."""
+"""The steps that carry out a training plan."""
 
 import logging
 from dataclasses import asdict, replace
@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from kbest.base.errors import InputError, OptionError
+from kbest.parsers.silver import SilverTrees
 from rerank.evaluation.oracle import candidate_counts, f1
 from rerank.evaluation.parseval import Settings
-from rerank.learning.training import Summary
-from rerank.model.config import Config
+from rerank.learning.training import TrainingSummary
 from rerank.model.model import Model
 from rerank.reranker.reranker import Reranker
-from rerank.training.corpus import Corpus, Data, Run, words_of
+from rerank.training.corpus import Corpus, Data, Inputs, Run, words_of
 from rerank.training.formalisms import formalism_of
-from rerank.training.functions import Labelling
-from rerank.training.lists import labels_afterwards, with_lists
+from rerank.training.functions import with_labeller
+from rerank.training.lists import with_base_lists, with_first_stage
+from rerank.training.plan import Fitting, Labelling, ListSource, Plan
 from rerank.training.rerankers import fit_bilingual, fit_monolingual, link
 from rerank.training.self_training import in_scheme, parse_raw
 from rerank.training.vectors import with_vectors
@@ -25,124 +25,117 @@ from rerank.training.vectors import with_vectors
 _log = logging.getLogger(__name__)
 
 
-def train(data: Data, config: Config, run: Run | None = None, *, rerank: bool = True) -> Model:
-    """A treebank's whole way: the profile, the lists, the labeller, and the chain of rerankers."""
-    run, is_translated = run or Run(), data.train.translations is not None
-    _check(data, config, rerank)
-    if data.raw is not None:
-        teacher = data.teacher or train(replace(data, raw=None), config, run, rerank=rerank)
-        trees = parse_raw(data.raw, teacher, _foundation(data, config), run)
-        data = replace(data, silver=in_scheme(trees, data.train.trees, config.raw))
-    model, data = start_model(data, config, run)
-    if data.silver:
-        model = replace(model, training={"taught_trees": len(data.silver.lines)})
-    if config.generative is None and config.dependencies is None:
-        model, data = with_lists(model, data, config, run, jackknife=rerank)
-    if data.base is None and model.labeller is None and _wants_labeller(model):
-        labelling = Labelling(data, model, config.seed, run)
-        model = replace(model, labeller=labelling.labeller)
-    if is_translated:
+def train(
+    plan: Plan, inputs: Inputs, run: Run | None = None, silver: SilverTrees | None = None
+) -> Model:
+    """Carry out a plan: the first stage and its lists, the labeller, and then each reranker.
+
+    ``silver`` is for a caller that has parsed raw text itself.
+    """
+    run = run or Run()
+    if plan.fitting is not Fitting.NONE and plan.config.reranker.learner != "loglinear":
+        # LightGBM may not start: say so before the wait.
+        import_module("rerank.learning.gradient_boosting")
+    if plan.self_trains:
+        silver = _silver_trees(plan, inputs, run)
+    model, data = prepare(plan, inputs, run, silver, for_decoding=True)
+    if silver:
+        model = replace(model, training={"taught_trees": len(silver.lines)})
+    if plan.is_bilingual:
         data = replace(data, train=data.train.with_words()).rereadable()
 
-    if not rerank:
-        summary = first_stage_summary(data.dev, model.metric) if data.dev else None
+    if plan.fitting is Fitting.NONE:
+        summary = _first_stage_summary(data.dev, model.metric) if data.dev else None
         return replace(model, training={**_figures(model, data.train, summary), **model.training})
-    if data.base is None or not is_translated:
-        reranker, summary = fit_monolingual(model, data, config, run)
+    if plan.fits_monolingual:
+        reranker, summary = fit_monolingual(model, data, plan, run)
         figures = _figures(model, data.train, summary)
-        training = {**model.training, **(figures if data.base is None else {"adapted": figures})}
+        training = {**model.training, **(figures if plan.base is None else {"adapted": figures})}
         model = replace(model, rerankers=(*model.rerankers, reranker), training=training)
-        model = _with_settled_weights(model, reranker, data)
-    if is_translated:
+        model = _with_tuned_settings(model, reranker, plan)
+    if plan.is_bilingual:
         bitext = link(model, data, run.jobs)
-        reranker, summary = fit_bilingual(model, data, config, bitext, run)
-        translated = data.train.where([found is not None for found in bitext.translations])
-        training = {**model.training, "bilingual": _figures(model, translated, summary)}
+        reranker, summary = fit_bilingual(model, data, plan, bitext, run)
+        is_translated = [translation is not None for translation in bitext.translations]
+        figures = _figures(model, data.train.where(is_translated), summary)
+        training = {**model.training, "bilingual": figures}
         model = replace(model, rerankers=(*model.rerankers, reranker), training=training)
     return model
 
 
-def start_model(data: Data, config: Config, run: Run) -> tuple[Model, Data]:
-    """The model to build on, and the data with the vectors of its encoder, if there is one."""
-    return with_vectors(_foundation(data, config), data, run)
+def prepare(
+    plan: Plan,
+    inputs: Inputs,
+    run: Run,
+    silver: SilverTrees | None = None,
+    *,
+    for_decoding: bool = False,
+) -> tuple[Model, Data]:
+    """A model with every part but its new rerankers, and the data that those learn from.
+
+    A labeller of the chosen tree changes no list, so it is trained only ``for_decoding``.
+    """
+    model, data = with_vectors(_starting_model(plan, inputs), inputs, plan, run)
+    if plan.base is not None:
+        data = with_base_lists(model, data, plan, run.jobs)
+    elif plan.lists is ListSource.FIRST_STAGE:
+        model, data = with_first_stage(model, data, plan, run, inputs.unlabelled, silver)
+    if plan.labelling is Labelling.CANDIDATES or (
+        plan.labelling is Labelling.CHOSEN_TREE and for_decoding
+    ):
+        model, data = with_labeller(model, data, plan, run)
+    return model, data
 
 
-def _foundation(data: Data, config: Config) -> Model:
+def _silver_trees(plan: Plan, inputs: Inputs, run: Run) -> SilverTrees:
+    """The raw text as parsed by the teacher, or else by a model trained without that text."""
+    teacher = plan.teacher or train(replace(plan, self_trains=False), inputs, run)
+    trees = parse_raw(inputs.raw, teacher, _starting_model(plan, inputs), run)
+    return in_scheme(trees, inputs.train.trees, plan.config.raw)
+
+
+def _starting_model(plan: Plan, inputs: Inputs) -> Model:
     """The base without any bilingual reranker, or else a model that knows only its language."""
-    if (base := data.base) is None:
-        model = formalism_of(config).blank_model(data.train, config)
+    base = plan.base
+    if base is None:
+        model = formalism_of(plan.config).blank_model(inputs.train, plan.config)
         _log.info(
-            "Training on %d trees with the %s profile", len(data.train.trees), model.profile.name
+            "Training on %d trees with the %s profile", len(inputs.train.trees), model.profile.name
         )
         return model
-    if base.bilingual and data.train.translations is None:
+    if base.bilingual and not plan.is_bilingual:
         _log.warning("The base's bilingual reranker is left out; train it again on the new model")
     training = {name: value for name, value in base.training.items() if name != "bilingual"}
     return replace(base, rerankers=base.monolingual, training=training)
 
 
-def first_stage_summary(dev: Corpus, metric: Settings) -> Summary:
+def _first_stage_summary(dev: Corpus, metric: Settings) -> TrainingSummary:
+    """The F1 of the development lists' first candidates, and of their oracles."""
     tables = [
         candidate_counts(*pair, metric) for pair in zip(dev.trees, dev.lists or (), strict=True)
     ]
     first = float(f1(np.sum([rows[0] for rows in tables], axis=0)))
     oracle = float(f1(np.sum([rows[f1(rows).argmax()] for rows in tables], axis=0)))
-    return Summary("development", len(tables), first, first, oracle)
+    return TrainingSummary("development", len(tables), first, first, oracle)
 
 
-def _check(data: Data, config: Config, rerank: bool) -> None:
-    if rerank and config.reranker.learner != "loglinear":
-        import_module(
-            "rerank.learning.gradient_boosting"
-        )  # LightGBM may not start: say so before the wait.
-    is_on_top = data.base is not None or data.train.translations is not None
-    if not rerank and (data.train.lists is not None or data.base is not None):
-        raise OptionError("With --kbest or --base, --no-rerank leaves nothing to train.")
-    if not rerank and is_on_top:
-        raise OptionError("Translations are for the reranker; leave out --no-rerank.")
-    has_no_parser = config.generative or config.dependencies or data.train.lists is not None
-    if data.raw is not None and (is_on_top or has_no_parser):
-        raise OptionError(
-            "--raw teaches a new parser, so it goes with none of --kbest, --base, --translation "
-            "and a generative reranker."
-        )
-    if config.generative is None and config.dependencies is None:
-        return
-    if is_on_top:
-        raise InputError("--base and --translation need a configuration that learns from lists")
-    if data.unlabelled or not rerank:
-        cause = "a generative reranker has no parser, so it takes no --unlabelled or --no-rerank"
-        raise InputError(cause)
-    if data.dev is not None and data.dev.lists is None:
-        raise InputError(
-            "a generative reranker has no parser of its own, so development trees need another "
-            "parser's lists (--dev-kbest)"
-        )
-    if config.generative is not None and data.train.lists is not None:
-        _log.warning("A generative reranker learns from gold trees: the training lists are unused")
-
-
-def _wants_labeller(model: Model) -> bool:
-    return model.parser is not None and labels_afterwards(model)
-
-
-def _with_settled_weights(model: Model, reranker: Reranker, data: Data) -> Model:
-    """The configuration of a weighed reranker records the k and the weights that it came to."""
-    name = "dependencies" if model.for_dependencies else "generative"
-    if data.base is not None or (given := getattr(model.config, name)) is None:
+def _with_tuned_settings(model: Model, reranker: Reranker, plan: Plan) -> Model:
+    """Record a generative or dependency reranker's k and tuned weights in the configuration."""
+    section = "dependencies" if model.for_dependencies else "generative"
+    settings = getattr(model.config, section)
+    if plan.base is not None or settings is None:
         return model
-    scorer: Any = reranker.scorer
-    is_weighed = name == "generative" or data.train.lists is None
-    weights = (
-        zip(reranker.extractor.dense_names, scorer.dense_weights.tolist(), strict=True)
-        if is_weighed
-        else ()
-    )
-    settled = replace(given, k=reranker.k, weights=dict(weights))
-    return replace(model, config=replace(model.config, **{name: settled}))
+    weights = {}
+    if plan.lists is ListSource.NONE:
+        scorer: Any = reranker.scorer
+        names = reranker.extractor.dense_names
+        weights = dict(zip(names, scorer.dense_weights.tolist(), strict=True))
+    tuned = replace(settings, k=reranker.k, weights=weights)
+    return replace(model, config=replace(model.config, **{section: tuned}))
 
 
-def _figures(model: Model, corpus: Corpus, summary: Summary | None) -> dict[str, object]:
+def _figures(model: Model, corpus: Corpus, summary: TrainingSummary | None) -> dict[str, object]:
+    """What a model records about its training data and its scores."""
     formalism = formalism_of(model.config)
     sizes = {
         "trees": len(corpus.trees),

@@ -23,17 +23,16 @@ from kbest.base.progress import tracked
 from kbest.base.settings import suggestion
 from kbest.base.work.stages import Stages
 from kbest.trees.packing import fingerprint
-from rerank.learning.extraction import Part
+from rerank.learning.extraction import DatasetSplit
 from rerank.learning.training import linear_ranker, select_features
-from rerank.model.config import Config
 from rerank.reranker.settings import RerankerSettings
-from rerank.training.corpus import Data, Run
-from rerank.training.data import Given, Sources
+from rerank.training.corpus import Inputs, Run
 from rerank.training.formalisms import formalism_of
-from rerank.training.lists import with_lists
+from rerank.training.plan import Plan
 from rerank.training.reporting import headline
 from rerank.training.rerankers import extract_features
-from rerank.training.train import start_model
+from rerank.training.sources import Given, Sources
+from rerank.training.train import prepare
 
 logger = logging.getLogger(__name__)
 
@@ -45,7 +44,7 @@ _SHIFT, _MASK = 16, 0xFF
 
 @dataclass(frozen=True)
 class Fit:
-    """One model: its F1 and loss on the checking data, and how many features it has."""
+    """One model: its F1 and loss on the validation set, and how many features it has."""
 
     f1: float
     loss: float
@@ -56,7 +55,10 @@ class Fit:
 
 @dataclass(frozen=True)
 class Ablation:
-    """``alone`` adds one family to ``base``, and ``without`` takes one from ``full``."""
+    """The results of an ablation, with F1 in percent.
+
+    ``alone`` adds one family to ``base``, and ``without`` takes one from ``full``.
+    """
 
     data: str
     sentences: int
@@ -71,8 +73,8 @@ class Ablation:
 
 
 def ablate(
-    data: Data,
-    config: Config,
+    plan: Plan,
+    inputs: Inputs,
     run: Run,
     *,
     families: Sequence[str] = (),
@@ -88,61 +90,63 @@ def ablate(
     The run's stages keep the work for later calls, but the features only with a ``source``, which
     must differ whenever the corpora's lists or the profile do.
     """
-    known, settings = config.features.families, config.reranker
-    corpus, dev, jobs = data.train, data.dev, run.jobs
+    config = plan.config
+    configured, settings = config.features.families, config.reranker
+    corpus, dev, jobs = inputs.train, inputs.dev, run.jobs
     for name in [*families, *sorted(set(base) - {_BASE})]:
-        if name not in known:
-            raise InputError(f"the configuration has no family {name!r}; {suggestion(name, known)}")
+        if name not in configured:
+            raise InputError(
+                f"the configuration has no family {name!r}; {suggestion(name, configured)}"
+            )
     if dev is None and not (settings.held_out and len(corpus.trees) > 1):
         raise InputError("there is nothing to score the models on; give --dev")
 
-    if config.dependencies is not None and corpus.lists is None:
-        raise InputError("dependency trees need their lists here; give --kbest")
-
     def extract() -> dict[str, Any]:
         formalism = formalism_of(config)
-        model, listed = with_lists(*start_model(data, config, run), config, run)
-        extractor, listed = formalism.fit_extractor(model, listed, config, run)
-        marked = extractor.wrapped(lambda name, family: _Marked(family, known.index(name)))
-        found = extract_features(marked, model, listed, config, jobs, every)
+        model, data = prepare(plan, inputs, run)
+        extractor, data = formalism.fit_extractor(model, data, config, run)
+        numbered = extractor.wrapped(
+            lambda name, family: _NumberedFamily(family, configured.index(name))
+        )
+        extracted = extract_features(numbered, model, data, config, jobs, every)
         return {
-            "data": found.data,
+            "data": extracted.validated_on,
             "metric": formalism.metric_name(model),
             "dense_names": extractor.dense_names,
-            "parts": [found.training.to_state(), found.validation.to_state()],
+            "parts": [extracted.training.to_state(), extracted.validation.to_state()],
         }
 
-    kept = Stages()
+    stages = Stages()
     if source is not None:
         trees: tuple[object, ...]
         trees = source, fingerprint(corpus.trees), dev and fingerprint(dev.trees), every
         parts = config.seed, config.parser, config.functions, config.features, config.dependencies
-        if data.encoder:
-            trees += data.encoder.fingerprint, data.encoder.settings
-        kept = run.stages.about(
+        if inputs.encoder:
+            trees += inputs.encoder.fingerprint, inputs.encoder.settings
+        stages = run.stages.about(
             (trees, parts, settings.cutoff, settings.held_out, settings.feature_folds)
         )
-    state = kept.run("features", None, extract)
-    training, validation = map(Part.from_state, state.pop("parts"))
+    state = stages.run("features", None, extract)
+    training, validation = map(DatasetSplit.from_state, state.pop("parts"))
     training, validation = select_features(training, validation, settings)
     owners = (training.lists.keys >> np.uint64(_SHIFT)) & np.uint64(_MASK)
-    dense_owners = [known.index(name.partition(".")[0]) for name in state["dense_names"]]
+    dense_owners = [configured.index(name.partition(".")[0]) for name in state["dense_names"]]
 
     def fit(title: str, names: Collection[str]) -> Fit:
-        numbers = [number for number, name in enumerate(known) if name in names]
-        columns = (np.flatnonzero(np.isin(each, numbers)) for each in (owners, dense_owners))
+        numbers = [number for number, name in enumerate(configured) if name in names]
+        columns = [np.flatnonzero(np.isin(family, numbers)) for family in (owners, dense_owners)]
 
         def compute() -> dict[str, Any]:
-            fitted, checked = _restrict((training, validation), *columns)
-            return asdict(_fit(fitted, checked, settings, jobs))
+            fitted, validated = _restrict((training, validation), *columns)
+            return asdict(_fit(fitted, validated, settings, jobs))
 
-        result = Fit(**kept.run("fit", (numbers, settings), compute))
+        result = Fit(**stages.run("fit", (numbers, settings), compute))
         logger.info("%s: F1 %.2f, loss %.1f", title, result.f1, result.loss)
         return result
 
-    examined = families or [name for name in known if name not in base]
+    examined = families or [name for name in configured if name not in base]
 
-    def each(half: str) -> Iterable[str]:
+    def families_in(half: str) -> Iterable[str]:
         return (
             tracked(examined, half.capitalize(), len(examined), "families")
             if half in halves
@@ -157,14 +161,17 @@ def ablate(
         validation.f1(0),
         validation.oracle(),
         base=fit("The base", base),
-        full=fit("All families", known),
-        alone={name: fit(f"With {name}", {*base, name}) for name in each("alone")},
-        without={name: fit(f"Without {name}", set(known) - {name}) for name in each("without")},
+        full=fit("All families", configured),
+        alone={name: fit(f"With {name}", {*base, name}) for name in families_in("alone")},
+        without={
+            name: fit(f"Without {name}", set(configured) - {name})
+            for name in families_in("without")
+        },
     )
 
 
 def identity(sources: Sources, profile: str) -> list[object] | None:
-    """What the lists and the profile are made from, unless a pipe keeps that from being known."""
+    """A cache key for what the lists and the profile are made from, or ``None`` if it is a pipe."""
     if isinstance(sources.kbest, Given) or isinstance(sources.dev_kbest, Given):
         return None
     lists = [*sources.kbest, *sources.dev_kbest]
@@ -206,22 +213,25 @@ def table(result: Ablation, over: str | None) -> str:
 
 
 def _restrict(
-    parts: Sequence[Part], sparse: NDArray[np.intp], dense: NDArray[np.intp]
-) -> Iterator[Part]:
+    parts: Sequence[DatasetSplit], sparse: NDArray[np.intp], dense: NDArray[np.intp]
+) -> Iterator[DatasetSplit]:
+    """Each split with only these sparse and dense columns."""
     for part in parts:
         whole = len(sparse) == len(part.lists.keys)
         lists = part.lists if whole else part.lists.select(sparse)
         yield part._replace(lists=lists.select_dense(dense))
 
 
-def _fit(training: Part, validation: Part, settings: RerankerSettings, jobs: int | None) -> Fit:
+def _fit(
+    training: DatasetSplit, validation: DatasetSplit, settings: RerankerSettings, jobs: int | None
+) -> Fit:
     lists, counts = validation.lists, validation.counts
     ranker = linear_ranker(settings, jobs).fit(training.lists, training.counts, (lists, counts))
     figures = validation.f1(ranker.predict(lists)), ranker.loss(lists, counts)
     return Fit(*figures, len(lists.keys), lists.dense_count, ranker.regulariser_)
 
 
-class _Marked(Family):
+class _NumberedFamily(Family):
     """A family whose keys show its number, which a hash would not."""
 
     def __init__(self, family: Family, number: int) -> None:
@@ -229,26 +239,28 @@ class _Marked(Family):
         self._number = number
         self.dense_names = family.dense_names
 
-    def without(self, fold: range) -> _Marked:
-        return _Marked(self._family.without(fold), self._number)
+    def without(self, fold: range) -> _NumberedFamily:
+        return _NumberedFamily(self._family.without(fold), self._number)
 
     def dense(self, analysis: Analysis) -> NDArray[Any]:
         return self._family.dense(analysis)
 
     def sparse(self, analysis: Analysis, collector: Collector) -> None:
-        self._family.sparse(analysis, _Marker(collector, self._number))
+        self._family.sparse(analysis, _NumberingCollector(collector, self._number))
 
 
 @dataclass(frozen=True)
-class _Marker:
+class _NumberingCollector:
+    """A collector that writes a family's number into each key that its templates emit."""
+
     collector: Collector
     number: int
 
     def run(self, templates: Callable[..., None], scope: Scope, *extra: Any) -> None:
-        def marked(out: Int64s, *arguments: Any) -> None:
+        def numbered(out: Int64s, *arguments: Any) -> None:
             start = out[CURSOR]
             templates(out, *arguments)
             keys = out[start : out[CURSOR] : 2]
             keys[:] = keys & ~(_MASK << _SHIFT) | self.number << _SHIFT
 
-        self.collector.run(marked, scope, *extra)
+        self.collector.run(numbered, scope, *extra)

@@ -1,4 +1,4 @@
-"""Cross-validation of rerankers on fixed lists, and how sure their differences are."""
+"""Cross-validation of rerankers on fixed lists, and the significance of their differences."""
 
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -14,15 +14,14 @@ from kbest.base.progress import tracked
 from kbest.base.work.parallel import fold_ranges, ordered_map
 from rerank.evaluation.oracle import f1
 from rerank.evaluation.significance import compare
-from rerank.model.config import Config
 from rerank.model.model import Model
 from rerank.reranker.chain import BASE_SCORE
-from rerank.training.corpus import Data, Run
+from rerank.training.corpus import Data, Inputs, Run
 from rerank.training.formalisms import formalism_of
-from rerank.training.lists import with_lists
+from rerank.training.plan import Plan
 from rerank.training.reporting import headline
 from rerank.training.rerankers import fit_bilingual, fit_monolingual, link
-from rerank.training.train import start_model
+from rerank.training.train import prepare
 
 _log = logging.getLogger(__name__)
 _RESAMPLES = 2000
@@ -31,7 +30,7 @@ Trees = Sequence[Any]  # With None for a failed parse.
 
 
 @dataclass(frozen=True)
-class Row:
+class SystemScores:
     """A system's F1 in percent, over all sentences and in each fold."""
 
     name: str
@@ -41,7 +40,10 @@ class Row:
 
 @dataclass(frozen=True)
 class Gain:
-    """``interval`` is 95% of a paired bootstrap; ``p_value`` is by approximate randomisation."""
+    """One system's gain in F1 over another.
+
+    ``interval`` is 95% of a paired bootstrap, and ``p_value`` is by approximate randomisation.
+    """
 
     over: str
     difference: float
@@ -52,56 +54,56 @@ class Gain:
 
 
 @dataclass(frozen=True)
-class Report:
-    """``gains`` compare the last of the ``systems`` with each of the others."""
+class CrossValidationReport:
+    """The results of cross-validation. ``gains`` compare the last system with each other one."""
 
     sentences: int
     metric: str
     oracle: float
-    systems: list[Row]
+    systems: list[SystemScores]
     gains: list[Gain]
 
 
 def cross_validate(
-    data: Data,
-    config: Config,
+    plan: Plan,
+    inputs: Inputs,
     run: Run,
     folds: int = 7,
     *,
-    against: Mapping[str, Config] | None = None,
+    against: Mapping[str, Plan] | None = None,
     shuffled: bool = False,
-) -> Report:
+) -> CrossValidationReport:
     """Compare a reranker with the first stage, the base model and the rivals ``against``.
 
     A bilingual one is also compared with itself without translations, and with ``shuffled`` ones.
     """
-    data = replace(data, train=data.train.with_words())
-    if not 2 <= folds <= (count := len(data.train.trees)):
+    inputs = replace(inputs, train=inputs.train.with_words())
+    count = len(inputs.train.trees)
+    if not 2 <= folds <= count:
         raise InputError(f"{count} trees cannot be split into {folds} folds")
-    if any(formalism_of(rival) is not formalism_of(config) for rival in (against or {}).values()):
-        raise InputError("rerankers of phrase structures and of dependencies cannot be compared")
-    if config.dependencies is not None and data.train.lists is None:
-        raise InputError("dependency trees need their lists here; give --kbest")
-    model, data = with_lists(*start_model(data, config, run), config, run)
-    base, data = data.base, data.rereadable()
-    bitext = None if data.train.translations is None else link(model, data, run.jobs)
+    model, data = prepare(plan, inputs, run)
+    base, seed, data = plan.base, plan.config.seed, data.rereadable()
+    bitext = link(model, data, run.jobs) if plan.is_bilingual else None
     runs = CrossValidation(model, data, folds, run.jobs)
     systems = {"first stage": runs.first_stage()}
     if base is not None and base.reranker is not None:
         systems["base model"] = runs.base()
     for name, rival in (against or {}).items():
         systems[f"config {name}"] = runs.monolingual(rival)
-    plain = systems["monolingual" if bitext else "reranker"] = runs.monolingual(config)
+    plain = systems["monolingual" if bitext else "reranker"] = runs.monolingual(plan)
     if bitext:
         fallback = plain if base is None else systems.get("base model", systems["first stage"])
         if shuffled:
-            systems["shuffled"] = runs.bilingual(config, bitext.shuffled(config.seed), fallback)
-        systems["bilingual"] = runs.bilingual(config, bitext, fallback)
-    return runs.report(systems, config.seed)
+            systems["shuffled"] = runs.bilingual(plan, bitext.shuffled(seed), fallback)
+        systems["bilingual"] = runs.bilingual(plan, bitext, fallback)
+    return runs.report(systems, seed)
 
 
 class CrossValidation:
-    """Each method gives a tree for every sentence, from a model that has not seen its fold."""
+    """The systems to compare, on one set of lists and folds.
+
+    Each system's method gives a tree for every sentence, from a model that has not seen its fold.
+    """
 
     def __init__(self, model: Model, data: Data, folds: int, jobs: int | None = None) -> None:
         self._model, self._data, self._jobs = model, data, jobs
@@ -109,62 +111,67 @@ class CrossValidation:
         self._folds = fold_ranges(len(self._lists), folds)
 
     def first_stage(self) -> Trees:
-        return self._choose(range(len(self._lists)), lambda _, found: found.tree(0))
+        return self._choose(range(len(self._lists)), lambda _, candidates: candidates.tree(0))
 
     def base(self) -> Trees:
         """The choices of the model that scored the lists."""
         last = self._model.rerankers[-1]
         return self._choose(
             range(len(self._lists)),
-            lambda _, found: last.decode(found, scores=found.scores[BASE_SCORE]).tree,
+            lambda _, candidates: (
+                last.decode(candidates, scores=candidates.scores[BASE_SCORE]).tree
+            ),
         )
 
-    def monolingual(self, config: Config) -> Trees:
-        """Only the configuration's features and reranker count: the lists stay as they are."""
+    def monolingual(self, plan: Plan) -> Trees:
+        """The choices of a monolingual reranker, fitted anew for each fold on fixed lists."""
 
         def test(fold: range) -> Trees:
             others = self._data.train.where([at not in fold for at in range(len(self._lists))])
             reranker, _ = fit_monolingual(
-                self._model, replace(self._data, train=others), config, Run(self._jobs)
+                self._model, replace(self._data, train=others), plan, Run(self._jobs)
             )
-            return self._choose(fold, lambda _, found: reranker.decode(found.head(reranker.k)).tree)
+            return self._choose(
+                fold, lambda _, candidates: reranker.decode(candidates.head(reranker.k)).tree
+            )
 
         return self._over_folds(test)
 
-    def bilingual(self, config: Config, bitext: Bitext, fallback: Trees) -> Trees:
-        """``fallback`` has the monolingual choices, which stand where a translation is missing."""
+    def bilingual(self, plan: Plan, bitext: Bitext, fallback: Trees) -> Trees:
+        """The choices of a bilingual reranker, or ``fallback``'s without a translation."""
 
         def test(fold: range) -> Trees:
             reranker, _ = fit_bilingual(
-                self._model, self._data, config, bitext, Run(self._jobs), fold
+                self._model, self._data, plan, bitext, Run(self._jobs), fold
             )
 
-            def choose(number: int, found: Any) -> Any:
+            def choose(number: int, candidates: Any) -> Any:
                 assert reranker.projector is not None
-                if (
-                    context := reranker.projector.context(found, bitext.translations[number])
-                ) is None:
+                context = reranker.projector.context(candidates, bitext.translations[number])
+                if context is None:
                     return fallback[number]
-                return reranker.decode(found, scores=reranker.scores(found, context)).tree
+                return reranker.decode(candidates, scores=reranker.scores(candidates, context)).tree
 
             return self._choose(fold, choose)
 
         return self._over_folds(test)
 
-    def report(self, systems: Mapping[str, Trees], seed: int = 0) -> Report:
-        model, gold, formalism = (
-            self._model,
-            self._data.train.trees,
-            formalism_of(self._model.config),
-        )
+    def report(self, systems: Mapping[str, Trees], seed: int = 0) -> CrossValidationReport:
+        """Score the systems, and test the last against each of the others."""
+        model, gold = self._model, self._data.train.trees
+        formalism = formalism_of(model.config)
         scored = {name: formalism.evaluate(model, gold, trees) for name, trees in systems.items()}
         counts = {
-            name: np.array([sentence.brackets for sentence in found.sentences])
-            for name, found in scored.items()
+            name: np.array([sentence.brackets for sentence in evaluation.sentences])
+            for name, evaluation in scored.items()
         }
         rows = [
-            Row(name, scored[name].f1, [float(f1(own[fold].sum(axis=0))) for fold in self._folds])
-            for name, own in counts.items()
+            SystemScores(
+                name,
+                scored[name].f1,
+                [float(f1(rows_by_sentence[fold].sum(axis=0))) for fold in self._folds],
+            )
+            for name, rows_by_sentence in counts.items()
         ]
         *others, last = systems
         gains = []
@@ -176,7 +183,7 @@ class CrossValidation:
             formalism.counts(model, *pair)[:, -3:] for pair in zip(gold, self._lists, strict=True)
         )
         oracle = float(f1(np.sum([table[f1(table).argmax()] for table in tables], axis=0)))
-        return Report(len(gold), formalism.metric_name(model), oracle, rows, gains)
+        return CrossValidationReport(len(gold), formalism.metric_name(model), oracle, rows, gains)
 
     def _over_folds(self, test: Callable[[range], Trees]) -> Trees:
         trees: list[Any] = []
@@ -190,13 +197,13 @@ class CrossValidation:
 
     def _choose(self, numbers: range, choose: Callable[[int, Any], Any]) -> Trees:
         def tree(number: int) -> Any:
-            found = self._lists[number]
-            return choose(number, found) if found.parsed else None
+            candidates = self._lists[number]
+            return choose(number, candidates) if candidates.parsed else None
 
         return list(ordered_map(tree, numbers, self._jobs))
 
 
-def table(report: Report) -> str:
+def table(report: CrossValidationReport) -> str:
     width, last = max(len(row.name) for row in report.systems), report.systems[-1]
     lines = [f"{headline(report.metric, str(report.sentences))}, in all and in each fold"]
     for row in report.systems:
@@ -214,9 +221,9 @@ def table(report: Report) -> str:
     return "\n".join(lines)
 
 
-def bootstrap(ours: np.ndarray, theirs: np.ndarray, seed: int = 0) -> tuple[float, float]:
+def bootstrap(counts: np.ndarray, rival_counts: np.ndarray, seed: int = 0) -> tuple[float, float]:
     """The middle 95% of the difference in F1, when sentences' bracket counts are resampled."""
-    random, both = np.random.default_rng(seed), np.hstack([ours, theirs])
+    random, both = np.random.default_rng(seed), np.hstack([counts, rival_counts])
     draws = (random.integers(len(both), size=len(both)) for _ in range(_RESAMPLES))
     totals = np.array([np.bincount(drawn, minlength=len(both)) @ both for drawn in draws])
     low, high = np.percentile(f1(totals[:, :3]) - f1(totals[:, 3:]), [2.5, 97.5])
@@ -225,7 +232,7 @@ def bootstrap(ours: np.ndarray, theirs: np.ndarray, seed: int = 0) -> tuple[floa
 
 @contextmanager
 def _quiet(name: str) -> Iterator[None]:
-    """Each fold's progress would bury that of the folds."""
+    """Keep a logger to warnings, as each fold's progress would bury that of the folds."""
     logger = logging.getLogger(name)
     level = logger.level
     logger.setLevel(logging.WARNING)

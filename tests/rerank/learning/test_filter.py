@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rerank.learning.gla import group_ranks, learn_filter, rank_marks, survivors
+from rerank.learning.gla import group_ranks, learn_filter, rank_constraints, survivors
 from rerank.reranker.prefilter import ConstraintFilter, elimination, keep_candidates
 from rerank.reranker.scorers import LinearScorer
 from rerank.reranker.settings import FilterSettings
@@ -24,7 +24,7 @@ def test_gradual_learning_finds_a_hidden_ranking_despite_noise():
     correct = harmony == harmony.min(axis=1, keepdims=True)
     correct[:8] = [True, False, False]
     costs = lists.reshape(-1, 4).astype(np.float32)
-    ranks = rank_marks(costs, correct.ravel(), 3 * np.arange(401), rng)
+    ranks = rank_constraints(costs, correct.ravel(), 3 * np.arange(401), rng)
     assert np.argsort(-ranks).tolist() == hidden
 
 

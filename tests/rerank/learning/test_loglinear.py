@@ -209,12 +209,12 @@ def memorable_pairs(count, informed):
     )
 
 
-def test_reweighing_gives_a_mostly_silent_column_its_weight_without_the_memorised_features():
+def test_recalibration_gives_a_mostly_masked_column_its_weight_without_the_memorised_features():
     X, y, plain = memorable_pairs(4000, 2000)
     expected = LogisticRegression(C=1e6, fit_intercept=False).fit(*plain).coef_[0, 1]
     ranker = LogLinearRanker(0.1, dense_regulariser=0.01, tolerance=1e-6).fit(X, y)
     assert ranker.coef_[1] != pytest.approx(expected, rel=0.05)
-    ranker.reweigh(X, y, np.array([False, True]))
+    ranker.recalibrate(X, y, np.array([False, True]))
     assert ranker.coef_[1] == pytest.approx(expected, rel=0.01)
 
 

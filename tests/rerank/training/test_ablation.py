@@ -8,8 +8,10 @@ from kbest.base.errors import InputError
 from rerank.cli.ablate import ablate
 from rerank.model.config import load_config
 from rerank.training.corpus import Run
-from rerank.training.data import Sources, read_data
+from rerank.training.data import read_inputs
 from rerank.training.experiments import ablation
+from rerank.training.plan import plan_training
+from rerank.training.sources import Sources
 from rerank.training.train import train
 
 
@@ -38,7 +40,9 @@ def test_a_row_is_what_training_with_those_families_gives(command, sample):
         features=replace(config.features, families=("scores", "spans")),
         reranker=replace(config.reranker, regulariser=3.0),
     )
-    model = train(read_data(Sources([sample / "train.mrg"]), config), config, Run(1))
+    sources = Sources([sample / "train.mrg"])
+    plan = plan_training(sources, config)
+    model = train(plan, read_inputs(sources, plan), Run(1))
     assert result["alone"]["spans"] == result["without"]["rules"]
     assert result["alone"]["spans"]["f1"] == pytest.approx(model.training["reranked"])
     assert result["alone"]["spans"]["sparse"] == len(model.reranker.scorer.weights) > 0
@@ -48,7 +52,7 @@ def test_a_row_is_what_training_with_those_families_gives(command, sample):
 def test_a_second_run_reuses_the_features(command, monkeypatch):
     invoke, _ = command
     expected = json.loads(invoke("--json"))["without"]["rules"]["f1"]
-    monkeypatch.delattr(ablation, "with_lists")
+    monkeypatch.delattr(ablation, "prepare")
     last = invoke("--family", "rules", "--only", "without").splitlines()[-1].split()
     assert (last[0], last[3], len(last)) == ("rules", f"{expected:.2f}", 6)
 

@@ -22,26 +22,28 @@ def tuned(tables, right, given, **settings):
     """The weights and k, and the share of lists in which they choose the right candidate."""
     lists = dense_lists(tables)
     counts = np.array([RIGHT if n == best else WRONG for best in right for n in range(8)])
-    found = tune(lists, counts, np.array(given, float), GenerativeSettings(**settings))
-    return found, np.mean(lists.best_ranks(found.scores(lists)) == right)
+    combination = tune(lists, counts, np.array(given, float), GenerativeSettings(**settings))
+    return combination, np.mean(lists.best_ranks(combination.scores(lists)) == right)
 
 
 def test_tuning_finds_hidden_weights_whatever_the_scales():
     tables = np.random.default_rng(0).normal(size=(400, 8, 4)) * [5, 500, 5, 0]
     right = (tables @ [1, -0.02, 0, 0]).argmax(axis=1)
-    found, accuracy = tuned(tables, right, [1, 0, 1, 0.5])
+    combination, accuracy = tuned(tables, right, [1, 0, 1, 0.5])
     assert accuracy > 0.95
-    assert found.k == 8
-    assert found.weights[:3] / found.weights[0] == pytest.approx([1, -0.02, 0], rel=0.15, abs=0.05)
-    assert found.weights[3] == pytest.approx(0.5)  # The lists say nothing about it.
+    assert combination.k == 8
+    assert combination.weights[:3] / combination.weights[0] == pytest.approx(
+        [1, -0.02, 0], rel=0.15, abs=0.05
+    )
+    assert combination.weights[3] == pytest.approx(0.5)  # The lists say nothing about it.
 
 
 def test_k_stops_before_the_candidates_that_mislead():
     right = np.arange(30) % 3
     tables = np.eye(8)[right][..., None]
     tables[:, 3:] = 2
-    found, accuracy = tuned(tables, right, [1], tune_weights=False)
-    assert (found.k, found.weights.tolist(), accuracy) == (3, [1], 1)
+    combination, accuracy = tuned(tables, right, [1], tune_weights=False)
+    assert (combination.k, combination.weights.tolist(), accuracy) == (3, [1], 1)
     assert tuned(tables, right, [1], k=2)[0].k == 2
 
 

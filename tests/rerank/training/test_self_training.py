@@ -59,5 +59,5 @@ def test_mistakes_are_named(run, command, folder, pcfg_model):
 
 def test_trees_with_unknown_rules_are_left_out():
     known, new = (parse_tree(f"(TOP ({name} (A a) (B b)))") for name in "SX")
-    found = derive([new, known, new, known], derive([known]).table)
-    assert found.edges.tolist() == derive([known, known]).edges.tolist()
+    derivations = derive([new, known, new, known], derive([known]).table)
+    assert derivations.edges.tolist() == derive([known, known]).edges.tolist()
