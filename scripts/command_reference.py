@@ -16,6 +16,7 @@ RANGE = re.compile(r"\s*\[[\de.<=>-]*x[\de.<=>]+\]|; [\de.<=>-]*x[\de.<=>]+")
 
 
 def contexts(parent: click.Context) -> Iterator[click.Context]:
+    """A context for each command, those inside groups included."""
     assert isinstance(parent.command, click.Group)
     for name, command in parent.command.commands.items():
         context = click.Context(command, parent, name)
@@ -23,7 +24,10 @@ def contexts(parent: click.Context) -> Iterator[click.Context]:
 
 
 def options(context: click.Context) -> list[tuple[str, str]]:
-    flags = (each for each in context.command.params if isinstance(each, click.Option))
+    """The name and help of each of a command's options, without its numeric range."""
+    flags = (
+        parameter for parameter in context.command.params if isinstance(parameter, click.Option)
+    )
     rows = filter(None, (flag.get_help_record(context) for flag in flags))
     return [(name.replace("INTEGER RANGE", "N"), RANGE.sub("", text)) for name, text in rows]
 
@@ -37,6 +41,7 @@ def table(rows: list[tuple[str, str]]) -> str:
 
 
 def page() -> str:
+    """The whole page, in Markdown."""
     commands = list(contexts(click.Context(main, info_name="rerank")))
     uses = Counter(row for context in commands for row in options(context))
     parts = [OPENING, table(sorted(row for row, count in uses.items() if count > 1))]
@@ -48,9 +53,10 @@ def page() -> str:
         name = context.command_path.split()[-1]
         name = f"grammar {name}" if context.parent and context.parent.parent else name
         parts.append(f"## {name}\n\n`{f'rerank {name} {usage}'.strip()}`: {summary}\n")
-        parts += [f"Shared options: {shared}.\n"] * bool(shared)
-        if own := [row for row in rows if uses[row] == 1]:
-            parts.append(table(own))
+        if shared:
+            parts.append(f"Shared options: {shared}.\n")
+        if unshared := [row for row in rows if uses[row] == 1]:
+            parts.append(table(unshared))
     return "\n".join(parts)
 
 

@@ -1,4 +1,4 @@
-"""The English models' training trees: in one style, and typed in all the ways that people type."""
+"""Preparing the English models' training trees: one annotation style, and varied letter case."""
 
 import random
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -20,11 +20,19 @@ TAGS = _names(
     "UH VB VBD VBG VBN VBP VBZ WDT WP WP$ WRB $ , . : `` '' -LRB- -RRB- HYPH "
 )
 # Tags of OntoNotes and MASC that the Penn Treebank lacks.
-PLAIN_TAGS = {"ADD": "NNP", "NFP": "SYM", "SU": ".", "XX": "FW", "GW": "FW", "AFX": "JJ", "'": '"'}
+PENN_TAG_FOR = {
+    "ADD": "NNP",
+    "NFP": "SYM",
+    "SU": ".",
+    "XX": "FW",
+    "GW": "FW",
+    "AFX": "JJ",
+    "'": '"',
+}
 DASHES = {";", "-", "--", "---", "–", "—", "..", "...", "....", "…"}
 ARTICLES = {"a", "an", "the"}
-SMALL_TAGS = {"DT", "IN", "CC", "TO", "POS"}
-LONGEST_VARIED = 16  # Words. Longer sentences are seldom shouted or made into titles.
+TAGS_LOWER_IN_TITLES = {"DT", "IN", "CC", "TO", "POS"}
+MAX_RETYPED_LENGTH = 16  # Words. Longer sentences are seldom shouted or made into titles.
 
 
 def ordinary(tree: Tree) -> Tree:
@@ -33,7 +41,7 @@ def ordinary(tree: Tree) -> Tree:
     def rewrite(node: Tree, children: list[Tree]) -> Sequence[Tree]:
         if node.is_leaf:
             is_dash = node.label == "," and node.word in DASHES
-            return [node.replace(":" if is_dash else PLAIN_TAGS.get(node.label, node.label))]
+            return [node.replace(":" if is_dash else PENN_TAG_FOR.get(node.label, node.label))]
         label = category(node.label)
         if label == "NML":
             return children
@@ -45,32 +53,46 @@ def ordinary(tree: Tree) -> Tree:
 
 
 def with_sided_quotes(tree: Tree) -> Tree:
-    """MASC gives opening and closing quotation marks one tag."""
+    """The tree with opening and closing quotation marks tagged apart. MASC gives both one tag."""
     leaves = tree.leaves()
-    places = [at for at, leaf in enumerate(leaves) if leaf.label == '"']
-    if not places:
+    quote_positions = [position for position, leaf in enumerate(leaves) if leaf.label == '"']
+    if not quote_positions:
         return tree
 
-    def surely_opens(at: int) -> bool | None:
-        if at == 0 or leaves[at - 1].label in ("-LRB-", ":"):
-            return at < len(leaves) - 1
-        return False if at == len(leaves) - 1 or leaves[at + 1].label in (".", ",") else None
+    def surely_opens(position: int) -> bool | None:
+        if position == 0 or leaves[position - 1].label in ("-LRB-", ":"):
+            return position < len(leaves) - 1
+        return (
+            False
+            if position == len(leaves) - 1 or leaves[position + 1].label in (".", ",")
+            else None
+        )
 
     # They alternate, from the first whose side shows.
-    known = [(n, side) for n, at in enumerate(places) if (side := surely_opens(at)) is not None]
-    is_alone = len(places) % 2 == 1 and leaves[places[0] - 1].label == "."
+    known = [
+        (n, side)
+        for n, position in enumerate(quote_positions)
+        if (side := surely_opens(position)) is not None
+    ]
+    is_alone = len(quote_positions) % 2 == 1 and leaves[quote_positions[0] - 1].label == "."
     number, opens = known[0] if known else (0, not is_alone)
-    sides = iter("``" if ((n - number) % 2 == 0) == opens else "''" for n in range(len(places)))
+    sides = iter(
+        "``" if ((n - number) % 2 == 0) == opens else "''" for n in range(len(quote_positions))
+    )
     return with_leaves(tree, lambda leaf: leaf.replace(next(sides)) if leaf.label == '"' else leaf)
 
 
 def is_plain(tree: Tree) -> bool:
+    """Whether the tree has words, and only the categories and tags in `PHRASES` and `TAGS`."""
     known = (n.label in TAGS if n.is_leaf else category(n.label) in PHRASES for n in tree.nodes())
     return bool(tree.children) and all(known)
 
 
 def with_leaves(tree: Tree, change: Callable[[Tree], Tree | None]) -> Tree:
-    """A leaf that becomes ``None`` is taken out, with the phrases that it leaves empty."""
+    """The tree with ``change`` applied to each leaf.
+
+    A leaf that becomes ``None`` is taken out, with the phrases that it leaves empty.
+    """
 
     def rewrite(node: Tree, children: list[Tree]) -> Sequence[Tree]:
         changed = change(node) if node.is_leaf else children and node.replace(children=children)
@@ -79,16 +101,19 @@ def with_leaves(tree: Tree, change: Callable[[Tree], Tree | None]) -> Tree:
     return next(iter(tree.rebuild(rewrite)), tree)
 
 
-def retyped(tree: Tree, chance: random.Random) -> Tree:
-    """In capitals, title case, lower case or as a headline, and often without the final stop."""
-    leaves, style = tree.leaves(), chance.choice(["upper", "title", "lower", "headline", "same"])
+def retyped(tree: Tree, rng: random.Random) -> Tree:
+    """The tree as someone else might type it, in a style that is chosen at random.
+
+    That is capitals, title case, lower case or a headline, and often without the final stop.
+    """
+    leaves, style = tree.leaves(), rng.choice(["upper", "title", "lower", "headline", "same"])
     dropped = {id(leaves[-1])} if leaves[-1].label == "." else set()
-    if style not in ("same", "headline") and chance.random() < 0.4:
+    if style not in ("same", "headline") and rng.random() < 0.4:
         dropped = set()
     if style == "headline":
         dropped |= {id(leaf) for leaf in leaves if str(leaf.word).lower() in ARTICLES}
-        style = chance.choice(["title", "same", "same"])
-    small = SMALL_TAGS if chance.random() < 0.5 else set()
+        style = rng.choice(["title", "same", "same"])
+    lower_tags = TAGS_LOWER_IN_TITLES if rng.random() < 0.5 else set()
     first = next((leaf for leaf in leaves if id(leaf) not in dropped), None)
 
     def change(leaf: Tree) -> Tree | None:
@@ -97,7 +122,7 @@ def retyped(tree: Tree, chance: random.Random) -> Tree:
             return None
         if style in ("upper", "lower"):
             word = word.upper() if style == "upper" else word.lower()
-        elif leaf is first or (style == "title" and leaf.label not in small and word != "n't"):
+        elif leaf is first or (style == "title" and leaf.label not in lower_tags and word != "n't"):
             word = word[0].upper() + word[1:]
         return leaf if leaf.label in ("-LRB-", "-RRB-") else Tree(leaf.label, word=word)
 
@@ -105,17 +130,20 @@ def retyped(tree: Tree, chance: random.Random) -> Tree:
 
 
 def with_retyped(trees: Iterable[Tree], share: float, beside: bool) -> Iterator[Tree]:
-    """A ``share`` of the short trees is retyped, ``beside`` the original or in its place."""
-    chance = random.Random(0)
+    """The trees, with a ``share`` of the short ones retyped, ``beside`` the original or instead."""
+    rng = random.Random(0)
     for tree in trees:
-        is_varied = len(tree.leaves()) <= LONGEST_VARIED and chance.random() < share
-        changed = retyped(tree, chance) if is_varied else tree
+        is_retyped = len(tree.leaves()) <= MAX_RETYPED_LENGTH and rng.random() < share
+        changed = retyped(tree, rng) if is_retyped else tree
         if beside and changed != tree:
             yield tree
         yield changed
 
 
 def interleaved(*treebanks: Sequence[Tree]) -> list[Tree]:
-    """Each in its own order, and spread evenly, so that every jackknife fold has some of each."""
+    """The treebanks merged evenly, so that every jackknife fold has some of each.
+
+    Each keeps its own order.
+    """
     placed = [(at / len(trees), tree) for trees in treebanks for at, tree in enumerate(trees)]
     return [tree for _, tree in sorted(placed, key=lambda pair: pair[0])]

@@ -17,21 +17,23 @@ EXTRAS = ["dask", "german", "lemmas", "spacy", "test"]
 
 
 def oldest(extras: list[str]) -> list[str]:
+    """A requirement that pins each dependency, and each of these extras', to its lower bound."""
     project = tomllib.loads((REPOSITORY / "pyproject.toml").read_text())["project"]
-    optional = (each for extra in extras for each in project["optional-dependencies"][extra])
-    bounds = (re.fullmatch(r"(.+)>=(.+)", each) for each in (*project["dependencies"], *optional))
-    return [f"{found[1]}=={found[2]}" for found in bounds if found]
+    optional = (spec for extra in extras for spec in project["optional-dependencies"][extra])
+    bounds = (re.fullmatch(r"(.+)>=(.+)", spec) for spec in (*project["dependencies"], *optional))
+    return [f"{bound[1]}=={bound[2]}" for bound in bounds if bound]
 
 
 def main(arguments: list[str]) -> int:
     with_encoder = arguments[:1] == ["--encoder"]
-    pins = oldest(EXTRAS + ["encoder"] * with_encoder)
+    pytest_arguments = arguments[1:] if with_encoder else arguments
+    pins = oldest([*EXTRAS, "encoder"] if with_encoder else EXTRAS)
     print(*pins)
     with TemporaryDirectory() as folder:
         venv.create(folder, with_pip=True)
         python = str(Path(folder, "Scripts" if os.name == "nt" else "bin", "python"))
         subprocess.run([python, "-m", "pip", "install", "--quiet", REPOSITORY, *pins], check=True)
-        tests = [python, "-m", "pytest", *arguments[with_encoder:]]
+        tests = [python, "-m", "pytest", *pytest_arguments]
         caches = os.environ | {"NUMBA_CACHE_DIR": str(Path(folder, "kernels"))}
         return subprocess.run(tests, cwd=REPOSITORY, env=caches).returncode
 

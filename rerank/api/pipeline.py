@@ -1,4 +1,4 @@
-"""A model, ready to parse and rerank."""
+"""`Pipeline`, which parses and reranks with a model, and `load`, which opens one."""
 
 from __future__ import annotations
 
@@ -43,21 +43,45 @@ def load(
     encoder: FilePath | None = None,
     device: str | None = None,
 ) -> Pipeline:
-    """Open a model file, or the bundled English model. The options are ``rerank decode``'s."""
+    """Open a model for parsing and reranking.
+
+    The keywords are the options of ``rerank decode``.
+
+    Args:
+        path: A model file, or the name of a bundled model: ``"english"``, which is the default,
+            or ``"english-large"``.
+        rerank: Whether to rerank. If false, the first stage's best tree is chosen.
+        functions: Whether labels have grammatical functions, as in ``NP-SBJ``.
+        decoder: How a reranked list becomes one tree: ``"best"``, ``"mbr"`` or ``"fusion"``.
+            The default is the model's own choice.
+        k: How many candidates are reranked for each sentence. The default is the model's own.
+        pruning: A factor on the first stage's pruning thresholds. A larger one is faster and a
+            little less accurate, and 0 switches pruning off.
+        translation_model: A model file that parses translations which are given as text.
+        encoder: The folder that now holds the model's pretrained encoder, if it has one.
+        device: The torch device on which the encoder runs.
+
+    Returns:
+        The model with these options.
+
+    Raises:
+        InputError: If the file is not a model, or an argument is out of range.
+    """
     checks.choice("decoder", decoder, DECODERS)
     checks.paths(path=path, translation_model=translation_model, encoder=encoder, device=device)
-    k, pruning = checks.length(k), checks.number("pruning", pruning, 0, 1e6)
+    k, pruning = checks.list_length(k), checks.number("pruning", pruning, 0, 1e6)
     model = ready_model(path, encoder, device)
-    options = Predictor(model, rerank, k, pruning, decoder, functions)
-    return Pipeline(model, options, translation_model)
+    predictor = Predictor(model, rerank, k, pruning, decoder, functions)
+    return Pipeline(model, predictor, translation_model)
 
 
 class Pipeline:
-    """Get one from `load` or `train`. Threads may share it.
+    """A model with its decoding options, ready to parse sentences and rerank lists.
 
-    A sentence is either a string, which is tokenised, or a sequence of tokens. A bilingual
-    model takes its ``translation``, a tree or text, and ``links`` from the sentence's words to the
-    translation's, counted from zero. Without them it aligns the two itself.
+    Get one from `load` or `train`. Threads may share it, and it can be pickled.
+
+    A sentence is either a sequence of tokens, or a string, which is tokenised and taken as one
+    sentence. Wherever a tree is wanted, an ``nltk.Tree`` or a string in brackets will do.
     """
 
     def __init__(
@@ -67,7 +91,7 @@ class Pipeline:
         translation_model: FilePath | None = None,
     ) -> None:
         self.model = model
-        self._decoder = decoder or Predictor(model)
+        self._predictor = decoder or Predictor(model)
         self._translation_model = translation_model
 
     def parse(
@@ -78,8 +102,22 @@ class Pipeline:
         translation: TreeLike | None = None,
         links: Links | None = None,
     ) -> Parse:
-        """Parse one sentence. ``tags`` fixes each token's tag, except where it has ``None``."""
-        return self._decoder.decode(self._item(self._sentence(sentence, tags), translation, links))
+        """Parse one sentence.
+
+        Args:
+            sentence: A string, or a sequence of tokens.
+            tags: For each token, the tag that it must have, or ``None`` to let the parser choose.
+            translation: For a bilingual model, the sentence's translation, as a tree or as text.
+            links: Pairs of a word's position in the sentence and one in the translation, counted
+                from zero. Without them, the model aligns the words itself.
+
+        Returns:
+            The chosen tree, with its confidence and the candidates. A sentence that cannot be
+                parsed raises nothing: it gets a flat tree, and ``problem`` says why.
+        """
+        return self._predictor.decode(
+            self._item(self._sentence(sentence, tags), translation, links)
+        )
 
     def parse_many(
         self,
@@ -89,30 +127,48 @@ class Pipeline:
         translations: Iterable[TreeLike | None] | None = None,
         links: Iterable[Links | None] | None = None,
     ) -> Iterator[Parse]:
-        """Parse sentences as they come, in order. ``jobs=None`` uses every core."""
+        """Parse a stream of sentences, in memory that does not grow with their number.
+
+        Args:
+            sentences: Any iterable of strings or of token sequences.
+            jobs: The number of worker processes. ``None`` or -1 uses every core.
+            translations: For a bilingual model, a translation or ``None`` for each sentence.
+            links: For each sentence, its word links as in `parse`, or ``None``.
+
+        Returns:
+            An iterator with a parse for each sentence, in order.
+        """
         if isinstance(sentences, str):
             raise TypeError("parse_many takes several sentences; for one string, use parse_text")
-        found = map(self._sentence, checks.iterable("the sentences", sentences))
-        rows = in_step(sentences=found, translations=translations, links=links)
+        tokenised = map(self._sentence, checks.iterable("the sentences", sentences))
+        rows = in_step(sentences=tokenised, translations=translations, links=links)
         return forked_map(self._work, (self._item(*row) for row in rows), checks.workers(jobs))
 
     def parse_text(
         self, text: str, jobs: int | None = 1, *, lines: str | None = None
     ) -> list[Parse]:
-        """Split running text into sentences and parse them.
+        """Split running text into sentences, and parse them.
 
-        A line break ends a sentence, unless ``lines`` is ``"wrapped"``. With ``"sentences"``, each
-        line is one. Each sentence's ``offsets`` count characters from the start of ``text``.
+        Args:
+            text: Untokenised text of any length.
+            jobs: The number of worker processes. ``None`` or -1 uses every core.
+            lines: What a line break means. By default it ends a sentence, and a line may hold
+                several. With ``"wrapped"`` it is a space, and an empty line ends a paragraph.
+                With ``"sentences"``, each line is exactly one sentence.
+
+        Returns:
+            A parse for each sentence. Its ``sentence.offsets`` count characters from the start
+                of ``text``.
         """
         if not isinstance(text, str):
             raise InputError(f"the text must be a string, not {text!r:.60}")
-        parts, items = text.split("\n"), []
-        starts = list(accumulate((len(part) + 1 for part in parts), initial=0))
-        for found in self._splitter.split_lines(parts, lines):
-            if found.line and found.offsets:
-                start = starts[found.line - 1]
-                offsets = tuple((start + left, start + right) for left, right in found.offsets)
-                items.append(Item(found._replace(offsets=offsets)))
+        text_lines, items = text.split("\n"), []
+        line_starts = list(accumulate((len(line) + 1 for line in text_lines), initial=0))
+        for sentence in self._splitter.split_lines(text_lines, lines):
+            if sentence.line and sentence.offsets:
+                start = line_starts[sentence.line - 1]
+                offsets = tuple((start + left, start + right) for left, right in sentence.offsets)
+                items.append(Item(sentence._replace(offsets=offsets)))
         return list(forked_map(self._work, items, checks.workers(jobs)))
 
     def kbest(
@@ -124,9 +180,24 @@ class Pipeline:
         translation: TreeLike | None = None,
         links: Links | None = None,
     ) -> list[Candidate]:
-        """Up to ``k`` trees, the most probable first; none if the sentence has no parse."""
+        """Find the most probable trees of a sentence.
+
+        The decoders ``mbr`` and ``fusion`` weigh the whole list, so `parse` may give another tree
+        than the first of these, unless the pipeline was loaded with ``decoder="best"``.
+
+        Args:
+            sentence: A string, or a sequence of tokens.
+            k: The most trees to return.
+            tags: For each token, the tag that it must have, or ``None`` to let the parser choose.
+            translation: For a bilingual model, the sentence's translation, as a tree or as text.
+            links: The word links to the translation, as in `parse`.
+
+        Returns:
+            Up to ``k`` candidates, the most probable first, by the reranker if there is one.
+                The list is empty if the sentence has no parse.
+        """
         item = self._item(self._sentence(sentence, tags), translation, links)
-        return self._decoder.alternatives(item, checks.length(k) or 1)
+        return self._predictor.alternatives([item], checks.list_length(k) or 1)[0]
 
     def rerank(
         self,
@@ -135,16 +206,31 @@ class Pipeline:
         translation: TreeLike | None = None,
         links: Links | None = None,
     ) -> Parse:
-        """Choose from another parser's list: pairs of a tree and its log score, best first.
+        """Choose a tree from another parser's k-best list for one sentence.
 
-        In place of one score, a mapping may name several. The main one is ``"score"``.
+        Args:
+            candidates: Pairs of a tree and its log score, best first. In place of one score, a
+                mapping may name several, of which the main one is ``"score"``. A dependency
+                tree is a string of CoNLL lines.
+            translation: For a bilingual model, the sentence's translation, as a tree or as text.
+            links: The word links to the translation, as in `parse`.
+
+        Returns:
+            The chosen tree, with its confidence and its rank in the list.
+
+        Raises:
+            InputError: If the candidates differ in their words or the names of their scores, or
+                are not the kind of tree that the model reranks.
         """
-        found = as_list(candidates)
-        if found.parsed and isinstance(found, DependencyList) != self.model.for_dependencies:
-            kind = "dependency trees" if self.model.for_dependencies else "phrase structures"
-            raise InputError(f"the model reranks {kind}, which these candidates are not")
-        item = self._item(Sentence(found.words), translation, links)
-        return self._decoder.decode(item._replace(candidates=found))
+        kbest_list = as_list(candidates)
+        if (
+            kbest_list.parsed
+            and isinstance(kbest_list, DependencyList) != self.model.for_dependencies
+        ):
+            expected = "dependency trees" if self.model.for_dependencies else "phrase structures"
+            raise InputError(f"the model reranks {expected}, which these candidates are not")
+        item = self._item(Sentence(kbest_list.words), translation, links)
+        return self._predictor.decode(item._replace(candidates=kbest_list))
 
     def rerank_file(
         self,
@@ -154,7 +240,18 @@ class Pipeline:
         translation: FilePath | None = None,
         alignment: FilePath | None = None,
     ) -> Iterator[Parse]:
-        """Choose from each list of a k-best file. Several parsers' files are pooled."""
+        """Choose a tree from each list of a k-best file.
+
+        Args:
+            *paths: The file. Several parsers' files for the same sentences are pooled.
+            format: The name of the k-best format. By default it is detected.
+            encoding: The files' character encoding. By default it is detected.
+            translation: For a bilingual model, a file of the sentences' translations.
+            alignment: A file of the word links to those translations.
+
+        Returns:
+            An iterator with a parse for each list, in order.
+        """
         if not paths or not all(isinstance(path, str | PathLike) for path in paths):
             raise TypeError("rerank_file takes the names of one or more files")
         inputs = Inputs(
@@ -165,25 +262,42 @@ class Pipeline:
             translation_model=self._translation_model if translation else None,
             encoding=encoding,
         )
-        items, files = inputs.read(self.model, self._decoder.rerank)
+        items, files = inputs.read(self.model, self._predictor.rerank)
         return forked_map(self._work, map(files.completed, items) if files else items, 1)
 
     def explain(self, parse: Parse | Text) -> Explanation:
-        """Why this pipeline chose the tree of a parse, or of a sentence. Print the result."""
+        """Explain why this pipeline chose a tree.
+
+        Args:
+            parse: A parse from this pipeline, or a sentence, which is then parsed and reranked.
+
+        Returns:
+            The brackets in which the tree differs from its rival, and each feature's effect on
+                the choice. Print it, or read its fields.
+        """
         if not isinstance(parse, Parse):
-            parse = replace(self._decoder, rerank=True).decode(Item(self._sentence(parse)))
-        return explain(self.model, parse, decoder=self._decoder.decoder)
+            parse = replace(self._predictor, rerank=True, keep_features=True).decode(
+                Item(self._sentence(parse))
+            )
+        return explain(self.model, parse, decoder=self._predictor.decoder)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Pipeline, (self.model, self._decoder, self._translation_model)
+        return Pipeline, (self.model, self._predictor, self._translation_model)
 
     def save(self, path: FilePath) -> None:
+        """Write the model to a file that `load` and the command line can open.
+
+        The options that were given to `load` are not saved.
+
+        Args:
+            path: The file to write. One that exists is replaced only when the new one is complete.
+        """
         checks.paths(path="" if path is None else path)
         save_model(self.model, path)
 
     @property
     def _work(self) -> Work:
-        return self._decoder.in_chunks()
+        return self._predictor.in_chunks()
 
     @cached_property
     def _splitter(self) -> Splitter:
@@ -201,6 +315,7 @@ class Pipeline:
         return Item(sentence, None, self._translations.given((as_translation(translation), links)))
 
     def _sentence(self, text: Text, tags: Sequence[str | None] | None = None) -> Sentence:
+        """A string's tokens, or the given ones, with their tags. Both are checked."""
         if isinstance(text, str):
             sentence = self._splitter.whole(text, 1)
         else:

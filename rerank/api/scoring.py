@@ -1,4 +1,4 @@
-"""Parseval for files or trees."""
+"""`evaluate`: Parseval scores for files, or for trees in memory."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from kbest.trees.tree import Tree
 from rerank.api.trees import TreeLike, as_tree
 from rerank.decoding.items import Parse
 from rerank.evaluation import parseval
-from rerank.evaluation.files import builder, evaluate_files
+from rerank.evaluation.files import evaluate_files, tree_builder
 from rerank.evaluation.scores import Evaluation
 
 
@@ -22,21 +22,35 @@ def evaluate(
     *,
     functions: bool = False,
 ) -> Evaluation:
-    """Score as ``rerank eval`` does. A prediction of ``None`` is a failed parse.
+    """Score predicted trees against gold trees by Parseval, as ``rerank eval`` does.
 
-    The preset ``crossing`` stands for ``--crossing``.
+    Args:
+        gold: A treebank file, or trees.
+        predicted: A file, or a tree or parse for each gold tree, in the same order. ``None``
+            stands for a failed parse, whose gold brackets count as missed.
+        preset: The rules for counting brackets: ``"collins"``, ``"spmrl"``, or ``"crossing"``,
+            which stands for ``--crossing`` and goes with ``read_treebank(path, crossing=True)``.
+        functions: Whether a bracket's grammatical functions must match too.
+
+    Returns:
+        The corpus's ``precision``, ``recall`` and ``f1`` in percent, with the counts for each
+            sentence and each label.
+
+    Raises:
+        InputError: If the two sides differ in their number of trees or in a sentence's words.
     """
     settings = parseval.preset(preset, functions)
     if isinstance(gold, str | PathLike) and isinstance(predicted, str | PathLike):
         return evaluate_files(gold, predicted, settings)
-    build = builder(settings.crossing)
+    build = tree_builder(settings.crossing)
     return parseval.evaluate(_trees(gold, build), _trees(predicted, build), settings)
 
 
-def _trees(given: FilePath | Iterable[TreeLike | Parse | None], build: Build) -> Iterator[Tree]:
-    if isinstance(given, str | PathLike):
-        yield from (entry.tree for entry in read_entries(given, build=build))
+def _trees(source: FilePath | Iterable[TreeLike | Parse | None], build: Build) -> Iterator[Tree]:
+    """The uncleaned trees of a file or an iterable. A failed parse becomes an empty tree."""
+    if isinstance(source, str | PathLike):
+        yield from (entry.tree for entry in read_entries(source, build=build))
         return
-    for item in given:
+    for item in source:
         tree = item.tree if isinstance(item, Parse) else item
         yield Tree("") if tree is None else as_tree(tree)

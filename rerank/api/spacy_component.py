@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from kbest.trees.tree import Tree
 
 # In ``Doc.user_data``: each sentence's first token, its tokens without spaces, and its brackets.
-_KEY = "rerank"
+_USER_DATA_KEY = "rerank"
 
 
 @Language.factory("rerank", default_config={"model": None, "functions": False, "encoder": None})
@@ -27,7 +27,10 @@ def make_component(
 
 
 class Component:
-    """Parses spaCy's tokens. Where nothing has marked the sentences, it does that too."""
+    """Parses each sentence of a document, over spaCy's tokens.
+
+    If no earlier component has set the sentence boundaries, it does that too.
+    """
 
     def __init__(self, model: str | None, functions: bool, encoder: str | None) -> None:
         from kbest.text.tokenizer import Splitter
@@ -47,32 +50,35 @@ class Component:
         from kbest.trees.crossing.tree import flat
 
         if not doc.has_annotation("SENT_START"):
-            self._mark_sentences(doc)
+            self._set_sentence_starts(doc)
         sentences = [[token for token in span if not token.is_space] for span in doc.sents]
         parses = self._pipeline.parse_many(list(map(self._spelt, tokens)) for tokens in sentences)
-        doc.user_data[_KEY] = [
+        doc.user_data[_USER_DATA_KEY] = [
             (span.start, [token.i for token in tokens], str(flat(parse.tree)) if tokens else "")
             for span, tokens, parse in zip(doc.sents, sentences, parses, strict=True)
         ]
         return doc
 
-    def _mark_sentences(self, doc: Doc) -> None:
-        found = self._splitter.split(doc.text)
-        starts = {sentence.offsets[0][0] for sentence in list(found)[1:] if sentence.offsets}
+    def _set_sentence_starts(self, doc: Doc) -> None:
+        sentences = self._splitter.split(doc.text)
+        starts = {sentence.offsets[0][0] for sentence in list(sentences)[1:] if sentence.offsets}
         for token in doc[1:]:
             before = doc[token.i - 1]
             token.is_sent_start = token.idx in starts or before.text.count("\n") > 1
 
     def _spelt(self, token: Token) -> str:
+        """The token as the model's treebank spells it, which for a quote depends on its side."""
         before = token.doc[token.i - 1] if token.i else None
-        is_free = before is None or before.whitespace_ or before.is_space or before.is_left_punct
+        follows_gap = (
+            before is None or before.whitespace_ or before.is_space or before.is_left_punct
+        )
         return self._pipeline.model.conventions.spell(
-            token.text, bool(is_free and not token.whitespace_)
+            token.text, bool(follows_gap and not token.whitespace_)
         )
 
 
-class _Node(NamedTuple):
-    """A unary chain from its top, over ``tokens[start:end]`` of its sentence."""
+class _Constituent(NamedTuple):
+    """A unary chain over ``tokens[start:end]`` of its sentence, with the index of its parent."""
 
     tree: "Tree"
     start: int
@@ -81,37 +87,44 @@ class _Node(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def _nodes(brackets: str) -> list[_Node]:
-    """Parents first. The root is left out, unless it joins several phrases."""
+def _read_constituents(brackets: str) -> list[_Constituent]:
+    """The constituents of a tree in brackets, parents first.
+
+    The root is left out, unless it joins several phrases.
+    """
     from kbest.trees.brackets import parse_tree
 
     tree = parse_tree(brackets)
     spans = {id(node): (start, end) for node, start, end in tree.spans()}
-    nodes: list[_Node] = []
+    nodes: list[_Constituent] = []
     stack: list[tuple[Tree, int | None]] = [
         (tree.children[0] if len(tree.children) == 1 else tree, None)
     ]
     while stack:
         top, parent = stack.pop()
-        nodes.append(_Node(top, *spans[id(top)], parent))
-        stack += ((child, len(nodes) - 1) for child in reversed(_chain(top)[-1].children))
+        nodes.append(_Constituent(top, *spans[id(top)], parent))
+        stack += ((child, len(nodes) - 1) for child in reversed(_unary_chain(top)[-1].children))
     return nodes
 
 
-def _chain(top: "Tree") -> list["Tree"]:
+def _unary_chain(top: "Tree") -> list["Tree"]:
+    """The unary chain that starts at a node, from the top down."""
     chain = [top]
     while len(chain[-1].children) == 1:
         chain.append(chain[-1].children[0])
     return chain
 
 
-def _locate(span: Span) -> tuple[list[_Node], int, Callable[[_Node], Span]]:
-    """Its sentence's nodes, its own number, and the way from a node back to a span."""
-    sentences = span.doc.user_data.get(_KEY)
+def _locate(span: Span) -> tuple[list[_Constituent], int, Callable[[_Constituent], Span]]:
+    """The constituents of a span's sentence, its index among them, and a map from one to a span."""
+    sentences = span.doc.user_data.get(_USER_DATA_KEY)
     if not sentences:
         raise ValueError("this document has not been through the rerank component")
     _, tokens, brackets = sentences[bisect(sentences, span.start, key=lambda row: row[0]) - 1]
-    words, nodes = [token.i for token in span if not token.is_space], _nodes(brackets or "(TOP)")
+    words, nodes = (
+        [token.i for token in span if not token.is_space],
+        _read_constituents(brackets or "(TOP)"),
+    )
     for number, node in enumerate(nodes):
         if node.end - node.start == len(words) and list(tokens[node.start : node.end]) == words:
             return nodes, number, lambda at: span.doc[tokens[at.start] : tokens[at.end - 1] + 1]
@@ -125,7 +138,7 @@ def _parse_string(span: Span) -> str:
 
 def _labels(span: Span) -> tuple[str, ...]:
     nodes, number, _ = _locate(span)
-    return tuple(node.label for node in _chain(nodes[number].tree) if node.children)
+    return tuple(node.label for node in _unary_chain(nodes[number].tree) if node.children)
 
 
 def _constituents(span: Span) -> Iterator[Span]:
@@ -140,10 +153,12 @@ def _children(span: Span) -> Iterator[Span]:
 
 def _parent(span: Span) -> Span | None:
     nodes, number, as_span = _locate(span)
-    return None if (parent := nodes[number].parent) is None else as_span(nodes[parent])
+    parent = nodes[number].parent
+    return None if parent is None else as_span(nodes[parent])
 
 
 def _of_token(getter: Callable[[Span], Any], token: Token) -> Any:
+    """A span attribute, applied to the span of one token."""
     return getter(token.doc[token.i : token.i + 1])
 
 

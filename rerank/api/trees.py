@@ -1,4 +1,4 @@
-"""Trees and lists as programs have them: ours, NLTK's, or strings in brackets or CoNLL."""
+"""Converting the trees and lists that callers pass: `Tree`, NLTK's trees, brackets or CoNLL."""
 
 from __future__ import annotations
 
@@ -32,7 +32,19 @@ _BRACKETED = re.compile(r"\s*\(.*\(.*\)\s*\)\s*|\s*\(\s*\)\s*", re.DOTALL)
 
 
 def to_nltk(tree: Tree) -> nltk.Tree:
-    """The same tree as an `nltk.Tree`. Words are escaped, so that what it prints can be read."""
+    """Convert a tree to an ``nltk.Tree``.
+
+    Parentheses in words become ``-LRB-`` and ``-RRB-``, so that what NLTK prints can be read back.
+
+    Args:
+        tree: A phrase-structure tree. Crossing branches are raised, since NLTK has none.
+
+    Returns:
+        A tree with the same labels, whose leaves are the words.
+
+    Raises:
+        ImportError: If NLTK is not installed.
+    """
     try:
         import nltk
     except ImportError:
@@ -40,13 +52,23 @@ def to_nltk(tree: Tree) -> nltk.Tree:
     built: list[Any] = []
     for node in flat(tree).postorder():
         first = len(built) - len(node.children)
-        below = built[first:] if node.word is None else [escape_word(node.word)]
-        built[first:] = [nltk.Tree(node.label, below)]
+        children = built[first:] if node.word is None else [escape_word(node.word)]
+        built[first:] = [nltk.Tree(node.label, children)]
     return built[0]
 
 
 def from_nltk(tree: nltk.Tree) -> Tree:
-    """Our form of an `nltk.Tree`, in which each word must be the only child of its tag."""
+    """Convert an ``nltk.Tree`` to a `Tree`.
+
+    Args:
+        tree: A tree in which each word is the only child of its tag.
+
+    Returns:
+        A tree with the same labels. ``-LRB-`` and ``-RRB-`` in words become parentheses.
+
+    Raises:
+        InputError: If a word has no tag of its own.
+    """
     order, stack = [], [tree]
     while stack:
         node = stack.pop()
@@ -72,7 +94,10 @@ def as_tree(tree: TreeLike) -> Tree:
 
 
 def as_either_tree(tree: Any) -> Tree | DependencyTree:
-    """A string that does not open with a bracket is one sentence in CoNLL-U or CoNLL-X."""
+    """A phrase-structure or dependency tree, from any form in which the API takes one.
+
+    A string that has tabs and does not open with a bracket is a sentence in CoNLL-U or CoNLL-X.
+    """
     if not isinstance(tree, str) or "\t" not in tree or tree.lstrip().startswith("("):
         return tree if isinstance(tree, DependencyTree) else as_tree(tree)
     trees = list(parse_trees(tree.splitlines(), "the string", scored=False))
@@ -82,7 +107,7 @@ def as_either_tree(tree: Any) -> Tree | DependencyTree:
 
 
 def as_translation(translation: TreeLike | None) -> Tree | str | None:
-    """A string is text, unless it opens and closes with a bracket."""
+    """A translation as a tree or as text. A string is text unless it is in brackets."""
     if translation is None or (
         isinstance(translation, str) and not _BRACKETED.fullmatch(translation)
     ):
@@ -91,7 +116,7 @@ def as_translation(translation: TreeLike | None) -> Tree | str | None:
 
 
 def as_list(candidates: ListLike) -> CandidateList | DependencyList:
-    """A list from pairs of a tree and its log score, which keep their order."""
+    """A k-best list from pairs of a tree and its log score, which keep their order."""
     if isinstance(candidates, CandidateList | DependencyList):
         return candidates
     trees: list[Any] = []
@@ -112,17 +137,19 @@ def as_list(candidates: ListLike) -> CandidateList | DependencyList:
         return DependencyList(tuple(replace(tree, scores=score) for tree, score in scored))
     columns = {name: [row[name] for row in scores] for name in (scores[0] if scores else ())}
     try:
-        return CandidateList.from_trees(list(map(_listed, trees)), columns)
+        return CandidateList.from_trees(list(map(_as_candidate, trees)), columns)
     except ValueError as error:
         raise InputError(str(error)) from None
 
 
-def _listed(tree: Tree) -> Tree:
+def _as_candidate(tree: Tree) -> Tree:
+    """A tree as a k-best list holds it: cleaned, or with lifts in place of crossing branches."""
     return with_lifts(with_root(tree)) if isinstance(tree, CrossingTree) else clean(tree)  # type: ignore[arg-type]
 
 
-def _named_scores(given: Any) -> dict[str, float]:
-    named = given if isinstance(given, Mapping) else {SCORE: given}
+def _named_scores(scores: Any) -> dict[str, float]:
+    """A candidate's scores by name, from one number or a mapping."""
+    named = scores if isinstance(scores, Mapping) else {SCORE: scores}
     if not all(isinstance(name, str) for name in named):
         raise InputError("the names of scores must be strings")
     try:  # A decimal, an array's item or a numeral will do.
@@ -133,10 +160,13 @@ def _named_scores(given: Any) -> dict[str, float]:
 
 
 def in_step(**columns: Iterable[Any] | None) -> Iterator[tuple[Any, ...]]:
-    """Rows of equally long iterables, with ``None`` for each that is not given."""
-    given, end = {name: items for name, items in columns.items() if items is not None}, object()
-    for row in zip_longest(*given.values(), fillvalue=end):
+    """Zip named iterables, which must be equally long. One that is ``None`` gives ``None``s."""
+    given, exhausted = (
+        {name: items for name, items in columns.items() if items is not None},
+        object(),
+    )
+    for row in zip_longest(*given.values(), fillvalue=exhausted):
         values = dict(zip(given, row, strict=True))
-        if short := [name for name, value in values.items() if value is end]:
-            raise InputError(f"there are too few {short[0]}: {' and '.join(given)} go in step")
+        if too_short := [name for name, value in values.items() if value is exhausted]:
+            raise InputError(f"there are too few {too_short[0]}: {' and '.join(given)} go in step")
         yield tuple(map(values.get, columns))

@@ -81,27 +81,27 @@ def test_tags_are_obeyed_and_failures_are_results(pipeline):
 def test_kbest_ranks_distinct_trees_whose_probabilities_sum_to_one(pcfg_model):
     for reranks in (True, False):
         pipeline = rerank.load(pcfg_model, rerank=reranks, decoder="best")
-        found = pipeline.kbest(WORDS, 50)
-        assert len({candidate.tree for candidate in found}) == len(found) > 1
-        assert found[0].tree == pipeline.parse(WORDS).tree
-        assert pipeline.kbest(WORDS, 2) == found[:2]
-        shares = [candidate.probability for candidate in found]
+        kbest = pipeline.kbest(WORDS, 50)
+        assert len({candidate.tree for candidate in kbest}) == len(kbest) > 1
+        assert kbest[0].tree == pipeline.parse(WORDS).tree
+        assert pipeline.kbest(WORDS, 2) == kbest[:2]
+        shares = [candidate.probability for candidate in kbest]
         assert shares == sorted(shares, reverse=True)
         assert sum(shares) == pytest.approx(1)
-    gap = found[0].scores["score"] - found[1].scores["score"]
+    gap = kbest[0].scores["score"] - kbest[1].scores["score"]
     assert math.log(shares[0] / shares[1]) == pytest.approx(gap)
 
 
 def test_lists_in_files_and_in_memory_get_the_same_choice(run, dev, lists_file, tmp_path):
     pairs = [
-        list(zip(map(rerank.to_nltk, found.trees()), found.scores["score"], strict=True))
-        for found in read_lists(lists_file)
+        list(zip(map(rerank.to_nltk, kbest.trees()), kbest.scores["score"], strict=True))
+        for kbest in read_lists(lists_file)
     ]
     pipeline = rerank.train(dev, "pcfg", kbest=pairs)
     pipeline.save(tmp_path / "model")
     printed = run("decode", "--kbest", lists_file, "-m", tmp_path / "model").stdout.splitlines()
     assert list(map(str, pipeline.rerank_file(lists_file))) == printed
-    assert [str(pipeline.rerank(found)) for found in pairs] == printed
+    assert [str(pipeline.rerank(kbest)) for kbest in pairs] == printed
 
 
 def test_training_gives_the_command_line_s_model(sample, pcfg_model, tmp_path):
@@ -171,8 +171,8 @@ def test_scikit_learn_can_search_over_the_reranker(dev, lists_file):
     assert best.score(lists, dev) == rerank.evaluate(dev, trees).f1
     assert best.pipeline_.model.config["reranker"]["regulariser"] == best.regulariser
     assert any(map(len, lists))
-    for found, scores, tree in zip(lists, best.decision_function(lists), trees, strict=True):
-        assert not len(found) or found.tree(scores.argmax()).children == tree.children
+    for kbest, scores, tree in zip(lists, best.decision_function(lists), trees, strict=True):
+        assert not len(kbest) or kbest.tree(scores.argmax()).children == tree.children
 
 
 @pytest.mark.parametrize(

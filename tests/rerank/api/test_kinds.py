@@ -35,8 +35,8 @@ def test_translations_in_files_and_in_memory_train_alike(run, sample, pcfg_model
     german, links = lines(data / "new.de.mrg"), links_of(data / "new.links")
     assert list(map(str, model.parse_many(words, translations=german, links=links))) == wanted
     assert list(map(str, model.parse_many(words))) != wanted
-    for sentence, translation, own, tree in zip(words, german, links, wanted, strict=True):
-        best = model.kbest(sentence, 1, translation=translation, links=own)[0]
+    for sentence, translation, word_links, tree in zip(words, german, links, wanted, strict=True):
+        best = model.kbest(sentence, 1, translation=translation, links=word_links)[0]
         assert best.tree == parse_tree(tree)
     run("kbest", new[0], "--tokenized", "-m", pcfg_model, "-o", tmp_path / "lists")
     parses = model.rerank_file(tmp_path / "lists", translation=new[2], alignment=new[4])
@@ -52,8 +52,8 @@ def test_dependency_lists(run, sample, tmp_path):
     wanted = run("decode", "-m", tmp_path / "command", "--kbest", lists).stdout
     model = rerank.train(gold.read_text().strip().split("\n\n"))
     assert "".join(map(str, model.rerank_file(lists))) == wanted
-    found = next(read_lists(lists))
-    parse = model.rerank([(str(tree), tree.scores["score"]) for tree in found.trees])
+    candidates = next(read_lists(lists))
+    parse = model.rerank([(str(tree), tree.scores["score"]) for tree in candidates.trees])
     assert wanted.startswith(str(parse)) and 0.5 < parse.confidence <= 1
     comparison = model.explain(parse).comparison
     assert sum(part.effect for part in comparison.contributions) == pytest.approx(comparison.margin)
