@@ -15,6 +15,14 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--download",
+        action="store_true",
+        help="also run the tests that download a pretrained encoder (500 MB)",
+    )
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """The folder of real treebanks and k-best lists, which is not part of the repository."""
@@ -58,8 +66,9 @@ def special_decoding(request, run, sample, pcfg_model):
     if request.param == "generative":
         run("kbest", *text, "-m", pcfg_model, "-o", lists := pcfg_model.with_name("new.lists"))
         return *command, "--kbest", lists
-    translation = "--translation", sample / "parallel" / "new.de.mrg"
-    return *command, *text, *translation * (request.param == "bilingual")
+    if request.param == "bilingual":
+        return *command, *text, "--translation", sample / "parallel" / "new.de.mrg"
+    return *command, *text
 
 
 @pytest.fixture(scope="session")
@@ -78,7 +87,14 @@ def make_encoder():
 
     def make(folder, seed=0):
         letters = [*string.ascii_lowercase, *string.digits, *string.punctuation]
-        pieces = ["[PAD]", "[UNK]", "[CLS]", "[SEP]", *letters, *(f"##{each}" for each in letters)]
+        pieces = [
+            "[PAD]",
+            "[UNK]",
+            "[CLS]",
+            "[SEP]",
+            *letters,
+            *(f"##{letter}" for letter in letters),
+        ]
         numbers = {piece: number for number, piece in enumerate(pieces)}
         splitter = Tokenizer(models.WordPiece(numbers, unk_token="[UNK]"))
         splitter.normalizer = normalizers.BertNormalizer()

@@ -7,9 +7,13 @@ under ``evaluation``.
 
 import json
 import socket
+import tomllib
+from importlib import metadata
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from kbest.base.errors import InputError
 from kbest.text.sentences import Sentence
@@ -18,7 +22,19 @@ from rerank.decoding.items import Item
 from rerank.decoding.predictor import Predictor
 from rerank.model.file import load_model
 
+REPOSITORY = Path(__file__).resolve().parents[3]
 MODELS = sorted((Path(__file__).parents[1] / "released").glob("v1-*.model"))
+# Dependencies with compiled code. Add one only if it has wheels for Linux, macOS and Windows.
+HAVE_WHEELS = {
+    "lightgbm",
+    "llvmlite",
+    "numba",
+    "numpy",
+    "regex",
+    "scikit-learn",
+    "scipy",
+    "wcwidth",
+}
 
 
 @pytest.fixture(scope="module", params=MODELS, ids=lambda path: path.stem)
@@ -51,9 +67,9 @@ def test_fragments_and_lists_never_give_an_empty_tree(decoder, text):
 
 def test_a_long_list_for_a_long_sentence_is_in_order_and_without_repeats(decoder):
     words = ("Tom saw a heron" + " with the lantern" * 8 + " .").split()
-    found = decoder.candidates(Item(Sentence(tuple(words))), 300)
-    assert len(set(found.trees())) == 300
-    assert found.scores["score"].tolist() == sorted(found.scores["score"], reverse=True)
+    (candidates,) = decoder.parse([Item(Sentence(tuple(words)))], at_least=300)
+    assert len(set(candidates.trees())) == 300
+    assert candidates.scores["score"].tolist() == sorted(candidates.scores["score"], reverse=True)
 
 
 @pytest.fixture
@@ -78,16 +94,56 @@ def test_functions_that_only_the_parser_has_cause_no_division_by_zero(report):
     assert (row["gold"], row["predicted"], row["f1"]) == (0, 1, 0)
 
 
-def test_installing_needs_no_compiler():
-    root = Path(__file__).resolve().parents[3]
-    files = [path for name in ("kbest", "features", "rerank") for path in (root / name).rglob("*")]
-    assert files and not {path.suffix for path in files} & {".c", ".cc", ".cpp", ".pyx", ".rs"}
+def test_the_package_has_no_source_to_compile():
+    folders = [REPOSITORY / name for name in ("kbest", "features", "rerank")]
+    suffixes = {path.suffix for folder in folders for path in folder.rglob("*")}
+    assert ".py" in suffixes and not suffixes & {".c", ".cc", ".cpp", ".pyx", ".rs"}
 
 
-def test_parsing_downloads_nothing(run, monkeypatch):
-    def refuse(*_):
-        raise AssertionError("went to the network")
+def installed_with(requirements):
+    """The installed distributions that these requirements bring in, at any depth, by name."""
+    distributions, seen = {}, set()
+    pending = [(Requirement(text), "") for text in requirements]
+    while pending:
+        requirement, parent_extra = pending.pop()
+        if requirement.marker and not requirement.marker.evaluate({"extra": parent_extra}):
+            continue
+        name = canonicalize_name(requirement.name)
+        distributions[name] = metadata.distribution(name)
+        for extra in ("", *requirement.extras):
+            if (name, extra) not in seen:
+                seen.add((name, extra))
+                pending += [(Requirement(text), extra) for text in metadata.requires(name) or ()]
+    return distributions
+
+
+def has_compiled_code(distribution):
+    return any(
+        file.suffix in (".so", ".pyd", ".dll", ".dylib") for file in distribution.files or ()
+    )
+
+
+def test_no_dependency_needs_a_compiler():
+    project = tomllib.loads((REPOSITORY / "pyproject.toml").read_text("utf-8"))["project"]
+    distributions = installed_with(project["dependencies"])
+    compiled = {name for name in distributions if has_compiled_code(distributions[name])}
+    assert "llvmlite" in compiled  # It comes only through numba.
+    assert compiled - HAVE_WHEELS == set()
+
+
+@pytest.mark.parametrize("options", [(), ("-m", MODELS[-1])], ids=["default", "file"])
+def test_parsing_downloads_nothing(run, monkeypatch, options):
+    attempts = []  # An exception alone might be caught, by code that falls back on a cache.
+
+    def refuse(*arguments, **_):
+        attempts.append(arguments)
+        raise OSError("no network")
 
     monkeypatch.setattr(socket.socket, "connect", refuse)
     monkeypatch.setattr(socket, "getaddrinfo", refuse)
-    assert "(VBD sang)" in run("decode", "-m", MODELS[-1], "-j", 1, input="She sang.").stdout
+    assert "(VBD sang)" in run("decode", *options, "-j", 1, input="She sang.").stdout
+    assert attempts == []
+
+
+def test_the_default_model_has_no_encoder_that_a_new_machine_would_download():
+    assert load_model().encoder is None

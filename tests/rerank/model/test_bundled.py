@@ -4,7 +4,7 @@ import pytest
 
 import rerank
 from kbest.trees.labels import category
-from kbest.trees.paired_punctuation import strayed
+from kbest.trees.paired_punctuation import count_separated_pairs
 from rerank.model import precompiling
 from rerank.model.file import BUNDLED_NAMES, load_model
 
@@ -43,6 +43,8 @@ def test_a_first_use_parses_even_if_no_helping_process_starts(monkeypatch, caplo
 @pytest.fixture(scope="module", params=BUNDLED_NAMES)
 def english(request):
     if request.param == "english-large":
+        if not request.config.getoption("--download"):
+            pytest.skip("needs --download, to fetch an encoder of 500 MB")
         pytest.importorskip("transformers", reason="needs the encoder extra")
     try:
         pipeline = rerank.load(request.param)
@@ -57,8 +59,8 @@ def english(request):
 @pytest.mark.parametrize("retype", [str, str.upper, str.lower, str.title])
 def test_case_does_not_change_a_plain_sentence(english, retype):
     parse = english.parse(retype("The farmer sold her horses to a neighbour"))
-    found = [(phrase.label, phrase.text.lower()) for phrase in parse.phrases("NP", "VP")]
-    assert found == [
+    phrases = [(phrase.label, phrase.text.lower()) for phrase in parse.phrases("NP", "VP")]
+    assert phrases == [
         ("NP", "the farmer"),
         ("VP", "sold her horses to a neighbour"),
         ("NP", "her horses"),
@@ -69,7 +71,7 @@ def test_case_does_not_change_a_plain_sentence(english, retype):
 def test_hyphens_and_quotation_marks_keep_their_tags_and_pairs_stay_together(english):
     tree = english.parse('She called it "a well-known trick" (and laughed).').tree
     assert {"HYPH", "``", "''", "-LRB-", "-RRB-"} <= set(tree.tags())
-    assert strayed(tree) == (0, 2)
+    assert count_separated_pairs(tree) == (0, 2)
 
 
 @pytest.mark.parametrize(
