@@ -8,6 +8,27 @@ validation:
   omitted_files: warn
   unrecognized_links: warn
   anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            annotations_path: source
+            docstring_section_style: list
+            filters: ["!^_"]
+            heading_level: 3
+            members_order: source
+            preload_modules: [kbest]
+            separate_signature: true
+            show_bases: false
+            show_if_no_docstring: true
+            show_labels: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_signature_annotations: true
+            show_source: false
 nav:
   - Tutorial:
       - index.md
@@ -23,6 +44,8 @@ nav:
       - configuration.md
       - formats.md
       - api.md
+      - reference.md
+      - glossary.md
   - Explanation:
       - parsers.md
       - reranker.md
