@@ -1,4 +1,4 @@
-"""Constituency parsing, reranking and scoring. docs/api.md describes these names.
+"""Constituency parsing, reranking and scoring. docs/reference.md describes these names.
 
 They load on first use, so that the command line starts without numpy or numba.
 """
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from rerank.decoding.items import Parse as Parse
     from rerank.decoding.phrases import Phrase as Phrase
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _MODULES = {
     "Candidate": "rerank.decoding.items",

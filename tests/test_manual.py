@@ -2,6 +2,8 @@ import re
 import runpy
 from pathlib import Path
 
+import rerank
+
 REPOSITORY = Path(__file__).parents[1]
 
 
@@ -18,3 +20,13 @@ def test_the_pages_that_code_and_the_readme_name_exist():
     named = set(re.findall(r"docs/[\w-]+\.md", "\n".join(texts)))
     assert len(named) > 10
     assert [name for name in named if not (REPOSITORY / name).exists()] == []
+
+
+def test_the_api_reference_has_every_top_level_name():
+    page = (REPOSITORY / "docs" / "reference.md").read_text("utf-8")
+    assert set(re.findall(r"^::: rerank\.(\w+)$", page, re.MULTILINE)) == set(rerank.__all__)
+
+
+def test_the_citation_and_the_changelog_have_the_current_version():
+    assert f"\nversion: {rerank.__version__}\n" in (REPOSITORY / "CITATION.cff").read_text("utf-8")
+    assert f"\n## {rerank.__version__}\n" in (REPOSITORY / "CHANGELOG.md").read_text("utf-8")
