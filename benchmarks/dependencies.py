@@ -11,8 +11,8 @@ import numpy as np
 
 from kbest.base.memory import collection_paused
 from kbest.base.textio import write_text
+from kbest.formats.conversion import converted_lines
 from kbest.formats.treebank import read_entries
-from kbest.formats.writing import converted_lines
 from kbest.lists.conll.conversion import converted_lists
 from kbest.lists.conll.reading import align_lists, read_gold, read_lists
 from kbest.lists.external import ExternalLists
@@ -22,7 +22,7 @@ from rerank.evaluation.oracle import f1
 from rerank.learning.combination import Tuned, given_weights, tune
 from rerank.learning.extraction import DatasetSplit
 from rerank.model.config import Config, load_config
-from rerank.training.corpus import Corpus, Data, Inputs, Run
+from rerank.training.corpus import Corpus, Data, Run, TrainingInputs
 from rerank.training.formalisms import DEPENDENCIES
 from rerank.training.plan import ListSource, Plan
 from rerank.training.rerankers import extract_features
@@ -140,7 +140,9 @@ def main(
         some = lists_for(trees[:count], train, train_lists, work / f"train.{count}.conllu")
         padded = chain(some, repeat(FAILED, len(trees) - len(trees[:count])))
         plan = Plan(configuration("dependency", sparse=True), ListSource.GIVEN)
-        model = train_model(plan, Inputs(Corpus(trees, padded), Corpus(gold, lists)), Run(1))
+        model = train_model(
+            plan, TrainingInputs(Corpus(trees, padded), Corpus(gold, lists)), Run(1)
+        )
         print(f"With {count} training lists: {model.training}")
 
 

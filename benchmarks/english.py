@@ -7,11 +7,11 @@ import click
 import numpy as np
 
 import rerank
-from kbest.trees.paired_punctuation import strayed
+from kbest.trees.paired_punctuation import count_separated_pairs
 from rerank.evaluation.oracle import f1
 
 sys.path.append(str(Path(__file__).parents[1] / "scripts"))
-from english_trees import ordinary, with_leaves
+from english_trees import in_plain_penn_style, with_leaves
 
 CASES = {"capitals": str.upper, "title case": str.title, "lower case": str.lower}
 
@@ -31,9 +31,13 @@ def main(data, model, names):
     """DATA has a folder with dev.mrg.gz for each treebank. The last one is examined further."""
     pipeline = rerank.load(model)
     for name in names:
-        gold = [ordinary(t) for t in rerank.read_treebank(data / name / "dev.mrg.gz") if t.children]
+        gold = [
+            in_plain_penn_style(t)
+            for t in rerank.read_treebank(data / name / "dev.mrg.gz")
+            if t.children
+        ]
         parses, counts = scored(pipeline, gold)
-        apart, pairs = np.sum([strayed(parse.tree) for parse in parses], axis=0)
+        apart, pairs = np.sum([count_separated_pairs(parse.tree) for parse in parses], axis=0)
         click.echo(f"{name}: F1 {f1(counts.sum(axis=0)):.2f}; {apart} of {pairs} pairs are apart")
         if name == "masc":
             is_plain = [all(node.label != "REF" for node in tree.nodes()) for tree in gold]

@@ -13,7 +13,7 @@ from features.analysis.dependencies import DependencyAnalyser
 from features.analysis.matrix import ListFeatures
 from features.analysis.nodes import Analyser, Analysis
 from features.analysis.vocabulary import Vocabulary
-from features.family import Family, Training
+from features.family import Family, Training, has_span_marginals
 from features.registry import FeatureSettings, family_class
 from kbest.base.arrays import Bools, Float32s, Float64s
 from kbest.base.errors import InputError
@@ -68,7 +68,7 @@ class FeatureExtractor:
 
     @classmethod
     def learn(cls, settings: FeatureSettings, training: Training) -> FeatureExtractor:
-        """The training's analyser decides whether this is for phrase structures or dependencies."""
+        """Fit the families, for phrase structures or dependencies as the training's analyser is."""
         from threadpoolctl import threadpool_limits
 
         families = _new_families(settings, training.analyser)
@@ -81,14 +81,15 @@ class FeatureExtractor:
         return cls(settings, training.analyser, families)
 
     @property
-    def mostly_silent(self) -> Bools:
-        """Whether each dense column is filled only for a few of the training lists."""
+    def masked_columns(self) -> Bools:
+        """Whether each dense column is zero on all but a few of the training lists."""
         families = self._families.values()
-        return np.array(
-            [each.is_mostly_silent for each in families for _ in each.dense_names], bool
-        )
+        return np.array([f.is_mostly_masked for f in families for _ in f.dense_names], bool)
+
+    mostly_silent = masked_columns  # The released name.
 
     def meaning(self, dense_name: str) -> str | None:
+        """A dense feature in plain words, if its family gives any."""
         family, _, column = dense_name.partition(".")
         return self._families[family].meanings.get(column)
 
@@ -109,9 +110,15 @@ class FeatureExtractor:
         return self.extract_many([candidates], [context])[0]
 
     def extract_many(
-        self, lists: Sequence[AnyList], contexts: Sequence[Mapping[str, Any] | None]
+        self,
+        lists: Sequence[AnyList],
+        contexts: Sequence[Mapping[str, Any] | None],
+        span_marginals: bool = False,
     ) -> list[ListFeatures]:
-        """Each family takes all the lists in turn, while its code and tables are in the cache."""
+        """Several lists' features, with their `span_marginals` if those are asked for.
+
+        Each family takes all the lists in turn, while its code and tables are in the cache.
+        """
         if (longest := max(map(len, lists), default=0)) > _MAX_CANDIDATES:
             raise InputError(f"a list has {longest} candidates, and the limit is {_MAX_CANDIDATES}")
         pairs = [pair for pair in zip(lists, contexts, strict=True) if len(pair[0])]
@@ -124,17 +131,29 @@ class FeatureExtractor:
                 raise first.first.error(error.cause) from None
             raise
         dense = [self._joined(*parts) for parts in zip(analyses, *tables, strict=True)]
-        found = map(self._with_sparse, analyses, dense)
-        return [next(found) if len(each) else self._no_features() for each in lists]
+        features = list(map(self._with_sparse, analyses, dense))
+        if span_marginals:
+            features = [
+                values._replace(span_marginals=self._mean_marginals(candidates, analysis))
+                for values, (candidates, _), analysis in zip(features, pairs, analyses, strict=True)
+            ]
+        remaining = iter(features)
+        return [next(remaining) if len(candidates) else self._no_features() for candidates in lists]
 
-    def opinions(self, candidates: CandidateList) -> Float64s | None:
-        """`Family.opinions`, averaged over the families that have any."""
-        families = [f for f in self._families.values() if type(f).opinions is not Family.opinions]
-        if not families or len(candidates) < 2:
+    def span_marginals(self, candidates: CandidateList) -> Float64s | None:
+        """`Family.span_marginals`, averaged over the families that have any."""
+        if len(candidates) < 2 or not any(map(has_span_marginals, self._families.values())):
             return None
-        analysis = self.analyser.analyse(candidates, None)
-        found = [own for family in families if (own := family.opinions(analysis)) is not None]
-        return np.mean(found, axis=0) if found else None
+        return self._mean_marginals(candidates, self.analyser.analyse(candidates, None))
+
+    opinions = span_marginals  # The released name.
+
+    def _mean_marginals(self, candidates: AnyList, analysis: Analysis) -> Float64s | None:
+        if isinstance(candidates, CandidateList) and analysis.candidates is not candidates:
+            return None  # Crossing branches were restored, so the nodes are not the list's.
+        marginals = [family.span_marginals(analysis) for family in self._families.values()]
+        given = [values for values in marginals if values is not None]
+        return np.mean(given, axis=0) if given else None
 
     def _with_sparse(self, analysis: Analysis, dense: Float32s) -> ListFeatures:
         collector = ValueCollector(analysis)
@@ -165,10 +184,12 @@ class FeatureExtractor:
         self, candidates: AnyList, context: Mapping[str, Any] | None = None
     ) -> dict[int, str]:
         """A readable name for each sparse key that `extract` gives. Far slower than that."""
-        keys = self.extract(candidates, context).keys.tolist()
-        if not keys:
+        if not len(candidates):
             return {}
         analysis = self.analyser.analyse(candidates, context)
+        keys = self._with_sparse(analysis, self._joined(analysis)).keys.tolist()
+        if not keys:
+            return {}
         symbols = self.analyser.symbols(candidates)
         for family in self._families.values():
             symbols.update(family.symbols(analysis))
@@ -209,5 +230,5 @@ class FeatureExtractor:
 
 def _new_families(settings: FeatureSettings, analyser: Analyser) -> dict[str, Family]:
     for_dependencies = isinstance(analyser, DependencyAnalyser)
-    kinds = {name: family_class(name, for_dependencies) for name in settings.families}
-    return {name: kind(settings.options_of(name, kind), analyser) for name, kind in kinds.items()}
+    classes = {name: family_class(name, for_dependencies) for name in settings.families}
+    return {name: cls(settings.options_of(name, cls), analyser) for name, cls in classes.items()}

@@ -1,4 +1,4 @@
-"""What a family of features has to offer. Override only the parts that it needs."""
+"""The base class of feature families. Override only the parts that a family needs."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -59,12 +59,17 @@ class Family:
     dense_names: tuple[str, ...] = ()
     reads_vectors = False  # Whether it needs an encoder's ``analysis.candidates.vectors``.
     is_slow = False  # Whether it is worth fitting in a thread, beside others.
-    is_mostly_silent = False  # Whether its columns are zero on most training lists.
+    is_mostly_silent = False  # The released name of `is_mostly_masked`.
     meanings: ClassVar[Mapping[str, str]] = {}  # Dense features in plain words, for explanations.
 
     def __init__(self, options: Any, analyser: Analyser) -> None:
         self.options = options
         self.analyser = analyser
+
+    @property
+    def is_mostly_masked(self) -> bool:
+        """Whether its columns are zero on most training lists, whose trees it has learned from."""
+        return self.is_mostly_silent
 
     def fit(self, training: Training) -> None:
         """Learn from the treebank. A new family gets either this call or `load_state`."""
@@ -80,9 +85,13 @@ class Family:
         """A table of candidates by `dense_names`."""
         return np.zeros((len(analysis.candidates), 0))
 
-    def opinions(self, analysis: Analysis) -> Float64s | None:
+    def span_marginals(self, analysis: Analysis) -> Float64s | None:
         """For each node that is a phrase, the probability that it is right, whatever the list."""
-        return None
+        return self.opinions(analysis) if _overrides(self, "opinions") else None
+
+    def opinions(self, analysis: Analysis) -> Float64s | None:
+        """The released name of `span_marginals`. A family may override either."""
+        return self.span_marginals(analysis) if _overrides(self, "span_marginals") else None
 
     def symbols(self, analysis: Analysis) -> Mapping[int, str]:
         """The strings behind fields that the family makes itself, for features' names."""
@@ -94,3 +103,11 @@ class Family:
 
     def load_state(self, state: Mapping[str, Any]) -> None:
         """Take back what `to_state` gave, raising ValueError if it is inconsistent."""
+
+
+def has_span_marginals(family: Family) -> bool:
+    return _overrides(family, "span_marginals") or _overrides(family, "opinions")
+
+
+def _overrides(family: Family, method: str) -> bool:
+    return getattr(type(family), method) is not getattr(Family, method)

@@ -35,7 +35,7 @@ TAGS_LOWER_IN_TITLES = {"DT", "IN", "CC", "TO", "POS"}
 MAX_RETYPED_LENGTH = 16  # Words. Longer sentences are seldom shouted or made into titles.
 
 
-def ordinary(tree: Tree) -> Tree:
+def in_plain_penn_style(tree: Tree) -> Tree:
     """The tree in the plain Penn style, on which the treebanks can agree."""
 
     def rewrite(node: Tree, children: list[Tree]) -> Sequence[Tree]:

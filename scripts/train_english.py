@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import click
-from english_trees import interleaved, is_plain, ordinary, with_retyped
+from english_trees import in_plain_penn_style, interleaved, is_plain, with_retyped
 
 from kbest.base.textio import read_lines
 from kbest.base.work.stages import Stages
@@ -16,7 +16,7 @@ from kbest.trees.tree import Tree
 from rerank.model.config import Config, load_config
 from rerank.model.file import BUNDLED, load_model, save_model
 from rerank.model.model import Model
-from rerank.training.corpus import Corpus, Inputs, Run
+from rerank.training.corpus import Corpus, Run, TrainingInputs
 from rerank.training.plan import Plan
 from rerank.training.self_training import in_scheme, parse_raw
 from rerank.training.train import train
@@ -51,15 +51,15 @@ CRAFT_EVERY = 3  # All of CRAFT would outweigh the general English.
 RETYPED_GOLD, RETYPED_SILVER = 0.3, 0.2
 
 
-def gold_trees(data: Path) -> Inputs:
+def gold_trees(data: Path) -> TrainingInputs:
     def read(name: str) -> list[Tree]:
-        return [ordinary(tree) for tree in read_treebank(data / name) if tree.children]
+        return [in_plain_penn_style(tree) for tree in read_treebank(data / name) if tree.children]
 
     masc, craft = (
         list(filter(is_plain, read(f"{name}/train.mrg.gz"))) for name in ("masc", "craft")
     )
     trees = interleaved(list(with_retyped(masc, RETYPED_GOLD, beside=True)), craft[::CRAFT_EVERY])
-    return Inputs(Corpus(trees), Corpus(read("masc/dev.mrg.gz")))
+    return TrainingInputs(Corpus(trees), Corpus(read("masc/dev.mrg.gz")))
 
 
 def raw_lines(data: Path) -> Iterator[str]:

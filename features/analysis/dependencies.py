@@ -34,7 +34,7 @@ from kbest.base.arrays import Int32s, Int64s
 from kbest.base.jit import kernel
 from kbest.base.states import string_list
 from kbest.trees.candidates import SCORE, CandidateList
-from kbest.trees.dependencies import MISSING, DependencyList, DependencyTree, Word
+from kbest.trees.dependencies import MISSING, DependencyList, DependencyTree, DependencyWord
 from kbest.trees.labels import ROOT
 from kbest.trees.schemes.profile import GENERIC, Profile
 
@@ -109,10 +109,10 @@ class DependencyAnalyser(Analyser):
         vocabulary = Vocabulary(form for form in forms if forms[form] >= min_count)
         return cls(is_fine, [tag for _, tag in pairs], closed, vocabulary, candidate is not None)
 
-    def tag(self, word: Word) -> str:
+    def tag(self, word: DependencyWord) -> str:
         return word.fine_tag if self.fine else word.coarse_tag
 
-    def _encode_word(self, word: Word) -> bytes:
+    def _encode_word(self, word: DependencyWord) -> bytes:
         tag = self.tag(word)
         classes = FUNCTION_WORD * (tag in self.closed) + PUNCTUATION * word.is_punctuation
         label = self._symbol(f"{tag}\t{word.relation}")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kbest.base.arrays import Float32s, Int32s
+from kbest.base.arrays import Float32s, Float64s, Int32s
 
 
 class ListFeatures(NamedTuple):
@@ -26,3 +26,4 @@ class ListFeatures(NamedTuple):
     candidates: NDArray[np.int16]
     values: Float32s
     dense: Float32s  # Candidates by dense features; always finite.
+    span_marginals: Float64s | None = None  # By node, if they were asked for.

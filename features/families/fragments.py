@@ -16,7 +16,7 @@ from kbest.base.arrays import Int32s, Int64s
 from kbest.base.jit import kernel
 from kbest.base.settings import bounded
 from kbest.parsers.fragments.grammar import FragmentGrammar
-from kbest.parsers.fragments.listing import opening
+from kbest.parsers.fragments.listing import opening_bracket
 from kbest.parsers.fragments.reduction import FIRST_FRAGMENT
 from kbest.parsers.fragments.settings import FragmentSettings
 from kbest.parsers.grammar.rules import HEAD, RULE
@@ -40,7 +40,7 @@ class FragmentFeatures(FragmentFamily):
     def _use(self, grammar: FragmentGrammar) -> None:
         super()._use(grammar)
         rules = grammar.rules
-        self._openings = [*map(opening, rules.symbols), ""]
+        self._openings = [*map(opening_bracket, rules.symbols), ""]
         labels = np.array([symbol(text) for text in (*self._openings, *rules.words)], np.int64)
         self._codes = np.append(
             labels[grammar.site_symbol], np.zeros(len(grammar.pieces), np.int64)

@@ -9,15 +9,15 @@ import numpy as np
 from features.analysis.nodes import Analysis
 from features.neural.arcs import ROOT, ArcTable, find_arcs
 from features.neural.family import NetworkFamily, TrainingSubset
-from features.neural.heads import Attachments, Dimensions, HeadNetwork
+from features.neural.heads import HeadDimensions, HeadNetwork, SentenceArcs
 from features.neural.lexicon import key_numbers, saved_keys
 from kbest.base.arrays import Float32s, Float64s, Int32s, Int64s
 from kbest.base.settings import bounded
 from kbest.nn.bilstm import saved_sizes
 from kbest.nn.optimiser import Adam, epoch_factor, train_epochs
-from kbest.nn.parameters import Mask, loaded
+from kbest.nn.parameters import DrawMask, load_parameters
 from kbest.nn.settings import NetworkSettings
-from kbest.nn.vocabulary import Vocabulary, WordDropout
+from kbest.nn.vocabulary import EmbeddingVocabulary, WordDropout
 from kbest.trees.words import word_key
 
 _MAX_CLASSES = 255  # Of relations, and of spines. All rarer ones share one class.
@@ -53,15 +53,17 @@ class Heads(NetworkFamily):
             tree_arcs = ArcTable(*(column[cuts[number] : cuts[number + 1]] for column in arcs))
             trees.append(self._attachments(tree_arcs, gold.word_offsets[number], len(words)))
         keys = [list(map(word_key, words)) for words in subset.sentences]
-        vocabulary = Vocabulary.train(key for words in keys for key in words)
+        vocabulary = EmbeddingVocabulary.train(key for words in keys for key in words)
         sentences = list(map(vocabulary.encode, keys))
         relations, spines = (len(known) + 1 for known in self._class_keys)
         width = vectors[0].shape[1] if vectors else 0
-        dimensions = Dimensions(self.options.hidden, self.options.layers, relations, spines, width)
+        dimensions = HeadDimensions(
+            self.options.hidden, self.options.layers, relations, spines, width
+        )
         optimiser = Adam(dimensions, len(vocabulary), random)
         word_dropout = WordDropout(sentences, random)
 
-        def learn(numbers: Int64s, mask: Mask) -> tuple[float, Int32s]:
+        def learn(numbers: Int64s, mask: DrawMask) -> tuple[float, Int32s]:
             rows = [word_dropout.with_dropout(sentences[n]) for n in numbers]
             pretrained = [vectors[n] for n in numbers.tolist()] if vectors else []
             network = HeadNetwork(vocabulary, dimensions, optimiser.parameters)
@@ -75,11 +77,11 @@ class Heads(NetworkFamily):
         self._network = HeadNetwork(vocabulary, dimensions, optimiser.parameters)
         return self.to_state()
 
-    def _attachments(self, arcs: ArcTable, first: int, length: int) -> Attachments:
+    def _attachments(self, arcs: ArcTable, first: int, length: int) -> SentenceArcs:
         """The arcs of a sentence that starts at word ``first``, in the network's numbers."""
         heads = np.where(arcs.head == ROOT, length, arcs.head - first)
         classes = map(key_numbers, self._class_keys, (arcs.relation, arcs.spine))
-        return Attachments(arcs.dependent - first, heads, *classes)
+        return SentenceArcs(arcs.dependent - first, heads, *classes)
 
     def _scores(
         self, analysis: Analysis, words: Sequence[str], vectors: Float32s | None
@@ -99,8 +101,10 @@ class Heads(NetworkFamily):
     def load_state(self, state: Mapping[str, Any]) -> None:
         relations, spines = map(saved_keys, state["kinds"])
         vocabulary, hidden, layers, width = saved_sizes(state["network"])
-        dimensions = Dimensions(hidden, layers, len(relations) + 1, len(spines) + 1, width)
-        parameters = loaded(state["network"]["parameters"], dimensions.shapes(), len(vocabulary))
+        dimensions = HeadDimensions(hidden, layers, len(relations) + 1, len(spines) + 1, width)
+        parameters = load_parameters(
+            state["network"]["parameters"], dimensions.shapes(), len(vocabulary)
+        )
         self._class_keys, self._vector_width = (relations, spines), width
         self._network = HeadNetwork(vocabulary, dimensions, parameters)
 

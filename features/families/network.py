@@ -1,4 +1,4 @@
-"""How likely the first stage's kind of network finds the phrases and tags of any parser's trees."""
+"""The probability of any parser's phrases and tags under a span network like our first stage's."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -23,6 +23,8 @@ _FLOOR = 1e-4  # Of a probability, so that one phrase that the network rules out
 
 
 class SpanNetwork(NetworkFamily):
+    """The ``network`` family, whose span marginals fusion can use too."""
+
     @dataclass(frozen=True)
     class Options(NetworkSettings):
         epochs: float = bounded(4.0, 0.0, 1000)
@@ -53,16 +55,24 @@ class SpanNetwork(NetworkFamily):
     ) -> Float64s:
         return analysis.totals(self._by_node(analysis, words, vectors))
 
-    def opinions(self, analysis: Analysis) -> Float64s | None:
-        sentence = self._sentence(analysis)
+    def span_marginals(self, analysis: Analysis) -> Float64s | None:
+        sentence = self._network_input(analysis)
         return None if sentence is None else self._by_node(analysis, *sentence)[:, 0]
 
     def _by_node(
         self, analysis: Analysis, words: Sequence[str], vectors: Float32s | None
     ) -> Float64s:
+        """A table of nodes by `dense_names`, which the features and the marginals share."""
+        if self not in analysis.memo:
+            analysis.memo[self] = self._run_network(analysis, words, vectors)
+        return analysis.memo[self]
+
+    def _run_network(
+        self, analysis: Analysis, words: Sequence[str], vectors: Float32s | None
+    ) -> Float64s:
         candidates, nodes = analysis.candidates, analysis.nodes
         values = np.zeros((len(nodes), len(self.dense_names)))
-        (reading,) = run_networks([self._network], [list(map(word_key, words))], [vectors])
+        (output,) = run_networks([self._network], [list(map(word_key, words))], [vectors])
         names = list(map(category, candidates.labels))
         label, tag = (
             np.array([numbers.get(name, -1) for name in names])[candidates.label]
@@ -72,12 +82,16 @@ class SpanNetwork(NetworkFamily):
         is_phrase = ~is_tag & (label != self._labels[ROOT])
         spans = np.stack([candidates.start, candidates.end], axis=1)[is_phrase]
         spans, which = np.unique(spans, axis=0, return_inverse=True)
-        shares: Any = np.exp(reading.classes(np.ascontiguousarray(spans, np.int32))) @ self._holds
-        shares = (shares * reading.marginals[spans[:, 0], spans[:, 1], None])[which.ravel()]
-        chance = shares[np.arange(len(shares)), label[is_phrase]]
-        logs = np.log(chance + _FLOOR), np.log(shares[:, -2] + _FLOOR)
-        values[is_phrase, :4] = np.stack([chance, *logs, np.ones_like(chance)], axis=1)
-        tags = np.maximum(reading.tags[candidates.start, tag], np.log(_FLOOR))
+        probabilities: Any = (
+            np.exp(output.classes(np.ascontiguousarray(spans, np.int32))) @ self._class_has_label
+        )
+        probabilities = (probabilities * output.marginals[spans[:, 0], spans[:, 1], None])[
+            which.ravel()
+        ]
+        probability = probabilities[np.arange(len(probabilities)), label[is_phrase]]
+        logs = np.log(probability + _FLOOR), np.log(probabilities[:, -2] + _FLOOR)
+        values[is_phrase, :4] = np.stack([probability, *logs, np.ones_like(probability)], axis=1)
+        tags = np.maximum(output.tags[candidates.start, tag], np.log(_FLOOR))
         values[is_tag, 4] = np.where(tag < 0, np.log(_FLOOR), tags)[is_tag]
         return values
 
@@ -92,8 +106,10 @@ class SpanNetwork(NetworkFamily):
         self._labels = {label: number for number, label in enumerate(table.labels)}
         self._tags = {tag: number for number, tag in enumerate(table.tags)}
         # Whether a class has each label, then whether it has any, and last an unknown label.
-        self._holds = np.zeros((len(classes), len(table.labels) + 2), np.float32)
+        self._class_has_label = np.zeros((len(classes), len(table.labels) + 2), np.float32)
         for rule in np.flatnonzero(classes.of_rule >= 0):
             for symbol in (table.symbols[at] for at in table.rules[rule][1:]):
                 if symbol.kind == PHRASE:
-                    self._holds[classes.of_rule[rule], [self._labels[symbol.label], -2]] = 1
+                    self._class_has_label[
+                        classes.of_rule[rule], [self._labels[symbol.label], -2]
+                    ] = 1

@@ -10,14 +10,14 @@ import numpy as np
 from features.analysis.nodes import Analyser, Analysis
 from features.analysis.sites import count_uses
 from features.neural.family import NetworkFamily, TrainingSubset
-from features.neural.lexicon import EncodedSubtrees, Lexicon
-from features.neural.stack import Dimensions, StackNetwork
+from features.neural.lexicon import EncodedSubtrees, StackLexicon
+from features.neural.stack import StackDimensions, StackNetwork
 from features.neural.steps import find_steps
 from kbest.base.arrays import Float32s, Float64s, Int64s
 from kbest.base.errors import InputError
 from kbest.base.settings import bounded
 from kbest.nn.optimiser import Adam, epoch_factor, train_epochs
-from kbest.nn.parameters import Mask, half_precision, loaded
+from kbest.nn.parameters import DrawMask, half_precision, load_parameters
 from kbest.nn.settings import PANEL
 
 _DIRECTIONS = {"forwards": "from left to right", "backwards": "from right to left"}
@@ -55,7 +55,7 @@ class Stack(NetworkFamily):
 
     def _train(self, subset: TrainingSubset) -> dict[str, Any]:
         gold = subset.training.gold
-        lexicon = Lexicon.fit(gold, range(subset.numbers[0], subset.numbers[-1] + 1))
+        lexicon = StackLexicon.fit(gold, range(subset.numbers[0], subset.numbers[-1] + 1))
         learn = partial(self._learn, subset, lexicon, lexicon.describe(gold.analysis))
         steps: Any = {f"the {way} network": partial(learn, way) for way in self.options.directions}
         networks = subset._replace(vectors=None).learn(
@@ -64,16 +64,22 @@ class Stack(NetworkFamily):
         return {"lexicon": lexicon._asdict(), "networks": networks}
 
     def _learn(
-        self, subset: TrainingSubset, lexicon: Lexicon, encoded: EncodedSubtrees, direction: str
+        self,
+        subset: TrainingSubset,
+        lexicon: StackLexicon,
+        encoded: EncodedSubtrees,
+        direction: str,
     ) -> dict[str, Any]:
         gold, backwards = subset.training.gold, direction == "backwards"
         random = np.random.default_rng(int(backwards))
         roots = (gold.node_offsets[subset.numbers + 1] - 1).astype(np.int32)
         sizes = np.diff(gold.node_offsets)[subset.numbers]
-        optimiser = Adam(Dimensions.of(lexicon, self.options.hidden), lexicon.input_count, random)
+        optimiser = Adam(
+            StackDimensions.of(lexicon, self.options.hidden), lexicon.input_count, random
+        )
         optimiser.parameters["gates.bias"].reshape(4, -1)[1] = 1  # The forget gates start open.
 
-        def learn(numbers: Int64s, mask: Mask) -> tuple[float, Int64s]:
+        def learn(numbers: Int64s, mask: DrawMask) -> tuple[float, Int64s]:
             size = int(sizes[numbers].sum())
             steps = find_steps(gold.analysis, encoded, roots[numbers], size, backwards)
             loss = StackNetwork(optimiser.parameters).backpropagate(
@@ -108,8 +114,10 @@ class Stack(NetworkFamily):
         return {"lexicon": self._lexicon._asdict(), "networks": networks}
 
     def load_state(self, state: Mapping[str, Any]) -> None:
-        lexicon = self._lexicon = Lexicon.from_state(state["lexicon"])
-        sizes = Dimensions.of(lexicon, self.options.hidden).shapes(), lexicon.input_count
-        self._networks = [StackNetwork(loaded(saved, *sizes)) for saved in state["networks"]]
+        lexicon = self._lexicon = StackLexicon.from_state(state["lexicon"])
+        sizes = StackDimensions.of(lexicon, self.options.hidden).shapes(), lexicon.input_count
+        self._networks = [
+            StackNetwork(load_parameters(saved, *sizes)) for saved in state["networks"]
+        ]
         if len(self._networks) != len(self.options.directions):
             raise ValueError("there must be a network for each direction")

@@ -1,4 +1,4 @@
-"""What the families that train a network share: keeping it honest, and keeping its stages."""
+"""The base class of the families that train a network."""
 
 from __future__ import annotations
 
@@ -46,12 +46,14 @@ class TrainingSubset(NamedTuple):
 
 
 class NetworkFamily(Family, ABC):
-    """A network knows its training trees too well to score their lists, and one for each fold
-    would cost too much. So it learns from most trees, and its weights from the lists of the rest.
-    On the other training lists it is silent.
+    """A family whose features are a network's scores.
+
+    A network knows its training trees too well to score their lists, and one for each fold would
+    cost too much. So it learns from most trees, and the weights of its features are fitted on the
+    lists of the rest. On all other training lists, these features are set to zero.
     """
 
-    is_slow = is_mostly_silent = True
+    is_slow = is_mostly_masked = is_mostly_silent = True
     _vector_width = 0
     _held_out: frozenset[tuple[str, ...]] = frozenset()
     _is_for_training = False
@@ -83,13 +85,13 @@ class NetworkFamily(Family, ABC):
         return family
 
     def dense(self, analysis: Analysis) -> NDArray[Any]:
-        if (sentence := self._sentence(analysis)) is None:
+        if (sentence := self._network_input(analysis)) is None:
             return np.zeros((len(analysis.candidates), len(self.dense_names)))
         table = self._scores(analysis, *sentence)
         return table - table[0]
 
-    def _sentence(self, analysis: Analysis) -> tuple[Sequence[str], Float32s | None] | None:
-        """The words and their vectors, unless the network must be silent."""
+    def _network_input(self, analysis: Analysis) -> tuple[Sequence[str], Float32s | None] | None:
+        """The words and their vectors, or ``None`` if this list's features are to be zero."""
         candidates, vectors = analysis.candidates, None
         words = candidates.words[: -1 if self._for_dependencies else None]
         if len(words) > MAX_LENGTH or (self._is_for_training and words not in self._held_out):
@@ -106,7 +108,7 @@ class NetworkFamily(Family, ABC):
 
     @abstractmethod
     def _train(self, subset: TrainingSubset) -> dict[str, Any]:
-        """The state to load."""
+        """Train the network, and return the state for `load_state`."""
 
     @abstractmethod
     def _scores(

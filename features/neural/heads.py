@@ -9,7 +9,7 @@ import numpy as np
 
 from kbest.base.arrays import Float32s, Int32s, Int64s
 from kbest.nn.bilstm import BiLstm, bilstm_shapes
-from kbest.nn.parameters import Mask, Shapes, Tape, log_softmax, whole_panels
+from kbest.nn.parameters import DrawMask, Shapes, Tape, log_softmax, whole_panels
 from kbest.nn.settings import PANEL
 from kbest.nn.trie_lstm import summed_rows
 
@@ -18,7 +18,7 @@ _DISTANCES = np.array([1, 2, 3, 4, 5, 6, 7, 9, 11, 14, 18, 24, 32, 48])
 _TO_ROOT = PANEL - 1
 
 
-class Dimensions(NamedTuple):
+class HeadDimensions(NamedTuple):
     """The sizes of a `HeadNetwork`. ``pretrained`` is the width of an encoder's vectors, or 0."""
 
     hidden: int
@@ -38,7 +38,7 @@ class Dimensions(NamedTuple):
         return bilstm_shapes(size, self.layers, self.pretrained, output_layers)
 
 
-class Attachments(NamedTuple):
+class SentenceArcs(NamedTuple):
     """Arcs of one sentence. The position after its last word stands for the root."""
 
     dependent: Int64s
@@ -50,7 +50,7 @@ class Attachments(NamedTuple):
 class HeadNetwork(BiLstm):
     """A BiLSTM with a biaffine scorer of heads, and classifiers of relations and spines."""
 
-    dimensions: Dimensions
+    dimensions: HeadDimensions
 
     def _project(self, words: Float32s) -> Float32s:
         """Each word's four projections, side by side.
@@ -62,7 +62,7 @@ class HeadNetwork(BiLstm):
         return roles
 
     def log_probabilities(
-        self, rows: Int32s, arcs: Attachments, vectors: Float32s | None = None
+        self, rows: Int32s, arcs: SentenceArcs, vectors: Float32s | None = None
     ) -> Float32s:
         """For each arc, the log probabilities of its head, its relation and its spine."""
         pretrained = [] if vectors is None else [vectors]
@@ -84,9 +84,9 @@ class HeadNetwork(BiLstm):
     def backpropagate(
         self,
         sentences: Sequence[Int32s],
-        gold: Sequence[Attachments],
+        gold: Sequence[SentenceArcs],
         gradients: Mapping[str, Float32s],
-        mask: Mask = np.ones_like,
+        mask: DrawMask = np.ones_like,
         pretrained: Sequence[Float32s] = (),
     ) -> float:
         """Compute the ``gradients`` of the negative log likelihood, and return that loss.

@@ -40,7 +40,7 @@ class EncodedSubtrees(NamedTuple):
     tokens: Int64s
 
 
-class Lexicon(NamedTuple):
+class StackLexicon(NamedTuple):
     """The sorted keys of the actions, input features and words that the network knows.
 
     ``token_numbers`` puts the words of one tag side by side, commonest first.
@@ -52,7 +52,7 @@ class Lexicon(NamedTuple):
     token_numbers: Int64s
 
     @classmethod
-    def fit(cls, gold: AnalysedTrees, trees: range) -> Lexicon:
+    def fit(cls, gold: AnalysedTrees, trees: range) -> StackLexicon:
         """Collect the keys of these trees. A rare word is known by a coarser spelling."""
         cuts = np.unique(np.linspace(trees.start, trees.stop, _STRETCHES + 1).astype(np.int64))
         offsets, sites = gold.node_offsets[cuts] - gold.node_offsets[cuts[0]], gold.sites(trees)
@@ -97,7 +97,7 @@ class Lexicon(NamedTuple):
         )
 
     @classmethod
-    def from_state(cls, state: Mapping[str, Any]) -> Lexicon:
+    def from_state(cls, state: Mapping[str, Any]) -> StackLexicon:
         lexicon = cls(*(saved_keys(state[name]) for name in cls._fields))
         numbers = np.arange(1, len(lexicon.tokens) + 1)
         if not len(numbers) or not np.array_equal(np.sort(lexicon.token_numbers), numbers):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from features.neural.lexicon import BAG_OF_KEY, BAGS, Lexicon
+from features.neural.lexicon import BAG_OF_KEY, BAGS, StackLexicon
 from features.neural.steps import NO_TOKEN, Steps
 from kbest.base.arrays import Float32s, Float64s, Int64s
 from kbest.base.jit import kernel
@@ -15,7 +15,7 @@ from kbest.base.simd import LANES, aligned_zeros, load, splat, store, total
 from kbest.nn.layers import linear, panels
 from kbest.nn.parameters import (
     EMBEDDING_SIZE,
-    Mask,
+    DrawMask,
     Shapes,
     Tape,
     log_softmax,
@@ -23,10 +23,10 @@ from kbest.nn.parameters import (
     with_biases,
 )
 from kbest.nn.settings import PANEL
-from kbest.nn.trie_lstm import States, add_rows, run, run_backwards, summed_rows
+from kbest.nn.trie_lstm import TrieStates, add_rows, run, run_backwards, summed_rows
 
 
-class Dimensions(NamedTuple):
+class StackDimensions(NamedTuple):
     """The sizes of a `StackNetwork`: its hidden layer, and its numbers of actions and words."""
 
     hidden: int
@@ -34,7 +34,7 @@ class Dimensions(NamedTuple):
     tokens: int
 
     @classmethod
-    def of(cls, lexicon: Lexicon, hidden: int) -> Dimensions:
+    def of(cls, lexicon: StackLexicon, hidden: int) -> StackDimensions:
         return cls(hidden, lexicon.action_count, len(lexicon.tokens) + 1)
 
     def shapes(self) -> Shapes:
@@ -59,7 +59,7 @@ class _Activations(NamedTuple):
     """Each layer's values, and then the log probabilities of all outcomes."""
 
     vectors: Float32s
-    states: States
+    states: TrieStates
     outputs: Float32s
     hidden: Float32s
     actions: Float32s  # By state.
@@ -82,7 +82,7 @@ class StackNetwork:
     def _apply(self, name: str, inputs: Float32s) -> Float32s:
         return linear(inputs, self._panels[name], self.parameters[f"{name}.bias"])
 
-    def _forward(self, steps: Steps, dropout: Mask | None = None) -> _Activations:
+    def _forward(self, steps: Steps, dropout: DrawMask | None = None) -> _Activations:
         parameters, drop = self.parameters, dropout or (lambda values: values)
         bags = aligned_zeros(len(steps.summaries) * BAGS, EMBEDDING_SIZE)
         add_rows(bags, _bags(steps), parameters["embeddings"], steps.summaries.ravel())
@@ -99,7 +99,7 @@ class StackNetwork:
         return _Activations(vectors, states, outputs, hidden, *map(log_softmax, logits))
 
     def backpropagate(
-        self, steps: Steps, gradients: Mapping[str, Float32s], mask: Mask = np.ones_like
+        self, steps: Steps, gradients: Mapping[str, Float32s], mask: DrawMask = np.ones_like
     ) -> float:
         """The trees' negative log probability. Its gradient goes into ``gradients``, all zero."""
         parameters, tape = self.parameters, Tape(self.parameters, gradients, mask)

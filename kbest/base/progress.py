@@ -45,7 +45,7 @@ class Progress:
             style = {"bar_format": layout, "leave": False, "delay": _DELAY_SECONDS}
             self._bar = _tqdm()(desc=stage, total=count, unit=unit, smoothing=0.05, **style)
 
-    def reach(self, done: int) -> None:
+    def advance_to(self, done: int) -> None:
         if self._bar is not None:
             self._bar.update(done - self._bar.n)
 
@@ -59,4 +59,4 @@ def tracked(items: Iterable[_Item], stage: str, total: int | None, unit: str) ->
     with closing(Progress(stage, lambda: total, unit)) as progress:
         for done, item in enumerate(items, 1):
             yield item
-            progress.reach(done)
+            progress.advance_to(done)

@@ -6,7 +6,7 @@ from itertools import chain, groupby
 
 from kbest.base.errors import InputError
 from kbest.formats.xml_reader import XmlReader
-from kbest.trees.crossing.graph import NOTHING, VIRTUAL_ROOT, Graph, Node, optional
+from kbest.trees.crossing.graph import NOTHING, VIRTUAL_ROOT, Graph, GraphNode, value_or_none
 
 _POSITION = re.compile("[0-9]{1,9}")
 _ELEMENT = re.compile(r"<(\w+)")
@@ -48,12 +48,12 @@ class _Reader(XmlReader):
         self._begin_sentence(None)
 
     def _begin_sentence(self, name: str | None) -> None:
-        self._graph = Graph(Node(VIRTUAL_ROOT), [], name)
+        self._graph = Graph(GraphNode(VIRTUAL_ROOT), [], name)
         self._first_line = self._line
         self._open = [self._graph.root]
-        self._words: dict[int, Node] = {}
-        self._indexed: dict[str, Node] = {}
-        self._shared: list[tuple[str, str, Node, int]] = []
+        self._words: dict[int, GraphNode] = {}
+        self._indexed: dict[str, GraphNode] = {}
+        self._shared: list[tuple[str, str, GraphNode, int]] = []
         self._is_in_comment = False
 
     def _start(self, element: str, attributes: dict[str, str]) -> None:
@@ -71,15 +71,18 @@ class _Reader(XmlReader):
         if self._is_in_comment:
             self._graph.attributes["comment"] = self._graph.attributes.get("comment", "") + text
 
-    def _node(self, attributes: dict[str, str]) -> Node:
+    def _node(self, attributes: dict[str, str]) -> GraphNode:
         get, parent = attributes.get, self._open[-1]
         edge, index = get("rel") or NOTHING, get("index")
         if parent.word is not None or not parent.category:
             raise InputError("a <node> stands inside one that has no 'cat'")
         if get("word"):
             tag = get("pos") or get("pt") or get("postag", "").partition("(")[0] or NOTHING
-            lemma, morphology = optional(get("lemma", get("root"))), optional(get("postag"))
-            node = Node(tag, edge, attributes["word"], lemma, morphology)
+            lemma, morphology = (
+                value_or_none(get("lemma", get("root"))),
+                value_or_none(get("postag")),
+            )
+            node = GraphNode(tag, edge, attributes["word"], lemma, morphology)
             if not _POSITION.fullmatch(get("begin", "")):
                 raise InputError(f"the word {node.word!r} lacks a number as its 'begin'")
             if self._words.setdefault(int(attributes["begin"]), node) is not node:
@@ -87,10 +90,10 @@ class _Reader(XmlReader):
         elif get("cat") == "top" and len(self._open) == 1:
             return parent
         elif get("cat"):
-            node = Node(attributes["cat"], edge)
+            node = GraphNode(attributes["cat"], edge)
         elif index:
             self._shared.append((index, edge, parent, self._line))
-            return Node("")
+            return GraphNode("")
         else:
             raise InputError("a <node> has no 'word', 'cat' or 'index'")
         node.attach(parent)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from kbest.base.errors import InputError
-from kbest.trees.crossing.graph import NOTHING, VIRTUAL_ROOT, Graph, Node, optional
+from kbest.trees.crossing.graph import NOTHING, VIRTUAL_ROOT, Graph, GraphNode, value_or_none
 
 _FIRST_PHRASE = 500
 _PHRASE = re.compile(r"#([5-9][0-9]{2}|[1-9][0-9]{3,8})")
@@ -14,7 +14,7 @@ _NUMBER = re.compile("[0-9]{1,9}")
 _RESERVED = re.compile(rf"\\*(?:%%|#[BE]OS$|{_PHRASE.pattern}$)")
 HEADER_FIELDS = "export_header"
 
-_Row = tuple[int, Node, list[str]]
+_Row = tuple[int, GraphNode, list[str]]
 
 
 def read(lines: Iterable[str]) -> Iterator[tuple[int, Graph]]:
@@ -61,7 +61,9 @@ def _row(line: str, number: int) -> _Row:
         raise InputError(f"{cause}, found {text[:60]!r}", line=number)
     phrase = _PHRASE.fullmatch(columns[0])
     word, lemma, tag, morphology, edge, *links = map(_unescape, columns)
-    node = Node(tag, edge, None if phrase else word, optional(lemma), optional(morphology))
+    node = GraphNode(
+        tag, edge, None if phrase else word, value_or_none(lemma), value_or_none(morphology)
+    )
     node.id = word if phrase else None
     if any(comment):
         node.attributes["comment"] = comment[0]
@@ -71,7 +73,7 @@ def _row(line: str, number: int) -> _Row:
 def _graph(header: str, rows: list[_Row], start: int) -> Graph:
     """The sentence that has this ``#BOS`` line, on line ``start``, and these rows."""
     words = [node for _, node, _ in rows if node.word is not None]
-    root = Node(VIRTUAL_ROOT)
+    root = GraphNode(VIRTUAL_ROOT)
     numbered = {0: root, **dict(enumerate(words[: _FIRST_PHRASE - 1], 1))}
     for line, node, _ in rows:
         if node.id and numbered.setdefault(int(node.id[1:]), node) is not node:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from kbest.base.errors import InputError
 from kbest.formats.xml_reader import XmlReader
-from kbest.trees.crossing.graph import NOTHING, Graph, Node, optional
+from kbest.trees.crossing.graph import NOTHING, Graph, GraphNode, value_or_none
 
 OPENING = '<?xml version="1.0" encoding="UTF-8"?>\n<corpus id="corpus">\n<body>\n'
 ENDING = "</body>\n</corpus>\n"
@@ -25,9 +25,9 @@ class _Reader(XmlReader):
     def __init__(self) -> None:
         super().__init__()
         self._sentence: tuple[int, dict[str, str]] | None = None
-        self._nodes: dict[str, Node] = {}
-        self._edges: list[tuple[str, Node, str, str, int]] = []
-        self._open: Node | None = None
+        self._nodes: dict[str, GraphNode] = {}
+        self._edges: list[tuple[str, GraphNode, str, str, int]] = []
+        self._open: GraphNode | None = None
         self._has_graph = False
 
     def _start_document(self, element: str, attributes: dict[str, str]) -> None:
@@ -62,11 +62,11 @@ class _Reader(XmlReader):
         name = attributes.pop("id")
         if name in self._nodes:
             raise InputError(f"two nodes have the id {name!r}")
-        self._open = self._nodes[name] = Node(
+        self._open = self._nodes[name] = GraphNode(
             attributes.pop("pos" if element == "t" else "cat", "") or NOTHING,
             word=attributes.pop("word") if element == "t" else None,
-            lemma=optional(attributes.pop("lemma", None)),
-            morphology=optional(attributes.pop("morph", None)),
+            lemma=value_or_none(attributes.pop("lemma", None)),
+            morphology=value_or_none(attributes.pop("morph", None)),
             id=name,
             attributes=attributes,
         )
@@ -124,7 +124,7 @@ def sentence_lines(graph: Graph, number: int, used_ids: set[str]) -> Iterator[st
     if name == graph.id and all(word.id for word in graph.words):
         ids |= {node: node.id for node in nodes if node.id}
 
-    def element(node: Node, tag: str, features: dict[str, str | None]) -> Iterator[str]:
+    def element(node: GraphNode, tag: str, features: dict[str, str | None]) -> Iterator[str]:
         given = {key: text for key, text in features.items() if text is not None}
         start = f"   <{tag}{_attributes({'id': ids[node], **given, **node.attributes})}"
         edges = [("edge", child.edge, child) for child in node.children]

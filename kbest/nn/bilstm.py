@@ -20,7 +20,7 @@ from kbest.nn.parameters import (
     with_biases,
 )
 from kbest.nn.settings import PANEL
-from kbest.nn.vocabulary import Vocabulary
+from kbest.nn.vocabulary import EmbeddingVocabulary
 
 PROJECTED_SIZE = 256  # What is left of a pretrained encoder's vector.
 
@@ -40,13 +40,13 @@ def bilstm_shapes(hidden: int, layers: int, pretrained: int, above: Shapes) -> S
     return with_biases(matrices | above) | recurrent
 
 
-def saved_sizes(state: Mapping[str, Any]) -> tuple[Vocabulary, int, int, int]:
+def saved_sizes(state: Mapping[str, Any]) -> tuple[EmbeddingVocabulary, int, int, int]:
     """A saved BiLSTM's vocabulary, hidden size, layers and width of pretrained vectors."""
     hidden, parameters = whole_number(state["hidden"], PANEL, 1 << 16), state["parameters"]
     if hidden % PANEL:
         raise ValueError("the network's size is impossible")
     layers = whole_number(state["layers"], 1, len(parameters))
-    vocabulary = Vocabulary(string_list(state["vocabulary"]))
+    vocabulary = EmbeddingVocabulary(string_list(state["vocabulary"]))
     return vocabulary, hidden, layers, len(parameters.get("projection", ()))
 
 
@@ -68,7 +68,7 @@ class BiLstm:
     """
 
     def __init__(
-        self, vocabulary: Vocabulary, dimensions: Any, parameters: Mapping[str, Float32s]
+        self, vocabulary: EmbeddingVocabulary, dimensions: Any, parameters: Mapping[str, Float32s]
     ) -> None:
         self.vocabulary = vocabulary
         self.dimensions = dimensions

@@ -14,7 +14,7 @@ from kbest.base.jit import kernel
 from kbest.base.progress import tracked
 from kbest.base.simd import LANES, aligned_zeros, load, root, splat, store
 from kbest.base.work.parallel import check_cancelled
-from kbest.nn.parameters import EMBEDDING_SIZE, Mask, Shapes
+from kbest.nn.parameters import EMBEDDING_SIZE, DrawMask, Shapes
 from kbest.nn.settings import PANEL
 
 _log = logging.getLogger(__name__)
@@ -33,7 +33,7 @@ _LEAST_BATCHES_PER_EPOCH = 100
 _FULL_SIZE_WORDS = 400_000
 
 # Computes a batch's gradients, and returns its loss and the embeddings that it uses.
-Learn = Callable[[Int64s, Mask], tuple[float, NDArray[np.integer]]]
+Learn = Callable[[Int64s, DrawMask], tuple[float, NDArray[np.integer]]]
 
 
 class Shaped(Protocol):

@@ -12,7 +12,7 @@ from kbest.nn.settings import PANEL
 EMBEDDING_SIZE = 64
 
 Shapes = dict[str, tuple[int, ...]]
-Mask = Callable[[Float32s], Float32s]  # Draws the dropout mask for an array.
+DrawMask = Callable[[Float32s], Float32s]  # Draws the dropout mask for an array.
 
 
 def whole_panels(width: int) -> int:
@@ -28,7 +28,9 @@ def half_precision(parameters: Mapping[str, Float32s]) -> dict[str, Any]:
     return {name: values.astype(np.float16) for name, values in parameters.items()}
 
 
-def loaded(saved: Mapping[str, Any], shapes: Shapes, embeddings: int) -> dict[str, Float32s]:
+def load_parameters(
+    saved: Mapping[str, Any], shapes: Shapes, embeddings: int
+) -> dict[str, Float32s]:
     """Saved parameters, checked and in float32. Sums of `half_precision` values cannot overflow."""
     if any(getattr(values, "dtype", None) != np.float16 for values in saved.values()):
         raise ValueError("the network's precision is impossible")
@@ -53,7 +55,7 @@ class Tape:
     """What backpropagation needs for one batch: a stack of dropout masks, and the gradients."""
 
     def __init__(
-        self, parameters: Mapping[str, Float32s], gradients: Mapping[str, Float32s], mask: Mask
+        self, parameters: Mapping[str, Float32s], gradients: Mapping[str, Float32s], mask: DrawMask
     ) -> None:
         self.gradients = gradients
         self.masks: list[Float32s] = []

@@ -23,7 +23,7 @@ class Trie(NamedTuple):
     bounds: Int64s
 
 
-class States(NamedTuple):
+class TrieStates(NamedTuple):
     """The LSTM's activations, with a row for each state of a trie."""
 
     outputs: Float32s
@@ -31,21 +31,21 @@ class States(NamedTuple):
     gates: Float32s  # Their values, which only the backward pass needs.
 
 
-def run(trie: Trie, inputs: Float32s, recurrent: Float32s, keep_gates: bool = False) -> States:
+def run(trie: Trie, inputs: Float32s, recurrent: Float32s, keep_gates: bool = False) -> TrieStates:
     """The forward pass over a trie.
 
     ``inputs`` has each symbol's share of the gates, and ``recurrent`` is in `panels`.
     """
     count, width = len(trie.previous), inputs.shape[1]
     gates = aligned_zeros(count if keep_gates else 1, width)
-    states = States(aligned_zeros(count, width // 4), aligned_zeros(count, width // 4), gates)
+    states = TrieStates(aligned_zeros(count, width // 4), aligned_zeros(count, width // 4), gates)
     _run(trie, inputs, recurrent, states, aligned_zeros(np.diff(trie.bounds)[::2].max(), width))
     return states
 
 
 @kernel
 def _run(
-    trie: Trie, inputs: Float32s, recurrent: Float32s, states: States, feedback: Float32s
+    trie: Trie, inputs: Float32s, recurrent: Float32s, states: TrieStates, feedback: Float32s
 ) -> None:
     outputs, cells, gates = states
     size, previous_first = outputs.shape[1], 0
@@ -72,7 +72,7 @@ def _run(
 
 
 def run_backwards(
-    trie: Trie, states: States, recurrent: Float32s, d_outputs: Float32s, d_recurrent: Float32s
+    trie: Trie, states: TrieStates, recurrent: Float32s, d_outputs: Float32s, d_recurrent: Float32s
 ) -> Float32s:
     """The gradients of each state's gates, given those of the outputs, which are overwritten.
 
@@ -90,7 +90,7 @@ def run_backwards(
 @kernel
 def _run_backwards(
     trie: Trie,
-    states: States,
+    states: TrieStates,
     transposed: Float32s,
     d_outputs: Float32s,
     feedback_row: Int64s,

@@ -30,7 +30,7 @@ def _parts(word: str) -> list[str]:
     return parts[: ROW_WIDTH - 2]
 
 
-class Vocabulary:
+class EmbeddingVocabulary:
     """Numbers the words and subword features that have embeddings."""
 
     def __init__(self, names: Sequence[str]) -> None:
@@ -40,7 +40,7 @@ class Vocabulary:
         self._begin, self._end = self._pack(_BEGIN, []), self._pack(_END, [])
 
     @classmethod
-    def train(cls, words: Iterable[str], most: int | None = None) -> Vocabulary:
+    def train(cls, words: Iterable[str], most: int | None = None) -> EmbeddingVocabulary:
         """The frequent words and parts. Cut-offs rise until at most ``most`` are left."""
         types = Counter(words)
         lower: Counter[str] = Counter()
@@ -52,9 +52,9 @@ class Vocabulary:
         cut_off = sorted(counts.values(), reverse=True)[most] if most and most < len(counts) else 0
         return cls([name for name, count in counts.items() if count >= 1 and count > cut_off])
 
-    def beside(self, other: Vocabulary) -> Vocabulary:
+    def extended_with(self, other: EmbeddingVocabulary) -> EmbeddingVocabulary:
         """These entries, with the same numbers, and then the other's."""
-        return Vocabulary(list(dict.fromkeys([*self.names, *other.names])))
+        return EmbeddingVocabulary(list(dict.fromkeys([*self.names, *other.names])))
 
     def __len__(self) -> int:
         return _RESERVED + len(self.names)

@@ -24,7 +24,7 @@ class UnpunctuatedParser(Parser):
     def __init__(self, inner: Parser, punctuation: Punctuation) -> None:
         super().__init__(inner.table, inner.lexicon)
         self.inner, self.vector_width = inner, inner.vector_width
-        self.marks = punctuation
+        self.punctuation = punctuation
         self._punctuation_tags = frozenset(punctuation.tags.values())
 
     def parse_many(self, requests: Sequence[Request], pruning: float = 1.0) -> list[CandidateList]:
@@ -42,7 +42,7 @@ class UnpunctuatedParser(Parser):
         given = tags or [None] * len(words)
         leaves = {}
         for at, word in enumerate(words if len(words) <= MAX_LENGTH else ()):
-            tag = given[at] or self.marks.tag(word)
+            tag = given[at] or self.punctuation.tag(word)
             if tag in self._punctuation_tags:
                 leaves[at] = Tree(tag, word=word)
         return leaves
@@ -55,7 +55,7 @@ class UnpunctuatedParser(Parser):
             return CandidateList.failed(words)
         if not leaves:
             return bare
-        trees = [self.marks.put_back(tree, leaves) for tree in bare.trees()]
+        trees = [self.punctuation.put_back(tree, leaves) for tree in bare.trees()]
         candidates = CandidateList.from_trees(trees, bare.scores)
         if bare.posteriors is None:
             return candidates
@@ -76,10 +76,10 @@ class UnpunctuatedParser(Parser):
 
     def likeliest_tags(self, words: Sequence[str]) -> list[str]:
         tags = self.inner.likeliest_tags(words)
-        return [self.marks.tag(word) or tag for word, tag in zip(words, tags, strict=True)]
+        return [self.punctuation.tag(word) or tag for word, tag in zip(words, tags, strict=True)]
 
     def to_state(self) -> dict[str, Any]:
-        return {"marks": asdict(self.marks), "without_marks": self.inner.to_state()}
+        return {"marks": asdict(self.punctuation), "without_marks": self.inner.to_state()}
 
     @classmethod
     def from_state(

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from kbest.base.settings import from_table
-from kbest.trees.paired_punctuation import may_have_pairs, strayed
+from kbest.trees.paired_punctuation import count_separated_pairs, may_have_pairs
 from kbest.trees.tree import Tree
 from kbest.trees.words import SPELLINGS, escape_word, word_key
 
@@ -68,7 +68,7 @@ class Conventions:
             tokens = list(map(word_key, tree_words))
             words.update(tokens)
             if may_have_pairs(tree_words):
-                tree_apart, tree_paired = strayed(tree, unscored=False)
+                tree_apart, tree_paired = count_separated_pairs(tree, unscored=False)
                 apart, paired = apart + tree_apart, paired + tree_paired
             for left, middle, right in zip(tokens, tokens[1:], [*tokens[2:], ""], strict=False):
                 if middle == ".":

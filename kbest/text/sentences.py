@@ -27,19 +27,19 @@ class Sentence(NamedTuple):
     offsets: tuple[tuple[int, int], ...] | None = None
 
 
-class Written(Sentence):
+class RawSentence(Sentence):
     """A sentence from raw text, with its ``text`` as it stood, from the first word to the last."""
 
     text: str
 
     @classmethod
-    def of(cls, sentence: Sentence, text: str) -> "Written":
+    def of(cls, sentence: Sentence, text: str) -> "RawSentence":
         written = cls(*sentence)
         written.text = text
         return written
 
-    def _replace(self, **changes: Any) -> "Written":
-        return Written.of(super()._replace(**changes), self.text)
+    def _replace(self, **changes: Any) -> "RawSentence":
+        return RawSentence.of(super()._replace(**changes), self.text)
 
     def __repr__(self) -> str:
         return repr(Sentence(*self))
@@ -47,7 +47,7 @@ class Written(Sentence):
 
 def text_and_offsets(sentence: Sentence) -> tuple[str, Sequence[tuple[int, int]]]:
     """A sentence's text and its words' offsets. Tokens without a text are joined by spaces."""
-    if isinstance(sentence, Written) and sentence.offsets:
+    if isinstance(sentence, RawSentence) and sentence.offsets:
         return sentence.text, sentence.offsets
     starts = accumulate((len(word) + 1 for word in sentence.words), initial=0)
     return " ".join(sentence.words), [(start, end - 1) for start, end in pairwise(starts)]

@@ -12,7 +12,7 @@ from kbest.base.textio import FilePath, read_lines
 from kbest.text import LINE_MODES
 from kbest.text.boundaries import EMOTICON, Boundaries
 from kbest.text.conventions import Conventions
-from kbest.text.sentences import Sentence, Written
+from kbest.text.sentences import RawSentence, Sentence
 
 __all__ = ["Conventions", "Splitter", "read_raw"]
 
@@ -205,7 +205,7 @@ def _written(
     text: str, words: Sequence[str], line: int | None, offsets: Sequence[tuple[int, int]]
 ) -> Sentence:
     sentence = Sentence(tuple(words), None, line, tuple(offsets))
-    return Written.of(sentence, text[offsets[0][0] : offsets[-1][1]]) if offsets else sentence
+    return RawSentence.of(sentence, text[offsets[0][0] : offsets[-1][1]]) if offsets else sentence
 
 
 def _composed(text: str) -> tuple[str, list[int]]:

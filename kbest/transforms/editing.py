@@ -18,19 +18,19 @@ class LabelParts(NamedTuple):
 
 
 @lru_cache(maxsize=1 << 15)
-def parts(label: str) -> LabelParts:
+def label_parts(label: str) -> LabelParts:
     plain = without_annotations(label)
     name = category(plain)
     return LabelParts(name, plain[len(name) :], label[len(plain) :])
 
 
 def category_of(node: Tree) -> str:
-    return parts(node.label).category
+    return label_parts(node.label).category
 
 
 def function_of(node: Tree) -> str:
     """The first function, or an empty string."""
-    return parts(node.label).function[1:].partition("-")[0]
+    return label_parts(node.label).function[1:].partition("-")[0]
 
 
 def phrases(tree: Tree) -> list[Tree]:

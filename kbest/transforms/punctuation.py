@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, get_args
 
-from kbest.trees.crossing.graph import NOTHING, Graph, Node
+from kbest.trees.crossing.graph import NOTHING, Graph, GraphNode
 from kbest.trees.crossing.punctuation import common_ancestor, lower_punctuation
 from kbest.trees.labels import split_label
 from kbest.trees.schemes.profile import Profile
@@ -72,11 +72,11 @@ class Punctuation:
 
     def put_back(self, tree: Tree, leaves: Mapping[int, Tree]) -> Tree:
         """Add leaves to a tree with words, each at its position in the whole sentence."""
-        sources: dict[Node, Tree] = {}
+        sources: dict[GraphNode, Tree] = {}
 
-        def node_of(source: Tree, parent: Node | None) -> Node:
+        def node_of(source: Tree, parent: GraphNode | None) -> GraphNode:
             name, functions = split_label(source.label)
-            node = Node(name, "-".join(functions) or NOTHING, source.word)
+            node = GraphNode(name, "-".join(functions) or NOTHING, source.word)
             sources[node] = source
             if parent is not None:
                 node.attach(parent)
@@ -109,7 +109,7 @@ class Punctuation:
         graph.arrange()
         if self.placement == "low":
             lower_punctuation(graph, list(added.values()))
-        built: dict[Node, Tree] = {}
+        built: dict[GraphNode, Tree] = {}
         for node in root.postorder():
             built[node] = sources[node].replace(children=map(built.pop, node.children))
             node.parent = None  # Without cycles, the graph is freed at once.

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, ClassVar, Self
 
-from kbest.transforms.editing import category_of, edited, function_of, parts, phrases
+from kbest.transforms.editing import category_of, edited, function_of, label_parts, phrases
 from kbest.transforms.transform import NOTE, Restructuring
 from kbest.trees.labels import ROOT
 from kbest.trees.schemes.profile import Profile
@@ -46,7 +46,7 @@ class _Renaming(Restructuring):
                 continue
             target = self.target(labels.get(id(node), node.label))
             for child in node.children if target != self.source else ():
-                name, old, annotations = parts(child.label)
+                name, old, annotations = label_parts(child.label)
                 if old == self.source:
                     labels[id(child)] = name + target + annotations
                 elif _collides(old, target):
@@ -55,11 +55,11 @@ class _Renaming(Restructuring):
 
     def restore(self, label: str, children: tuple[str, ...]) -> tuple[str | None, tuple[str, ...]]:
         target = self.target(label)
-        if parts(label).category not in self._parents or target == self.source:
+        if label_parts(label).category not in self._parents or target == self.source:
             return label, children
 
         def earlier(child: str) -> str:
-            name, new, _ = parts(child)
+            name, new, _ = label_parts(child)
             if new == target:
                 return name + self.source
             return child.removesuffix(_ORIGINAL_NOTE) if _collides(new, target) else child
@@ -102,7 +102,7 @@ class Conjuncts(_Renaming):
         return profile.coordinations
 
     def target(self, parent: str) -> str:
-        return parts(parent).function
+        return label_parts(parent).function
 
 
 class _Wrapping(Restructuring):
@@ -114,16 +114,16 @@ class _Wrapping(Restructuring):
         """The edit that puts a node under a new phrase of this category."""
 
         def wrap(node: Tree) -> Tree:
-            name, outer, annotations = parts(node.label)
+            name, outer, annotations = label_parts(node.label)
             below = node.replace(name + self.inner + annotations)
             return Tree(category + outer + (annotations if keep_annotations else ""), [below])
 
         return wrap
 
     def restore(self, label: str, children: tuple[str, ...]) -> tuple[str | None, tuple[str, ...]]:
-        name, new, _ = parts(children[0])
+        name, new, _ = label_parts(children[0])
         if len(children) == 1 and new == self.inner:
-            return None, (name + parts(label).function,)
+            return None, (name + label_parts(label).function,)
         return label, children
 
 

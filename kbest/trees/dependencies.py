@@ -22,7 +22,7 @@ UNIVERSAL_TAGS = frozenset(
 _ABOUT_SENTENCE = re.compile(r"#\s*(global\.columns|newdoc|newpar|sent_id|text\w*|translit)\b")
 
 
-class Word(NamedTuple):
+class DependencyWord(NamedTuple):
     """A token line of a dependency tree. Words are numbered from 1, and a root's ``head`` is 0.
 
     A multiword token or an empty node has the ``number`` 0, and only its ``text`` matters.
@@ -47,12 +47,12 @@ class Word(NamedTuple):
 
 
 @lru_cache(maxsize=1 << 12)
-def word_of(text: str) -> Word:
+def word_of(text: str) -> DependencyWord:
     """The word of a line that is known to be well formed."""
     number, form, _, coarse, fine, _, head, relation, *_ = text.split("\t")
     if not number.isdigit():
         number = head = "0"
-    return Word(int(number), form, coarse, fine, int(head), relation, text)
+    return DependencyWord(int(number), form, coarse, fine, int(head), relation, text)
 
 
 @dataclass(frozen=True)
@@ -64,8 +64,8 @@ class DependencyTree:
     """
 
     comments: tuple[str, ...]
-    rows: tuple[Word, ...]
-    words: tuple[Word, ...]
+    rows: tuple[DependencyWord, ...]
+    words: tuple[DependencyWord, ...]
     scores: Mapping[str, float] = field(default_factory=dict)
     identifier: str | None = None
     rank: int | None = None

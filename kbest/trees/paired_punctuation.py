@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from kbest.trees.crossing.graph import Graph, Node
+from kbest.trees.crossing.graph import Graph, GraphNode
 from kbest.trees.tree import Tree
 from kbest.trees.words import word_key
 
@@ -38,7 +38,9 @@ def pairs(leaves: Sequence[Tree]) -> Iterator[tuple[int, int]]:
             waiting.append((at, closer))
 
 
-def strayed(tree: Tree, scored: bool = True, unscored: bool = True) -> tuple[int, int]:
+def count_separated_pairs(
+    tree: Tree, scored: bool = True, unscored: bool = True
+) -> tuple[int, int]:
     """How many pairs are not sisters, and how many pairs there are.
 
     ``unscored`` counts the quotation marks that Parseval deletes, and ``scored`` all other pairs.
@@ -63,7 +65,7 @@ def with_pairs_joined(tree: Tree, scored: bool = True) -> Tree:
 
     Without ``scored``, only the punctuation that Parseval deletes is moved.
     """
-    if not strayed(tree, scored)[0]:
+    if not count_separated_pairs(tree, scored)[0]:
         return tree
     leaves = tree.leaves()
     graph = _graph(tree)
@@ -89,7 +91,7 @@ def _graph(tree: Tree) -> Graph:
     """The tree as a graph, with each whole label as its node's category."""
     words, built = [], {}
     for source in tree.postorder():
-        node = built[id(source)] = Node(source.label, word=source.word)
+        node = built[id(source)] = GraphNode(source.label, word=source.word)
         if source.is_leaf:
             words.append(node)
         for child in source.children:
@@ -99,7 +101,7 @@ def _graph(tree: Tree) -> Graph:
     return graph
 
 
-def _possible_parents(punctuation: Node) -> list[Node]:
+def _possible_parents(punctuation: GraphNode) -> list[GraphNode]:
     """The phrases that could hold this punctuation without any crossing, from the highest down."""
     assert punctuation.parent is not None
     top, at = punctuation.parent, punctuation.first

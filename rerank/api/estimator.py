@@ -85,7 +85,7 @@ class TreeRanker(BaseEstimator):
         check_is_fitted(self)
         predictor = Predictor(self.pipeline_.model)
         return [
-            predictor.ranked(Item(Sentence(candidates.words), candidates)).scores
+            predictor.rankings([Item(Sentence(candidates.words), candidates)])[0].scores
             for candidates in map(as_list, X)
         ]
 

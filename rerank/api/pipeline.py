@@ -17,7 +17,7 @@ from kbest.text.tokenizer import Splitter
 from kbest.trees.dependencies import DependencyList
 from kbest.trees.words import unescape_word
 from rerank.api import checks
-from rerank.api.trees import Links, ListLike, TreeLike, as_list, as_translation, in_step
+from rerank.api.trees import Links, ListLike, TreeLike, as_list, as_translation, zip_columns
 from rerank.decoding.explaining import Explanation, explain
 from rerank.decoding.inputs import Inputs, translations_profile
 from rerank.decoding.items import Candidate, Item, Parse
@@ -141,7 +141,7 @@ class Pipeline:
         if isinstance(sentences, str):
             raise TypeError("parse_many takes several sentences; for one string, use parse_text")
         tokenised = map(self._sentence, checks.iterable("the sentences", sentences))
-        rows = in_step(sentences=tokenised, translations=translations, links=links)
+        rows = zip_columns(sentences=tokenised, translations=translations, links=links)
         return forked_map(self._work, (self._item(*row) for row in rows), checks.workers(jobs))
 
     def parse_text(

@@ -7,7 +7,7 @@ not postponed, because spaCy 3.7 cannot read such a factory's.
 from bisect import bisect
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from spacy.language import Language
 from spacy.tokens import Doc, Span, Token
@@ -54,7 +54,11 @@ class Component:
         sentences = [[token for token in span if not token.is_space] for span in doc.sents]
         parses = self._pipeline.parse_many(list(map(self._spelt, tokens)) for tokens in sentences)
         doc.user_data[_USER_DATA_KEY] = [
-            (span.start, [token.i for token in tokens], str(flat(parse.tree)) if tokens else "")
+            (
+                span.start,
+                [token.i for token in tokens],
+                str(flat(cast("Tree", parse.tree))) if tokens else "",
+            )
             for span, tokens, parse in zip(doc.sents, sentences, parses, strict=True)
         ]
         return doc

@@ -20,7 +20,7 @@ from rerank.api.trees import (
     as_either_tree,
     as_list,
     as_translation,
-    in_step,
+    zip_columns,
 )
 from rerank.training import train as training
 from rerank.training.corpus import Run
@@ -185,6 +185,8 @@ def _translations(prefix: str, translations: Any, links: Any) -> dict[str, Any]:
             f"{prefix}translation and {prefix}alignment must both be files, or neither"
         )
     if in_memory:
-        translations = Given(in_step(translations=map(as_translation, translations), links=links))
+        translations = Given(
+            zip_columns(translations=map(as_translation, translations), links=links)
+        )
         links = None
     return {f"{prefix}translation": translations, f"{prefix}alignment": links}

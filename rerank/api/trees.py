@@ -159,7 +159,7 @@ def _named_scores(scores: Any) -> dict[str, float]:
     return {name: checks.number("a score", value) for name, value in values.items()}
 
 
-def in_step(**columns: Iterable[Any] | None) -> Iterator[tuple[Any, ...]]:
+def zip_columns(**columns: Iterable[Any] | None) -> Iterator[tuple[Any, ...]]:
     """Zip named iterables, which must be equally long. One that is ``None`` gives ``None``s."""
     given, exhausted = (
         {name: items for name, items in columns.items() if items is not None},

@@ -59,7 +59,7 @@ def convert(
     The input may be Penn, SPMRL or Penn-historical brackets, TIGER-XML, NEGRA export or
     discbracket. Its format is detected.
     """
-    from kbest.formats.writing import converted_lines
+    from kbest.formats.conversion import converted_lines
     from kbest.trees.schemes.profile import load_profile
 
     if kbest is not None:

@@ -8,7 +8,7 @@ import click
 from kbest.base.textio import write_text
 from rerank.cli import options
 from rerank.cli.files import write_report
-from rerank.evaluation.request import Request
+from rerank.evaluation.request import EvaluationRequest
 
 _log = logging.getLogger(__name__)
 _CONLL_INPUTS = "gold", "predicted", "kbest", "baseline"
@@ -85,7 +85,7 @@ def evaluate(wants_json: bool, output: str, **given: Any) -> None:
     """
     from rerank.evaluation.reporting import build_report
 
-    request = Request(**given)
+    request = EvaluationRequest(**given)
     if request.predicted is None and request.kbest is None:
         raise click.UsageError("Missing argument 'PREDICTED'.")
     if request.is_conll:
@@ -102,7 +102,7 @@ def evaluate(wants_json: bool, output: str, **given: Any) -> None:
         _log.warning("%s", report.warning)
 
 
-def _refuse_conflicting_options(request: Request) -> None:
+def _refuse_conflicting_options(request: EvaluationRequest) -> None:
     if request.semantic_heads and not request.dependencies:
         raise click.UsageError("--semantic-heads needs --dependencies.")
     if request.profile and not request.needs_heads:

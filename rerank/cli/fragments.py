@@ -45,10 +45,12 @@ def fragments(
 ) -> None:
     """List the largest fragments that the trees of a TREEBANK share, with their counts."""
     from kbest.parsers.fragments.extraction import recurring_fragments
-    from kbest.parsers.fragments.listing import listed
+    from kbest.parsers.fragments.listing import bracketed_fragments
     from kbest.parsers.fragments.nodes import Nodes
 
     entries = cleaned_entries(listed_files(treebank), encoding)
     nodes = Nodes.of((entry.tree for entry in entries), binarise, str if functions else category)
-    rows = listed(nodes, recurring_fragments(nodes, min_count, jobs=jobs), min_size, top)
+    rows = bracketed_fragments(
+        nodes, recurring_fragments(nodes, min_count, jobs=jobs), min_size, top
+    )
     write_lines(output, (f"{count}\t{text}" for count, text in rows))

@@ -64,8 +64,7 @@ def import_(rules: str, lexicon: str, output: str, start: str | None, encoding: 
     if output == "-":
         raise click.UsageError("A model cannot go to standard output; name a file.")
 
-    from kbest.parsers.pcfg.bitpar import read_bitpar
-    from kbest.parsers.pcfg.imported import profile_and_conventions
+    from kbest.parsers.pcfg.bitpar import profile_and_conventions, read_bitpar
     from rerank.model.config import Config
     from rerank.model.file import save_model
     from rerank.model.model import Model

@@ -14,20 +14,22 @@ from kbest.trees.tree import Tree, with_root
 from kbest.trees.words import is_punctuation
 from rerank.decoding.items import Candidate
 
-_MOST = 4
+_MAX_SENTENCES = 4
 
 
 def differences(ours: Any, theirs: Any, profile: Profile) -> list[str]:
-    """What ours says and theirs does not, the attachments of the longest phrases first."""
+    """Sentences on what our tree has and theirs has not, the longest phrases' attachments first."""
     if isinstance(ours, DependencyTree):
-        found = list(_arcs(ours, theirs))
+        sentences = list(_arcs(ours, theirs))
     else:
         ours, theirs = (with_root(flat(tree)) for tree in (ours, theirs))
         moved = list(_attachments(ours, theirs, profile))
-        found = [*moved, *_labels(ours, theirs, with_groups=not moved)]
-    if len(found) > _MOST + 1:
-        found[_MOST:] = [f"There are {len(found) - _MOST} more differences"]
-    return [f"{sentence}." for sentence in found or ["Only punctuation or nesting differs"]]
+        sentences = [*moved, *_labels(ours, theirs, with_groups=not moved)]
+    if len(sentences) > _MAX_SENTENCES + 1:
+        sentences[_MAX_SENTENCES:] = [
+            f"There are {len(sentences) - _MAX_SENTENCES} more differences"
+        ]
+    return [f"{sentence}." for sentence in sentences or ["Only punctuation or nesting differs"]]
 
 
 def as_differences(words: Sequence[str], candidates: Sequence[Candidate], profile: Profile) -> str:
@@ -48,7 +50,7 @@ def _quoted(words: Sequence[str]) -> str:
 
 
 def _moved(what: Sequence[str], words: Sequence[str], new: int, old: int) -> str:
-    """Heads count from one, and zero is none."""
+    """A sentence on a change of head. Heads count from one, and zero is none."""
     ours, theirs = (_quoted([words[head - 1]]) for head in (new, old))
     if ours == theirs:
         ours, theirs = f"{ours} (word {new})", f"word {old}"

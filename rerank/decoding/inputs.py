@@ -1,4 +1,4 @@
-"""From the files that a user names to the decoder's items."""
+"""From the files that a user names to the items to decode."""
 
 from __future__ import annotations
 
@@ -62,13 +62,13 @@ class Inputs:
 
     @property
     def may_stall(self) -> bool:
-        """Whether a terminal or a pipe may keep us waiting, with answers that are due."""
+        """Whether the input is a terminal or a pipe, so that output must not wait for more."""
         text = self.text or (None if self.kbest or self.typed else STANDARD_STREAM)
         paths = filter(None, (text, *self.kbest, self.translation, self.alignment))
         return not all(map(is_ordinary_file, paths))
 
     def line_count(self) -> int | None:
-        """That of the text, if it can be read twice."""
+        """The number of lines in the text, if it is a file that can be read twice."""
         if not (self.text and os.path.isfile(self.text)):
             return None
         with open_bytes(self.text) as stream:
@@ -127,7 +127,7 @@ class Inputs:
         return (Item(*pair) for pair in files.with_sentences(sentences, names))
 
     def _dependency_lists(self, model: Model | None, reranks: bool) -> Iterator[Item]:
-        from kbest.lists.conll.reading import read_lists, with_choices
+        from kbest.lists.conll.reading import read_lists, warn_if_one_best
 
         if not self.kbest:
             raise OptionError("This model reranks dependency lists; give them with --kbest.")
@@ -138,12 +138,15 @@ class Inputs:
             if model is None or not model.for_dependencies or model.reranker is None:
                 cause = "holds dependency lists, which need a model trained on CoNLL files"
                 raise InputError(cause, self.kbest[0])
-            lists = model.reranker.extractor.analyser.watch(with_choices(lists))
-        return (Item(Sentence(found.words, None, found.first.line), found) for found in lists)
+            lists = model.reranker.extractor.analyser.watch(warn_if_one_best(lists))
+        return (
+            Item(Sentence(candidates.words, None, candidates.first.line), candidates)
+            for candidates in lists
+        )
 
 
 def translations_profile(model: Model | None) -> Profile:
-    """That of the translations which a model was trained with, and so the one it expects."""
+    """The profile of the translations that a model was trained with, and so expects."""
     if model is None or model.bilingual is None or model.bilingual.projector is None:
         raise InputError(
             "the model was trained without translations, so it cannot use them; "

@@ -1,57 +1,91 @@
-"""What goes into the decoder, and what comes out."""
+"""What goes into a `Predictor`, and what comes out."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from features.extractor import AnyList
+from numpy.typing import ArrayLike
+
+from features.analysis.matrix import ListFeatures
+from kbest.base.arrays import Float64s
 from kbest.text.sentences import Sentence
+from kbest.trees.candidates import CandidateList
+from kbest.trees.dependencies import DependencyList, DependencyTree
 from kbest.trees.schemes.profile import Profile
 from kbest.trees.translation import Translation
 from kbest.trees.tree import Tree
 from rerank.decoding.phrases import Phrase, find_phrases
+from rerank.decoding.probabilities import BracketProbabilities, PhraseProbabilities
+from rerank.reranker.decoders.chooser import Chooser
 
 
 class Item(NamedTuple):
-    """A sentence with another parser's list, if there is one. ``number`` counts from one.
+    """A sentence to decode, with another parser's list and a translation if it has them.
 
-    ``vectors`` are the encoder's, once the decoder has made them.
+    ``number`` counts from one. ``vectors`` are the encoder's, once they have been made.
     """
 
     sentence: Sentence
-    candidates: AnyList | None = None
+    candidates: CandidateList | DependencyList | None = None
     translation: Translation | None = None
     number: int = 1
-    vectors: Any = None
+    vectors: ArrayLike | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """How a reranker came to a parse's tree, for its probabilities and its explanation.
+
+    The reranker is named by its place in the model's chain, so that a parse is small to pickle.
+    """
+
+    place_in_chain: int
+    chooser: Chooser | None
+    decoder: str
+    fused_tree: Tree | None  # The unfinished tree, if it is none of the candidates.
+    span_marginals: Float64s | None
+    base_scores: Float64s | None  # Those of the reranker before it.
+    features: ListFeatures | None
 
 
 @dataclass(frozen=True)
 class Parse:
     """The outcome for one sentence.
 
-    ``rank`` is the tree's position among the candidates, from zero, unless it was fused from
-    several. ``confidence`` is the F1 that the reranker expects of it, from 0 to 1. With a
-    ``problem``, there are no candidates and the tree is flat. Without words, there is no tree.
-    The list and the tree are a `CandidateList` and a `Tree`, or their dependency counterparts.
+    Attributes:
+        sentence: The tokens as `words`, and for raw text their `offsets` in characters.
+        candidates: The list that the tree was chosen from. With a `problem` it is empty.
+        tree: The chosen tree, or `None` for a sentence without words. It is a `DependencyTree`
+            only if the candidates are.
+        rank: The tree's place among the candidates, from zero, or `None` for a fused tree that
+            the list lacks.
+        problem: `None`, or why the tree is a flat stand-in.
+        confidence: The F1 that the reranker expects of the tree, from 0 to 1.
+        translation: The translation that was given with the sentence.
+        scores: Each candidate's log probability, up to a constant, if the list was reranked.
     """
 
     sentence: Sentence
-    candidates: Any
-    tree: Any
+    candidates: CandidateList | DependencyList
+    tree: Tree | DependencyTree | None
     rank: int | None = None
     problem: str | None = None
     confidence: float | None = None
     translation: Translation | None = None
-    # Each candidate's log probability, up to a constant, if it was reranked.
-    scores: Any = field(default=None, compare=False, kw_only=True)
+    scores: Float64s | None = field(default=None, compare=False, kw_only=True)
     profile: Profile | None = field(default=None, compare=False, kw_only=True)
+    decision: Decision | None = field(default=None, compare=False, kw_only=True)
 
     def phrases(self, *labels: str) -> list[Phrase]:
-        """The constituents, parents first. A label is ``NP``, or with a function ``NP-SBJ``."""
-        if not isinstance(self.tree, Tree):
+        """The constituents, parents first: all of them, or those with one of these labels.
+
+        A label is a category, such as `NP`, or one with a function, such as `NP-SBJ`.
+        """
+        if not (isinstance(self.tree, Tree) and isinstance(self.candidates, CandidateList)):
             return []
-        found = find_phrases(self.tree, self.sentence, self.candidates, self.scores, self.profile)
-        return [phrase for phrase in found if not labels or any(map(phrase.is_a, labels))]
+        probabilities = PhraseProbabilities(self.candidates, self.scores, decoders_view(self))
+        phrases = find_phrases(self.tree, self.sentence, probabilities, self.profile)
+        return [phrase for phrase in phrases if not labels or any(map(phrase.is_a, labels))]
 
     def __str__(self) -> str:
         return "" if self.tree is None else str(self.tree)
@@ -63,12 +97,26 @@ class Parse:
         return self.tree._repr_svg_() if isinstance(self.tree, Tree) else None
 
 
+def decoders_view(parse: Parse) -> BracketProbabilities | None:
+    """The bracket probabilities that the decoder went by, if it chose a phrase structure."""
+    decision, candidates = parse.decision, parse.candidates
+    if not (decision and decision.chooser and isinstance(candidates, CandidateList)):
+        return None
+    assert parse.scores is not None
+    return BracketProbabilities(
+        candidates, parse.scores, decision.chooser, decision.decoder, decision.span_marginals
+    )
+
+
 @dataclass(frozen=True)
 class Candidate:
     """One of the k best trees.
 
-    ``rank`` is its place in the first stage's list, from zero, and ``scores`` has that stage's
-    scores by name. ``probability`` is its share of the list, by the reranker if there is one.
+    Attributes:
+        tree: The tree, with its functions and the treebank's root label.
+        probability: Its probability within the list, by the reranker if there is one.
+        rank: Its place in the first stage's list, from zero.
+        scores: The first stage's scores, by name.
     """
 
     tree: Tree

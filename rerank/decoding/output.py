@@ -37,7 +37,7 @@ def _json(parse: Parse, _: RecordContext) -> str:
     record: dict[str, object] = {
         "line": parse.sentence.line,
         "words": parse.sentence.words,
-        "tree": parse.tree and str(flat(parse.tree)),
+        "tree": str(flat(parse.tree)) if isinstance(parse.tree, Tree) else None,
         "problem": parse.problem,
     }
     if isinstance(parse.tree, CrossingTree):

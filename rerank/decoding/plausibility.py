@@ -1,4 +1,4 @@
-"""Whether a sentence is in the model's language at all.
+"""The probability that a sentence is in the model's language at all.
 
 A reranker's confidence only compares the candidates of a list, and nonsense has a favourite too.
 """

@@ -1,13 +1,15 @@
-"""From a sentence or its candidate list to one tree."""
+"""From a sentence to a tree, in five steps: encode, parse, rank, choose and finish."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from features.extractor import AnyList
 from kbest.base.errors import InputError
 from kbest.base.work.chunks import Chunkwise
 from kbest.parsers.parser import MAX_LENGTH, Parser, Request
@@ -19,15 +21,17 @@ from kbest.trees.labels import ROOT, category
 from kbest.trees.paired_punctuation import may_have_pairs, with_pairs_joined
 from kbest.trees.translation import Translation
 from kbest.trees.tree import Tree, flat_tree
-from rerank.decoding.items import Candidate, Item, Parse
+from rerank.decoding.items import Candidate, Decision, Item, Parse
 from rerank.decoding.plausibility import plausibility
 from rerank.model.model import Model
-from rerank.reranker.chain import Ranking, rank_many
+from rerank.reranker.chain import BASE_SCORE, Ranking, rank_many, translation_context
 from rerank.reranker.decoders.chooser import Choice
 from rerank.reranker.decoders.dependencies import softmax
 from rerank.reranker.reranker import Reranker
 
-_DECODED_TOGETHER, _ENCODED_TOGETHER = 32, 64
+_List = TypeVar("_List", bound=AnyList)
+
+_CHUNK_SIZE, _CHUNK_SIZE_WITH_ENCODER = 32, 64
 _UNKNOWN_TAG = "X"
 _NO_CANDIDATES = "its list has no candidates"
 
@@ -36,7 +40,8 @@ _NO_CANDIDATES = "its list has no candidates"
 class Predictor:
     """A model with the options of one run. Threads may share it.
 
-    Without ``confidence``, parses have none, which saves the time that it takes.
+    Without ``confidence``, parses have none, which saves the time that it takes. With
+    ``keep_features``, they keep their candidates' features, for an explanation.
     """
 
     model: Model | None
@@ -46,147 +51,143 @@ class Predictor:
     decoder: str | None = None
     functions: bool = True
     confidence: bool = True
+    keep_features: bool = False
 
     def decode(self, item: Item) -> Parse:
         return self.decode_many([item])[0]
 
     def decode_many(self, items: Sequence[Item]) -> list[Parse]:
-        """The whole way: lists, the rerankers' scores, the choice and the finish, step by step."""
-        always = any(not link.projector for link in self._chain)
-        lengths = [None if always or (self._chain and item.translation) else 1 for item in items]
-        rankings = self.ranked_many(items, lengths)
-        parsed = [ranking for ranking in rankings if ranking.candidates.parsed]
-        choices = list(map(self._choice, parsed))
-        trees = self.finished([choice.tree for choice in choices], [r.candidates for r in parsed])
-        outcomes = zip(trees, choices, strict=True)
-        return [
-            self._parse(item, ranking, *next(outcomes))
-            if ranking.candidates.parsed
-            else self._unparsed(item, ranking.candidates)
-            for item, ranking in zip(items, rankings, strict=True)
-        ]
+        """A parse for each item. Each step takes all the items before the next one starts."""
+        items = self.encode(items)
+        lists = self.parse(items, best_only=True)
+        rankings = self.rank(items, lists)
+        choices = [self.choose(ranking) for ranking in rankings]
+        return self.finish(items, rankings, choices)
 
-    def _choice(self, ranking: Ranking) -> Choice:
-        candidates, scores, reranker, *_ = ranking
-        if reranker is None:
-            return Choice(candidates.tree(0), 0, math.nan)
-        return reranker.decode(candidates, self.decoder, scores=scores, confidence=self.confidence)
+    def rankings(self, items: Sequence[Item], at_least: int = 1) -> list[Ranking]:
+        """Each item's scored list: the result of the first three steps."""
+        items = self.encode(items)
+        return self.rank(items, self.parse(items, at_least), at_least)
 
-    def _parse(self, item: Item, ranking: Ranking, tree: Any, choice: Choice) -> Parse:
-        candidates, confidence, scores = ranking.candidates, None, None
-        if ranking.reranker:
-            scores = ranking.scores
-            if self.confidence:
-                confidence = choice.confidence * plausibility(self.model, candidates)
-        if candidates.vectors is not None and not any(link.reads_vectors for link in self._chain):
-            candidates = _with_vectors(candidates, None)  # They would be most of a parse's size.
-        outcome = item.sentence, candidates, tree, choice.rank, None, confidence, item.translation
-        return Parse(*outcome, scores=scores, profile=self.model.profile if self.model else None)
-
-    def alternatives(self, item: Item, k: int) -> list[Candidate]:
-        """Up to ``k`` finished trees, the most probable first."""
-        # The reranker's favourite may lie beyond the first stage's first k.
-        found, scores, *_ = self.ranked(item, max(k, self.k or (self.model.k if self.model else 1)))
-        if not len(found):
-            return []
-        ranks, probabilities = (-scores).argsort(kind="stable")[:k].tolist(), softmax(scores)
-        trees = self.finished(list(map(found.tree, ranks)), [found] * len(ranks))
-        return [
-            Candidate(
-                tree,
-                float(probabilities[rank]),
-                rank,
-                {name: float(values[rank]) for name, values in found.scores.items()},
-            )
-            for tree, rank in zip(trees, ranks, strict=True)
-        ]
+    def alternatives(self, items: Sequence[Item], k: int) -> list[list[Candidate]]:
+        """Up to ``k`` finished trees for each item, the most probable first."""
+        return [self._best_candidates(ranking, k) for ranking in self.rankings(items, k)]
 
     def in_chunks(self, step: Callable[[Sequence[Item]], Sequence[Any]] | None = None) -> Chunkwise:
         """The work of applying a step to many items, by default `decode_many`."""
         encoder = self.model and self.model.encoder
-        size = _ENCODED_TOGETHER if encoder else _DECODED_TOGETHER
-        work = partial(_up_to_an_error, step or self.decode_many)
+        size = _CHUNK_SIZE_WITH_ENCODER if encoder else _CHUNK_SIZE
+        work = partial(_results_before_error, step or self.decode_many)
         return Chunkwise(work, size, not encoder or encoder.device == "cpu", not encoder)
 
-    def encoded(self, items: Sequence[Item]) -> Sequence[Item]:
-        """The items with the encoder's vectors, if the model has one."""
+    def list_length(self, item: Item, at_least: int = 1, best_only: bool = False) -> int:
+        """How many of an item's candidates are ranked.
+
+        That is the option ``k``, or else the length that the rerankers were trained on. A caller
+        that needs the ``best_only`` gets a single candidate if no reranker would see the others.
+        """
+        bilingual = self._bilingual if item.translation else None
+        if item.candidates is not None:
+            first = self.model.reranker if self.model else None
+            length = self.k or (first and first.k) or len(item.candidates)
+        elif best_only and not (bilingual or any(not link.projector for link in self._chain)):
+            length = 1
+        else:
+            length = self.k or (bilingual and bilingual.k) or (self.model.k if self.model else 1)
+        return max(length, at_least)
+
+    def encode(self, items: Sequence[Item]) -> Sequence[Item]:
+        """Step 1: the items with the encoder's vectors, if the model has an encoder."""
         if self.model is None or self.model.encoder is None:
             return items
-        due = {at: words for at, item in enumerate(items) if (words := _words_to_encode(item))}
-        found = dict(zip(due, self.model.encoder.encode(list(due.values())), strict=True))
-        return [item._replace(vectors=found.get(at, item.vectors)) for at, item in enumerate(items)]
-
-    def ranked(self, item: Item, k: int | None = None) -> Ranking:
-        """The item's list, or the first stage's ``k`` best, as the chain of rerankers scores it."""
-        return self.ranked_many([item], [k])[0]
-
-    def ranked_many(self, items: Sequence[Item], lengths: Sequence[int | None]) -> list[Ranking]:
-        items, last = self.encoded(items), self._chain[-1] if self._chain else None
-        own_k = last.k if last and not self.k else None
-        wanted = [
-            k or (own_k if item.translation and item.candidates is None else None)
-            for item, k in zip(items, lengths, strict=True)
-        ]
-        lists = map(_with_vectors, self.lists(items, wanted), (item.vectors for item in items))
-        if self._labels_candidates and self.model and (labeller := self.model.labeller):
-            lists = map(labeller.label, lists)
-        translations = [self.linkable(item.translation) for item in items]
-        rankings = rank_many(self._chain, list(lists), translations)
-        # If the bilingual reranker stands aside, the others choose from a list of their own length.
+        sentences = {at: words for at, item in enumerate(items) if (words := _unencoded(item))}
+        encoded = self.model.encoder.encode(list(sentences.values()))
+        vectors = dict(zip(sentences, encoded, strict=True))
         return [
-            ranking
-            if k == asked or ranking.reranker is last
-            else self.ranked(item._replace(translation=None))
-            for item, ranking, k, asked in zip(items, rankings, wanted, lengths, strict=True)
-        ]
-
-    def linkable(self, translation: Translation | None) -> Translation | None:
-        """A translation with its own vectors, if the model's encoder is to find its links."""
-        encoder = self.model and self.model.encoder
-        if not (translation and translation.lacks_vectors and encoder and encoder.settings.align):
-            return translation
-        return translation.with_vectors(*encoder.encode([translation.words], is_foreign=True))
-
-    def candidates(self, item: Item, k: int | None = None) -> CandidateList:
-        """The first stage's list."""
-        return self.lists([item._replace(candidates=None)], [k])[0]
-
-    def lists(self, items: Sequence[Item], lengths: Sequence[int | None]) -> list[Any]:
-        """Each item's own list, or else the first stage's."""
-        usual, first = (
-            self.k or (self.model.k if self.model else 1),
-            self.model and self.model.reranker,
-        )
-        requests = [
-            Request(words, k or usual, tags, None if vectors is None else np.asarray(vectors))
-            for ((words, tags, *_), found, _, _, vectors), k in zip(
-                self.encoded(items), lengths, strict=True
+            item._replace(
+                vectors=vectors.get(at, item.vectors),
+                translation=self._encode_translation(item.translation),
             )
-            if found is None
+            for at, item in enumerate(items)
         ]
-        parsed = iter(self.parser().parse_many(requests, self.pruning) if requests else ())
-        most = self.k or (first.k if first else None)
-        return [next(parsed) if i.candidates is None else i.candidates.head(most) for i in items]
 
-    def finished(self, trees: Sequence[Any], lists: Sequence[Any]) -> Sequence[Any]:
-        """Trees of these lists, with the branches, functions and root that output should have."""
-        if not all(isinstance(tree, Tree) for tree in trees):
-            return trees
-        trees = list(map(self._shaped, trees, lists))
+    def parse(
+        self, items: Sequence[Item], at_least: int = 1, best_only: bool = False
+    ) -> list[AnyList]:
+        """Step 2: each encoded item's candidates, from the first stage unless it brings its own."""
+
+        def length(item: Item) -> int:
+            # Only ranking will tell whether a translation is of any use.
+            variants = item, item._replace(translation=None)
+            return max(self.list_length(variant, at_least, best_only) for variant in variants)
+
+        requests = [_request(item, length(item)) for item in items if item.candidates is None]
+        parsed = iter(self.parser().parse_many(requests, self.pruning) if requests else ())
+        return [
+            next(parsed) if item.candidates is None else item.candidates.head(length(item))
+            for item in items
+        ]
+
+    def rank(
+        self, items: Sequence[Item], lists: Sequence[AnyList], at_least: int = 1
+    ) -> list[Ranking]:
+        """Step 3: the lists as the chain of rerankers scores them."""
+        labeller = self.model.labeller if self.model and self._labels_candidates else None
+        prepared, contexts = [], []
+        for item, whole_list in zip(items, lists, strict=True):
+            candidates: Any = _with_vectors(whole_list, item.vectors)
+            if labeller:
+                candidates = labeller.label(candidates)
+            length = self.list_length(item, at_least)
+            context = translation_context(self._chain, candidates.head(length), item.translation)
+            if context is None:
+                length = self.list_length(item._replace(translation=None), at_least)
+            prepared.append(candidates.head(length))
+            contexts.append(context)
+        return rank_many(self._chain, prepared, contexts, self.decoder)
+
+    def choose(self, ranking: Ranking) -> Choice | None:
+        """Step 4: the decoder's tree for a scored list, or ``None`` if the list is empty."""
+        if not ranking.candidates.parsed:
+            return None
+        if ranking.reranker is None:
+            return Choice(ranking.candidates.tree(0), 0, math.nan)
+        return ranking.reranker.decode(
+            ranking.candidates,
+            self.decoder,
+            scores=ranking.scores,
+            confidence=self.confidence,
+            span_marginals=ranking.span_marginals,
+        )
+
+    def finish(
+        self, items: Sequence[Item], rankings: Sequence[Ranking], choices: Sequence[Choice | None]
+    ) -> list[Parse]:
+        """Step 5: the parses, with their trees as output should have them."""
+        pairs = zip(rankings, choices, strict=True)
+        chosen = [(choice.tree, ranking.candidates) for ranking, choice in pairs if choice]
+        trees = iter(self.finish_trees(chosen))
+        return [
+            self._parsed(item, ranking, choice, next(trees))
+            if choice
+            else self._unparsed(item, ranking.candidates)
+            for item, ranking, choice in zip(items, rankings, choices, strict=True)
+        ]
+
+    def finish_trees(self, chosen: Sequence[tuple[Any, Any]]) -> list[Any]:
+        """Trees, each given with its list, with their crossing branches, functions and root."""
+        if not all(isinstance(tree, Tree) for tree, _ in chosen):
+            return [tree for tree, _ in chosen]
+        trees = [self._restructured(tree, candidates) for tree, candidates in chosen]
         if not self.functions:
             trees = [tree.relabel(category) for tree in trees]
         elif self.model and self.model.labeller and not self._labels_candidates:
-            trees = self.model.labeller.label_trees(trees, [found.vectors for found in lists])
+            vectors = [candidates.vectors for _, candidates in chosen]
+            trees = self.model.labeller.label_trees(trees, vectors)
         return [tree.replace(self._root) for tree in trees]
 
-    def _shaped(self, tree: Tree, found: CandidateList) -> Tree:
-        if ((model := self.model) and model.config.crossing) or has_lifts(found.labels):
-            return restored(tree)
-        if model and may_have_pairs(found.words, model.joins_pairs):
-            return with_pairs_joined(tree, model.joins_pairs)
-        return tree
-
     def parser(self) -> Parser:
+        """The model's first stage. It is an error if there is none."""
         if self.model is not None and self.model.for_dependencies:
             raise InputError("the model reranks dependency lists: use rerank decode --kbest LISTS")
         if self.model is None or self.model.parser is None:
@@ -194,6 +195,7 @@ class Predictor:
         return self.model.parser
 
     def why_unparsed(self, sentence: Sentence) -> str:
+        """The reason, for a user, why the first stage found no tree."""
         if len(sentence.words) > MAX_LENGTH:
             return f"it has {len(sentence.words)} words, and the limit is {MAX_LENGTH}"
         if unknown := self.parser().unknown_tags(sentence.tags or ()):
@@ -206,6 +208,10 @@ class Predictor:
         return self.model.rerankers if self.model and self.rerank else ()
 
     @property
+    def _bilingual(self) -> Reranker | None:
+        return self.model.bilingual if self.model and self.rerank else None
+
+    @property
     def _labels_candidates(self) -> bool:
         model = self.model
         return bool(self.rerank and model and model.labels_candidates and model.reranker)
@@ -214,7 +220,69 @@ class Predictor:
     def _root(self) -> str:
         return self.model.root_label if self.model else ROOT
 
-    def _unparsed(self, item: Item, candidates: Any) -> Parse:
+    def _encode_translation(self, translation: Translation | None) -> Translation | None:
+        """The translation with its own vectors, if the model's encoder is to find its links."""
+        encoder = self.model and self.model.encoder
+        if not (translation and translation.lacks_vectors and encoder and encoder.settings.align):
+            return translation
+        return translation.with_vectors(*encoder.encode([translation.words], is_foreign=True))
+
+    def _restructured(self, tree: Tree, candidates: CandidateList) -> Tree:
+        """The tree with its crossing branches restored, or else with paired punctuation joined."""
+        model = self.model
+        if (model and model.config.crossing) or has_lifts(candidates.labels):
+            return restored(tree)
+        if model and may_have_pairs(candidates.words, model.joins_pairs):
+            return with_pairs_joined(tree, model.joins_pairs)
+        return tree
+
+    def _best_candidates(self, ranking: Ranking, k: int) -> list[Candidate]:
+        candidates, scores = ranking.candidates, ranking.scores
+        if not len(candidates):
+            return []
+        ranks, probabilities = (-scores).argsort(kind="stable")[:k].tolist(), softmax(scores)
+        trees = self.finish_trees([(candidates.tree(rank), candidates) for rank in ranks])
+        return [
+            Candidate(
+                tree,
+                float(probabilities[rank]),
+                rank,
+                {name: float(values[rank]) for name, values in candidates.scores.items()},
+            )
+            for tree, rank in zip(trees, ranks, strict=True)
+        ]
+
+    def _parsed(self, item: Item, ranking: Ranking, choice: Choice, tree: Any) -> Parse:
+        candidates, confidence, decision = ranking.candidates, None, None
+        if reranker := ranking.reranker:
+            if self.confidence:
+                confidence = choice.confidence * plausibility(self.model, candidates)
+            chooser = reranker.chooser
+            decision = Decision(
+                place_in_chain=self._chain.index(reranker),
+                chooser=chooser,
+                decoder=(self.decoder or chooser.default) if chooser else "best",
+                fused_tree=choice.tree if choice.rank is None else None,
+                span_marginals=ranking.span_marginals,
+                base_scores=ranking.reranked.scores.get(BASE_SCORE),
+                features=ranking.features if self.keep_features else None,
+            )
+        if not any(link.reads_vectors for link in self._chain):
+            candidates = _with_vectors(candidates, None)  # They would be most of a parse's size.
+        return Parse(
+            item.sentence,
+            candidates,
+            tree,
+            choice.rank,
+            confidence=confidence,
+            translation=item.translation,
+            scores=ranking.scores if reranker else None,
+            profile=self.model.profile if self.model else None,
+            decision=decision,
+        )
+
+    def _unparsed(self, item: Item, candidates: AnyList) -> Parse:
+        """A parse that states its problem, with a flat tree if the sentence has words."""
         sentence = item.sentence
         if isinstance(candidates, DependencyList):
             return Parse(sentence, candidates, candidates.first, None, _NO_CANDIDATES)
@@ -234,10 +302,10 @@ class Predictor:
         return [given or tag for given, tag in zip(sentence.tags or tags, tags, strict=True)]
 
 
-def _up_to_an_error(
+def _results_before_error(
     step: Callable[[Sequence[Item]], Sequence[Any]], items: Sequence[Item]
 ) -> Iterator[Any]:
-    """The items before a bad one still get their results."""
+    """A step's results for a chunk. If an item is bad, those before it still get theirs."""
     try:
         results: Iterable[Any] = step(items)
     except InputError:
@@ -245,7 +313,8 @@ def _up_to_an_error(
     yield from results
 
 
-def _words_to_encode(item: Item) -> Sequence[str]:
+def _unencoded(item: Item) -> Sequence[str]:
+    """The words that the encoder must read for an item: none, if vectors would be of no use."""
     if item.vectors is not None:
         return ()
     if item.candidates is not None:
@@ -253,5 +322,10 @@ def _words_to_encode(item: Item) -> Sequence[str]:
     return item.sentence.words if len(item.sentence.words) <= MAX_LENGTH else ()
 
 
-def _with_vectors(candidates: Any, vectors: Any) -> Any:
+def _request(item: Item, k: int) -> Request:
+    vectors = None if item.vectors is None else np.asarray(item.vectors)
+    return Request(item.sentence.words, k, item.sentence.tags, vectors)
+
+
+def _with_vectors(candidates: _List, vectors: ArrayLike | None) -> _List:
     return candidates if candidates.vectors is vectors else replace(candidates, vectors=vectors)

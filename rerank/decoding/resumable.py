@@ -43,9 +43,10 @@ _START_AGAIN = "Nothing was changed; leave out --resume to start again"
 
 
 class ResumableOutput:
-    """``recipe`` names, in JSON values, all that decides the records except for the input.
+    """An output file that is written a record at a time, and can be resumed.
 
-    Pass the input through `remaining`, `write` a record for each item, and then `finish`.
+    ``recipe`` names, in JSON values, all that decides the records except for the input. Pass the
+    input through `remaining`, `write` a record for each item, and then `finish`.
     """
 
     def __init__(self, path: FilePath, recipe: Mapping[str, object], resume: bool) -> None:
@@ -77,7 +78,7 @@ class ResumableOutput:
             _log.info("%s has no record of how it was made; parsing again to check it", self._path)
         elif header:
             _log.warning("%s was left unfinished; without --resume, it starts again", self._path)
-        return map(self._noted, items)
+        return map(self._with_digest_queued, items)
 
     def write(self, record: bytes, failed: bool) -> None:
         self._compare(record)
@@ -193,7 +194,7 @@ class ResumableOutput:
         self.can_resume = True
         return items
 
-    def _noted(self, item: Item) -> Item:
+    def _with_digest_queued(self, item: Item) -> Item:
         self._digests.append(_digest(item))
         return item
 
@@ -221,11 +222,11 @@ class ResumableOutput:
 
 
 def _digest(item: Item) -> bytes:
-    """Of plain values, which no upgrade moves or renames."""
+    """An item's digest. It is taken of plain values, which no upgrade moves or renames."""
     words, tags, line, offsets = item.sentence[:4]
     values: list[object] = [words, tags, line, offsets, _plain(item.candidates)]
-    if found := item.translation:
-        values += found.words, _plain(found.tree), found.links, found.breaks
+    if translation := item.translation:
+        values += translation.words, _plain(translation.tree), translation.links, translation.breaks
     return _hash(json.dumps(values).encode())
 
 
@@ -240,7 +241,7 @@ def _plain(candidates: CandidateList | DependencyList | None) -> object:
 
 
 def _pickle_digests(item: Item) -> Iterator[bytes]:
-    """Those that release 0.1.0 gave a sentence in ``decode`` and in ``kbest``."""
+    """The digests that indexes of the oldest format have for a sentence, in either command."""
     sentence = Sentence(*item.sentence)
     for value in (sentence, (item.number, sentence)):
         pickler = pickle.Pickler(content := io.BytesIO(), 4)

@@ -19,7 +19,7 @@ class Stopper:
     """While it is entered, Ctrl-C, a request to terminate or a closed pipe ends the process."""
 
     def __init__(self) -> None:
-        self.last_words: Callable[[], str] = str
+        self.exit_message: Callable[[], str] = str
         self._is_writing = False
         self._received: int | None = None
         self._handlers: dict[int, object] = {}
@@ -64,6 +64,6 @@ class Stopper:
         for child in children:
             child.join()
         with suppress(OSError):
-            os.write(2, self.last_words().encode(errors="replace"))  # sys.stderr may be in use.
+            os.write(2, self.exit_message().encode(errors="replace"))  # sys.stderr may be in use.
         signal.raise_signal(number)
         os._exit(128 + number)  # A container's first process is immune to the signal.

@@ -63,53 +63,64 @@ class Delivery:
     model_path: FilePath | None
 
 
-def write_parses(inputs: Inputs, decoder: Predictor, layout: str, delivery: Delivery) -> None:
+def write_parses(
+    inputs: Inputs, predictor: Predictor, format_name: str, delivery: Delivery
+) -> None:
     """Read each item, have a worker decode and format it, and write the records in order."""
-    items, translations = inputs.read(decoder.model, decoder.rerank)
-    profile = decoder.model.profile if decoder.model else Profile(GENERIC)
-    decoder = replace(decoder, confidence=layout == "json")
-    work = partial(_parse_records, decoder, translations, layout, profile)
-    is_conll = inputs.are_dependencies(decoder.model)
+    items, translations = inputs.read(predictor.model, predictor.rerank)
+    profile = predictor.model.profile if predictor.model else Profile(GENERIC)
+    predictor = replace(predictor, confidence=format_name == "json")
+    work = partial(_parse_records, predictor, translations, format_name, profile)
+    is_conll = inputs.are_dependencies(predictor.model)
     stand_in = "only its comments" if is_conll else "a flat tree, if it has words"
-    _deliver(decoder.in_chunks(work), items, delivery, decoder.model, inputs, stand_in, layout)
+    _deliver(
+        predictor.in_chunks(work), items, delivery, predictor.model, inputs, stand_in, format_name
+    )
 
 
 def _parse_records(
-    decoder: Predictor,
+    predictor: Predictor,
     files: TranslationFiles | None,
-    layout: str,
+    format_name: str,
     profile: Profile,
     items: Sequence[Item],
 ) -> list[_Record]:
-    parses = decoder.decode_many(list(map(files.completed, items)) if files else items)
+    parses = predictor.decode_many(list(map(files.completed, items)) if files else items)
     return [
         _Record(
-            format_parse(parse, layout, profile, item.number), item.sentence.line, parse.problem
+            format_parse(parse, format_name, profile, item.number),
+            item.sentence.line,
+            parse.problem,
         )
         for item, parse in zip(items, parses, strict=True)
     ]
 
 
-def write_candidates(inputs: Inputs, decoder: Predictor, layout: str, delivery: Delivery) -> None:
-    """The same for the first stage's lists."""
-    decoder.parser()
-    items, work = inputs.read(decoder.model)[0], partial(_list_records, decoder, layout)
-    _deliver(decoder.in_chunks(work), items, delivery, decoder.model, inputs, "an empty list")
+def write_candidates(
+    inputs: Inputs, predictor: Predictor, format_name: str, delivery: Delivery
+) -> None:
+    """Read each item, have a worker parse it, and write the first stage's lists in order."""
+    predictor.parser()
+    items, work = inputs.read(predictor.model)[0], partial(_list_records, predictor, format_name)
+    _deliver(predictor.in_chunks(work), items, delivery, predictor.model, inputs, "an empty list")
 
 
-def _list_records(decoder: Predictor, layout: str, items: Sequence[Item]) -> list[_Record]:
-    if layout == "diff" and (model := decoder.model):
-        usual, k = replace(decoder, k=None), decoder.k or _ALTERNATIVES
-        lists: list[Any] = [usual.alternatives(item, k) for item in decoder.encoded(items)]
+def _list_records(predictor: Predictor, format_name: str, items: Sequence[Item]) -> list[_Record]:
+    lists: list[Any]
+    if format_name == "diff" and (model := predictor.model):
+        # The reranker's favourite may lie beyond the first stage's first k.
+        lists = replace(predictor, k=None).alternatives(items, predictor.k or _ALTERNATIVES)
         words = (item.sentence.words for item in items)
         texts = map(as_differences, words, lists, repeat(model.profile))
     else:
-        lists = decoder.lists(items, [None] * len(items))
-        texts = map(format_list, lists, (item.number for item in items), repeat(layout))
-    return [
-        _Record(text, own.line, decoder.why_unparsed(own) if own.words and not found else None)
-        for (own, *_), found, text in zip(items, lists, texts, strict=True)
-    ]
+        lists = list(predictor.parse(predictor.encode(items)))
+        texts = map(format_list, lists, (item.number for item in items), repeat(format_name))
+    records = []
+    for item, candidates, text in zip(items, lists, texts, strict=True):
+        has_failed = item.sentence.words and not candidates
+        problem = predictor.why_unparsed(item.sentence) if has_failed else None
+        records.append(_Record(text, item.sentence.line, problem))
+    return records
 
 
 def _deliver(
@@ -119,25 +130,25 @@ def _deliver(
     model: Model | None,
     inputs: Inputs,
     stand_in: str,
-    layout: str = "brackets",
+    format_name: str = "brackets",
 ) -> None:
     """Write each record as soon as it and those before it are ready."""
     source, prompt = inputs.name, inputs.may_stall
-    _, opening, ending = format_named(layout)
-    with _sink(delivery, model, layout) as sink:
+    _, opening, ending = format_named(format_name)
+    with _sink(delivery, model, format_name) as sink:
         if delivery.cluster is None:
             records = forked_map(work, sink.remaining(items), delivery.jobs, prompt=prompt)
         else:
             records = delivery.cluster.remote(work).map(sink.remaining(items), prompt=prompt)
-        is_seen = delivery.output == STANDARD_STREAM and sys.stdout.isatty()
+        is_on_terminal = delivery.output == STANDARD_STREAM and sys.stdout.isatty()
         bar = Progress(
-            "Parsing", inputs.line_count, "lines" if inputs.text else "sentences", is_seen
+            "Parsing", inputs.line_count, "lines" if inputs.text else "sentences", is_on_terminal
         )
         with closing(records), closing(bar):
             for text, line, problem in records:
                 with delivery.stopper.writing():
                     sink.write((text if sink.count else opening + text).encode(), bool(problem))
-                bar.reach((inputs.text and line) or sink.count)
+                bar.advance_to((inputs.text and line) or sink.count)
                 if problem:
                     place = f"line {line}" if line else f"sentence {sink.count}"
                     _log.warning("%s, %s: not parsed: %s", source, place, problem)
@@ -151,19 +162,19 @@ def _deliver(
 
 @contextmanager
 def _sink(
-    delivery: Delivery, model: Model | None, layout: str
+    delivery: Delivery, model: Model | None, format_name: str
 ) -> Iterator[ResumableOutput | _Stream]:
-    if layout == "svg" or not is_ordinary_file(delivery.output):
+    if format_name == "svg" or not is_ordinary_file(delivery.output):
         with write_text(delivery.output) as text:
-            yield (_Picture if layout == "svg" else _Stream)(text.buffer)  # type: ignore[attr-defined]
+            yield (_SvgStream if format_name == "svg" else _Stream)(text.buffer)  # type: ignore[attr-defined]
         return
-    recipe = {**delivery.options, "model": model and _digest(model, delivery.model_path)}
+    recipe = {**delivery.options, "model": model and _model_digest(model, delivery.model_path)}
     with closing(ResumableOutput(delivery.output, recipe, delivery.resume)) as file:
-        delivery.stopper.last_words = partial(_advice, file)
+        delivery.stopper.exit_message = partial(_resume_advice, file)
         try:
             yield file
         except Exception:
-            if advice := _advice(file):
+            if advice := _resume_advice(file):
                 _log.info("%s", advice.rstrip())
             raise
 
@@ -190,7 +201,7 @@ class _Stream:
         self._stream.flush()
 
 
-class _Picture(_Stream):
+class _SvgStream(_Stream):
     """One image of all the trees, whose size is known only at the end."""
 
     def __init__(self, stream: IO[bytes]) -> None:
@@ -205,14 +216,14 @@ class _Picture(_Stream):
         super().finish(f"{stacked(self._images)}\n".encode())
 
 
-def _advice(file: ResumableOutput) -> str:
+def _resume_advice(file: ResumableOutput) -> str:
     if not file.can_resume:
         return ""
     return f"Stopped after {file.count} sentences; --resume goes on from there.\n"
 
 
-def _digest(model: Model, path: FilePath | None) -> str:
-    """Of the model's file. One that came through a pipe has to be written out again."""
+def _model_digest(model: Model, path: FilePath | None) -> str:
+    """The digest of the model's file. A model that came through a pipe is written out again."""
     file = Path(model_file(path))
     content = file.read_bytes() if file.is_file() else archive_bytes(model_state(model))
     return hashlib.sha256(content).hexdigest()

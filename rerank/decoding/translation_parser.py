@@ -21,12 +21,16 @@ _CLOSING = ("”", "’", "''", ")", "]", "-RRB-")
 
 
 class TextParser:
+    """Tokenises and parses translations that come as text."""
+
     def __init__(self, model: Model) -> None:
         if model.parser is None:
             raise InputError("the model for the translations has no grammar to parse them with")
         self.profile = model.profile
         self._conventions, self._splitter = model.conventions, Splitter(model.conventions)
-        self._decoder = Predictor(replace(model, labeller=None), rerank=not model.labels_candidates)
+        self._predictor = Predictor(
+            replace(model, labeller=None), rerank=not model.labels_candidates
+        )
 
     def split(self, text: str, keep_tokens: bool) -> Translation | None:
         """The tokens and sentences of one line. Links need the tokens kept as they stand."""
@@ -39,16 +43,17 @@ class TextParser:
         pieces.reverse()
         words: list[str] = []
         breaks: list[int] = []
-        is_due = False
+        break_pending = False
         for token in _TOKEN.finditer(text):
             inside = []
             while pieces and pieces[-1][0] < token.end():
                 inside.append(pieces.pop()[1])
-            # In tokenised text, the splitter takes a closing mark for the next sentence's start.
-            is_due = is_due or token.start() in starts
-            if is_due and token[0] not in _CLOSING:
-                breaks += [len(words)] * bool(words)
-                is_due = False
+            # In tokenised text, the splitter takes closing punctuation to start a sentence.
+            break_pending = break_pending or token.start() in starts
+            if break_pending and token[0] not in _CLOSING:
+                if words:
+                    breaks.append(len(words))
+                break_pending = False
             whole = self._conventions.spell(unescape_word(token[0]), is_opening=False)
             is_atom = (
                 whole in ("(", ")") or whole.lower().replace("’", "'") in self._conventions.clitics
@@ -57,11 +62,11 @@ class TextParser:
         return Translation(tuple(words), breaks=tuple(breaks)) if words else None
 
     def parse(self, translation: Translation) -> Translation | None:
-        """With its sentences' trees under one root, or ``None`` if none of them has a parse."""
+        """The translation with its sentences' trees under one root, or ``None`` if none parses."""
         edges = pairwise((0, *translation.breaks, len(translation.words)))
-        parses = [self._decoder.decode(Item(Sentence(translation.words[a:b]))) for a, b in edges]
+        parses = [self._predictor.decode(Item(Sentence(translation.words[a:b]))) for a, b in edges]
         if all(parse.problem for parse in parses):
             return None
-        trees = (with_root(flat(parse.tree)) for parse in parses if parse.tree)
+        trees = (with_root(flat(parse.tree)) for parse in parses if isinstance(parse.tree, Tree))
         joined = Tree(ROOT, (child for tree in trees for child in tree.children))
         return Translation.of_tree(joined, translation.links)

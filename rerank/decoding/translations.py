@@ -32,7 +32,7 @@ _OTHER_FORMATS = re.compile(r"\s*(<\?xml|<(sub)?corpus|<body|<s[ >]|<!|#(BOS|BOT
 
 
 class _Row(NamedTuple):
-    """``links`` is the text of a line of links, and ``number`` counts sentences from one."""
+    """One sentence's translation and the text of its line of links. ``number`` counts from one."""
 
     number: int
     translation: Translation | None
@@ -41,8 +41,9 @@ class _Row(NamedTuple):
 
 @dataclass(frozen=True)
 class TranslationFiles:
-    """``model`` parses translations that are text; by default the bundled English one does.
+    """A file of translations and one of links, which are read in step with the sentences.
 
+    ``model`` parses translations that are text; by default the bundled English one does.
     ``treebanks`` are the sentences' own files, which TreeAligner links may refer to.
     ``expected`` is the profile of the translations that a reranker was trained with.
     """
@@ -75,11 +76,13 @@ class TranslationFiles:
         checker.finish()
 
     def parsed(self, translation: Translation | None) -> Translation | None:
+        """The translation with its tree, for which text is parsed now."""
         if translation is None or translation.tree is not None:
             return translation
         return self.text_parser.parse(translation)
 
     def completed(self, item: Item) -> Item:
+        """The item with its translation `parsed`."""
         return item._replace(translation=self.parsed(item.translation))
 
     def given(self, pair: tuple[Tree | str | None, Iterable[Link] | None]) -> Translation | None:
@@ -87,27 +90,33 @@ class TranslationFiles:
         content, links = pair
         if not isinstance(content, str):
             return None if content is None else Translation.of_tree(content, links)
-        found = self.text_parser.split(content, keep_tokens=links is not None)
-        return found and self.parsed(replace(found, links=None if links is None else tuple(links)))
+        translation = self.text_parser.split(content, keep_tokens=links is not None)
+        return translation and self.parsed(
+            replace(translation, links=None if links is None else tuple(links))
+        )
 
     def read(
         self, sentences: Iterable[Sequence[str]], jobs: int | None = None
     ) -> list[Translation | None]:
         """All the translations, parsed. Nothing is parsed until the files have been checked."""
         items = self.pair((Item(Sentence(tuple(words))) for words in sentences), eager=True)
-        found = [item.translation for item in items]
-        if all(translation is None or translation.tree for translation in found):
-            return found
-        return list(forked_map(self.parsed, found, jobs))
+        translations = [item.translation for item in items]
+        if all(translation is None or translation.tree for translation in translations):
+            return translations
+        return list(forked_map(self.parsed, translations, jobs))
 
     def profile(self, translations: Iterable[Translation | None]) -> Profile:
-        """That of the model for the translations, if one was named, or else the detected one."""
+        """The translations' profile: that of their model, if one was named, or the detected one."""
         if self.model is not None:
             return self.text_parser.profile
-        return detect_profile(found.tree.tree(0) for found in translations if found and found.tree)
+        return detect_profile(
+            translation.tree.tree(0)
+            for translation in translations
+            if translation and translation.tree
+        )
 
     def __getstate__(self) -> dict[str, object]:
-        """A cluster's workers may lack the model's file, so the parser goes along."""
+        """The state with the parser, since a cluster's workers may lack the model's file."""
         return vars(self) | ({"text_parser": self.text_parser} if self.model else {})
 
     @cached_property
@@ -177,7 +186,7 @@ class TranslationFiles:
         return replace(translation, links=tuple(links))
 
     def _translations(self) -> Iterator[tuple[int, Translation | None]]:
-        """Each with its line. An empty line is an entry, unless trees run over several lines."""
+        """Each translation with its line. An empty line is one, unless trees span several lines."""
         source = source_name(self.translation)
         sample, lines = _sampled(treebank_lines(self.translation, self.encoding), _SAMPLE_LINES)
         content = [line for line in sample if not is_comment(line)]
@@ -217,7 +226,7 @@ def _sampled(lines: Iterator[str], count: int) -> tuple[list[str], Iterator[str]
 
 
 def _by_line(items: Iterable[Item]) -> Iterator[list[Item]]:
-    """Raw text can have several sentences in a line."""
+    """The items, grouped by their line of raw text, which can hold several sentences."""
     for line, group in groupby(items, lambda item: item.sentence.offsets and item.sentence.line):
         groups = ([item] for item in group)
         yield from [list(chain.from_iterable(groups))] if line else groups

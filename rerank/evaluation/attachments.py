@@ -13,7 +13,7 @@ from kbest.lists.conll.reading import align_lists, read_aligned, read_gold, read
 from kbest.trees.dependencies import DependencyList, DependencyTree
 from rerank.evaluation.curves import oracle_curve
 from rerank.evaluation.report import table
-from rerank.evaluation.request import Request
+from rerank.evaluation.request import EvaluationRequest
 from rerank.evaluation.scores import Evaluation, SentenceScore, Status, error_reduction
 from rerank.evaluation.significance import compare
 
@@ -50,7 +50,7 @@ def as_brackets(counts: AttachmentCounts, *measures: int, scope: int = ALL_WORDS
     return np.column_stack([counts[:, scope, measures].sum(axis=1), total, total])
 
 
-def score_files(request: Request) -> dict[str, Any]:
+def score_files(request: EvaluationRequest) -> dict[str, Any]:
     """The `figures` of CoNLL files, with ``failed`` and any ``oracle`` and ``comparison``."""
     gold = read_gold([request.gold], request.encoding)
 

@@ -32,14 +32,14 @@ def evaluate_files(
     return score_file(gold_entries, gold, predicted, settings, encoding)[0]
 
 
-def builder(crossing: bool) -> Build:
+def tree_builder(crossing: bool) -> Build:
     """The function that turns a file's sentence into the tree to score."""
     return crossing_tree if crossing else raised
 
 
 @collection_paused()
 def read_gold(gold: FilePath, encoding: str | None = None, crossing: bool = False) -> list[Entry]:
-    gold_entries = list(read_entries(gold, encoding, build=builder(crossing)))
+    gold_entries = list(read_entries(gold, encoding, build=tree_builder(crossing)))
     if not gold_entries:
         raise InputError("holds no trees", source_name(gold))
     return gold_entries
@@ -57,7 +57,7 @@ def score_file(
     trees: list[Entry] = []
     lines: list[Entry] = []
     for source, texts in treebank_texts(predicted, encoding):
-        file_trees, file_lines = _read_predicted(source, texts, builder(settings.crossing))
+        file_trees, file_lines = _read_predicted(source, texts, tree_builder(settings.crossing))
         trees += file_trees
         lines += file_lines
     parses = _align(gold_entries, trees, lines)

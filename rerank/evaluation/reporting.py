@@ -13,7 +13,7 @@ from rerank.evaluation.evalb import evaluate_like_evalb
 from rerank.evaluation.files import read_gold, score_file
 from rerank.evaluation.page import PageContent, as_html
 from rerank.evaluation.parameters import read_parameters
-from rerank.evaluation.request import Request
+from rerank.evaluation.request import EvaluationRequest
 from rerank.evaluation.scores import Evaluation
 from rerank.evaluation.sections import Section
 
@@ -27,7 +27,7 @@ class EvaluationReport(NamedTuple):
     warning: str | None = None
 
 
-def build_report(request: Request) -> EvaluationReport:
+def build_report(request: EvaluationRequest) -> EvaluationReport:
     """Score dependency trees by attachments, and phrase structures by a preset or as evalb does."""
     if request.is_conll:
         from rerank.evaluation import attachments
@@ -46,7 +46,7 @@ def build_report(request: Request) -> EvaluationReport:
     return _assembled(request, evaluation, parts)
 
 
-def _by_preset(request: Request) -> EvaluationReport:
+def _by_preset(request: EvaluationRequest) -> EvaluationReport:
     name = request.preset_name or ("crossing" if request.crossing else "collins")
     settings = replace(parseval.preset(name, request.functions), crossing=request.crossing)
     entries = read_gold(request.gold, request.encoding, request.crossing)
@@ -83,7 +83,10 @@ def _by_preset(request: Request) -> EvaluationReport:
 
 
 def _assembled(
-    request: Request, evaluation: Evaluation, parts: list[Section], page: str | None = None
+    request: EvaluationRequest,
+    evaluation: Evaluation,
+    parts: list[Section],
+    page: str | None = None,
 ) -> EvaluationReport:
     figures = report.as_json(evaluation, request.per_sentence)
     for part in parts:
@@ -92,7 +95,7 @@ def _assembled(
     return EvaluationReport(figures, text, page, report.left_out_warning(evaluation.summary))
 
 
-def _names(request: Request) -> dict[str, str]:
+def _names(request: EvaluationRequest) -> dict[str, str]:
     paths = {
         "Gold": request.gold,
         "Predicted": request.predicted or "the first candidates",
@@ -102,7 +105,9 @@ def _names(request: Request) -> dict[str, str]:
     return {role: source_name(path) for role, path in paths.items() if path is not None}
 
 
-def _breakdowns(request: Request, pairs: Pairs, settings: parseval.Settings) -> list[Section]:
+def _breakdowns(
+    request: EvaluationRequest, pairs: Pairs, settings: parseval.Settings
+) -> list[Section]:
     parts = [sections.functions(pairs, settings)] if request.by_function else []
     if request.labels:
         parts.append(sections.subsets(pairs, settings, request.labels))
@@ -120,7 +125,7 @@ def _breakdowns(request: Request, pairs: Pairs, settings: parseval.Settings) -> 
     return parts
 
 
-def _comparison(request: Request, system: Evaluation, baseline: Evaluation) -> Section:
+def _comparison(request: EvaluationRequest, system: Evaluation, baseline: Evaluation) -> Section:
     from rerank.evaluation.significance import compare
 
     test = partial(compare, shuffles=request.shuffles, seed=request.seed)

@@ -7,7 +7,7 @@ from kbest.lists.conll.detection import any_conll
 
 
 @dataclass(frozen=True)
-class Request:
+class EvaluationRequest:
     """The files and flags of ``rerank eval``."""
 
     gold: str

@@ -10,7 +10,7 @@ from kbest.base.arrays import Float64s
 from kbest.base.errors import InputError
 from rerank.learning.dataset import CandidateCounts, ListMatrix
 from rerank.learning.targets import Goal
-from rerank.reranker.scorers import Forest
+from rerank.reranker.scorers import TreeEnsemble
 
 try:
     import lightgbm
@@ -104,7 +104,7 @@ class Grower:
         }
 
 
-def to_forest(booster: lightgbm.Booster | None) -> Forest:
+def to_forest(booster: lightgbm.Booster | None) -> TreeEnsemble:
     """Turn LightGBM's nested description of its trees into arrays."""
     splits: list[dict[str, Any]] = []
     leaves: list[float] = []
@@ -125,7 +125,7 @@ def to_forest(booster: lightgbm.Booster | None) -> Forest:
             split = splits[len(left)]
             left.append(number(split["left_child"]))
             right.append(number(split["right_child"]))
-    return Forest(
+    return TreeEnsemble(
         np.array(roots, np.int32),
         np.array([split["split_feature"] for split in splits], np.int32),
         np.array([split["threshold"] for split in splits], np.float64),

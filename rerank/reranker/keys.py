@@ -42,7 +42,7 @@ def frequent_keys(batches: Sequence[NDArray[np.uint64]], cutoff: int) -> NDArray
     """
     parts = 1 << min(8, (sum(map(len, batches)) // _KEYS_SORTED_AT_ONCE).bit_length())
     low_bits = [batch.astype(np.uint8) & np.uint8(parts - 1) for batch in batches]
-    found, counts = [], []
+    frequent_parts, counts = [], []
     for part in range(parts):
         pieces = (batch[bits == part] for batch, bits in zip(batches, low_bits, strict=True))
         keys = np.concatenate([np.zeros(0, np.uint64), *pieces])
@@ -51,9 +51,9 @@ def frequent_keys(batches: Sequence[NDArray[np.uint64]], cutoff: int) -> NDArray
         frequent = later[later == keys[: len(later)]]  # All but a run's first `cutoff - 1`.
         is_first = np.ones(len(frequent), np.bool_)
         is_first[1:] = frequent[1:] != frequent[:-1]
-        found.append(frequent[is_first])
+        frequent_parts.append(frequent[is_first])
         counts.append(np.diff(np.flatnonzero(is_first), append=len(frequent)))
-    return np.concatenate(found)[np.argsort(-np.concatenate(counts), kind="stable")]
+    return np.concatenate(frequent_parts)[np.argsort(-np.concatenate(counts), kind="stable")]
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""A filter of ranked constraints, after Optimality Theory. `gla` learns one."""
+"""A filter of ranked constraints, after Optimality Theory. `rerank.learning.gla` learns one."""
 
 from __future__ import annotations
 
@@ -15,9 +15,10 @@ from rerank.reranker.scorers import sparse_columns, state_vector
 
 
 class ConstraintFilter:
-    """Each mark is a sparse feature, whose count times its ``sign`` is a candidate's cost.
+    """Discards the candidates that violate highly ranked constraints.
 
-    The groups, from number 0 on, each keep the remaining candidates of least summed cost.
+    A constraint is a sparse feature, whose count times its ``sign`` is a candidate's cost. The
+    groups, from number 0 on, each keep the remaining candidates of least summed cost.
     """
 
     def __init__(self, keys: NDArray[np.uint64], signs: Float32s, groups: Int32s) -> None:
@@ -47,7 +48,7 @@ class ConstraintFilter:
 
 
 def elimination(costs: Float32s, groups: Int32s, list_offsets: Int64s) -> Int32s:
-    """The group that removes each row of a table of candidates by marks, or -1 for a survivor."""
+    """The group that removes each row of a table of candidates by constraints, or else -1."""
     removed_by = np.full(len(costs), -1, np.int32)
     for group in np.unique(groups):
         alive = removed_by < 0
@@ -58,6 +59,7 @@ def elimination(costs: Float32s, groups: Int32s, list_offsets: Int64s) -> Int32s
 
 
 def keep_candidates(features: ListFeatures, kept: Bools) -> ListFeatures:
+    """The features of the ``kept`` candidates alone."""
     cells = kept[features.candidates]
     return features._replace(
         offsets=np.append(0, np.cumsum(cells))[features.offsets].astype(np.int32),

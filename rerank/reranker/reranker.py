@@ -67,12 +67,28 @@ class Reranker:
     def score_many(
         self, lists: Sequence[AnyList], contexts: Sequence[Mapping[str, Any] | None]
     ) -> list[Float64s]:
-        due = [at for at, found in enumerate(lists) if len(found) > 1]
-        found = self.extractor.extract_many([lists[at] for at in due], [contexts[at] for at in due])
-        scores = dict(zip(due, map(self._scores, found), strict=True))
-        return [scores[at] if at in scores else np.zeros(len(own)) for at, own in enumerate(lists)]
+        """The `scores` of several lists."""
+        return [
+            self.score_features(features) if features else np.zeros(len(candidates))
+            for candidates, features in zip(lists, self.features(lists, contexts), strict=True)
+        ]
 
-    def _scores(self, features: ListFeatures) -> Float64s:
+    def features(
+        self,
+        lists: Sequence[AnyList],
+        contexts: Sequence[Mapping[str, Any] | None],
+        span_marginals: bool = False,
+    ) -> list[ListFeatures | None]:
+        """Each list's features, or ``None`` where it leaves nothing to choose."""
+        places = [at for at, candidates in enumerate(lists) if len(candidates) > 1]
+        extracted = self.extractor.extract_many(
+            [lists[at] for at in places], [contexts[at] for at in places], span_marginals
+        )
+        by_place = dict(zip(places, extracted, strict=True))
+        return [by_place.get(at) for at in range(len(lists))]
+
+    def score_features(self, features: ListFeatures) -> Float64s:
+        """The `scores` of the list that has these features."""
         if self.constraints is None:
             return self.scorer.scores(features)
         kept, scores = self.constraints.survivors(features), np.full(len(features.dense), -np.inf)
@@ -86,10 +102,12 @@ class Reranker:
         *,
         scores: Float64s | None = None,
         confidence: bool = True,
+        span_marginals: Float64s | None = None,
     ) -> Choice:
-        """Apply one of the `DECODERS`, by default the one that training was given.
+        """The tree that one of the `DECODERS` chooses, by default the one named in training.
 
-        Pass the list's `scores` if they are at hand, to save working them out again.
+        Pass the list's `scores` and `span_marginals` if they are at hand, to save working them
+        out again.
         """
         if not candidates.parsed:
             raise ValueError("a failed parse has no candidate to choose")
@@ -97,13 +115,19 @@ class Reranker:
         if isinstance(candidates, DependencyList):
             return choose_dependencies(candidates, scores)
         assert self.chooser is not None
-        opinions = self.opinions(candidates, decoder)
-        return self.chooser.choose(candidates, scores, decoder, confidence, opinions)
+        if span_marginals is None:
+            span_marginals = self.span_marginals(candidates, decoder)
+        return self.chooser.choose(candidates, scores, decoder, confidence, span_marginals)
 
-    def opinions(self, candidates: Any, decoder: str | None) -> Float64s | None:
-        """A network's probability for each node, if this decoder goes by it."""
-        is_asked = self.chooser and self.chooser.trust(decoder)
-        return self.extractor.opinions(candidates) if is_asked else None
+    def uses_span_marginals(self, decoder: str | None) -> bool:
+        return bool(self.chooser and self.chooser.network_weight(decoder))
+
+    def span_marginals(self, candidates: Any, decoder: str | None) -> Float64s | None:
+        """A network's probability for each node of a list, if this decoder uses it."""
+        is_used = self.uses_span_marginals(decoder)
+        return self.extractor.span_marginals(candidates) if is_used else None
+
+    opinions = span_marginals  # The released name.
 
     def to_state(self) -> dict[str, Any]:
         return {
@@ -119,10 +143,10 @@ class Reranker:
         scorer = scorer_from_state(state.get("kind"), state.get("scorer"))
         if "extractor" not in state:
             raise ValueError("the reranker lacks its features")
-        marks, has_phrases = state.get("filter"), "analyser" not in state["extractor"]
+        saved_filter, has_phrases = state.get("filter"), "analyser" not in state["extractor"]
         return cls(
             FeatureExtractor.from_state(state["extractor"]),
             scorer,
             Chooser.from_state(state.get("decoders")) if has_phrases else None,
-            None if marks is None else ConstraintFilter.from_state(marks),
+            None if saved_filter is None else ConstraintFilter.from_state(saved_filter),
         )

@@ -38,9 +38,9 @@ def sparse_columns(features: ListFeatures, index: KeyIndex, first: int) -> Float
 
 
 def stacked_rows(dense: Float32s, scores: Float64s, list_offsets: Int64s) -> Float32s:
-    """Each candidate seen from its list's favourite.
+    """The input of stacked trees: each candidate, relative to the best one of its list.
 
-    The columns are the difference in score, the candidate's log probability, the favourite's,
+    The columns are the difference in score, the candidate's log probability, the best one's,
     and the differences in the dense features.
     """
     starts, sizes = list_offsets[:-1], np.diff(list_offsets)
@@ -48,8 +48,8 @@ def stacked_rows(dense: Float32s, scores: Float64s, list_offsets: Int64s) -> Flo
     leaders = np.flatnonzero(behind == 0)
     favourite = np.repeat(leaders[np.searchsorted(leaders, starts)], sizes)
     top = np.repeat(-np.log(np.add.reduceat(np.exp(behind), starts)), sizes)
-    own = np.column_stack([behind, behind + top, top]).astype(np.float32)
-    return np.hstack([own, dense - dense[favourite]])
+    score_columns = np.column_stack([behind, behind + top, top]).astype(np.float32)
+    return np.hstack([score_columns, dense - dense[favourite]])
 
 
 class LinearScorer:
@@ -100,7 +100,7 @@ class LinearScorer:
         )
 
 
-class Forest(NamedTuple):
+class TreeEnsemble(NamedTuple):
     """Regression trees in one table of splits, each numbered below its children.
 
     Split ``i`` goes to ``left[i]`` if ``row[column[i]] <= threshold[i]``, else to ``right[i]``.
@@ -120,7 +120,7 @@ class Forest(NamedTuple):
         return scores
 
     @classmethod
-    def from_state(cls, state: Mapping[str, Any]) -> Forest:
+    def from_state(cls, state: Mapping[str, Any]) -> TreeEnsemble:
         kinds = {"threshold": np.float64, "leaves": np.float64}
         return cls(*(state_vector(state, name, kinds.get(name, np.int32)) for name in cls._fields))
 
@@ -142,14 +142,14 @@ class ForestScorer:
 
     kind = "forest"
 
-    def __init__(self, keys: NDArray[np.uint64], dense_count: int, forest: Forest) -> None:
+    def __init__(self, keys: NDArray[np.uint64], dense_count: int, forest: TreeEnsemble) -> None:
         forest.check(dense_count + len(keys))
         self.index = KeyIndex(keys)
         self.dense_count = dense_count
         self.forest = forest
 
     def rows(self, features: ListFeatures) -> Float32s:
-        """What the trees see of each candidate."""
+        """The trees' input, with a row for each candidate."""
         rows = sparse_columns(features, self.index, self.dense_count)
         rows[:, : self.dense_count] = relative_dense(features)
         return rows
@@ -165,7 +165,9 @@ class ForestScorer:
         dense_count = state.get("dense_count")
         if type(dense_count) is not int or dense_count < 0:
             raise ValueError("the reranker lacks its number of dense features")
-        return cls(state_vector(state, "keys", np.uint64), dense_count, Forest.from_state(state))
+        return cls(
+            state_vector(state, "keys", np.uint64), dense_count, TreeEnsemble.from_state(state)
+        )
 
 
 class StackedScorer:
@@ -173,14 +175,14 @@ class StackedScorer:
 
     kind = "stacked"
 
-    def __init__(self, linear: LinearScorer, forest: Forest) -> None:
+    def __init__(self, linear: LinearScorer, forest: TreeEnsemble) -> None:
         forest.check(STACKED_COLUMNS + linear.dense_count)
         self.linear = linear
         self.dense_count = linear.dense_count
         self.forest = forest
 
     def rows(self, features: ListFeatures, scores: Float64s) -> Float32s:
-        """What the trees see of each candidate, given the linear model's scores."""
+        """The trees' input, with a row for each candidate, given the linear model's scores."""
         return stacked_rows(relative_dense(features), scores, np.array([0, len(scores)]))
 
     def scores(self, features: ListFeatures) -> Float64s:
@@ -192,7 +194,7 @@ class StackedScorer:
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> StackedScorer:
-        return cls(LinearScorer.from_state(state), Forest.from_state(state))
+        return cls(LinearScorer.from_state(state), TreeEnsemble.from_state(state))
 
 
 Scorer = LinearScorer | ForestScorer | StackedScorer
@@ -206,6 +208,7 @@ def scorer_from_state(kind: Any, state: Any) -> Scorer:
 
 
 def state_vector(state: Mapping[str, Any], name: str, dtype: DTypeLike) -> NDArray[Any]:
+    """A vector of a saved state, checked for its type and for finite values."""
     array = state.get(name)
     if not isinstance(array, np.ndarray) or array.ndim != 1 or array.dtype != dtype:
         raise ValueError(f"the reranker's {name!r} must be a vector of {np.dtype(dtype)}")
@@ -252,7 +255,7 @@ def _fill_sparse_columns(
 
 
 @kernel
-def _add_leaves(forest: Forest, rows: Float32s, scores: Float64s) -> None:
+def _add_leaves(forest: TreeEnsemble, rows: Float32s, scores: Float64s) -> None:
     roots, column, threshold, left, right, leaves = forest
     for root in roots:
         for row in range(len(rows)):

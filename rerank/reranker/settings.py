@@ -20,6 +20,8 @@ _MAX_WEIGHT = 1e6
 
 @dataclass(frozen=True)
 class BoostingSettings:
+    """The ``[reranker.boosting]`` table."""
+
     trees: int = bounded(200, 1)  # At most; the number is tuned.
     leaves: int = bounded(31, 2, 512)
     learning_rate: float = bounded(0.2, 1e-4, 1.0)
@@ -28,6 +30,8 @@ class BoostingSettings:
 
 @dataclass(frozen=True)
 class StackingSettings:
+    """The ``[reranker.stacking]`` table."""
+
     trees: int = bounded(200, 1)  # At most; the number is tuned.
     leaves: int = bounded(15, 2, 512)
     learning_rate: float = bounded(0.1, 1e-4, 1.0)
@@ -36,12 +40,16 @@ class StackingSettings:
 
 @dataclass(frozen=True)
 class FilterSettings:
-    marks: int = bounded(0, 0, 500)  # At most. Without marks there is no filter.
+    """The ``[reranker.filter]`` table. ``marks`` is the largest number of constraints."""
+
+    marks: int = bounded(0, 0, 500)  # At most. With none, there is no filter.
     fidelity: float = bounded(0.96, 0.0, 1.0)
 
 
 @dataclass(frozen=True)
 class RerankerSettings:
+    """The ``[reranker]`` table."""
+
     learner: Literal["loglinear", "boosted", "stacked"] = "loglinear"
     decoder: DecoderName = "best"
     cutoff: int = bounded(5, 1)  # The number of lists in which a sparse feature must vary.
@@ -63,9 +71,10 @@ class RerankerSettings:
 
 @dataclass(frozen=True)
 class GenerativeSettings:
-    """``weights`` names families or single columns, such as ``sangati.tag``.
+    """The ``[generative]`` table.
 
-    Development lists tune the weights from there, and ``k`` unless it is given.
+    ``weights`` names families or single columns, such as ``sangati.tag``. Development lists tune
+    the weights from there, and ``k`` unless it is given.
     """
 
     k: int | None = bounded(None, 1)  # How many of a list's candidates are reranked.
@@ -80,7 +89,10 @@ class GenerativeSettings:
 
 @dataclass(frozen=True)
 class DependencySettings(GenerativeSettings):
-    """With training lists all weights are learned, and only ``k`` of the inherited keys counts."""
+    """The ``[dependencies]`` table.
+
+    With training lists all weights are learned, and only ``k`` of the inherited keys counts.
+    """
 
     models: tuple[ModelName, ...] = ("sangati",)
     tags: Literal["auto", "coarse", "fine"] = "auto"
@@ -97,4 +109,5 @@ class DependencySettings(GenerativeSettings):
             options["heads"] = {}
         if others := [name.removeprefix("eisner-") for name in self.models if name not in options]:
             options["eisner"] = {"models": others, "min_context": self.min_context}
-        return FeatureSettings(("scores", *options, *("dependencies", "arcs") * sparse), options)
+        sparse_families = ("dependencies", "arcs") if sparse else ()
+        return FeatureSettings(("scores", *options, *sparse_families), options)

@@ -60,7 +60,7 @@ class Corpus:
 
 
 @dataclass(frozen=True)
-class Inputs:
+class TrainingInputs:
     """What has been read for a training run. No later step changes it.
 
     ``dev`` only tunes and scores. ``unlabelled`` and ``raw`` are lines of text, the first for the
@@ -79,7 +79,7 @@ class Inputs:
 
 @dataclass(frozen=True)
 class Data:
-    """What a reranker learns from: the `Inputs` once they have been encoded and parsed.
+    """What a reranker learns from: the `TrainingInputs` once they have been encoded and parsed.
 
     ``store`` has the encoder's vectors, and ``unlabelled_trees`` the first stage's parses of the
     unlabelled text.

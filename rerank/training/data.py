@@ -15,19 +15,19 @@ from kbest.trees.schemes.profile import load_profile
 from kbest.trees.translation import Translation
 from rerank.decoding.translations import TranslationFiles
 from rerank.model.config import Config
-from rerank.training.corpus import Corpus, Inputs
+from rerank.training.corpus import Corpus, TrainingInputs
 from rerank.training.formalisms import Files, formalism_of
 from rerank.training.plan import Plan
 from rerank.training.sources import Given, Sources
 
 
-def read_inputs(sources: Sources, plan: Plan, jobs: int | None = None) -> Inputs:
+def read_inputs(sources: Sources, plan: Plan, jobs: int | None = None) -> TrainingInputs:
     """Read the sources that the plan was made for. Lists and raw text stay streams."""
     dev = None
     if sources.dev is not None:
         trees = sources.dev if isinstance(sources.dev, Given) else [sources.dev]
         dev = _corpus(trees, sources.dev_kbest, sources, plan.config)
-    inputs = Inputs(
+    inputs = TrainingInputs(
         _corpus(sources.treebanks, sources.kbest, sources, plan.config),
         dev,
         unlabelled=list(_lines(sources.unlabelled, sources.encoding)),
@@ -76,7 +76,7 @@ def _corpus(
     return replace(corpus, lists=chain([next(stream)], stream))
 
 
-def _translated(inputs: Inputs, sources: Sources, jobs: int | None) -> Inputs:
+def _translated(inputs: TrainingInputs, sources: Sources, jobs: int | None) -> TrainingInputs:
     """The inputs with their translations, which are parsed here if they are text."""
     aligns = inputs.encoder is not None and inputs.encoder.settings.align
     if sources.alignment is None and not aligns and not isinstance(sources.translation, Given):

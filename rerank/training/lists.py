@@ -69,7 +69,7 @@ def with_base_lists(base: Model, data: Data, plan: Plan, jobs: int | None) -> Da
     predictor = Predictor(base, k=k)
 
     def score(items: Sequence[Item]) -> list[CandidateList]:
-        return [ranking.as_base() for ranking in predictor.ranked_many(items, [None] * len(items))]
+        return [ranking.as_base() for ranking in predictor.rankings(items)]
 
     def scored(corpus: Corpus) -> Corpus:
         _log.info("Applying the base model to %d sentences", len(corpus.trees))

@@ -13,7 +13,7 @@ from rerank.evaluation.parseval import Settings
 from rerank.learning.training import TrainingSummary
 from rerank.model.model import Model
 from rerank.reranker.reranker import Reranker
-from rerank.training.corpus import Corpus, Data, Inputs, Run, words_of
+from rerank.training.corpus import Corpus, Data, Run, TrainingInputs, words_of
 from rerank.training.formalisms import formalism_of
 from rerank.training.functions import with_labeller
 from rerank.training.lists import with_base_lists, with_first_stage
@@ -26,7 +26,7 @@ _log = logging.getLogger(__name__)
 
 
 def train(
-    plan: Plan, inputs: Inputs, run: Run | None = None, silver: SilverTrees | None = None
+    plan: Plan, inputs: TrainingInputs, run: Run | None = None, silver: SilverTrees | None = None
 ) -> Model:
     """Carry out a plan: the first stage and its lists, the labeller, and then each reranker.
 
@@ -65,7 +65,7 @@ def train(
 
 def prepare(
     plan: Plan,
-    inputs: Inputs,
+    inputs: TrainingInputs,
     run: Run,
     silver: SilverTrees | None = None,
     *,
@@ -87,14 +87,14 @@ def prepare(
     return model, data
 
 
-def _silver_trees(plan: Plan, inputs: Inputs, run: Run) -> SilverTrees:
+def _silver_trees(plan: Plan, inputs: TrainingInputs, run: Run) -> SilverTrees:
     """The raw text as parsed by the teacher, or else by a model trained without that text."""
     teacher = plan.teacher or train(replace(plan, self_trains=False), inputs, run)
     trees = parse_raw(inputs.raw, teacher, _starting_model(plan, inputs), run)
     return in_scheme(trees, inputs.train.trees, plan.config.raw)
 
 
-def _starting_model(plan: Plan, inputs: Inputs) -> Model:
+def _starting_model(plan: Plan, inputs: TrainingInputs) -> Model:
     """The base without any bilingual reranker, or else a model that knows only its language."""
     base = plan.base
     if base is None:

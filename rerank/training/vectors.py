@@ -9,14 +9,14 @@ import numpy as np
 from kbest.text.encoder.store import VectorStore
 from kbest.trees.translation import Translation
 from rerank.model.model import Model
-from rerank.training.corpus import Corpus, Data, Inputs, Run, words_of
+from rerank.training.corpus import Corpus, Data, Run, TrainingInputs, words_of
 from rerank.training.plan import Plan
 
 _log = logging.getLogger(__name__)
 _SAMPLE = 1000  # Sentences to choose a spelling and standardise the vectors on.
 
 
-def with_vectors(model: Model, inputs: Inputs, plan: Plan, run: Run) -> tuple[Model, Data]:
+def with_vectors(model: Model, inputs: TrainingInputs, plan: Plan, run: Run) -> tuple[Model, Data]:
     """The model with its encoder, and the data with vectors on its given lists and translations."""
     data = Data(inputs.train, inputs.dev, inputs.translation_profile, inputs.bitext)
     encoder = inputs.encoder

@@ -1,9 +1,7 @@
 """One tree's Tesnière structure as objects, and as brackets."""
 
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import chain, islice
 
 import numpy as np
 
@@ -12,15 +10,9 @@ from features.analysis.nodes import Analyser
 from features.analysis.vocabulary import Vocabulary
 from features.generative.tesniere.conversion import Converter
 from features.generative.tesniere.roles import CATEGORIES, FUNCTIONAL, HEAD, JOINING, NAME
-from kbest.base.errors import InputError
-from kbest.base.textio import FilePath
-from kbest.formats.treebank import read_entries
-from kbest.trees.cleaning import clean
 from kbest.trees.labels import ROOT, category
-from kbest.trees.schemes.profile import Profile, detect_profile
+from kbest.trees.schemes.profile import Profile
 from kbest.trees.tree import Tree
-
-_PROFILE_SAMPLE = 2000
 
 
 @dataclass(frozen=True)
@@ -102,15 +94,3 @@ def block_tree(tree: Tree, profile: Profile) -> Tree:
         else:
             parts[block.parent].append((members[0][0], node))
     return Tree(ROOT, top)
-
-
-def block_lines(
-    paths: Iterable[FilePath], encoding: str | None, punctuation: str, profile: Profile | None
-) -> Iterator[str]:
-    """A line of brackets for each tree of a treebank. Without a profile, one is detected."""
-    cleaned = (clean(entry.tree) for entry in read_entries(paths, encoding, punctuation))
-    sample = list(islice(cleaned, 1 if profile else _PROFILE_SAMPLE))
-    if not sample:
-        raise InputError("the input holds no trees")
-    profile = profile or detect_profile(sample)
-    return (str(block_tree(tree, profile)) for tree in chain(sample, cleaned))

@@ -19,7 +19,7 @@ from kbest.trees.dependencies import (
     MISSING,
     DependencyList,
     DependencyTree,
-    Word,
+    DependencyWord,
     word_of,
 )
 
@@ -110,8 +110,8 @@ def _blocks(lines: Iterable[str], source: str) -> Iterator[tuple[int, list[str]]
 
 def _tree(block: list[str], source: str, first: int, cycles: bool, scored: bool) -> DependencyTree:
     comments: list[str] = []
-    rows: list[Word] = []
-    words: list[Word] = []
+    rows: list[DependencyWord] = []
+    words: list[DependencyWord] = []
     places: list[int] = []
     settings: dict[str, str] = {}
     scores: dict[str, float] = {}
@@ -146,7 +146,7 @@ def _tree(block: list[str], source: str, first: int, cycles: bool, scored: bool)
 
 
 @lru_cache(maxsize=1 << 12)  # The candidates of a list share most of their lines.
-def _row(line: str) -> Word | None:
+def _row(line: str) -> DependencyWord | None:
     """The word on a line, or None for a comment or a score."""
     if line[0] == "#" or _BARE_SCORE.fullmatch(line):
         return None
@@ -217,7 +217,7 @@ def _misnumbered(number: int, expected: int) -> str:
     return f"word {expected} has the ID {number}; {hint}"
 
 
-def _fault(words: list[Word], cycles: bool) -> tuple[int, str] | None:
+def _fault(words: list[DependencyWord], cycles: bool) -> tuple[int, str] | None:
     """The number of a word that keeps these from being a tree, and the cause; or None."""
     heads = [0, *(word.head for word in words)]
     if (last := max(heads)) > len(words):
@@ -324,10 +324,10 @@ def read_aligned(
     path: FilePath, gold: Sequence[DependencyTree], encoding: str | None = None
 ) -> Iterator[DependencyList]:
     """Stream a file's lists, checked against the gold trees."""
-    return align_lists(with_choices(read_lists(path, encoding)), gold, source_name(path))
+    return align_lists(warn_if_one_best(read_lists(path, encoding)), gold, source_name(path))
 
 
-def with_choices(lists: Iterable[DependencyList]) -> Iterator[DependencyList]:
+def warn_if_one_best(lists: Iterable[DependencyList]) -> Iterator[DependencyList]:
     """Pass the lists on, and warn at the end if none had a second candidate."""
     longest = 0
     for candidates in lists:

@@ -11,13 +11,13 @@ from kbest.trees.tree import Tree
 from kbest.trees.words import escape_word
 
 
-def opening(symbol: Symbol) -> str:
+def opening_bracket(symbol: Symbol) -> str:
     """A node's bracket and label. A hidden node is its phrase's label after an ``@``."""
     label = f"@{symbol.label}" if symbol.kind == HIDDEN else symbol.label
     return str(Tree(label))[:-1]
 
 
-def listed(
+def bracketed_fragments(
     nodes: Nodes, fragments: FragmentTable, min_size: int = 1, top: int | None = None
 ) -> Iterator[tuple[int, str]]:
     """Counts and bracketed fragments, the commonest first, and among those the smallest.
@@ -26,7 +26,7 @@ def listed(
     """
     order = np.lexsort((fragments.first, fragments.size, -fragments.occurrences))
     order = order[fragments.size[order] >= min_size][:top]
-    openings = [" " + opening(symbol) for symbol in nodes.symbols]
+    openings = [" " + opening_bracket(symbol) for symbol in nodes.symbols]
     words = [f" {escape_word(word)})" for word in nodes.words]
     symbol, word, size, arity, production = (
         column.tolist()

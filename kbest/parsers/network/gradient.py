@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kbest.base.arrays import Float32s, Int32s, Int64s
-from kbest.nn.parameters import Mask, Tape
+from kbest.nn.parameters import DrawMask, Tape
 from kbest.parsers.network.model import Network
 from kbest.parsers.network.spans import span_marginals, span_vectors
 
@@ -28,7 +28,7 @@ def backpropagate(
     network: Network,
     batch: Sequence[SpanExample],
     gradients: Mapping[str, Float32s],
-    mask: Mask = np.ones_like,
+    mask: DrawMask = np.ones_like,
     pretrained: Sequence[Float32s] = (),
 ) -> float:
     """The negative log likelihood of a batch, which must be sorted longest first.

@@ -10,7 +10,7 @@ import numpy as np
 
 from kbest.base.arrays import Float32s, Float64s, Int32s, Int64s
 from kbest.nn.bilstm import BiLstm, BiLstmStates, bilstm_shapes, saved_sizes
-from kbest.nn.parameters import Shapes, loaded, log_softmax, whole_panels
+from kbest.nn.parameters import Shapes, load_parameters, log_softmax, whole_panels
 from kbest.nn.settings import PANEL
 from kbest.parsers.network.spans import WIDTH_CLASSES, add_span_scores, span_marginals, span_vectors
 
@@ -75,7 +75,7 @@ class Network(BiLstm):
     def from_state(cls, state: Mapping[str, Any], tags: int, classes: int) -> Network:
         vocabulary, hidden, layers, pretrained = saved_sizes(state)
         dimensions = SpanDimensions(hidden, layers, tags, classes, pretrained)
-        parameters = loaded(state["parameters"], dimensions.shapes(), len(vocabulary))
+        parameters = load_parameters(state["parameters"], dimensions.shapes(), len(vocabulary))
         return cls(vocabulary, dimensions, parameters)
 
 

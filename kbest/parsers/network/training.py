@@ -7,9 +7,9 @@ import numpy as np
 
 from kbest.base.arrays import Float32s, Int32s, Int64s
 from kbest.nn.optimiser import Adam, epoch_factor, train_epochs
-from kbest.nn.parameters import Mask
+from kbest.nn.parameters import DrawMask
 from kbest.nn.settings import NetworkSettings
-from kbest.nn.vocabulary import Vocabulary, WordDropout
+from kbest.nn.vocabulary import EmbeddingVocabulary, WordDropout
 from kbest.parsers.grammar.derivations import Derivations
 from kbest.parsers.grammar.rules import RULE
 from kbest.parsers.network.classes import SpanClasses
@@ -32,8 +32,8 @@ def train_network(
 
     Training may ``start`` from a network that has the same sizes and the same rule table.
     """
-    vocabulary = Vocabulary.train(derivations.words(), most_entries)
-    vocabulary = start.vocabulary.beside(vocabulary) if start else vocabulary
+    vocabulary = EmbeddingVocabulary.train(derivations.words(), most_entries)
+    vocabulary = start.vocabulary.extended_with(vocabulary) if start else vocabulary
     classes = SpanClasses(derivations.table)
     examples = make_examples(derivations, vocabulary, classes)
     tags = len(derivations.table.tags)
@@ -44,7 +44,7 @@ def train_network(
         optimiser.parameters[part][: len(values)] = values
     word_dropout = WordDropout([example.rows for example in examples], random)
 
-    def learn(numbers: Int64s, mask: Mask) -> tuple[float, Int32s]:
+    def learn(numbers: Int64s, mask: DrawMask) -> tuple[float, Int32s]:
         batch = [
             examples[n]._replace(rows=word_dropout.with_dropout(examples[n].rows)) for n in numbers
         ]
@@ -60,7 +60,7 @@ def train_network(
 
 
 def make_examples(
-    derivations: Derivations, vocabulary: Vocabulary, classes: SpanClasses
+    derivations: Derivations, vocabulary: EmbeddingVocabulary, classes: SpanClasses
 ) -> list[SpanExample]:
     """A training example for each tree of at most ``MAX_LENGTH`` words."""
     examples = []

@@ -19,7 +19,7 @@ from kbest.parsers.grammar.rules import (
     Rule,
     Symbol,
 )
-from kbest.transforms.editing import parts
+from kbest.transforms.editing import label_parts
 from kbest.transforms.transform import ANNOTATION_SEPARATOR
 from kbest.trees.tree import Tree
 from kbest.trees.words import word_key
@@ -62,7 +62,7 @@ class Productions:
             uses.append(rules.setdefault(rule, len(rules)))
 
         def below(node: Tree, ancestors: tuple[str, ...]) -> tuple[str, ...]:
-            return (parts(node.label).category, *ancestors)[: self._vertical - 1]
+            return (label_parts(node.label).category, *ancestors)[: self._vertical - 1]
 
         def top(node: Tree, ancestors: tuple[str, ...]) -> int:
             if node.children:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from kbest.base.settings import bounded, setting_error
-from kbest.text.encoder.spelling import compiled
+from kbest.text.encoder.spelling import compile_rule
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,6 @@ class EncoderSettings:
     def __post_init__(self) -> None:
         for rule in self.spelling or ():
             try:
-                compiled(rule)
+                compile_rule(rule)
             except ValueError as error:
                 raise setting_error("encoder.spelling", f"has a rule that {error}") from None

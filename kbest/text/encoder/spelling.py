@@ -17,7 +17,7 @@ _CLASSES = {"V": f"[{_VOWELS}]", "C": rf"[^\W\d_{_VOWELS}]"}
 _LEAST_SAVING = 0.02  # Of the pieces. In a text that they do not fit, rules make more.
 
 
-def compiled(rule: str) -> tuple[re.Pattern[str], str]:
+def compile_rule(rule: str) -> tuple[re.Pattern[str], str]:
     """A rule's pattern and replacement. Context is single letters, so no rule is slow to match."""
     match = _RULE.fullmatch(" ".join(word_key(part) for part in rule.split()))
     if not match:
@@ -46,7 +46,7 @@ def respelled(sentences: Sentences, rules: Rules) -> Sentences:
 
 @lru_cache(maxsize=8)
 def _speller(rules: Rules) -> Callable[[str], str]:
-    steps = list(map(compiled, rules))
+    steps = list(map(compile_rule, rules))
 
     @lru_cache(maxsize=1 << 16)
     def respell(word: str) -> str:

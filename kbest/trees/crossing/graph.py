@@ -17,7 +17,7 @@ _LABEL_SPELLING = str.maketrans("() \t", "[]__")
 
 
 @dataclass(eq=False, slots=True)
-class Node:
+class GraphNode:
     """A word or a phrase, with the label of the edge to its parent.
 
     ``secondary`` holds the label and parent of each secondary edge. ``first`` and ``last`` are
@@ -31,9 +31,9 @@ class Node:
     morphology: str | None = None
     id: str | None = None
     attributes: dict[str, str] = field(default_factory=dict)
-    parent: Node | None = field(default=None, repr=False)
-    children: list[Node] = field(default_factory=list, repr=False)
-    secondary: list[tuple[str, Node]] = field(default_factory=list, repr=False)
+    parent: GraphNode | None = field(default=None, repr=False)
+    children: list[GraphNode] = field(default_factory=list, repr=False)
+    secondary: list[tuple[str, GraphNode]] = field(default_factory=list, repr=False)
     first: int = 0
     last: int = 0
 
@@ -54,19 +54,19 @@ class Node:
             return False
         return self.category in ("$.", "$,", *STTS_BRACKET_TAGS) or is_punctuation(self.word)
 
-    def attach(self, parent: Node) -> None:
+    def attach(self, parent: GraphNode) -> None:
         if self.parent is not None:
             self.parent.children.remove(self)
         self.parent = parent
         parent.children.append(self)
 
-    def ancestors(self) -> Iterator[Node]:
+    def ancestors(self) -> Iterator[GraphNode]:
         node = self.parent
         while node is not None:
             yield node
             node = node.parent
 
-    def postorder(self) -> list[Node]:
+    def postorder(self) -> list[GraphNode]:
         order, stack = [], [self]
         while stack:
             node = stack.pop()
@@ -79,18 +79,18 @@ class Node:
 class Graph:
     """A sentence's syntax graph: its words in order, under a virtual root."""
 
-    root: Node
-    words: list[Node]
+    root: GraphNode
+    words: list[GraphNode]
     id: str | None = None
     attributes: dict[str, str] = field(default_factory=dict)
 
     @classmethod
-    def of_nodes(cls, words: list[Node], phrases: Sequence[Node]) -> Graph:
+    def of_nodes(cls, words: list[GraphNode], phrases: Sequence[GraphNode]) -> Graph:
         """Put a root over linked nodes, and check that they form a tree."""
         nodes = [*words, *phrases]
         tops = [node for node in nodes if node.parent is None]
         roots = [node for node in tops if node.word is None and node.category in ROOT_LABELS]
-        root = roots[0] if roots else Node(VIRTUAL_ROOT)
+        root = roots[0] if roots else GraphNode(VIRTUAL_ROOT)
         root.category = VIRTUAL_ROOT
         for node in tops:
             if node is not root:
@@ -111,7 +111,7 @@ class Graph:
 
         ``order`` gives each leaf's position, if the leaves are not in the sentence's order.
         """
-        root, words, parentheticals = Node(VIRTUAL_ROOT), [], []
+        root, words, parentheticals = GraphNode(VIRTUAL_ROOT), [], []
         stack = [(child, root) for child in reversed(with_root(tree).children)]
         while stack:
             source, parent = stack.pop()
@@ -119,7 +119,7 @@ class Graph:
             name = category(label)
             index, _, edge = label[len(name) :].partition("-")
             name = "$(" if name in STTS_BRACKET_TAGS else name + index
-            node = Node(name, edge or NOTHING, source.word, source.lemma, source.morphology)
+            node = GraphNode(name, edge or NOTHING, source.word, source.lemma, source.morphology)
             if source.is_leaf:
                 words.append(node)
             if source.is_leaf or source.children:
@@ -133,7 +133,7 @@ class Graph:
         graph.detach(parentheticals)
         return graph
 
-    def detach(self, nodes: Sequence[Node]) -> None:
+    def detach(self, nodes: Sequence[GraphNode]) -> None:
         """Move nodes to the root, except those that are all that their phrase has."""
         for node in nodes:
             if node.parent is not None and len(node.parent.children) > 1:
@@ -150,7 +150,7 @@ class Graph:
                 node.first = node.children[0].first
                 node.last = max(child.last for child in node.children)
 
-    def phrases(self) -> list[Node]:
+    def phrases(self) -> list[GraphNode]:
         """Every phrase but the root, children first."""
         return [node for node in self.root.postorder()[:-1] if node.word is None]
 
@@ -166,7 +166,7 @@ class Graph:
 
     def tree(self) -> Tree:
         """The graph as a tree, with no node moved. Where branches cross, words are out of order."""
-        built: dict[Node, Tree] = {}
+        built: dict[GraphNode, Tree] = {}
         for node in self.root.postorder():
             built[node] = Tree(
                 node.label,
@@ -184,6 +184,6 @@ class Graph:
             node.secondary.clear()
 
 
-def optional(value: str | None) -> str | None:
+def value_or_none(value: str | None) -> str | None:
     """The value of a column or attribute, or None if it was left empty."""
     return None if value in (NOTHING, "") else value

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from functools import lru_cache, partial
 from typing import NamedTuple
 
-from kbest.trees.crossing.graph import Graph, Node
+from kbest.trees.crossing.graph import Graph, GraphNode
 from kbest.trees.crossing.raising import uncross
 from kbest.trees.crossing.tree import CrossingTree
 from kbest.trees.labels import PARENTHETICAL, ROOT, category
@@ -128,7 +128,7 @@ def with_lifts(tree: CrossingTree, profile: Profile | None = None) -> Tree:
     return flat.replace(ROOT)
 
 
-def _head(profile: Profile, phrase: Node) -> Node:
+def _head(profile: Profile, phrase: GraphNode) -> GraphNode:
     ranks = [profile.head_rank(phrase.label, child.label) for child in phrase.children]
     return phrase.children[best_ranked(ranks)]
 

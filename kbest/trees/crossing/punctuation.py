@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from kbest.trees.crossing.graph import Graph, Node
+from kbest.trees.crossing.graph import Graph, GraphNode
 from kbest.trees.labels import PARENTHETICAL
 from kbest.trees.words import word_key
 
@@ -15,13 +15,13 @@ _BEFORE, _AFTER = -1, 1
 _MOST_ROUNDS = 20  # Only so many tokens in a row can wait for one another.
 
 
-def common_ancestor(left: Node, right: Node) -> Node:
+def common_ancestor(left: GraphNode, right: GraphNode) -> GraphNode:
     """The lowest phrase over two words."""
     above = set(left.ancestors())
     return next(node for node in right.ancestors() if node in above)
 
 
-def lower_punctuation(graph: Graph, punctuation: list[Node]) -> None:
+def lower_punctuation(graph: Graph, punctuation: list[GraphNode]) -> None:
     """Lower each of these punctuation tokens at most once, in a graph where no branches cross."""
     transparent = {token for token in punctuation if _text(token) in _TRANSPARENT}
     waiting = [token for token in punctuation if token not in transparent]
@@ -42,11 +42,11 @@ def lower_punctuation(graph: Graph, punctuation: list[Node]) -> None:
                     _move(closing, phrase)
 
 
-def _text(token: Node) -> str:
+def _text(token: GraphNode) -> str:
     return word_key(token.word or "")
 
 
-def _lower(graph: Graph, token: Node, transparent: set[Node]) -> bool:
+def _lower(graph: Graph, token: GraphNode, transparent: set[GraphNode]) -> bool:
     """Move a punctuation token to its `_destination`, and return whether it has one."""
     phrase = _destination(token, transparent)
     if phrase is None:
@@ -61,7 +61,7 @@ def _lower(graph: Graph, token: Node, transparent: set[Node]) -> bool:
     return True
 
 
-def _destination(token: Node, transparent: set[Node]) -> Node | None:
+def _destination(token: GraphNode, transparent: set[GraphNode]) -> GraphNode | None:
     """The neighbouring phrase that a punctuation token belongs in, if any."""
     text = _text(token)
     before, after = (list(_facing(token, side, transparent)) for side in (_BEFORE, _AFTER))
@@ -78,13 +78,13 @@ def _destination(token: Node, transparent: set[Node]) -> Node | None:
     return next((node for node in choices if node.word is None), None)
 
 
-def _is_set_off(node: Node) -> bool:
+def _is_set_off(node: GraphNode) -> bool:
     """Whether a node takes the commas around it, as a parenthetical or an apposition does."""
     unattached = node.edge.endswith(PARENTHETICAL) or (node.parent and node.parent.parent is None)
     return bool(unattached) or node.category == "FKOORD" or node.edge == "APP"
 
 
-def _facing(token: Node, side: int, transparent: set[Node]) -> Iterator[Node]:
+def _facing(token: GraphNode, side: int, transparent: set[GraphNode]) -> Iterator[GraphNode]:
     """The token's sister on one side, then the nodes down that sister's near edge."""
     assert token.parent is not None
     row = token.parent.children[::side]
@@ -94,13 +94,13 @@ def _facing(token: Node, side: int, transparent: set[Node]) -> Iterator[Node]:
         row = node.children[::side]
 
 
-def _changes(token: Node, phrase: Node) -> tuple[set[Node], set[Node]]:
+def _changes(token: GraphNode, phrase: GraphNode) -> tuple[set[GraphNode], set[GraphNode]]:
     """The phrases that would lose the token, and those that would gain it."""
     old, new = set(token.ancestors()), {phrase, *phrase.ancestors()}
     return old - new, new - old
 
 
-def _fits(token: Node, phrase: Node) -> bool:
+def _fits(token: GraphNode, phrase: GraphNode) -> bool:
     """Whether the token can move to this phrase without making branches cross."""
     losing, gaining = _changes(token, phrase)
     return all(token.first in (node.first, node.last) for node in losing) and all(
@@ -108,7 +108,7 @@ def _fits(token: Node, phrase: Node) -> bool:
     )
 
 
-def _move(token: Node, phrase: Node) -> None:
+def _move(token: GraphNode, phrase: GraphNode) -> None:
     losing, gaining = _changes(token, phrase)
     for node in losing:
         node.first += node.first == token.first

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from kbest.base.errors import InputError
 from kbest.trees.crossing import PUNCTUATION_MODES
-from kbest.trees.crossing.graph import Graph, Node
+from kbest.trees.crossing.graph import Graph, GraphNode
 from kbest.trees.crossing.punctuation import common_ancestor, lower_punctuation
 from kbest.trees.labels import PARENTHETICAL
 from kbest.trees.tree import Tree
@@ -24,7 +24,7 @@ def continuous_tree(graph: Graph, punctuation: str = "low") -> Tree:
 
 
 def uncross(
-    graph: Graph, punctuation: str = "low", head: Callable[[Node], Node] | None = None
+    graph: Graph, punctuation: str = "low", head: Callable[[GraphNode], GraphNode] | None = None
 ) -> None:
     """Move nodes until no branches cross. ``head`` picks the child that keeps its phrase."""
     if punctuation not in PUNCTUATION_MODES:
@@ -47,9 +47,9 @@ def uncross(
         lower_punctuation(graph, loose_punctuation)
 
 
-def _head(phrase: Node) -> Node:
+def _head(phrase: GraphNode) -> GraphNode:
     """The child that keeps the phrase. No profile has a say, so gold trees never vary."""
-    by_edge: dict[str, list[Node]] = {}
+    by_edge: dict[str, list[GraphNode]] = {}
     for child in phrase.children:
         by_edge.setdefault(child.edge.upper(), []).append(child)
     for edge in ("HD", "PH", "AC"):
@@ -79,10 +79,10 @@ def _attach_high(graph: Graph) -> None:
                 insort(placed, below.first)
 
 
-def _raise(graph: Graph, heads: dict[Node, Node]) -> None:
+def _raise(graph: Graph, heads: dict[GraphNode, GraphNode]) -> None:
     """Leave each phrase the unbroken run of children around its head, and pass the rest up."""
     for phrase in graph.phrases():
-        runs: list[list[Node]] = []
+        runs: list[list[GraphNode]] = []
         for child in sorted(phrase.children, key=lambda child: child.first):
             if not runs or runs[-1][-1].last + 1 != child.first:
                 runs.append([])

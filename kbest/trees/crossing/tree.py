@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate, chain, count
 from typing import Any
 
-from kbest.trees.crossing.graph import Graph, Node
+from kbest.trees.crossing.graph import Graph, GraphNode
 from kbest.trees.crossing.raising import continuous_tree
 from kbest.trees.labels import EMPTY_TAG, PARENTHETICAL, ROOT, ROOT_LABELS, without_indices
 from kbest.trees.tree import Tree
@@ -163,5 +163,5 @@ def runs(positions: Iterable[int]) -> list[range]:
     return ranges
 
 
-def _leaf_fields(node: Tree | Node) -> dict[str, Any]:
+def _leaf_fields(node: Tree | GraphNode) -> dict[str, Any]:
     return {"word": node.word, "lemma": node.lemma, "morphology": node.morphology}

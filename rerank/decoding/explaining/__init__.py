@@ -1,4 +1,4 @@
-"""Why a model chose a tree, and what a model holds."""
+"""Why a model chose a tree."""
 
 from rerank.decoding.explaining.explainer import explain
 from rerank.decoding.explaining.explanation import Explanation

@@ -12,10 +12,10 @@ from rerank.reranker.keys import KeyIndex
 from rerank.reranker.prefilter import ConstraintFilter, elimination
 from rerank.reranker.scorers import (
     STACKED_COLUMNS,
-    Forest,
     ForestScorer,
     LinearScorer,
     Scorer,
+    TreeEnsemble,
     sparse_columns,
 )
 
@@ -31,7 +31,7 @@ class Effects(NamedTuple):
     stacking: float = 0.0
 
 
-def differences(features: ListFeatures, ours: int, theirs: int) -> Effects:
+def value_differences(features: ListFeatures, ours: int, theirs: int) -> Effects:
     """Each feature's value in one candidate, less its value in another."""
     sign = (features.candidates == ours).astype(np.float64) - (features.candidates == theirs)
     patterns = len(features.offsets) - 1
@@ -42,28 +42,28 @@ def differences(features: ListFeatures, ours: int, theirs: int) -> Effects:
 
 
 def score_effects(scorer: Scorer, features: ListFeatures, ours: int, theirs: int) -> Effects:
-    """They add up to our candidate's score less theirs."""
+    """Each feature's part in our candidate's score less theirs. The parts add up to that."""
     if isinstance(scorer, LinearScorer):
-        values = differences(features, ours, theirs)
+        values = value_differences(features, ours, theirs)
         weights = _for_keys(scorer.weights, scorer.index, features)
         return Effects(values.dense * scorer.dense_weights, values.sparse * weights)
     if isinstance(scorer, ForestScorer):
         rows = scorer.rows(features)
-        shares = shapley_values(scorer.forest, rows[ours], rows[theirs])
-        dense, sparse = np.split(shares, [scorer.dense_count])
+        values_by_column = shapley_values(scorer.forest, rows[ours], rows[theirs])
+        dense, sparse = np.split(values_by_column, [scorer.dense_count])
         return Effects(dense, _for_keys(sparse, scorer.index, features))
     linear = score_effects(scorer.linear, features, ours, theirs)
     rows = scorer.rows(features, scorer.linear.scores(features))
-    own, dense = np.split(
+    stacking, dense = np.split(
         shapley_values(scorer.forest, rows[ours], rows[theirs]), [STACKED_COLUMNS]
     )
-    return Effects(linear.dense + dense, linear.sparse, float(own.sum()))
+    return Effects(linear.dense + dense, linear.sparse, float(stacking.sum()))
 
 
 def filter_effects(
     constraints: ConstraintFilter, features: ListFeatures, kept: int, discarded: int
 ) -> Effects:
-    """How much more each mark costs a candidate than a survivor, in the group that removed it."""
+    """A discarded candidate's excess cost over a survivor's, in the group that removed it."""
     costs = sparse_columns(features, constraints.index, 0) * constraints.signs
     group = elimination(costs, constraints.groups, np.array([0, len(costs)]))[discarded]
     excess = (costs[discarded] - costs[kept]) * (constraints.groups == group)
@@ -71,7 +71,7 @@ def filter_effects(
     return Effects(dense, _for_keys(excess, constraints.index, features))
 
 
-def shapley_values(forest: Forest, ours: Float32s, theirs: Float32s) -> Float64s:
+def shapley_values(forest: TreeEnsemble, ours: Float32s, theirs: Float32s) -> Float64s:
     """Each column's mean effect, over all orders of changing their row into ours a cell at a time.
 
     This is interventional TreeSHAP with their row as the only background. It is exact, needs no

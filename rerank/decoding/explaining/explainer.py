@@ -1,8 +1,8 @@
-"""Retracing a parse: the reranker's scores, and then the decoder's choice."""
+"""Explaining a parse: the reranker's scores, and then the decoder's choice."""
 
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,24 +13,17 @@ from kbest.base.errors import InputError
 from kbest.trees.candidates import CandidateList
 from kbest.trees.crossing.lifts import has_lifts, restored
 from kbest.trees.tree import Tree
-from rerank.decoding.differences import differences as plain_differences
-from rerank.decoding.explaining.attribution import (
-    differences,
-    filter_effects,
-    score_effects,
-)
+from rerank.decoding.differences import differences
+from rerank.decoding.explaining.attribution import filter_effects, score_effects, value_differences
+from rerank.decoding.explaining.changes import arc_changes, bracket_changes
 from rerank.decoding.explaining.explanation import Explanation
-from rerank.decoding.explaining.posteriors import ArcVotes, Votes
-from rerank.decoding.explaining.results import Comparison, Contribution, Overruling
+from rerank.decoding.explaining.results import Changes, Comparison, Contribution, Overruling
 from rerank.decoding.inputs import Inputs
-from rerank.decoding.items import Parse
-from rerank.decoding.plausibility import plausibility
+from rerank.decoding.items import Decision, Parse, decoders_view
 from rerank.decoding.predictor import Predictor
 from rerank.model.model import Model
-from rerank.reranker import chain
-from rerank.reranker.decoders.posteriors import BracketPosteriors
+from rerank.reranker.chain import Context, Ranking, translation_context, with_base_scores
 from rerank.reranker.prefilter import keep_candidates
-from rerank.reranker.reranker import Reranker
 from rerank.reranker.scorers import StackedScorer
 
 _ROUNDING = 1e-12  # What is left when the leaves of boosted trees cancel out.
@@ -38,77 +31,91 @@ _ROUNDING = 1e-12  # What is left when the leaves of boosted trees cancel out.
 
 def explain(model: Model, parse: Parse, *, decoder: str | None = None) -> Explanation:
     """Why this model made this parse. Name the ``decoder`` that did, unless it is the model's."""
-    candidates, first = parse.candidates, None
+    candidates: Any = parse.candidates
+    first, count = None, 0
     if candidates.parsed:
-        first = candidates.tree(0)
-        first = first if model.for_dependencies else _meant(first).replace(model.root_label)
-    words, count = tuple(parse.sentence.words), len(candidates) * candidates.parsed
-    plain = Explanation(
-        words, parse.sentence.line, count, parse.tree, first, parse.rank, parse.problem
-    )
-    if parse.confidence is None:
+        first, count = candidates.tree(0), len(candidates)
+        first = first if model.for_dependencies else _unlifted(first).replace(model.root_label)
+    words, decision, rank = tuple(parse.sentence.words), parse.decision, parse.rank
+    plain = Explanation(words, parse.sentence.line, count, parse.tree, first, rank, parse.problem)
+    if decision is None:
         return plain
 
-    ranking = chain.rank(model.rerankers, candidates, Predictor(model).linkable(parse.translation))
-    if (reranker := ranking.reranker) is None:
-        raise InputError("the parse was not made by this model, which has no reranker")
-    chooser, scores = reranker.chooser, ranking.scores
-    decoder = (decoder or chooser.default) if chooser else "best"
+    ranking, context = _ranking(model, parse, decision, decoder)
     # Unlike the parse's tree, this one lacks the functions that were added after the choice.
-    tree, rank, confidence = reranker.decode(candidates, decoder, scores=scores)
-    confidence *= plausibility(model, candidates)
-    if rank != parse.rank or not math.isclose(confidence, parse.confidence, rel_tol=1e-6):
-        raise InputError(f"the parse was not made by this model with the decoder {decoder!r}")
-
-    votes: Any
+    tree = decision.fused_tree if rank is None else candidates.tree(rank)
+    scores, brackets = ranking.scores, decoders_view(parse)
+    changes: Callable[[Any, Any], Changes] = (
+        partial(bracket_changes, brackets) if brackets else partial(arc_changes, candidates, scores)
+    )
     top, comparison, overruling, summary = int(scores.argmax()), None, None, []
-    if chooser is None:
-        votes = ArcVotes(candidates, scores)
-    else:
-        trust = chooser.trust(decoder)
-        posteriors = BracketPosteriors(
-            candidates, scores, chooser.metric, reranker.opinions(candidates, decoder)
+    if brackets and decision.chooser and rank != top:
+        _, chosen_spans = decision.chooser.decide(brackets.posteriors, decision.decoder)
+        overruling = Overruling(
+            top,
+            changes(candidates.tree(top), tree),
+            brackets.expected_f1(chosen_spans[0]),
+            brackets.expected_f1(brackets.posteriors.has_span[0]),
+            decision.chooser.fusion_threshold if decision.decoder == "fusion" else None,
+            brackets.network_weight,
         )
-        temperatures = {"mbr": chooser.mbr_temperature, "fusion": chooser.fusion_temperature}
-        votes = Votes(posteriors, temperatures.get(decoder, 1.0), trust)
-        if rank != top:
-            overruling = Overruling(
-                top,
-                votes.changes(candidates.tree(top), tree),
-                votes.expected_f1(chooser.decide(posteriors, decoder)[1]),
-                votes.expected_f1(posteriors.has_form),
-                chooser.fusion_threshold if decoder == "fusion" else None,
-                trust,
-            )
     if len(candidates) > 1:
         subject = top if rank is None else rank
         rival = 0 if subject else 1 + int(scores[1:].argmax())
-        comparison = _compare(reranker, ranking, subject, rival, votes)
+        comparison = _compare(ranking, context, subject, rival, changes)
         other = candidates.tree(0 if rank is None else rival)
-        summary = plain_differences(_meant(tree), _meant(other), model.profile)
+        summary = differences(_unlifted(tree), _unlifted(other), model.profile)
     return replace(
         plain,
-        decoder=decoder,
-        confidence=confidence,
-        changes=votes.changes(candidates.tree(0), tree),
+        decoder=decision.decoder,
+        confidence=parse.confidence,
+        changes=changes(candidates.tree(0), tree),
         comparison=comparison,
         overruling=overruling,
         summary=tuple(summary),
     )
 
 
-def _meant(tree: Any) -> Any:
-    is_marked = isinstance(tree, Tree) and has_lifts(node.label for node in tree.nodes())
-    return restored(tree) if is_marked else tree
+def _ranking(
+    model: Model, parse: Parse, decision: Decision, decoder: str | None
+) -> tuple[Ranking, Context | None]:
+    """The ranking behind a parse, with its features. It is an error if another model made it."""
+    chain = model.rerankers[: decision.place_in_chain + 1]
+    if not chain:
+        raise InputError("the parse was not made by this model, which has no reranker")
+    reranker, reranked = chain[-1], parse.candidates
+    decoder = (decoder or reranker.chooser.default) if reranker.chooser else "best"
+    refusal = InputError(f"the parse was not made by this model with the decoder {decoder!r}")
+    if (reranker.chooser, decoder) != (decision.chooser, decision.decoder):
+        raise refusal
+    if decision.base_scores is not None:
+        reranked = with_base_scores(reranked, decision.base_scores)
+    context = translation_context(chain, parse.candidates, parse.translation)
+    features = decision.features or reranker.features([reranked], [context])[0]
+    assert parse.scores is not None
+    if features and not np.allclose(reranker.score_features(features), parse.scores):
+        raise refusal
+    return Ranking(parse.candidates, parse.scores, reranker, reranked, features), context
+
+
+def _unlifted(tree: Any) -> Any:
+    """The tree with its crossing branches, if its labels record any."""
+    is_lifted = isinstance(tree, Tree) and has_lifts(node.label for node in tree.nodes())
+    return restored(tree) if is_lifted else tree
 
 
 def _compare(
-    reranker: Reranker, ranking: chain.Ranking, rank: int, rival: int, votes: Votes | ArcVotes
+    ranking: Ranking,
+    context: Context | None,
+    rank: int,
+    rival: int,
+    changes: Callable[[Any, Any], Changes],
 ) -> Comparison:
-    candidates, context, scores = ranking.seen, ranking.context, ranking.scores
+    """What each feature adds to the margin of one candidate over another."""
+    _, scores, reranker, candidates, features = ranking
+    assert reranker and features
     extractor, scorer, kept = reranker.extractor, reranker.scorer, scores > -np.inf
-    features = extractor.extract(candidates, context)
-    values, contributions = differences(features, rank, rival), []
+    values, contributions = value_differences(features, rank, rival), []
     if reranker.constraints is not None and not kept[rival]:
         effects = filter_effects(reranker.constraints, features, rank, rival)
         margin = effects.sparse.sum()
@@ -140,13 +147,13 @@ def _compare(
         rival,
         not kept[rival],
         float(margin),
-        votes.changes(candidates.tree(rival), candidates.tree(rank)),
+        changes(candidates.tree(rival), candidates.tree(rank)),
         tuple(part for part in contributions if abs(part.effect) > _ROUNDING),
     )
 
 
 def _sparse_names(
-    extractor: FeatureExtractor, candidates: CandidateList, context: Mapping[str, Any] | None
+    extractor: FeatureExtractor, candidates: CandidateList, context: Context | None
 ) -> dict[int, tuple[str, str]]:
     """Each key's name and family. A key does not tell its family, so each one runs alone."""
 
@@ -162,14 +169,20 @@ def _sparse_names(
     }
 
 
-def explain_inputs(inputs: Inputs, decoder: Predictor, number: int | None) -> Iterator[Explanation]:
+def explain_inputs(
+    inputs: Inputs, predictor: Predictor, number: int | None
+) -> Iterator[Explanation]:
     """Decode and explain each sentence, or only the one with this ``number``."""
-    assert decoder.model is not None
-    (items, translations), count = inputs.read(decoder.model), 0
+    model = predictor.model
+    assert model is not None
+    predictor = replace(predictor, keep_features=True)
+    items, translations = inputs.read(model)
+    count = 0
     for item in items:
-        if number in (None, count := item.number):
-            parse = decoder.decode(translations.completed(item) if translations else item)
-            yield explain(decoder.model, parse, decoder=decoder.decoder)
+        count = item.number
+        if number in (None, count):
+            parse = predictor.decode(translations.completed(item) if translations else item)
+            yield explain(model, parse, decoder=predictor.decoder)
             if number:
                 return
     if number:

@@ -12,8 +12,9 @@ from kbest.trees.tree import Tree
 class Bracket:
     """A phrase or tag over ``words[start:end]``, which is ``tree.postorder()[node]`` of its tree.
 
-    ``probability`` is that of the candidates that have it. ``pooled_probability`` also counts
-    those that have it with other functions or other punctuation at its edges, as decoders do.
+    ``probability`` is that of the candidates that have exactly this. ``pooled_probability`` is
+    the one that the decoder and `Phrase` use: it also counts other functions and other punctuation
+    at the edges, and includes a network's share.
     """
 
     label: str
@@ -45,8 +46,9 @@ class Changes:
 
 @dataclass(frozen=True)
 class Contribution:
-    """``difference`` is the feature's value less the rival's; ``effect``, its part of a margin.
+    """One feature's part in the margin of a candidate over its rival.
 
+    ``difference`` is the feature's value less the rival's, and ``effect`` its part of the margin.
     A dense feature is a measure of the whole tree. The others count configurations in it.
     """
 
@@ -84,11 +86,11 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Overruling:
-    """The decoder passed over ``top_rank``, the candidate with the highest score.
+    """Why the decoder passed over ``top_rank``, the candidate with the highest score.
 
     ``changes`` lead from that one to the chosen tree. Expected F1 is against the list, from 0
     to 1. ``threshold`` is the pooled probability that fusion asks of a phrase, and
-    ``network_share`` the part of that probability which is a network's own opinion.
+    ``network_share`` the weight of a network's span marginal in that probability.
     """
 
     top_rank: int

@@ -20,7 +20,7 @@ from rerank.decoding.explaining.results import (
 
 
 def narrate(explanation: Findings, features: int) -> str:
-    """From the trees to the reasons, in paragraphs."""
+    """An explanation in paragraphs: the trees first, and then the reasons."""
     paragraphs = [_wrap(" ".join(map(visible, explanation.words)))]
     paragraphs += _summary(explanation), *_trees(explanation)
     if explanation.comparison is not None:
@@ -32,7 +32,7 @@ def narrate(explanation: Findings, features: int) -> str:
     else:
         paragraphs.append("Nothing was reranked." if explanation.words else "There are no words.")
     if explanation.overruling is not None:
-        paragraphs += _decoder(explanation, explanation.overruling)
+        paragraphs += _overruling(explanation, explanation.overruling)
     return "\n\n".join(filter(None, paragraphs))
 
 
@@ -63,15 +63,17 @@ def _trees(explanation: Findings) -> Iterator[str]:
     yield _changes(changes, explanation.words, "first stage", "chosen")
 
 
-def _titled(title: str, tree: Tree | DependencyTree, marked: Sequence[Bracket] = ()) -> str:
+def _titled(title: str, tree: Tree | DependencyTree, highlighted: Sequence[Bracket] = ()) -> str:
     if isinstance(tree, DependencyTree):
         forms = ["(root)", *tree.forms()]
         rows = [
             (str(w.number), w.form, w.relation, f"{w.head} {forms[w.head]}") for w in tree.words
         ]
         return f"{title}\n\n{_columns([('', 'Word', 'Relation', 'Head'), *rows], '><<<')}"
-    marked = () if isinstance(tree, CrossingTree) else marked  # They are the raised tree's nodes.
-    return f"{title}\n\n{draw(tree, [bracket.node for bracket in marked])}"
+    highlighted = (
+        () if isinstance(tree, CrossingTree) else highlighted
+    )  # They are the raised tree's nodes.
+    return f"{title}\n\n{draw(tree, [bracket.node for bracket in highlighted])}"
 
 
 def _scores(explanation: Findings, comparison: Comparison, features: int) -> Iterator[str]:
@@ -113,7 +115,7 @@ def _strongest(parts: Sequence[Contribution], count: int) -> Iterator[tuple[str,
             yield f"{sum(effects):+.3f}", "", f"{len(effects)} more {side}"
 
 
-def _decoder(explanation: Findings, overruling: Overruling) -> Iterator[str]:
+def _overruling(explanation: Findings, overruling: Overruling) -> Iterator[str]:
     top = f"candidate {overruling.top_rank + 1}"
     if overruling.threshold is None:
         rule = "It takes the candidate that agrees best with the others, weighted by probability."
@@ -123,7 +125,7 @@ def _decoder(explanation: Findings, overruling: Overruling) -> Iterator[str]:
             "likelier one crosses it or is a variant of it, and each word's likeliest tag."
         )
         if share := overruling.network_share:
-            rule += f" A phrase's pooled probability is {share:.0%} a network's own opinion of it."
+            rule += f" A network's span marginal makes up {share:.0%} of a phrase's probability."
     yield _wrap(
         f"The {explanation.decoder} decoder did not take {top}, which scores highest. {rule} "
         f"Against the list, its tree has an expected F1 of {overruling.expected_f1:.3f}, and "

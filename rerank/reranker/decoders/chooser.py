@@ -20,7 +20,7 @@ from rerank.reranker.decoders.posteriors import TOP, BracketPosteriors
 
 # Weights for `Chooser.evidence` that leave the expected F1 as it is.
 UNCALIBRATED = (0.0, 1.0, 0.0, 0.0, 0.0)
-_SUREST = 0.995
+_MAX_EXPECTED_F1 = 0.995
 
 
 class Choice(NamedTuple):
@@ -36,9 +36,10 @@ class Choice(NamedTuple):
 
 @dataclass(frozen=True)
 class Chooser:
-    """``calibration`` has the weights that turn a decoder's `evidence` into its confidence.
+    """Chooses a tree from a scored list by one of the three decoders, with their tuned values.
 
-    ``fusion_trust`` is the share that a network's opinion of a phrase has beside the list's.
+    ``calibration`` has the weights that turn a decoder's `evidence` into its confidence.
+    ``fusion_trust`` is the weight with which fusion interpolates a network's span marginals.
     """
 
     metric: Settings
@@ -60,51 +61,55 @@ class Chooser:
         scores: Float64s,
         decoder: str | None,
         confidence: bool = True,
-        opinions: Float64s | None = None,
+        span_marginals: Float64s | None = None,
     ) -> Choice:
-        """Without ``confidence``, the choice has NaN for it."""
+        """The decoder's tree. Without ``confidence``, the choice has NaN for it."""
         decoder = self.default if decoder is None else decoder
         if not confidence and (decoder == "best" or len(candidates) == 1):
             return Choice(candidates.tree(best := int(scores.argmax())), best, math.nan)
-        posteriors = BracketPosteriors(candidates, scores, self.metric, opinions)
-        rank, forms = self.decide(posteriors, decoder)
-        tree = assemble(posteriors, forms).tree(0) if rank is None else candidates.tree(rank)
+        posteriors = BracketPosteriors(candidates, scores, self.metric, span_marginals)
+        rank, spans = self.decide(posteriors, decoder)
+        tree = assemble(posteriors, spans).tree(0) if rank is None else candidates.tree(rank)
         if not confidence:
             return Choice(tree, rank, math.nan)
-        log_odds = self.evidence(posteriors, forms) @ self.calibration.get(decoder, UNCALIBRATED)
+        log_odds = self.evidence(posteriors, spans) @ self.calibration.get(decoder, UNCALIBRATED)
         return Choice(tree, rank, (1 + math.tanh(log_odds / 2)) / 2)
 
-    def trust(self, decoder: str | None) -> float:
-        """How far this decoder, or the default one, goes by a network's opinions."""
+    def temperature(self, decoder: str) -> float:
+        """What a decoder divides the scores by, to turn them into probabilities."""
+        return {"mbr": self.mbr_temperature, "fusion": self.fusion_temperature}.get(decoder, 1.0)
+
+    def network_weight(self, decoder: str | None) -> float:
+        """The weight that this decoder, or the default one, gives a network's span marginals."""
         return self.fusion_trust if (decoder or self.default) == "fusion" else 0.0
 
     def decide(self, posteriors: BracketPosteriors, decoder: str) -> tuple[int | None, Bools]:
-        """The chosen tree's rank, if it has one, and a table whose one row marks its forms."""
+        """The chosen tree's rank, if the list has it, and a one-row mask of its labelled spans."""
         if decoder == "best":
-            voter = 0
+            candidate = 0
         elif decoder == "mbr":
-            voter = int(posteriors.least_risky(self.mbr_temperature))
+            candidate = int(posteriors.least_risky(self.mbr_temperature))
         elif decoder == "fusion":
-            forms = fuse(
+            spans = fuse(
                 posteriors, self.fusion_temperature, [self.fusion_threshold], self.fusion_trust
             )
-            alike = ((posteriors.has_form == forms) | (posteriors.kind == TOP)).all(axis=1)
-            if not alike.any():
-                return None, forms
-            voter = int(alike.argmax())
+            is_same = ((posteriors.has_span == spans) | (posteriors.kind == TOP)).all(axis=1)
+            if not is_same.any():
+                return None, spans
+            candidate = int(is_same.argmax())
         else:
             raise InputError(f"there is no decoder {decoder!r}; {suggestion(decoder, DECODERS)}")
-        return int(posteriors.ranks[voter]), posteriors.has_form[voter : voter + 1]
+        return int(posteriors.ranks[candidate]), posteriors.has_span[candidate : candidate + 1]
 
-    def evidence(self, posteriors: BracketPosteriors, forms: Bools) -> Float64s:
-        """What predicts a tree's F1.
+    def evidence(self, posteriors: BracketPosteriors, spans: Bools) -> Float64s:
+        """The predictors from which a tree's confidence is regressed.
 
         Its expected F1 assumes that the list has the right tree. The sentence's length and the
         list's entropy tell how far that is from true.
         """
         probabilities = posteriors.probabilities(self.fusion_temperature)
-        expected = float(posteriors.similarities(forms)[0] @ probabilities)
-        clipped = min(max(expected, 1 - _SUREST), _SUREST)
+        expected = float(posteriors.similarities(spans)[0] @ probabilities)
+        clipped = min(max(expected, 1 - _MAX_EXPECTED_F1), _MAX_EXPECTED_F1)
         entropy = -probabilities @ np.log(probabilities + 1e-30)
         length = math.log(len(posteriors.candidates.words))
         return np.array([1, math.log(clipped / (1 - clipped)), 1 - expected, length, entropy])

@@ -1,4 +1,4 @@
-"""Constituent fusion: a tree made of what most of the list agrees on."""
+"""Constituent fusion (Choe, McClosky and Charniak 2015): a tree of the most probable brackets."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from kbest.trees.candidates import CandidateList
 from rerank.reranker.decoders.posteriors import TAG, BracketPosteriors
 
 
-class _Forms(NamedTuple):
+class _Spans(NamedTuple):
     kind: Int32s
     bracket: Int32s
     start: Int32s
@@ -24,28 +24,33 @@ def fuse(
     posteriors: BracketPosteriors,
     temperature: float,
     thresholds: Sequence[float],
-    trust: float = 0.0,
+    network_weight: float = 0.0,
 ) -> Bools:
-    """For each threshold, the forms of a tree.
+    """For each threshold, the labelled spans of a tree.
 
-    Brackets whose share of the vote passes the threshold are taken from the most probable down,
-    each in its most probable form that crosses nothing taken before. Each word gets its most
-    probable tag. If the best candidate has one phrase over the whole sentence, so has the result.
+    Brackets whose probability passes the threshold are taken from the most probable down, each in
+    its most probable variant that crosses nothing taken before. Each word gets its most probable
+    tag. If the best candidate has one phrase over the whole sentence, so has the result.
     """
-    votes, support = posteriors.support(temperature, trust)
-    order = np.lexsort((~posteriors.has_form[0], -votes, -support))
-    forms = _Forms(
+    exact, pooled = posteriors.span_probabilities(temperature, network_weight)
+    order = np.lexsort((~posteriors.has_span[0], -exact, -pooled))
+    spans = _Spans(
         posteriors.kind,
         posteriors.bracket,
         posteriors.start,
         posteriors.end,
-        posteriors.has_form[0],
+        posteriors.has_span[0],
     )
-    worth, length = np.zeros(len(order)), len(posteriors.candidates.words)
-    _take(
-        order[votes[order] > 0], forms, support, min(thresholds), np.zeros(length, np.bool_), worth
+    selected, length = np.zeros(len(order)), len(posteriors.candidates.words)
+    _select_spans(
+        order[exact[order] > 0],
+        spans,
+        pooled,
+        min(thresholds),
+        np.zeros(length, np.bool_),
+        selected,
     )
-    return np.less.outer(thresholds, worth)
+    return np.less.outer(thresholds, selected)
 
 
 def assemble(posteriors: BracketPosteriors, trees: Bools) -> CandidateList:
@@ -54,52 +59,52 @@ def assemble(posteriors: BracketPosteriors, trees: Bools) -> CandidateList:
     upwards = np.lexsort(
         (posteriors.height, posteriors.kind != TAG, -posteriors.start, posteriors.end)
     )
-    # One more form, after all the others, stands for the root.
+    # One more span, after all the others, stands for the root.
     root = source.roots[0]
     label = np.append(posteriors.label[upwards], source.label[root])
     start = np.append(posteriors.start[upwards], source.start[root])
     end = np.append(posteriors.end[upwards], source.end[root])
-    forms = np.nonzero(np.column_stack([trees[:, upwards], np.ones(len(trees), np.bool_)]))[1]
-    is_root = forms == len(upwards)
-    child_offsets = np.zeros(len(forms) + 1, np.int32)
-    children = np.empty(len(forms) - len(trees), np.int32)
-    _nest(start[forms], is_root, np.empty(len(forms), np.int32), child_offsets, children)
+    spans = np.nonzero(np.column_stack([trees[:, upwards], np.ones(len(trees), np.bool_)]))[1]
+    is_root = spans == len(upwards)
+    child_offsets = np.zeros(len(spans) + 1, np.int32)
+    children = np.empty(len(spans) - len(trees), np.int32)
+    _nest(start[spans], is_root, np.empty(len(spans), np.int32), child_offsets, children)
     roots = np.flatnonzero(is_root).astype(np.int32)
-    columns = label[forms], start[forms], end[forms]
+    columns = label[spans], start[spans], end[spans]
     return CandidateList(source.words, source.labels, *columns, child_offsets, children, roots)
 
 
 @kernel
-def _take(
+def _select_spans(
     order: NDArray[np.intp],
-    forms: _Forms,
-    support: Float64s,
-    least: float,
+    spans: _Spans,
+    pooled: Float64s,
+    threshold: float,
     is_tagged: Bools,
-    worth: Float64s,
+    selected: Float64s,
 ) -> None:
-    """Give each form that is taken its support, or infinity if the tree must have it."""
-    kind, bracket, start, end, is_in_best = forms
+    """Set ``selected`` to each taken span's probability, or infinity if the tree must have it."""
+    kind, bracket, start, end, is_in_best = spans
     needs_top = False
-    for form in order:
-        is_whole = end[form] - start[form] == len(is_tagged) and kind[form] < TAG
-        needs_top |= is_whole and is_in_best[form]
-    for form in order:
-        if needs_top and end[form] - start[form] == len(is_tagged) and kind[form] < TAG:
-            worth[form], needs_top = np.inf, False
-    for form in order:
-        if kind[form] == TAG and not is_tagged[start[form]]:
-            worth[form], is_tagged[start[form]] = np.inf, True
-        elif kind[form] < TAG and support[form] > least and not worth[form]:
+    for span in order:
+        is_whole = end[span] - start[span] == len(is_tagged) and kind[span] < TAG
+        needs_top |= is_whole and is_in_best[span]
+    for span in order:
+        if needs_top and end[span] - start[span] == len(is_tagged) and kind[span] < TAG:
+            selected[span], needs_top = np.inf, False
+    for span in order:
+        if kind[span] == TAG and not is_tagged[start[span]]:
+            selected[span], is_tagged[start[span]] = np.inf, True
+        elif kind[span] < TAG and pooled[span] > threshold and not selected[span]:
             fits = True
-            for other in range(len(worth)):
-                if worth[other] and kind[other] < TAG:
+            for other in range(len(selected)):
+                if selected[other] and kind[other] < TAG:
                     fits &= not (
-                        bracket[other] == bracket[form]
-                        or start[other] < start[form] < end[other] < end[form]
-                        or start[form] < start[other] < end[form] < end[other]
+                        bracket[other] == bracket[span]
+                        or start[other] < start[span] < end[other] < end[span]
+                        or start[span] < start[other] < end[span] < end[other]
                     )
-            worth[form] = support[form] * fits
+            selected[span] = pooled[span] * fits
 
 
 @kernel

@@ -26,7 +26,7 @@ from kbest.trees.packing import fingerprint
 from rerank.learning.extraction import DatasetSplit
 from rerank.learning.training import linear_ranker, select_features
 from rerank.reranker.settings import RerankerSettings
-from rerank.training.corpus import Inputs, Run
+from rerank.training.corpus import Run, TrainingInputs
 from rerank.training.formalisms import formalism_of
 from rerank.training.plan import Plan
 from rerank.training.reporting import headline
@@ -74,7 +74,7 @@ class Ablation:
 
 def ablate(
     plan: Plan,
-    inputs: Inputs,
+    inputs: TrainingInputs,
     run: Run,
     *,
     families: Sequence[str] = (),

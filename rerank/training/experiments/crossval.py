@@ -16,7 +16,7 @@ from rerank.evaluation.oracle import f1
 from rerank.evaluation.significance import compare
 from rerank.model.model import Model
 from rerank.reranker.chain import BASE_SCORE
-from rerank.training.corpus import Data, Inputs, Run
+from rerank.training.corpus import Data, Run, TrainingInputs
 from rerank.training.formalisms import formalism_of
 from rerank.training.plan import Plan
 from rerank.training.reporting import headline
@@ -66,7 +66,7 @@ class CrossValidationReport:
 
 def cross_validate(
     plan: Plan,
-    inputs: Inputs,
+    inputs: TrainingInputs,
     run: Run,
     folds: int = 7,
     *,

@@ -4,10 +4,10 @@ import pytest
 from features.analysis.corpus import analyse_trees
 from features.extractor import FeatureExtractor, FeatureSettings
 from features.neural import heads, stack
-from features.neural.lexicon import Lexicon
+from features.neural.lexicon import StackLexicon
 from features.neural.steps import find_steps
 from kbest.nn.optimiser import Adam
-from kbest.nn.vocabulary import Vocabulary
+from kbest.nn.vocabulary import EmbeddingVocabulary
 from kbest.trees.brackets import parse_tree
 from kbest.trees.candidates import CandidateList
 from kbest.trees.schemes.profile import load_profile
@@ -44,19 +44,24 @@ def test_each_network_prefers_the_right_tree(extractor):
         assert (table[name][1:] < -0.5).all(), name
 
 
-def test_the_span_networks_opinions_add_up_to_its_expected_phrases(extractor):
+def test_the_span_marginals_add_up_to_the_expected_phrases(extractor):
     candidates = CandidateList.from_trees(list(map(parse_tree, TREES)))
     keys = zip(candidates.label, candidates.start, candidates.end, strict=True)
-    opinions = {
-        (candidates.labels[label], start, end): opinion
-        for (label, start, end), opinion in zip(keys, extractor.opinions(candidates), strict=True)
+    span_marginals = {
+        (candidates.labels[label], start, end): marginal
+        for (label, start, end), marginal in zip(
+            keys, extractor.span_marginals(candidates), strict=True
+        )
     }
     sums = np.array(
-        [sum(opinions[n.label, *span] for n, *span in tree.spans()) for tree in candidates.trees()]
+        [
+            sum(span_marginals[n.label, *span] for n, *span in tree.spans())
+            for tree in candidates.trees()
+        ]
     )
     column = extractor.extract(candidates).dense[:, extractor.dense_names.index("network.phrases")]
     assert sums - sums[0] == pytest.approx(column, abs=1e-4)
-    assert opinions["NP", 0, 2] > 0.5 > opinions["NP", 0, 3]
+    assert span_marginals["NP", 0, 2] > 0.5 > span_marginals["NP", 0, 3]
 
 
 def test_sharing_steps_changes_no_score(extractor):
@@ -100,9 +105,9 @@ def check_gradients(weights, loss):
 @pytest.mark.parametrize("backwards", [False, True])
 def test_the_generative_gradient(extractor, sample_trees, backwards):
     gold = analyse_trees(extractor.analyser, sample_trees, False)
-    lexicon, roots = Lexicon.fit(gold, range(300)), gold.analysis.candidates.roots[:3].copy()
+    lexicon, roots = StackLexicon.fit(gold, range(300)), gold.analysis.candidates.roots[:3].copy()
     steps = find_steps(gold.analysis, lexicon.describe(gold.analysis), roots, 200, backwards)
-    sizes = stack.Dimensions.of(lexicon, 32), lexicon.input_count
+    sizes = stack.StackDimensions.of(lexicon, 32), lexicon.input_count
     weights = Adam(*sizes, np.random.default_rng(0))
     check_gradients(
         weights, lambda out: stack.StackNetwork(weights.parameters).backpropagate(steps, out)
@@ -111,13 +116,16 @@ def test_the_generative_gradient(extractor, sample_trees, backwards):
 
 def test_the_biaffine_gradient():
     sentences = [["we", "saw", "it", "there"], ["it", "saw"]]
-    vocabulary, sizes = Vocabulary.train(sentences[0] * 2), heads.Dimensions(32, 2, 3, 3)
+    vocabulary, sizes = (
+        EmbeddingVocabulary.train(sentences[0] * 2),
+        heads.HeadDimensions(32, 2, 3, 3),
+    )
     rows = list(map(vocabulary.encode, sentences))
     tables = (
         [[0, 1, 2, 3], [1, 4, 1, 2], [0, 1, 2, 2], [1, 1, 0, 2]],
         [[0, 1], [1, 2], [0, 1], [2, 0]],
     )
-    gold = [heads.Attachments(*np.array(table)) for table in tables]
+    gold = [heads.SentenceArcs(*np.array(table)) for table in tables]
     weights = Adam(sizes, len(vocabulary), np.random.default_rng(0))
 
     def network():

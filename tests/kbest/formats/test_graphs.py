@@ -6,7 +6,7 @@ from kbest.formats import discbracket, export, tiger_xml
 from kbest.formats.conllu import format_conllu
 from kbest.formats.writers import WRITERS, file_lines
 from kbest.trees.brackets import parse_tree
-from kbest.trees.crossing.graph import Graph, Node
+from kbest.trees.crossing.graph import Graph, GraphNode
 from kbest.trees.crossing.raising import continuous_tree
 from kbest.trees.schemes.profile import Profile
 
@@ -20,13 +20,13 @@ def graphs(draw, vocabulary):
         return draw(st.sampled_from(choices))
 
     words = [
-        Node("T", word=word, lemma=pick([None, "x y", "%%"]), morphology=pick([None, "Sg"]))
+        GraphNode("T", word=word, lemma=pick([None, "x y", "%%"]), morphology=pick([None, "Sg"]))
         for word in draw(st.lists(st.sampled_from(vocabulary), min_size=1, max_size=12))
     ]
     loose = [word for word in words if not word.is_punctuation or draw(st.integers(0, 5)) == 0]
     phrases = []
     for _ in range(draw(st.integers(0, 7)) if loose else 0):
-        phrases.append(phrase := Node(pick(["S", "NP", "R-SIMPX"])))
+        phrases.append(phrase := GraphNode(pick(["S", "NP", "R-SIMPX"])))
         for child in draw(st.lists(st.sampled_from(loose), min_size=1, max_size=3, unique=True)):
             child.edge = pick(["HD", "--", "OA-MOD", "APP", "CJ"])
             child.attach(phrase)

@@ -12,7 +12,7 @@ from scipy.special import expit, logsumexp
 from kbest.nn.layers import linear, lstm, panels
 from kbest.nn.optimiser import Adam
 from kbest.nn.settings import PANEL, NetworkSettings
-from kbest.nn.vocabulary import Vocabulary
+from kbest.nn.vocabulary import EmbeddingVocabulary
 from kbest.parsers.first_stage import FirstStage, ParserSettings
 from kbest.parsers.grammar.derivations import derive
 from kbest.parsers.latent.settings import GrammarSettings, LatentSettings
@@ -79,7 +79,10 @@ def test_the_lstm_equals_a_plain_one():
 @pytest.mark.parametrize("width", [0, 24])
 def test_gradients_equal_finite_differences(sample_trees, width):
     derivations = derive(sample_trees[:30])
-    vocabulary, classes = Vocabulary.train(derivations.words()), SpanClasses(derivations.table)
+    vocabulary, classes = (
+        EmbeddingVocabulary.train(derivations.words()),
+        SpanClasses(derivations.table),
+    )
     batch = sorted(make_examples(derivations, vocabulary, classes)[:3], key=lambda e: -len(e.tags))
     dimensions = SpanDimensions(32, 2, len(derivations.table.tags), len(classes), width)
     random = np.random.default_rng(0)

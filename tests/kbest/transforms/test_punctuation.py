@@ -97,5 +97,5 @@ def test_a_model_that_ignores_punctuation_parses_whole_sentences(run, sample, tm
     lines = ["She sang", "She , sang ! !", "She/PRP sang/VBD ;/.", ". ."]
     result = run("decode", "-m", model, "--tagged", "-j", 1, input="\n".join(lines))
     plain, marked, tagged, alone = map(parse_tree, result.stdout.splitlines())
-    assert load_model(model).parser.marks.take_out(marked) == plain
+    assert load_model(model).parser.punctuation.take_out(marked) == plain
     assert (marked.words(), tagged.tags()[-1], alone.tags()) == (lines[1].split(), ".", [".", "."])

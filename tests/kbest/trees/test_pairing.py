@@ -3,7 +3,7 @@ import random
 import pytest
 
 from kbest.trees.brackets import parse_tree
-from kbest.trees.paired_punctuation import strayed, with_pairs_joined
+from kbest.trees.paired_punctuation import count_separated_pairs, with_pairs_joined
 from kbest.trees.tree import Tree
 
 
@@ -36,4 +36,4 @@ def test_no_word_moves(seed):
         return sorted((n.label, n.words().count("a")) for n in of.nodes())
 
     assert joined.words() == tree.words() and phrases(joined) == phrases(tree)
-    assert strayed(joined)[0] <= strayed(tree)[0]
+    assert count_separated_pairs(joined)[0] <= count_separated_pairs(tree)[0]

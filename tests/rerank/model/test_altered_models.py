@@ -107,7 +107,7 @@ def use(path, decoder):
 
 @cache
 def first_stage(sentence):
-    return Predictor(load_model(RELEASED / "v1-latent.model")).candidates(Item(sentence))
+    return Predictor(load_model(RELEASED / "v1-latent.model")).parse([Item(sentence)])[0]
 
 
 def campaign(model, seed, rounds):

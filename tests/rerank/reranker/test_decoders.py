@@ -80,14 +80,14 @@ def test_fusion_keeps_exactly_the_majority_brackets(seed):
     assert sorted(bracketing(tree, SPMRL).brackets) == sorted(majority)
 
 
-def opinions_of(candidates, opinion):
+def marginals_of(candidates, marginal):
     """A value for each node, from its category and span."""
     names = (category(candidates.labels[label]) for label in candidates.label)
-    return np.array(list(map(opinion, zip(names, candidates.start, candidates.end, strict=True))))
+    return np.array(list(map(marginal, zip(names, candidates.start, candidates.end, strict=True))))
 
 
 @given(SEEDS, st.floats(0, 1))
-def test_fusion_mixes_the_votes_with_a_networks_opinions(seed, trust):
+def test_fusion_interpolates_the_list_with_span_marginals(seed, trust):
     rng = np.random.default_rng(seed)
     candidates, scores = random_list(rng)
     votes, phrases = Counter(), Counter()
@@ -97,14 +97,16 @@ def test_fusion_mixes_the_votes_with_a_networks_opinions(seed, trust):
     # The network is sure of one candidate, so no two brackets with a majority can cross.
     for node, start, end in candidates.tree(int(rng.integers(len(scores)))).spans():
         phrases[category(node.label), start, end] = 1.0
-    opinions = opinions_of(candidates, phrases.__getitem__).astype(float)
+    span_marginals = marginals_of(candidates, phrases.__getitem__).astype(float)
     shares = {
         (bracket, copy): share if copy else (1 - trust) * share + trust * phrases[tuple(bracket)]
         for (bracket, copy), share in votes.items()
     }
     assume(all(abs(share - 0.5) > 1e-6 for share in shares.values()))
     assume(all(copy == 0 or share < 0.5 for (_, copy), share in shares.items()))
-    choice = Chooser(SPMRL, fusion_trust=trust).choose(candidates, scores, "fusion", True, opinions)
+    choice = Chooser(SPMRL, fusion_trust=trust).choose(
+        candidates, scores, "fusion", True, span_marginals
+    )
     majority = [bracket for (bracket, _), share in shares.items() if share > 0.5]
     assert sorted(bracketing(choice.tree, SPMRL).brackets) == sorted(majority)
 
@@ -113,12 +115,12 @@ def test_a_networks_opinion_is_not_counted_for_each_function():
     lines = "(S (N a) (V b))", "(S (NP-X (N a)) (V b))", "(S (NP-Y (N a)) (V b))"
     candidates, scores = CandidateList.from_trees(parse(*lines)), np.log([0.7, 0.1, 0.2])
     for metric in (SPMRL, replace(SPMRL, functions=True)):
-        for opinion, rank in ((0.4, 0), (0.9, 2)):
-            opinions = opinions_of(
-                candidates, lambda key, own=opinion: own if key[0] == "NP" else 1
+        for marginal, rank in ((0.4, 0), (0.9, 2)):
+            span_marginals = marginals_of(
+                candidates, lambda key, own=marginal: own if key[0] == "NP" else 1
             )
             chooser = Chooser(metric, fusion_trust=1.0, fusion_threshold=0.45)
-            assert chooser.choose(candidates, scores, "fusion", True, opinions).rank == rank
+            assert chooser.choose(candidates, scores, "fusion", True, span_marginals).rank == rank
 
 
 @pytest.mark.parametrize("knows", [True, False])
@@ -129,9 +131,9 @@ def test_tuning_trusts_a_network_only_if_it_knows_more(knows):
         other = int(rng.integers(len(scores)))
         gold = candidates.tree(other if knows else int(scores.argmax()))
         liked = {(category(node.label), *span) for node, *span in candidates.tree(other).spans()}
-        opinions = opinions_of(candidates, liked.__contains__).astype(float)
+        span_marginals = marginals_of(candidates, liked.__contains__).astype(float)
         counts = candidate_counts(gold, candidates, SPMRL)
-        sentences.append(Scored(gold, candidates, 50 * scores, counts, opinions))
+        sentences.append(Scored(gold, candidates, 50 * scores, counts, span_marginals))
     assert (tune(Chooser(SPMRL), sentences, 1).fusion_trust > 0.5) == knows
 
 
@@ -140,8 +142,8 @@ def test_any_threshold_gives_a_tree_of_the_lists_own_constituents(seed, threshol
     rng = np.random.default_rng(seed)
     candidates, scores = random_list(rng)
     chooser = Chooser(COLLINS, fusion_threshold=threshold, fusion_trust=trust)
-    opinions = rng.random(len(candidates.label)).round(1)
-    tree = chooser.choose(candidates, scores, "fusion", opinions=opinions).tree
+    span_marginals = rng.random(len(candidates.label)).round(1)
+    tree = chooser.choose(candidates, scores, "fusion", span_marginals=span_marginals).tree
     known = {(node.label, *span) for each in candidates.trees() for node, *span in each.spans()}
     assert (tree.label, len(tree.children)) == ("TOP", 1)
     assert tuple(tree.words()) == candidates.words

@@ -116,9 +116,16 @@ def test_mistakes_are_named(run, decoding, make_encoder, tmp_path, pcfg_model, m
     assert "pip install 'rerank[encoder]'" in run(*decoding, status=1).stderr
 
 
-def test_the_other_commands_and_a_pickle_work(run, decoding, model, tiny_encoder):
-    assert len(run("kbest", *decoding[1:]).stdout.splitlines()) >= 40
-    assert len(run("explain", *decoding[1:], "--json").stdout.splitlines()) == 40
+def test_kbest_and_explain_agree_with_decode(run, decoding, sample, tmp_path):
+    chosen = run(*decoding).stdout.splitlines()
+    assert len(chosen) == len(read_treebank(sample / "dev.mrg"))
+    explanations = run("explain", *decoding[1:], "--json").stdout.splitlines()
+    assert [json.loads(line)["chosen"] for line in explanations] == chosen
+    run("kbest", *decoding[1:], "-o", tmp_path / "lists.jsonl")
+    assert run(*decoding, "--kbest", tmp_path / "lists.jsonl").stdout.splitlines() == chosen
+
+
+def test_a_pipeline_can_be_pickled_and_its_methods_agree(model, tiny_encoder):
     pipeline, text = rerank.load(model, encoder=tiny_encoder), "The dog saw a cat with a hat."
     parse = pipeline.parse(text)
     assert pickle.loads(pickle.dumps(pipeline)).parse(text).tree == parse.tree
@@ -157,7 +164,11 @@ def for_lists(sample, folder, pcfg_model, tiny_encoder):
 def test_another_parsers_lists_gain(for_lists, sample):
     pipeline, lists = for_lists
     parses, figures = list(map(pipeline.rerank, lists)), pipeline.model.training
-    assert rerank.evaluate(sample / "dev.mrg", [p.tree for p in parses]).f1 > figures["first_stage"]
+    reranked = rerank.evaluate(sample / "dev.mrg", parses).f1
+    # Guessing beats a shuffled list half the time, so ask for most of the way to the oracle.
+    shuffled, oracle = figures["first_stage"], figures["oracle"]
+    assert oracle - shuffled > 1
+    assert reranked - shuffled > 0.6 * (oracle - shuffled)
     assert "network." in str(pipeline.explain(max(parses, key=lambda parse: len(parse.candidates))))
 
 

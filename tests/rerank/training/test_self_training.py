@@ -34,7 +34,7 @@ def test_a_teacher_helps_and_its_work_is_kept(run, command, folder, pcfg_model, 
     figures, content = rerank.load(folder / "m.model").model.training, command[-1].read_bytes()
     assert figures["trees"] == 12 and figures["taught_trees"] > 150
     assert figures["first_stage"] > alone["first_stage"] + 2
-    monkeypatch.setattr(Predictor, "ranked_many", None)
+    monkeypatch.setattr(Predictor, "rank", None)
     run(*silver, "-j", 1)
     assert command[-1].read_bytes() == content
 

@@ -2,7 +2,7 @@ import pytest
 
 from kbest.parsers.fragments import extraction
 from kbest.parsers.fragments.extraction import recurring_fragments
-from kbest.parsers.fragments.listing import listed
+from kbest.parsers.fragments.listing import bracketed_fragments
 from kbest.parsers.fragments.nodes import Nodes
 from kbest.trees.brackets import parse_tree
 from kbest.trees.tree import Tree
@@ -10,7 +10,7 @@ from kbest.trees.tree import Tree
 
 def listing(trees, binarise=False, **options):
     nodes = Nodes.of(trees, binarise)
-    return list(listed(nodes, recurring_fragments(nodes, **options)))
+    return list(bracketed_fragments(nodes, recurring_fragments(nodes, **options)))
 
 
 @pytest.mark.parametrize("seed", range(9))

@@ -15,7 +15,7 @@ from rerank.decoding.items import Item
 from rerank.decoding.predictor import Predictor
 from rerank.model.file import load_model
 from rerank.reranker.prefilter import ConstraintFilter
-from rerank.reranker.scorers import Forest, ForestScorer, LinearScorer, StackedScorer
+from rerank.reranker.scorers import ForestScorer, LinearScorer, StackedScorer, TreeEnsemble
 
 RELEASED = Path(__file__).parents[2] / "released"
 SENTENCE = "She mended a boat with a hammer ."
@@ -29,7 +29,7 @@ def model(pcfg_model):
 @pytest.fixture(scope="module")
 def lists(model, sample):
     sentences = list(read_tokenized(sample / "dev.txt"))
-    found = (Predictor(model, k=8).candidates(Item(sentence)) for sentence in sentences)
+    found = (Predictor(model, k=8).parse([Item(sentence)])[0] for sentence in sentences)
     return [candidates for candidates in found if len(candidates) > 2][:8]
 
 
@@ -46,7 +46,7 @@ def random_forest(rng, columns, trees=200):
     """Trees of three splits each, so that features interact."""
     roots = np.arange(trees, dtype=np.int32) * 3
     leaves = ~np.arange(4 * trees, dtype=np.int32).reshape(trees, 4)
-    return Forest(
+    return TreeEnsemble(
         roots,
         rng.integers(0, columns, 3 * trees, np.int32),
         rng.choice([-1.5, -0.5, 0.5], 3 * trees),
@@ -214,12 +214,12 @@ def test_a_networks_share_in_fusion_is_explained():
     assert explained(model, candidates, "mbr").rank == 0
     explanation = explained(model, candidates, "fusion")
     (added,) = explanation.overruling.changes.added
-    opinion = model.reranker.extractor.opinions(candidates)[
+    marginal = model.reranker.extractor.span_marginals(candidates)[
         (candidates.start == 3) & (candidates.end == 5)
     ]
     assert explanation.rank == 1 and added.probability == pytest.approx(0.1)
-    assert [added.pooled_probability] == pytest.approx(0.2 * 0.1 + 0.8 * opinion)
-    assert "80% a network's own opinion" in " ".join(str(explanation).split())
+    assert [added.pooled_probability] == pytest.approx(0.2 * 0.1 + 0.8 * marginal)
+    assert "span marginal makes up 80%" in " ".join(str(explanation).split())
 
 
 @pytest.mark.parametrize("decoder", ["best", "mbr", "fusion"])
