@@ -127,7 +127,7 @@ def test_no_dependency_needs_a_compiler():
     project = tomllib.loads((REPOSITORY / "pyproject.toml").read_text("utf-8"))["project"]
     distributions = installed_with(project["dependencies"])
     compiled = {name for name in distributions if has_compiled_code(distributions[name])}
-    assert "llvmlite", "wcwidth" in compiled  # It comes only through numba.
+    assert "llvmlite" in compiled  # It comes only through numba.
     assert compiled - HAVE_WHEELS == set()
 
 
