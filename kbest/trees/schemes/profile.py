@@ -6,6 +6,7 @@ import dataclasses
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import Any, Literal
@@ -22,6 +23,10 @@ GENERIC = "generic"
 _PROFILES = CONFIGS / "profiles"
 _DETECTION_TREES = 2000
 _DETECTION_COVERAGE = 0.9
+_UNIVERSAL_TAGS = (
+    *("ADJ", "ADP", "ADV", "AUX", "CCONJ", "DET", "INTJ", "NOUN", "NUM", "PART", "PRON", "PROPN"),
+    *("PUNCT", "SCONJ", "SYM", "VERB", "X"),
+)
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,7 @@ class Profile:
     ``heads`` and ``semantic_heads`` map a category to its searches (see `heads.HeadRule`).
     A category without semantic rules uses its syntactic ones, and one without those uses
     ``default_head``. A child with one of ``head_functions`` is the syntactic head regardless.
+    ``universal_tags`` lists the scheme's tags under each Universal POS tag.
     """
 
     name: str
@@ -71,13 +77,29 @@ class Profile:
     heads: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
     semantic_heads: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
     word_classes: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
+    universal_tags: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
+        for name in self.universal_tags:
+            if name not in _UNIVERSAL_TAGS:
+                hint = suggestion(name, _UNIVERSAL_TAGS)
+                raise InputError(f"{name!r} is not a Universal POS tag; {hint}")
         for searches in (self.default_head, *self.heads.values(), *self.semantic_heads.values()):
             head_rule(searches)
 
     def category(self, label: str) -> str:
         return category(label)
+
+    def universal_tag(self, label: str) -> str | None:
+        """The Universal POS tag for one of the scheme's tags, if the profile has it."""
+        return self._universal.get(label) or self._universal.get(category(label))
+
+    @cached_property
+    def _universal(self) -> dict[str, str]:
+        table = self.universal_tags
+        if not table and self.name in _shipped_names():  # Older models were saved without one.
+            table = load_profile(self.name).universal_tags
+        return {tag: universal for universal, tags in table.items() for tag in tags}
 
     def bare(self, tree: Tree) -> Tree:
         """The tree with categories only."""
