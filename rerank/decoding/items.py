@@ -14,6 +14,7 @@ from kbest.trees.dependencies import DependencyList, DependencyTree
 from kbest.trees.schemes.profile import Profile
 from kbest.trees.translation import Translation
 from kbest.trees.tree import Tree
+from rerank.decoding.documents import Document
 from rerank.decoding.phrases import Phrase, find_phrases
 from rerank.decoding.probabilities import BracketProbabilities, PhraseProbabilities
 from rerank.reranker.decoders.chooser import Chooser
@@ -22,7 +23,8 @@ from rerank.reranker.decoders.chooser import Chooser
 class Item(NamedTuple):
     """A sentence to decode, with another parser's list and a translation if it has them.
 
-    ``number`` counts from one. ``vectors`` are the encoder's, once they have been made.
+    ``number`` counts from one. ``vectors`` are the encoder's, once they have been made. A
+    sentence of a corpus has its ``document``, and the first with words ``starts_document``.
     """
 
     sentence: Sentence
@@ -30,6 +32,8 @@ class Item(NamedTuple):
     translation: Translation | None = None
     number: int = 1
     vectors: ArrayLike | None = None
+    document: Document | None = None
+    starts_document: bool = False
 
 
 @dataclass(frozen=True, eq=False)
