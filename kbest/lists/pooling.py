@@ -1,6 +1,7 @@
 """Pooling several parsers' lists for the same sentences."""
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import chain, zip_longest
 from typing import TypeVar
 
@@ -9,11 +10,11 @@ import numpy as np
 from kbest.base.arrays import Float64s, Int64s
 from kbest.base.errors import InputError
 from kbest.lists.spelling import describe_mismatch
+from kbest.lists.tables import joined_tables
 from kbest.trees.candidates import SCORE, CandidateList
 from kbest.trees.dependencies import DependencyList
 
 _List = TypeVar("_List", CandidateList, DependencyList)
-_Node = tuple[int, int, int, tuple[int, ...]]  # Label, start, end and children.
 
 
 def pool_lists(lists: Sequence[CandidateList], names: Collection[str] = ()) -> CandidateList:
@@ -30,14 +31,14 @@ def pool_lists(lists: Sequence[CandidateList], names: Collection[str] = ()) -> C
             max((candidates.words for candidates in lists), key=len, default=())
         )
     words = parsed[0].words
-    labels: dict[str, int] = {}
-    nodes: dict[_Node, int] = {}
-    roots_by_parser = []
     for number, candidates in enumerate(lists, 1):
         sides = f"parser {number}'s list", "the lists before it"
         if len(candidates) and (mismatch := describe_mismatch(candidates.words, words, sides)):
             raise InputError(f"the lists cannot be pooled: {mismatch}")
-        roots_by_parser.append(_intern(candidates, labels, nodes))
+    table, numbers = joined_tables(lists)
+    roots_by_parser = [
+        nodes[candidates.roots].tolist() for candidates, nodes in zip(lists, numbers, strict=True)
+    ]
 
     mean_reciprocal_rank: dict[int, float] = {}
     for roots in roots_by_parser:
@@ -50,18 +51,7 @@ def pool_lists(lists: Sequence[CandidateList], names: Collection[str] = ()) -> C
         ranks = np.array([rank_of.get(root, len(candidates)) for root in pooled])
         scores |= _parser_scores(_prefix(number), candidates, ranks, names)
 
-    label, start, end, children = zip(*nodes, strict=True)
-    return CandidateList(
-        words,
-        tuple(labels),
-        np.array(label, np.int32),
-        np.array(start, np.int32),
-        np.array(end, np.int32),
-        np.cumsum([0, *map(len, children)], dtype=np.int32),
-        np.array(list(chain.from_iterable(children)), np.int32),
-        np.array(pooled, np.int32),
-        scores,
-    )
+    return replace(table, words=words, roots=np.array(pooled, np.int32), scores=scores)
 
 
 def pool_streams(
@@ -97,22 +87,6 @@ def first_parsed(lists: Iterable[_List]) -> tuple[_List | CandidateList, Iterato
 
 def _prefix(number: int) -> str:
     return f"parser{number}."
-
-
-def _intern(
-    candidates: CandidateList, labels: dict[str, int], nodes: dict[_Node, int]
-) -> list[int]:
-    """Add a list's subtrees to the shared table, and give the numbers of its roots there."""
-    label_ids = [labels.setdefault(label, len(labels)) for label in candidates.labels]
-    offsets, children = candidates.child_offsets.tolist(), candidates.children.tolist()
-    rows = zip(
-        candidates.label.tolist(), candidates.start.tolist(), candidates.end.tolist(), strict=True
-    )
-    numbers: list[int] = []
-    for node, (label, start, end) in enumerate(rows):
-        below = tuple(numbers[child] for child in children[offsets[node] : offsets[node + 1]])
-        numbers.append(nodes.setdefault((label_ids[label], start, end, below), len(nodes)))
-    return [numbers[root] for root in candidates.roots]
 
 
 def _parser_scores(

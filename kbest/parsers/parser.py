@@ -14,13 +14,14 @@ from kbest.parsers.grammar.rules import RuleTable
 from kbest.parsers.silver import SilverTrees
 from kbest.text.encoder.encoder import Vectors
 from kbest.text.encoder.store import StoredVectors
-from kbest.trees.candidates import CandidateList
+from kbest.trees.candidates import SCORE, CandidateList
 from kbest.trees.crossing.lifts import read_lift
 from kbest.trees.schemes.profile import Profile
 from kbest.trees.words import word_key
 
 MAX_LENGTH = 500
 MAX_K = 10_000
+UNSEEN_RULE = -12.0  # The log probability of a rule that a given tree has, and training had not.
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,14 @@ class Request:
     k: int = 50
     tags: Sequence[str | None] | None = None
     vectors: Vectors | None = None
+    trees: CandidateList | None = None  # For `Parser.score_many`.
+
+
+class Scored(NamedTuple):
+    """A parser's own list, and the given trees with its scores, if it could parse at all."""
+
+    own: CandidateList
+    given: CandidateList | None = None
 
 
 @dataclass(frozen=True)
@@ -41,6 +50,7 @@ class Task:
     k: int
     barred: Bools
     vectors: Vectors | None
+    trees: CandidateList | None = None
 
 
 def numbers_by_tag(tags: Iterable[str], numbers: Iterable[int]) -> dict[str, list[int]]:
@@ -59,6 +69,7 @@ class Parser(ABC):
     """Proposes the k best trees for a tokenised sentence. Threads may share one."""
 
     vector_width = 0
+    score_names: tuple[str, ...] = (SCORE,)  # Those that every list of its own has.
 
     def __init__(self, table: RuleTable, lexicon: Lexicon) -> None:
         self.table = table
@@ -84,12 +95,20 @@ class Parser(ABC):
 
     def parse_many(self, requests: Sequence[Request], pruning: float = 1.0) -> list[CandidateList]:
         """What `parse` gives for each. Some parsers are much faster this way."""
+        return [scored.own for scored in self.score_many(requests, pruning)]
+
+    def score_many(self, requests: Sequence[Request], pruning: float = 1.0) -> list[Scored]:
+        """Parse, and give each request's ``trees`` the scores that a tree of its own would have.
+
+        They may be any trees over the words: ones that pruning rules out, and ones with labels,
+        rules or unary chains that the grammar lacks.
+        """
         if not 0 <= pruning < np.inf:
             raise ValueError("pruning must be a number from zero up")
         tasks = list(map(self._task, requests))
-        lists = iter(self._parse_tasks([task for task in tasks if task], pruning))
+        results = iter(self._parse_tasks([task for task in tasks if task], pruning))
         return [
-            next(lists) if task else CandidateList.failed(request.words)
+            next(results) if task else Scored(CandidateList.failed(request.words))
             for task, request in zip(tasks, requests, strict=True)
         ]
 
@@ -109,7 +128,7 @@ class Parser(ABC):
             if tag is not None:
                 barred[position] = True
                 barred[position, self._tag_numbers[self._tag_name(tag)]] = False
-        return Task(words, request.k, barred, vectors if self.vector_width else None)
+        return Task(words, request.k, barred, vectors if self.vector_width else None, request.trees)
 
     def unknown_tags(self, tags: Sequence[str | None]) -> list[str]:
         """Those of the given tags that the grammar lacks."""
@@ -126,7 +145,7 @@ class Parser(ABC):
         return [self.table.tags[tag] for tag in tag_scores.argmax(axis=1)]
 
     @abstractmethod
-    def _parse_tasks(self, tasks: Sequence[Task], pruning: float) -> Iterable[CandidateList]: ...
+    def _parse_tasks(self, tasks: Sequence[Task], pruning: float) -> Iterable[Scored]: ...
 
     @abstractmethod
     def to_state(self) -> dict[str, Any]: ...

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kbest.base.settings import from_table
-from kbest.parsers.parser import MAX_LENGTH, Parser, Request, Setup, Task, Trainer
+from kbest.lists.tables import joined_tables
+from kbest.parsers.parser import MAX_LENGTH, Parser, Request, Scored, Setup, Task, Trainer
 from kbest.text.encoder.store import StoredVectors
 from kbest.transforms.punctuation import Punctuation
 from kbest.trees.candidates import CandidateList
@@ -24,15 +25,18 @@ class UnpunctuatedParser(Parser):
     def __init__(self, inner: Parser, punctuation: Punctuation) -> None:
         super().__init__(inner.table, inner.lexicon)
         self.inner, self.vector_width = inner, inner.vector_width
-        self.punctuation = punctuation
+        self.punctuation, self.score_names = punctuation, inner.score_names
         self._punctuation_tags = frozenset(punctuation.tags.values())
 
-    def parse_many(self, requests: Sequence[Request], pruning: float = 1.0) -> list[CandidateList]:
+    def score_many(self, requests: Sequence[Request], pruning: float = 1.0) -> list[Scored]:
         leaves = list(map(self._punctuation_leaves, requests))
-        bare = self.inner.parse_many(list(map(_without_punctuation, requests, leaves)), pruning)
-        return list(
-            map(self._with_punctuation, (request.words for request in requests), leaves, bare)
-        )
+        bare_requests = list(map(_without_punctuation, requests, leaves))
+        results = []
+        bare_results = self.inner.score_many(bare_requests, pruning)
+        for request, taken_out, (own, given) in zip(requests, leaves, bare_results, strict=True):
+            given = given and request.trees and replace(request.trees, scores=given.scores)
+            results.append(Scored(self._with_punctuation(request.words, taken_out, own), given))
+        return results
 
     def _punctuation_leaves(self, request: Request) -> dict[int, Tree]:
         """A leaf for each punctuation token of a request, by position."""
@@ -68,7 +72,7 @@ class UnpunctuatedParser(Parser):
             candidates, posteriors=np.array([posterior_of.get(s, 1) for s in spans], np.float32)
         )
 
-    def _parse_tasks(self, tasks: Sequence[Task], pruning: float) -> Iterable[CandidateList]:
+    def _parse_tasks(self, tasks: Sequence[Task], pruning: float) -> Iterable[Scored]:
         return self.inner._parse_tasks(tasks, pruning)
 
     def unknown_tags(self, tags: Sequence[str | None]) -> list[str]:
@@ -95,7 +99,24 @@ def _without_punctuation(request: Request, leaves: Mapping[int, Tree]) -> Reques
         words=[request.words[at] for at in kept],
         tags=request.tags and [request.tags[at] for at in kept],
         vectors=None if request.vectors is None else request.vectors[kept],
+        trees=_bare_trees(request.trees, leaves) if request.trees and kept else None,
     )
+
+
+def _bare_trees(trees: CandidateList, punctuation: Mapping[int, Tree]) -> CandidateList:
+    """Each of the trees without these words, even if some of them become the same tree."""
+
+    def bare(tree: Tree) -> CandidateList:
+        taken_out = {id(leaf) for at, leaf in enumerate(tree.leaves()) if at in punctuation}
+
+        def keep(node: Tree, children: list[Tree]) -> list[Tree]:
+            is_kept = id(node) not in taken_out if node.is_leaf else bool(children)
+            return [node.replace(children=children)] if is_kept else []
+
+        return CandidateList.from_trees(tree.rebuild(keep))
+
+    table, numbers = joined_tables(list(map(bare, trees.trees())))
+    return replace(table, roots=np.array([nodes[-1] for nodes in numbers]))
 
 
 def _spans(candidates: CandidateList, place: NDArray[np.intp]) -> list[tuple[str, int, int, bool]]:

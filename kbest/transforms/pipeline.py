@@ -61,6 +61,12 @@ class TransformSequence:
     def restructures(self) -> bool:
         return bool(self._undoing)
 
+    def apply(self, tree: Tree) -> Tree:
+        """The tree as the grammar derives it, less the annotations."""
+        for step in self.transforms.values():
+            tree = step.apply(tree)
+        return tree.relabel(without_annotations)
+
     def undo(self, tree: Tree) -> Tree:
         return self.undo_list(CandidateList.from_trees([tree.relabel(without_annotations)])).tree(0)
 

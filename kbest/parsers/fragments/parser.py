@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from kbest.base.arrays import Bools, Float64s, Int64s
 from kbest.base.settings import from_table
+from kbest.lists.tables import joined_tables
 from kbest.parsers.chart.forest import Forest, assemble
 from kbest.parsers.chart.lazy import best_derivations
 from kbest.parsers.chart.subtrees import candidate_list
@@ -21,7 +22,7 @@ from kbest.parsers.fragments.nodes import Nodes
 from kbest.parsers.fragments.reduction import DerivationForest
 from kbest.parsers.fragments.settings import DopSearchSettings, DopSettings
 from kbest.parsers.grammar.rules import HEAD, IDENTITY, LEFT, NONE, RIGHT, RULE
-from kbest.parsers.parser import PLAIN, Parser, Setup, Task, Trainer
+from kbest.parsers.parser import PLAIN, Parser, Scored, Setup, Task, Trainer
 from kbest.parsers.pcfg.parser import PcfgParser, PcfgTrainer
 from kbest.parsers.pcfg.settings import PcfgSettings
 from kbest.trees.candidates import SCORE, CandidateList
@@ -36,6 +37,8 @@ _WIDEST_MARGIN = 20.0
 
 class DopParser(Parser):
     """A Double-DOP parser: a PCFG proposes a forest, fragments weigh it, an objective ranks it."""
+
+    score_names = (SCORE, "logprob")
 
     def __init__(
         self, base: PcfgParser, grammar: FragmentGrammar, search: DopSearchSettings
@@ -67,8 +70,24 @@ class DopParser(Parser):
                 return projection, forest
             margin *= _NARROWING
 
-    def _parse_tasks(self, tasks: Sequence[Task], pruning: float) -> Iterator[CandidateList]:
-        return (self._parse(task.words, task.k, task.barred, pruning) for task in tasks)
+    def _parse_tasks(self, tasks: Sequence[Task], pruning: float) -> Iterator[Scored]:
+        for task in tasks:
+            own = self._parse(task.words, task.k, task.barred, pruning)
+            yield Scored(own, self._scored(task.trees, own) if own and task.trees else None)
+
+    def _scored(self, trees: CandidateList, own: CandidateList) -> CandidateList:
+        """The trees with their log probability, and a score.
+
+        The objectives are defined within the forest. So a tree outside the parser's own list
+        scores as the last one inside, less any amount by which its log probability is lower.
+        """
+        logprob = self.grammar.log_probabilities(trees)
+        shortfall = np.maximum(own.scores["logprob"][-1] - logprob, 0)
+        scores = logprob if self.search.objective == "parse" else own.scores[SCORE][-1] - shortfall
+        _, (own_nodes, nodes) = joined_tables([own, trees])
+        known = dict(zip(own_nodes[own.roots], own.scores[SCORE], strict=True))
+        scores = np.array(list(map(known.get, nodes[trees.roots], scores)))
+        return replace(trees, scores={SCORE: scores, "logprob": logprob}, posteriors=None)
 
     def _parse(
         self,

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from kbest.base.arrays import Float32s, Float64s, Int64s
-from kbest.base.simd import aligned_zeros, padded
+from kbest.base.arrays import Float32s, Float64s, Int32s, Int64s
+from kbest.base.simd import aligned, aligned_zeros, padded
 from kbest.base.states import integers
 from kbest.parsers.chart.forest import Forest
-from kbest.parsers.grammar.rules import BINARY, IDENTITY, LEXICAL, RuleTable
+from kbest.parsers.grammar.rules import BINARY, IDENTITY, LEXICAL, RULE, RuleTable
 from kbest.parsers.latent.inside_outside import FLOOR, Inside, Outside, inside_pass, outside_pass
 from kbest.parsers.latent.word_rows import WordRows
 
@@ -64,8 +65,26 @@ class LatentGrammar:
         self.weights = weights
 
     def log_inside(self, forest: Forest, sources: Int64s, potentials: Float64s) -> Float64s:
-        """For each node, the log of its inside scores' sum."""
-        return self._inside(forest, self.layout.starts[sources], potentials).scales
+        """For each node, the log of its inside scores' sum.
+
+        An edge without a source has no rule in the grammar, and gets the weight one.
+        """
+        if sources.min() >= 0:
+            return self._inside(forest, self.layout.starts[sources], potentials).scales
+        layout, edges = self.layout, forest.edges.copy()
+        edges[sources < 0, RULE] = len(layout.table)
+        blocks = layout.starts[sources]  # The last entry is where the row of ones starts.
+        shapes, weights = self._with_flat_rule
+        inside = Inside.empty(len(forest.spans), len(edges), layout.stride)
+        inside_pass(forest.offsets, edges, blocks, shapes, weights, potentials, inside)
+        return inside.scales
+
+    @cached_property
+    def _with_flat_rule(self) -> tuple[Int32s, Float32s]:
+        """The rules' shapes and weights, with one more rule that ignores its children's states."""
+        stride = self.layout.stride
+        shapes = np.vstack([self.layout.shapes, (LEXICAL, stride, 1, 1)]).astype(np.int32)
+        return shapes, aligned(np.append(self.weights, np.ones(stride, np.float32)))
 
     def posteriors(self, forest: Forest, sources: Int64s, potentials: Float64s) -> Float64s:
         """Each edge's probability of being in the derivation, summed over substates."""

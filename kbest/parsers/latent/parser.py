@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
+from functools import cached_property, partial
 from itertools import accumulate, groupby, repeat
 from typing import Any, NamedTuple
 
@@ -14,10 +15,10 @@ from kbest.base.arrays import Float64s, Int32s, Int64s
 from kbest.base.jit import kernel
 from kbest.base.settings import from_table
 from kbest.parsers.chart.forest import Forest, assemble
-from kbest.parsers.chart.lazy import best_derivations, derivation_sums
+from kbest.parsers.chart.lazy import RankedDerivations, best_derivations, derivation_sums
 from kbest.parsers.chart.subtrees import candidate_list
 from kbest.parsers.grammar.lexicon import Lexicon
-from kbest.parsers.grammar.rules import HEAD, LEFT, RULE, RuleTable
+from kbest.parsers.grammar.rules import HEAD, IDENTITY, LEFT, LEXICAL, NONE, RULE, RuleTable
 from kbest.parsers.latent.forests import (
     MOST_SPANS,
     ForestBuilder,
@@ -25,6 +26,7 @@ from kbest.parsers.latent.forests import (
     constituent_posteriors,
     likely_spans,
 )
+from kbest.parsers.latent.given_trees import Deriver, look_up, sorted_by_key
 from kbest.parsers.latent.grammar import LatentGrammar
 from kbest.parsers.latent.settings import SearchSettings
 from kbest.parsers.latent.skeletons import skeletons
@@ -37,13 +39,15 @@ from kbest.parsers.network.model import (
     classify,
     run_networks,
 )
-from kbest.parsers.parser import Parser, Task
+from kbest.parsers.parser import MAX_LENGTH, UNSEEN_RULE, Parser, Scored, Task
 from kbest.trees.candidates import SCORE, CandidateList
 from kbest.trees.words import word_key
 
 _LOOSENING = (1.0, 3e-2, 1e-3, 1e-5, 1e-8, 0.0)
 _ON_SKELETONS = (1e-3, 1e-6, 1e-30)  # The last allows every class and tag.
 _LEAST_POSTERIOR = 1e-30
+_PRUNED = np.log(2e-3)
+_IMPOSSIBLE = 3 * UNSEEN_RULE  # For a given tag that the lexicon rules out.
 _WORDS_AT_ONCE = 600  # More would push the layers' outputs out of the cache.
 _SPANS, _TAGS, _WORDS, _POTENTIAL = range(4)
 
@@ -62,6 +66,15 @@ class _ScoredForest(NamedTuple):
         return grammar.posteriors(self.forest, self.sources, self.scores[_POTENTIAL])
 
 
+class _Evidence(NamedTuple):
+    """What parsing found for a sentence: the network's output, and by edge of its forest."""
+
+    output: NetworkOutput
+    forest: Forest
+    max_rule: Float64s  # The grammars' mean log posterior.
+    posteriors: Float64s
+
+
 class _Lexical(NamedTuple):
     """Tables of words by tags: the weights' source, and the lexicon's two log probabilities."""
 
@@ -76,6 +89,8 @@ class LatentParser(Parser):
     The networks choose the forest and weigh its edges, the unsplit grammar prunes it, and each
     latent grammar gives edge posteriors on what is left. Trees rank by the product of these.
     """
+
+    score_names = (SCORE, "logprob", "spans", "tags")
 
     def __init__(
         self,
@@ -94,16 +109,12 @@ class LatentParser(Parser):
         self._word_rows = unsplit.layout.word_rows
         self._builder = ForestBuilder(self.table, SpanClasses(self.table))
 
-    def _parse_tasks(self, tasks: Sequence[Task], pruning: float) -> Iterator[CandidateList]:
+    def _parse_tasks(self, tasks: Sequence[Task], pruning: float) -> Iterator[Scored]:
         words = accumulate(len(task.words) for task in tasks)
         parts = groupby(tasks, lambda _: next(words) // _WORDS_AT_ONCE)
-        return (
-            candidates
-            for _, part in parts
-            for candidates in self._parse_together(list(part), pruning)
-        )
+        return (scored for _, part in parts for scored in self._parse_together(list(part), pruning))
 
-    def _parse_together(self, tasks: Sequence[Task], pruning: float) -> list[CandidateList]:
+    def _parse_together(self, tasks: Sequence[Task], pruning: float) -> list[Scored]:
         """Parse a batch step by step, so that each step's code and tables stay in the cache."""
         keys = [list(map(word_key, task.words)) for task in tasks]
         outputs = run_networks(self.networks, keys, [task.vectors for task in tasks])
@@ -117,43 +128,96 @@ class LatentParser(Parser):
         lexical = self._lexical([key for sentence in keys for key in sentence])
         firsts = accumulate(map(len, keys), initial=0)
         least = min(self.search.edge_threshold * pruning, 0.1)
-        lists = []
+        results = []
         for task, output, tag_scores, built, first in zip(
             tasks, outputs, tags, forests, firsts, strict=False
         ):
             if built is None:
-                lists.append(CandidateList.failed(task.words))
+                results.append(Scored(CandidateList.failed(task.words)))
                 continue
-            forest, span_scores = built
-            scored = self._scored(lexical, first, tag_scores, forest, span_scores)
-            lists.append(self._best(task, output, self._pruned(scored, least)))
-        return lists
+            score_edges = partial(self._scored, lexical, first, tag_scores)
+            scored = self._pruned(score_edges(*built), least)
+            posteriors = [scored.posteriors(grammar) for grammar in self.grammars]
+            max_rule = _mean([np.log(values + _LEAST_POSTERIOR) for values in posteriors])
+            evidence = _Evidence(output, scored.forest, max_rule, _mean(posteriors))
+            own = self._best(task, evidence, scored)
+            given = self._given(task.trees, evidence, score_edges) if task.trees else None
+            results.append(Scored(own, given))
+        return results
 
-    def _best(self, task: Task, output: NetworkOutput, scored: _ScoredForest) -> CandidateList:
+    def _best(self, task: Task, evidence: _Evidence, scored: _ScoredForest) -> CandidateList:
         """The k best trees by max-rule score, with their other scores and node posteriors."""
-        posteriors = [scored.posteriors(grammar) for grammar in self.grammars]
-        max_rule = _mean(
-            [np.log(edge_posteriors + _LEAST_POSTERIOR) for edge_posteriors in posteriors]
-        )
-        # Tags weigh more, or trees that differ only in a tag would fill the list.
-        max_rule[scored.forest.edges[:, LEFT] < 0] *= self.search.tag_emphasis
+        max_rule = self._emphasised(evidence.max_rule, scored.forest)
         ranking = best_derivations(scored.forest, max_rule, task.k)
-        best = scored.part(ranking.forest, ranking.rows)
+        scores = self._tree_scores(ranking, scored.part(ranking.forest, ranking.rows), evidence)
+        candidates = candidate_list(task.words, self.table, ranking, scores)
+        mass = constituent_posteriors(candidates, self.table, scored.forest, evidence.posteriors)
+        return replace(candidates, posteriors=mass)
+
+    def _given(
+        self,
+        trees: CandidateList,
+        evidence: _Evidence,
+        score_edges: Callable[[Forest, Float64s], _ScoredForest],
+    ) -> CandidateList:
+        """Any trees with the scores of `_best`.
+
+        An edge that the forest lacks has no posterior. The network's probability for its span,
+        class or tag stands in, but never above the threshold at which spans are pruned.
+        """
+        forest, roots, kinds, classes = self._deriver.derive(trees)
+        output, (starts, ends), rules = evidence.output, forest.spans.T, forest.edges[:, RULE]
+        is_unary, is_unseen = kinds == IDENTITY, rules < 0
+        spans, span_of = np.unique(starts * (MAX_LENGTH + 1) + ends, return_inverse=True)
+        table = output.classes(np.column_stack(np.divmod(spans, MAX_LENGTH + 1)))
+        class_scores = np.where(classes < 0, UNSEEN_RULE, table[span_of, classes]) * is_unary
+        scored = score_edges(forest, (output.scores[starts, ends] + class_scores) * is_unary)
+        scored.sources[is_unseen] = NONE
+        scored.scores[_WORDS, is_unseen] += UNSEEN_RULE
+        scored.scores[_TAGS, is_unseen & (kinds == LEXICAL)] = UNSEEN_RULE
+        scored.scores[scored.scores == -np.inf] = _IMPOSSIBLE
+
+        known = sorted_by_key(_edge_keys(evidence.forest), np.arange(len(evidence.max_rule)))
+        rows = np.where(is_unseen, NONE, look_up(*known, _edge_keys(forest)))
+        guess = np.log(output.marginals[starts, ends] + _LEAST_POSTERIOR)
+        guess = np.minimum(guess + class_scores + scored.scores[_TAGS], _PRUNED)
+        max_rule = self._emphasised(np.where(rows < 0, guess, evidence.max_rule[rows]), forest)
+        ranking = RankedDerivations(forest, rows, roots, max_rule)
+        ranking = ranking._replace(scores=derivation_sums(ranking, max_rule))
+
+        numbers = [self._label_numbers.get(label, NONE) for label in trees.labels]
+        renumbered = replace(trees, label=np.array(numbers, np.int32)[trees.label])
+        mass = constituent_posteriors(renumbered, self.table, evidence.forest, evidence.posteriors)
+        return replace(trees, scores=self._tree_scores(ranking, scored, evidence), posteriors=mass)
+
+    def _emphasised(self, max_rule: Float64s, forest: Forest) -> Float64s:
+        """Edge scores in which tags weigh more. Else trees that differ in a tag fill the list."""
+        return max_rule * np.where(forest.edges[:, LEFT] < 0, self.search.tag_emphasis, 1.0)
+
+    def _tree_scores(
+        self, ranking: RankedDerivations, edges: _ScoredForest, evidence: _Evidence
+    ) -> dict[str, Float64s]:
         log_probabilities = [
-            grammar.log_inside(best.forest, best.sources, best.scores[_WORDS])[ranking.roots]
+            grammar.log_inside(edges.forest, edges.sources, edges.scores[_WORDS])[ranking.roots]
             for grammar in self.grammars
         ]
         scores = {
             SCORE: ranking.scores,
             "logprob": _mean(log_probabilities),
-            "spans": derivation_sums(ranking, best.scores[_SPANS]) - output.log_total,
-            "tags": derivation_sums(ranking, best.scores[_TAGS]),
+            "spans": derivation_sums(ranking, edges.scores[_SPANS]) - evidence.output.log_total,
+            "tags": derivation_sums(ranking, edges.scores[_TAGS]),
         }
         if len(self.grammars) > 1:
             scores |= {f"logprob{n}": values for n, values in enumerate(log_probabilities, 1)}
-        candidates = candidate_list(task.words, self.table, ranking, scores)
-        mass = constituent_posteriors(candidates, self.table, scored.forest, _mean(posteriors))
-        return replace(candidates, posteriors=mass)
+        return scores
+
+    @cached_property
+    def _deriver(self) -> Deriver:
+        return Deriver(self.table, SpanClasses(self.table))
+
+    @cached_property
+    def _label_numbers(self) -> dict[str, int]:
+        return {label: number for number, label in enumerate(self.table.labels)}
 
     def _forest(
         self, output: NetworkOutput, tags: Float64s, cells: ClassifiedSpans | None, threshold: float
@@ -263,6 +327,16 @@ class LatentParser(Parser):
 
 def _mean(arrays: Sequence[Float64s]) -> Float64s:
     return arrays[0] if len(arrays) == 1 else np.mean(arrays, axis=0)
+
+
+def _edge_keys(forest: Forest) -> Int64s:
+    """A number for each edge that tells its rule, its span and where it splits that."""
+    (heads, rules, lefts, _), (starts, ends) = forest.edges.T, forest.spans.T
+    positions = starts[heads], ends[heads], np.where(lefts < 0, 0, ends[lefts])
+    keys = rules.astype(np.int64)
+    for position in positions:
+        keys = keys * (MAX_LENGTH + 1) + position
+    return keys
 
 
 def _allowed_tags(output: NetworkOutput, task: Task) -> Float64s:

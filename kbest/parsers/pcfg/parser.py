@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, cast
 
@@ -14,7 +15,16 @@ from kbest.base.memory import collection_paused
 from kbest.parsers.chart.subtrees import candidate_list
 from kbest.parsers.grammar.lexicon import Lexicon
 from kbest.parsers.grammar.rules import RuleTable
-from kbest.parsers.parser import MAX_LENGTH, PLAIN, Parser, Setup, Task, Trainer, numbers_by_tag
+from kbest.parsers.parser import (
+    MAX_LENGTH,
+    PLAIN,
+    Parser,
+    Scored,
+    Setup,
+    Task,
+    Trainer,
+    numbers_by_tag,
+)
 from kbest.parsers.pcfg.binarisation import (
     Binarised,
     RuleModel,
@@ -23,6 +33,7 @@ from kbest.parsers.pcfg.binarisation import (
     markov_rules,
     whole_rules,
 )
+from kbest.parsers.pcfg.given_trees import TreeScorer
 from kbest.parsers.pcfg.grammar import Grammar, WordScores
 from kbest.parsers.pcfg.lexicons.external import open_external
 from kbest.parsers.pcfg.lexicons.merged import MergedLexicon
@@ -127,8 +138,23 @@ class PcfgParser(Parser):
             chart = grammar.chart(scores, thresholds)
         return grammar, scores, chart
 
-    def _parse_tasks(self, tasks: Sequence[Task], pruning: float) -> Iterator[CandidateList]:
-        return (self._parse(task.words, task.k, task.barred, pruning) for task in tasks)
+    def _parse_tasks(self, tasks: Sequence[Task], pruning: float) -> Iterator[Scored]:
+        for task in tasks:
+            own = self._parse(task.words, task.k, task.barred, pruning)
+            yield Scored(own, self._scored(task.trees) if own and task.trees else None)
+
+    @cached_property
+    def _tree_scorer(self) -> TreeScorer:
+        return TreeScorer(self.table, self.grammar.counts)
+
+    def _scored(self, trees: CandidateList) -> CandidateList:
+        """The trees with the score of their best derivation."""
+        tables = [trees]
+        if self.pipeline.restructures:
+            tables = [CandidateList.from_trees([self.pipeline.apply(t)]) for t in trees.trees()]
+        words = self._word_scores(trees.words).split
+        scores = [self._tree_scorer.log_probabilities(table, words) for table in tables]
+        return replace(trees, scores={SCORE: np.concatenate(scores)}, posteriors=None)
 
     def _parse(
         self,

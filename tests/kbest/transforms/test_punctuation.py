@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from kbest.formats.treebank import entries_of_lines
+from kbest.parsers.parser import Scored
 from kbest.parsers.unpunctuated import UnpunctuatedParser
 from kbest.transforms.punctuation import Punctuation
 from kbest.trees.brackets import parse_tree
@@ -72,11 +73,11 @@ def test_candidates_keep_their_scores_and_posteriors():
     inner = Mock(
         table=Mock(tags=[]),
     )
-    inner.parse_many.return_value = [replace(bare, posteriors=odds)]
+    inner.score_many.return_value = [Scored(replace(bare, posteriors=odds))]
     candidates = UnpunctuatedParser(inner, Punctuation({",": ","}, placement="high")).parse(
         [",", *"a,b"]
     )
-    assert inner.parse_many.call_args.args[0][0].words == ["a", "b"]
+    assert inner.score_many.call_args.args[0][0].words == ["a", "b"]
     assert str(candidates.tree(0)) == "(TOP (, ,) (S (NP (N a)) (, ,) (V b)))"
     assert candidates.scores["score"].tolist() == [-1, -2]
     by_label = dict(
