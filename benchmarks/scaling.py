@@ -3,6 +3,7 @@
 import os
 import sys
 import tempfile
+from itertools import cycle, islice
 from pathlib import Path
 
 import click
@@ -29,8 +30,16 @@ AS_ON_MACOS = (
     metavar="COPIES",
     help="Measure only the ways to decode a corpus, made of so many copies of TEXT.",
 )
-def main(text, model, copies):
+@click.option(
+    "--files",
+    type=click.IntRange(10),
+    metavar="COUNT",
+    help="Measure only COUNT files of a sentence each, against the same text in one file.",
+)
+def main(text, model, copies, files):
     """Measure MODEL on tokenised TEXT."""
+    if files:
+        return measure_files(text, files, rerank("decode", "-m", model, "--tokenized", "-j", 1))
     if copies:
         measure_corpus(text.read_bytes(), copies, rerank("decode", "-m", model, "--tokenized"))
         return measure_streaming(list(read_tokenized(text)))
@@ -87,6 +96,33 @@ def measure_corpus(text, copies, decode):
         )
         report("Resuming that", corpus, *to_file, "--resume")
         click.echo(f"Same output: {file.read_bytes() == expected}")
+
+
+def measure_files(text, count, decode):
+    """Files of one sentence are the worst case. A tenth of them shows how memory grows."""
+    lines = list(islice(cycle(text.read_bytes().splitlines()), count))
+    with tempfile.TemporaryDirectory() as folder:
+        whole, texts, joined, trees = (Path(folder, name) for name in ("a", "b", "a.mrg", "trees"))
+        whole.write_bytes(b"\n".join(lines) + b"\n")
+        for number, line in enumerate(lines):
+            path = texts / str(10 * number // count) / f"{number:09}.txt"
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(line + b"\n")
+
+        def run(name, *arguments, base=None):
+            cost = measure([*decode, *map(str, arguments)], whole, Path(folder, "printed"))
+            ratio = f", {cost.cpu / base.cpu:.2f} times one file" if base else ""
+            times = f"{cost.cpu:.1f} s of CPU in {cost.wall:.1f} s"
+            click.echo(f"{name}: {times}, {cost.megabytes:.0f} MB{ratio}")
+            return cost
+
+        run("A tenth of the files, to a folder", texts / "0", "-o", f"{folder}/tenth/")
+        one, expected = run("One file", whole, "-o", joined), joined.read_bytes()
+        run(f"{count} files, to one file", texts, "-o", joined, base=one)
+        run(f"{count} files, to a folder", texts, "-o", f"{trees}/", base=one)
+        run("Resuming that, with nothing to do", texts, "-o", trees, "--resume", base=one)
+        mirrored = b"".join(map(Path.read_bytes, sorted(trees.rglob("*.mrg"))))
+        click.echo(f"Same output: {joined.read_bytes() == mirrored == expected}")
 
 
 def measure_streaming(sentences, count=100_000):

@@ -1,6 +1,7 @@
 """The one place that opens users' files: compression, encodings and line ends."""
 
 import codecs
+import errno
 import io
 import logging
 import lzma
@@ -232,7 +233,7 @@ def write_bytes(path: FilePath) -> Iterator[IO[bytes]]:
             temporary.unlink()
 
 
-def keep_permissions(old: Path, new: Path) -> None:
+def keep_permissions(old: FilePath, new: FilePath) -> None:
     """Copy a file's permissions to its replacement, so that a private file stays private."""
     with suppress(OSError):
         shutil.copymode(old, new)
@@ -250,7 +251,9 @@ def write_text(path: FilePath) -> Iterator[IO[str]]:
     """Write UTF-8 to ``-``, or atomically to a file, compressed if its name says so."""
     with ExitStack() as stack:
         stream: IO[bytes] = sys.stdout.buffer
-        if path != STANDARD_STREAM:
+        if path == STANDARD_STREAM:
+            stack.enter_context(_closed_pipe_reported())
+        else:
             will_write(path)
             stream = stack.enter_context(write_bytes(path))
             if compress := COMPRESSORS.get(Path(path).suffix):
@@ -261,6 +264,19 @@ def write_text(path: FilePath) -> Iterator[IO[str]]:
             yield text
         finally:
             text.detach()
+
+
+@contextmanager
+def _closed_pipe_reported() -> Iterator[None]:
+    """Raise `BrokenPipeError` on Windows too, where a pipe without a reader gives ``EINVAL``."""
+    try:
+        yield
+    except OSError as error:
+        if sys.platform != "win32" or error.errno != errno.EINVAL or error.filename:
+            raise
+        with suppress(OSError), open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())  # Python flushes it again at exit.
+        raise BrokenPipeError(errno.EPIPE, os.strerror(errno.EPIPE)) from None
 
 
 def names_compression(path: FilePath) -> bool:

@@ -1,6 +1,7 @@
 """``rerank parse``, ``decode`` and ``kbest``: the commands that parse sentences."""
 
 import logging
+import os
 from typing import Any
 
 import click
@@ -8,9 +9,11 @@ import click
 from kbest.base.errors import InputError
 from kbest.lists.names import WRITE_FORMATS
 from rerank.cli import delivery, literals, options, suffixes
+from rerank.cli.guard import expanded, names_folder
 from rerank.decoding.output import FORMATS, PHRASES_AS_CSV
 
 _log = logging.getLogger(__name__)
+_more_texts = click.argument("more", metavar="[TEXT]...", nargs=-1)
 _decoding_options = options.together(
     click.option("--no-rerank", is_flag=True, help="Give the first stage's best tree."),
     options.decoder,
@@ -19,10 +22,11 @@ _decoding_options = options.together(
 
 
 @click.command()
-@click.argument("text", metavar="[SENTENCE|FILE]...", nargs=-1)
+@click.argument("text", metavar="[SENTENCE|FILE|FOLDER]...", nargs=-1)
 @options.model
 @options.encoder_place
 @options.together(options.tokenized, options.tagged, options.lines, options.encoding)
+@delivery.column
 @_decoding_options
 @click.option(
     "--format",
@@ -30,21 +34,21 @@ _decoding_options = options.together(
     type=click.Choice(list(FORMATS)),
     help="[default: by the name of the output, or drawing]",
 )
-@options.output
+@delivery.output
 def parse(text: tuple[str, ...], format_name: str | None, **given: Any) -> None:
-    """Draw the tree of a SENTENCE, or of each sentence of a FILE or of standard input."""
+    """Draw the tree of a SENTENCE, or of each sentence of files, folders or standard input."""
     given["format_name"] = suffixes.chosen_format(format_name, given["output"], FORMATS, "drawing")
-    given["text"] = joined = " ".join(text) if text else None
-    if joined is not None and literals.is_sentence(joined, fewest_words=1):
-        given |= {"text": None, "typed": literals.checked(joined)}
+    given |= literals.text_or_files(text, fewest_words=1)
     _write_parses(k=None, pruning=1.0, jobs=None, scheduler=None, resume=False, **given)
 
 
 @click.command()
 @click.argument("text", required=False)
+@_more_texts
 @options.model
 @options.encoder_place
 @options.inputs
+@delivery.column
 @_decoding_options
 @click.option(
     "--format",
@@ -56,18 +60,19 @@ def parse(text: tuple[str, ...], format_name: str | None, **given: Any) -> None:
 @options.k
 @options.pruning
 @delivery.parameters
-def decode(**given: Any) -> None:
+def decode(text: str | None, more: tuple[str, ...], **given: Any) -> None:
     """Write the best tree for each sentence of TEXT, or of standard input.
 
-    With --kbest, TEXT is optional and tokenised: it is checked against the lists, and fills in for
-    failed parses.
+    TEXT is a file, or several files and folders. With --kbest, it is optional and tokenised: it is
+    checked against the lists, and fills in for failed parses.
     """
     if given["no_rerank"] and given["translation"]:
         raise click.UsageError("Translations are for the reranker; leave out --no-rerank.")
-    if literals.is_sentence(given["text"]):
+    paths = expanded((text, *more) if text else more)
+    if not any(map(os.path.exists, paths)) and literals.is_sentence(" ".join(paths)):
         cause = 'there is no such file. If it is a sentence, use: rerank parse "A sentence."'
-        raise InputError(cause, given["text"])
-    _write_parses(**given)
+        raise InputError(cause, " ".join(paths))
+    _write_parses(text=paths, **given)
 
 
 def _write_parses(
@@ -83,7 +88,7 @@ def _write_parses(
     **given: Any,
 ) -> None:
     """Load the model, check that the format suits it and the input, and write the parses."""
-    if FORMATS[format_name].combine and given["resume"]:
+    if FORMATS[format_name].combine and given["resume"] and not names_folder(given["output"]):
         raise click.UsageError("An SVG image is written at the end, so it cannot be resumed.")
     with delivery.opened(given, model_path) as destination:
         from rerank.decoding.inputs import Inputs
@@ -119,6 +124,7 @@ def _warn_of_brackets(output: str, is_crossing: bool) -> None:
 
 @click.command("kbest")
 @click.argument("text", default="-")
+@_more_texts
 @options.model
 @options.encoder_place
 @options.k
@@ -135,8 +141,11 @@ def _warn_of_brackets(output: str, is_crossing: bool) -> None:
 )
 @options.pruning
 @options.encoding
+@delivery.column
 @delivery.parameters
 def list_candidates(
+    text: str,
+    more: tuple[str, ...],
     model_path: str | None,
     encoder: str | None,
     device: str | None,
@@ -147,15 +156,15 @@ def list_candidates(
 ) -> None:
     """Write the first stage's k best trees for each sentence of TEXT, or of standard input.
 
-    TEXT is a file, or a sentence.
+    TEXT is a sentence, a file, or several files and folders.
     """
+    paths = expanded((text, *more))
+    given |= {"text": paths} if paths[1:] else literals.text_or_files(paths)
     with delivery.opened(given, model_path) as destination:
         from rerank.decoding.inputs import Inputs
         from rerank.decoding.predictor import Predictor
         from rerank.decoding.stream import write_candidates
         from rerank.model.precompiling import ready_model
 
-        if literals.is_sentence(given["text"]):
-            given |= {"text": None, "typed": literals.checked(given["text"])}
         predictor = Predictor(ready_model(model_path, encoder, device), k=k, pruning=pruning)
         write_candidates(Inputs(**given), predictor, format_name, destination)

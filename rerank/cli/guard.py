@@ -4,9 +4,11 @@ A parameter is an output if it is called ``output`` or has the type `options.OUT
 text is taken for an input, unless its metavar says otherwise.
 """
 
+import glob
 import os
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import wraps
 from itertools import combinations
 from typing import Any
@@ -19,6 +21,7 @@ from kbest.base.textio import STANDARD_STREAM, is_ordinary_file
 from kbest.formats.treebank import treebank_files
 from rerank.cli import options
 
+FILE_OR_FOLDER = "FILE|FOLDER/"  # The metavar of an output that may be either.
 # Where one of these does name a file, that is checked as it is opened.
 _NON_FILE_METAVARS = ("NAME", "PRESET", "LABEL", "SYMBOL", "ADDRESS", "PATTERN", "QUERY", "FOLDER")
 
@@ -32,6 +35,7 @@ def guard(command: click.Command) -> click.Command:
 
         @wraps(run)
         def checked(**given: Any) -> Any:
+            given |= {p.name: expanded(given[p.name]) for p in _file_parameters(command, given)}
             inputs, outputs = _inputs_and_outputs(command, given)
             options.check_one_standard_input(*inputs)
             _check_outputs(outputs, given.get("cache"))
@@ -47,29 +51,65 @@ def guard(command: click.Command) -> click.Command:
     return command
 
 
+def names_folder(output: str) -> bool:
+    return output != STANDARD_STREAM and (os.path.isdir(output) or output.endswith(("/", os.sep)))
+
+
+def _file_parameters(command: click.Command, given: dict[str, Any]) -> Iterator[Any]:
+    """The parameters that were given and may name files."""
+    for parameter in command.params:
+        is_input = parameter.type is click.STRING and not _metavar(parameter).startswith(
+            _NON_FILE_METAVARS
+        )
+        if given.get(parameter.name or "") is not None and (is_input or _is_output(parameter)):
+            yield parameter
+
+
+def _metavar(parameter: click.Parameter) -> str:
+    return (parameter.metavar or parameter.human_readable_name).lstrip("[")
+
+
+def _is_output(parameter: click.Parameter) -> bool:
+    return parameter.name == "output" or parameter.type is options.OUTPUT
+
+
+def expanded(value: Any) -> Any:
+    """A file parameter with ``~`` and wildcards expanded, which the shells of Windows do not do."""
+    if sys.platform != "win32":
+        return value
+    if isinstance(value, tuple):
+        return tuple(path for name in value for path in _matches(name))
+    return paths[0] if len(paths := _matches(value)) == 1 else value
+
+
+def _matches(name: str) -> list[str]:
+    pattern = os.path.expanduser(name) if name.startswith(("~/", "~\\")) else name
+    return (
+        [name] if os.path.exists(name) else sorted(glob.glob(pattern, recursive=True)) or [pattern]
+    )
+
+
 def _inputs_and_outputs(
     command: click.Command, given: dict[str, Any]
 ) -> tuple[list[str], dict[str, str]]:
-    """The paths that a command will read, and those that it will write, by parameter."""
+    """The paths that a command will read, and the files that it will write, by parameter."""
     inputs: list[str] = []
     outputs = {}
-    for parameter in command.params:
-        value = given.get(parameter.name or "")
-        metavar = (parameter.metavar or parameter.human_readable_name).lstrip("[")
-        is_option = isinstance(parameter, click.Option)
-        if value is None:
-            continue
-        if parameter.name == "output" or parameter.type is options.OUTPUT:
-            outputs[parameter.opts[0] if is_option else metavar] = value
-        elif parameter.type is click.STRING and not metavar.startswith(_NON_FILE_METAVARS):
+    for parameter in _file_parameters(command, given):
+        value = given[parameter.name]
+        if not _is_output(parameter):
             inputs += value if isinstance(value, tuple) else [value]
+        elif not (parameter.metavar == FILE_OR_FOLDER and names_folder(value)):
+            is_option = isinstance(parameter, click.Option)
+            outputs[parameter.opts[0] if is_option else _metavar(parameter)] = value
     return inputs, outputs
 
 
 def _files(inputs: list[str], expand: bool) -> Iterator[str | os.PathLike[str]]:
     for path in inputs:
         if os.path.isdir(path):
-            yield from treebank_files(path) if expand else ()
+            with suppress(InputError):  # The command says what it misses in an empty folder.
+                yield from treebank_files(path) if expand else ()
         elif path != STANDARD_STREAM:
             yield path
 

@@ -6,8 +6,9 @@ import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
 from tempfile import SpooledTemporaryFile
-from typing import Any, NamedTuple
+from typing import Any
 
 from kbest.base.errors import InputError
 from kbest.base.overwriting import identity, will_read
@@ -21,15 +22,16 @@ _BYTES_IN_MEMORY = 1 << 20
 _BAD_ROWS_NAMED = 10
 
 
-class Document(NamedTuple):
-    """A file, or a ``row`` of one with its other ``columns``. Rows and ``number`` count from one."""
+@dataclass(frozen=True)
+class Document:
+    """A file, or a ``row`` of one with its other ``columns``. Numbers count from one."""
 
     name: str
     number: int
     file: str
     digest: str  # Of the text.
     row: int | None = None
-    columns: Mapping[str, Any] = {}
+    columns: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
 
 class Documents:
@@ -136,8 +138,14 @@ class Documents:
         return read_rows(read_lines(file, self._encoding), self.column, source_name(file))
 
     def _document(
-        self, file: str, digest: str, row: int | None = None, columns: Mapping[str, Any] = {}
+        self,
+        file: str,
+        digest: str,
+        row: int | None = None,
+        columns: Mapping[str, Any] | None = None,
     ) -> Document:
         self.count += 1
         name = os.fsencode(source_name(file)).decode(errors="backslashreplace").replace(os.sep, "/")
-        return Document(f"{name}:{row}" if row else name, self.count, file, digest, row, columns)
+        return Document(
+            f"{name}:{row}" if row else name, self.count, file, digest, row, columns or {}
+        )

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 from kbest.base.errors import InputError, OptionError
@@ -18,6 +19,7 @@ from kbest.base.textio import (
 )
 from kbest.text.sentences import Sentence, read_tokenized, split_tokens
 from kbest.trees.schemes.profile import Profile
+from rerank.decoding.documents import Document, Documents
 from rerank.decoding.items import Item
 from rerank.model.model import Model
 
@@ -27,9 +29,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Inputs:
-    """The options of ``rerank decode`` that say what to read. ``typed`` stands in for ``text``.
+    """The options of ``rerank decode`` that say what to read.
 
-    Each reader is imported when it is needed, to keep start-up short.
+    ``typed`` or ``documents`` stands in for ``text``. Each reader is imported when it is needed, to
+    keep start-up short.
     """
 
     text: FilePath | None = None
@@ -44,18 +47,23 @@ class Inputs:
     translation_model: FilePath | None = None
     encoding: str | None = None
     lines: str | None = None
+    documents: Documents | None = None
 
     def __post_init__(self) -> None:
         if self.lines == "wrapped" and (self.tokenized or self.tagged or self.kbest):
             raise OptionError(
                 "--lines wrapped is for raw text: tokenised text has a sentence a line."
             )
+        if self.documents and (self.kbest or self.translation):
+            raise OptionError("--kbest and --translation go with one text and one output file.")
         for name in ("alignment", "translation_model"):
             if getattr(self, name) is not None and self.translation is None:
                 raise OptionError(f"--{name.replace('_', '-')} goes with --translation.")
 
     @property
     def name(self) -> str:
+        if self.documents:
+            return ", ".join(map(source_name, self.documents.paths))
         if self.typed is not None:
             return "the given text"
         return source_name(self.text or [*self.kbest, STANDARD_STREAM][0])
@@ -63,6 +71,8 @@ class Inputs:
     @property
     def may_stall(self) -> bool:
         """Whether the input is a terminal or a pipe, so that output must not wait for more."""
+        if self.documents:
+            return not all(map(is_ordinary_file, self.documents.files))
         text = self.text or (None if self.kbest or self.typed else STANDARD_STREAM)
         paths = filter(None, (text, *self.kbest, self.translation, self.alignment))
         return not all(map(is_ordinary_file, paths))
@@ -93,6 +103,8 @@ class Inputs:
             items = self._lists(model)
         elif model is None or model.parser is None:
             raise InputError("the model has no grammar; give another parser's lists with --kbest")
+        elif self.documents:
+            items = (item for item in self.by_document(model) if item.number)
         else:
             items = map(Item, self._sentences(model))
         items = (item._replace(number=number) for number, item in enumerate(items, 1))
@@ -106,17 +118,42 @@ class Inputs:
         )
         return files.pair(items), files
 
+    def by_document(
+        self, model: Model | None, is_finished: Callable[[Document], bool] | None = None
+    ) -> Iterator[Item]:
+        """The items of the `documents`, numbered within each.
+
+        A document that is empty or finished gives one item, numbered 0, to hold its place.
+        """
+        assert self.documents
+        split = self._splitter(model)
+        for document, lines in self.documents.texts():
+            number, has_words = 0, False
+            sentences = () if is_finished and is_finished(document) else split(lines)
+            for number, sentence in enumerate(sentences, 1):
+                starts = bool(sentence.words) and not has_words
+                has_words |= starts
+                yield Item(sentence, number=number, document=document, starts_document=starts)
+            if not number:
+                yield Item(Sentence(()), number=0, document=document)
+
     def _sentences(self, model: Model | None) -> Iterator[Sentence]:
         path = self.text or STANDARD_STREAM
-        lines = None if self.typed is None else enumerate(self.typed.splitlines(), 1)
+        if self.typed is not None:
+            return self._splitter(model)(self.typed.splitlines())
         if self.tokenized or self.tagged or self.kbest or model is None:
-            if lines is None:
-                return read_tokenized(path, self.tagged, self.encoding)
-            return (split_tokens(line, self.tagged, number) for number, line in lines)
+            return read_tokenized(path, self.tagged, self.encoding)
+        return self._splitter(model)(read_lines(path, self.encoding))
+
+    def _splitter(self, model: Model | None) -> Callable[[Iterable[str]], Iterator[Sentence]]:
+        """The function from a text's lines to its sentences."""
+        if self.tokenized or self.tagged or self.kbest or model is None:
+            return lambda lines: (
+                split_tokens(line, self.tagged, number) for number, line in enumerate(lines, 1)
+            )
         from kbest.text.tokenizer import Splitter
 
-        texts = read_lines(path, self.encoding) if self.typed is None else self.typed.splitlines()
-        return Splitter(model.conventions).split_lines(texts, self.lines)
+        return partial(Splitter(model.conventions).split_lines, mode=self.lines)
 
     def _lists(self, model: Model | None) -> Iterator[Item]:
         from kbest.lists.external import ExternalLists

@@ -8,32 +8,33 @@ from __future__ import annotations
 import csv
 import io
 import json
-from collections.abc import Callable
+import re
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from kbest.drawing.text import visible
-from kbest.formats.writers import WRITERS, RecordContext, Writer
+from kbest.formats import losses
+from kbest.formats.writers import WRITERS, RecordContext, Writer, cleaned
 from kbest.trees.crossing.tree import CrossingTree, flat
 from kbest.trees.dependencies import DependencyTree
 from kbest.trees.tree import Tree
 
 if TYPE_CHECKING:
     from kbest.trees.schemes.profile import Profile
-    from rerank.decoding.items import Parse
+    from rerank.decoding.documents import Document
+    from rerank.decoding.items import Item, Parse
 
 _COLUMNS = "sentence", "line", "label", "function", "start", "end", "text", "head", "probability"
 
 
-class Format(NamedTuple):
-    """A `Writer` applied to parses: ``record`` takes a parse, its profile and its number."""
-
-    record: Callable[[Parse, Profile, int], str]
-    opening: str = ""
-    ending: str = ""
+@dataclass
+class _ParseContext(RecordContext):
+    document: Document | None = None  # If the record is to name it.
 
 
-def _json(parse: Parse, _: RecordContext) -> str:
+def _json(parse: Parse, context: _ParseContext) -> str:
     record: dict[str, object] = {
         "line": parse.sentence.line,
         "words": parse.sentence.words,
@@ -50,6 +51,10 @@ def _json(parse: Parse, _: RecordContext) -> str:
         record["rank"] = parse.rank + 1
         scores = parse.candidates.scores
         record["scores"] = {name: float(values[parse.rank]) for name, values in scores.items()}
+    if document := context.document:
+        record = {"document": document.name, **record}
+        if document.row:
+            record["columns"] = document.columns
     return json.dumps(record, ensure_ascii=False) + "\n"
 
 
@@ -57,23 +62,48 @@ def _tesniere(tree: Tree, context: RecordContext) -> str:
     from features.generative.tesniere.blocks import block_tree  # It loads numpy.
 
     assert context.profile is not None
-    return f"{block_tree(flat(tree), context.profile)}\n"
+    return f"{block_tree(flat(cleaned(tree)), context.profile)}\n"
 
 
-def _phrase_rows(delimiter: str, parse: Parse, context: RecordContext) -> str:
-    text = io.StringIO()
-    table = csv.writer(text, delimiter=delimiter, lineterminator="\n")
+def _phrase_rows(
+    delimiter: str, carried: Sequence[str] | None, parse: Parse, context: _ParseContext
+) -> str:
+    rows, first, last = [], [], []
+    if document := context.document:
+        first = [cell(document.name)]
+        last = [cell(document.columns.get(name)) for name in carried or ()]
     for phrase in parse.phrases():
         place = context.number, parse.sentence.line
         labels = _cell(phrase.label), _cell(phrase.function)
         words = phrase.start, phrase.end, _cell(phrase.text), _cell(phrase.head)
-        table.writerow((*place, *labels, *words, f"{phrase.probability:.3f}"))
+        rows.append((*first, *place, *labels, *words, f"{phrase.probability:.3f}", *last))
+    return _table(rows, delimiter)
+
+
+def _phrase_table(delimiter: str, carried: Sequence[str] | None = None) -> Writer:
+    names: Sequence[str] = _COLUMNS
+    if carried is not None:
+        names = "document", *names
+        names = *names, *map(cell, carried_headings(carried, names))
+    record, heading = partial(_phrase_rows, delimiter, carried), _table([names], delimiter)
+    return Writer(record, (".tsv", ".csv"), heading, needs_heads=True)
+
+
+def _table(rows: Iterable[Sequence[object]], delimiter: str) -> str:
+    text = io.StringIO()
+    csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(rows)
     return text.getvalue()
 
 
-def _phrase_table(delimiter: str) -> Writer:
-    heading = delimiter.join(_COLUMNS) + "\n"
-    return Writer(partial(_phrase_rows, delimiter), (".tsv", ".csv"), heading, needs_heads=True)
+def carried_headings(names: Sequence[str], taken: Collection[str]) -> list[str]:
+    """Headings for a document's columns: ``document_label`` if ``label`` is taken."""
+    headings: list[str] = []
+    for name in names:
+        heading = name
+        while heading in (*taken, *headings) or (heading != name and heading in names):
+            heading = f"document_{heading}"
+        headings.append(heading)
+    return headings
 
 
 def _cell(text: str) -> str:
@@ -82,39 +112,72 @@ def _cell(text: str) -> str:
     return f"'{text}" if text.startswith(tuple("=+-@＝＋－＠")) else text
 
 
-TREE_FORMATS = WRITERS | {"tesniere": Writer(_tesniere, needs_heads=True)}
+def cell(value: object) -> str:
+    """A carried value as a cell that is safe in a spreadsheet. A number stays a number."""
+    return text if re.fullmatch(r"-\d*[.,]?\d+", text := _as_text(value)) else _cell(text)
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, str):
+        return value
+    return "" if value is None else json.dumps(value, ensure_ascii=False)
+
+
+_BEYOND_BLOCKS = *WRITERS["brackets"].cannot_hold, losses.EMPTY_ELEMENTS
+TREE_FORMATS = WRITERS | {
+    "tesniere": Writer(_tesniere, cannot_hold=_BEYOND_BLOCKS, needs_heads=True)
+}
 # The records of the others are made from a whole `Parse`, so only parsing can write them.
 FORMATS = TREE_FORMATS | {
-    "json": Writer(_json, (".json", ".jsonl")),
+    "json": Writer(_json, (".jsonl", ".json")),
     "phrases": _phrase_table("\t"),
 }
 PHRASES_AS_CSV = "phrases.csv"  # Not offered as a choice: the output's suffix selects it.
+_DELIMITERS = {"phrases": "\t", PHRASES_AS_CSV: ","}
 
 
-def _parse_record(writer: Writer, parse: Parse, profile: Profile, number: int) -> str:
-    return writer.record(parse, RecordContext(number, profile))
+class Format(NamedTuple):
+    """How parses are written in one of the `FORMATS`, or as `PHRASES_AS_CSV`.
+
+    With ``carried``, records name their document, and a table has these columns of it too.
+    """
+
+    name: str
+    carried: Sequence[str] | None = None
+
+    @property
+    def is_table(self) -> bool:
+        return self.name in _DELIMITERS
+
+    @property
+    def writer(self) -> Writer:
+        if self.is_table:
+            return _phrase_table(_DELIMITERS[self.name], self.carried)
+        return FORMATS[self.name]
+
+    def record(self, parse: Parse, profile: Profile, item: Item) -> str:
+        """A record with its line end. A dependency tree is written as its file had it."""
+        if isinstance(parse.tree, DependencyTree):
+            return str(parse.tree)
+        writer = self.writer
+        document = None if self.carried is None else item.document
+        context = _ParseContext(item.number, profile, document=document)
+        if self.name not in TREE_FORMATS:
+            return writer.record(parse, context)
+        if parse.tree is None:
+            return writer.placeholder
+        if writer.needs_heads and parse.sentence.offsets:
+            from kbest.text.sentences import text_and_offsets
+
+            context.raw_text = text_and_offsets(parse.sentence)
+        record = writer.record(parse.tree, context)
+        if document and item.starts_document and self.name == "conllu":
+            return _new_document(document) + record
+        return record
 
 
-def _tree_record(writer: Writer, parse: Parse, profile: Profile, number: int) -> str:
-    if parse.tree is None:
-        return writer.placeholder
-    context = RecordContext(number, profile)
-    if writer.needs_heads and parse.sentence.offsets:
-        from kbest.text.sentences import text_and_offsets
-
-        context.raw_text = text_and_offsets(parse.sentence)
-    return writer.record(parse.tree, context)
-
-
-def format_named(name: str) -> Format:
-    """How parses are written in one of the `FORMATS`, or as `PHRASES_AS_CSV`."""
-    writer = _phrase_table(",") if name == PHRASES_AS_CSV else FORMATS[name]
-    record = _tree_record if name in TREE_FORMATS else _parse_record
-    return Format(partial(record, writer), writer.opening, writer.ending)
-
-
-def format_parse(parse: Parse, format_name: str, profile: Profile, number: int = 1) -> str:
-    """A record with its line end. A dependency tree is written as its file had it."""
-    if isinstance(parse.tree, DependencyTree):
-        return str(parse.tree)
-    return format_named(format_name).record(parse, profile, number)
+def _new_document(document: Document) -> str:
+    """The comments that start a document in CoNLL-U."""
+    comments = [f"newdoc id = {document.name}"]
+    comments += (f"meta::{name} = {_as_text(value)}" for name, value in document.columns.items())
+    return "".join(f"# {' '.join(comment.split())}\n" for comment in comments)

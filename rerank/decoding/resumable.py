@@ -28,7 +28,7 @@ import numpy as np
 from kbest.base.errors import InputError
 from kbest.base.overwriting import will_write
 from kbest.base.textio import FilePath, keep_permissions, names_compression, open_bytes, write_text
-from kbest.text.sentences import Sentence
+from kbest.text.sentences import RawSentence, Sentence
 from kbest.trees.candidates import CandidateList
 from kbest.trees.dependencies import DependencyList
 from rerank.decoding.items import Item
@@ -123,7 +123,7 @@ class ResumableOutput:
             try:
                 self._folder.mkdir(exist_ok=True)
                 index = self._open(self._folder / "index")
-                _lock(index, self._path)
+                lock(index, self._path)
                 self._files = index, self._open(self._records_path)
             except OSError as error:
                 cause = f"cannot be made to hold the unfinished output: {error.strerror}"
@@ -178,7 +178,7 @@ class ResumableOutput:
                 break
             if (item := next(items, None)) is None:
                 raise self._refusal(f"the input now ends after {self.count} sentences")
-            if _digest(item) != digest and not (is_pickled and digest in _pickle_digests(item)):
+            if digest not in _accepted_digests(item, is_pickled):
                 if is_pickled:  # A change cannot be told from another release's way to pickle.
                     items = chain([item], items)
                     break
@@ -221,12 +221,24 @@ class ResumableOutput:
             self._folder.rmdir()
 
 
+def _accepted_digests(item: Item, is_pickled: bool) -> Iterator[bytes]:
+    """The item's digest, and then those that earlier releases gave it."""
+    yield _digest(item)
+    yield _digest(item._replace(sentence=Sentence(*item.sentence)))  # Without its raw text.
+    if is_pickled:
+        yield from _pickle_digests(item)
+
+
 def _digest(item: Item) -> bytes:
     """An item's digest. It is taken of plain values, which no upgrade moves or renames."""
     words, tags, line, offsets = item.sentence[:4]
     values: list[object] = [words, tags, line, offsets, _plain(item.candidates)]
     if translation := item.translation:
         values += translation.words, _plain(translation.tree), translation.links, translation.breaks
+    if isinstance(item.sentence, RawSentence):  # Several spellings give the same words.
+        values.append(item.sentence.text)
+    if document := item.document:
+        values += document.name, document.columns
     return _hash(json.dumps(values).encode())
 
 
@@ -262,12 +274,17 @@ def _lines(path: FilePath) -> Generator[bytes, None, None]:
         yield from stream
 
 
-def _lock(stream: IO[bytes], shown: FilePath) -> None:
-    if sys.platform != "win32":
-        import fcntl
+def lock(stream: IO[bytes], shown: FilePath) -> None:
+    """Keep other runs from this file until it is closed. It must stand at its start."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
 
-        try:
+            msvcrt.locking(stream.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
             fcntl.lockf(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)  # Forked workers do not inherit it.
-        except OSError as error:
-            if error.errno in (errno.EACCES, errno.EAGAIN):  # Otherwise, there are no locks here.
-                raise InputError("is being written by another run", shown) from None
+    except OSError as error:
+        if error.errno in (errno.EACCES, errno.EAGAIN):  # Otherwise, there are no locks here.
+            raise InputError("is being written by another run", shown) from None

@@ -5,26 +5,33 @@ from __future__ import annotations
 import hashlib
 import logging
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import repeat
+from itertools import chain, groupby, repeat
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
 from kbest.base.archive import archive_bytes
+from kbest.base.errors import InputError
 from kbest.base.progress import Progress
-from kbest.base.textio import STANDARD_STREAM, FilePath, is_ordinary_file, write_text
+from kbest.base.textio import STANDARD_STREAM, FilePath, is_ordinary_file, read_lines, write_text
 from kbest.base.work.chunks import Work
 from kbest.base.work.forking import forked_map
 from kbest.drawing.pages import stacked
+from kbest.formats.treebank import entries_of_lines
+from kbest.formats.writers import Writer
 from kbest.lists.writing import format_list
 from kbest.trees.schemes.profile import GENERIC, Profile
+from kbest.trees.tree import Tree
 from rerank.decoding.differences import as_differences
+from rerank.decoding.documents import Document
 from rerank.decoding.inputs import Inputs
 from rerank.decoding.items import Item
-from rerank.decoding.output import format_named, format_parse
+from rerank.decoding.mirror import Mirror
+from rerank.decoding.output import FORMATS, Format
 from rerank.decoding.predictor import Predictor
 from rerank.decoding.resumable import ResumableOutput
 from rerank.decoding.signals import Stopper
@@ -40,16 +47,20 @@ _ALTERNATIVES = 5
 
 
 class _Record(NamedTuple):
-    """One sentence's text, its line in the input, and why it has no parse, if it has none."""
+    """One sentence's text, its place in the input, and why it has no parse, if it has none."""
 
     text: str
     line: int | None
     problem: str | None
+    document: Document | None
+
+
+_Step = Callable[[Sequence[Item]], list[_Record]]
 
 
 @dataclass(frozen=True)
 class Delivery:
-    """Where the work is done, and where its results go.
+    """Where the work is done, and where its results go: a file, a stream or a folder.
 
     ``options`` spells those that decide the records, which a resumed run must repeat.
     """
@@ -61,6 +72,15 @@ class Delivery:
     stopper: Stopper
     options: Mapping[str, str | None]
     model_path: FilePath | None
+    is_folder: bool = False
+
+    def map(self, work: Work, items: Iterable[Item], prompt: bool) -> Generator[Any, None, None]:
+        if self.cluster is None:
+            return forked_map(work, items, self.jobs, prompt=prompt)
+        return self.cluster.remote(work).map(items, prompt=prompt)
+
+    def recipe(self, model: Model | None) -> dict[str, str | None]:
+        return {**self.options, "model": model and _model_digest(model, self.model_path)}
 
 
 def write_parses(
@@ -68,32 +88,64 @@ def write_parses(
 ) -> None:
     """Read each item, have a worker decode and format it, and write the records in order."""
     items, translations = inputs.read(predictor.model, predictor.rerank)
-    profile = predictor.model.profile if predictor.model else Profile(GENERIC)
+    format, documents = Format(format_name), inputs.documents
+    if documents and (documents.column is not None or not delivery.is_folder):
+        format = Format(format_name, documents.column_names() if format.is_table else ())
+    if format.carried:  # They shape every row, so a resumed run must have the same.
+        delivery = replace(delivery, options={**delivery.options, "header": format.writer.opening})
     predictor = replace(predictor, confidence=format_name == "json")
-    work = partial(_parse_records, predictor, translations, format_name, profile)
+    step = partial(_parse_records, predictor, translations, format, inputs.name)
     is_conll = inputs.are_dependencies(predictor.model)
     stand_in = "only its comments" if is_conll else "a flat tree, if it has words"
-    _deliver(
-        predictor.in_chunks(work), items, delivery, predictor.model, inputs, stand_in, format_name
-    )
+    _deliver(step, items, delivery, predictor, inputs, stand_in, format.writer)
 
 
 def _parse_records(
     predictor: Predictor,
     files: TranslationFiles | None,
-    format_name: str,
-    profile: Profile,
+    format: Format,
+    source: str,
     items: Sequence[Item],
 ) -> list[_Record]:
+    profile = predictor.model.profile if predictor.model else Profile(GENERIC)
     parses = predictor.decode_many(list(map(files.completed, items)) if files else items)
-    return [
-        _Record(
-            format_parse(parse, format_name, profile, item.number),
-            item.sentence.line,
-            parse.problem,
-        )
-        for item, parse in zip(items, parses, strict=True)
-    ]
+    records = []
+    for item, parse in zip(items, parses, strict=True):
+        line, document = item.sentence.line, item.document
+        try:
+            records.append(
+                _Record(format.record(parse, profile, item), line, parse.problem, document)
+            )
+        except InputError as error:  # The format cannot hold one of the words.
+            raise InputError(error.cause, document.name if document else source, line) from None
+    return records
+
+
+def document_trees(
+    inputs: Inputs,
+    predictor: Predictor,
+    jobs: int | None = None,
+    keep: FilePath | None = None,
+    model_path: FilePath | None = None,
+) -> Iterator[tuple[Document, Iterator[Tree]]]:
+    """Each of the inputs' `documents` with its trees, which must be used up before the next one.
+
+    The folder ``keep`` gets a file of trees for each, which saves the next run from parsing it.
+    """
+    predictor.parser()
+    predictor = replace(predictor, confidence=False)
+    options = {"reading": repr((inputs.tokenized, inputs.tagged, inputs.lines))}
+    options["decoding"] = repr(replace(predictor, model=None))
+    delivery = Delivery(
+        jobs, None, str(keep or ""), True, Stopper(), options, model_path, bool(keep)
+    )
+    step = partial(_parse_records, predictor, None, Format("brackets"), inputs.name)
+    tally = _Tally(inputs, "a flat tree")
+    for document, texts in _by_document(
+        step, delivery, predictor, inputs, tally, FORMATS["brackets"]
+    ):
+        lines = (line for text in texts if (line := text.strip()))
+        yield document, (entry.tree for entry in entries_of_lines(lines, document.name))
 
 
 def write_candidates(
@@ -101,8 +153,9 @@ def write_candidates(
 ) -> None:
     """Read each item, have a worker parse it, and write the first stage's lists in order."""
     predictor.parser()
-    items, work = inputs.read(predictor.model)[0], partial(_list_records, predictor, format_name)
-    _deliver(predictor.in_chunks(work), items, delivery, predictor.model, inputs, "an empty list")
+    items, step = inputs.read(predictor.model)[0], partial(_list_records, predictor, format_name)
+    writer = replace(FORMATS["brackets"], suffixes=(".lists",))  # Also just a run of records.
+    _deliver(step, items, delivery, predictor, inputs, "an empty list", writer)
 
 
 def _list_records(predictor: Predictor, format_name: str, items: Sequence[Item]) -> list[_Record]:
@@ -119,56 +172,141 @@ def _list_records(predictor: Predictor, format_name: str, items: Sequence[Item])
     for item, candidates, text in zip(items, lists, texts, strict=True):
         has_failed = item.sentence.words and not candidates
         problem = predictor.why_unparsed(item.sentence) if has_failed else None
-        records.append(_Record(text, item.sentence.line, problem))
+        records.append(_Record(text, item.sentence.line, problem, item.document))
     return records
 
 
 def _deliver(
-    work: Work,
+    step: _Step,
     items: Iterable[Item],
     delivery: Delivery,
-    model: Model | None,
+    predictor: Predictor,
     inputs: Inputs,
     stand_in: str,
-    format_name: str = "brackets",
+    writer: Writer,
 ) -> None:
     """Write each record as soon as it and those before it are ready."""
-    source, prompt = inputs.name, inputs.may_stall
-    _, opening, ending = format_named(format_name)
-    with _sink(delivery, model, format_name) as sink:
-        if delivery.cluster is None:
-            records = forked_map(work, sink.remaining(items), delivery.jobs, prompt=prompt)
-        else:
-            records = delivery.cluster.remote(work).map(sink.remaining(items), prompt=prompt)
-        is_on_terminal = delivery.output == STANDARD_STREAM and sys.stdout.isatty()
-        bar = Progress(
-            "Parsing", inputs.line_count, "lines" if inputs.text else "sentences", is_on_terminal
-        )
-        with closing(records), closing(bar):
-            for text, line, problem in records:
-                with delivery.stopper.writing():
-                    sink.write((text if sink.count else opening + text).encode(), bool(problem))
-                bar.advance_to((inputs.text and line) or sink.count)
-                if problem:
-                    place = f"line {line}" if line else f"sentence {sink.count}"
-                    _log.warning("%s, %s: not parsed: %s", source, place, problem)
-        sink.finish((ending if sink.count else opening + ending).encode())
-    if sink.failures:
-        counts = sink.failures, sink.count
-        _log.warning("%d of %d sentences were not parsed; each got %s", *counts, stand_in)
-    if not sink.count:
-        _log.warning("%s holds no sentences", source)
+    is_on_terminal = delivery.output == STANDARD_STREAM and sys.stdout.isatty()
+    documents, tally = inputs.documents, _Tally(inputs, stand_in, is_on_terminal)
+    if delivery.is_folder:
+        delivery.stopper.exit_message = lambda: "Stopped; --resume keeps the finished files.\n"
+        deque(_by_document(step, delivery, predictor, inputs, tally, writer), maxlen=0)
+    else:
+        with _sink(delivery, predictor.model, writer) as sink:
+            records = delivery.map(
+                predictor.in_chunks(step), sink.remaining(items), inputs.may_stall
+            )
+            tally.count, tally.failures = sink.count, sink.failures
+            with closing(records), closing(tally):
+                for record in records:
+                    text = record.text if sink.count else writer.opening + record.text
+                    with delivery.stopper.writing():
+                        sink.write(text.encode(), bool(record.problem))
+                    tally.add(record)
+            if documents and not documents.count:
+                documents.check()  # An older output is not to be replaced by nothing.
+            sink.finish((writer.ending if sink.count else writer.opening + writer.ending).encode())
+        tally.report()
+        if not sink.count:
+            _log.warning("%s holds no sentences", inputs.name)
+    if documents:
+        documents.check()
+
+
+def _by_document(
+    step: _Step,
+    delivery: Delivery,
+    predictor: Predictor,
+    inputs: Inputs,
+    tally: _Tally,
+    writer: Writer,
+) -> Iterator[tuple[Document, Iterable[str]]]:
+    """Each document with its output in pieces. If the output is a folder, it is written there.
+
+    A worker's chunk spans documents, so that small ones cost no more than a long one.
+    """
+    assert inputs.documents
+    with ExitStack() as stack:
+        mirror = None
+        if delivery.is_folder:
+            suffix, recipe = (*writer.suffixes, ".txt")[0], delivery.recipe(predictor.model)
+            mirror = Mirror(delivery.output, inputs.documents, suffix, recipe)
+            stack.enter_context(closing(mirror))
+        kept: set[str] = set()
+
+        def is_finished(document: Document) -> bool:
+            if is_kept := bool(mirror and delivery.resume and mirror.is_finished(document)):
+                kept.add(document.name)
+            return is_kept
+
+        items = inputs.by_document(predictor.model, is_finished)
+        work = predictor.in_chunks(partial(_with_places_held, step))
+        records = stack.enter_context(closing(delivery.map(work, items, inputs.may_stall)))
+        stack.enter_context(closing(tally))
+        for document, group in groupby(records, lambda record: record.document):
+            texts: Iterable[str] = (tally.add(record) for record in group if record.line)
+            if document.name in kept:
+                kept.remove(document.name)
+            elif mirror:
+                if writer.combine:
+                    texts = [writer.combine(filter(None, map(str.strip, texts))), "\n"]
+                mirror.write(document, chain([writer.opening], texts, [writer.ending]))
+            yield document, read_lines(mirror.path(document)) if mirror else texts
+    tally.report()
+
+
+def _with_places_held(step: _Step, items: Sequence[Item]) -> list[_Record]:
+    """The step's records, and one without a line for each item that only holds a place."""
+    records = iter(
+        step(sentences) if (sentences := [item for item in items if item.number]) else ()
+    )
+    return [
+        next(records) if item.number else _Record("", None, None, item.document) for item in items
+    ]
+
+
+class _Tally:
+    """Shows the progress of a run, and warns of its sentences without a parse."""
+
+    def __init__(self, inputs: Inputs, stand_in: str, is_hidden: bool = False) -> None:
+        self.count = self.failures = 0
+        self._inputs, self._stand_in = inputs, stand_in
+        total, unit = inputs.line_count, "lines" if inputs.text else "sentences"
+        if documents := inputs.documents:
+            total, unit = lambda: None if documents.column else len(documents.files), "documents"
+        self._bar = Progress("Parsing", total, unit, is_hidden)
+
+    def add(self, record: _Record) -> str:
+        """Count a record, and return its text."""
+        text, line, problem, document = record
+        self.count += 1
+        done = document.number - 1 if document else (self._inputs.text and line) or self.count
+        self._bar.advance_to(done)
+        if problem:
+            self.failures += 1
+            source = document.name if document else self._inputs.name
+            place = f"line {line}" if line else f"sentence {self.count}"
+            _log.warning("%s, %s: not parsed: %s", source, place, problem)
+        return text
+
+    def close(self) -> None:
+        self._bar.close()
+
+    def report(self) -> None:
+        if self.failures:
+            counts = self.failures, self.count
+            _log.warning("%d of %d sentences were not parsed; each got %s", *counts, self._stand_in)
 
 
 @contextmanager
 def _sink(
-    delivery: Delivery, model: Model | None, format_name: str
+    delivery: Delivery, model: Model | None, writer: Writer
 ) -> Iterator[ResumableOutput | _Stream]:
-    if format_name == "svg" or not is_ordinary_file(delivery.output):
+    if writer.combine or not is_ordinary_file(delivery.output):
         with write_text(delivery.output) as text:
-            yield (_SvgStream if format_name == "svg" else _Stream)(text.buffer)  # type: ignore[attr-defined]
+            yield (_SvgStream if writer.combine else _Stream)(text.buffer)  # type: ignore[attr-defined]
         return
-    recipe = {**delivery.options, "model": model and _model_digest(model, delivery.model_path)}
+    recipe = delivery.recipe(model)
     with closing(ResumableOutput(delivery.output, recipe, delivery.resume)) as file:
         delivery.stopper.exit_message = partial(_resume_advice, file)
         try:

@@ -63,7 +63,12 @@ def _csv_rows(start: list[str], rest: Iterator[str], column: str, source: str) -
         raise InputError(f"has no column {column!r}; its first row has {known}", source)
     header_line, names, delimiter = found[0]
     place = list(map(fold, names)).index(fold(column))
-    names = [f"{name}_{at + 1}" if name in names[:at] else name for at, name in enumerate(names)]
+    while not names[-1]:
+        names.pop()
+    names = [
+        name if name and name not in names[:at] else f"{name or 'column'}_{at + 1}"
+        for at, name in enumerate(names)
+    ]
     for line, cells in _cells(chain(start, rest), delimiter):
         if line <= header_line or (cells is not None and not "".join(cells).strip()):
             continue
@@ -73,11 +78,7 @@ def _csv_rows(start: list[str], rest: Iterator[str], column: str, source: str) -
             yield line, f"has {len(cells)} cells, but the header has {len(names)}"
         else:
             others = dict(zip(names, chain(cells, [""] * len(names)), strict=False))
-            del others[names[place]]
-            yield (
-                line,
-                (cells[place], {name: cell for name, cell in others.items() if name or cell}),
-            )
+            yield line, (others.pop(names[place]), others)
 
 
 def _cells(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str] | None]]:

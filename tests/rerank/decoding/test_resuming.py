@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from kbest.base.errors import InputError
 from kbest.lists.names import WRITE_FORMATS
-from kbest.text.sentences import Sentence
+from kbest.text.sentences import RawSentence, Sentence
 from rerank.decoding.items import Item
 from rerank.decoding.output import FORMATS
 from rerank.decoding.resumable import ResumableOutput
@@ -199,3 +199,18 @@ def test_a_file_begun_by_the_first_release_goes_on(tmp_path, second, kept):
     items = [Item(Sentence((word,), None, line)) for line, word in enumerate(["a", second, "c"], 1)]
     with closing(ResumableOutput(tmp_path / "out", {"-k": "None", "--new": "False"}, True)) as file:
         assert list(file.remaining(items)) == items[kept:]
+
+
+def test_a_respelt_sentence_is_a_changed_one_but_older_digests_still_count(tmp_path):
+    sentence = Sentence(("``", "a"), None, 1, ((0, 1), (1, 2)))
+    straight, curly = (Item(RawSentence.of(sentence, text)) for text in ('"a', "“a"))
+    # The last release took no digest of the text, as this one does for a plain sentence.
+    for name, item in (("new", straight), ("old", Item(sentence))):
+        with closing(ResumableOutput(tmp_path / name, {}, False)) as first:
+            next(first.remaining([item]))
+            first.write(b"x\n", False)
+        with closing(ResumableOutput(tmp_path / name, {}, True)) as second:
+            assert not list(second.remaining([straight]))
+    third = ResumableOutput(tmp_path / "new", {}, True)
+    with closing(third), pytest.raises(InputError, match="sentence 1 of the input has changed"):
+        third.remaining([curly])
