@@ -88,6 +88,7 @@ def family_class(name: str, for_dependencies: bool = False) -> type[Family]:
     if not isinstance(location, str):
         return location
     try:
+        __import__("features.families")  # `resolve_name` would stop at a user's features.py.
         loaded = resolve_name(location)
     except (ImportError, AttributeError, ValueError) as error:
         raise InputError(f"the feature family {name!r} cannot be loaded: {error}") from None

@@ -1,9 +1,10 @@
 """Aliases for modules that have moved, so that programs can import them by their old names."""
 
 import sys
-from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
+
+from kbest.base.shadowing import allow_users_features
 
 _MOVED = {
     "kbest.brackets": "kbest.trees.brackets",
@@ -29,14 +30,18 @@ class _Forwarder:
     """Finds an old name, and loads it by putting the moved module in its place."""
 
     def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
+        if name == "features":  # The path may have changed since we were imported.
+            allow_users_features(late=True)
         return ModuleSpec(name, self) if name in _MOVED else None  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = import_module(_MOVED[module.__name__])
+        __import__(target := _MOVED[module.__name__])  # `import_module` would miss `shadowing`.
+        sys.modules[module.__name__] = sys.modules[target]
 
 
 def install() -> None:
     sys.meta_path.insert(0, _Forwarder())
+    allow_users_features()

@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from kbest.base import jit
+from kbest.base import jit, kernel_cache
 
 FAR = """
 from typing import NamedTuple
@@ -109,7 +109,22 @@ def test_a_cache_that_cannot_be_written_is_reported_once(fails, monkeypatch, cap
     monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
     place = "_CacheLocator.ensure_cache_path" if fails == "at the start" else "Cache._save_overload"
     monkeypatch.setattr(f"numba.core.caching.{place}", refuse)
-    jit._warn_of_no_cache.cache_clear()
+    kernel_cache.warn_of_no_cache.cache_clear()
     with caplog.at_level(logging.WARNING):
         assert jit.kernel(one)() + jit.kernel(two)() == 3
     assert caplog.text.count("NUMBA_CACHE_DIR") == 1
+
+
+@pytest.mark.parametrize("change", ["a class is gone", "an attribute is renamed"])
+def test_another_numba_gets_its_plain_cache(monkeypatch, change):
+    def seven():
+        return 7
+
+    if change == "a class is gone":
+        monkeypatch.delattr("numba.core.caching.FunctionCache")
+        monkeypatch.delitem(sys.modules, kernel_cache.__name__)
+    else:
+        monkeypatch.setattr(kernel_cache, "vars", lambda _: {}, raising=False)
+    compiled = jit.kernel(seven)
+    monkeypatch.undo()
+    assert type(compiled._cache) is kernel_cache.FunctionCache and compiled() == 7
