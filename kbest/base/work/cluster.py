@@ -5,6 +5,7 @@ What is sent and what comes back is pickled, so both sides must be trusted.
 
 from __future__ import annotations
 
+import hashlib
 import logging
 import pickle
 import threading
@@ -13,7 +14,8 @@ import uuid
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
-from importlib.metadata import version
+from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 import cloudpickle
@@ -22,6 +24,7 @@ from distributed.client import ClosedClientError
 from threadpoolctl import threadpool_limits
 
 from kbest.base.errors import InputError
+from kbest.base.shadowing import PACKAGES, ROOT
 from kbest.base.work.chunks import Chunkwise, Outcome, Work, apply_to_chunk, chunked_map
 from kbest.base.work.parallel import cancel_on
 
@@ -30,6 +33,23 @@ _CONNECTION_SECONDS = 5.0
 _RECOUNT_SECONDS = 5.0
 _CHUNK_SIZE = 32
 _SENDING_TRIES = 3
+_OTHER_SOURCE = (
+    "the whole cluster needs the same source code of rerank as this machine, but {} has another "
+    "or none; install this one there and restart it"
+)
+
+
+def source_digest(root: Path) -> str:
+    """A hash of the packages' Python files, wherever they lie and whatever ends their lines."""
+    files = (file for package in PACKAGES for file in (root / package).rglob("[!.]*.py"))
+    digest = hashlib.sha256()
+    for name in sorted(file.relative_to(root).as_posix() for file in files):
+        digest.update(name.encode() + b"\0" + (root / name).read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()
+
+
+# Taken once, since a running process keeps its code when the files change.
+SOURCE_DIGEST = source_digest(Path(ROOT))
 
 
 class Cluster:
@@ -61,21 +81,16 @@ class Cluster:
         return Remote(self, function)
 
     def _check_versions(self) -> None:
-        local_version = version("rerank")
+        name = f"{__name__}:SOURCE_DIGEST"
         try:
-            versions = self._client.run(version, "rerank", on_error="return")
-            versions["the scheduler"] = self._client.run_on_scheduler(version, "rerank")
-        except ImportError as error:
+            versions = self._client.run(resolve_name, name, on_error="return")
+            versions["the scheduler"] = self._client.run_on_scheduler(resolve_name, name)
+        except (ImportError, AttributeError) as error:
             versions = {"the scheduler": error}
         for place, answer in versions.items():
-            if answer != local_version and not isinstance(
-                answer, OSError
-            ):  # Dask replaces a dead worker.
-                installed = answer if isinstance(answer, str) else "none"
-                cause = (
-                    f"the whole cluster needs rerank {local_version}, but {place} has {installed}"
-                )
-                raise InputError(cause, self._address)
+            # After an OSError, Dask replaces the dead worker.
+            if answer != SOURCE_DIGEST and not isinstance(answer, OSError):
+                raise InputError(_OTHER_SOURCE.format(place), self._address)
         if len(versions) == 1:
             _log.warning("%s has no workers yet; waiting for one", self._address)
 
@@ -160,7 +175,7 @@ class _FunctionPlugin(WorkerPlugin):
     """A function that stays on a worker. Its first task loads it, which would stall `setup`."""
 
     def __init__(self, content: bytes) -> None:
-        self._content = content
+        self._content, self._source_digest = content, SOURCE_DIGEST
         self._function: Any = None
 
     def setup(self, worker: Any) -> None:
@@ -173,6 +188,8 @@ class _FunctionPlugin(WorkerPlugin):
     def apply(self, chunk: list[Any]) -> Outcome:
         cancel_on(self._abandoned)
         try:
+            if self._source_digest != SOURCE_DIGEST:
+                raise InputError(_OTHER_SOURCE.format("a worker that joined later"))
             with self._lock:
                 if self._function is None:
                     self._function, self._content = pickle.loads(self._content), b""

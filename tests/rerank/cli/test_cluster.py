@@ -144,10 +144,30 @@ def test_every_kind_of_model_decodes_as_it_does_here(run, cluster, special_decod
     assert run(*special_decoding, "--scheduler", cluster.address).stdout == expected
 
 
-def test_another_version_on_the_cluster_is_refused(run, cluster, pcfg_model, monkeypatch):
-    monkeypatch.setattr("kbest.base.work.cluster.version", lambda _: str(os.getpid()))
+def test_another_source_on_the_cluster_is_refused(run, cluster, pcfg_model, monkeypatch):
+    with connect(cluster.address) as connected:
+        monkeypatch.setattr("kbest.base.work.cluster.SOURCE_DIGEST", "another")
+        with pytest.raises(InputError, match="a worker that joined later has another"):
+            connected.remote(abs)(-1)
     result = run("decode", "-m", pcfg_model, "--scheduler", cluster.address, status=1)
-    assert f"the whole cluster needs rerank {os.getpid()}, but tcp://127.0.0.1" in result.stderr
+    assert "the same source code of rerank as this machine, but tcp://127.0.0.1" in result.stderr
+
+
+def test_sources_differ_by_any_edit_but_not_by_place_or_line_ends(tmp_path):
+    from kbest.base.work.cluster import source_digest
+
+    files = [
+        ("a.py", b"x = 1\n"),
+        ("a.py", b"x = 1\r\n"),
+        ("a.py", b"x = 2\n"),
+        ("b.py", b"x = 1\n"),
+    ]
+    digests = []
+    for number, (name, content) in enumerate(files):
+        (folder := tmp_path / str(number) / "features" / "deep").mkdir(parents=True)
+        (folder / name).write_bytes(content)
+        digests.append(source_digest(folder.parents[1]))
+    assert digests[0] == digests[1] and len(set(digests)) == 3
 
 
 def test_decoding_survives_a_worker_and_reports_the_schedulers_end(
