@@ -35,6 +35,8 @@ class Training:
     has_lists: bool = True  # Whether the weights will be learned from these trees' lists.
     stages: Stages = field(default_factory=Stages)
     jobs: int | None = 1
+    seed: int = 0
+    held_out: int = 0  # How many of the last trees will be tuned and scored on.
 
     @cached_property
     def gold(self) -> AnalysedTrees:

@@ -27,7 +27,7 @@ class Clusters:
     numbers: Int32s
 
     @classmethod
-    def fit(cls, texts: Sequence[AnalysedTrees], count: int) -> Clusters:
+    def fit(cls, texts: Sequence[AnalysedTrees], count: int, seed: int = 0) -> Clusters:
         """Group the forms seen three times or more into at most ``count`` clusters."""
         parts = [
             np.insert(
@@ -41,7 +41,7 @@ class Clusters:
         frequent = np.flatnonzero((counts >= _MIN_COUNT) & (forms != _BOUNDARY))
         if len(frequent) <= count:
             return cls(forms[frequent], np.arange(len(frequent), dtype=np.int32))
-        return cls(forms[frequent], _cluster(tokens, counts, frequent, count))
+        return cls(forms[frequent], _cluster(tokens, counts, frequent, count, seed))
 
     def of(self, words: Records) -> Int64s:
         """A field for each `WORD`: its cluster, or its shape and ending if it has none."""
@@ -63,7 +63,7 @@ class Clusters:
         return cls(forms, numbers)
 
 
-def _cluster(tokens: Int64s, counts: Int64s, frequent: Int64s, count: int) -> Int32s:
+def _cluster(tokens: Int64s, counts: Int64s, frequent: Int64s, count: int, seed: int) -> Int32s:
     """Each frequent form's cluster: k-means on the SVD of its positive PMI with its neighbours."""
     # These are slow to import, and decoding does not need them.
     from scipy.sparse import csr_matrix
@@ -83,8 +83,8 @@ def _cluster(tokens: Int64s, counts: Int64s, frequent: Int64s, count: int) -> In
     # One thread makes the result the same on every run. Identical words leave clusters empty.
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
-        size = min(_DIMENSIONS, *table.shape)
-        vectors, singular_values, _ = randomized_svd(normalize(table.tocsr()), size, random_state=0)
-        kmeans = KMeans(count, n_init=1, max_iter=30, random_state=0)
+        size, unit_rows = min(_DIMENSIONS, *table.shape), normalize(table.tocsr())
+        vectors, singular_values, _ = randomized_svd(unit_rows, size, random_state=seed)
+        kmeans = KMeans(count, n_init=1, max_iter=30, random_state=seed)
         points = normalize(vectors * np.sqrt(singular_values))
         return kmeans.fit_predict(points, sample_weight=np.log(counts[frequent])).astype(np.int32)

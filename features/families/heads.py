@@ -45,7 +45,8 @@ class Heads(NetworkFamily):
         return subset.learn({"the head network": lambda: self._learn(subset)}, self.options)[0]
 
     def _learn(self, subset: TrainingSubset) -> dict[str, Any]:
-        gold, vectors, random = subset.training.gold, subset.vectors, np.random.default_rng(0)
+        gold, vectors = subset.training.gold, subset.vectors
+        random = np.random.default_rng(subset.training.seed)
         arcs = find_arcs(gold.analysis, self._for_dependencies)
         self._class_keys = _commonest(arcs.relation), _commonest(arcs.spine)
         cuts, trees = np.searchsorted(arcs.parent, gold.node_offsets), []

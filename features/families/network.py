@@ -41,10 +41,8 @@ class SpanNetwork(NetworkFamily):
     def _train(self, subset: TrainingSubset) -> dict[str, Any]:
         def train() -> dict[str, Any]:
             gold, bare = subset.training.trees, self.analyser.profile.bare
-            trees, random = (
-                derive(bare(gold[at]) for at in subset.numbers),
-                np.random.default_rng(0),
-            )
+            trees = derive(bare(gold[at]) for at in subset.numbers)
+            random = np.random.default_rng(subset.training.seed)
             network = train_network(trees, self.options, random, "span network", subset.vectors)
             return {"table": trees.table.to_state(), "network": network.to_state()}
 

@@ -71,7 +71,7 @@ class Stack(NetworkFamily):
         direction: str,
     ) -> dict[str, Any]:
         gold, backwards = subset.training.gold, direction == "backwards"
-        random = np.random.default_rng(int(backwards))
+        random = np.random.default_rng(2 * subset.training.seed + backwards)
         roots = (gold.node_offsets[subset.numbers + 1] - 1).astype(np.int32)
         sizes = np.diff(gold.node_offsets)[subset.numbers]
         optimiser = Adam(

@@ -60,7 +60,8 @@ class Versley(EventFamily):
 
     def fit(self, training: Training) -> None:
         super().fit(training)
-        self._clusters = Clusters.fit([training.gold, training.parsed], self.options.clusters)
+        texts = [training.gold, training.parsed]
+        self._clusters = Clusters.fit(texts, self.options.clusters, training.seed)
 
     def sparse(self, analysis: Analysis, collector: Collector) -> None:
         clusters = self._clusters.of(analysis.words)

@@ -21,7 +21,7 @@ from kbest.text.encoder.store import StoredVectors
 from kbest.trees.packing import fingerprint
 from kbest.trees.tree import Tree
 
-# Without development trees, the last tenth is scored, so the others must teach the weights.
+# Without development trees, the last trees are scored, so the first must teach the weights.
 _FIRST_SHARE, _LAST_SHARE = 0.05, 0.1
 
 
@@ -39,7 +39,7 @@ class TrainingSubset(NamedTuple):
         trees = training.trees
         content = fingerprint(trees) if isinstance(trees[0], Tree) else list(map(str, trees))
         inputs = content, training.analyser.profile, training.functions, len(self.numbers), source
-        stages = training.stages.about((inputs, options))
+        stages = training.stages.about((inputs, options, training.seed))
         return list(
             ordered_map(lambda name: stages.run(name, (), steps[name]), steps, training.jobs)
         )
@@ -69,6 +69,7 @@ class NetworkFamily(Family, ABC):
             raise InputError(f"a network needs training trees of up to {MAX_LENGTH} words")
         if training.has_lists:
             first, last = (round(share * len(sentences)) for share in (_FIRST_SHARE, _LAST_SHARE))
+            last = max(last, training.held_out)
             self._held_out = frozenset(sentences[:first] + sentences[len(sentences) - last :])
             numbers = [at for at in numbers if sentences[at] not in self._held_out] or numbers
         vectors = training.vectors

@@ -45,10 +45,10 @@ class SilverTrees:
         # Cached stages are keyed by this text, so it does not follow the name of the class.
         return f"Taught({digest.hexdigest()}, {self.settings.epochs}, {self.settings.vocabulary})"
 
-    def sample(self, gold_words: int) -> list[Tree]:
-        """A fixed random sample to mix with the gold trees. More would drown those out."""
+    def sample(self, gold_words: int, seed: int = 0) -> list[Tree]:
+        """A random sample to mix with the gold trees. More would drown those out."""
         room, trees = self.settings.mixed * gold_words, []
-        for number in np.random.default_rng(0).permutation(len(self.lines)):
+        for number in np.random.default_rng(seed).permutation(len(self.lines)):
             tree = parse_tree(self.lines[number])
             room -= len(tree.words())
             if room < 0:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
 from itertools import chain, compress, groupby, islice, repeat
 from typing import Any, Literal, NamedTuple
 
@@ -121,6 +121,13 @@ def fit_extractor(
     return extractor, lists
 
 
+def held_out_count(trees: Sized, dev_trees: Sized, settings: RerankerSettings) -> int:
+    """How many of the last training trees stand in for a development set."""
+    if len(dev_trees) or not settings.held_out or len(trees) < 2:
+        return 0
+    return max(1, round(len(trees) * settings.held_out))
+
+
 def extract_dataset(
     extractor: FeatureExtractor,
     counting: Counting,
@@ -166,8 +173,8 @@ def extract_dataset(
         validated_on, validation_count = "development", len(dev.trees)
         fitting = thinned(sentences, len(trees))
         sentences = dev.with_extractors(repeat(extractor, validation_count))
-    elif settings.held_out and len(trees) > 1:
-        validated_on, validation_count = "held-out", max(1, round(len(trees) * settings.held_out))
+    elif validation_count := held_out_count(trees, (), settings):
+        validated_on = "held-out"
         count = len(trees) - validation_count
         fitting = thinned(islice(sentences, count), count)
     else:

@@ -24,6 +24,7 @@ from rerank.learning.extraction import (
     SummaryData,
     extract_dataset,
     fit_extractor,
+    held_out_count,
 )
 from rerank.learning.gla import learn_filter, survivors
 from rerank.learning.loglinear import LogLinearRanker
@@ -78,7 +79,10 @@ def train_reranker(
     which join the others for the final fit. ``unlabelled`` is parsed raw text, for the families
     that learn from it. ``contexts`` and ``dev_contexts`` have an `Analysis.context` for each list.
     """
-    extractor, lists = fit_extractor(features, profile, trees, lists, unlabelled)
+    held_out = held_out_count(trees, dev[0] if dev else (), settings)
+    extractor, lists = fit_extractor(
+        features, profile, trees, lists, unlabelled, seed=seed, held_out=held_out
+    )
     train, validation = Examples(trees, lists, contexts), dev and Examples(*dev, dev_contexts)
     counting = partial(candidate_counts, settings=metric)
     extracted = extract_dataset(extractor, counting, train, validation, settings, jobs)

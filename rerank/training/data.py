@@ -31,7 +31,7 @@ def read_inputs(sources: Sources, plan: Plan, jobs: int | None = None) -> Traini
         _corpus(sources.treebanks, sources.kbest, sources, plan.config),
         dev,
         unlabelled=list(_lines(sources.unlabelled, sources.encoding)),
-        encoder=_encoder(plan, sources.device),
+        encoder=_encoder(plan, sources),
         raw=_lines(sources.raw, sources.encoding),
     )
     return _translated(inputs, sources, jobs) if plan.is_bilingual else inputs
@@ -46,11 +46,13 @@ def _lines(text: Sequence[FilePath] | Given, encoding: str | None) -> Iterable[s
     return chain.from_iterable(started)
 
 
-def _encoder(plan: Plan, device: str | None) -> Encoder | None:
+def _encoder(plan: Plan, sources: Sources) -> Encoder | None:
     """The new model's encoder. A model has one at most, so a base's stays, wherever it is now."""
-    settings = plan.config.encoder
+    settings, device = plan.config.encoder, sources.device
     if plan.base is not None and plan.base.encoder is not None:
-        encoder = plan.base.encoder.at((settings and settings.name) or None, device)
+        encoder = plan.base.encoder.at(
+            sources.encoder or (settings and settings.name) or None, device
+        )
         encoder.backend()  # Before anything slow.
         return encoder
     return Encoder.open(settings, device) if settings else None

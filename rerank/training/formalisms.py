@@ -34,7 +34,7 @@ from rerank.evaluation.parseval import evaluate
 from rerank.evaluation.scores import Evaluation, SentenceScore, Status
 from rerank.learning.combination import FIRST_STAGE, given_weight
 from rerank.learning.dataset import CandidateCounts
-from rerank.learning.extraction import fit_extractor
+from rerank.learning.extraction import fit_extractor, held_out_count
 from rerank.model.config import DETECT, Config
 from rerank.model.model import Model
 from rerank.reranker.decoders.chooser import Chooser
@@ -136,11 +136,8 @@ class _Phrases:
     def fit_extractor(
         self, model: Model, data: Data, config: Config, run: Run
     ) -> tuple[FeatureExtractor, Data]:
-        features, trees, resources = (
-            config.features,
-            data.train.trees,
-            _network_resources(data, run),
-        )
+        features, trees = config.features, data.train.trees
+        resources = _network_resources(data, config, run)
         first, data = _first_parsed_list(data)
         if first.parsed or config.generative is None:
             extractor, _ = fit_extractor(
@@ -198,7 +195,7 @@ class _Dependencies:
             trees, sample, settings.tags, settings.closed_tags, settings.min_count
         )
         names = tuple(sample.scores) if sample else (SCORE,)
-        training = Training(trees, names, analyser, **_network_resources(data, run))
+        training = Training(trees, names, analyser, **_network_resources(data, config, run))
 
         def ready(corpus: Corpus) -> Corpus:
             lists = (
@@ -235,10 +232,16 @@ def _profile(trees: Sequence[Tree], config: Config) -> Profile:
     return detect_profile(trees) if config.profile == DETECT else load_profile(config.profile)
 
 
-def _network_resources(data: Data, run: Run) -> dict[str, Any]:
+def _network_resources(data: Data, config: Config, run: Run) -> dict[str, Any]:
     """The arguments for the feature families that train networks."""
     known = {"vectors": data.vectors(), "has_lists": data.train.lists is not None}
-    return known | {"stages": run.stages, "jobs": run.jobs}
+    held_out = held_out_count(data.train.trees, data.dev.trees if data.dev else (), config.reranker)
+    return known | {
+        "stages": run.stages,
+        "jobs": run.jobs,
+        "seed": config.seed,
+        "held_out": held_out,
+    }
 
 
 def _first_parsed_list(data: Data) -> tuple[Any, Data]:

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from os import PathLike, fspath
+from os.path import isdir
 
 from kbest.base.errors import InputError, OptionError
 from kbest.base.textio import FilePath
@@ -135,7 +136,12 @@ def choose_config(sources: Sources) -> Config:
         name = name or ("bilingual" if sources.translation else "adapt")
     name = name or ("lists" if sources.kbest else DEFAULT)
     config = load_config(name, with_encoder=sources.encoder is not None)
-    if sources.encoder is not None:
+    # For a base that has an encoder, naming one only says where that is.
+    base = _loaded(sources.base) if sources.encoder is not None or config.encoder else None
+    is_inherited = base is not None and base.encoder is not None
+    if is_inherited:
+        config = load_config(name)
+    elif sources.encoder is not None:
         settings = replace(config.encoder or EncoderSettings(), name=fspath(sources.encoder))
         config = replace(config, encoder=settings)
     if (models := config.dependencies) is not None:
@@ -152,7 +158,7 @@ def choose_config(sources: Sources) -> Config:
             f"the configuration {str(name)!r} is for phrase structures; CoNLL files need the "
             "preset dependency, sangati or eisner-a to eisner-d, or a file that extends one"
         )
-    elif config.encoder and not _parser_reads_vectors(sources, config):
+    elif config.encoder and not is_inherited and not _has_use_for_vectors(sources, config):
         families = tuple(dict.fromkeys([*config.features.families, "network"]))
         config = replace(config, features=replace(config.features, families=families))
     if sources.crossing:
@@ -160,8 +166,10 @@ def choose_config(sources: Sources) -> Config:
     return config if sources.seed is None else replace(config, seed=sources.seed)
 
 
-def _parser_reads_vectors(sources: Sources, config: Config) -> bool:
-    """Whether the first stage will use the encoder. If it does not, a feature family must."""
+def _has_use_for_vectors(sources: Sources, config: Config) -> bool:
+    """Whether the first stage or the word links will use the encoder. If not, a family must."""
+    if sources.base and sources.translation and sources.alignment is None:
+        return True
     has_parser = not (sources.kbest or sources.base or config.generative)
     return has_parser and config.parser.kind == "latent"
 
@@ -186,7 +194,7 @@ def _checked_plan(sources: Sources, config: Config, lists: ListSource) -> Plan:
         base=_loaded(sources.base),
         is_bilingual=sources.translation is not None,
         self_trains=bool(sources.raw),
-        teacher=_loaded(sources.teacher),
+        teacher=_teacher(sources),
     )
     base = plan.base
     if base is not None and base.config.crossing != config.crossing:
@@ -209,6 +217,22 @@ def _checked_plan(sources: Sources, config: Config, lists: ListSource) -> Plan:
 
 def _loaded(model: FilePath | Model | None) -> Model | None:
     return load_model(model) if isinstance(model, str | PathLike) else model
+
+
+def _teacher(sources: Sources) -> Model | None:
+    """The teacher, whose encoder is taken from the student's folder if that has the same one."""
+    teacher, folder = _loaded(sources.teacher), sources.encoder
+    if teacher is None or teacher.encoder is None or folder is None or not isdir(folder):
+        return teacher
+    encoder = teacher.encoder.at(folder, sources.device)
+    try:
+        encoder.backend()
+    except InputError as error:
+        if teacher.encoder.is_local and teacher.encoder.folder is None:
+            name = teacher.encoder.settings.name
+            raise InputError(f"{error}; put the teacher's encoder {name!r} beside it") from None
+        return teacher
+    return replace(teacher, encoder=encoder)
 
 
 def _check_options(sources: Sources, config: Config) -> None:

@@ -4,6 +4,8 @@ import pytest
 
 import rerank
 from kbest.base.errors import InputError
+from kbest.text.encoder.encoder import Encoder
+from kbest.text.encoder.settings import EncoderSettings
 from rerank.model.config import FunctionSettings, load_config
 from rerank.model.model import Model
 from rerank.training.plan import (
@@ -126,3 +128,30 @@ def test_the_api_takes_unlabelled_text_an_encoding_and_a_format(tmp_path):
     ]:
         with pytest.raises(InputError, match=message):
             rerank.train(trees, config, **options)
+
+
+def test_saying_where_a_bases_encoder_is_changes_no_setting():
+    base = replace(BASE, encoder=object())
+    for more in ({}, {"translation": "absent"}, {"config": "default"}):
+        assert (
+            planned(base=base, encoder="here", **more).config == planned(base=base, **more).config
+        )
+
+
+def test_a_new_encoder_on_a_base_feeds_a_network_unless_it_links_words():
+    def has_network(**more):
+        return "network" in planned(base=BASE, encoder="new", **more).config.features.families
+
+    assert has_network() and has_network(translation="absent", alignment="absent")
+    assert not has_network(translation="absent")
+
+
+def test_the_teacher_finds_its_encoder_where_the_students_is(tmp_path, make_encoder):
+    same, other = make_encoder(tmp_path / "same"), make_encoder(tmp_path / "other", seed=1)
+    found = Encoder.open(EncoderSettings(name=str(same)))
+    lost = replace(BASE, encoder=Encoder.from_state(found.to_state()))
+    assert planned(raw=TEXT, teacher=lost, encoder=same).teacher.encoder.folder == same
+    kept = planned(raw=TEXT, teacher=replace(BASE, encoder=found), encoder=other)
+    assert kept.teacher.encoder.folder == same
+    with pytest.raises(InputError, match="put the teacher's encoder 'same' beside it"):
+        planned(raw=TEXT, teacher=lost, encoder=other)
