@@ -38,6 +38,8 @@ _NOT_TEXT = {
     b"7z\xbc\xaf": "a 7z archive",
     b"\x28\xb5\x2f\xfd": "compressed with zstd",
     b"\xd0\xcf\x11\xe0": "an office document",
+    b"\x89PNG": "a picture",
+    b"\xff\xd8\xff": "a picture",
     b"%PDF-1.": "a PDF document",
     b"{\\rtf1": "an RTF document",
 }

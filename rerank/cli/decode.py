@@ -10,6 +10,7 @@ from kbest.base.errors import InputError
 from kbest.lists.names import WRITE_FORMATS
 from rerank.cli import delivery, literals, options, suffixes
 from rerank.cli.guard import expanded, names_folder
+from rerank.cli.rescore import check_list_options, list_options
 from rerank.decoding.output import FORMATS, PHRASES_AS_CSV
 
 _log = logging.getLogger(__name__)
@@ -48,6 +49,7 @@ def parse(text: tuple[str, ...], format_name: str | None, **given: Any) -> None:
 @options.model
 @options.encoder_place
 @options.inputs
+@list_options
 @delivery.column
 @_decoding_options
 @click.option(
@@ -85,6 +87,8 @@ def _write_parses(
     format_name: str,
     k: int | None,
     pruning: float,
+    list_weight: float | None = None,
+    add_own: bool = False,
     **given: Any,
 ) -> None:
     """Load the model, check that the format suits it and the input, and write the parses."""
@@ -99,6 +103,7 @@ def _write_parses(
         inputs = Inputs(**given)
         needs_model = model_path is not None or not (inputs.kbest and no_rerank)
         model = ready_model(model_path, encoder, device) if needs_model else None
+        check_list_options({"kbest": inputs.kbest}, model, not no_rerank)
         if inputs.kbest and inputs.are_dependencies(model):
             other_format = () if format_name == "conllu" else ("format_name",)
             options.refuse_for_dependencies(*options.FOR_PHRASES, *other_format)
@@ -110,7 +115,8 @@ def _write_parses(
             _warn_of_brackets(destination.output, bool(model and model.config.crossing))
         if format_name == "phrases" and suffixes.suffix(destination.output) == ".csv":
             format_name = PHRASES_AS_CSV
-        predictor = Predictor(model, not no_rerank, k, pruning, decoder_name, not no_functions)
+        settings = not no_rerank, k, pruning, decoder_name, not no_functions
+        predictor = Predictor(model, *settings, list_weight=list_weight, add_own=add_own)
         write_parses(inputs, predictor, format_name, destination)
 
 

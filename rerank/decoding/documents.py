@@ -48,7 +48,8 @@ class Documents:
         encoding: str | None = None,
         output: FilePath | None = None,
     ) -> None:
-        self.paths, self.column, self._encoding = list(map(os.fspath, paths)), column, encoding
+        self.paths = [os.fspath(path) for path in paths]
+        self.column, self._encoding = column, encoding
         self.count = 0  # Of the documents read so far.
         self.failures: list[InputError] = []
         self._piped_rows: dict[str, list[Row]] = {}

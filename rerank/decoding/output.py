@@ -11,7 +11,7 @@ import json
 import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from kbest.drawing.text import visible
@@ -34,7 +34,7 @@ class _ParseContext(RecordContext):
     document: Document | None = None  # If the record is to name it.
 
 
-def _json(parse: Parse, context: _ParseContext) -> str:
+def _json(parse: Parse, context: RecordContext) -> str:
     record: dict[str, object] = {
         "line": parse.sentence.line,
         "words": parse.sentence.words,
@@ -51,7 +51,7 @@ def _json(parse: Parse, context: _ParseContext) -> str:
         record["rank"] = parse.rank + 1
         scores = parse.candidates.scores
         record["scores"] = {name: float(values[parse.rank]) for name, values in scores.items()}
-    if document := context.document:
+    if isinstance(context, _ParseContext) and (document := context.document):
         record = {"document": document.name, **record}
         if document.row:
             record["columns"] = document.columns
@@ -80,7 +80,8 @@ def _phrase_rows(
     return _table(rows, delimiter)
 
 
-def _phrase_table(delimiter: str, carried: Sequence[str] | None = None) -> Writer:
+@cache
+def _phrase_table(delimiter: str, carried: tuple[str, ...] | None = None) -> Writer:
     names: Sequence[str] = _COLUMNS
     if carried is not None:
         names = "document", *names
@@ -143,7 +144,7 @@ class Format(NamedTuple):
     """
 
     name: str
-    carried: Sequence[str] | None = None
+    carried: tuple[str, ...] | None = None
 
     @property
     def is_table(self) -> bool:

@@ -79,7 +79,7 @@ class Delivery:
             return forked_map(work, items, self.jobs, prompt=prompt)
         return self.cluster.remote(work).map(items, prompt=prompt)
 
-    def recipe(self, model: Model | None) -> dict[str, str | None]:
+    def recipe(self, model: Model | None) -> dict[str, object]:
         return {**self.options, "model": model and _model_digest(model, self.model_path)}
 
 
@@ -90,7 +90,7 @@ def write_parses(
     items, translations = inputs.read(predictor.model, predictor.rerank)
     format, documents = Format(format_name), inputs.documents
     if documents and (documents.column is not None or not delivery.is_folder):
-        format = Format(format_name, documents.column_names() if format.is_table else ())
+        format = Format(format_name, tuple(documents.column_names()) if format.is_table else ())
     if format.carried:  # They shape every row, so a resumed run must have the same.
         delivery = replace(delivery, options={**delivery.options, "header": format.writer.opening})
     predictor = replace(predictor, confidence=format_name == "json")

@@ -4,7 +4,7 @@ import csv
 import json
 import re
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 from typing import Any
 
 from kbest.base.errors import InputError
@@ -15,7 +15,7 @@ Row = tuple[int, tuple[str, dict[str, Any]] | str]
 
 _DELIMITERS = "\x1f,;\t|"  # The first is in no text, so it fits a table of a single column.
 _HEADER_LINES = 50  # A title may stand above the header.
-_SURROGATE = re.compile("[\ud800-\udfff]")
+_SURROGATE = re.compile("[\ud800-\udfff]")  # A post that was cut short may end in half an emoji.
 
 
 def read_rows(lines: Iterator[str], column: str, source: str) -> Iterator[Row]:
@@ -33,8 +33,8 @@ def read_rows(lines: Iterator[str], column: str, source: str) -> Iterator[Row]:
 
 def _json_row(line: str, field: str) -> tuple[str, dict[str, Any]] | str:
     try:
-        # A post that was cut short may end in half an emoji.
-        row = json.loads(_SURROGATE.sub("\ufffd", json.dumps(json.loads(line), ensure_ascii=False)))
+        row = json.loads(line, parse_constant=lambda _: None)  # NaN marks a missing value.
+        row = json.loads(_SURROGATE.sub("\ufffd", json.dumps(row, ensure_ascii=False)))
     except (ValueError, RecursionError):
         row = None
     if not isinstance(row, dict):
@@ -43,26 +43,13 @@ def _json_row(line: str, field: str) -> tuple[str, dict[str, Any]] | str:
         return f"has no field {field!r}, only {', '.join(map(repr, row))}"
     if not isinstance(text := row.pop(field), str | None):
         return f"the field {field!r} is not text"
-    return text or "", row
+    return (text or "").replace("\0", " "), row
 
 
 def _csv_rows(start: list[str], rest: Iterator[str], column: str, source: str) -> Iterator[Row]:
     csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE))
-    headers = [
-        (line, [cell.strip() for cell in cells], delimiter)
-        for delimiter in _DELIMITERS
-        for line, cells in _cells(start, delimiter)
-        if cells
-    ]
-    headers.sort(key=lambda header: (header[0], -len(header[1])))
-    for fold in (str, str.casefold):
-        if found := [header for header in headers if fold(column) in map(fold, header[1])]:
-            break
-    else:
-        known = ", ".join(map(repr, headers[0][1] if headers else ()))[:200]
-        raise InputError(f"has no column {column!r}; its first row has {known}", source)
-    header_line, names, delimiter = found[0]
-    place = list(map(fold, names)).index(fold(column))
+    header_line, names, delimiter = _header(start, column, source)
+    place = names.index(column) if column in names else _folded(names).index(column.casefold())
     while not names[-1]:
         names.pop()
     names = [
@@ -79,6 +66,26 @@ def _csv_rows(start: list[str], rest: Iterator[str], column: str, source: str) -
         else:
             others = dict(zip(names, chain(cells, [""] * len(names)), strict=False))
             yield line, (others.pop(names[place]), others)
+
+
+def _header(lines: list[str], column: str, source: str) -> tuple[int, list[str], str]:
+    """The line, names and delimiter of the first and widest header that has the column."""
+    headers = [
+        (line, [cell.strip() for cell in cells], delimiter)
+        for delimiter in _DELIMITERS
+        for (_, above), (line, cells) in pairwise([(0, None), *_cells(lines, delimiter)])
+        if cells and sum(map(bool, above or ())) <= 1  # Only a title may stand right above it.
+    ]
+    headers.sort(key=lambda header: (header[0], -len(header[1])))
+    for header in headers:
+        if column.casefold() in _folded(header[1]):
+            return header
+    known = ", ".join(map(repr, headers[0][1] if headers else ()))[:200]
+    raise InputError(f"has no column {column!r}; its first row has {known}", source)
+
+
+def _folded(names: list[str]) -> list[str]:
+    return [name.casefold() for name in names]
 
 
 def _cells(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str] | None]]:

@@ -122,12 +122,12 @@ def test_chunks_span_documents_and_workers_keep_the_order(decode, parsed):
 
 def test_unreadable_files_are_named_at_the_end_and_cost_no_others(decode):
     expected = decode("texts").stdout
-    write({"texts/b/half.txt": b"Owls hunt.\n\0\n", "texts/aa.pdf": b"%PDF-1.4"})
+    write({"texts/b/half.txt": b"Owls hunt.\n\0\n", "texts/aa.png": b"\x89PNG\r\n"})
     result = decode("texts", "gone.txt", "-o", "all.mrg", status=1)
     assert Path("all.mrg").read_text("utf-8") == expected
     named = [line.split()[0].strip(":,") for line in result.stderr.splitlines()[-3:]]
     assert list(map(Path, named)) == list(
-        map(Path, ["texts/aa.pdf", "texts/b/half.txt", "gone.txt"])
+        map(Path, ["texts/aa.png", "texts/b/half.txt", "gone.txt"])
     )
     decode("texts", "-o", "out/", status=1)
     assert len(outputs("out")) == len(TEXTS)
@@ -229,6 +229,8 @@ def test_a_table_reads_back_however_it_was_saved(cells, delimiter, quoting, enco
 @pytest.mark.parametrize(
     ("content", "expected"),
     [
+        ("kind,Text\ntext,a\n", [("a", {"kind": "text"})]),
+        ('{"text": "a\\u0000", "n": NaN}', [("a ", {"n": None})]),
         ("Text\nOwls, bats; cats\n", [("Owls, bats; cats", {})]),
         ('text\tn\n"Go\t1\n"No," I said\t2\n', [('"Go', {"n": "1"}), ('"No," I said', {"n": "2"})]),
         (",text,n,n,\n0,a,1,2,\n,,,\n", [("a", {"column_1": "0", "n": "1", "n_4": "2"})]),
@@ -251,6 +253,7 @@ def test_a_bad_row_is_named_and_costs_no_others():
         (None, "has no column 'text'; its first row has 'id', 'essay'")
     ]
     assert rows('{"body": 1}\n' * 99)[1][10:] == [(None, "has 89 more bad rows")]
+    assert "no column" in rows("kind,essay\ntext,a\n")[1][0][1]
     assert "JSON array" in rows('[{"text": "a"}]')[1][0][1]
 
 
