@@ -131,7 +131,9 @@ class _Phrases:
 
     def blank_model(self, corpus: Corpus, config: Config) -> Model:
         profile = _profile(corpus.trees, config)
-        return Model(config, profile, corpus.root_label, Conventions.learn(corpus.trees))
+        return Model(
+            config, profile, corpus.root_label, Conventions.learn(corpus.trees, profile.language)
+        )
 
     def fit_extractor(
         self, model: Model, data: Data, config: Config, run: Run
