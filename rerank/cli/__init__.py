@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import logging
 import os
 import signal
@@ -26,7 +27,9 @@ from rerank.cli.grammar import grammar
 from rerank.cli.guard import guard
 from rerank.cli.info import info
 from rerank.cli.lint import lint
+from rerank.cli.plugins import with_plugins
 from rerank.cli.refine import refine
+from rerank.cli.rescore import rescore
 from rerank.cli.search import search
 from rerank.cli.train import train
 
@@ -34,8 +37,15 @@ from rerank.cli.train import train
 class _Commands(click.Group):
     """The group of commands, which turns expected exceptions into messages without a traceback."""
 
+    def main(self, *args: Any, **settings: Any) -> Any:
+        stdout = sys.stdout
+        if isinstance(stdout, io.TextIOWrapper) and stdout.errors in ("strict", "surrogateescape"):
+            stdout.reconfigure(errors="backslashreplace")  # A code page may lack a letter.
+        # On Windows click would expand $$ and * in patterns too. `guard` expands file names only.
+        return super().main(*args, **settings | {"windows_expand_args": False})
+
     def add_command(self, cmd: click.Command, name: str | None = None) -> None:
-        super().add_command(guard(describe(cmd)), name)
+        super().add_command(guard(with_plugins(describe(cmd))), name)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         write_contents(formatter)
@@ -83,6 +93,6 @@ def main() -> None:
             logger.addHandler(_StderrHandler())
 
 
-_EVERYDAY = parse, train, decode, list_candidates, evaluate, explain, search, draw, info
+_EVERYDAY = parse, train, decode, list_candidates, rescore, evaluate, explain, search, draw, info
 for _command in (*_EVERYDAY, crossval, ablate, convert, grammar, fragments, refine, lint):
     main.add_command(_command)

@@ -8,6 +8,7 @@ TASKS = {
         "parse": ("Parse a sentence, and draw its tree.", '"She mended the boat with a hammer."'),
         "decode": ("Parse a file, or rerank another parser's lists.", "text.txt -o text.mrg"),
         "kbest": ("List the best trees of each sentence.", "text.txt -k 5 --format diff"),
+        "rescore": ("Rerank whole lists, or score a treebank.", "bllip.lists -o ranked.jsonl"),
         "explain": ("Say why a sentence gets its tree.", '"She saw him with a telescope."'),
     },
     "Work with trees": {
