@@ -14,6 +14,9 @@ from kbest.base.arrays import Float64s, Int32s, Int64s
 from kbest.base.jit import kernel
 from kbest.trees.candidates import SCORE, CandidateList
 
+# In a context: how many of the candidates are the first stage's own. The consensus is theirs.
+OWN_CANDIDATES = "own_candidates"
+
 # A bracket's share of the probability, of the candidates, and of the first candidate.
 _POSTERIOR, _VOTES, _FIRST = range(3)
 # The dense columns, in the order of their names.
@@ -60,12 +63,13 @@ def _shares(analysis: Analysis) -> Float64s:
     if _shares not in memo:
         candidates, count = analysis.candidates, len(analysis.nodes)
         shares = memo[_shares] = np.zeros((count, 3))
-        memo[_probabilities] = _probabilities(candidates)
+        own = candidates.head(analysis.context.get(OWN_CANDIDATES))
+        memo[_probabilities] = _probabilities(own)
         scratch = hash_table(count), np.empty((2, count), np.int64)
         _pool(
             analysis.nodes,
             analysis.children,
-            candidates.roots,
+            own.roots,
             memo[_probabilities],
             *scratch,
             shares,
@@ -79,9 +83,9 @@ def _shares(analysis: Analysis) -> Float64s:
 def _finish_table(probabilities: Float64s, table: Float64s) -> None:
     """Fill in the two F1 columns, and then subtract the first candidate's row from every row."""
     expected = mean = 0.0
-    for rank in range(len(table)):
+    for rank in range(len(probabilities)):
         expected += probabilities[rank] * table[rank, _BRACKETS]
-        mean += table[rank, _BRACKETS] / len(table)
+        mean += table[rank, _BRACKETS] / len(probabilities)
     for rank in range(len(table)):
         brackets = table[rank, _BRACKETS]
         table[rank, _EXPECTED_F1] = 2 * table[rank, _CORRECT] / max(brackets + expected, _LEAST)

@@ -85,6 +85,13 @@ def first_parsed(lists: Iterable[_List]) -> tuple[_List | CandidateList, Iterato
     return CandidateList.failed(), iter(seen)
 
 
+def pooled_parsers(candidates: CandidateList) -> int:
+    """How many parsers' lists were pooled into this one; zero if it was not pooled."""
+    return sum(
+        name.startswith("parser") and name.endswith(".present") for name in candidates.scores
+    )
+
+
 def _prefix(number: int) -> str:
     return f"parser{number}."
 

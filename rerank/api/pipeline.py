@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import accumulate
 from os import PathLike
 
 from kbest.base.errors import InputError
@@ -42,6 +41,8 @@ def load(
     translation_model: FilePath | None = None,
     encoder: FilePath | None = None,
     device: str | None = None,
+    list_weight: float | None = None,
+    add_own: bool = False,
 ) -> Pipeline:
     """Open a model for parsing and reranking.
 
@@ -60,6 +61,9 @@ def load(
         translation_model: A model file that parses translations which are given as text.
         encoder: The folder that now holds the model's pretrained encoder, if it has one.
         device: The torch device on which the encoder runs.
+        list_weight: In reranking another parser's lists, how far that parser's own rating
+            counts, from 0 to 1. The default is 0.3.
+        add_own: Whether the model's own candidates join another parser's lists.
 
     Returns:
         The model with these options.
@@ -70,8 +74,13 @@ def load(
     checks.choice("decoder", decoder, DECODERS)
     checks.paths(path=path, translation_model=translation_model, encoder=encoder, device=device)
     k, pruning = checks.list_length(k), checks.number("pruning", pruning, 0, 1e6)
+    weight = None if list_weight is None else checks.number("list_weight", list_weight, 0, 1)
     model = ready_model(path, encoder, device)
-    predictor = Predictor(model, rerank, k, pruning, decoder, functions)
+    if (weight is not None or add_own) and model.parser is None:
+        raise InputError("list_weight and add_own need a model with a parser")
+    predictor = Predictor(
+        model, rerank, k, pruning, decoder, functions, list_weight=weight, add_own=add_own
+    )
     return Pipeline(model, predictor, translation_model)
 
 
@@ -162,13 +171,7 @@ class Pipeline:
         """
         if not isinstance(text, str):
             raise InputError(f"the text must be a string, not {text!r:.60}")
-        text_lines, items = text.split("\n"), []
-        line_starts = list(accumulate((len(line) + 1 for line in text_lines), initial=0))
-        for sentence in self._splitter.split_lines(text_lines, lines):
-            if sentence.line and sentence.offsets:
-                start = line_starts[sentence.line - 1]
-                offsets = tuple((start + left, start + right) for left, right in sentence.offsets)
-                items.append(Item(sentence._replace(offsets=offsets)))
+        items = list(map(Item, self._splitter.split_text(text, lines)))
         return list(forked_map(self._work, items, checks.workers(jobs)))
 
     def kbest(
@@ -208,10 +211,12 @@ class Pipeline:
     ) -> Parse:
         """Choose a tree from another parser's k-best list for one sentence.
 
+        A model with a parser scores the trees itself, so they need no scores of any one kind.
+
         Args:
             candidates: Pairs of a tree and its log score, best first. In place of one score, a
-                mapping may name several, of which the main one is ``"score"``. A dependency
-                tree is a string of CoNLL lines.
+                mapping may name several, of which the main one is ``"score"``. For a model with a
+                parser, trees alone will do. A dependency tree is a string of CoNLL lines.
             translation: For a bilingual model, the sentence's translation, as a tree or as text.
             links: The word links to the translation, as in `parse`.
 
@@ -222,6 +227,8 @@ class Pipeline:
             InputError: If the candidates differ in their words or the names of their scores, or
                 are not the kind of tree that the model reranks.
         """
+        if self.model.parser and isinstance(candidates, list | tuple | Iterator):
+            candidates = [(each, {}) if _is_tree(each) else each for each in candidates]
         kbest_list = as_list(candidates)
         if (
             kbest_list.parsed
@@ -330,3 +337,8 @@ class Pipeline:
         if tags is not None and len(tags) != len(sentence.words):
             raise InputError(f"there are {len(sentence.words)} tokens but {len(tags)} tags")
         return sentence._replace(tags=tags)
+
+
+def _is_tree(value: object) -> bool:
+    """Whether it is a tree of ours, one of NLTK's or a string, and not a tree with its score."""
+    return isinstance(value, str) or hasattr(value, "label")

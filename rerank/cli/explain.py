@@ -9,6 +9,7 @@ import click
 
 from kbest.base.errors import InputError
 from rerank.cli import literals, options
+from rerank.cli.rescore import check_list_options, list_options
 
 _log = logging.getLogger(__name__)
 _RULE = "=" * 80
@@ -19,6 +20,7 @@ _RULE = "=" * 80
 @options.model
 @options.encoder_place
 @options.inputs
+@list_options
 @click.option(
     "-n", "--number", type=click.IntRange(1), metavar="N", help="Explain only the Nth sentence."
 )
@@ -45,6 +47,8 @@ def explain(
     k: int | None,
     pruning: float,
     output: str,
+    list_weight: float | None,
+    add_own: bool,
     **given: Any,
 ) -> None:
     """Show why a SENTENCE gets its tree, or each sentence of a FILE or of standard input.
@@ -65,7 +69,10 @@ def explain(
     inputs, model, count = Inputs(**given), ready_model(model_path, encoder, device), 0
     if inputs.kbest and inputs.are_dependencies(model):
         options.refuse_for_dependencies(*options.FOR_PHRASES)
-    predictor = Predictor(model, k=k, pruning=pruning, decoder=decoder_name)
+    check_list_options(given, model)
+    predictor = Predictor(
+        model, k=k, pruning=pruning, decoder=decoder_name, list_weight=list_weight, add_own=add_own
+    )
     with write_text(output) as stream:
         for count, explanation in enumerate(explain_inputs(inputs, predictor, number), 1):
             if wants_json:

@@ -17,6 +17,7 @@ from kbest.trees.tree import Tree
 from rerank.decoding.documents import Document
 from rerank.decoding.phrases import Phrase, find_phrases
 from rerank.decoding.probabilities import BracketProbabilities, PhraseProbabilities
+from rerank.reranker.chain import Rescoring
 from rerank.reranker.decoders.chooser import Chooser
 
 
@@ -48,8 +49,9 @@ class Decision:
     decoder: str
     fused_tree: Tree | None  # The unfinished tree, if it is none of the candidates.
     span_marginals: Float64s | None
-    base_scores: Float64s | None  # Those of the reranker before it.
+    reranked: CandidateList | DependencyList | None  # Its input, unless the parse's candidates.
     features: ListFeatures | None
+    rescoring: Rescoring | None
 
 
 @dataclass(frozen=True)

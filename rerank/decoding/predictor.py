@@ -10,21 +10,31 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from features.extractor import AnyList
+from features.families.consensus import OWN_CANDIDATES
 from kbest.base.errors import InputError
 from kbest.base.work.chunks import Chunkwise
-from kbest.parsers.parser import MAX_LENGTH, Parser, Request
+from kbest.parsers.parser import MAX_K, MAX_LENGTH, Parser, Request
 from kbest.text.sentences import Sentence
 from kbest.trees.candidates import CandidateList
 from kbest.trees.crossing.lifts import has_lifts, read_lift, restored
 from kbest.trees.dependencies import DependencyList
-from kbest.trees.labels import ROOT, category
+from kbest.trees.labels import ROOT, category, split_label
 from kbest.trees.paired_punctuation import may_have_pairs, with_pairs_joined
 from kbest.trees.translation import Translation
 from kbest.trees.tree import Tree, flat_tree
 from rerank.decoding.items import Candidate, Decision, Item, Parse
 from rerank.decoding.plausibility import plausibility
+from rerank.decoding.rescoring import (
+    LIST_WEIGHT,
+    JointList,
+    combined,
+    in_our_labels,
+    is_rescored,
+    joint_list,
+    reads_rescored_lists,
+)
 from rerank.model.model import Model
-from rerank.reranker.chain import BASE_SCORE, Ranking, rank_many, translation_context
+from rerank.reranker.chain import Ranking, rank_many, translation_context, unranked
 from rerank.reranker.decoders.chooser import Choice
 from rerank.reranker.decoders.dependencies import softmax
 from rerank.reranker.reranker import Reranker
@@ -41,7 +51,8 @@ class Predictor:
     """A model with the options of one run. Threads may share it.
 
     Without ``confidence``, parses have none, which saves the time that it takes. With
-    ``keep_features``, they keep their candidates' features, for an explanation.
+    ``keep_features``, they keep their candidates' features, for an explanation. ``list_weight``
+    and ``add_own`` are for another parser's lists: see `rerank.decoding.rescoring`.
     """
 
     model: Model | None
@@ -52,6 +63,8 @@ class Predictor:
     functions: bool = True
     confidence: bool = True
     keep_features: bool = False
+    list_weight: float | None = None
+    add_own: bool = False
 
     def decode(self, item: Item) -> Parse:
         return self.decode_many([item])[0]
@@ -89,7 +102,7 @@ class Predictor:
         bilingual = self._bilingual if item.translation else None
         if item.candidates is not None:
             first = self.model.reranker if self.model else None
-            length = self.k or (first and first.k) or len(item.candidates)
+            length = self.k or (first and first.k) or len(item.candidates) or MAX_K
         elif best_only and not (bilingual or any(not link.projector for link in self._chain)):
             length = 1
         else:
@@ -114,42 +127,75 @@ class Predictor:
     def parse(
         self, items: Sequence[Item], at_least: int = 1, best_only: bool = False
     ) -> list[AnyList]:
-        """Step 2: each encoded item's candidates, from the first stage unless it brings its own."""
+        """Step 2: each encoded item's candidates: the first stage's, those given, or both."""
 
         def length(item: Item) -> int:
             # Only ranking will tell whether a translation is of any use.
             variants = item, item._replace(translation=None)
             return max(self.list_length(variant, at_least, best_only) for variant in variants)
 
-        requests = [_request(item, length(item)) for item in items if item.candidates is None]
-        parsed = iter(self.parser().parse_many(requests, self.pruning) if requests else ())
-        return [
-            next(parsed) if item.candidates is None else item.candidates.head(length(item))
-            for item in items
+        lists: list[Any] = [
+            item.candidates and item.candidates.head(length(item)) for item in items
         ]
+        requests = {}
+        for at, item in enumerate(items):
+            if item.candidates is None:
+                requests[at] = _request(item, length(item))
+            elif self.model and self._rescores(item):
+                trees = in_our_labels(self.model, lists[at]) if lists[at] else None
+                requests[at] = replace(_request(item, self.model.k), trees=trees)
+        parsed = self.parser().score_many([*requests.values()], self.pruning) if requests else ()
+        for at, scored in zip(requests, parsed, strict=True):
+            lists[at] = joint_list(lists[at], scored) if lists[at] else scored.own
+        return lists
 
     def rank(
         self, items: Sequence[Item], lists: Sequence[AnyList], at_least: int = 1
     ) -> list[Ranking]:
         """Step 3: the lists as the chain of rerankers scores them."""
+        return list(map(self.with_their_rating, self.rank_joint(items, lists, at_least), lists))
+
+    def rank_joint(
+        self, items: Sequence[Item], lists: Sequence[AnyList], at_least: int = 1
+    ) -> list[Ranking]:
+        """The lists as our rerankers score them, before another parser's rating joins in."""
         labeller = self.model.labeller if self.model and self._labels_candidates else None
-        prepared, contexts = [], []
-        for item, whole_list in zip(items, lists, strict=True):
+        chain = [link for link in self._chain if not reads_rescored_lists(link)]
+        rankings, translations, contexts = {}, [], []
+        for at, (item, whole_list) in enumerate(zip(items, lists, strict=True)):
             candidates: Any = _with_vectors(whole_list, item.vectors)
+            is_joint = isinstance(whole_list, JointList)
+            if whole_list.parsed and self._rescores(item) and self._lacks_our_scores(whole_list):
+                continue  # Our parser has failed, so the other's order stands.
             if labeller:
                 candidates = labeller.label(candidates)
-            length = self.list_length(item, at_least)
-            context = translation_context(self._chain, candidates.head(length), item.translation)
-            if context is None:
+            length = None if is_joint else self.list_length(item, at_least)
+            translation = translation_context(chain, candidates.head(length), item.translation)
+            if translation is None and not is_joint:
                 length = self.list_length(item._replace(translation=None), at_least)
-            prepared.append(candidates.head(length))
-            contexts.append(context)
-        return rank_many(self._chain, prepared, contexts, self.decoder)
+            rankings[at] = unranked(candidates.head(length))
+            translations.append(translation)
+            contexts.append({OWN_CANDIDATES: getattr(whole_list, "own_count", None)})
+        ranked = rank_many(chain, [*rankings.values()], translations, self.decoder, contexts)
+        rankings = dict(zip(rankings, ranked, strict=True))
+        return [rankings.get(at) or unranked(candidates) for at, candidates in enumerate(lists)]
+
+    def with_their_rating(self, ranking: Ranking, candidates: AnyList) -> Ranking:
+        """The ranking of the other parser's list, from ours of a `JointList`. Others stay."""
+        if not (self.model and isinstance(candidates, JointList)):
+            return ranking
+        weight = LIST_WEIGHT if self.list_weight is None else self.list_weight
+        ranking = combined(self.model, ranking, candidates, weight, self.add_own)
+        later = [link for link in self._chain if reads_rescored_lists(link)]
+        return rank_many(later, [ranking], [None], self.decoder)[0]
 
     def choose(self, ranking: Ranking) -> Choice | None:
         """Step 4: the decoder's tree for a scored list, or ``None`` if the list is empty."""
         if not ranking.candidates.parsed:
             return None
+        if rescoring := ranking.rescoring:
+            arguments = ranking.scores, self.decoder, self.confidence, rescoring.span_marginals
+            return rescoring.chooser.choose(ranking.candidates, *arguments)
         if ranking.reranker is None:
             return Choice(ranking.candidates.tree(0), 0, math.nan)
         return ranking.reranker.decode(
@@ -183,7 +229,12 @@ class Predictor:
             trees = [tree.relabel(category) for tree in trees]
         elif self.model and self.model.labeller and not self._labels_candidates:
             vectors = [candidates.vectors for _, candidates in chosen]
-            trees = self.model.labeller.label_trees(trees, vectors)
+            labelled = self.model.labeller.label_trees(trees, vectors)
+            # Another parser's functions stay as they are.
+            trees = [
+                tree if _has_their_functions(candidates) else new
+                for tree, new, (_, candidates) in zip(trees, labelled, chosen, strict=True)
+            ]
         return [tree.replace(self._root) for tree in trees]
 
     def parser(self) -> Parser:
@@ -220,6 +271,18 @@ class Predictor:
     def _root(self) -> str:
         return self.model.root_label if self.model else ROOT
 
+    def _rescores(self, item: Item) -> bool:
+        """Whether the item has another parser's list, for which our parser must run too."""
+        given, model = item.candidates, self.model
+        if not (self.rerank and model and model.parser and isinstance(given, CandidateList)):
+            return False
+        if not given.parsed:
+            return self.add_own
+        return self.add_own or self.list_weight is not None or self._lacks_our_scores(given)
+
+    def _lacks_our_scores(self, candidates: AnyList) -> bool:
+        return not set(self.parser().score_names) <= candidates.scores.keys()
+
     def _encode_translation(self, translation: Translation | None) -> Translation | None:
         """The translation with its own vectors, if the model's encoder is to find its links."""
         encoder = self.model and self.model.encoder
@@ -232,7 +295,11 @@ class Predictor:
         model = self.model
         if (model and model.config.crossing) or has_lifts(candidates.labels):
             return restored(tree)
-        if model and may_have_pairs(candidates.words, model.joins_pairs):
+        if (
+            model
+            and not is_rescored(candidates)
+            and may_have_pairs(candidates.words, model.joins_pairs)
+        ):
             return with_pairs_joined(tree, model.joins_pairs)
         return tree
 
@@ -254,21 +321,24 @@ class Predictor:
 
     def _parsed(self, item: Item, ranking: Ranking, choice: Choice, tree: Any) -> Parse:
         candidates, confidence, decision = ranking.candidates, None, None
+        keeps_vectors = any(link.reads_vectors for link in self._chain)
+        if not keeps_vectors:
+            candidates = _with_vectors(candidates, None)  # They would be most of a parse's size.
         if reranker := ranking.reranker:
+            chooser = ranking.rescoring.chooser if ranking.rescoring else reranker.chooser
+            reranked = ranking.reranked if keeps_vectors else _with_vectors(ranking.reranked, None)
             if self.confidence:
-                confidence = choice.confidence * plausibility(self.model, candidates)
-            chooser = reranker.chooser
+                confidence = choice.confidence * plausibility(self.model, reranked)
             decision = Decision(
                 place_in_chain=self._chain.index(reranker),
                 chooser=chooser,
                 decoder=(self.decoder or chooser.default) if chooser else "best",
                 fused_tree=choice.tree if choice.rank is None else None,
                 span_marginals=ranking.span_marginals,
-                base_scores=ranking.reranked.scores.get(BASE_SCORE),
+                reranked=None if ranking.reranked is ranking.candidates else reranked,
                 features=ranking.features if self.keep_features else None,
+                rescoring=ranking.rescoring,
             )
-        if not any(link.reads_vectors for link in self._chain):
-            candidates = _with_vectors(candidates, None)  # They would be most of a parse's size.
         return Parse(
             item.sentence,
             candidates,
@@ -276,7 +346,7 @@ class Predictor:
             choice.rank,
             confidence=confidence,
             translation=item.translation,
-            scores=ranking.scores if reranker else None,
+            scores=ranking.scores if reranker or ranking.rescoring else None,
             profile=self.model.profile if self.model else None,
             decision=decision,
         )
@@ -317,14 +387,20 @@ def _unencoded(item: Item) -> Sequence[str]:
     """The words that the encoder must read for an item: none, if vectors would be of no use."""
     if item.vectors is not None:
         return ()
-    if item.candidates is not None:
-        return item.candidates.words if item.candidates.parsed else ()
+    if item.candidates is not None and item.candidates.parsed:
+        return item.candidates.words
     return item.sentence.words if len(item.sentence.words) <= MAX_LENGTH else ()
 
 
 def _request(item: Item, k: int) -> Request:
     vectors = None if item.vectors is None else np.asarray(item.vectors)
+    if item.candidates is not None and item.candidates.parsed:
+        return Request(item.candidates.words, k, None, vectors)
     return Request(item.sentence.words, k, item.sentence.tags, vectors)
+
+
+def _has_their_functions(candidates: CandidateList) -> bool:
+    return is_rescored(candidates) and any(split_label(label)[1] for label in candidates.labels)
 
 
 def _with_vectors(candidates: _List, vectors: ArrayLike | None) -> _List:

@@ -7,14 +7,25 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from features.analysis.matrix import ListFeatures
-from kbest.base.arrays import Float64s
+from kbest.base.arrays import Float64s, Int64s
 from kbest.trees.candidates import SCORE
 from kbest.trees.translation import Translation
+from rerank.reranker.decoders.chooser import Chooser
 from rerank.reranker.reranker import Reranker
 
 BASE_SCORE = "base_model"  # A list's score from the model that a reranker is trained on top of.
 
 Context = Mapping[str, Any]
+
+
+class Rescoring(NamedTuple):
+    """How the ranking of another parser's list came from that of a joint list with our own."""
+
+    rows: Int64s  # Each candidate's place in the joint list.
+    joint_scores: Float64s
+    chooser: Chooser
+    span_marginals: Float64s | None
+    own_count: int  # How many of the joint list's candidates are our parser's.
 
 
 class Ranking(NamedTuple):
@@ -29,18 +40,17 @@ class Ranking(NamedTuple):
     reranker: Reranker | None = None
     reranked: Any = None
     features: ListFeatures | None = None
+    rescoring: Rescoring | None = None
 
     @property
     def span_marginals(self) -> Float64s | None:
+        if self.rescoring:
+            return self.rescoring.span_marginals
         return self.features.span_marginals if self.features else None
 
     def as_base(self) -> Any:
         """The list for a reranker on top of these scores."""
-        return with_base_scores(self.candidates, self.scores)
-
-
-def with_base_scores(candidates: Any, scores: Float64s) -> Any:
-    return replace(candidates, scores={**candidates.scores, BASE_SCORE: scores})
+        return replace(self.candidates, scores={**self.candidates.scores, BASE_SCORE: self.scores})
 
 
 def translation_context(
@@ -51,27 +61,35 @@ def translation_context(
     return projector.context(candidates, translation) if projector and candidates.parsed else None
 
 
+def unranked(candidates: Any) -> Ranking:
+    """A list with the scores of its first stage."""
+    return Ranking(candidates, np.asarray(candidates.scores.get(SCORE, np.zeros(len(candidates)))))
+
+
 def rank_many(
     chain: Sequence[Reranker],
-    lists: Sequence[Any],
-    contexts: Sequence[Context | None],
+    rankings: Sequence[Ranking],
+    translations: Sequence[Context | None],
     decoder: str | None = None,
+    contexts: Sequence[Context] | None = None,
 ) -> list[Ranking]:
     """Each list with the scores of the last reranker that applies to it.
 
     A bilingual reranker skips the lists that have no `translation_context`. The rankings have
-    span marginals if ``decoder`` will use them.
+    span marginals if ``decoder`` will use them. ``contexts`` go to every reranker.
     """
-    rankings = [Ranking(c, np.asarray(c.scores.get(SCORE, np.zeros(len(c))))) for c in lists]
+    rankings, lists = list(rankings), [ranking.candidates for ranking in rankings]
     for reranker in chain:
         places = [
             at
             for at, candidates in enumerate(lists)
-            if candidates.parsed and not (reranker.projector and contexts[at] is None)
+            if candidates.parsed and not (reranker.projector and translations[at] is None)
         ]
         needs_base = BASE_SCORE in reranker.score_names
         inputs = [rankings[at].as_base() if needs_base else lists[at] for at in places]
-        own_contexts = [contexts[at] if reranker.projector else {} for at in places]
+        own_contexts = [dict(contexts[at] if contexts else {}) for at in places]
+        for at, context in zip(places, own_contexts, strict=True):
+            context.update((reranker.projector and translations[at]) or {})
         features = reranker.features(inputs, own_contexts, reranker.uses_span_marginals(decoder))
         for at, reranked, values in zip(places, inputs, features, strict=True):
             scores = reranker.score_features(values) if values else np.zeros(len(reranked))

@@ -7,10 +7,11 @@ from itertools import chain, islice
 
 from kbest.base.errors import InputError
 from kbest.base.textio import FilePath, source_name
-from kbest.formats.conllu import format_word
+from kbest.formats.conllu import format_conllu, format_word
 from kbest.formats.treebank import read_treebank
 from kbest.lists.external import ExternalLists
 from kbest.trees.candidates import SCORE, CandidateList
+from kbest.trees.crossing.lifts import has_lifts, restored
 from kbest.trees.schemes.profile import Profile, detect_profile
 from kbest.trees.tree import Tree
 
@@ -60,7 +61,7 @@ class ListConverter:
             phrase = Tree(parent, map(Tree, children))
             return profile.head_child(phrase, semantic), profile.category(parent) in profile.fields
 
-        self._profile = profile
+        self._profile, self._semantic = profile, semantic
         self._rule = rule
 
     def format(self, candidates: CandidateList, number: int) -> str:
@@ -82,6 +83,9 @@ class ListConverter:
 
     def _rows(self, candidates: CandidateList) -> list[list[str]]:
         """The CoNLL-U lines of each candidate's words."""
+        if has_lifts(candidates.labels):
+            trees = (restored(tree).attached() for tree in candidates.trees())
+            return [format_conllu(t, self._profile, self._semantic).splitlines()[1:] for t in trees]
 
         @cache
         def line(word: int, tag: str, top: str, head: int) -> str:

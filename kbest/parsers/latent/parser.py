@@ -90,8 +90,6 @@ class LatentParser(Parser):
     latent grammar gives edge posteriors on what is left. Trees rank by the product of these.
     """
 
-    score_names = (SCORE, "logprob", "spans", "tags")
-
     def __init__(
         self,
         lexicon: Lexicon,
@@ -105,6 +103,8 @@ class LatentParser(Parser):
         self.grammars = grammars
         self.networks = networks
         self.search = search
+        each = [f"logprob{n + 1}" for n in range(len(grammars))] if grammars[1:] else []
+        self.score_names = (SCORE, "logprob", "spans", "tags", *each)
         (self.vector_width,) = {network.dimensions.pretrained for network in networks}
         self._word_rows = unsplit.layout.word_rows
         self._builder = ForestBuilder(self.table, SpanClasses(self.table))
@@ -207,9 +207,7 @@ class LatentParser(Parser):
             "spans": derivation_sums(ranking, edges.scores[_SPANS]) - evidence.output.log_total,
             "tags": derivation_sums(ranking, edges.scores[_TAGS]),
         }
-        if len(self.grammars) > 1:
-            scores |= {f"logprob{n}": values for n, values in enumerate(log_probabilities, 1)}
-        return scores
+        return scores | dict(zip(self.score_names[len(scores) :], log_probabilities, strict=False))
 
     @cached_property
     def _deriver(self) -> Deriver:

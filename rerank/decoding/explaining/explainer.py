@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from features.extractor import FeatureExtractor
+from features.families.consensus import OWN_CANDIDATES
 from features.family import Family
 from kbest.base.errors import InputError
 from kbest.trees.candidates import CandidateList
@@ -22,7 +23,7 @@ from rerank.decoding.inputs import Inputs
 from rerank.decoding.items import Decision, Parse, decoders_view
 from rerank.decoding.predictor import Predictor
 from rerank.model.model import Model
-from rerank.reranker.chain import Context, Ranking, translation_context, with_base_scores
+from rerank.reranker.chain import Context, Ranking, translation_context
 from rerank.reranker.prefilter import keep_candidates
 from rerank.reranker.scorers import StackedScorer
 
@@ -83,19 +84,20 @@ def _ranking(
     chain = model.rerankers[: decision.place_in_chain + 1]
     if not chain:
         raise InputError("the parse was not made by this model, which has no reranker")
-    reranker, reranked = chain[-1], parse.candidates
+    reranker, rescoring = chain[-1], decision.rescoring
     decoder = (decoder or reranker.chooser.default) if reranker.chooser else "best"
     refusal = InputError(f"the parse was not made by this model with the decoder {decoder!r}")
-    if (reranker.chooser, decoder) != (decision.chooser, decision.decoder):
+    if decoder != decision.decoder or not (rescoring or reranker.chooser == decision.chooser):
         raise refusal
-    if decision.base_scores is not None:
-        reranked = with_base_scores(reranked, decision.base_scores)
-    context = translation_context(chain, parse.candidates, parse.translation)
+    reranked = decision.reranked or parse.candidates
+    context = dict(translation_context(chain, reranked, parse.translation) or {})
+    context[OWN_CANDIDATES] = rescoring and rescoring.own_count
     features = decision.features or reranker.features([reranked], [context])[0]
     assert parse.scores is not None
-    if features and not np.allclose(reranker.score_features(features), parse.scores):
+    scores = rescoring.joint_scores if rescoring else parse.scores
+    if features and not np.allclose(reranker.score_features(features), scores):
         raise refusal
-    return Ranking(parse.candidates, parse.scores, reranker, reranked, features), context
+    return Ranking(parse.candidates, parse.scores, reranker, reranked, features, rescoring), context
 
 
 def _unlifted(tree: Any) -> Any:
@@ -112,18 +114,26 @@ def _compare(
     changes: Callable[[Any, Any], Changes],
 ) -> Comparison:
     """What each feature adds to the margin of one candidate over another."""
-    _, scores, reranker, candidates, features = ranking
-    assert reranker and features
-    extractor, scorer, kept = reranker.extractor, reranker.scorer, scores > -np.inf
-    values, contributions = value_differences(features, rank, rival), []
-    if reranker.constraints is not None and not kept[rival]:
-        effects = filter_effects(reranker.constraints, features, rank, rival)
+    reranker, features, rescoring = ranking.reranker, ranking.features, ranking.rescoring
+    assert reranker
+    extractor, scorer = reranker.extractor, reranker.scorer
+    # In another parser's list, the candidates have other places than in the reranker's.
+    scores = rescoring.joint_scores if rescoring else ranking.scores
+    row, rival_row = rescoring.rows[[rank, rival]] if rescoring else (rank, rival)
+    features, kept = features or extractor.extract(ranking.reranked, context), scores > -np.inf
+    values, contributions = value_differences(features, row, rival_row), []
+    if reranker.constraints is not None and not kept[[row, rival_row]].all():
+        effects = filter_effects(reranker.constraints, features, row, rival_row)
         margin = effects.sparse.sum()
     else:
         scored = keep_candidates(features, kept)
-        ours, theirs = int(kept[:rank].sum()), int(kept[:rival].sum())
+        ours, theirs = int(kept[:row].sum()), int(kept[:rival_row].sum())
         effects = score_effects(scorer, scored, ours, theirs)
-        margin = scores[rank] - scores[rival]
+        margin = ranking.scores[rank] - ranking.scores[rival]
+        if rescoring:
+            effect = float(margin - scores[row] + scores[rival_row])
+            meaning = "what the other parser's own rating changes, given its weight"
+            contributions.append(Contribution("list.rating", "list", True, effect, effect, meaning))
         if isinstance(scorer, StackedScorer):
             linear = scorer.linear.scores(scored)
             lead = float(linear[ours] - linear[theirs])
@@ -137,7 +147,7 @@ def _compare(
         )
         for name, difference, effect in dense
     )
-    names = _sparse_names(extractor, candidates, context)
+    names = _sparse_names(extractor, ranking.reranked, context)
     for at in np.flatnonzero(effects.sparse):
         figures = float(values.sparse[at]), float(effects.sparse[at])
         contributions.append(Contribution(*names[int(features.keys[at])], False, *figures))
@@ -145,9 +155,9 @@ def _compare(
     return Comparison(
         rank,
         rival,
-        not kept[rival],
+        not kept[rival_row],
         float(margin),
-        changes(candidates.tree(rival), candidates.tree(rank)),
+        changes(ranking.candidates.tree(rival), ranking.candidates.tree(rank)),
         tuple(part for part in contributions if abs(part.effect) > _ROUNDING),
     )
 
