@@ -12,9 +12,11 @@ from features.analysis.collector import NameCollector, ValueCollector
 from features.analysis.dependencies import DependencyAnalyser
 from features.analysis.matrix import ListFeatures
 from features.analysis.nodes import Analyser, Analysis
+from features.analysis.scopes import ScopeChecker
 from features.analysis.vocabulary import Vocabulary
 from features.family import Family, Training, has_span_marginals
-from features.registry import FeatureSettings, family_class
+from features.plugins import errors_located
+from features.registry import FeatureSettings, family_class, is_built_in
 from kbest.base.arrays import Bools, Float32s, Float64s
 from kbest.base.errors import InputError
 from kbest.base.settings import from_table
@@ -67,6 +69,7 @@ class FeatureExtractor:
         return cls.learn(settings, training)
 
     @classmethod
+    @errors_located()
     def learn(cls, settings: FeatureSettings, training: Training) -> FeatureExtractor:
         """Fit the families, for phrase structures or dependencies as the training's analyser is."""
         from threadpoolctl import threadpool_limits
@@ -93,6 +96,7 @@ class FeatureExtractor:
         family, _, column = dense_name.partition(".")
         return self._families[family].meanings.get(column)
 
+    @errors_located()
     def without(self, fold: range) -> FeatureExtractor:
         """The extractor for the lists of these training trees, whose labels it has not seen."""
         families = {name: family.without(fold) for name, family in self._families.items()}
@@ -109,6 +113,7 @@ class FeatureExtractor:
         """One list's features. ``context`` reaches the families as `Analysis.context`."""
         return self.extract_many([candidates], [context])[0]
 
+    @errors_located()
     def extract_many(
         self,
         lists: Sequence[AnyList],
@@ -140,6 +145,21 @@ class FeatureExtractor:
         remaining = iter(features)
         return [next(remaining) if len(candidates) else self._no_features() for candidates in lists]
 
+    @errors_located()
+    def check(self, lists: Sequence[AnyList], contexts: Sequence[Mapping[str, Any] | None]) -> None:
+        """Raise `InputError` if these lists show that a user's family is not as it declares."""
+        users = {name: family for name, family in self._families.items() if not is_built_in(name)}
+        for analysis in map(self.analyser.analyse, lists, contexts) if users else ():
+            for name, family in users.items():
+                family.sparse(analysis, ScopeChecker(analysis, name))
+                shape = len(analysis.candidates), len(family.dense_names)
+                if family.dense_names and np.shape(family.dense(analysis)) != shape:
+                    raise InputError(
+                        f"`dense` of the feature family {name!r} must return a table with a row "
+                        "for each candidate and a column for each of its `dense_names`"
+                    )
+
+    @errors_located()
     def span_marginals(self, candidates: CandidateList) -> Float64s | None:
         """`Family.span_marginals`, averaged over the families that have any."""
         if len(candidates) < 2 or not any(map(has_span_marginals, self._families.values())):
@@ -180,6 +200,7 @@ class FeatureExtractor:
             dense = np.nan_to_num(dense).clip(-_DENSE_LIMIT, _DENSE_LIMIT)
         return dense.astype(np.float32)
 
+    @errors_located()
     def describe(
         self, candidates: AnyList, context: Mapping[str, Any] | None = None
     ) -> dict[int, str]:
@@ -196,8 +217,9 @@ class FeatureExtractor:
         collector = NameCollector(analysis, symbols)
         for family in self._families.values():
             family.sparse(analysis, collector)
-        return {key: collector.trace.name(key) for key in keys}
+        return {key: collector.name(key) for key in keys}
 
+    @errors_located()
     def to_state(self) -> dict[str, Any]:
         options = {name: dict(table) for name, table in self.settings.options.items()}
         state: dict[str, Any] = {
@@ -212,6 +234,7 @@ class FeatureExtractor:
         }
 
     @classmethod
+    @errors_located()
     def from_state(cls, state: Mapping[str, Any]) -> FeatureExtractor:
         try:
             settings = from_table(FeatureSettings, state["settings"])

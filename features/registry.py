@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
@@ -12,6 +12,7 @@ from kbest.base.settings import from_table, suggestion
 
 if TYPE_CHECKING:
     from features.family import Family
+    from kbest.trees.tree import Tree
 
 _ENTRY_POINTS = "rerank.features"
 _FAMILIES = {
@@ -60,11 +61,27 @@ _FOR_DEPENDENCIES = {
 _registered: dict[str, type[Family]] = {}
 
 
-def register_family(name: str, family: type[Family]) -> None:
-    """Make a class available under a name, to train with or to load a model that uses it."""
+def register_family(name: str, family: type[Family] | Callable[[Tree], Any]) -> None:
+    """Make a family available under a name, to train with or to load a model that uses it.
+
+    It is a subclass of `Family`, or a function from a tree to a number, a tuple of numbers or a
+    dict of named counts.
+    """
     if name in _FAMILIES:
         raise InputError(f"the name {name!r} belongs to a built-in feature family")
+    if callable(family) and not isinstance(family, type):
+        from features.families.function import TreeFunction
+
+        family = TreeFunction.of(name, family)
     _registered[name] = _checked(name, family)
+
+
+def is_built_in(name: str) -> bool:
+    """Whether a name leads to one of our families, and not to a user's."""
+    try:
+        return _locate(name) in (_FAMILIES.get(name), _UNRESERVED.get(name))
+    except InputError:
+        return name in _FOR_DEPENDENCIES
 
 
 def _locate(name: str) -> str | type[Family]:
@@ -76,8 +93,8 @@ def _locate(name: str) -> str | type[Family]:
     known = _UNRESERVED | {point.name: point.value for point in entry_points(group=_ENTRY_POINTS)}
     if name not in known:
         raise InputError(
-            f"there is no feature family {name!r} (a plug-in must be installed or registered); "
-            + suggestion(name, [*_FAMILIES, *_registered, *known])
+            f"there is no feature family {name!r} (give --plugin FILE, or else a plug-in must be "
+            "installed or registered); " + suggestion(name, [*_FAMILIES, *_registered, *known])
         )
     return known[name]
 

@@ -11,7 +11,7 @@ from features.analysis.keys import CURSOR, HEADER, SITE_OFFSET, Trace
 from features.analysis.matrix import ListFeatures
 from features.analysis.nodes import Analysis, Records
 from features.analysis.sites import Scope, count_uses, find, find_sites, hash_table
-from kbest.base.arrays import Float32s, Int32s, Int64s
+from kbest.base.arrays import Float32s, Float64s, Int32s, Int64s
 from kbest.base.jit import kernel
 
 _FIRST_CAPACITY = 1 << 15
@@ -23,18 +23,28 @@ class Collector(Protocol):
     def run(self, templates: Callable[..., None], scope: Scope, *extra: Any) -> None:
         """Call the kernel ``templates(out, sites, nodes, children, words, *extra)``."""
 
+    def add(self, names: Mapping[int, str], table: Float64s) -> None:
+        """Take sparse features of whole candidates: names by key, and a row of values for each."""
+
 
 class NameCollector:
     """Collects features' names by running kernels as Python, which is slow but keeps the fields."""
 
     def __init__(self, analysis: Analysis, symbols: Mapping[int, str]) -> None:
         self.trace = Trace(symbols)
+        self._added: dict[int, str] = {}
         self._sites = find_sites(analysis)
         self._tables = _objects(analysis.nodes), analysis.children, _objects(analysis.words)
 
     def run(self, templates: Callable[..., None], scope: Scope, *extra: Any) -> None:
         plain = getattr(templates, "py_func", templates)
         plain(self.trace, self._sites.varying[scope], *self._tables, *extra)
+
+    def add(self, names: Mapping[int, str], table: Float64s) -> None:
+        self._added.update(names)
+
+    def name(self, key: int) -> str:
+        return self._added.get(key) or self.trace.name(key)
 
 
 def _objects(records: Records) -> list[SimpleNamespace]:
@@ -61,6 +71,7 @@ class ValueCollector:
         self._sites = find_sites(analysis)
         self._out = np.empty(_FIRST_CAPACITY, np.int64)
         self._out[CURSOR] = HEADER
+        self._added: list[tuple[NDArray[np.uint64], Float64s]] = []
 
     def run(self, templates: Callable[..., None], scope: Scope, *extra: Any) -> None:
         analysis, start = self._analysis, self._out[CURSOR]
@@ -73,6 +84,9 @@ class ValueCollector:
             larger[CURSOR] = start
             self._out = larger
             templates(self._out, *arguments, *extra)
+
+    def add(self, names: Mapping[int, str], table: Float64s) -> None:
+        self._added.append((np.array(list(names), np.uint64), table))
 
     def features(self, dense: Float32s) -> ListFeatures:
         """The sparse features emitted so far, together with these dense ones."""
@@ -92,7 +106,7 @@ class ValueCollector:
         values = np.empty(len(candidates), np.float32)
         next_node, column = self._sites.next_node.ravel(), np.zeros(len(roots), np.int64)
         _fill_patterns(out, groups, next_node, latest, uses, column, offsets, candidates, values)
-        return ListFeatures(
+        features = ListFeatures(
             keys[:kept].astype(np.uint64),
             groups.pattern[:kept].copy(),
             offsets,
@@ -100,6 +114,9 @@ class ValueCollector:
             values[: offsets[-1]].copy(),
             dense,
         )
+        for added in self._added:
+            features = features.with_sparse(*added)
+        return features
 
 
 @kernel

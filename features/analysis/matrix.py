@@ -27,3 +27,20 @@ class ListFeatures(NamedTuple):
     values: Float32s
     dense: Float32s  # Candidates by dense features; always finite.
     span_marginals: Float64s | None = None  # By node, if they were asked for.
+
+    def with_sparse(self, keys: NDArray[np.uint64], table: Float64s) -> "ListFeatures":
+        """These features and more sparse ones, which have a row of values for each key."""
+        middle = np.sort(table)[:, table.shape[1] // 2, None]  # The value of most, if there is one.
+        table = (table - middle).astype(np.float32)
+        varies = table.any(axis=1)
+        patterns, pattern = np.unique(table[varies], axis=0, return_inverse=True)
+        cells = patterns.nonzero()
+        ends = self.offsets[-1] + np.count_nonzero(patterns, axis=1).cumsum()
+        pattern = pattern.ravel() + len(self.offsets) - 1
+        return self._replace(
+            keys=np.concatenate([self.keys, keys[varies]]),
+            pattern=np.concatenate([self.pattern, pattern], dtype=np.int32),
+            offsets=np.concatenate([self.offsets, ends], dtype=np.int32),
+            candidates=np.concatenate([self.candidates, cells[1]], dtype=np.int16),
+            values=np.concatenate([self.values, patterns[cells]]),
+        )

@@ -30,6 +30,7 @@ from rerank.reranker.settings import RerankerSettings
 logger = logging.getLogger(__name__)
 
 _LOG_EVERY, _CHUNK = 2000, 16
+_CHECK_FIRST, _CHECK_EVERY = 4, 32  # The chunks on which users' families are checked.
 
 SummaryData = Literal["development", "held-out", "training"]
 Contexts = Iterable[Mapping[str, Any] | None]
@@ -143,7 +144,8 @@ def extract_dataset(
     """
 
     def examples(sentences: Iterable[_Sentence], count: int, keep: bool) -> Iterator[_Example]:
-        def describe(chunk: list[_Sentence]) -> list[_Example]:
+        def describe(numbered: tuple[int, list[_Sentence]]) -> list[_Example]:
+            number, chunk = numbered
             golds, lists, extractors, contexts = zip(*chunk, strict=True)
             counts = list(map(counting, golds, lists))
             # Where all candidates score alike there is nothing to learn, but fusion may differ.
@@ -152,11 +154,13 @@ def extract_dataset(
                 for candidates, rows in zip(lists, counts, strict=True)
             ]
             wanted = list(compress(lists, needed)), list(compress(contexts, needed))
+            if number < _CHECK_FIRST or number % _CHECK_EVERY == 0:
+                extractors[0].check(*wanted)
             extracted = iter(extractors[0].extract_many(*wanted))
             features = (next(extracted) if is_needed else None for is_needed in needed)
             return list(map(_Example, golds, lists, counts, features))
 
-        described = chain.from_iterable(ordered_map(describe, _chunks(sentences), jobs))
+        described = chain.from_iterable(ordered_map(describe, enumerate(_chunks(sentences)), jobs))
         for done, example in enumerate(tracked(described, "Features", count, "lists"), 1):
             if done % _LOG_EVERY == 0 or done == count:
                 logger.info("Features of %d of %d lists", done, count)

@@ -7,6 +7,7 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
+from features.plugins import code_digests
 from kbest.base.archive import archive_bytes
 from kbest.base.errors import InputError
 from kbest.base.progress import tracked
@@ -39,7 +40,8 @@ def parse_raw(lines: Iterable[str], teacher: Model, student: Model, run: Run) ->
     if run.stages.cluster:
         apply = run.stages.cluster.remote(work).map
     digest = hashlib.sha256(archive_bytes(model_state(teacher))).hexdigest()
-    stages = run.stages.about((digest, student.config.crossing, predictor.functions))
+    code = code_digests(name for r in teacher.rerankers for name in r.extractor.settings.families)
+    stages = run.stages.about((digest, student.config.crossing, predictor.functions, *code))
 
     def parse(block: Sequence[Sequence[str]]) -> dict[str, Any]:
         # An encoder is quickest on sentences of one length.

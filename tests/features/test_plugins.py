@@ -24,7 +24,9 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.setattr(registry, "_registered", {})
     monkeypatch.delitem(sys.modules, "my_features", raising=False)
     monkeypatch.syspath_prepend(tmp_path)
-    example = re.search(r"my_features.*?```python\n(.*?)```", MANUAL.read_text("utf-8"), re.S)[1]
+    example = re.search(
+        r"## Writing a family.*?```python\n(.*?)```", MANUAL.read_text("utf-8"), re.S
+    )[1]
     (tmp_path / "my_features.py").write_text(example)
     (tmp_path / "gold").write_text(f"{RIGHT}\n" * 20)
     write_lists(tmp_path / "lists", [(WRONG, 0), (RIGHT, 5)], [(RIGHT, 5), (WRONG, 0)])

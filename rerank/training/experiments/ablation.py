@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import logging
 import os
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -17,6 +17,7 @@ from features.analysis.keys import CURSOR
 from features.analysis.nodes import Analysis
 from features.analysis.sites import Scope
 from features.family import Family
+from features.plugins import code_digests
 from kbest.base.arrays import Int64s
 from kbest.base.errors import InputError
 from kbest.base.progress import tracked
@@ -121,6 +122,7 @@ def ablate(
         trees: tuple[object, ...]
         trees = source, fingerprint(corpus.trees), dev and fingerprint(dev.trees), every
         parts = config.seed, config.parser, config.functions, config.features, config.dependencies
+        trees += tuple(code_digests(config.features.families))
         if inputs.encoder:
             trees += inputs.encoder.fingerprint, inputs.encoder.settings
         stages = run.stages.about(
@@ -261,6 +263,12 @@ class _NumberingCollector:
             start = out[CURSOR]
             templates(out, *arguments)
             keys = out[start : out[CURSOR] : 2]
-            keys[:] = keys & ~(_MASK << _SHIFT) | self.number << _SHIFT
+            keys[:] = self._numbered(keys)
 
         self.collector.run(numbered, scope, *extra)
+
+    def add(self, names: Mapping[int, str], table: NDArray[Any]) -> None:
+        self.collector.add({self._numbered(key): name for key, name in names.items()}, table)
+
+    def _numbered(self, keys: Any) -> Any:
+        return keys & ~(_MASK << _SHIFT) | self.number << _SHIFT

@@ -144,6 +144,22 @@ def test_every_kind_of_model_decodes_as_it_does_here(run, cluster, special_decod
     assert run(*special_decoding, "--scheduler", cluster.address).stdout == expected
 
 
+def test_a_plugin_is_sent_to_the_workers_but_its_imports_are_not(
+    run, cluster, sample, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    code = "from features.registry import register_family\n"
+    code += "register_family('size', lambda tree: len(str(tree)))\n"
+    (plugin := tmp_path / "mine.py").write_text(code)
+    run("train", sample / "dev.mrg", "--config", "pcfg", "--plugin", plugin, "-o", tmp_path / "m")
+    command = "decode", sample / "dev.txt", "-m", tmp_path / "m", "--plugin", plugin
+    assert run(*command, "--scheduler", cluster.address).stdout == run(*command, "-j", 1).stdout
+    (tmp_path / "only_here.py").touch()
+    plugin.write_text(code + "import only_here\n")
+    error = run(*command, "--scheduler", cluster.address, status=1).stderr
+    assert "mine.py, line 3: ModuleNotFoundError" in error and "on a worker" in error
+
+
 def test_another_source_on_the_cluster_is_refused(run, cluster, pcfg_model, monkeypatch):
     with connect(cluster.address) as connected:
         monkeypatch.setattr("kbest.base.work.cluster.SOURCE_DIGEST", "another")

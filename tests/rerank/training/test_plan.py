@@ -155,3 +155,12 @@ def test_the_teacher_finds_its_encoder_where_the_students_is(tmp_path, make_enco
     assert kept.teacher.encoder.folder == same
     with pytest.raises(InputError, match="put the teacher's encoder 'same' beside it"):
         planned(raw=TEXT, teacher=lost, encoder=other)
+
+
+def test_stages_and_a_model_in_the_treebanks_folder_are_no_trees(run, sample, tmp_path):
+    (tmp_path / "trees.mrg").write_bytes((sample / "dev.mrg").read_bytes())
+    command = "train", tmp_path, "--config", "pcfg", "-j", 1, "--cache", tmp_path / "cache"
+    run(*command, "-o", model := tmp_path / "my.model")
+    first = model.read_bytes()
+    run(*command, "-o", model)
+    assert model.read_bytes() == first
