@@ -2,21 +2,25 @@
 
 A lift is one more function, so whatever reads categories passes over it. ``PP->NP`` belongs
 in the nearest ``NP`` by `Hosts`, ``PP->>NP`` in the second nearest, and ``punct->TOP`` at the root.
+
+The parts of a split phrase (Boyd 2007) are noted in the same way. Sisters that are ``NP->*`` are
+one ``NP``, and those that are ``NP->>*`` are another.
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache, partial
 from typing import NamedTuple
 
 from kbest.trees.crossing.graph import Graph, GraphNode
-from kbest.trees.crossing.raising import uncross
+from kbest.trees.crossing.raising import split_phrases, uncross
 from kbest.trees.crossing.tree import CrossingTree
 from kbest.trees.labels import PARENTHETICAL, ROOT, category
 from kbest.trees.schemes.heads import best_ranked
 from kbest.trees.schemes.profile import Profile
 from kbest.trees.tree import Tree, with_root
 
+PART = "*"  # In place of a host, it marks a part of a split phrase.
 _LIFT = re.compile(r"(?<=.)-(>+)([^-=>]+)(?![^-=])")
 _HOST_SPELLING = str.maketrans("-=>", "___")
 
@@ -128,6 +132,24 @@ def with_lifts(tree: CrossingTree, profile: Profile | None = None) -> Tree:
     return flat.replace(ROOT)
 
 
+def with_splits(tree: CrossingTree) -> Tree:
+    """The tree with each phrase split at its gaps, from which `restored` gets it back."""
+    graph = tree.graph()
+    loose = {node for node in graph.root.children if node.word is not None}
+    parts = split_phrases(graph)
+
+    def label(node: GraphNode) -> str:
+        if node in parts:
+            return str(Lift(node.label, PART, parts[node]))
+        has_lift = node in loose and (node.is_punctuation or node.parent is not graph.root)
+        return str(Lift(node.label, ROOT if has_lift else None))
+
+    labels = iter([label(node) for node in graph.root.postorder()])
+    flat = graph.tree().rebuild(lambda node, below: [node.replace(next(labels), below)])[0]
+    graph.release()
+    return flat.replace(ROOT)
+
+
 def _head(profile: Profile, phrase: GraphNode) -> GraphNode:
     ranks = [profile.head_rank(phrase.label, child.label) for child in phrase.children]
     return phrase.children[best_ranked(ranks)]
@@ -141,7 +163,7 @@ def crossing_tree(sentence: Tree | Graph) -> CrossingTree:
 
 
 def restored(tree: Tree) -> CrossingTree:
-    """The tree with each lifted node back where it belongs, and no lifts.
+    """The tree with each lifted node back where it belongs, split phrases whole, and no lifts.
 
     A parser's lifts can be wrong. A node stays if its host is missing or has come to lie below
     it, or if its phrase has nothing else left.
@@ -160,4 +182,23 @@ def restored(tree: Tree) -> CrossingTree:
                 sizes[parents[node]] -= 1
                 sizes[host] += 1
                 parents[node] = host
-    return CrossingTree.of_parents(hosts.nodes, [lift.label for lift in lifts], parents)
+    return CrossingTree.of_parents(
+        hosts.nodes, [lift.label for lift in lifts], _with_parts_joined(lifts, parents)
+    )
+
+
+def _with_parts_joined(lifts: Sequence[Lift], parents: list[int]) -> list[int]:
+    """The parents after the last part of each split phrase has taken the others' children.
+
+    The other parts become their own parents, which leaves them out of the tree.
+    """
+    phrases: dict[tuple[int, str, int], int] = {}
+    for node in reversed(range(len(lifts) - 1)):  # Parents are joined before their children.
+        label, host, number = lifts[node]
+        if host != PART or node not in parents:
+            continue
+        phrase = phrases.setdefault((parents[node], host_name(label), number), node)
+        if phrase != node:
+            parents = [phrase if parent == node else parent for parent in parents]
+            parents[node] = node
+    return parents

@@ -8,10 +8,10 @@ import numpy as np
 from kbest.base.arrays import Int32s, Int64s
 from kbest.base.jit import integer, kernel
 from kbest.trees.candidates import CandidateList
-from kbest.trees.crossing.lifts import host_name, read_lift
+from kbest.trees.crossing.lifts import PART, host_name, read_lift
 from kbest.trees.labels import ROOT, category
 
-_STAYS, _TO_ROOT, _NO_SUCH_HOST = -1, -2, -3
+_STAYS, _TO_ROOT, _NO_SUCH_HOST, _IS_PART = -1, -2, -3, -4
 _NAME, _HOST, _CHOICE = range(3)  # The columns of the labels' table.
 # The rows for one candidate, whose nodes are in postorder.
 _SOURCE, _FLAT_PARENT, _PARENT, _SIZE, _HEIGHT, _FIRST_CHILD, _SISTER, _BUILT, _STACK = range(9)
@@ -38,7 +38,7 @@ def restored_list(candidates: CandidateList, staying: Container[str] = ()) -> Ca
     label_table = [
         [names.setdefault(host_name(lift.label), len(names)), _STAYS, 0] for lift in lifts
     ]
-    names[ROOT] = _TO_ROOT
+    names |= {ROOT: _TO_ROOT, PART: _IS_PART}
     for row, lift in zip(label_table, lifts, strict=True):
         if lift.host and category(lift.label) not in staying:
             row[_HOST:] = names.get(lift.host, _NO_SUCH_HOST), lift.choice
@@ -97,8 +97,12 @@ def _restore(
     for rank in range(len(flat.roots)):
         first = _unfold(flat, flat.roots[rank], tree)
         for node in range(first, tree.shape[1] - 1):
-            if label_table[flat.label[tree[_SOURCE, node]], _HOST] != _STAYS:
+            host = label_table[flat.label[tree[_SOURCE, node]], _HOST]
+            if host != _STAYS and host != _IS_PART:
                 _move(flat, label_table, tree, ranking, first, node)
+        for node in range(tree.shape[1] - 2, first - 1, -1):
+            if label_table[flat.label[tree[_SOURCE, node]], _HOST] == _IS_PART:
+                _join(flat, label_table, tree, first, node)
         count = _intern(flat, tree, first, buckets, hashes, source, out, count)
         out.roots[rank] = tree[_BUILT, -1]
     return count
@@ -137,6 +141,26 @@ def _move(
         tree[_SIZE, tree[_PARENT, node]] -= 1
         tree[_SIZE, host] += 1
         tree[_PARENT, node] = host
+
+
+@kernel
+def _join(flat: _ListArrays, label_table: Int64s, tree: Int64s, first: int, part: int) -> None:
+    """Give a part's children to a later sister of the same split phrase, if there is one."""
+    row, parents, sizes = label_table[flat.label[tree[_SOURCE, part]]], tree[_PARENT], tree[_SIZE]
+    for sister in range(part + 1, tree.shape[1]):
+        if parents[sister] != parents[part] or not (sizes[sister] and sizes[part]):
+            continue
+        other = label_table[flat.label[tree[_SOURCE, sister]]]
+        if other[_HOST] == _IS_PART and other[_NAME] == row[_NAME]:
+            if other[_CHOICE] != row[_CHOICE]:
+                continue
+            for node in range(first, tree.shape[1]):
+                if parents[node] == part:
+                    parents[node] = sister
+            sizes[sister] += sizes[part]
+            sizes[parents[part]] -= 1
+            parents[part] = part  # The root no longer reaches it.
+            return
 
 
 @kernel
