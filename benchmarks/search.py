@@ -11,8 +11,9 @@ import click
 from nltk import ParentedTree, tgrep
 
 from kbest.base.textio import read_lines
-from kbest.lists.entries import any_entries, search_entries
 from kbest.trees.search import Pattern
+from rerank.counting.searching import View, find
+from rerank.counting.sources import read_trees
 
 PATTERNS = (
     "NP < PP",
@@ -30,7 +31,7 @@ def main(path: str) -> None:
     print(f"{'pattern':34}{'matches':>8}{'NLTK':>8}{'CPU s':>7}{'NLTK':>7}{'ratio':>7}")
     for pattern in PATTERNS:
         started = time.process_time()
-        matches = sum(1 for _ in search_entries(Pattern(pattern), any_entries([path])))
+        matches = sum(1 for _ in find([Pattern(pattern)], read_trees([path]), View()))
         between = time.process_time()
         trees = map(ParentedTree.fromstring, filter(None, read_lines(path)))
         nltk_matches = sum(map(len, tgrep.tgrep_positions(pattern, trees)))

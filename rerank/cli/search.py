@@ -7,17 +7,27 @@ from collections.abc import Iterable, Iterator, Sequence
 import click
 
 from kbest.drawing.text import visible
-from kbest.formats.treebank import Entry
 from kbest.formats.writers import file_lines
-from kbest.lists.entries import any_entries, search_entries
-from kbest.trees.schemes.profile import load_profile
-from kbest.trees.search import Match, Pattern, Word
+from kbest.trees.search import Pattern, Word
+from kbest.trees.search.heads import search_profile
 from kbest.trees.tree import Tree
 from rerank.cli import literals, options, suffixes
 from rerank.cli.files import listed_files, write_lines
+from rerank.counting.searching import Match, View, find
+from rerank.counting.sources import read_trees
 from rerank.decoding.output import TREE_FORMATS
 
-_Row = tuple[Entry, Sequence[Tree | Word | None]]
+_Row = tuple[Match, Sequence[Tree | Word | None]]
+
+view_options = options.together(
+    click.option(
+        "--bare", is_flag=True, help="Leave out functions, indices and empty elements first."
+    ),
+    options.named("--root", "LABEL", "Give every tree this root first, such as ROOT."),
+    options.named(
+        "--profile", "NAME|FILE", "Head rules for <#; tregex has Tregex's.  [default: detected]"
+    ),
+)
 
 
 class _SearchCommand(click.Command):
@@ -35,7 +45,7 @@ class _SearchCommand(click.Command):
     "--show",
     metavar="NAME",
     multiple=True,
-    help="Give this named node instead of the match; may be repeated.",
+    help="Give every node that gets this name, instead of the match; may be repeated.",
 )
 @click.option("--sentence", is_flag=True, help="Give each whole tree that has a match, once.")
 @click.option(
@@ -44,7 +54,7 @@ class _SearchCommand(click.Command):
     type=click.Choice(["matches", *TREE_FORMATS]),
     help="Only matches has files and lines.  [default: by the name of the output, or matches]",
 )
-@click.option("--profile", metavar="NAME|FILE", help="Head rules for <#.  [default: detected]")
+@view_options
 @options.encoding
 @options.output
 def search(
@@ -55,6 +65,8 @@ def search(
     show: tuple[str, ...],
     sentence: bool,
     format_name: str | None,
+    bare: bool,
+    root: str | None,
     profile: str | None,
     encoding: str | None,
     output: str,
@@ -73,7 +85,7 @@ def search(
     > and , turn these round        A=x     names the node x
     NP|PP  /^VB/  "," and __ (any) are labels or words
     """
-    compiled = Pattern(literals.checked(pattern))
+    compiled = Pattern(literals.checked(pattern), show)
     if unknown := [name for name in show if name not in compiled.names]:
         raise click.UsageError(f"The pattern gives no node the name {unknown[0]!r}.")
     if show and sentence:
@@ -83,9 +95,9 @@ def search(
     if not (count or words):
         format_name = suffixes.chosen_format(format_name, output, TREE_FORMATS, "matches")
 
-    entries = any_entries(listed_files(treebank or ["-"]), encoding)
-    head_rules = load_profile(profile) if profile else None
-    matches = search_entries(compiled, entries, head_rules)
+    located = read_trees(listed_files(treebank or ["-"]), encoding)
+    head_rules = search_profile(profile) if profile else None
+    matches = find([compiled], located, View(bare, root, profile))
     rows = _rows(matches, show, sentence)
     if count:
         write_lines(output, [str(sum(1 for _ in rows))])
@@ -97,24 +109,22 @@ def search(
         write_lines(output, _lines(rows, words, output == "-" and sys.stdout.isatty()))
 
 
-def _rows(
-    matches: Iterable[tuple[Entry, Match]], names: Sequence[str], whole_trees: bool
-) -> Iterator[_Row]:
+def _rows(matches: Iterable[Match], names: Sequence[str], whole_trees: bool) -> Iterator[_Row]:
     """The nodes to show for each match: the named ones, the match itself, or its tree, once."""
     last = None
-    for entry, match in matches:
+    for match in matches:
         if not whole_trees:
-            yield entry, list(map(match.named.get, names)) or [match.node]
-        elif entry is not last:
-            yield entry, [entry.tree]
-        last = entry
+            yield match, list(map(match.named.get, names)) or [match.node]
+        elif match.tree is not last:
+            yield match, [match.tree]
+        last = match.tree
 
 
 def _lines(rows: Iterable[_Row], words: bool, is_terminal: bool) -> Iterator[str]:
     """Each row as its file and line, then its nodes between tabs."""
-    for entry, nodes in rows:
+    for match, nodes in rows:
         cells = (
             " ".join(n.words()) if words and isinstance(n, Tree) else str(n or "") for n in nodes
         )
-        source = entry.source.encode(errors="backslashreplace").decode()
-        yield f"{source}:{entry.line}: " + "\t".join(map(visible, cells) if is_terminal else cells)
+        source = match.document.encode(errors="backslashreplace").decode()
+        yield f"{source}:{match.line}: " + "\t".join(map(visible, cells) if is_terminal else cells)

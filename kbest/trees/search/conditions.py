@@ -1,36 +1,43 @@
-"""What a pattern asks of a node. Each condition gives the ways in which the node meets it."""
+"""What a pattern asks of a node."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Any
 
 from kbest.trees.search.table import NodeTable, Relation
 
-Names = Mapping[str, int]
+# A node's number for each name, and the text of each variable, whose name starts with %.
+Names = Mapping[str, Any]
+LabelTest = Callable[[str], object]
 
 
 class Condition:
-    """A part of a pattern, which a node may meet in several ways."""
+    """A part of a pattern. If it neither sets nor reads a name, it ``is_plain``.
 
-    def ways(self, table: NodeTable, node: int, names: Names) -> Iterable[Names]:
-        """The nodes named so far, with those that each way of meeting the condition adds."""
+    A plain condition `holds` or does not. Another may be met in several `ways`.
+    """
+
+    is_plain = False
+
+    def holds(self, table: NodeTable, node: int) -> bool:
         raise NotImplementedError
 
-    def first_way(self, table: NodeTable, node: int, names: Names) -> Names | None:
-        for way in self.ways(table, node, names):
-            return way
-        return None
+    def ways(self, table: NodeTable, node: int, names: Names) -> Iterable[Names]:
+        """The names so far, with those that each way of meeting the condition adds."""
+        return (names,) if self.holds(table, node) else ()
 
 
 @dataclass
 class HasLabel(Condition):
     """The node's label passes a test."""
 
-    passes: Callable[[str], bool]
+    passes: LabelTest
+    is_plain = True
 
-    def ways(self, table: NodeTable, node: int, names: Names) -> Iterable[Names]:
-        return (names,) if self.passes(table.labels[node]) else ()
+    def holds(self, table: NodeTable, node: int) -> bool:
+        return bool(self.passes(table.labels[node]))
 
 
 @dataclass
@@ -44,27 +51,43 @@ class BindsName(Condition):
 
 
 @dataclass
-class Backreference(Condition):
-    """The node that has this name, or with ``alike`` any that has its label."""
+class BindsVariable(Condition):
+    """A part of the label is the same wherever its variable stands, as in ``/-(.)$/#1%index``."""
 
     name: str
-    alike: bool
+    part: Callable[[str], str | None]
 
     def ways(self, table: NodeTable, node: int, names: Names) -> Iterable[Names]:
-        other = names.get(self.name)
-        if other is not None and self.alike:
-            return (names,) if table.labels[other] == table.labels[node] else ()
-        return (names,) if other == node else ()
+        text = self.part(table.labels[node])
+        return ({**names, self.name: text},) if names.get(self.name) in (None, text) else ()
 
 
 @dataclass
+class Backreference(Condition):
+    """The node that has this name or, given a ``view`` of labels, any that looks the same."""
+
+    name: str
+    view: Callable[[str], str] | None
+
+    def ways(self, table: NodeTable, node: int, names: Names) -> Iterable[Names]:
+        other = names.get(self.name)
+        if other is not None and self.view:
+            is_alike = self.view(table.labels[other]) == self.view(table.labels[node])
+            return (names,) if is_alike else ()
+        return (names,) if other == node else ()
+
+
 class Not(Condition):
     """The inner condition fails."""
 
-    inner: Condition
+    def __init__(self, inner: Condition) -> None:
+        self.inner, self.is_plain = inner, inner.is_plain
+
+    def holds(self, table: NodeTable, node: int) -> bool:
+        return not self.inner.holds(table, node)
 
     def ways(self, table: NodeTable, node: int, names: Names) -> Iterable[Names]:
-        return (names,) if self.inner.first_way(table, node, names) is None else ()
+        return () if any(True for _ in self.inner.ways(table, node, names)) else (names,)
 
 
 @dataclass
@@ -77,68 +100,91 @@ class Optional(Condition):
         return list(self.inner.ways(table, node, names)) or (names,)
 
 
-@dataclass
 class AnyOf(Condition):
     """A disjunction of conditions."""
 
-    parts: Sequence[Condition]
+    def __init__(self, parts: Sequence[Condition]) -> None:
+        self.parts, self.is_plain = parts, all(part.is_plain for part in parts)
 
-    def ways(self, table: NodeTable, node: int, names: Names) -> Iterator[Names]:
-        for part in self.parts:
-            yield from part.ways(table, node, names)
+    def holds(self, table: NodeTable, node: int) -> bool:
+        for part in self.parts:  # noqa: SIM110  # A generator would double the time.
+            if part.holds(table, node):
+                return True
+        return False
+
+    def ways(self, table: NodeTable, node: int, names: Names) -> Iterable[Names]:
+        return distinct(way for part in self.parts for way in part.ways(table, node, names))
 
 
-@dataclass
 class AllOf(Condition):
-    """A conjunction of conditions, matched by backtracking."""
+    """A conjunction of conditions."""
 
-    parts: Sequence[Condition]
+    def __init__(self, parts: Sequence[Condition]) -> None:
+        self.parts: list[Condition] = []
+        for part in parts:
+            self.parts += part.parts if isinstance(part, AllOf) else [part]
+        self.is_plain = all(part.is_plain for part in parts)
 
-    def ways(self, table: NodeTable, node: int, names: Names) -> Iterator[Names]:
-        stack = [iter(self.parts[0].ways(table, node, names))]
-        while stack:
-            if (way := next(stack[-1], None)) is None:
-                stack.pop()
-            elif len(stack) == len(self.parts):
-                yield way
-            else:
-                stack.append(iter(self.parts[len(stack)].ways(table, node, way)))
+    def holds(self, table: NodeTable, node: int) -> bool:
+        for part in self.parts:  # noqa: SIM110
+            if not part.holds(table, node):
+                return False
+        return True
+
+    def ways(self, table: NodeTable, node: int, names: Names) -> Iterable[Names]:
+        ways = [names]
+        for part in self.parts:
+            ways = [longer for way in ways for longer in part.ways(table, node, way)]
+        return ways
 
 
-@dataclass
 class Related(Condition):
     """Some node in this relation meets the ``target``.
 
-    If no name inside is referred to, it ``stands_alone``: one way is as good as another, and is
-    sought once for each node. Nested relations would otherwise take exponential time.
+    Answers are kept for each node, since nested relations would otherwise take exponential time.
     """
 
-    relation: Relation
-    target: Condition
-    stands_alone: bool = True
-    _passes: Callable[[str], bool] = field(init=False)
+    def __init__(self, relation: Relation, target: Condition) -> None:
+        self.relation, self.is_plain = relation, target.is_plain
+        self.passes, self.rest = label_and_rest(target)
 
-    def __post_init__(self) -> None:
-        self._passes = label_test(self.target)
-
-    def ways(self, table: NodeTable, node: int, names: Names) -> Iterable[Names]:
-        if not self.stands_alone:
-            return self._all_ways(table, node, names)
-        key = id(self), node
-        if key not in table.known:
-            table.known[key] = next(self._all_ways(table, node, {}), None)
-        way = table.known[key]
-        return () if way is None else ({**names, **way} if way else names,)
-
-    def _all_ways(self, table: NodeTable, node: int, names: Names) -> Iterator[Names]:
-        labels, passes = table.labels, self._passes
+    def holds(self, table: NodeTable, node: int) -> bool:
+        labels, passes, rest, known = table.labels, self.passes, self.rest, table.known
         for other in self.relation(table, node):
             if passes(labels[other]):
-                yield from self.target.ways(table, other, names)
+                if rest is None:
+                    return True
+                if (key := (self, other)) not in known:
+                    known[key] = rest.holds(table, other)
+                if known[key]:
+                    return True
+        return False
+
+    def ways(self, table: NodeTable, node: int, names: Names) -> Iterable[Names]:
+        if self.is_plain or self.rest is None:
+            return super().ways(table, node, names)
+        if (key := (self, node, *names.items())) not in table.known:
+            others = (at for at in self.relation(table, node) if self.passes(table.labels[at]))
+            ways = (way for other in others for way in self.rest.ways(table, other, names))
+            table.known[key] = list(distinct(ways))
+        return table.known[key]
 
 
-def label_test(condition: Condition) -> Callable[[str], bool]:
-    """A quick test that every node which meets the condition passes."""
-    while isinstance(condition, AllOf):
-        condition = condition.parts[0]
-    return condition.passes if isinstance(condition, HasLabel) else lambda label: True
+def distinct(ways: Iterable[Names]) -> Iterator[Names]:
+    return iter({frozenset(way.items()): way for way in ways}.values())
+
+
+def joined(connective: type[AllOf | AnyOf], parts: Sequence[Condition]) -> Condition:
+    return parts[0] if len(parts) == 1 else connective(parts)
+
+
+def any_label(label: str) -> bool:
+    return True
+
+
+def label_and_rest(condition: Condition) -> tuple[LabelTest, Condition | None]:
+    """A condition as a quick test of the label, and what remains to be met, if anything."""
+    first, *rest = condition.parts if isinstance(condition, AllOf) else [condition]
+    if not isinstance(first, HasLabel):
+        return any_label, condition
+    return first.passes, joined(AllOf, rest) if rest else None

@@ -1,24 +1,15 @@
 """A pattern, and its matches in a tree."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from itertools import compress, count
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 from kbest.base.errors import InputError
 from kbest.trees.schemes.profile import Profile
-from kbest.trees.search.conditions import label_test
+from kbest.trees.search.conditions import Names, distinct, label_and_rest
 from kbest.trees.search.syntax import PatternParser
-from kbest.trees.search.table import NodeTable
+from kbest.trees.search.table import NodeTable, Word
 from kbest.trees.tree import Tree
-
-
-class Word(NamedTuple):
-    """A word, which is a node of its own below its ``tag``."""
-
-    tag: Tree
-
-    def __str__(self) -> str:
-        return self.tag.word or ""
 
 
 class Match(NamedTuple):
@@ -29,27 +20,38 @@ class Match(NamedTuple):
 
 
 class Pattern:
-    """A search in the notation of Tregex and TGrep2, such as ``VP < (PP=place <, IN)``."""
+    """A search in the notation of Tregex and TGrep2, such as ``VP < (PP=place <, IN)``.
 
-    def __init__(self, text: str) -> None:
-        parser = PatternParser(text)
+    A node matches once for each way of giving out the names in ``show``, by default all of them.
+    """
+
+    def __init__(self, text: str, show: Collection[str] | None = None) -> None:
+        parser = PatternParser(text, show)
         self.names = tuple(dict.fromkeys(parser.names))
+        self.labels = parser.labels
         self.uses_heads = parser.uses_heads
-        self._condition = parser.condition
-        self._passes = label_test(parser.condition)
+        self.may_match, self._rest = label_and_rest(parser.condition)
+        self._shown = self.names if show is None else tuple(show)
 
     def matches(self, tree: Tree, profile: Profile | None = None) -> Iterator[Match]:
-        """Each matching node once, parents first. The ``profile`` has the head rules."""
+        """The matches, parents first. The ``profile`` has the head rules."""
         if self.uses_heads and profile is None:
             raise InputError("a pattern with heads needs a profile, for its head rules")
         table = NodeTable(tree, profile)
-        for number in compress(count(), map(self._passes, table.labels)):
-            if (way := self._condition.first_way(table, number, {})) is not None:
-                named = {name: _node(table, other) for name, other in way.items()}
-                yield Match(_node(table, number), named)
+        for number, way in self.numbered_matches(table):
+            yield Match(table.node(number), {name: table.node(at) for name, at in way.items()})
 
+    def numbered_matches(self, table: NodeTable) -> Iterator[tuple[int, Names]]:
+        for number in compress(count(), map(self.may_match, table.labels)):
+            ways = self._rest.ways(table, number, {}) if self._rest else [{}]
+            shown = ({name: way[name] for name in self._shown if name in way} for way in ways)
+            for way in distinct(shown):
+                yield number, way
 
-def _node(table: NodeTable, number: int) -> Tree | Word:
-    if isinstance(node := table.nodes[number], Tree):
-        return node
-    return Word(cast(Tree, table.nodes[number - 1]))
+    def holds(self, table: NodeTable, number: int) -> bool:
+        """Whether a node matches, given that its label `may_match`."""
+        if (rest := self._rest) is None:
+            return True
+        if rest.is_plain:
+            return rest.holds(table, number)
+        return any(True for _ in rest.ways(table, number, {}))

@@ -2,62 +2,67 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property, lru_cache, partial
+from typing import Any, NamedTuple, cast
 
 from kbest.trees.crossing.tree import CrossingTree
+from kbest.trees.labels import category
 from kbest.trees.schemes.profile import Profile
 from kbest.trees.tree import Tree
+
+_category = lru_cache(maxsize=1 << 14)(category)
+
+
+class Word(NamedTuple):
+    """A word, which is a node of its own below its ``tag``."""
+
+    tag: Tree
+
+    def __str__(self) -> str:
+        return self.tag.word or ""
 
 
 class NodeTable:
     """A tree's nodes, numbered in preorder. A word is a node of its own, which follows its tag.
 
-    Most patterns need few of the columns, so each is made on first use.
+    If it is ``bare``, its labels are categories. Columns that few patterns need are made on demand.
     """
 
-    def __init__(self, tree: Tree, profile: Profile | None = None) -> None:
-        self.profile = profile
-        self.known: dict[tuple[int, int], Any] = {}  # What conditions have found out so far.
+    def __init__(self, tree: Tree, profile: Profile | None = None, bare: bool = False) -> None:
+        self.profile, self.is_bare = profile, bare
+        self.known: dict[object, Any] = {}  # What conditions have found out so far.
         nodes: list[Tree | str] = []
         labels: list[str] = []
-        stack = [tree]
+        parents: list[int] = []  # The root has -1.
+        children: list[list[int]] = []
+        stack = [(tree, -1)]
         while stack:
-            node = stack.pop()
-            nodes.append(node)
-            labels.append(node.label)
-            if node.word is None:
-                stack += node.children[::-1]
+            node, parent = stack.pop()
+            number, label = len(nodes), _category(node.label) if bare else node.label
+            if number:
+                children[parent].append(number)
+            if (word := node.word) is None:
+                nodes.append(node)
+                labels.append(label)
+                parents.append(parent)
+                children.append([])
+                for child in node.children[::-1]:
+                    stack.append((child, number))
             else:
-                nodes.append(node.word)
-                labels.append(node.word)
-        self.nodes, self.labels = nodes, labels
+                nodes += node, word
+                labels += label, word
+                parents += parent, number
+                children += [number + 1], []
+        self.nodes, self.labels, self.parents, self.children = nodes, labels, parents, children
 
     @cached_property
     def ends(self) -> list[int]:
         """The number that follows each node's last descendant."""
-        nodes = self.nodes
-        ends = list(range(1, len(nodes) + 1))
-        for number in range(len(nodes) - 1, -1, -1):
-            node = nodes[number]
-            if isinstance(node, str):
-                continue
-            end = number + 1 if node.word is None else number + 2
-            for _ in node.children:
-                end = ends[end]
-            ends[number] = end
+        ends = list(range(1, len(self.nodes) + 1))
+        for number in reversed(range(len(ends))):
+            if below := self.children[number]:
+                ends[number] = ends[below[-1]]
         return ends
-
-    @cached_property
-    def parents(self) -> list[int]:
-        """Each node's parent, and -1 for the root."""
-        parents, ends = [-1] * len(self.nodes), self.ends
-        for number in range(1, len(parents)):
-            parent = number - 1
-            while ends[parent] <= number:
-                parent = parents[parent]
-            parents[number] = parent
-        return parents
 
     @cached_property
     def spans(self) -> list[tuple[int, int]]:
@@ -80,18 +85,10 @@ class NodeTable:
             nodes.setdefault((1, end), []).append(number)
         return nodes
 
-    def children(self, number: int) -> list[int]:
-        ends, child, children = self.ends, number + 1, []
-        while child < ends[number]:
-            children.append(child)
-            child = ends[child]
-        return children
-
-    def sisters(self, number: int) -> tuple[list[int], list[int]]:
-        """The sisters before a node and those after it, the nearest first."""
-        family = self.children(self.parents[number]) if number else [0]
-        place = family.index(number)
-        return family[:place][::-1], family[place + 1 :]
+    def node(self, number: int) -> Tree | Word:
+        if isinstance(node := self.nodes[number], Tree):
+            return node.relabel(category) if self.is_bare else node
+        return Word(cast(Tree, self.node(number - 1)))
 
 
 Relation = Callable[[NodeTable, int], Iterable[int]]
@@ -101,19 +98,40 @@ def _parent(table: NodeTable, number: int) -> list[int]:
     return [table.parents[number]] if number else []
 
 
-def _nth_child(place: int, table: NodeTable, number: int) -> list[int]:
-    """The child at this place, if any, counted from 1, or from -1 at the end."""
-    children = table.children(number)
-    return [children[place - (place > 0)]] if abs(place) <= len(children) else []
+def _children(table: NodeTable, number: int) -> list[int]:
+    return table.children[number]
+
+
+def _sisters(table: NodeTable, number: int) -> list[int]:
+    family = table.children[table.parents[number]] if number else []
+    return [other for other in family if other != number]
+
+
+def _sisters_towards(direction: int, most: int | None, table: NodeTable, number: int) -> list[int]:
+    """The sisters after a node, or with the direction -1 those before it, the nearest first."""
+    family = table.children[table.parents[number]] if number else [0]
+    return family[family.index(number) :: direction][1:][:most]
+
+
+def _words(table: NodeTable, number: int) -> list[int]:
+    """The words of a node, in the sentence's order. A word is its own only word."""
+    below = range(number, table.ends[number])
+    return sorted((at for at in below if not table.children[at]), key=table.spans.__getitem__)
+
+
+def _nth(place: int, among: Callable[[NodeTable, int], list[int]]) -> Relation:
+    """The child or word at this place, if any, counted from 1, or from -1 at the end."""
+    index = place - (place > 0)
+    return lambda table, number: among(table, number)[index : index + 1 or None]
 
 
 def _only_child(table: NodeTable, number: int) -> list[int]:
-    children = table.children(number)
+    children = table.children[number]
     return children if len(children) == 1 else []
 
 
 def _head(table: NodeTable, number: int) -> list[int]:
-    children, phrase = table.children(number), table.nodes[number]
+    children, phrase = table.children[number], table.nodes[number]
     if len(children) < 2:
         return children
     assert table.profile is not None and isinstance(phrase, Tree)
@@ -153,7 +171,7 @@ def _adjacent(side: int, table: NodeTable, number: int) -> list[int]:
 
 def _vertical() -> Iterator[tuple[str, Relation]]:
     """The operators for first, last, only and head children, with their inverses and closures."""
-    first, last = partial(_nth_child, 1), partial(_nth_child, -1)
+    first, last = _nth(1, _children), _nth(-1, _children)
     steps: dict[str, Relation] = {",": first, ":": _only_child, "#": _head}
     for suffix, down in (steps | dict.fromkeys("-'`", last)).items():
         yield f"<{suffix}", down
@@ -163,7 +181,9 @@ def _vertical() -> Iterator[tuple[str, Relation]]:
 
 
 _RELATIONS: dict[str, Relation] = {
-    "<": NodeTable.children,
+    "<": _children,
+    "<=": lambda table, number: [number, *table.children[number]],
+    "<<<": lambda table, number: _words(table, number) if table.children[number] else (),
     ">": _parent,
     "<<": lambda table, number: range(number + 1, table.ends[number]),
     ">>": _repeated(_parent),
@@ -172,39 +192,37 @@ _RELATIONS: dict[str, Relation] = {
     ",": partial(_adjacent, 0),
     "..": _later,
     ",,": _earlier,
-    "$": lambda table, number: [other for side in table.sisters(number) for other in side],
-    "$.": lambda table, number: table.sisters(number)[1][:1],
-    "$,": lambda table, number: table.sisters(number)[0][:1],
-    "$..": lambda table, number: table.sisters(number)[1],
-    "$,,": lambda table, number: table.sisters(number)[0],
+    "$": _sisters,
+    "$.": partial(_sisters_towards, 1, 1),
+    "$,": partial(_sisters_towards, -1, 1),
+    "$..": partial(_sisters_towards, 1, None),
+    "$,,": partial(_sisters_towards, -1, None),
+    ":": lambda table, number: range(len(table.nodes)),
     "==": lambda table, number: (number,),
 }
 _SYNONYMS = {"$$": "$", "$+": "$.", "$-": "$,", "$++": "$..", "$--": "$,,", "<<1": "<<,"}
-_NUMBERED = re.compile("([<>])(-?[1-9][0-9]{0,5})")
+_NUMBERED = re.compile(r"(<<<|<|>)\s*(-?[1-9][0-9]{0,5})")
 
 
 def relation(operator: str) -> Relation | None:
     """The relation that an operator stands for, or None if there is no such operator."""
     if numbered := _NUMBERED.fullmatch(operator):
-        down = partial(_nth_child, int(numbered[2]))
-        return down if numbered[1] == "<" else _upwards(down)
+        down = _nth(int(numbered[2]), _words if numbered[1] == "<<<" else _children)
+        return _upwards(down) if numbered[1] == ">" else down
     operator = operator.replace("%", "$")
     return _RELATIONS.get(_SYNONYMS.get(operator, operator))
 
 
-def through(step: Relation, passes: Callable[[str], bool]) -> Relation:
-    """The closure of a step up or down, over nodes in between whose labels pass a test."""
+def through(step: Relation, passes: Callable[[str], object]) -> Relation:
+    """The closure of a step, over nodes in between whose labels pass a test."""
 
     def reached(table: NodeTable, number: int) -> Iterator[int]:
-        stack = list(step(table, number))[::-1]
+        stack, seen = list(step(table, number))[::-1], set()
         while stack:
-            other = stack.pop()
-            yield other
-            if passes(table.labels[other]):
-                stack += list(step(table, other))[::-1]
+            if (other := stack.pop()) not in seen:
+                seen.add(other)
+                yield other
+                if passes(table.labels[other]):
+                    stack += list(step(table, other))[::-1]
 
     return reached
-
-
-def anywhere(table: NodeTable, number: int) -> range:
-    return range(len(table.nodes))

@@ -43,7 +43,7 @@ def random_pattern(rng, depth=2):
 
 
 def found(pattern, tree=TREE):
-    nodes = [match.node for match in Pattern(pattern).matches(tree, load_profile("penn"))]
+    nodes = [match.node for match in Pattern(pattern, ()).matches(tree, load_profile("penn"))]
     return [" ".join(node.words()) if isinstance(node, Tree) else str(node) for node in nodes]
 
 
@@ -92,7 +92,7 @@ def test_relations_are_inverses_on_words_too(pair):
         ("!NP|CC $ CC", [","]),
         ("NP=n $.. (__ ~n)", ["the boat"]),
         ("NN=n >> (VP << (NN !== =n))", ["boat", "cafe\u0301"]),
-        ("NN=a > __=b : =b < DT", ["boat"]),
+        ("NN=a > __=b : (=b < DT)", ["boat"]),
         ("MD ; IN", ["will", "at"]),
         ("(MD $ VP) | (IN $ VP)", ["will"]),
         ("NP (< DT | < NNS)", ["the boat", "( oars"]),

@@ -1,0 +1,1 @@
+"""Searching whole corpora, and counting what they hold in tables."""
