@@ -94,7 +94,7 @@ class FirstStage:
         self._trainer_stages = self._stages.portable() if self._stages.cluster else self._stages
         self._folds = fold_ranges(len(trees), settings.folds) if jackknife else []
         if silver is not None:  # After the gold trees, and so in no fold.
-            trees = [*trees, *silver.sample(sum(len(tree.words()) for tree in trees))]
+            trees = [*trees, *silver.sample(sum(len(tree.words()) for tree in trees), seed)]
         kind_settings = getattr(settings, settings.kind)
         trainer = resolve_name(_KINDS[settings.kind][1])
         paths = {name: Path(getattr(kind_settings, name)) for name in trainer.file_settings}
