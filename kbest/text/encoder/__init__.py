@@ -1,1 +1,1 @@
-"""From tokens to the vectors of a frozen, pretrained encoder. Only `backend` imports torch."""
+"""From tokens to the vectors of a frozen, pretrained encoder. Only `torch_model` imports torch."""

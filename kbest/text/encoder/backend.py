@@ -1,114 +1,156 @@
-"""A transformer and its tokeniser. Importing this needs the ``encoder`` extra."""
+"""A loaded encoder: its tokeniser, and the model that runs its layers."""
+
+from __future__ import annotations
 
 import hashlib
 import json
-import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from functools import partial
+import logging
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
-import transformers
 from numpy.typing import NDArray
-from threadpoolctl import ThreadpoolController
 
-from kbest.base.arrays import Float32s
 from kbest.base.errors import InputError
+from kbest.base.simd import has_feature
 from kbest.base.work.parallel import check_cancelled
+from kbest.text.encoder.bert import Architecture, Bert
+from kbest.text.encoder.cache import cached
+from kbest.text.encoder.files import encoder_files
 from kbest.text.encoder.pieces import Window, batches, windows, word_vectors
 from kbest.text.encoder.spacing import running_text
+from kbest.text.encoder.tokeniser import read_json, read_tokeniser
+from kbest.text.encoder.weights import Weights, digest
 
+_log = logging.getLogger(__name__)
 _LONGEST_WINDOW = 512
-_SAMPLED_WEIGHTS = 4096  # Of each matrix, for the fingerprint.
 _HALF_LIMIT = 6e4
-_SAFE = {"trust_remote_code": False, "local_files_only": True}
+_CONVERSION = 1  # Raise it when the conversion to int8 changes.
+# A text to fit the conversion on. The dimensions that stand out are the same in any language.
+_CALIBRATION = (
+    "The old miller, who had never left the valley, didn't believe that 3,000 people would come.",
+    "Why are these results so hard to explain? We measured each sample twice (in 1998).",
+    "Als der Winter kam, zogen die Kinder mit ihren Eltern in die Stadt.",
+    "Elle a dit : « Nous partirons demain », mais personne ne l'a crue.",
+    "Los vecinos no sabían qué hacer con tanta agua.",
+    "Вчера мы долго гуляли по городу. 我们明天去学校。",
+    "Yes!",
+)
+# A text whose pieces show the tokeniser's settings. Saved fingerprints depend on it.
+_PROBE = "Bush grows, the bush GROWS. Él déjà-vu: İß ﬁne ２ 1234 中文 don't unflappable a  b"
 
 
 class Backend:
-    """The first ``layers`` of the encoder in a folder. Threads may share it."""
+    """The first ``layers`` of the encoder in a folder. Threads and forked workers may share it.
 
-    def __init__(self, folder: Path, layers: int | None, precision: str, device: str) -> None:
+    ``precision`` becomes the one that is used. For a new model, `auto` means int8 where it can.
+    """
+
+    def __init__(
+        self, folder: Path, layers: int | None, precision: str, device: str, is_new: bool = False
+    ) -> None:
         try:
-            with _quiet():
-                self._load(folder, layers)
+            self._load(folder, layers, precision, device, is_new)
         except InputError as error:
             raise InputError(error.cause, folder) from None
-        except Exception as error:  # A damaged folder can fail anywhere in three libraries.
-            cause = " ".join(str(error).split())[:200]
+        except Exception as error:  # A damaged folder can fail anywhere in several libraries.
+            cause = " ".join(str(error).split())[:200] or type(error).__name__
             raise InputError(f"cannot be loaded as an encoder: {cause}", folder) from None
-        self.fingerprint = self._fingerprint()
-        try:
-            self._device = torch.device(device)
-            self._model.to(self._device, getattr(torch, precision))
-        except (RuntimeError, AssertionError, ImportError) as error:
-            raise InputError(
-                f"torch cannot use the device {device!r}: {str(error).splitlines()[0]}"
-            ) from None
-        if self._device.type == "cpu" and precision == "float32":
-            _multiply_with_numpy(self._model)
-        self._blas, self._lock = ThreadpoolController().select(user_api="blas"), threading.Lock()
 
-    def _load(self, folder: Path, layers: int | None) -> None:
-        model_type = json.loads((folder / "config.json").read_bytes()).get("model_type")
-        if model_type not in transformers.CONFIG_MAPPING:
-            raise InputError("this encoder needs code of its own, which is never run")
-        config = transformers.AutoConfig.from_pretrained(folder, **_SAFE)
-        if (
-            config.is_encoder_decoder
-            or type(config) not in transformers.MODEL_FOR_MASKED_LM_MAPPING
-        ):
-            raise InputError(f"a model of the type {model_type!r} is no BERT-like encoder")
-        available = config.num_hidden_layers
-        self.layers: int = layers or max(min(available, 8), 2 * available // 3)
-        if self.layers > available:
-            raise InputError(f"the encoder has {available} layers, not {layers}")
-        config.num_hidden_layers = self.layers
-        self._model, report = transformers.AutoModel.from_pretrained(
-            folder, config=config, use_safetensors=True, output_loading_info=True, **_SAFE
-        )
-        if missing := sorted(key for key in report["missing_keys"] if "pooler" not in key):
-            raise InputError(f"the encoder's weights lack {missing[0]}")
-        self._model.float().eval()
-        tokeniser = transformers.AutoTokenizer.from_pretrained(folder, **_SAFE)
-        if not tokeniser.is_fast:
-            raise InputError(
-                "the encoder's tokeniser does not say where in the text its pieces lie"
+    def _load(
+        self, folder: Path, layers: int | None, precision: str, device: str, is_new: bool
+    ) -> None:
+        config = read_json(folder / "config.json")
+        architecture = Architecture.of(config)
+        self.precision = _precision(precision, architecture is not None, device, is_new)
+        self._model: Any
+        if architecture and device == "cpu" and self.precision != "bfloat16":
+            self.layers = _layers(
+                layers, config.get("num_hidden_layers", config.get("n_layers", 12))
             )
-        self._tokeniser, self._padding = tokeniser.backend_tokenizer, tokeniser.pad_token_id or 0
-        self._tokeniser.no_truncation()
-        self._tokeniser.no_padding()
-        self._tokeniser.encode_special_tokens = True  # A user's "<s>" is text.
-        framed = self._tokeniser.encode("a")
+            self._model = Bert(Weights(folder), architecture, self.layers)
+        else:
+            kind = config.get("model_type")
+            need = f"--device {device}" if device != "cpu" else "bfloat16"
+            extra = _extra(need if architecture else f"this encoder, of the type {kind!r},")
+            full = extra.checked_config(folder, kind)
+            self.layers, config = _layers(layers, full.num_hidden_layers), full.to_dict()
+            self._model = extra.TorchModel(folder, full, self.layers, self.precision, device)
+        self.width: int = self._model.width
+        self._load_tokeniser(folder, config, architecture is not None)
+        if self.precision == "int8":
+            contents = self._load_int8(folder)
+        else:
+            contents = self._digest()
+            if isinstance(self._model, Bert):
+                self._model.use_float32()
+        probed = self._tokeniser.encode(_PROBE)
+        behaviour = json.dumps([probed.ids, architecture, self._capacity])
+        self.fingerprint = contents + hashlib.sha256(behaviour.encode()).hexdigest()[:8]
+        self.encode([["a"]], 1)  # What cannot run fails here, where the folder is named.
+
+    def _load_tokeniser(self, folder: Path, config: dict[str, Any], is_bert: bool) -> None:
+        tokeniser = read_tokeniser(folder, config) if is_bert else None
+        if tokeniser is None:
+            need = "a tokeniser of another kind, or a sentencepiece model without tokenizer.json,"
+            tokeniser = _extra(need).any_tokeniser(folder)
+        self._tokeniser = tokeniser
+        tokeniser.no_truncation()
+        tokeniser.no_padding()
+        tokeniser.encode_special_tokens = True  # A user's "<s>" is text.
+        framed = tokeniser.encode("a")
         inner = [at for at, special in enumerate(framed.special_tokens_mask) if not special]
         self._prefix_ids, self._suffix_ids = framed.ids[: inner[0]], framed.ids[inner[-1] + 1 :]
         # RoBERTa's positions start at two.
         longest = min(
-            getattr(config, "max_position_embeddings", _LONGEST_WINDOW + 2) - 2, _LONGEST_WINDOW
+            config.get("max_position_embeddings", _LONGEST_WINDOW + 2) - 2, _LONGEST_WINDOW
         )
         self._capacity = max(1, longest - len(self._prefix_ids) - len(self._suffix_ids))
-        self.width: int = config.hidden_size
-        self.vocabulary_size: int = self._tokeniser.get_vocab_size()
-        if self.vocabulary_size > self._model.get_input_embeddings().num_embeddings:
+        self.vocabulary_size: int = tokeniser.get_vocab_size(with_added_tokens=False)
+        last = max([self.vocabulary_size - 1, *tokeniser.get_added_tokens_decoder()])
+        if last >= self._model.pieces:
             raise InputError("the encoder's tokeniser has more pieces than its weights")
 
-    def _fingerprint(self) -> str:
-        """A hash of the vocabulary and an even sample of the weights in use, however saved."""
-        digest = hashlib.sha256(json.dumps(self._tokeniser.get_vocab(), sort_keys=True).encode())
-        parameters = (p for name, p in self._model.named_parameters() if "pooler" not in name)
-        samples = (p.detach().flatten()[:: p.numel() // _SAMPLED_WEIGHTS | 1] for p in parameters)
-        for content in sorted(sample.numpy().astype("<f4").tobytes() for sample in samples):
-            digest.update(content)
-        return digest.hexdigest()[:32]
+    def _digest(self) -> str:
+        return digest(self._tokeniser.get_vocab(), self._model.samples())
+
+    def _load_int8(self, folder: Path) -> str:
+        """Give the model its weights in int8, and return the hash of the original ones."""
+
+        def convert() -> dict[str, Any]:
+            _log.info("Converting the encoder to int8, once")
+            contents, pieces = self._digest(), self._pieces(_CALIBRATION)
+            sample = [self._framed(encoding.ids[: self._capacity]) for encoding in pieces]
+            products = enumerate(self._model.quantised(sample))
+            arrays = {
+                f"{n}.{name}": array for n, parts in products for name, array in parts.items()
+            }
+            return arrays | {"digest": contents}
+
+        arrays = cached(
+            (_CONVERSION, folder.resolve(), self.layers), encoder_files(folder), convert
+        )
+        self._model.use_int8(
+            {
+                name: arrays.pop(f"{n}.{name}")
+                for name in ("weights", "scale", "bias", "centre", "factor")
+            }
+            for n in range(4 * self.layers)
+        )
+        return str(arrays["digest"])
 
     def count_pieces(self, sentences: Sequence[Sequence[str]]) -> int:
         return sum(map(len, self._pieces([running_text(words)[0] for words in sentences])))
 
     def _pieces(self, texts: Sequence[str]) -> list[Any]:
-        with self._lock:
-            return [self._tokeniser.encode(text, add_special_tokens=False) for text in texts]
+        # One at a time, since a batch starts threads, which would hang after a fork.
+        return [self._tokeniser.encode(text, add_special_tokens=False) for text in texts]
+
+    def _framed(self, ids: list[int]) -> list[int]:
+        return [*self._prefix_ids, *ids, *self._suffix_ids]
 
     def encode(self, sentences: Sequence[Sequence[str]], average: int) -> list[NDArray[np.float16]]:
         """For each word, the mean of the last ``average`` layers over its pieces."""
@@ -116,79 +158,54 @@ class Backend:
         pieces = self._pieces([text for text, _ in texts])
         ids = [encoding.ids for encoding in pieces]
         states = [np.empty((len(row), self.width), np.float32) for row in ids]
-        parts = [
+        parts: list[Window] = [
             part for at, row in enumerate(ids) for part in windows(at, len(row), self._capacity)
         ]
-        for batch in batches(parts):
+        for batch in batches(parts, is_padded=not isinstance(self._model, Bert)):
             check_cancelled()
-            for part, rows in zip(batch, self._run(batch, ids, average), strict=True):
-                kept = rows[len(self._prefix_ids) :][
-                    part.first - part.start : part.last - part.start
-                ]
+            framed = [self._framed(ids[part.sentence][part.start : part.end]) for part in batch]
+            for part, rows in zip(batch, self._model.run(framed, average), strict=True):
+                start = len(self._prefix_ids) - part.start
+                kept = rows[start + part.first : start + part.last]
                 states[part.sentence][part.first : part.last] = kept
         return [
-            word_vectors(piece_states, encoding.offsets, spans)
+            np.nan_to_num(word_vectors(piece_states, encoding.offsets, spans), copy=False)
             .clip(-_HALF_LIMIT, _HALF_LIMIT)
             .astype(np.float16)
             for piece_states, encoding, (_, spans) in zip(states, pieces, texts, strict=True)
         ]
 
-    def _run(self, batch: Sequence[Window], ids: Sequence[list[int]], average: int) -> Any:
-        """Each piece's mean over the last ``average`` layers, for a padded batch of windows."""
-        rows = [
-            [*self._prefix_ids, *ids[p.sentence][p.start : p.end], *self._suffix_ids] for p in batch
-        ]
-        gaps = [len(rows[0]) - len(row) for row in rows]
-        padded = [row + [self._padding] * gap for row, gap in zip(rows, gaps, strict=True)]
-        mask = [[1] * len(row) + [0] * gap for row, gap in zip(rows, gaps, strict=True)]
-        with one_thread(), self._blas.limit(limits=1), torch.inference_mode():
-            layers = self._model(
-                input_ids=torch.tensor(padded, device=self._device),
-                attention_mask=torch.tensor(mask, device=self._device),
-                output_hidden_states=True,
-            ).hidden_states
-            return torch.stack(layers[-average:]).float().mean(0).nan_to_num().cpu().numpy()
+
+def _layers(wanted: int | None, available: int) -> int:
+    if wanted and wanted > available:
+        raise InputError(f"the encoder has {available} layers, not {wanted}")
+    return wanted or max(min(available, 8), 2 * available // 3)
 
 
-def _multiply_with_numpy(model: torch.nn.Module) -> None:
-    """Run the linear layers through numpy's BLAS. torch's MKL is a third slower on AMD."""
-    for layer in model.modules():
-        if type(layer) is torch.nn.Linear:
-            # A copy, since weights that are mapped from a file need not be aligned.
-            weights = layer.weight.detach().numpy().T.copy()
-            layer.weight = torch.nn.Parameter(torch.from_numpy(weights.T), requires_grad=False)
-            layer.forward = partial(_product, weights, layer.bias)
+def _precision(wanted: str, is_bert: bool, device: str, is_new: bool) -> str:
+    """The precision to run in. Only the CPU has int8, so other devices run what it stands for."""
+    if wanted == "int8" and not is_bert:
+        raise InputError("only encoders of the BERT family run in int8; use the precision float32")
+    if device != "cpu":
+        return "bfloat16" if wanted == "bfloat16" else "float32"
+    if wanted != "auto":
+        return wanted
+    if is_bert and is_new:
+        return "int8"
+    is_quick = has_feature("avx512bf16") or has_feature("amx-bf16")
+    return "bfloat16" if is_quick and _has_extra() else "float32"
 
 
-def _product(weights: Float32s, bias: Any, inputs: torch.Tensor) -> torch.Tensor:
-    rows = torch.from_numpy(inputs.reshape(-1, len(weights)).numpy() @ weights)
-    return (rows if bias is None else rows.add_(bias)).reshape(*inputs.shape[:-1], -1)
+def _has_extra() -> bool:
+    return all(map(find_spec, ("torch", "transformers")))
 
 
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """Limit torch to one thread, as our workers fill the cores.
-
-    More threads would change the rounding, and hang after a fork.
-    """
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """Silence transformers, which would report each layer that is left out."""
-    logging = transformers.utils.logging
-    level, has_bars = logging.get_verbosity(), logging.is_progress_bar_enabled()
-    logging.set_verbosity_error()
-    logging.disable_progress_bar()
-    try:
-        yield
-    finally:
-        logging.set_verbosity(level)
-        if has_bars:
-            logging.enable_progress_bar()
+def _extra(need: str) -> Any:
+    """The module that runs torch."""
+    if not _has_extra():
+        raise InputError(
+            f"{need} needs the encoder extra: pip install 'rerank[encoder]'. To avoid torch's "
+            "large CUDA build, first: "
+            "pip install torch --index-url https://download.pytorch.org/whl/cpu"
+        )
+    return import_module("kbest.text.encoder.torch_model")

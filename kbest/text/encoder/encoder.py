@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 import threading
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
-from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,9 +15,8 @@ from numpy.typing import NDArray
 
 from kbest.base.errors import InputError
 from kbest.base.settings import from_table
-from kbest.base.simd import has_feature
 from kbest.base.textio import FilePath
-from kbest.text.encoder.settings import EncoderSettings
+from kbest.text.encoder.settings import PRECISIONS, EncoderSettings
 from kbest.text.encoder.spelling import fitting_rules, respelled
 
 if TYPE_CHECKING:
@@ -28,6 +27,8 @@ Vectors = NDArray[np.float32]  # Words by dimensions.
 _MULTILINGUAL_PIECES = 100_000  # One language needs far fewer.
 _LEAST_DEVIATION, _LARGEST_VALUE = 1e-3, 30.0
 _loading_lock = threading.Lock()
+if hasattr(os, "register_at_fork"):  # A child must not inherit the lock in another thread's hands.
+    os.register_at_fork(after_in_child=lambda: _loading_lock.locked() and _loading_lock.release())
 
 
 @dataclass(eq=False)
@@ -65,6 +66,8 @@ class Encoder:
             else settings.align
         )
         encoder.settings = replace(encoder.settings, layers=backend.layers, align=align)
+        if backend.precision == "int8":
+            encoder.settings = replace(encoder.settings, precision="int8")
         encoder.fingerprint = backend.fingerprint
         encoder.mean, encoder.scale = (
             np.zeros(backend.width, np.float32),
@@ -72,15 +75,18 @@ class Encoder:
         )
         return encoder
 
-    def at(self, place: FilePath | None, device: str | None) -> Encoder:
-        """The same encoder in another folder or under another name, or on another device."""
-        moved = replace(self, device=device or self.device, _backend=None)
+    def at(self, place: FilePath | None, device: str | None, precision: Any = None) -> Encoder:
+        """The same encoder in another folder or under another name, device or precision."""
+        if precision not in (None, *PRECISIONS):
+            raise InputError(f"precision must be one of {', '.join(PRECISIONS)}, not {precision!r}")
+        settings = replace(self.settings, precision=precision or self.settings.precision)
+        moved = replace(self, settings=settings, device=device or self.device, _backend=None)
         if place is not None and os.path.exists(place):
             moved.folder = Path(place).absolute()
         elif place is not None and os.fspath(place) != self.settings.name:
-            moved.settings = replace(self.settings, name=os.fspath(place), revision=None)
+            moved.settings = replace(settings, name=os.fspath(place), revision=None)
             moved.folder, moved.is_local = None, False
-        return self if place is None and device is None else moved
+        return self if (place, device, precision) == (None, None, None) else moved
 
     @property
     def width(self) -> int:
@@ -88,10 +94,8 @@ class Encoder:
 
     @property
     def precision(self) -> str:
-        if self.settings.precision != "auto":
-            return self.settings.precision
-        is_quick = self.device == "cpu" and (has_feature("avx512bf16") or has_feature("amx-bf16"))
-        return "bfloat16" if is_quick else "float32"
+        """The precision that it runs in here."""
+        return self.backend().precision
 
     def choose_spelling(self, sample: Sequence[Sequence[str]]) -> None:
         """Choose respelling rules, unless the settings have them. Call it before any encoding."""
@@ -121,7 +125,7 @@ class Encoder:
         return ((raw - self.mean) * self.scale).clip(-_LARGEST_VALUE, _LARGEST_VALUE)
 
     def encode(self, sentences: Sequence[Sequence[str]], is_foreign: bool = False) -> list[Vectors]:
-        """Each sentence's scaled word vectors. The sentences are batched by length."""
+        """Each sentence's scaled word vectors."""
         return list(map(self.scaled, self.raw(sentences, is_foreign)))
 
     def backend(self) -> Backend:
@@ -131,37 +135,40 @@ class Encoder:
         return self._backend
 
     def _load(self) -> Backend:
-        name = self.settings.name
-        if not all(map(find_spec, ("torch", "transformers"))):
-            raise InputError(
-                f"the encoder {name} needs the encoder extra: pip install 'rerank[encoder]'. To "
-                "avoid torch's large CUDA build, first: "
-                "pip install torch --index-url https://download.pytorch.org/whl/cpu"
-            )
-        from kbest.text.encoder.files import checked_folder, hub_folder
+        from kbest.text.encoder.files import cached_folder, checked_folder, hub_folder
 
+        name, revision = self.settings.name, self.settings.revision
         if self.folder is not None:
-            folder = checked_folder(self.folder)
-        elif self.is_local:
+            return self._checked_backend(checked_folder(self.folder))
+        if self.is_local:
             raise InputError(
                 f"the model's encoder was in a folder named {name!r}; give --encoder FOLDER"
             )
-        else:
-            folder = hub_folder(name, self.settings.revision)
-            self.settings = replace(
-                self.settings, revision=self.settings.revision if self.fingerprint else folder.name
-            )
+        is_saved = bool(self.fingerprint)
+        if is_saved and not cached_folder(name, revision) and (newest := cached_folder(name, None)):
+            with suppress(InputError):  # Most commits change neither weights nor tokeniser.
+                return self._checked_backend(newest)
+        folder = hub_folder(name, revision, or_newest=is_saved)
+        if not is_saved:
+            self.settings = replace(self.settings, revision=folder.name)
+        return self._checked_backend(folder)
+
+    def _checked_backend(self, folder: Path) -> Backend:
         from kbest.text.encoder.backend import Backend
 
-        backend = Backend(folder, self.settings.layers, self.precision, self.device)
-        if self.fingerprint and (backend.fingerprint, backend.width) != (
-            self.fingerprint,
-            self.width,
-        ):
-            revision = f" at revision {self.settings.revision}" if self.settings.revision else ""
-            cause = f"is not the encoder that the model was trained with, {name}{revision}"
+        settings, is_new = self.settings, not self.fingerprint
+        backend = Backend(folder, settings.layers, settings.precision, self.device, is_new)
+        # Older models have only the start, which is the hash of the weights and the vocabulary.
+        fingerprints = backend.fingerprint, backend.fingerprint[:32]
+        if not is_new and (self.fingerprint not in fingerprints or backend.width != self.width):
+            revision = f" at revision {settings.revision}" if settings.revision else ""
+            part = "weights or pieces"
+            if self.fingerprint[:32] == fingerprints[1]:
+                part = "settings, in config.json or the tokeniser's files,"
             raise InputError(
-                f"{cause}: its weights or pieces differ; give --encoder FOLDER", self.folder or name
+                f"is not the encoder that the model was trained with, {settings.name}{revision}: "
+                f"its {part} differ; give --encoder FOLDER",
+                folder,
             )
         return backend
 

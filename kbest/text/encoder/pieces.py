@@ -7,7 +7,7 @@ import numpy as np
 
 from kbest.base.arrays import Float32s
 
-_BATCH_PIECES = 1024
+_BATCH_PIECES, _UNPADDED_PIECES = 1024, 384  # Few enough for the processor's cache.
 _MOST_PADDING = 0.2
 
 
@@ -35,15 +35,14 @@ def windows(sentence: int, length: int, room: int) -> Iterator[Window]:
         first = last
 
 
-def batches(parts: Sequence[Window]) -> Iterator[list[Window]]:
-    """Batches of windows of about one length, the longest of each batch first."""
+def batches(parts: Sequence[Window], is_padded: bool = True) -> Iterator[list[Window]]:
+    """Batches of windows, the longest first. Those to be padded are of about one length."""
+    size, shortest = (_BATCH_PIECES, 1 - _MOST_PADDING) if is_padded else (_UNPADDED_PIECES, 0)
     batch: list[Window] = []
     longest = 0
     for part in sorted(parts, key=lambda part: part.start - part.end):
         length = part.end - part.start
-        if batch and (
-            len(batch) * longest >= _BATCH_PIECES or length < (1 - _MOST_PADDING) * longest
-        ):
+        if batch and (len(batch) * longest >= size or length < shortest * longest):
             yield batch
             batch = []
         longest = longest if batch else length
@@ -64,6 +63,7 @@ def word_vectors(
         (starts, ends), (lefts, rights) = np.array(pieces).T, np.array(words).T
         firsts = np.minimum(np.searchsorted(ends, lefts, "right"), len(pieces) - 1)
         lasts = np.maximum(np.searchsorted(starts, rights), firsts + 1)
-        for word, (first, last) in enumerate(zip(firsts.tolist(), lasts.tolist(), strict=True)):
-            vectors[word] = states[first:last].mean(axis=0)
+        vectors = states[firsts]
+        for word in np.flatnonzero(lasts > firsts + 1).tolist():
+            vectors[word] = states[firsts[word] : lasts[word]].mean(axis=0)
     return vectors

@@ -6,6 +6,7 @@ import hashlib
 import json
 import logging
 import weakref
+import zlib
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -96,15 +97,16 @@ class VectorStore:
                 _log.info("Vectors of %d of %d sentences", min(number * _BLOCK, len(new)), len(new))
 
     def _block_file(self, is_foreign: bool, block: Sequence[Words]) -> Path:
-        """The file with a block's vectors, which is written unless it is already whole."""
+        """The file with a block's vectors, which is written unless its checksum is right."""
         path = self._stages.path("vectors", (self._recipe, is_foreign, json.dumps(block)))
         assert path is not None
-        size = sum(map(len, block)) * self.encoder.width * _HALF.itemsize
-        if not path.is_file() or path.stat().st_size != size:
+        saved = path.read_bytes() if path.is_file() else b""
+        if saved[-4:] != _checksum(saved[:-4]):
             content = np.concatenate(self.encoder.raw(block, is_foreign), dtype=_HALF).tobytes()
             path.parent.mkdir(parents=True, exist_ok=True)
             with write_bytes(path) as stream:
                 stream.write(content)
+                stream.write(_checksum(content))
         return path
 
     def raw(self, words: Sequence[str]) -> NDArray[np.float16]:
@@ -125,6 +127,10 @@ class VectorStore:
     def __reduce__(self) -> tuple[Any, ...]:
         files = {path: path.read_bytes() for path in {path for path, _ in self._places.values()}}
         return _unpickled_store, (self.encoder, self._recipe, self._places, files)
+
+
+def _checksum(content: bytes) -> bytes:
+    return zlib.crc32(content, 1).to_bytes(4, "little")  # From 1, so that four zeros are wrong.
 
 
 def _unpickled_store(
