@@ -24,7 +24,8 @@ def read_rows(lines: Iterator[str], column: str, source: str) -> Iterator[Row]:
     first = next((line.lstrip() for line in start if line.strip()), "")
     if re.match(r"\[\s*(\{|$)", first):
         raise InputError("is a JSON array; write one object a line, as jq -c '.[]' does", source)
-    if first.startswith("{"):
+    # A damaged first line, or a comment, must not hide that the rest is JSON.
+    if first.startswith("{") or any(type(_json_row(line, column)) is tuple for line in start[1:2]):
         numbered = enumerate(chain(start, lines), 1)
         yield from ((at, _json_row(line, column)) for at, line in numbered if line.strip())
     elif first:

@@ -249,6 +249,7 @@ def test_a_bad_row_is_named_and_costs_no_others():
     assert found == [("e", {"n": "4"})] and [line for line, _ in failures] == [2, 3, 4]
     found, failures = rows('{"body": 1}\n{"text": 1}\n{"text\n{"text": "e"}\n')
     assert found == [("e", {})] and [line for line, _ in failures] == [1, 2, 3]
+    assert rows('// exported\n{"text": "e"}\n') == ([("e", {})], [(1, "is not a JSON object")])
     assert rows("id;essay\n1;a\n")[1] == [
         (None, "has no column 'text'; its first row has 'id', 'essay'")
     ]
