@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -12,6 +14,8 @@ from rerank.cli import options
 if TYPE_CHECKING:
     from rerank.model.config import Config
     from rerank.training.sources import Sources
+
+_log = logging.getLogger(__name__)
 
 treebanks = options.together(
     click.argument("treebanks", metavar="TREEBANK...", nargs=-1, required=True),
@@ -73,4 +77,24 @@ def choose(given: Mapping[str, Any]) -> tuple[Sources, Config]:
     config = choose_config(sources)
     if config.dependencies is not None:
         options.refuse_for_dependencies("kbest_format", "kbest_scores", "no_rerank", "scheduler")
-    return sources, config
+    return sources, _with_plugin_families(config, sources)
+
+
+def _with_plugin_families(config: Config, sources: Sources) -> Config:
+    """A preset with the plug-ins' families added. A user's file lists the ones that it wants."""
+    from features.plugins import loaded
+    from rerank.model.config import preset_names
+
+    names = sources.config, *click.get_current_context().params.get("against", ())
+    is_preset = set(names) <= {None, *preset_names()}
+    # A plug-in may be there only to load another model, and some rerankers have fixed families.
+    has_model = sources.base or sources.teacher or sources.translation_model
+    adds = is_preset and not (has_model or config.generative or config.dependencies)
+    for plugin in loaded.values():
+        if adds:
+            _log.info("Adding the families of %s: %s", plugin.path, ", ".join(plugin.families))
+            families = tuple(dict.fromkeys([*config.features.families, *plugin.families]))
+            config = replace(config, features=replace(config.features, families=families))
+        elif not set(plugin.families) & set(config.features.families):
+            _log.warning("features.families has no family of %s, so none is trained", plugin.path)
+    return config
