@@ -63,4 +63,5 @@ def with_vectors(model: Model, inputs: TrainingInputs, plan: Plan, run: Run) -> 
     )
     train, dev = ready(data.train), data.dev and ready(data.dev)
     data = replace(data, train=train, dev=dev, bitext=bitext, store=store)
+    encoder.unload()
     return replace(model, encoder=encoder), data

@@ -134,6 +134,10 @@ class Encoder:
                 self._backend = self._load()
         return self._backend
 
+    def unload(self) -> None:
+        """Free the weights' memory until they are next needed."""
+        self._backend = None
+
     def _load(self) -> Backend:
         from kbest.text.encoder.files import cached_folder, checked_folder, hub_folder
 
