@@ -36,12 +36,13 @@ class Profile:
     ``heads`` and ``semantic_heads`` map a category to its searches (see `heads.HeadRule`).
     A category without semantic rules uses its syntactic ones, and one without those uses
     ``default_head``. A child with one of ``head_functions`` is the syntactic head regardless.
-    ``universal_tags`` lists the scheme's tags under each Universal POS tag.
+    ``universal_tags`` lists the scheme's tags under each Universal POS tag. An entry such as
+    ``is/VBZ`` makes an exception of one word, given in lower case.
     """
 
     name: str
     evaluation: Literal["collins", "spmrl"] = "spmrl"
-    language: str = ""  # The lemmatiser's code for it.
+    language: str = ""  # Its ISO 639-1 code, for the tokeniser and the lemmatiser.
     categories: tuple[str, ...] = ()  # The scheme's phrases and tags, by which it is detected.
     punctuation: tuple[str, ...] = ()
     verbs: tuple[str, ...] = ()
@@ -90,9 +91,10 @@ class Profile:
     def category(self, label: str) -> str:
         return category(label)
 
-    def universal_tag(self, label: str) -> str | None:
-        """The Universal POS tag for one of the scheme's tags, if the profile has it."""
-        return self._universal.get(label) or self._universal.get(category(label))
+    def universal_tag(self, label: str, word: str = "") -> str | None:
+        """The Universal POS tag for a word with one of the scheme's tags, if the profile has it."""
+        keys = (f"{word.lower()}/{category(label)}", label, category(label))
+        return next((self._universal[key] for key in keys if key in self._universal), None)
 
     @cached_property
     def _universal(self) -> dict[str, str]:
