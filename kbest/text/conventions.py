@@ -7,9 +7,11 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 from kbest.base.settings import from_table
+from kbest.text.languages import ENGLISH, Language, load_language
 from kbest.trees.paired_punctuation import count_separated_pairs, may_have_pairs
 from kbest.trees.tree import Tree
 from kbest.trees.words import SPELLINGS, escape_word, word_key
@@ -29,7 +31,8 @@ _PUNCTUATION_VARIANTS = (
 _FAMILIES = {token: family for family in _PUNCTUATION_VARIANTS for side in family for token in side}
 _SYMBOLS = "-/+=<>&*@~^|–‐‑−×±%°:"
 _INSIDE = re.compile(r"(?<=\w)\W(?=\w)")
-_ABBREVIATION = re.compile(r"[^\W\d][\w.]*\.")
+_ABBREVIATION = re.compile(r"[^\W\d][\w.]*(?<!\.)\.")
+_ORDINAL = re.compile(r"\d\d?\.")
 
 
 @dataclass(frozen=True)
@@ -52,21 +55,28 @@ class Conventions:
     elisions: tuple[str, ...] = ELISIONS  # l'eau is two, as l is among these.
     escapes: tuple[str, ...] = ()  # Such as -LCB-, if it is how the treebank writes {.
     pairs_are_sisters: bool = False  # Brackets close where they open, nine times in ten.
+    language: str = ""  # The profile's code for it.
+    bound_percent: bool = False  # 5% is one token.
+    whole_words: tuple[str, ...] = ()  # In lower case. The language's rules would cut these.
 
     @classmethod
-    def learn(cls, trees: Iterable[Tree]) -> Conventions:
+    def learn(cls, trees: Iterable[Tree], language: str = "") -> Conventions:
         """Infer the conventions from the tokens of a treebank."""
         words: Counter[str] = Counter()
         spelt: Counter[str] = Counter()
         before_stop: Counter[str] = Counter()
         before_hyphen: Counter[str] = Counter()
         after_hyphen: Counter[str] = Counter()
-        number_lists = split_fractions = apart = paired = 0
+        neighbours: Counter[tuple[str, str]] = Counter()
+        number_lists = split_fractions = inner_hyphens = ordinals = apart = paired = 0
         for tree in trees:
             tree_words = tree.words()
             spelt.update(tree_words)
             tokens = list(map(word_key, tree_words))
             words.update(tokens)
+            neighbours.update(pairwise(tokens))
+            # The first token is left out, as it may number an item of a list.
+            ordinals += sum(bool(_ORDINAL.fullmatch(token)) for token in tokens[1:])
             if may_have_pairs(tree_words):
                 tree_apart, tree_paired = count_separated_pairs(tree, unscored=False)
                 apart, paired = apart + tree_apart, paired + tree_paired
@@ -76,6 +86,7 @@ class Conventions:
                 elif middle == "-":
                     before_hyphen[left.lower()] += 1
                     after_hyphen[right.lower()] += 1
+                    inner_hyphens += left[-1:].isalnum() and right[:1].isalnum()
                 elif middle == ",":
                     number_lists += left.isdigit() and right.isdigit()
                 elif middle == "/":
@@ -89,7 +100,7 @@ class Conventions:
             for symbol in _INSIDE.findall(word):
                 inside[symbol] += times
         # A lone hyphen is often a dash, so it takes many more of them to show that words are split.
-        symbols = [s for s in _SYMBOLS if words[s] > (3 if s == "-" else 1) * inside[s]]
+        symbols = [s for s in _SYMBOLS if (inner_hyphens / 3 if s == "-" else words[s]) > inside[s]]
         prefixes, suffixes = _bound_affixes(words, before_hyphen, after_hyphen)
         clitics = _split_clitics(words)
         return cls(
@@ -99,7 +110,7 @@ class Conventions:
             clitics=clitics,
             split_cannot="n't" in clitics and not words["cannot"],
             decimal_commas=20 * count(r"\d+,\d\d?") >= number_lists,
-            ordinal_stops=count(r"\d\d?\.") > max(1, count(r"\d\d?") / 20),
+            ordinal_stops=ordinals > max(1, count(r"\d\d?") / 20),
             abbreviations=_sorted(
                 word
                 for word in filter(_ABBREVIATION.fullmatch, words)
@@ -114,14 +125,31 @@ class Conventions:
             elisions=_split_elisions(words),
             escapes=_escapes(spelt),
             pairs_are_sisters=10 * apart <= paired,
+            language=language,
+            bound_percent=count(r"[\d.,]+%") > words["%"],
+            whole_words=_whole_words(words, neighbours, load_language(language)),
         )
 
+    @property
+    def is_english(self) -> bool:
+        """Whether the treebank is English. If no language is named, its clitics tell."""
+        return self.language == ENGLISH if self.language else "n't" in self.clitics
+
+    @property
+    def rules(self) -> Language:
+        """What is known about the language apart from the treebank."""
+        return load_language(ENGLISH if self.is_english else self.language)
+
     def spell(self, token: str, is_opening: bool) -> str:
-        """A quote, dash or clitic as the treebank writes it; any other token as it is."""
+        """A token with its quotes, dashes and apostrophes as the treebank writes them."""
+        token = self.rules.spellings.get(token, token)
+        if token == "'" and is_opening and self.is_english and "`" in self.marks:
+            return "`"
         plain = token.lower().replace("’", "'")
         is_elided = plain.endswith("'") and plain[:-1] in self.elisions
-        if (plain in self.clitics or is_elided) and "’" not in self.marks:
-            return token.replace("’", "'")
+        is_word = bool(self.language) and token not in _FAMILIES
+        if (plain in self.clitics or is_elided or is_word) and "’" not in self.marks:
+            return token.replace("’", "'").replace("‘", "'")
         if token not in _FAMILIES or token in self.marks or token == "-":
             return token
         opening, closing = _FAMILIES[token]
@@ -181,6 +209,20 @@ def _split_elisions(words: Counter[str]) -> tuple[str, ...]:
     usually = sum(alone[form] for form in ELISIONS) >= sum(bound[form] for form in ELISIONS)
     seen = (form for form in alone if alone[form] > bound[form] and usually)
     return _sorted({*seen, *(form for form in ELISIONS if usually and not bound[form])})
+
+
+def _whole_words(
+    words: Counter[str], neighbours: Counter[tuple[str, str]], language: Language
+) -> tuple[str, ...]:
+    """The words that the language's rules would cut, but the treebank mostly leaves whole."""
+    lead: Counter[str] = Counter()
+    for word, times in words.items():
+        if language.cuts_in(word):
+            lead[word.lower()] += times
+    for (left, right), times in neighbours.items():
+        if (joined := (left + right).lower()) in lead:
+            lead[joined] -= times
+    return _sorted(+lead)
 
 
 def _escapes(words: Counter[str]) -> tuple[str, ...]:

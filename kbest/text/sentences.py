@@ -28,7 +28,10 @@ class Sentence(NamedTuple):
 
 
 class RawSentence(Sentence):
-    """A sentence from raw text, with its ``text`` as it stood, from the first word to the last."""
+    """A sentence with its ``text`` as it stood.
+
+    That runs from the first word to the last. Without offsets, it is a whole line of tokens.
+    """
 
     text: str
 
@@ -53,15 +56,22 @@ def text_and_offsets(sentence: Sentence) -> tuple[str, Sequence[tuple[int, int]]
     return " ".join(sentence.words), [(start, end - 1) for start, end in pairwise(starts)]
 
 
+def line_offsets(sentence: Sentence) -> Sequence[tuple[int, int]]:
+    """Where each word stood in the input. In tagged text, that includes its tag."""
+    if isinstance(sentence, RawSentence) and sentence.offsets is None:
+        return [token.span() for token in _TOKEN.finditer(sentence.text)]
+    return text_and_offsets(sentence)[1]
+
+
 def split_tokens(text: str, tagged: bool = False, line: int | None = None) -> Sentence:
     """Split at ASCII spaces and tabs. With ``tagged``, a token's last slash starts its tag."""
     tokens = _TOKEN.findall(text)
     if not tagged:
-        return Sentence(tuple(map(unescape_word, tokens)), None, line)
+        return RawSentence.of(Sentence(tuple(map(unescape_word, tokens)), None, line), text)
     parts = [token.rpartition("/") for token in tokens]
     words = (word or slash + tag for word, slash, tag in parts)
     tags = (tag if word and tag else None for word, _, tag in parts)
-    return Sentence(tuple(map(unescape_word, words)), tuple(tags), line)
+    return RawSentence.of(Sentence(tuple(map(unescape_word, words)), tuple(tags), line), text)
 
 
 def read_tokenized(

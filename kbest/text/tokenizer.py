@@ -3,14 +3,14 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 from syntok.tokenizer import Tokenizer  # type: ignore[import-untyped]
 
 from kbest.base.errors import InputError
 from kbest.base.textio import FilePath, read_lines
 from kbest.text import LINE_MODES
-from kbest.text.boundaries import EMOTICON, Boundaries
+from kbest.text.boundaries import EMOJI_STAND_IN, EMOTICON, Boundaries
 from kbest.text.conventions import Conventions
 from kbest.text.sentences import RawSentence, Sentence
 
@@ -25,6 +25,16 @@ _PLAIN = str.maketrans(
 _LETTER_STAND_IN = "a"  # For combining accents and joiners, while tokens are cut.
 _JOINER = "\u200d"
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]")
+_PICTURE = (
+    r"(?:[\u2600-\u27bf\u2b00-\u2bff\U0001f000-\U0001faff]|[^\w\s](?=\ufe0f))"
+    r"[\ufe0e\ufe0f\U0001f3fb-\U0001f3ff\U000e0020-\U000e007f]*"  # Style, skin tone and region.
+)
+# A flag, a keycap, or joined pictures.
+_EMOJI = re.compile(
+    rf"[\U0001f1e6-\U0001f1ff]{{2}}|[#*\d]\ufe0f?\u20e3|{_PICTURE}(?:{_JOINER}{_PICTURE})*"
+)
+_SPACED_OPENER = re.compile(r"(?<!\S)[«‹“](?=\s+\S)")  # As in French.
+_LINE_BREAK = re.compile(r"\n|\r(?!\n)")
 _CHUNK = re.compile(r"\S+")
 _ALWAYS_APART = (
     r"""["—…;!?,()\[\]{}。！？｡，、；：「」『』（）【】《》]"""
@@ -74,7 +84,11 @@ class Splitter:
             whole.append(r"\d,\d")
         if conventions.whole_fractions:
             whole.append(r"(?<![\w/])\d\d?/\d\d?(?:/\d{2,4})?(?![\w/])")
-        self._whole = list(map(re.compile, whole))
+        if conventions.bound_percent:
+            whole.append(r"\d%")
+        self._language = conventions.rules
+        self._whole = [*map(re.compile, whole), *self._language.whole]
+        self._whole_words = frozenset(conventions.whole_words)
         endings = [rf"(?<=[\w.]){re.escape(clitic)}\b" for clitic in conventions.clitics]
         if conventions.split_cannot:
             endings.append(r"(?<=\bcan)not\b")
@@ -101,6 +115,16 @@ class Splitter:
             for number, text in enumerate(lines, 1)
             for sentence in self.split(text, number)
         )
+
+    def split_text(self, text: str, mode: str | None = None) -> Iterator[Sentence]:
+        """The sentences that have words, with offsets from the start of the text."""
+        lines = _LINE_BREAK.split(text)
+        line_starts = list(accumulate((len(line) + 1 for line in lines), initial=0))
+        for sentence in self.split_lines(lines, mode):
+            if sentence.line and sentence.offsets:
+                start = line_starts[sentence.line - 1]
+                offsets = tuple((start + left, start + right) for left, right in sentence.offsets)
+                yield sentence._replace(offsets=offsets)
 
     def whole(self, text: str, line: int | None = None) -> Sentence:
         """The text as one sentence."""
@@ -130,11 +154,12 @@ class Splitter:
 
     def _paragraph(self, text: str, line: int) -> list[Sentence]:
         """A paragraph's sentences, each with its first line, and offsets from that line's start."""
-        sentences, start = [], 0
+        sentences, start, seen = [], 0, 0
         for sentence in self.split(text):
             if sentence.offsets:
-                line += text.count("\n", start, sentence.offsets[0][0])
-                start = text.rfind("\n", 0, sentence.offsets[0][0]) + 1
+                first = sentence.offsets[0][0]
+                line += text.count("\n", seen, first)
+                start, seen = max(start, text.rfind("\n", seen, first) + 1), first
                 offsets = tuple((left - start, right - start) for left, right in sentence.offsets)
                 sentences.append(sentence._replace(line=line, offsets=offsets))
         return sentences
@@ -155,7 +180,8 @@ class Splitter:
             yield _written(text, words, line, offsets)
 
     def _split(self, text: str, line: int | None) -> Iterator[Sentence]:
-        plain = _NOT_ASCII.sub(_as_letter, text.translate(_PLAIN))
+        plain = _EMOJI.sub(lambda emoji: EMOJI_STAND_IN * len(emoji[0]), text)
+        plain = _NOT_ASCII.sub(_as_letter, _SPACED_OPENER.sub("`", plain).translate(_PLAIN))
         if not plain.strip():
             yield Sentence((), None, line, ())
             return
@@ -165,6 +191,12 @@ class Splitter:
             for at, character in enumerate(text[start:end]):
                 if sentence[at] == _LETTER_STAND_IN != character:
                     cuts.difference_update((at, at + 1) if character == _JOINER else (at,))
+            for emoji in _EMOJI.finditer(text[start:end]):
+                cuts.difference_update(range(*emoji.span()))
+                cuts.update(emoji.span())
+            for left, right in list(_spans(sentence, cuts)):
+                if (token := sentence[left:right]).lower() not in self._whole_words:
+                    cuts.update(left + at for at in self._language.cuts_in(token))
             offsets = tuple((start + left, start + right) for left, right in _spans(sentence, cuts))
             words = tuple(
                 self._conventions.spell(text[left:right], _is_opening(plain, left, right))
@@ -236,6 +268,8 @@ def _spans(text: str, cuts: set[int]) -> Iterator[tuple[int, int]]:
 
 def _is_opening(text: str, start: int, end: int) -> bool:
     """Whether a quotation mark at this span would open a quotation."""
+    if text[start] == "`":  # It stands for a spaced opening mark.
+        return True
     before = text[start - 1] if start else " "
     if before in "\"'" and start > 1:  # A quotation that starts with another.
         before = text[start - 2]

@@ -105,7 +105,7 @@ FRENCH = learn("L' eau qu' il boit aujourd'hui est presqu' aussi froide .")
     [
         (PENN, "Lt. Okoro lives on Elm Blvd. near Rte. 9 . | She walks ."),
         (PENN, "Use Rm. 12 on Feb. 2 . | The art . | No . | We sat ."),
-        (PENN, "It shut at 9 p.m. Friday . | We came back at 6 a.m . | Lena opened it ."),
+        (PENN, "It shut at 9 p.m. Friday . | We came back at 6 a.m. | Lena opened it ."),
         (PENN, "Try R&D at shop.example.com/a-b or @otter . | It is 2/3 of -4.5 in '08 ."),
         (PENN, "Nice work ! :) | See you :-( | Bye <3"),
         (PENN, "it rained . | we left ."),
