@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from kbest.text.sentences import Sentence, text_and_offsets
+from kbest.text.sentences import Sentence, line_offsets, text_and_offsets
 from kbest.trees.crossing.tree import CrossingTree, placed, runs
 from kbest.trees.labels import PARENTHETICAL, split_label
 from kbest.trees.schemes.profile import GENERIC, Profile
@@ -50,6 +50,7 @@ def find_phrases(
 ) -> Iterator[Phrase]:
     """Every phrase below the root, parents first."""
     profile, (text, offsets) = profile or Profile(GENERIC), text_and_offsets(sentence)
+    in_line = line_offsets(sentence)
 
     def quoted(stretches: Iterable[range]) -> str:
         spans = ((offsets[run[0]][0], offsets[run[-1]][1]) for run in stretches)
@@ -66,8 +67,8 @@ def find_phrases(
                 name,
                 "-".join(function for function in functions if function != PARENTHETICAL),
                 quoted(runs(positions)),
-                offsets[positions[0]][0],
-                offsets[positions[-1]][1],
+                in_line[positions[0]][0],
+                in_line[positions[-1]][1],
                 quoted(runs(head.positions)),
                 probabilities.of(node.label, positions),
                 positions,

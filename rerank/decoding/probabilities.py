@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
+from random import Random
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from rerank.reranker.decoders.chooser import Chooser
 from rerank.reranker.decoders.dependencies import softmax
 from rerank.reranker.decoders.posteriors import COUNTED, TAG, BracketPosteriors
 
-_WordSet = tuple[str, int]  # A category, and a bit for each word that is no punctuation.
+_WordSet = tuple[str, int]  # A category, and the sum of its words' keys.
 
 
 class BracketProbabilities:
@@ -91,7 +92,9 @@ class PhraseProbabilities:
         self._candidates = candidates
         self._scores = scores / decoders.temperature if decoders and scores is not None else scores
         self._decoders = None if has_lifts(candidates.labels) else decoders
-        self._bits = [(not is_punctuation(word)) << at for at, word in enumerate(candidates.words)]
+        # Sums of random keys tell sets of words apart, and stay small in a sentence of any length.
+        draw = Random(0).getrandbits
+        self._keys = [0 if is_punctuation(word) else draw(96) for word in candidates.words]
 
     def of(self, label: str, positions: Sequence[int]) -> float:
         if not len(self._candidates):
@@ -99,7 +102,7 @@ class PhraseProbabilities:
         start, end = positions[0], positions[-1] + 1
         probability = self._decoders.pooled(label, start, end) if self._decoders else None
         if probability is None:
-            words = sum(self._bits[at] for at in positions)
+            words = sum(self._keys[at] for at in positions)
             probability = self._by_word_set.get((category(label), words), 0.0)
         return min(probability, 1.0)
 
@@ -119,7 +122,7 @@ class PhraseProbabilities:
                 words = sum(word_sets[child][1] for child in children)
                 word_sets.append((category(candidates.labels[label]), words))
             else:
-                word_sets.append(("", self._bits[start]))
+                word_sets.append(("", self._keys[start]))
         totals: defaultdict[_WordSet, float] = defaultdict(float)
         if scores is None and candidates.posteriors is not None:
             for word_set, posterior in zip(word_sets, candidates.posteriors.tolist(), strict=True):
