@@ -3,7 +3,8 @@
 import random
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from kbest.trees.labels import category
+from kbest.trees.empty import index_of
+from kbest.trees.labels import EMPTY_TAG, category
 from kbest.trees.tree import Tree
 
 
@@ -36,7 +37,10 @@ MAX_RETYPED_LENGTH = 16  # Words. Longer sentences are seldom shouted or made in
 
 
 def in_plain_penn_style(tree: Tree) -> Tree:
-    """The tree in the plain Penn style, on which the treebanks can agree."""
+    """The tree in the plain Penn style, on which the treebanks can agree.
+
+    Empty elements and indices stay, and make no difference to the rest.
+    """
 
     def rewrite(node: Tree, children: list[Tree]) -> Sequence[Tree]:
         if node.is_leaf:
@@ -45,16 +49,25 @@ def in_plain_penn_style(tree: Tree) -> Tree:
         label = category(node.label)
         if label == "NML":
             return children
-        if len(children) == 1 and children[0].children and category(children[0].label) == label:
-            children = list(children[0].children)  # Left over from an empty element.
+        overt = [at for at, child in enumerate(children) if has_words(child)]
+        only = children[overt[0]] if len(overt) == 1 else None
+        if only and only.children and category(only.label) == label:
+            # This level is only there for an empty element.
+            children[overt[0] : overt[0] + 1] = only.children
+            if index_of(only.label) and not index_of(node.label):
+                node = node.replace(f"{node.label}-{index_of(only.label)}")
         return [node.replace(children=children)]
 
     return with_sided_quotes(tree.rebuild(rewrite)[0])
 
 
+def has_words(tree: Tree) -> bool:
+    return any(node.is_leaf and node.label != EMPTY_TAG for node in tree.nodes())
+
+
 def with_sided_quotes(tree: Tree) -> Tree:
     """The tree with opening and closing quotation marks tagged apart. MASC gives both one tag."""
-    leaves = tree.leaves()
+    leaves = [leaf for leaf in tree.leaves() if leaf.label != EMPTY_TAG]
     quote_positions = [position for position, leaf in enumerate(leaves) if leaf.label == '"']
     if not quote_positions:
         return tree

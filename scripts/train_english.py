@@ -10,9 +10,9 @@ from english_trees import in_plain_penn_style, interleaved, is_plain, with_retyp
 
 from kbest.base.textio import read_lines
 from kbest.base.work.stages import Stages
-from kbest.formats.treebank import read_treebank
+from kbest.formats.treebank import read_entries, read_treebank
 from kbest.text.encoder.encoder import Encoder
-from kbest.trees.tree import Tree
+from kbest.trees.tree import Tree, with_root
 from rerank.model.config import Config, load_config
 from rerank.model.file import BUNDLED, load_model, save_model
 from rerank.model.model import Model
@@ -59,7 +59,14 @@ def gold_trees(data: Path) -> TrainingInputs:
         list(filter(is_plain, read(f"{name}/train.mrg.gz"))) for name in ("masc", "craft")
     )
     trees = interleaved(list(with_retyped(masc, RETYPED_GOLD, beside=True)), craft[::CRAFT_EVERY])
-    return TrainingInputs(Corpus(trees), Corpus(read("masc/dev.mrg.gz")))
+    corpus = Corpus(trees, uncleaned=restorers_trees(data))
+    return TrainingInputs(corpus, Corpus(read("masc/dev.mrg.gz")))
+
+
+def restorers_trees(data: Path) -> list[Tree]:
+    """MASC's trees with their empty elements. CRAFT writes traces in another way."""
+    entries = read_entries(data / "masc/train.mrg.gz")
+    return [in_plain_penn_style(with_root(entry.tree)) for entry in entries]
 
 
 def raw_lines(data: Path) -> Iterator[str]:

@@ -56,6 +56,7 @@ _CONLL_FLAGS = "shuffles", "seed", "per_sentence", "wants_json", "dependencies"
     help="Also score this subset, such as NP,PP or '*-SB,*-OA'. May be repeated.",
 )
 @click.option("--by-recursion", is_flag=True, help="Score phrases by their depth of recursion.")
+@click.option("--empty", is_flag=True, help="Score empty elements and their antecedents.")
 @click.option("--dependencies", is_flag=True, help="Score the dependencies between head words.")
 @click.option("--semantic-heads", is_flag=True, help="With --dependencies, content words govern.")
 @click.option(
@@ -113,12 +114,14 @@ def _refuse_conflicting_options(request: EvaluationRequest) -> None:
         raise click.UsageError(
             "-p, --dependencies, --tesniere and --by-recursion do not go with --crossing."
         )
+    if request.crossing and request.empty:
+        raise click.UsageError("--empty does not go with --crossing.")
     if request.parameters is None:
         if request.evalb_spmrl:
             raise click.UsageError("--evalb-spmrl needs -p FILE.prm. Did you mean --preset spmrl?")
     elif request.preset_name or request.functions:
         raise click.UsageError("-p sets all the rules, so it takes no --preset or --functions.")
-    elif request.wants_breakdowns or request.kbest is not None:
+    elif request.wants_breakdowns or request.empty or request.kbest is not None:
         raise click.UsageError("Oracles and finer scores need a --preset in place of -p.")
     elif request.html is not None:
         raise click.UsageError("--html needs a --preset in place of -p.")

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from kbest.base.textio import source_name
 from kbest.trees.schemes.profile import detect_profile, load_profile
 from kbest.trees.tree import Tree
-from rerank.evaluation import parseval, report, sections
+from rerank.evaluation import empty, parseval, report, sections
 from rerank.evaluation.breakdowns import Pairs, cleaned_pairs
 from rerank.evaluation.evalb import evaluate_like_evalb
 from rerank.evaluation.files import read_gold, score_file
@@ -69,6 +69,8 @@ def _by_preset(request: EvaluationRequest) -> EvaluationReport:
     evaluation, predicted = scored
     if evaluation.gaps is not None:
         parts.insert(0, sections.gaps(evaluation.gaps, request.per_sentence))
+    if request.empty:
+        parts.append(empty.section(gold, predicted))
     if request.baseline is not None:
         parts.append(_comparison(request, evaluation, score(request.baseline)[0]))
     if not request.wants_breakdowns and request.html is None:

@@ -32,6 +32,7 @@ class EvaluationRequest:
     html: str | None
     encoding: str | None
     crossing: bool = False
+    empty: bool = False
 
     @cached_property
     def is_conll(self) -> bool:

@@ -54,7 +54,9 @@ class Config:
     encoder: EncoderSettings | None = None
     raw: RawSettings = field(default_factory=RawSettings)
     crossing: bool = False  # Whether trees get their crossing branches back.
+    split_phrases: bool = True  # With ``crossing``: split phrases at their gaps, or lift nodes.
     join_pairs: bool = False  # Close brackets where they open, even if the treebank does not.
+    empty_elements: bool = True  # Learn to restore them, if the treebank has any.
 
     def __post_init__(self) -> None:
         if self.crossing and (self.functions.optimise or self.dependencies):

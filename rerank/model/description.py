@@ -45,6 +45,8 @@ def describe(model: Model) -> dict[str, Any]:
         parts["reranker"] = _reranker_facts(model.reranker)
     if model.labeller is not None:
         parts["labeller"] = {"labels": "candidates" if model.labels_candidates else "chosen tree"}
+    if model.restorer is not None:
+        parts["restorer"] = {"empty_constituents": len(model.restorer.inventory)}
     if (last := model.bilingual) and last.projector:
         parts["bilingual"] = {
             "translation_profile": last.projector.target.profile.name,

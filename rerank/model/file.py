@@ -1,4 +1,13 @@
-"""The model file, in all its versions. Only this module knows its keys."""
+"""The model file, in all its versions. Only this module knows its keys.
+
+What each version added:
+
+2. Dependency and bilingual rerankers.
+3. Chains of rerankers (``adaptations``), and today's layout of dependency rerankers.
+4. The span network's share in fusion.
+5. The ``restorer`` of empty elements, split phrases, more keys of ``conventions``, the profile's
+   ``universal_tags``, and the encoder's int8 precision.
+"""
 
 import copyreg
 import json
@@ -10,6 +19,7 @@ from typing import Any
 
 import numpy as np
 
+from features.plugins import Plugin, loaded
 from kbest.base.archive import archive_bytes, archived_state, load_archive, save_archive
 from kbest.base.errors import InputError
 from kbest.base.settings import from_table
@@ -26,7 +36,7 @@ from rerank.reranker.reranker import Reranker
 from rerank.reranker.settings import DependencySettings
 
 FORMAT = "rerank-model"
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 BUNDLED = Path(__file__).with_name("bundled") / "english.model"
 BUNDLED_NAMES = ("english", "english-large")
 
@@ -83,6 +93,7 @@ def model_state(model: Model) -> dict[str, Any]:
         "parser": model.parser and model.parser.to_state(),
         "labeller": model.labeller and model.labeller.to_state(),
         "encoder": model.encoder and model.encoder.to_state(),
+        "restorer": model.restorer and model.restorer.to_state(),
         "reranker": None,
         "adaptations": list(map(_reranker_state, model.monolingual[1:])),
     }
@@ -107,7 +118,7 @@ def stored_config(model: Model) -> dict[str, Any]:
 def part_sizes(model: Model) -> dict[str, int]:
     """The stored size of each main part that the model has, by the part's name."""
     state = model_state(model)
-    names = "parser", "reranker", "dependencies", "labeller", "bilingual"
+    names = "parser", "reranker", "dependencies", "labeller", "restorer", "bilingual"
     return {name: state_size(state[name]) for name in names if state.get(name) is not None}
 
 
@@ -126,13 +137,19 @@ def _reranker_state(reranker: Reranker) -> dict[str, Any]:
 
 
 def _model(state: State) -> Model:
-    config, parser, labeller = from_table(Config, state["config"]), state["parser"], None
+    # Before version 5, crossing branches were always lifted.
+    config = from_table(Config, {"split_phrases": False, **state["config"]})
+    parser, labeller, restorer = state["parser"], None, None
     if not isinstance(state["root_label"], str):
         raise ValueError("the root label is no string")
     if state["labeller"] is not None:
         from features.functions.labeller import FunctionLabeller
 
         labeller = FunctionLabeller.from_state(state["labeller"])
+    if state.get("restorer") is not None:
+        from features.empty.restorer import EmptyElementRestorer
+
+        restorer = EmptyElementRestorer.from_state(state["restorer"])
     encoder = state.get("encoder") and Encoder.from_state(state["encoder"])
     model = Model(
         config,
@@ -144,6 +161,7 @@ def _model(state: State) -> Model:
         _rerankers(state, config),
         dict(state["training"]),
         encoder,
+        restorer,
     )
     if model.parser and model.parser.vector_width not in (0, encoder and encoder.width):
         raise ValueError("the parser does not fit the encoder")
@@ -181,11 +199,16 @@ def _upgraded_dependencies(state: State) -> State:
     return {"extractor": extractor, "kind": "linear", "scorer": state["scorer"]}
 
 
-def _unpickled(content: bytes, encoder: Encoder | None) -> Model:
+def _unpickled(content: bytes, encoder: Encoder | None, *plugins: Plugin) -> Model:
+    """The model. Unpickling ``plugins`` has already registered the families that it may need."""
     return replace(_model(archived_state(content)), encoder=encoder)
 
 
 # The parts hold kernels and caches, so a model travels to other processes as its file would.
 copyreg.pickle(
-    Model, lambda model: (_unpickled, (archive_bytes(model_state(model)), model.encoder))
+    Model,
+    lambda model: (
+        _unpickled,
+        (archive_bytes(model_state(model)), model.encoder, *loaded.values()),
+    ),
 )

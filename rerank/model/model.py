@@ -18,6 +18,7 @@ from rerank.model.config import Config
 from rerank.reranker.reranker import Reranker
 
 if TYPE_CHECKING:
+    from features.empty.restorer import EmptyElementRestorer
     from features.functions.labeller import FunctionLabeller
 
 
@@ -39,13 +40,18 @@ class Model:
     rerankers: tuple[Reranker, ...] = ()
     training: Mapping[str, Any] = field(default_factory=dict)
     encoder: Encoder | None = None
+    restorer: EmptyElementRestorer | None = None
 
-    def with_encoder_at(self, place: FilePath | None, device: str | None) -> Model:
-        """The model with its encoder loaded from ``place``, and run on ``device``."""
+    def with_encoder_at(
+        self, place: FilePath | None, device: str | None, precision: str | None = None
+    ) -> Model:
+        """The model with its encoder loaded from ``place``, to run on a device in a precision."""
         if self.encoder is not None:
-            return replace(self, encoder=self.encoder.at(place, device))
-        if place is not None or device is not None:
-            raise InputError("the model has no encoder, so it takes no --encoder or --device")
+            return replace(self, encoder=self.encoder.at(place, device, precision))
+        if (place, device, precision) != (None, None, None):
+            raise InputError(
+                "the model has no encoder, so it takes no --encoder, --device or --precision"
+            )
         return self
 
     @property

@@ -26,13 +26,15 @@ def words_of(tree: Any) -> list[str]:
 class Corpus:
     """Cleaned gold trees, perhaps with a list and a parsed translation for each.
 
-    The lists may be a stream that can be read once.
+    The lists may be a stream that can be read once. If the treebank has empty elements,
+    ``uncleaned`` is its trees with them, for the restorer. A part of a corpus has none.
     """
 
     trees: Sequence[Any]
     lists: Iterable[Any] | None = None
     translations: Sequence[Translation | None] | None = None
     root_label: str = ROOT
+    uncleaned: Sequence[Tree] = ()
 
     def where(self, kept: Sequence[bool]) -> Corpus:
         """The sentences for which ``kept`` is true."""

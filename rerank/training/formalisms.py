@@ -4,6 +4,7 @@ import logging
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Protocol, cast
 
 import numpy as np
@@ -23,9 +24,9 @@ from kbest.text.conventions import Conventions
 from kbest.trees.candidates import SCORE
 from kbest.trees.cleaning import clean
 from kbest.trees.crossing.graph import VIRTUAL_ROOT, Graph
-from kbest.trees.crossing.lifts import with_lifts
+from kbest.trees.crossing.lifts import with_lifts, with_splits
 from kbest.trees.crossing.tree import CrossingTree
-from kbest.trees.labels import ROOT, ROOT_LABELS
+from kbest.trees.labels import EMPTY_TAG, ROOT, ROOT_LABELS
 from kbest.trees.schemes.profile import GENERIC, Profile, detect_profile, load_profile
 from kbest.trees.tree import Tree
 from rerank.evaluation.attachments import HEADS, LABELLED, as_brackets, attachments
@@ -91,6 +92,7 @@ class _Phrases:
     def read_gold(self, source: Files | Iterable[Tree], config: Config) -> Corpus:
         name, roots, crosses = "the treebank", Counter[str](), False
         trees: list[Tree] = []
+        uncleaned: list[Tree] = []
 
         def build(sentence: Tree | Graph) -> Tree:
             nonlocal crosses
@@ -102,7 +104,8 @@ class _Phrases:
             if not is_plain:
                 sentence = sentence.graph() if isinstance(sentence, CrossingTree) else sentence
                 crosses = crosses or cast(Graph, sentence).has_crossing_branches()
-            return clean(raised(sentence))
+            uncleaned.append(raised(sentence))
+            return clean(uncleaned[-1])
 
         with collection_paused():
             if isinstance(source, Files):
@@ -111,16 +114,18 @@ class _Phrases:
             else:
                 trees += map(build, source)
             if config.crossing:
-                profile = _profile(trees, config)
+                lifted = partial(with_lifts, profile=_profile(trees, config))
+                encoded = with_splits if config.split_phrases else lifted
                 trees = [
-                    with_lifts(cast(CrossingTree, t), profile) if t.children else Tree(ROOT)
-                    for t in trees
+                    encoded(cast(CrossingTree, t)) if t.children else Tree(ROOT) for t in trees
                 ]
         if not any(tree.children for tree in trees):
             raise InputError("holds no tree with words", name)
         if crosses:
             _log.info("%s has crossing branches, which are raised; --crossing keeps them", name)
-        return Corpus(trees, root_label=roots.most_common(1)[0][0])
+        if not any(EMPTY_TAG in tree.tags() for tree in uncleaned):
+            uncleaned.clear()
+        return Corpus(trees, root_label=roots.most_common(1)[0][0], uncleaned=uncleaned)
 
     def read_lists(
         self, source: ExternalLists | Iterable[Any], gold: Sequence[Tree]

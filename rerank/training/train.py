@@ -1,13 +1,16 @@
 """The steps that carry out a training plan."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 
+from features.empty.restorer import EmptyElementRestorer
 from kbest.parsers.silver import SilverTrees
+from kbest.trees.tree import Tree
 from rerank.evaluation.oracle import candidate_counts, f1
 from rerank.evaluation.parseval import Settings
 from rerank.learning.training import TrainingSummary
@@ -28,11 +31,28 @@ _log = logging.getLogger(__name__)
 def train(
     plan: Plan, inputs: TrainingInputs, run: Run | None = None, silver: SilverTrees | None = None
 ) -> Model:
-    """Carry out a plan: the first stage and its lists, the labeller, and then each reranker.
+    """Carry out a plan: the first stage and its lists, the labeller, each reranker, the restorer.
 
     ``silver`` is for a caller that has parsed raw text itself.
     """
-    run = run or Run()
+    model = _parser_and_rerankers(plan, inputs, run or Run(), silver)
+    if plan.config.empty_elements and inputs.train.uncleaned and model.restorer is None:
+        model = with_restorer(model, inputs.train.uncleaned)
+    return model
+
+
+def with_restorer(model: Model, trees: Sequence[Tree]) -> Model:
+    """The model with a new restorer of empty elements, learned from uncleaned gold trees."""
+    _log.info("Learning to restore empty elements")
+    config = model.config
+    has_functions = bool(model.labeller or (model.parser and config.parser.functions))
+    restorer = EmptyElementRestorer.train(trees, model.profile, config.seed, has_functions)
+    return replace(model, restorer=restorer)
+
+
+def _parser_and_rerankers(
+    plan: Plan, inputs: TrainingInputs, run: Run, silver: SilverTrees | None = None
+) -> Model:
     if plan.fitting is not Fitting.NONE and plan.config.reranker.learner != "loglinear":
         # LightGBM may not start: say so before the wait.
         import_module("rerank.learning.gradient_boosting")
@@ -89,7 +109,7 @@ def prepare(
 
 def _silver_trees(plan: Plan, inputs: TrainingInputs, run: Run) -> SilverTrees:
     """The raw text as parsed by the teacher, or else by a model trained without that text."""
-    teacher = plan.teacher or train(replace(plan, self_trains=False), inputs, run)
+    teacher = plan.teacher or _parser_and_rerankers(replace(plan, self_trains=False), inputs, run)
     trees = parse_raw(inputs.raw, teacher, _starting_model(plan, inputs), run)
     return in_scheme(trees, inputs.train.trees, plan.config.raw)
 

@@ -1,0 +1,1 @@
+"""Restoring empty elements, and their antecedents, to finished trees."""
