@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from functools import lru_cache
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -14,22 +13,26 @@ from numpy.typing import ArrayLike
 from features.analysis.corpus import side_by_side
 from features.analysis.nodes import Analyser
 from features.analysis.vocabulary import Vocabulary
+from features.functions.binding import Bond, binding, list_bonds, tree_bonds, with_function
 from features.functions.crf import END, STATES
 from features.functions.inventory import Inventory
 from features.functions.probe import Probe, ProbeInputs
-from features.functions.search import NodeUses, choose_functions, distinct_uses
+from features.functions.search import UNBOUND, NodeUses, choose_functions, distinct_uses
 from features.functions.spelling import BOUNDARY
 from features.functions.templates import Phrases
 from features.functions.training import TRANSITION_LIMIT, Weights, fit_weights
 from kbest.base.arrays import Float64s
 from kbest.text.encoder.encoder import Vectors
 from kbest.trees.candidates import CandidateList
+from kbest.trees.constraints import UNCONSTRAINED, Constraints
 from kbest.trees.crossing.tree import CrossingTree
+from kbest.trees.imposing import imposed
 from kbest.trees.labels import ROOT_LABELS, category, split_label
 from kbest.trees.schemes.profile import Profile
 from kbest.trees.tree import Tree, with_root
 
 FUNCTIONS = "functions"  # The name of the score that `FunctionLabeller.label` adds.
+_AS_GIVEN = -1
 
 
 class FunctionLabeller:
@@ -83,7 +86,13 @@ class FunctionLabeller:
         """The tree with functions. Its root, lemmas and morphology stay."""
         return self.label_trees([tree], [vectors])[0]
 
-    def label_trees(self, trees: Sequence[Tree], vectors: Sequence[ArrayLike | None]) -> list[Tree]:
+    def label_trees(
+        self,
+        trees: Sequence[Tree],
+        vectors: Sequence[ArrayLike | None],
+        constraints: Sequence[Constraints] = (),
+    ) -> list[Tree]:
+        """The trees with functions. Any that their ``constraints`` give stay, and bind the rest."""
         if not trees:
             return []
         orders = [with_root(tree).postorder() for tree in trees]
@@ -93,9 +102,11 @@ class FunctionLabeller:
             else tree_vectors
             for tree, tree_vectors in zip(trees, vectors, strict=True)
         ]
-        _, uses, _ = self._choose(side_by_side(orders, BOUNDARY), vectors)
+        bonds = list(chain(*map(tree_bonds, trees, constraints))) if any(constraints) else []
+        _, uses, _ = self._choose(side_by_side(orders, BOUNDARY), vectors, bonds)
         chosen = np.empty_like(uses.function)
         chosen[uses.node] = uses.function
+        chosen[[node for node, bond in enumerate(bonds) if bond and bond.is_settled]] = _AS_GIVEN
         functions = iter(chosen.tolist())
         return [
             self._with_functions(tree, order, list(islice(functions, len(order))))
@@ -107,7 +118,9 @@ class FunctionLabeller:
         names = self._inventory.functions
         built: list[Tree] = []
         for node, function in zip(order[:-1], chosen, strict=False):
-            label = _with_function(node.label, names[function])
+            label = node.label
+            if function != _AS_GIVEN:
+                label = with_function(label, names[function])
             if node.children:
                 first = -len(node.children)
                 built[first:] = [type(node)(label, built[first:])]
@@ -116,24 +129,27 @@ class FunctionLabeller:
         rooted = tree.label in ROOT_LABELS and not tree.is_leaf
         return tree.replace(children=built) if rooted else built[0]
 
-    def label(self, candidates: CandidateList) -> CandidateList:
+    def label(
+        self, candidates: CandidateList, constraints: Constraints = UNCONSTRAINED
+    ) -> CandidateList:
         """The same candidates with functions, and their log probability as a further score."""
         if not len(candidates):
             return candidates
-        phrases, uses, log_probabilities = self._choose(candidates, [candidates.vectors])
+        bonds = list_bonds(candidates, constraints) if constraints else []
+        phrases, uses, log_probabilities = self._choose(candidates, [candidates.vectors], bonds)
         kept, numbers = distinct_uses(phrases, uses)
         source, names = uses.node[kept], self._inventory.functions
         codes = candidates.label[source].astype(np.int64) * len(names) + uses.function[kept]
         codes, label = np.unique(codes, return_inverse=True)
         pairs = (divmod(code, len(names)) for code in codes.tolist())
-        texts = [_with_function(candidates.labels[old], names[function]) for old, function in pairs]
+        texts = [with_function(candidates.labels[old], names[function]) for old, function in pairs]
         labels: dict[str, int] = {}
         renumbered = [labels.setdefault(text, len(labels)) for text in texts]
         widths = np.diff(candidates.child_offsets)[source]
         offsets = np.zeros(len(kept) + 1, np.int32)
         np.cumsum(widths, out=offsets[1:])
         below = np.repeat(uses.first_child[kept] - offsets[:-1], widths) + np.arange(offsets[-1])
-        return CandidateList(
+        labelled = CandidateList(
             candidates.words,
             tuple(labels),
             np.array(renumbered, np.int32)[label],
@@ -146,9 +162,13 @@ class FunctionLabeller:
             None if candidates.posteriors is None else candidates.posteriors[source],
             candidates.vectors,
         )
+        return imposed(labelled, constraints)  # For given functions that the labeller lacks.
 
     def _choose(
-        self, table: CandidateList, vectors: Sequence[ArrayLike | None]
+        self,
+        table: CandidateList,
+        vectors: Sequence[ArrayLike | None],
+        bonds: Sequence[Bond | None],
     ) -> tuple[Phrases, NodeUses, Float64s]:
         """The analysed table, the best function for each use of a node, and each tree's score."""
         phrases = Phrases.of(table, self._analyser, self._inventory)
@@ -162,8 +182,9 @@ class FunctionLabeller:
             phrases = self.probe.with_scores(
                 phrases, inputs, [np.asarray(given) for given in vectors]
             )
+        bound = binding(bonds, self._inventory.functions) if any(bonds) else UNBOUND
         return phrases, *choose_functions(
-            phrases, table.roots, choices, self._weights, self._factors
+            phrases, table.roots, choices, self._weights, self._factors, bound
         )
 
     def to_state(self) -> dict[str, Any]:
@@ -190,8 +211,3 @@ class FunctionLabeller:
         profile = Profile.from_state(state["profile"])
         probe = Probe.from_state(state["probe"], inventory.choices) if "probe" in state else None
         return cls(profile, inventory, Weights(table, unit, transitions), probe)
-
-
-@lru_cache(maxsize=1 << 14)
-def _with_function(label: str, function: str) -> str:
-    return f"{category(label)}-{function}" if function else category(label)

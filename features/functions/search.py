@@ -11,7 +11,7 @@ from features.functions.crf import Lattice, best_labelling, log_partition
 from features.functions.inventory import Choices
 from features.functions.templates import FEATURES, Phrases, find_features, score_children
 from features.functions.training import Weights
-from kbest.base.arrays import Float64s, Int32s, Int64s
+from kbest.base.arrays import Bools, Float64s, Int32s, Int64s
 from kbest.base.jit import integer, kernel
 
 
@@ -24,6 +24,19 @@ class NodeUses(NamedTuple):
     function: Int32s
 
 
+class Binding(NamedTuple):
+    """The functions that constraints rule out: ``barred[rows[node], function]``.
+
+    Row 0 bars none. Without constraints, ``rows`` is empty.
+    """
+
+    rows: Int32s
+    barred: Bools
+
+
+UNBOUND = Binding(np.zeros(0, np.int32), np.zeros((0, 0), np.bool_))
+
+
 class _Scratch(NamedTuple):
     lattice: Lattice
     places: Int32s  # Of the features of one phrase's children.
@@ -32,7 +45,12 @@ class _Scratch(NamedTuple):
 
 
 def choose_functions(
-    phrases: Phrases, roots: Int32s, choices: Choices, weights: Weights, factors: Float64s
+    phrases: Phrases,
+    roots: Int32s,
+    choices: Choices,
+    weights: Weights,
+    factors: Float64s,
+    binding: Binding = UNBOUND,
 ) -> tuple[NodeUses, Float64s]:
     """The functions of all candidates, and the log probability of each candidate's."""
     sizes = np.empty(len(phrases.nodes), np.int64)
@@ -47,7 +65,7 @@ def choose_functions(
         hash_table(total),
     )
     _label_downwards(
-        phrases, choices, weights, factors, len(roots), scratch, uses, log_probabilities
+        phrases, choices, weights, factors, binding, len(roots), scratch, uses, log_probabilities
     )
     return uses, log_probabilities[: len(roots)].copy()
 
@@ -66,6 +84,7 @@ def _label_downwards(
     choices: Choices,
     weights: Weights,
     factors: Float64s,
+    binding: Binding,
     root_count: int,
     scratch: _Scratch,
     uses: NodeUses,
@@ -77,6 +96,7 @@ def _label_downwards(
     categories, hashes = phrases.categories, phrases.hashes
     node_of, parent_of, first_child, function_of = uses
     table, unit, transitions = weights
+    bound_rows, barred = binding
     size, free = len(table) - choices.allowed.shape[1], root_count
     for use in range(len(node_of)):
         index, outer = integer(node_of[use]), integer(node_of[parent_of[use]])
@@ -86,9 +106,12 @@ def _label_downwards(
         if not count:
             continue
         key = join(node.category, function, nodes[outer].category, nodes[outer].head)
+        is_bound = False
         for slot in range(node.first_slot, node.end_slot):
             node_of[free], parent_of[free] = children[slot], use
             key = join(key, hashes[children[slot]])
+            if len(bound_rows) and bound_rows[children[slot]]:
+                key, is_bound = join(key, bound_rows[children[slot]]), True
             free += 1
         keys[use] = key
         # Most phrases look, to the templates, like one that is already labelled.
@@ -97,8 +120,10 @@ def _label_downwards(
             log_probabilities[use] = log_probabilities[twin]
             for child in range(count):
                 function_of[first + child] = function_of[first_child[twin] + child]
-        elif find_features(phrases, choices, index, function, outer, size, places):
+        elif find_features(phrases, choices, index, function, outer, size, places) or is_bound:
             score_children(phrases, choices, index, places, table, unit, lattice.scores)
+            for child in range(count if is_bound else 0):
+                _bind(barred[bound_rows[node_of[first + child]]], lattice.scores[child])
             groups = choices.groups[parent_row]
             total = log_partition(lattice, count, groups, factors[parent_row])
             best = best_labelling(
@@ -112,6 +137,19 @@ def _label_downwards(
                 ]
     for use in range(len(node_of) - 1, root_count - 1, -1):
         log_probabilities[parent_of[use]] += log_probabilities[use]
+
+
+@kernel
+def _bind(barred: Bools, scores: Float64s) -> None:
+    """Rule out the barred functions. If that leaves none, allow the first that is not barred."""
+    best, first = -np.inf, 0
+    for function in range(len(barred) - 1, -1, -1):
+        if barred[function]:
+            scores[function] = -np.inf
+        else:
+            best, first = max(best, scores[function]), function
+    if best == -np.inf:
+        scores[first] = 0.0
 
 
 @kernel

@@ -15,7 +15,10 @@ from kbest.parsers.silver import SilverTrees
 from kbest.text.encoder.encoder import Vectors
 from kbest.text.encoder.store import StoredVectors
 from kbest.trees.candidates import SCORE, CandidateList
+from kbest.trees.constraints import UNCONSTRAINED, Constraints
 from kbest.trees.crossing.lifts import read_lift
+from kbest.trees.imposing import imposed
+from kbest.trees.labels import category
 from kbest.trees.schemes.profile import Profile
 from kbest.trees.words import word_key
 
@@ -33,6 +36,7 @@ class Request:
     tags: Sequence[str | None] | None = None
     vectors: Vectors | None = None
     trees: CandidateList | None = None  # For `Parser.score_many`.
+    constraints: Constraints = UNCONSTRAINED
 
 
 class Scored(NamedTuple):
@@ -51,16 +55,18 @@ class Task:
     barred: Bools
     vectors: Vectors | None
     trees: CandidateList | None = None
+    constraints: Constraints = UNCONSTRAINED  # The ``barred`` tags stand for its own.
 
 
 def numbers_by_tag(tags: Iterable[str], numbers: Iterable[int]) -> dict[str, list[int]]:
     """The numbers that each given tag allows.
 
-    A given tag does not say where its word belongs, so it also allows that tag with any lift.
+    A given tag does not say where its word belongs, so it also allows that tag with any lift. A
+    category allows it with any function.
     """
     allowed: dict[str, list[int]] = {}
     for tag, number in zip(tags, numbers, strict=True):
-        for name in {tag, read_lift(tag).label}:
+        for name in {tag, read_lift(tag).label, category(tag)}:
             allowed.setdefault(name, []).append(number)
     return allowed
 
@@ -84,14 +90,18 @@ class Parser(ABC):
         tags: Sequence[str | None] | None = None,
         pruning: float = 1.0,
         vectors: Vectors | None = None,
+        constraints: Constraints = UNCONSTRAINED,
     ) -> CandidateList:
         """Up to ``k`` distinct trees, best first, or none if there is no parse.
 
         ``tags`` fixes the tags that are not ``None``. ``pruning`` multiplies the pruning
         thresholds: more is faster, and zero switches pruning off. A sentence of over
         ``MAX_LENGTH`` words has no parse. With a `vector_width`, it needs ``vectors``.
+
+        Every tree has the given tags and meets the ``constraints``. If the grammar derives no
+        such tree, the nearest ones that it does derive are changed to fit, and keep their scores.
         """
-        return self.parse_many([Request(words, k, tags, vectors)], pruning)[0]
+        return self.parse_many([Request(words, k, tags, vectors, None, constraints)], pruning)[0]
 
     def parse_many(self, requests: Sequence[Request], pruning: float = 1.0) -> list[CandidateList]:
         """What `parse` gives for each. Some parsers are much faster this way."""
@@ -106,38 +116,38 @@ class Parser(ABC):
         if not 0 <= pruning < np.inf:
             raise ValueError("pruning must be a number from zero up")
         tasks = list(map(self._task, requests))
-        results = iter(self._parse_tasks([task for task in tasks if task], pruning))
+        wanted = [task for task in tasks if task]
+        results = map(_meeting_constraints, wanted, self._parse_tasks(wanted, pruning))
         return [
             next(results) if task else Scored(CandidateList.failed(request.words))
             for task, request in zip(tasks, requests, strict=True)
         ]
 
     def _task(self, request: Request) -> Task | None:
-        """The task for a request, or ``None`` if its length or an unknown tag rules out a parse."""
-        words, tags, vectors = request.words, request.tags, request.vectors
+        """The task for a request, or ``None`` if its length rules out a parse."""
+        words, vectors = request.words, request.vectors
         if not 1 <= request.k <= MAX_K:
             raise ValueError(f"k must be between 1 and {MAX_K}")
-        if tags is not None and len(tags) != len(words):
-            raise ValueError(f"there are {len(words)} words but {len(tags)} tags")
-        if not 0 < len(words) <= MAX_LENGTH or (tags and self.unknown_tags(tags)):
+        constraints = request.constraints.for_sentence(len(words), request.tags)
+        if not 0 < len(words) <= MAX_LENGTH:
             return None
         if self.vector_width and np.shape(vectors) != (len(words), self.vector_width):  # type: ignore[arg-type]
             raise ValueError("this parser needs its encoder's vector for each word")
         barred = np.zeros((len(words), len(self.table.tags)), np.bool_)
-        for position, tag in enumerate(tags or ()):
-            if tag is not None:
+        for position, tag in enumerate(constraints.tags):
+            if tag and (allowed := self._nearest_tags(tag)):
                 barred[position] = True
-                barred[position, self._tag_numbers[self._tag_name(tag)]] = False
-        return Task(words, request.k, barred, vectors if self.vector_width else None, request.trees)
+                barred[position, allowed] = False
+        vectors = vectors if self.vector_width else None
+        return Task(words, request.k, barred, vectors, request.trees, constraints)
+
+    def _nearest_tags(self, tag: str) -> list[int]:
+        """The grammar's tags that may stand for a given one. If it is unknown, there are none."""
+        return self._tag_numbers.get(tag) or self._tag_numbers.get(category(tag), [])
 
     def unknown_tags(self, tags: Sequence[str | None]) -> list[str]:
-        """Those of the given tags that the grammar lacks."""
-        given = (tag for tag in tags if tag is not None)
-        return [tag for tag in given if self._tag_name(tag) not in self._tag_numbers]
-
-    def _tag_name(self, tag: str) -> str:
-        """The name under which the parser knows a given tag."""
-        return tag
+        """Those of the given tags whose category the grammar lacks."""
+        return [tag for tag in tags if tag and not self._nearest_tags(tag)]
 
     def likeliest_tags(self, words: Sequence[str]) -> list[str]:
         """Each word's commonest tag, for sentences without a parse."""
@@ -149,6 +159,10 @@ class Parser(ABC):
 
     @abstractmethod
     def to_state(self) -> dict[str, Any]: ...
+
+
+def _meeting_constraints(task: Task, scored: Scored) -> Scored:
+    return scored._replace(own=imposed(scored.own, task.constraints))
 
 
 class Setup(NamedTuple):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
@@ -15,6 +16,9 @@ from kbest.parsers.parser import MAX_LENGTH, Parser, Request, Scored, Setup, Tas
 from kbest.text.encoder.store import StoredVectors
 from kbest.transforms.punctuation import Punctuation
 from kbest.trees.candidates import CandidateList
+from kbest.trees.constraints import Constraints, Span, phrases_of
+from kbest.trees.imposing import imposed, imposed_tree
+from kbest.trees.labels import ROOT, category
 from kbest.trees.schemes.profile import detect_profile
 from kbest.trees.tree import Tree
 
@@ -29,37 +33,43 @@ class UnpunctuatedParser(Parser):
         self._punctuation_tags = frozenset(punctuation.tags.values())
 
     def score_many(self, requests: Sequence[Request], pruning: float = 1.0) -> list[Scored]:
+        requests = list(map(_with_tags_as_constraints, requests))
         leaves = list(map(self._punctuation_leaves, requests))
         bare_requests = list(map(_without_punctuation, requests, leaves))
         results = []
         bare_results = self.inner.score_many(bare_requests, pruning)
         for request, taken_out, (own, given) in zip(requests, leaves, bare_results, strict=True):
             given = given and request.trees and replace(request.trees, scores=given.scores)
-            results.append(Scored(self._with_punctuation(request.words, taken_out, own), given))
+            own = self._with_punctuation(request, taken_out, own)
+            results.append(Scored(imposed(own, request.constraints), given))
         return results
 
     def _punctuation_leaves(self, request: Request) -> dict[int, Tree]:
         """A leaf for each punctuation token of a request, by position."""
-        words, tags = request.words, request.tags
-        if tags is not None and len(tags) != len(words):
-            raise ValueError(f"there are {len(words)} words but {len(tags)} tags")
-        given = tags or [None] * len(words)
+        words = request.words
         leaves = {}
         for at, word in enumerate(words if len(words) <= MAX_LENGTH else ()):
-            tag = given[at] or self.punctuation.tag(word)
-            if tag in self._punctuation_tags:
+            tag = request.constraints.tag(at) or self.punctuation.tag(word)
+            if self._is_punctuation(tag):
                 leaves[at] = Tree(tag, word=word)
         return leaves
 
+    def _is_punctuation(self, tag: str | None) -> bool:
+        return bool(tag and not self._punctuation_tags.isdisjoint((tag, category(tag))))
+
     def _with_punctuation(
-        self, words: Sequence[str], leaves: dict[int, Tree], bare: CandidateList
+        self, request: Request, leaves: dict[int, Tree], bare: CandidateList
     ) -> CandidateList:
+        words = request.words
         kept = [at for at in range(len(words)) if at not in leaves]
         if not len(bare):
             return CandidateList.failed(words)
         if not leaves:
             return bare
         trees = [self.punctuation.put_back(tree, leaves) for tree in bare.trees()]
+        place = np.searchsorted(kept, np.arange(len(words) + 1))
+        if required := request.constraints.required:
+            trees = [_with_edges_of(required, tree, place.tolist()) for tree in trees]
         candidates = CandidateList.from_trees(trees, bare.scores)
         if bare.posteriors is None:
             return candidates
@@ -67,7 +77,7 @@ class UnpunctuatedParser(Parser):
         posterior_of = dict(
             zip(_spans(bare, np.arange(len(kept) + 1)), bare.posteriors, strict=True)
         )
-        spans = _spans(candidates, np.searchsorted(kept, np.arange(len(words) + 1)))
+        spans = _spans(candidates, place)
         return replace(
             candidates, posteriors=np.array([posterior_of.get(s, 1) for s in spans], np.float32)
         )
@@ -76,7 +86,7 @@ class UnpunctuatedParser(Parser):
         return self.inner._parse_tasks(tasks, pruning)
 
     def unknown_tags(self, tags: Sequence[str | None]) -> list[str]:
-        return [tag for tag in self.inner.unknown_tags(tags) if tag not in self._punctuation_tags]
+        return [tag for tag in self.inner.unknown_tags(tags) if not self._is_punctuation(tag)]
 
     def likeliest_tags(self, words: Sequence[str]) -> list[str]:
         tags = self.inner.likeliest_tags(words)
@@ -92,15 +102,71 @@ class UnpunctuatedParser(Parser):
         return cls(load_inner(state["without_marks"]), from_table(Punctuation, state["marks"]))
 
 
+def _with_tags_as_constraints(request: Request) -> Request:
+    constraints = request.constraints.for_sentence(len(request.words), request.tags)
+    return replace(request, tags=None, constraints=constraints)
+
+
 def _without_punctuation(request: Request, leaves: Mapping[int, Tree]) -> Request:
     kept = [at for at in range(len(request.words)) if at not in leaves]
     return replace(
         request,
         words=[request.words[at] for at in kept],
-        tags=request.tags and [request.tags[at] for at in kept],
+        constraints=_bare_constraints(request.constraints, kept, len(request.words)),
         vectors=None if request.vectors is None else request.vectors[kept],
         trees=_bare_trees(request.trees, leaves) if request.trees and kept else None,
     )
+
+
+def _bare_constraints(constraints: Constraints, kept: Sequence[int], length: int) -> Constraints:
+    """The constraints on the ``kept`` words alone.
+
+    Of required spans that differ only in punctuation, the narrowest stays. A forbidden span stays
+    only if no punctuation could give its phrase other edges.
+    """
+
+    def bare(span: Span) -> tuple[int, int]:
+        return bisect_left(kept, span.start), bisect_left(kept, span.end)
+
+    narrowest = {bare(span): span[:2] for span in constraints.required}
+    required = [
+        Span(*bare(span), span.label)
+        for span in constraints.required
+        if narrowest[bare(span)] == span[:2] and range(*bare(span))
+    ]
+    is_word = {-1, *kept, length}
+    forbidden = [
+        Span(*bare(span), span.label)
+        for span in constraints.forbidden
+        if range(*bare(span))
+        and bare(span) not in narrowest
+        and {span.start - 1, span.start, span.end - 1, span.end} <= is_word
+    ]
+    tags = constraints.tags and [constraints.tags[at] for at in kept]
+    return Constraints(required, forbidden, tags, constraints.complete)
+
+
+def _with_edges_of(required: Sequence[Span], tree: Tree, place: Sequence[int]) -> Tree:
+    """The tree with punctuation moved into or out of phrases, as the required spans have it.
+
+    ``place`` counts the words before each position, without punctuation.
+    """
+    phrases = []
+    for start, end, label in phrases_of(tree):
+        first, last = place[start], place[end]
+        for left, right, _ in required:
+            if place[left] == place[right]:
+                continue
+            if first <= place[left] and place[right] <= last:
+                start, end = min(start, left), max(end, right)
+            if place[left] <= first and last <= place[right]:
+                start, end = max(start, left), min(end, right)
+            elif last <= place[left]:
+                end = min(end, left)
+            elif place[right] <= first:
+                start = max(start, right)
+        phrases.append(Span(start, end, label))
+    return imposed_tree(Tree(ROOT, tree.leaves()), Constraints(phrases))
 
 
 def _bare_trees(trees: CandidateList, punctuation: Mapping[int, Tree]) -> CandidateList:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
+from typing import Any
 
 from kbest.base.errors import InputError
 from kbest.base.textio import FilePath
@@ -13,6 +14,7 @@ from kbest.base.work.chunks import Work
 from kbest.base.work.forking import forked_map
 from kbest.text.sentences import Sentence
 from kbest.text.tokenizer import Splitter
+from kbest.trees.constraints import Constraints
 from kbest.trees.dependencies import DependencyList
 from kbest.trees.words import unescape_word
 from rerank.api import checks
@@ -28,6 +30,7 @@ from rerank.model.precompiling import ready_model
 from rerank.reranker.decoders import DECODERS
 
 Text = str | Sequence[str]
+SpanLike = tuple[int, int] | tuple[int, int, str | None]
 
 
 def load(
@@ -108,6 +111,8 @@ class Pipeline:
         sentence: Text,
         tags: Sequence[str | None] | None = None,
         *,
+        required: Iterable[SpanLike] = (),
+        forbidden: Iterable[SpanLike] = (),
         translation: TreeLike | None = None,
         links: Links | None = None,
     ) -> Parse:
@@ -116,6 +121,9 @@ class Pipeline:
         Args:
             sentence: A string, or a sequence of tokens.
             tags: For each token, the tag that it must have, or ``None`` to let the parser choose.
+            required: Spans that must be phrases. Each is ``(start, end)`` or ``(start, end,
+                label)``, and covers ``tokens[start:end]``. A label may have functions.
+            forbidden: Spans that must not be phrases, or not with their label.
             translation: For a bilingual model, the sentence's translation, as a tree or as text.
             links: Pairs of a word's position in the sentence and one in the translation, counted
                 from zero. Without them, the model aligns the words itself.
@@ -123,10 +131,12 @@ class Pipeline:
         Returns:
             The chosen tree, with its confidence and the candidates. A sentence that cannot be
                 parsed raises nothing: it gets a flat tree, and ``problem`` says why.
+
+        Raises:
+            InputError: If constraints contradict each other, or do not fit the sentence.
         """
-        return self._predictor.decode(
-            self._item(self._sentence(sentence, tags), translation, links)
-        )
+        item = self._item(self._sentence(sentence, tags), translation, links)
+        return self._predictor.decode(_constrained(item, required, forbidden))
 
     def parse_many(
         self,
@@ -180,6 +190,8 @@ class Pipeline:
         k: int = 10,
         tags: Sequence[str | None] | None = None,
         *,
+        required: Iterable[SpanLike] = (),
+        forbidden: Iterable[SpanLike] = (),
         translation: TreeLike | None = None,
         links: Links | None = None,
     ) -> list[Candidate]:
@@ -192,6 +204,8 @@ class Pipeline:
             sentence: A string, or a sequence of tokens.
             k: The most trees to return.
             tags: For each token, the tag that it must have, or ``None`` to let the parser choose.
+            required: Spans that every tree must have, as in `parse`.
+            forbidden: Spans that no tree may have.
             translation: For a bilingual model, the sentence's translation, as a tree or as text.
             links: The word links to the translation, as in `parse`.
 
@@ -200,6 +214,7 @@ class Pipeline:
                 The list is empty if the sentence has no parse.
         """
         item = self._item(self._sentence(sentence, tags), translation, links)
+        item = _constrained(item, required, forbidden)
         return self._predictor.alternatives([item], checks.list_length(k) or 1)[0]
 
     def rerank(
@@ -272,20 +287,31 @@ class Pipeline:
         items, files = inputs.read(self.model, self._predictor.rerank)
         return forked_map(self._work, map(files.completed, items) if files else items, 1)
 
-    def explain(self, parse: Parse | Text) -> Explanation:
+    def explain(
+        self,
+        parse: Parse | Text,
+        tags: Sequence[str | None] | None = None,
+        *,
+        required: Iterable[SpanLike] = (),
+        forbidden: Iterable[SpanLike] = (),
+    ) -> Explanation:
         """Explain why this pipeline chose a tree.
 
         Args:
             parse: A parse from this pipeline, or a sentence, which is then parsed and reranked.
+            tags: For a sentence, its tags, as in `parse`.
+            required: For a sentence, the spans that its tree must have.
+            forbidden: For a sentence, the spans that its tree must not have.
 
         Returns:
             The brackets in which the tree differs from its rival, and each feature's effect on
                 the choice. Print it, or read its fields.
         """
         if not isinstance(parse, Parse):
-            parse = replace(self._predictor, rerank=True, keep_features=True).decode(
-                Item(self._sentence(parse))
-            )
+            item = _constrained(Item(self._sentence(parse, tags)), required, forbidden)
+            parse = replace(self._predictor, rerank=True, keep_features=True).decode(item)
+        elif tags is not None or required or forbidden:
+            raise InputError("constraints go with a sentence, not with a finished parse")
         return explain(self.model, parse, decoder=self._predictor.decoder)
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -337,6 +363,10 @@ class Pipeline:
         if tags is not None and len(tags) != len(sentence.words):
             raise InputError(f"there are {len(sentence.words)} tokens but {len(tags)} tags")
         return sentence._replace(tags=tags)
+
+
+def _constrained(item: Item, required: Any, forbidden: Any) -> Item:
+    return item._replace(constraints=Constraints(required, forbidden))
 
 
 def _is_tree(value: object) -> bool:

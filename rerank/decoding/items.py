@@ -10,6 +10,7 @@ from features.analysis.matrix import ListFeatures
 from kbest.base.arrays import Float64s
 from kbest.text.sentences import Sentence
 from kbest.trees.candidates import CandidateList
+from kbest.trees.constraints import UNCONSTRAINED, Constraints
 from kbest.trees.dependencies import DependencyList, DependencyTree
 from kbest.trees.schemes.profile import Profile
 from kbest.trees.translation import Translation
@@ -26,6 +27,7 @@ class Item(NamedTuple):
 
     ``number`` counts from one. ``vectors`` are the encoder's, once they have been made. A
     sentence of a corpus has its ``document``, and the first with words ``starts_document``.
+    Every candidate and the final tree meet the ``constraints``.
     """
 
     sentence: Sentence
@@ -35,6 +37,14 @@ class Item(NamedTuple):
     vectors: ArrayLike | None = None
     document: Document | None = None
     starts_document: bool = False
+    constraints: Constraints = UNCONSTRAINED
+
+    @property
+    def all_constraints(self) -> Constraints:
+        """The constraints, with the sentence's own tags unless another parser has tagged it."""
+        if self.candidates is not None:
+            return self.constraints
+        return self.constraints.for_sentence(len(self.sentence.words), self.sentence.tags)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,15 +70,17 @@ class Parse:
 
     Attributes:
         sentence: The tokens as `words`, and for raw text their `offsets` in characters.
-        candidates: The list that the tree was chosen from. With a `problem` it is empty.
+        candidates: The list that the tree was chosen from. It is empty if there is no parse.
         tree: The chosen tree, or `None` for a sentence without words. It is a `DependencyTree`
             only if the candidates are.
         rank: The tree's place among the candidates, from zero, or `None` for a fused tree that
             the list lacks.
-        problem: `None`, or why the tree is a flat stand-in.
+        problem: `None`, or why the tree is a flat stand-in. It also names a given tag that the
+            model has never seen, although the sentence is parsed and keeps that tag.
         confidence: The F1 that the reranker expects of the tree, from 0 to 1.
         translation: The translation that was given with the sentence.
         scores: Each candidate's log probability, up to a constant, if the list was reranked.
+        constraints: The tags and spans that were given.
     """
 
     sentence: Sentence
@@ -79,6 +91,7 @@ class Parse:
     confidence: float | None = None
     translation: Translation | None = None
     scores: Float64s | None = field(default=None, compare=False, kw_only=True)
+    constraints: Constraints = field(default=UNCONSTRAINED, compare=False, kw_only=True)
     profile: Profile | None = field(default=None, compare=False, kw_only=True)
     decision: Decision | None = field(default=None, compare=False, kw_only=True)
 

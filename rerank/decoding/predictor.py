@@ -11,17 +11,18 @@ from numpy.typing import ArrayLike
 
 from features.extractor import AnyList
 from features.families.consensus import OWN_CANDIDATES
+from kbest.base.arrays import Float64s
 from kbest.base.errors import InputError
 from kbest.base.work.chunks import Chunkwise
 from kbest.parsers.parser import MAX_K, MAX_LENGTH, Parser, Request
 from kbest.text.sentences import Sentence
 from kbest.trees.candidates import CandidateList
-from kbest.trees.crossing.lifts import has_lifts, read_lift, restored
+from kbest.trees.constraints import UNCONSTRAINED, Constraints
+from kbest.trees.crossing.lifts import category_with_lift
 from kbest.trees.dependencies import DependencyList
-from kbest.trees.labels import ROOT, category, split_label
-from kbest.trees.paired_punctuation import may_have_pairs, with_pairs_joined
+from kbest.trees.imposing import imposed, imposed_tree, required_nodes
 from kbest.trees.translation import Translation
-from kbest.trees.tree import Tree, flat_tree
+from rerank.decoding.finishing import Chosen, Finisher
 from rerank.decoding.items import Candidate, Decision, Item, Parse
 from rerank.decoding.plausibility import plausibility
 from rerank.decoding.rescoring import (
@@ -29,7 +30,6 @@ from rerank.decoding.rescoring import (
     JointList,
     combined,
     in_our_labels,
-    is_rescored,
     joint_list,
     reads_rescored_lists,
 )
@@ -42,7 +42,6 @@ from rerank.reranker.reranker import Reranker
 _List = TypeVar("_List", bound=AnyList)
 
 _CHUNK_SIZE, _CHUNK_SIZE_WITH_ENCODER = 32, 64
-_UNKNOWN_TAG = "X"
 _NO_CANDIDATES = "its list has no candidates"
 
 
@@ -74,7 +73,7 @@ class Predictor:
         items = self.encode(items)
         lists = self.parse(items, best_only=True)
         rankings = self.rank(items, lists)
-        choices = [self.choose(ranking) for ranking in rankings]
+        choices = list(map(self.choose, rankings, (item.constraints for item in items)))
         return self.finish(items, rankings, choices)
 
     def rankings(self, items: Sequence[Item], at_least: int = 1) -> list[Ranking]:
@@ -84,7 +83,8 @@ class Predictor:
 
     def alternatives(self, items: Sequence[Item], k: int) -> list[list[Candidate]]:
         """Up to ``k`` finished trees for each item, the most probable first."""
-        return [self._best_candidates(ranking, k) for ranking in self.rankings(items, k)]
+        pairs = zip(items, self.rankings(items, k), strict=True)
+        return [self._best_candidates(item, ranking, k) for item, ranking in pairs]
 
     def in_chunks(self, step: Callable[[Sequence[Item]], Sequence[Any]] | None = None) -> Chunkwise:
         """The work of applying a step to many items, by default `decode_many`."""
@@ -135,7 +135,8 @@ class Predictor:
             return max(self.list_length(variant, at_least, best_only) for variant in variants)
 
         lists: list[Any] = [
-            item.candidates and item.candidates.head(length(item)) for item in items
+            item.candidates and _meeting(item.candidates.head(length(item)), item.constraints)
+            for item in items
         ]
         requests = {}
         for at, item in enumerate(items):
@@ -161,23 +162,27 @@ class Predictor:
         """The lists as our rerankers score them, before another parser's rating joins in."""
         labeller = self.model.labeller if self.model and self._labels_candidates else None
         chain = [link for link in self._chain if not reads_rescored_lists(link)]
-        rankings, translations, contexts = {}, [], []
+        rankings, translations, contexts, as_given = {}, [], [], {}
         for at, (item, whole_list) in enumerate(zip(items, lists, strict=True)):
             candidates: Any = _with_vectors(whole_list, item.vectors)
             is_joint = isinstance(whole_list, JointList)
             if whole_list.parsed and self._rescores(item) and self._lacks_our_scores(whole_list):
                 continue  # Our parser has failed, so the other's order stands.
             if labeller:
-                candidates = labeller.label(candidates)
+                candidates = labeller.label(candidates, item.all_constraints)
             length = None if is_joint else self.list_length(item, at_least)
             translation = translation_context(chain, candidates.head(length), item.translation)
             if translation is None and not is_joint:
                 length = self.list_length(item._replace(translation=None), at_least)
-            rankings[at] = unranked(candidates.head(length))
+            candidates = candidates.head(length)
+            if not labeller and item.candidates is None and item.all_constraints:
+                as_given[at], candidates = candidates, self._without_given_functions(candidates)
+            rankings[at] = unranked(candidates)
             translations.append(translation)
             contexts.append({OWN_CANDIDATES: getattr(whole_list, "own_count", None)})
         ranked = rank_many(chain, [*rankings.values()], translations, self.decoder, contexts)
         rankings = dict(zip(rankings, ranked, strict=True))
+        rankings |= {at: rankings[at]._replace(candidates=as_given[at]) for at in as_given}
         return [rankings.get(at) or unranked(candidates) for at, candidates in enumerate(lists)]
 
     def with_their_rating(self, ranking: Ranking, candidates: AnyList) -> Ranking:
@@ -189,53 +194,47 @@ class Predictor:
         later = [link for link in self._chain if reads_rescored_lists(link)]
         return rank_many(later, [ranking], [None], self.decoder)[0]
 
-    def choose(self, ranking: Ranking) -> Choice | None:
+    def choose(self, ranking: Ranking, constraints: Constraints = UNCONSTRAINED) -> Choice | None:
         """Step 4: the decoder's tree for a scored list, or ``None`` if the list is empty."""
-        if not ranking.candidates.parsed:
+        candidates, scores = ranking.candidates, ranking.scores
+        if not candidates.parsed:
             return None
+        marginals = _span_marginals(ranking, constraints)
         if rescoring := ranking.rescoring:
-            arguments = ranking.scores, self.decoder, self.confidence, rescoring.span_marginals
-            return rescoring.chooser.choose(ranking.candidates, *arguments)
-        if ranking.reranker is None:
-            return Choice(ranking.candidates.tree(0), 0, math.nan)
-        return ranking.reranker.decode(
-            ranking.candidates,
-            self.decoder,
-            scores=ranking.scores,
-            confidence=self.confidence,
-            span_marginals=ranking.span_marginals,
-        )
+            arguments = scores, self.decoder, self.confidence, marginals
+            choice = rescoring.chooser.choose(candidates, *arguments)
+        elif ranking.reranker is None:
+            return Choice(candidates.tree(0), 0, math.nan)
+        else:
+            choice = ranking.reranker.decode(
+                candidates,
+                self.decoder,
+                scores=scores,
+                confidence=self.confidence,
+                span_marginals=marginals,
+            )
+        if choice.rank is None and constraints.has_spans:
+            # Fusion drops a required span if the candidates disagree about its label.
+            best = candidates.tree(int(scores.argmax()))
+            return choice._replace(tree=imposed_tree(choice.tree, constraints, like=best))
+        return choice
 
     def finish(
         self, items: Sequence[Item], rankings: Sequence[Ranking], choices: Sequence[Choice | None]
     ) -> list[Parse]:
         """Step 5: the parses, with their trees as output should have them."""
-        pairs = zip(rankings, choices, strict=True)
-        chosen = [(choice.tree, ranking.candidates) for ranking, choice in pairs if choice]
-        trees = iter(self.finish_trees(chosen))
+        chosen = [
+            Chosen(choice.tree, ranking.candidates, item.all_constraints)
+            for item, ranking, choice in zip(items, rankings, choices, strict=True)
+            if choice
+        ]
+        trees = iter(self._finisher.trees(chosen))
         return [
             self._parsed(item, ranking, choice, next(trees))
             if choice
             else self._unparsed(item, ranking.candidates)
             for item, ranking, choice in zip(items, rankings, choices, strict=True)
         ]
-
-    def finish_trees(self, chosen: Sequence[tuple[Any, Any]]) -> list[Any]:
-        """Trees, each given with its list, with their crossing branches, functions and root."""
-        if not all(isinstance(tree, Tree) for tree, _ in chosen):
-            return [tree for tree, _ in chosen]
-        trees = [self._restructured(tree, candidates) for tree, candidates in chosen]
-        if not self.functions:
-            trees = [tree.relabel(category) for tree in trees]
-        elif self.model and self.model.labeller and not self._labels_candidates:
-            vectors = [candidates.vectors for _, candidates in chosen]
-            labelled = self.model.labeller.label_trees(trees, vectors)
-            # Another parser's functions stay as they are.
-            trees = [
-                tree if _has_their_functions(candidates) else new
-                for tree, new, (_, candidates) in zip(trees, labelled, chosen, strict=True)
-            ]
-        return [tree.replace(self._root) for tree in trees]
 
     def parser(self) -> Parser:
         """The model's first stage. It is an error if there is none."""
@@ -249,10 +248,13 @@ class Predictor:
         """The reason, for a user, why the first stage found no tree."""
         if len(sentence.words) > MAX_LENGTH:
             return f"it has {len(sentence.words)} words, and the limit is {MAX_LENGTH}"
-        if unknown := self.parser().unknown_tags(sentence.tags or ()):
-            return f"the model does not know the tag {unknown[0]!r}"
-        given = " with the given tags" if any(sentence.tags or ()) else ""
-        return f"the grammar has no parse for it{given}"
+        return "the grammar has no parse for it"
+
+    def unknown_tag(self, item: Item) -> str | None:
+        """A message for a user if the first stage has never seen one of the item's given tags."""
+        tags = item.all_constraints.tags if item.candidates is None else ()
+        unknown = self.parser().unknown_tags(tags) if tags else ()
+        return f"the model does not know the tag {unknown[0]!r}" if unknown else None
 
     @property
     def _chain(self) -> tuple[Reranker, ...]:
@@ -268,8 +270,14 @@ class Predictor:
         return bool(self.rerank and model and model.labels_candidates and model.reranker)
 
     @property
-    def _root(self) -> str:
-        return self.model.root_label if self.model else ROOT
+    def _finisher(self) -> Finisher:
+        return Finisher(self.model, self.functions, self._labels_candidates)
+
+    def _without_given_functions(self, candidates: CandidateList) -> CandidateList:
+        """The first stage's list with such labels as the reranker was trained on."""
+        known = self.parser().table.labels
+        labels = (name if name in known else category_with_lift(name) for name in candidates.labels)
+        return replace(candidates, labels=tuple(labels))
 
     def _rescores(self, item: Item) -> bool:
         """Whether the item has another parser's list, for which our parser must run too."""
@@ -290,25 +298,13 @@ class Predictor:
             return translation
         return translation.with_vectors(*encoder.encode([translation.words], is_foreign=True))
 
-    def _restructured(self, tree: Tree, candidates: CandidateList) -> Tree:
-        """The tree with its crossing branches restored, or else with paired punctuation joined."""
-        model = self.model
-        if (model and model.config.crossing) or has_lifts(candidates.labels):
-            return restored(tree)
-        if (
-            model
-            and not is_rescored(candidates)
-            and may_have_pairs(candidates.words, model.joins_pairs)
-        ):
-            return with_pairs_joined(tree, model.joins_pairs)
-        return tree
-
-    def _best_candidates(self, ranking: Ranking, k: int) -> list[Candidate]:
+    def _best_candidates(self, item: Item, ranking: Ranking, k: int) -> list[Candidate]:
         candidates, scores = ranking.candidates, ranking.scores
         if not len(candidates):
             return []
         ranks, probabilities = (-scores).argsort(kind="stable")[:k].tolist(), softmax(scores)
-        trees = self.finish_trees([(candidates.tree(rank), candidates) for rank in ranks])
+        given = item.all_constraints
+        trees = self._finisher.trees([Chosen(candidates.tree(r), candidates, given) for r in ranks])
         return [
             Candidate(
                 tree,
@@ -334,7 +330,7 @@ class Predictor:
                 chooser=chooser,
                 decoder=(self.decoder or chooser.default) if chooser else "best",
                 fused_tree=choice.tree if choice.rank is None else None,
-                span_marginals=ranking.span_marginals,
+                span_marginals=_span_marginals(ranking, item.constraints),
                 reranked=None if ranking.reranked is ranking.candidates else reranked,
                 features=ranking.features if self.keep_features else None,
                 rescoring=ranking.rescoring,
@@ -344,9 +340,11 @@ class Predictor:
             candidates,
             tree,
             choice.rank,
+            problem=self.unknown_tag(item),
             confidence=confidence,
             translation=item.translation,
             scores=ranking.scores if reranker or ranking.rescoring else None,
+            constraints=item.all_constraints,
             profile=self.model.profile if self.model else None,
             decision=decision,
         )
@@ -357,19 +355,12 @@ class Predictor:
         if isinstance(candidates, DependencyList):
             return Parse(sentence, candidates, candidates.first, None, _NO_CANDIDATES)
         problem = self.why_unparsed(sentence) if item.candidates is None else _NO_CANDIDATES
+        problem = "; ".join(filter(None, (problem, self.unknown_tag(item))))
         if not sentence.words:
             # An empty line is no failure, but a list file cannot say whether it had one.
             return Parse(sentence, candidates, None, None, None if sentence.line else problem)
-        tree = flat_tree(sentence.words, self._likeliest_tags(sentence)).replace(self._root)
-        return Parse(sentence, candidates, tree, None, problem)
-
-    def _likeliest_tags(self, sentence: Sentence) -> list[str]:
-        tags = [_UNKNOWN_TAG] * len(sentence.words)
-        if self.model and self.model.parser:
-            tags = [
-                read_lift(tag).label for tag in self.model.parser.likeliest_tags(sentence.words)
-            ]
-        return [given or tag for given, tag in zip(sentence.tags or tags, tags, strict=True)]
+        tree = self._finisher.stand_in(sentence, item.constraints)
+        return Parse(sentence, candidates, tree, None, problem, constraints=item.all_constraints)
 
 
 def _results_before_error(
@@ -395,12 +386,19 @@ def _unencoded(item: Item) -> Sequence[str]:
 def _request(item: Item, k: int) -> Request:
     vectors = None if item.vectors is None else np.asarray(item.vectors)
     if item.candidates is not None and item.candidates.parsed:
-        return Request(item.candidates.words, k, None, vectors)
-    return Request(item.sentence.words, k, item.sentence.tags, vectors)
+        return Request(item.candidates.words, k, None, vectors, None, item.constraints)
+    return Request(item.sentence.words, k, item.sentence.tags, vectors, None, item.constraints)
 
 
-def _has_their_functions(candidates: CandidateList) -> bool:
-    return is_rescored(candidates) and any(split_label(label)[1] for label in candidates.labels)
+def _meeting(candidates: AnyList, constraints: Constraints) -> AnyList:
+    return imposed(candidates, constraints) if isinstance(candidates, CandidateList) else candidates
+
+
+def _span_marginals(ranking: Ranking, constraints: Constraints) -> Float64s | None:
+    """The marginals that fusion interpolates, in which required phrases are certain."""
+    if ranking.span_marginals is None or not constraints.required:
+        return ranking.span_marginals
+    return np.where(required_nodes(ranking.candidates, constraints), 1.0, ranking.span_marginals)
 
 
 def _with_vectors(candidates: _List, vectors: ArrayLike | None) -> _List:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kbest.base.arrays import Bools, Float64s, Int64s
+from kbest.base.arrays import Float64s, Int64s
 from kbest.base.settings import from_table
 from kbest.lists.tables import joined_tables
 from kbest.parsers.chart.forest import Forest, assemble
@@ -48,17 +48,12 @@ class DopParser(Parser):
         self._tag_numbers = base._tag_numbers
         self._projection = cache(lambda table: BareProjection(table, grammar.rules))
 
-    def _tag_name(self, tag: str) -> str:
-        return self.base._tag_name(tag)
-
     def likeliest_tags(self, words: Sequence[str]) -> list[str]:
         return self.base.likeliest_tags(words)
 
-    def _forest(
-        self, words: Sequence[str], barred: Bools, pruning: float
-    ) -> tuple[BareProjection, Forest] | None:
+    def _forest(self, task: Task, pruning: float) -> tuple[BareProjection, Forest] | None:
         """The PCFG's forest over bare rules, narrowed until it fits; ``None`` without a parse."""
-        grammar, _, chart = self.base.chart(words, barred, pruning)
+        grammar, _, chart = self.base.chart(task, pruning)
         if chart is None:
             return None
         projection = self._projection(grammar.table)
@@ -72,7 +67,7 @@ class DopParser(Parser):
 
     def _parse_tasks(self, tasks: Sequence[Task], pruning: float) -> Iterator[Scored]:
         for task in tasks:
-            own = self._parse(task.words, task.k, task.barred, pruning)
+            own = self._parse(task, pruning)
             yield Scored(own, self._scored(task.trees, own) if own and task.trees else None)
 
     def _scored(self, trees: CandidateList, own: CandidateList) -> CandidateList:
@@ -89,14 +84,9 @@ class DopParser(Parser):
         scores = np.array(list(map(known.get, nodes[trees.roots], scores)))
         return replace(trees, scores={SCORE: scores, "logprob": logprob}, posteriors=None)
 
-    def _parse(
-        self,
-        words: Sequence[str],
-        k: int,
-        barred: Bools,
-        pruning: float,
-    ) -> CandidateList:
-        if (pruned := self._forest(words, barred, pruning)) is None:
+    def _parse(self, task: Task, pruning: float) -> CandidateList:
+        words, k = task.words, task.k
+        if (pruned := self._forest(task, pruning)) is None:
             return CandidateList.failed(words)
         projection, forest = pruned
         table, objective = projection.table, self.search.objective

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import cached_property, partial
-from itertools import accumulate, groupby, repeat
+from itertools import accumulate, groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from kbest.parsers.chart.lazy import RankedDerivations, best_derivations, deriva
 from kbest.parsers.chart.subtrees import candidate_list
 from kbest.parsers.grammar.lexicon import Lexicon
 from kbest.parsers.grammar.rules import HEAD, IDENTITY, LEFT, LEXICAL, NONE, RULE, RuleTable
+from kbest.parsers.latent.constrained import ConstrainedOutput
 from kbest.parsers.latent.forests import (
     MOST_SPANS,
     ForestBuilder,
@@ -31,6 +32,7 @@ from kbest.parsers.latent.grammar import LatentGrammar
 from kbest.parsers.latent.settings import SearchSettings
 from kbest.parsers.latent.skeletons import skeletons
 from kbest.parsers.latent.word_rows import WordRows
+from kbest.parsers.masks import HARD, SOFT, Masker, favouring
 from kbest.parsers.network.classes import SpanClasses
 from kbest.parsers.network.model import (
     ClassifiedSpans,
@@ -44,6 +46,7 @@ from kbest.trees.candidates import SCORE, CandidateList
 from kbest.trees.words import word_key
 
 _LOOSENING = (1.0, 3e-2, 1e-3, 1e-5, 1e-8, 0.0)
+_TRIES_BEFORE_BACKING_OFF = 3
 _ON_SKELETONS = (1e-3, 1e-6, 1e-30)  # The last allows every class and tag.
 _LEAST_POSTERIOR = 1e-30
 _PRUNED = np.log(2e-3)
@@ -107,7 +110,8 @@ class LatentParser(Parser):
         self.score_names = (SCORE, "logprob", "spans", "tags", *each)
         (self.vector_width,) = {network.dimensions.pretrained for network in networks}
         self._word_rows = unsplit.layout.word_rows
-        self._builder = ForestBuilder(self.table, SpanClasses(self.table))
+        self._classes = SpanClasses(self.table)
+        self._builder = ForestBuilder(self.table, self._classes)
 
     def _parse_tasks(self, tasks: Sequence[Task], pruning: float) -> Iterator[Scored]:
         words = accumulate(len(task.words) for task in tasks)
@@ -118,20 +122,21 @@ class LatentParser(Parser):
         """Parse a batch step by step, so that each step's code and tables stay in the cache."""
         keys = [list(map(word_key, task.words)) for task in tasks]
         outputs = run_networks(self.networks, keys, [task.vectors for task in tasks])
-        tags = list(map(_allowed_tags, outputs, tasks))
         threshold = min(self.search.span_threshold * pruning, 0.1)
         spans = [likely_spans(output.marginals, threshold) for output in outputs]
         cells: Sequence[ClassifiedSpans | None] = [None] * len(tasks)
         if sum(map(len, spans)) <= MOST_SPANS:
             cells = classify(outputs, spans)
-        forests = map(self._forest, outputs, tags, cells, repeat(threshold))
         lexical = self._lexical([key for sentence in keys for key in sentence])
         firsts = accumulate(map(len, keys), initial=0)
         least = min(self.search.edge_threshold * pruning, 0.1)
         results = []
-        for task, output, tag_scores, built, first in zip(
-            tasks, outputs, tags, forests, firsts, strict=False
-        ):
+        for task, output, classified, first in zip(tasks, outputs, cells, firsts, strict=False):
+            if task.constraints:
+                output, tag_scores, built = self._constrained_forest(task, output, threshold)
+            else:
+                tag_scores = output.tags.astype(np.float64)
+                built = self._forest(output, tag_scores, classified, threshold)
             if built is None:
                 results.append(Scored(CandidateList.failed(task.words)))
                 continue
@@ -211,11 +216,43 @@ class LatentParser(Parser):
 
     @cached_property
     def _deriver(self) -> Deriver:
-        return Deriver(self.table, SpanClasses(self.table))
+        return Deriver(self.table, self._classes)
 
     @cached_property
     def _label_numbers(self) -> dict[str, int]:
         return {label: number for number, label in enumerate(self.table.labels)}
+
+    @cached_property
+    def _masker(self) -> Masker:
+        return Masker(self.table)
+
+    def _constrained_forest(
+        self, task: Task, output: NetworkOutput, threshold: float
+    ) -> tuple[NetworkOutput, Float64s, tuple[Forest, Float64s] | None]:
+        """The network's scores of spans and tags given the constraints, and their `_forest`.
+
+        If no likely derivation meets them, one may break them at a cost. If the grammar cannot
+        even keep from crossing the required spans, those are left out.
+        """
+
+        def given(penalty: float) -> tuple[NetworkOutput, Float64s]:
+            tags = favouring(output.tags.astype(np.float64), ~task.barred, penalty)
+            tags -= np.logaddexp.reduce(tags, axis=1, keepdims=True)
+            if not task.constraints.has_spans:
+                return output, tags
+            mask = self._masker.mask(task.constraints, len(task.words), penalty)
+            return ConstrainedOutput(output, mask, self._classes.rules.max(axis=1), penalty), tags
+
+        spans, tags = given(HARD)
+        with suppress(ForestTooLarge):
+            for factor in _LOOSENING[:_TRIES_BEFORE_BACKING_OFF]:
+                built = self._builder.build(spans, tags, threshold * factor)
+                if len(built[0].edges):
+                    return spans, tags, built
+        spans, tags = given(SOFT)
+        if softened := self._forest(spans, tags, None, threshold):
+            return spans, tags, softened
+        return output, tags, self._forest(output, tags, None, threshold)
 
     def _forest(
         self, output: NetworkOutput, tags: Float64s, cells: ClassifiedSpans | None, threshold: float
@@ -335,15 +372,6 @@ def _edge_keys(forest: Forest) -> Int64s:
     for position in positions:
         keys = keys * (MAX_LENGTH + 1) + position
     return keys
-
-
-def _allowed_tags(output: NetworkOutput, task: Task) -> Float64s:
-    """The tagger's log probabilities, renormalised over the tags that are not barred."""
-    tags = output.tags.astype(np.float64)
-    if task.barred.any():
-        tags[task.barred] = -np.inf
-        tags -= np.logaddexp.reduce(tags, axis=1, keepdims=True)
-    return tags
 
 
 @kernel

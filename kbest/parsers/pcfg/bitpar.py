@@ -153,7 +153,8 @@ def profile_and_conventions(parser: PcfgParser, root: str) -> tuple[Profile, Con
     """The profile and tokenising conventions for an imported grammar, from its tagged words."""
     entries = entries_of(parser.split_lexicon.words)
     words = [Tree(root, [Tree(parser.table.tags[tag], word=word) for word, tag, _ in entries])]
-    return detect_profile(words), Conventions.learn(words)
+    profile = detect_profile(words)
+    return profile, Conventions.learn(words, profile.language)
 
 
 def _read_rules(path: FilePath, encoding: str | None) -> _Rules:

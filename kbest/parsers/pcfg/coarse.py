@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kbest.base.arrays import Bools, Float32s, Float64s
+from kbest.base.arrays import Bools, Float32s, Float64s, Int32s
 from kbest.base.jit import kernel, vector_kernel
 from kbest.base.simd import LANES, aligned_zeros, load, padded, splat, store, total
 from kbest.base.states import check_label_count
@@ -24,6 +24,7 @@ from kbest.parsers.grammar.rules import (
     Symbol,
     sorted_table,
 )
+from kbest.parsers.masks import NO_MASK, SpanMask
 from kbest.trees.labels import category
 
 BOTTOM, TOP = 0, 1
@@ -44,7 +45,8 @@ class _Rules(NamedTuple):
     pairs: NDArray[np.uint32]  # Their children, as a place in `_Cells.pairs`.
     weights: Float32s
     unaries: NDArray[np.uint32]  # Rows of parent and child.
-    unary_weights: Float32s
+    unary_weights: Float32s  # A row of them for each row of the mask, or else a single one.
+    mask_rows: Int32s
 
 
 class _Cells(NamedTuple):
@@ -76,16 +78,31 @@ class CoarseGrammar:
             pairs.astype(np.uint32),
             weights[binary].astype(np.float32),
             np.stack([table.parent[unary], table.left[unary]], axis=1).astype(np.uint32),
-            weights[unary].astype(np.float32),
+            weights[None, unary].astype(np.float32),
+            NO_MASK.rows,
         )
+        self._fine_unaries = fine.of_kind(IDENTITY, CHAIN)
+        self._unary_places = np.searchsorted(unary, coarse_rule[self._fine_unaries])
 
-    def posteriors(self, word_scores: Float64s, threshold: float) -> Float32s | None:
+    def _masked(self, mask: SpanMask) -> _Rules:
+        """The rules under the fine grammar's mask. Each has the best score of its refinements."""
+        weights = self._rules.unary_weights
+        pairs = np.column_stack([self._unary_places, mask.chains[self._fine_unaries]])
+        places, chains = np.unique(pairs, axis=0).T
+        scores = np.full((len(mask.scores), weights.shape[1]), -np.inf)
+        np.maximum.at(scores.T, places, mask.scores.T[chains])
+        weights = (weights * np.exp(scores)).astype(np.float32)
+        return self._rules._replace(unary_weights=weights, mask_rows=mask.rows)
+
+    def posteriors(
+        self, word_scores: Float64s, threshold: float, mask: SpanMask = NO_MASK
+    ) -> Float32s | None:
         """Posteriors by cell, layer and symbol, or ``None`` if there is no parse.
 
         ``word_scores`` is indexed by word and category. Cells whose whole mass is below
         ``threshold`` pass none of it on.
         """
-        length = len(word_scores)
+        length, rules = len(word_scores), self._masked(mask) if len(mask.rows) else self._rules
         cells = length * (length + 1) // 2
         inside = aligned_zeros(cells, 2, self.width)
         words = np.arange(length)
@@ -99,21 +116,21 @@ class CoarseGrammar:
             np.zeros((cells, 2), np.uint16),
             aligned_zeros(self.width**2),
         )
-        _inside(self._rules, length, chart, self._is_right_child)
+        _inside(rules, length, chart, self._is_right_child)
         root = cell_number(0, length)
         mass = float(inside[root, TOP] @ self._start)
         if mass < _NEGLIGIBLE**2:
             return None
         outside = aligned_zeros(*inside.shape)
         outside[root, TOP] = self._start / mass
-        _outside(self._rules, length, chart, threshold, outside)
+        _outside(rules, length, chart, threshold, outside)
         outside *= inside
         return outside
 
 
 @vector_kernel
 def _inside(rules: _Rules, length: int, chart: _Cells, is_right_child: Bools) -> None:
-    rule_offsets, rule_pairs, rule_weights, unaries, unary_weights = rules
+    rule_offsets, rule_pairs, rule_weights, unaries, unary_weights, mask_rows = rules
     inside, scales, present, extents, pairs = chart
     width = inside.shape[2]
     for size in range(1, length + 1):
@@ -157,9 +174,10 @@ def _inside(rules: _Rules, length: int, chart: _Cells, is_right_child: Bools) ->
             for symbol in range(width):
                 value = inside[cell, BOTTOM, symbol] / largest
                 inside[cell, BOTTOM, symbol] = value if value > _NEGLIGIBLE else 0
+            masked = mask_rows[start, end] if len(mask_rows) else 0
             for rule in range(len(unaries)):
                 below = inside[cell, BOTTOM, unaries[rule, 1]]
-                inside[cell, TOP, unaries[rule, 0]] += unary_weights[rule] * below
+                inside[cell, TOP, unaries[rule, 0]] += unary_weights[masked, rule] * below
             for symbol in range(width):
                 if inside[cell, TOP, symbol] < _NEGLIGIBLE:
                     inside[cell, TOP, symbol] = 0
@@ -174,7 +192,7 @@ def _inside(rules: _Rules, length: int, chart: _Cells, is_right_child: Bools) ->
 def _outside(
     rules: _Rules, length: int, chart: _Cells, least_mass: float, outside: Float32s
 ) -> None:
-    rule_offsets, rule_pairs, rule_weights, unaries, unary_weights = rules
+    rule_offsets, rule_pairs, rule_weights, unaries, unary_weights, mask_rows = rules
     inside, scales, present, extents, pairs = chart
     width = inside.shape[2]
     for size in range(length, 0, -1):
@@ -186,9 +204,10 @@ def _outside(
                 mass += inside[cell, TOP, symbol] * outside[cell, TOP, symbol]
             if mass <= least_mass:
                 continue
+            masked = mask_rows[start, end] if len(mask_rows) else 0
             for rule in range(len(unaries)):
                 above = outside[cell, TOP, unaries[rule, 0]]
-                outside[cell, BOTTOM, unaries[rule, 1]] += unary_weights[rule] * above
+                outside[cell, BOTTOM, unaries[rule, 1]] += unary_weights[masked, rule] * above
             if size == 1:
                 continue
             for position in range(0, len(pairs), LANES):

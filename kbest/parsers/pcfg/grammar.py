@@ -9,7 +9,8 @@ import numpy as np
 
 from kbest.base.arrays import Float64s
 from kbest.parsers.chart.lazy import RankedDerivations, best_derivations
-from kbest.parsers.grammar.rules import HEAD, LEFT, RULE, TAG, RuleTable
+from kbest.parsers.grammar.rules import CHAIN, HEAD, IDENTITY, LEFT, RULE, TAG, RuleTable
+from kbest.parsers.masks import NO_MASK, SpanMask
 from kbest.parsers.pcfg.binarisation import table_by_category
 from kbest.parsers.pcfg.coarse import CoarseGrammar
 from kbest.parsers.pcfg.viterbi import Chart, score_rules
@@ -46,20 +47,24 @@ class Grammar:
         return Grammar(table, np.bincount(new_rule, self.counts, len(table)).astype(np.float64))
 
     def chart(
-        self, scores: WordScores, thresholds: Sequence[float], summing: bool = False
+        self,
+        scores: WordScores,
+        thresholds: Sequence[float],
+        summing: bool = False,
+        mask: SpanMask = NO_MASK,
     ) -> Chart | None:
         """The chart for the first pruning threshold that leaves a parse."""
         length = len(scores.bare)
         for threshold in thresholds:
             if threshold:
-                posteriors = self._coarse.posteriors(scores.bare, threshold)
+                posteriors = self._coarse.posteriors(scores.bare, threshold, mask)
                 if posteriors is None:
                     continue
                 beams = posteriors[:, :, : self._coarse.size] / np.float32(max(threshold, 1e-30))
             else:
                 shape = length * (length + 1) // 2, 2, self._coarse.size
                 beams = np.full(shape, np.inf, np.float32)
-            chart = Chart(self._rules, scores.split, beams, _WIDENING, summing)
+            chart = Chart(self._rules, scores.split, beams, _WIDENING, summing, mask)
             if chart.best > -np.inf:
                 return chart
         return None
@@ -77,6 +82,12 @@ class Grammar:
             is_leaf = forest.edges[:, LEFT] < 0
             leaves = forest.edges[is_leaf]
             edge_scores[is_leaf] = scores.split[forest.spans[leaves[:, HEAD], 0], leaves[:, RULE]]
+            if len((mask := chart.mask).rows):
+                kinds = self.table.kind[forest.edges[:, RULE]]
+                is_unary = (kinds == IDENTITY) | (kinds == CHAIN)
+                unary = forest.edges[is_unary]
+                rows = mask.rows[tuple(forest.spans[unary[:, HEAD]].T)]
+                edge_scores[is_unary] += mask.scores[rows, mask.chains[unary[:, RULE]]]
             while waiting:
                 ranking = best_derivations(forest, edge_scores, waiting[0])
                 is_full = len(ranking.roots) == waiting[0]

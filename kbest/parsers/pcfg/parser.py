@@ -14,10 +14,12 @@ from kbest.base.arrays import Bools
 from kbest.base.memory import collection_paused
 from kbest.parsers.chart.subtrees import candidate_list
 from kbest.parsers.grammar.lexicon import Lexicon
-from kbest.parsers.grammar.rules import RuleTable
+from kbest.parsers.grammar.rules import TAG, RuleTable, Symbol
+from kbest.parsers.masks import HARD, NO_MASK, SOFT, Masker, favouring, phrase_labels
 from kbest.parsers.parser import (
     MAX_LENGTH,
     PLAIN,
+    UNSEEN_RULE,
     Parser,
     Scored,
     Setup,
@@ -43,7 +45,8 @@ from kbest.parsers.pcfg.settings import PcfgSettings
 from kbest.parsers.pcfg.viterbi import Chart
 from kbest.transforms.pipeline import TransformSequence
 from kbest.trees.candidates import SCORE, CandidateList
-from kbest.trees.labels import category
+from kbest.trees.constraints import UNCONSTRAINED, Chain, phrases_of
+from kbest.trees.labels import ROOT, category
 from kbest.trees.schemes.profile import Profile, detect_profile
 from kbest.trees.tree import Tree
 from kbest.trees.words import word_key
@@ -80,9 +83,7 @@ class PcfgParser(Parser):
         # Each category is represented by its first tag.
         self._first_tags = np.unique(lexicon.category_of, return_index=True)[1]
         self._tag_numbers = numbers_by_tag(lexicon.categories, self._first_tags.tolist())
-
-    def _tag_name(self, tag: str) -> str:
-        return category(tag)
+        self._maskers: dict[Grammar, Masker] = {}
 
     def likeliest_tags(self, words: Sequence[str]) -> list[str]:
         tag_scores, _ = self.lexicon.log_scores([word_key(word) for word in words])
@@ -106,11 +107,16 @@ class PcfgParser(Parser):
         chart = self.grammar.chart(scores, self._thresholds(len(words), pruning), summing=True)
         return -np.inf if chart is None else chart.best
 
-    def _word_scores(self, words: Sequence[str], barred: Bools | None = None) -> WordScores:
+    def _word_scores(
+        self, words: Sequence[str], barred: Bools | None = None, penalty: float = HARD
+    ) -> WordScores:
         keys = [word_key(word) for word in words]
         _, bare = self.lexicon.log_scores(keys)
-        if barred is not None:
-            bare[barred[:, self._first_tags]] = -np.inf
+        if barred is not None and barred.any():
+            allowed = ~barred[:, self._first_tags]
+            is_given = allowed & barred.any(axis=1, keepdims=True)
+            bare[is_given & (bare == -np.inf)] = UNSEEN_RULE
+            bare = favouring(bare, allowed, penalty)
         return WordScores(bare, self.split_lexicon.split_scores(keys, bare))
 
     def _thresholds(self, length: int, pruning: float) -> list[float]:
@@ -125,22 +131,47 @@ class PcfgParser(Parser):
     def _simplified(self) -> Grammar:
         return self.grammar.simplified()
 
-    def chart(
-        self, words: Sequence[str], barred: Bools, pruning: float
-    ) -> tuple[Grammar, WordScores, Chart | None]:
-        """The pruned chart, with the grammar that filled it and the scores of the words."""
-        scores, thresholds = self._word_scores(words, barred), self._thresholds(len(words), pruning)
-        grammar = self.grammar
-        tries = _TRIES_BEFORE_BACKING_OFF if self._back_off else None
-        chart = grammar.chart(scores, thresholds[:tries])
-        if chart is None and self._back_off:
-            grammar = self._simplified
-            chart = grammar.chart(scores, thresholds)
-        return grammar, scores, chart
+    def chart(self, task: Task, pruning: float) -> tuple[Grammar, WordScores, Chart | None]:
+        """The pruned chart, with the grammar that filled it and the scores of the words.
+
+        If no derivation meets the constraints, one may break them at a cost. If the grammar cannot
+        even keep from crossing the required spans, those are left out.
+        """
+        length, constraints = len(task.words), task.constraints
+        thresholds = self._thresholds(length, pruning)
+        attempts = [(constraints, HARD), (constraints, SOFT), (UNCONSTRAINED, SOFT)]
+        for spans, penalty in attempts[: 1 + bool(constraints) + constraints.has_spans]:
+            scores = self._word_scores(task.words, task.barred, penalty)
+            for grammar, tried in self._grammars(thresholds):
+                mask = self._masker(grammar).mask(spans, length, penalty) if spans else NO_MASK
+                if chart := grammar.chart(scores, tried, mask=mask):
+                    return grammar, scores, chart
+        return self.grammar, scores, None
+
+    def _grammars(self, thresholds: list[float]) -> Iterator[tuple[Grammar, list[float]]]:
+        """The grammars to try in turn, each with its thresholds."""
+        yield self.grammar, thresholds[: _TRIES_BEFORE_BACKING_OFF if self._back_off else None]
+        if self._back_off:
+            yield self._simplified, thresholds
+
+    def _masker(self, grammar: Grammar) -> Masker:
+        if grammar not in self._maskers:
+            shown = self._restored_chain if self.pipeline.restructures else phrase_labels
+            self._maskers[grammar] = Masker(grammar.table, shown)
+        return self._maskers[grammar]
+
+    def _restored_chain(self, symbols: Sequence[Symbol]) -> Chain:
+        """The phrases of a unary rule, without those that transforms have inserted."""
+        is_word = symbols[-1].kind == TAG
+        below = [Tree(symbols[-1].label, word="_")] if is_word else [Tree("_", word="_")] * 2
+        for label in reversed(phrase_labels(symbols)):
+            below = [Tree(label, below)]
+        phrases = phrases_of(self.pipeline.undo(Tree(ROOT, below)))
+        return tuple(phrase.label or "" for phrase in phrases)
 
     def _parse_tasks(self, tasks: Sequence[Task], pruning: float) -> Iterator[Scored]:
         for task in tasks:
-            own = self._parse(task.words, task.k, task.barred, pruning)
+            own = self._parse(task, pruning)
             yield Scored(own, self._scored(task.trees) if own and task.trees else None)
 
     @cached_property
@@ -156,14 +187,9 @@ class PcfgParser(Parser):
         scores = [self._tree_scorer.log_probabilities(table, words) for table in tables]
         return replace(trees, scores={SCORE: np.concatenate(scores)}, posteriors=None)
 
-    def _parse(
-        self,
-        words: Sequence[str],
-        k: int,
-        barred: Bools,
-        pruning: float,
-    ) -> CandidateList:
-        grammar, scores, chart = self.chart(words, barred, pruning)
+    def _parse(self, task: Task, pruning: float) -> CandidateList:
+        words, k = task.words, task.k
+        grammar, scores, chart = self.chart(task, pruning)
         candidates = CandidateList.failed(words)
         if chart is None:
             return candidates

@@ -10,6 +10,7 @@ from kbest.base.arrays import Float32s, Float64s, Int32s, Int64s
 from kbest.base.jit import integer, kernel
 from kbest.parsers.chart.forest import Forest, assemble, put_edge
 from kbest.parsers.grammar.rules import BINARY, CHAIN, HIDDEN, IDENTITY, NONE, START, RuleTable
+from kbest.parsers.masks import NO_MASK, SpanMask, mask_score
 from kbest.parsers.pcfg.coarse import BOTTOM, TOP, cell_number
 
 _RULE, _PARENT, _OTHER = range(3)
@@ -74,11 +75,12 @@ def score_rules(table: RuleTable, counts: Float64s, projection: Int32s) -> Score
 
 
 class _Allowed(NamedTuple):
-    """The coarse symbols that pruning allows in each cell and layer."""
+    """The coarse symbols that pruning allows in each cell and layer, and the constraints."""
 
     firsts: Int64s  # A cell's layer starts at ``firsts[2 * cell + layer]``.
     coarse: NDArray[np.uint32]
     widths: Float64s  # The log of each one's beam.
+    mask: SpanMask
 
 
 class _Items(NamedTuple):
@@ -104,14 +106,15 @@ class Chart:
         beams: Float32s,
         widening: float = 1.0,
         summing: bool = False,
+        mask: SpanMask = NO_MASK,
     ) -> None:
-        self._rules = rules
+        self._rules, self.mask = rules, mask
         self._length = len(word_scores)
         sizes = np.diff(rules.refinements)
         places, coarse = np.divmod(np.flatnonzero(beams > 1), beams.shape[2])
         widths = np.log(beams.reshape(-1, beams.shape[2])[places, coarse] * np.float64(widening))
         firsts = np.searchsorted(places, np.arange(2 * len(beams) + 1))
-        self._allowed = _Allowed(firsts, coarse.astype(np.uint32), widths.astype(np.float64))
+        self._allowed = _Allowed(firsts, coarse.astype(np.uint32), widths.astype(np.float64), mask)
         room, count = min(int(sizes[coarse].sum()), _FIRST_ROOM), NONE
         while count == NONE:
             bounds = np.zeros((len(beams), 3), np.int64)
@@ -161,7 +164,8 @@ def _fill(
 
     A layer's symbols so far are ``reached[refinements[coarse]:reached_ends[coarse]]``.
     """
-    firsts, allowed, widths = pruning
+    firsts, allowed, widths, mask = pruning
+    is_masked = len(mask.rows) > 0
     bounds, symbols, scores = items
     offsets, rows, row_scores, refinements, start_rule, rule_scores, first_tag, priors = rules
     length, count, best, far_scores = len(word_scores), 0, scratch[0], scratch[1]
@@ -208,6 +212,10 @@ def _fill(
                         child, below = symbols[item], scores[item]
                         for row in range(offsets[1, child, coarse], offsets[1, child, coarse + 1]):
                             score, parent = row_scores[row] + below, rows[row, _PARENT]
+                            if is_masked:
+                                score += mask_score(mask, start, end, rows[row, _RULE])
+                                if score == -np.inf:
+                                    continue
                             if best[parent] == -np.inf:
                                 reached[reached_ends[coarse]] = parent
                                 reached_ends[coarse] += 1
@@ -264,7 +272,8 @@ def _near_best(
 
     Returns their count, and whether any edge was left out.
     """
-    firsts, allowed, _ = pruning
+    firsts, allowed, _, mask = pruning
+    is_masked = len(mask.rows) > 0
     bounds, symbols, scores = items
     offsets, rows, row_scores, refinements, start_rule, rule_scores, first_tag, _ = rules
     heads, right_items, reached = scratch[0], scratch[1], scratch[2]
@@ -318,6 +327,10 @@ def _near_best(
                                 if other < 0 and layer == BOTTOM:
                                     continue
                                 around = outside[head] + row_scores[row]
+                                if is_masked and layer:
+                                    around += mask_score(mask, start, end, rows[row, _RULE])
+                                    if around == -np.inf:
+                                        continue
                                 beside = 0.0 if layer else scores[other]
                                 if around + scores[item] + beside < least:
                                     more = True

@@ -25,7 +25,7 @@ def narrate(explanation: Findings, features: int) -> str:
     paragraphs += _summary(explanation), *_trees(explanation)
     if explanation.comparison is not None:
         paragraphs += _scores(explanation, explanation.comparison, features)
-    elif explanation.problem:
+    elif explanation.problem and not explanation.candidates:
         paragraphs.append(_wrap(f"Not parsed: {visible(explanation.problem)}."))
     elif explanation.decoder:
         paragraphs.append("The list has one candidate, so there was nothing to decide.")
