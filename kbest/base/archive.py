@@ -24,9 +24,10 @@ _ARRAY_TYPE = re.compile("[<|][biuf][1248]")
 _MANIFEST = "manifest.json"
 _FIRST_NAME_OFFSET = 30  # Where a zip file has the name of its first member.
 _REFERENCE = "$array"
+_CODED, _LEAST_CODED = ("$palette", "$codes"), 4096
 # A RuntimeError is an encrypted member, an unknown compression, or endless nesting.
 _BAD_ZIP = zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError
-_DAMAGE_ERRORS = (*_BAD_ZIP, KeyError, ValueError, TypeError, OverflowError)
+_DAMAGE_ERRORS = (*_BAD_ZIP, LookupError, AttributeError, ValueError, TypeError, OverflowError)
 
 
 def save_archive(path: FilePath, state: Mapping[str, Any], compress: bool = True) -> None:
@@ -55,22 +56,42 @@ def _write(stream: IO[bytes], state: Mapping[str, Any], compress: bool) -> None:
             return value.item()
         if not isinstance(value, np.ndarray) or value.dtype.kind not in "biuf":
             raise TypeError(f"cannot save {type(value).__name__}")
+        array = np.asarray(value, value.dtype.newbyteorder("<"))
+        if compress and (coded := _palette_and_codes(array)):
+            return dict(zip(_CODED, map(member, coded), strict=True))
+        return member(array)
+
+    def member(array: np.ndarray) -> dict[str, Any]:
         name = f"arrays/{len(arrays)}"
-        arrays[name] = np.asarray(value, value.dtype.newbyteorder("<"))
-        return {_REFERENCE: name, "type": arrays[name].dtype.str, "shape": value.shape}
+        arrays[name] = array
+        return {_REFERENCE: name, "type": array.dtype.str, "shape": array.shape}
 
     manifest = json.dumps(state, default=refer, separators=(",", ":")).encode()
 
-    def add(name: str, content: bytes) -> None:
+    def add(name: str, content: bytes, most_left: float = 0.5) -> None:
         # Inflating is most of the time that loading takes, so it has to save much.
-        shrinks = compress and 2 * len(zlib.compress(content, 1)) < len(content)
+        shrinks = compress and len(zlib.compress(content, 1)) < most_left * len(content)
         method = zipfile.ZIP_DEFLATED if shrinks else zipfile.ZIP_STORED
         archive.writestr(zipfile.ZipInfo(name), content, method)
 
     with zipfile.ZipFile(stream, "w") as archive:
         add(_MANIFEST, manifest)
         for name, array in arrays.items():
-            add(name, array.tobytes())
+            add(name, array.tobytes(), 0.9 if array.itemsize == 1 else 0.5)
+
+
+def _palette_and_codes(array: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    """A large array's distinct values and a byte for each element, if it has few enough values."""
+    if array.itemsize == 1 or array.size < _LEAST_CODED:
+        return None
+    bits = array.reshape(-1).view(f"<u{array.itemsize}")  # They tell NaNs and zeros apart.
+    if len(np.unique(bits[:: len(bits) // _LEAST_CODED])) > 256:
+        return None
+    palette = np.unique(bits)
+    if len(palette) > 256:
+        return None
+    codes = palette.searchsorted(bits).astype(np.uint8)
+    return palette.view(array.dtype), codes.reshape(array.shape)
 
 
 def load_archive(path: FilePath, what: str) -> dict[str, Any]:
@@ -118,6 +139,11 @@ class _ArchiveReader:
 
     def _resolve(self, table: dict[str, Any]) -> Any:
         """The array that a JSON object refers to, or the object itself if it is no reference."""
+        if tuple(table) == _CODED:
+            palette, codes = table.values()
+            if codes.dtype != np.uint8 or palette.ndim != 1:
+                raise ValueError("an array does not fit its description")
+            return palette[codes]
         if table.keys() != {_REFERENCE, "type", "shape"}:
             return table
         if not _ARRAY_TYPE.fullmatch(table["type"]):

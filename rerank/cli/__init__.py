@@ -17,6 +17,7 @@ from rerank import __version__
 from rerank.cli.ablate import ablate
 from rerank.cli.contents import describe, write_contents
 from rerank.cli.convert import convert
+from rerank.cli.count import count
 from rerank.cli.crossval import crossval
 from rerank.cli.decode import decode, list_candidates, parse
 from rerank.cli.draw import draw
@@ -27,6 +28,7 @@ from rerank.cli.grammar import grammar
 from rerank.cli.guard import guard
 from rerank.cli.info import info
 from rerank.cli.lint import lint
+from rerank.cli.models import models
 from rerank.cli.plugins import with_plugins
 from rerank.cli.refine import refine
 from rerank.cli.rescore import rescore
@@ -93,6 +95,8 @@ def main() -> None:
             logger.addHandler(_StderrHandler())
 
 
-_EVERYDAY = parse, train, decode, list_candidates, rescore, evaluate, explain, search, draw, info
-for _command in (*_EVERYDAY, crossval, ablate, convert, grammar, fragments, refine, lint):
+_PARSING = parse, decode, list_candidates, rescore, explain, models
+_TREES = search, count, draw, convert, lint
+_TRAINING = train, evaluate, info, crossval, ablate
+for _command in (*_PARSING, *_TREES, *_TRAINING, grammar, fragments, refine):
     main.add_command(_command)

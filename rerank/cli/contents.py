@@ -10,9 +10,11 @@ TASKS = {
         "kbest": ("List the best trees of each sentence.", "text.txt -k 5 --format diff"),
         "rescore": ("Rerank whole lists, or score a treebank.", "bllip.lists -o ranked.jsonl"),
         "explain": ("Say why a sentence gets its tree.", '"She saw him with a telescope."'),
+        "models": ("List the installed models and their languages.", "--json"),
     },
     "Work with trees": {
         "search": ("Find subtrees by a Tregex or TGrep2 pattern.", "'VP < @PP' text.mrg --words"),
+        "count": ("Count constructions in each document.", "l2sca essays/ -o table.csv"),
         "draw": ("Draw trees in the terminal, as SVG or for LaTeX.", "text.mrg -n 1 -o tree.svg"),
         "convert": ("Write a treebank in another format.", "tiger.xml -o tiger.mrg"),
         "lint": ("List the labels most likely to be wrong.", "train.mrg -n 20"),

@@ -71,7 +71,7 @@ def rescore(
     from rerank.decoding.predictor import Predictor
     from rerank.model.precompiling import ready_model
 
-    model = ready_model(given["model_path"], given["encoder"], given["device"])
+    model = ready_model(given["model_path"], given["encoder"], given["device"], given["precision"])
     check_list_options({"kbest": lists}, model)
     if model.for_dependencies:
         raise click.UsageError("The model reranks dependency lists: use decode --kbest LISTS.")

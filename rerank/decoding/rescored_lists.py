@@ -22,7 +22,7 @@ from kbest.lists.writing import format_list
 from kbest.text.sentences import Sentence
 from kbest.trees.candidates import SCORE, CandidateList
 from kbest.trees.cleaning import clean
-from kbest.trees.crossing.lifts import crossing_tree, with_lifts
+from kbest.trees.crossing.lifts import crossing_tree, without_crossing
 from kbest.trees.tree import Tree
 from rerank.decoding.documents import Document
 from rerank.decoding.items import Item
@@ -51,7 +51,8 @@ def treebank_items(paths: Sequence[FilePath], encoding: str | None, model: Model
     """Each tree as a list of one, in the form that the model's own candidates have."""
     entries = read_entries(paths, encoding)
     if model.config.crossing:
-        entries = read_entries(paths, encoding, build=lambda tree: with_lifts(crossing_tree(tree)))
+        flatten = partial(without_crossing, profile=model.profile, split=model.config.split_phrases)
+        entries = read_entries(paths, encoding, build=lambda tree: flatten(crossing_tree(tree)))
     for number, entry in enumerate(entries, 1):
         tree = clean(entry.tree)
         candidates = CandidateList.from_trees([tree] if tree.children else [])

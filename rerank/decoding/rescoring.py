@@ -28,7 +28,7 @@ MODEL_SCORES = "model."  # The prefix of our scores in the other parser's list.
 MARGIN = MODEL_SCORES + "margin"  # Our final score, less that of our own best tree.
 
 _log = logging.getLogger(__name__)
-_POSTERIOR_WEIGHT = 0.5  # Of our forest's posteriors, when fusion may take only their brackets.
+_POSTERIOR_WEIGHT = 0.7  # Of our forest's posteriors, when fusion may take only their brackets.
 _MOST_UNKNOWN, _FEWEST_NODES = 0.25, 12
 
 

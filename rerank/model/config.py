@@ -55,6 +55,7 @@ class Config:
     raw: RawSettings = field(default_factory=RawSettings)
     crossing: bool = False  # Whether trees get their crossing branches back.
     split_phrases: bool = True  # With ``crossing``: split phrases at their gaps, or lift nodes.
+    compact: bool = False  # Round the trained weights, for a small file.
     join_pairs: bool = False  # Close brackets where they open, even if the treebank does not.
     empty_elements: bool = True  # Learn to restore them, if the treebank has any.
 

@@ -1,6 +1,7 @@
 """What a model holds and how it was trained, as JSON values and as text."""
 
 import json
+import logging
 import math
 import textwrap
 from collections.abc import Iterator, Mapping
@@ -9,12 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from kbest.base.errors import InputError
 from kbest.drawing.text import WIDTH, visible
-from rerank.model.file import part_sizes, state_size, stored_config
+from rerank.model.file import load_model, part_sizes, state_size, stored_config
 from rerank.model.model import Model
 from rerank.reranker.reranker import Reranker
 from rerank.reranker.scorers import LinearScorer, StackedScorer
 
+_log = logging.getLogger(__name__)
 _LEARNERS = {"linear": "loglinear", "forest": "boosted", "stacked": "stacked"}
 _INDENT = "  "
 _DEEPEST = 20
@@ -74,6 +77,23 @@ def describe(model: Model) -> dict[str, Any]:
         "config": stored_config(model),
     }
     return _plain(description, _DEEPEST)
+
+
+def summary(name: str) -> dict[str, Any]:
+    """An installed model's language, F1, download and licence, as far as it states them."""
+    facts: dict[str, Any] = dict.fromkeys(("language", "f1", "download", "licence"))
+    try:
+        model = load_model(name)
+    except InputError as error:  # One damaged model must not hide the others.
+        _log.warning("%s", error)
+        return {"name": name, **facts}
+    score, encoder = model.training.get("reranked"), model.encoder
+    facts["language"] = model.profile.language or None
+    facts["f1"] = round(score, 1) if isinstance(score, float) else None
+    facts["download"] = encoder and encoder.settings.name
+    if isinstance(about := model.training.get("about"), Mapping):
+        facts |= {key: about[key] for key in facts if key in about}
+    return _plain({"name": name, **facts}, _DEEPEST)
 
 
 def _plain(value: Any, depth: int) -> Any:

@@ -6,7 +6,7 @@ What each version added:
 3. Chains of rerankers (``adaptations``), and today's layout of dependency rerankers.
 4. The span network's share in fusion.
 5. The ``restorer`` of empty elements, split phrases, more keys of ``conventions``, the profile's
-   ``universal_tags``, and the encoder's int8 precision.
+   ``universal_tags``, the encoder's int8 precision, and arrays with a palette.
 """
 
 import copyreg
@@ -30,15 +30,15 @@ from kbest.parsers.parser import MAX_K
 from kbest.text.conventions import Conventions
 from kbest.text.encoder.encoder import Encoder
 from kbest.trees.schemes.profile import Profile
+from rerank.model.compacting import compact_state
 from rerank.model.config import Config, without_paths
+from rerank.model.installed import BUNDLED, model_file
 from rerank.model.model import Model
 from rerank.reranker.reranker import Reranker
 from rerank.reranker.settings import DependencySettings
 
 FORMAT = "rerank-model"
 FORMAT_VERSION = 5
-BUNDLED = Path(__file__).with_name("bundled") / "english.model"
-BUNDLED_NAMES = ("english", "english-large")
 
 State = Mapping[str, Any]
 
@@ -46,13 +46,6 @@ State = Mapping[str, Any]
 def save_model(model: Model, path: FilePath) -> None:
     """Write one file, atomically."""
     save_archive(path, model_state(model))
-
-
-def model_file(name: FilePath | None) -> FilePath:
-    """The file that a model's name stands for: a bundled model's, unless a file has that name."""
-    if name in BUNDLED_NAMES and not os.path.isfile(name):
-        return BUNDLED.with_stem(os.fspath(name))
-    return BUNDLED if name is None else name
 
 
 def load_model(path: FilePath = BUNDLED) -> Model:
@@ -108,6 +101,11 @@ def model_state(model: Model) -> dict[str, Any]:
             **last.projector.to_state(),
         }
     return state
+
+
+def compacted(model: Model) -> Model:
+    """The model with coarser and fewer weights, whose file is much smaller."""
+    return replace(_model(compact_state(model_state(model))), encoder=model.encoder)
 
 
 def stored_config(model: Model) -> dict[str, Any]:

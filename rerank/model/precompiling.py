@@ -23,17 +23,20 @@ _LABELLER, _RERANKER = "labeller", "reranker"
 
 
 def ready_model(
-    path: FilePath | None, encoder: FilePath | None = None, device: str | None = None
+    path: FilePath | None,
+    encoder: FilePath | None = None,
+    device: str | None = None,
+    precision: str | None = None,
 ) -> Model:
     """Load a model to parse with, by default the bundled one.
 
     For that, other processes compile what follows parsing, and leave it in the cache.
     """
     if model_file(path) != BUNDLED:
-        return load_model(model_file(path)).with_encoder_at(encoder, device)
+        return load_model(model_file(path)).with_encoder_at(encoder, device, precision)
     from features.functions.templates import find_features
 
-    model = load_model().with_encoder_at(encoder, device)
+    model = load_model().with_encoder_at(encoder, device, precision)
     if awaits_caching(find_features):
         _log.info("Compiling for this machine, once; this can take a minute")
         if worker_count(None) > 1 and sys.executable:

@@ -17,7 +17,7 @@ from kbest.text.conventions import Conventions
 from kbest.text.sentences import Sentence
 from kbest.text.tokenizer import Splitter
 from kbest.trees.brackets import parse_tree
-from kbest.trees.crossing.lifts import with_lifts
+from kbest.trees.crossing.lifts import without_crossing
 from kbest.trees.crossing.tree import CrossingTree
 from kbest.trees.labels import category
 from kbest.trees.tree import Tree, with_root
@@ -41,7 +41,8 @@ def parse_raw(lines: Iterable[str], teacher: Model, student: Model, run: Run) ->
         apply = run.stages.cluster.remote(work).map
     digest = hashlib.sha256(archive_bytes(model_state(teacher))).hexdigest()
     code = code_digests(name for r in teacher.rerankers for name in r.extractor.settings.families)
-    stages = run.stages.about((digest, student.config.crossing, predictor.functions, *code))
+    crossing = student.config.crossing, student.config.split_phrases
+    stages = run.stages.about((digest, *crossing, predictor.functions, *code))
 
     def parse(block: Sequence[Sequence[str]]) -> dict[str, Any]:
         # An encoder is quickest on sentences of one length.
@@ -81,8 +82,10 @@ def _record(student: Model, parse: Parse) -> tuple[str, float]:
     if parse.problem or not isinstance(parse.tree, Tree):
         return "", 0.0
     tree = with_root(parse.tree)
-    if isinstance(tree, CrossingTree):
-        tree = with_lifts(tree, student.profile) if student.config.crossing else tree.flattened()
+    if isinstance(tree, CrossingTree) and student.config.crossing:
+        tree = without_crossing(tree, student.profile, student.config.split_phrases)
+    elif isinstance(tree, CrossingTree):
+        tree = tree.flattened()
     return str(with_root(tree)), 1.0 if parse.confidence is None else parse.confidence
 
 

@@ -14,6 +14,7 @@ from kbest.trees.tree import Tree
 from rerank.evaluation.oracle import candidate_counts, f1
 from rerank.evaluation.parseval import Settings
 from rerank.learning.training import TrainingSummary
+from rerank.model.file import compacted
 from rerank.model.model import Model
 from rerank.reranker.reranker import Reranker
 from rerank.training.corpus import Corpus, Data, Run, TrainingInputs, words_of
@@ -38,7 +39,7 @@ def train(
     model = _parser_and_rerankers(plan, inputs, run or Run(), silver)
     if plan.config.empty_elements and inputs.train.uncleaned and model.restorer is None:
         model = with_restorer(model, inputs.train.uncleaned)
-    return model
+    return compacted(model) if plan.config.compact else model
 
 
 def with_restorer(model: Model, trees: Sequence[Tree]) -> Model:

@@ -106,6 +106,11 @@ class Hosts:
         return [row[-1] for row in sorted(rows)]
 
 
+def without_crossing(tree: CrossingTree, profile: Profile, split: bool) -> Tree:
+    """The tree as a context-free parser learns it: with its phrases ``split``, or with lifts."""
+    return with_splits(tree) if split else with_lifts(tree, profile)
+
+
 def with_lifts(tree: CrossingTree, profile: Profile | None = None) -> Tree:
     """The tree without crossing branches, from which `restored` gets it back.
 

@@ -9,8 +9,9 @@ import rerank
 from kbest.drawing import draw, to_svg
 from kbest.formats.discbracket import read
 from kbest.lists.reading import lists_of_lines
+from kbest.trees.brackets import parse_tree
 from kbest.trees.candidates import CandidateList
-from kbest.trees.crossing.lifts import restored, with_lifts
+from kbest.trees.crossing.lifts import restored, with_lifts, with_splits
 from kbest.trees.crossing.restoring import restored_list
 from kbest.trees.crossing.tree import CrossingTree
 from rerank.evaluation.oracle import candidate_counts
@@ -44,8 +45,9 @@ def gapped(counts):
     return Counter({key: n for key, n in counts.items() if key[1][-1] - key[1][0] >= len(key[1])})
 
 
+@pytest.mark.parametrize("flatten", [with_lifts, with_splits])
 @pytest.mark.parametrize("seed", range(40))
-def test_scores_are_those_of_counting_sets(seed):
+def test_scores_are_those_of_counting_sets(seed, flatten):
     chance = random.Random(seed)
     words = chance.choices("ab,", k=chance.randint(2, 7))
     gold, *others = (random_tree(words, chance) for _ in range(4))
@@ -55,7 +57,7 @@ def test_scores_are_those_of_counting_sets(seed):
         expected = (ours & theirs).total(), ours.total(), theirs.total()
         assert tuple(evaluation.sentences[0].brackets) == expected
 
-    candidates = CandidateList.from_trees(list(map(with_lifts, others)))
+    candidates = CandidateList.from_trees(list(map(flatten, others)))
     trees = list(map(restored, candidates.trees()))
     expected = [
         [(sets(gold) & sets(t)).total(), sets(gold).total(), sets(t).total()] for t in trees
@@ -70,9 +72,30 @@ def test_marks_give_the_tree_back():
     assert restored(with_lifts(tree)) == tree and str(tree) == FRONTED
 
 
-def test_every_alpino_tree_comes_back(shared_data):
+def test_a_phrase_is_split_at_its_gap():
+    assert str(with_splits(crossing(FRONTED))) == (
+        "(TOP (S (VP->* (N-OA Brot)) (A hat) ($,->TOP ,) (N-SB er) (VP->* (V gekauft)) "
+        "($.->TOP .)))"
+    )
+
+
+def test_any_tree_comes_back_from_its_split_phrases():
+    chance = random.Random(0)
+    for _ in range(500):
+        tree = random_tree(chance.choices("ab,", k=chance.randint(2, 10)), chance)
+        assert with_splits(tree).words() == tree.words()
+        assert restored(with_splits(tree)) == tree
+
+
+def test_a_part_without_a_sister_is_a_whole_phrase():
+    tree = parse_tree("(TOP (S (A->* (T a)) (B->* (T b)) (A->>* (T c))))")
+    assert str(restored(tree)) == "(TOP (S (A (T 0=a)) (B (T 1=b)) (A (T 2=c))))"
+
+
+@pytest.mark.parametrize("flatten", [with_lifts, with_splits])
+def test_every_alpino_tree_comes_back(shared_data, flatten):
     trees = rerank.read_treebank(shared_data / "alpino" / "dev.discbracket.gz", crossing=True)
-    assert [restored(with_lifts(tree)) for tree in trees] == trees
+    assert [restored(flatten(tree)) for tree in trees] == trees
 
 
 def test_drawings_keep_the_words_in_order():
@@ -103,10 +126,14 @@ def bank(tmp_path_factory):
     return path
 
 
-@pytest.fixture(scope="module", params=["pcfg", "fast"])
+@pytest.fixture(scope="module", params=["pcfg", "fast", "fast-lifts"])
 def model(request, run, bank):
     config = bank.with_name("c.toml")
-    config.write_text(f"extends = '{request.param}'\nfunctions.label = true\nparser.folds = 2")
+    preset_name, _, lifts = request.param.partition("-")
+    config.write_text(
+        f"extends = '{preset_name}'\nsplit_phrases = {str(not lifts).lower()}\n"
+        "functions.label = true\nparser.folds = 2"
+    )
     path = bank.with_name(f"{request.param}.model")
     assert (
         "eval --crossing" in run("train", bank, "--crossing", "--config", config, "-o", path).stdout

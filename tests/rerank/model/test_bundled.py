@@ -6,7 +6,8 @@ import rerank
 from kbest.trees.labels import category
 from kbest.trees.paired_punctuation import count_separated_pairs
 from rerank.model import precompiling
-from rerank.model.file import BUNDLED_NAMES, load_model
+from rerank.model.file import load_model
+from rerank.model.installed import BUNDLED_NAMES
 
 
 def test_decode_needs_no_model_and_gives_plain_penn_trees(run):
