@@ -58,6 +58,8 @@ class Settings:
 
     def scores_word(self, word: str, tag: str) -> bool:
         is_deleted = bool(self.deleted_words) and word_key(word) in self.deleted_words
+        # The Penn Treebank spells these words like their tags, and so disco-dop keeps them.
+        is_deleted = is_deleted and category(tag) not in ("-LRB-", "-RRB-")
         return not is_deleted and category(tag) not in self.deleted_tags
 
 
@@ -134,6 +136,10 @@ def label_reader(settings: Settings) -> Callable[[str], str | None]:
         name, functions = split_label(label)
         if name in ROOT_LABELS:
             return None
+        if settings.crossing:  # As in disco-dop, to which R-SIMPX is an R.
+            name = name.partition("-")[0] or name
+            if name == "NOPARSE" or name in settings.deleted_tags:
+                return None
         name = renamed.get(name, name)
         scored = sorted(set(functions) - {PARENTHETICAL}) if settings.functions else []
         return "-".join((name, *scored))
