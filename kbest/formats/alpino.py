@@ -106,7 +106,7 @@ class _Reader(XmlReader):
             node = self._open.pop()
             if node.parent and node.word is None and not node.children:  # All of it is shared.
                 node.parent.children.remove(node)
-                node.parent = None
+                node.parent, self._graph.lacks_shared_phrases = None, True
         elif element == "comment":
             self._is_in_comment = False
         elif element == "alpino_ds":

@@ -1,21 +1,26 @@
 """The one reader of bracketed treebanks, whatever their dialect."""
 
+import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
 
 from kbest.base.errors import InputError
+from kbest.formats import psd
 from kbest.formats.dialects import (
     BARE_TRACES,
     DIALECTS,
     HISTORICAL,
     HISTORICAL_WITHOUT_IDS,
     PENN,
+    PENN_WITH_IDS,
     SPMRL,
     Dialect,
 )
 from kbest.formats.margins import Margins
+from kbest.formats.notes import Noted, Notes
 from kbest.trees.brackets import is_comment, read_brackets
 from kbest.trees.labels import EMPTY_TAG, category
 from kbest.trees.tree import Tree
@@ -27,11 +32,49 @@ _FEATURES = re.compile("##(.*)##")
 # A lemma may itself hold bars, so it runs up to the next name and equals sign.
 _LEMMA = re.compile(r"(?:^|\|)lem(?:ma)?=(.+?)(?=\|\w+=|\|_$|$)")
 # These dialects also read as Penn's without an error, so their signs are sought in every line.
-_PENN_LIKE_DIALECTS = (SPMRL, HISTORICAL_WITHOUT_IDS, BARE_TRACES)
+_PENN_LIKE_DIALECTS = (SPMRL, HISTORICAL, HISTORICAL_WITHOUT_IDS, BARE_TRACES)
+_HISTORICAL_DIALECTS = (HISTORICAL, HISTORICAL_WITHOUT_IDS, PENN_WITH_IDS)
 
 
 def read(lines: Iterable[str], source: str) -> Iterator[tuple[int, Tree]]:
     """Yield each tree with its line, with Penn's labels and empty elements, and plain words."""
+    return ((line, tree) for line, tree, *_ in _read(lines, source) if tree is not None)
+
+
+def read_noted(lines: Iterable[str], source: str) -> Iterator[tuple[int, Noted]]:
+    """Yield what `read` does, with each tree's id, comments and whatever else it has lost."""
+    held: tuple[int, Tree, Notes] | None = None  # The file's last sentence takes what follows it.
+    textless: list[str] = []
+    comments: list[str] = []
+    try:
+        for line, tree, spelt, dialect, earlier in _read(lines, source):
+            comments += earlier
+            if tree is None:
+                textless += [str(spelt)] if spelt.children or spelt.is_leaf else []
+                continue
+            if held:
+                yield held[0], Noted(*held[1:])
+            notes = Notes.of(tree, comments)
+            if dialect in _HISTORICAL_DIALECTS:
+                notes = replace(psd.with_codes(notes, tree, spelt), before=tuple(textless))
+            elif dialect.not_text:
+                ids = (node.word for node in spelt.nodes() if node.label == "ID-CORPUS")
+                notes = replace(notes, id=next(ids, notes.id))
+            held, textless, comments = (line, tree, notes), [], []
+    except InputError:
+        if held:
+            yield held[0], Noted(*held[1:])
+        raise
+    if held:
+        line, tree, notes = held
+        notes = replace(notes, comments=(*notes.comments, *comments), after=tuple(textless))
+        yield line, Noted(tree, notes)
+
+
+def _read(
+    lines: Iterable[str], source: str
+) -> Iterator[tuple[int, Tree | None, Tree, Dialect, list[str]]]:
+    """Each tree's line, Penn form (None without text), spelling, dialect and earlier comments."""
     lines = iter(lines)
     start = list(islice(lines, _SAMPLE_LINES))
     dialect, signs = _detect(start), _SignWatcher()
@@ -43,19 +86,23 @@ def read(lines: Iterable[str], source: str) -> Iterator[tuple[int, Tree]]:
     has_lemmas = None
     for line, tree in chain(sample, trees):
         has_ids = has_ids or _has_id_or_code(tree)
-        tree_dialect = dialect
+        spelt, tree_dialect, comments = tree, dialect, margins.comments(line)
         if dialect is PENN:  # Later lines may show what the first ones did not.
-            tree_dialect = HISTORICAL if has_ids else signs.dialect
+            with_ids = HISTORICAL if signs.has_seen(HISTORICAL) else PENN_WITH_IDS
+            tree_dialect = with_ids if has_ids else signs.dialect
         if tree_dialect is not PENN and (tree.children or tree.is_leaf):
             converted = _converted(tree, tree_dialect, line)
             if converted is None:  # A page number or a remark, and no sentence.
+                yield line, None, spelt, tree_dialect, comments
                 continue
             tree = converted
-        if tree_dialect in (HISTORICAL, HISTORICAL_WITHOUT_IDS):
+        if tree_dialect in _HISTORICAL_DIALECTS:
             has_lemmas = _has_lemmas(sample) if has_lemmas is None else has_lemmas
             tree = tree.rebuild(_split_lemma)[0] if has_lemmas else tree
-        yield line, tree.rebuild(_split_features)[0] if signs.has_seen(SPMRL) else tree
+        tree = tree.rebuild(_split_features)[0] if signs.has_seen(SPMRL) else tree
+        yield line, tree, spelt, tree_dialect, comments
     margins.finish(source)
+    yield 0, None, Tree(""), dialect, margins.comments(math.inf)
 
 
 def is_plain(lines: Sequence[str]) -> bool:
@@ -210,10 +257,7 @@ def _has_lemmas(sample: Iterable[tuple[int, Tree]]) -> bool:
 
 
 def _split_lemma(node: Tree, children: list[Tree]) -> list[Tree]:
-    """Split ``word-lemma`` at the middle hyphen, since a word's hyphens recur in its lemma."""
-    text = node.word or ""
-    hyphens = [index for index in range(1, len(text) - 1) if text[index] == "-"]
-    if not hyphens or node.label == EMPTY_TAG:
+    if node.word is None or node.label == EMPTY_TAG:
         return [node.replace(children=children)]
-    cut = hyphens[len(hyphens) // 2]
-    return [Tree(node.label, word=text[:cut], lemma=text[cut + 1 :])]
+    word, lemma = psd.split_lemma(node.word)
+    return [Tree(node.label, word=word, lemma=lemma)]

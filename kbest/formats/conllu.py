@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+from kbest.formats.notes import TEXT_COMMENT, Notes, WordNotes
 from kbest.trees.labels import PARENTHETICAL, STTS_BRACKET_TAGS, split_label
 from kbest.trees.schemes.profile import Profile
 from kbest.trees.tree import Tree
 
 _CELL_SPELLING = str.maketrans("\t\n\r\f\v", "     ")
+_NO_SPACE = "SpaceAfter=No"
 
 
 class Dependency(NamedTuple):
@@ -63,35 +65,62 @@ def format_conllu(
     profile: Profile,
     semantic: bool = False,
     written: tuple[str, Sequence[tuple[int, int]]] | None = None,
+    notes: Notes | None = None,
 ) -> str:
     """A tree's dependencies as one CoNLL-U sentence, or an empty string if it has no words.
 
     The result ends in one line break, and a file needs a second after it. With ``semantic``,
     content words govern. ``written`` is the raw text and each word's offsets in it; the forms are
-    then spelt as they are there.
+    then spelt as they are there. ``notes`` give comments, and what a CoNLL-U file had.
     """
     leaves, links = tree.leaves(), dependencies(tree, profile, semantic)
-    text, is_joined = " ".join(tree.words()), [False] * len(leaves)
-    if written and leaves:
+    if not leaves:
+        return ""
+    notes = notes or Notes()
+    words, text = notes.words or [WordNotes()] * len(leaves), None
+    if written:
         text, offsets = written
         forms = [text[start - offsets[0][0] : end - offsets[0][0]] for start, end in offsets]
         leaves = [Tree(leaf.label, word=form) for leaf, form in zip(leaves, forms, strict=True)]
-        is_joined[:-1] = (left[1] == right[0] for left, right in pairwise(offsets))
+        joins = [*(left[1] == right[0] for left, right in pairwise(offsets)), False]
+        words = [WordNotes(misc=_NO_SPACE if is_joined else None) for is_joined in joins]
         text = " ".join(text.split())
-    lines = [f"# text = {text.translate(_CELL_SPELLING)}"] if leaves else []
-    for number, (leaf, link) in enumerate(zip(leaves, links, strict=True), 1):
-        line = format_word(number, leaf, link.head, link.dependent, profile)
-        lines.append(line.removesuffix("_") + "SpaceAfter=No" if is_joined[number - 1] else line)
+    multiwords = {token.start: token for token in notes.multiwords}
+    rows, tokens, covered = [], [], 0
+    for place, (leaf, link, word) in enumerate(zip(leaves, links, words, strict=True)):
+        if token := multiwords.get(place):
+            rows.append(f"{place + 1}-{token.end}\t{token.columns}")
+            tokens.append(rows[-1])
+            covered = token.end
+        rows.append(format_word(place + 1, leaf, link.head, link.dependent, profile, word))
+        tokens += rows[-1:] if place >= covered else []
+    comments = [text for text in notes.comments if not text.startswith(TEXT_COMMENT)]
+    comments.insert(0, TEXT_COMMENT + (text or _text(tokens)))
+    lines = [*(f"# {' '.join(comment.splitlines())}" for comment in comments), *rows]
     return "".join(f"{line}\n" for line in lines)
 
 
-def format_word(number: int, leaf: Tree, head: int, dependent: Tree, profile: Profile) -> str:
+def _text(rows: Sequence[str]) -> str:
+    """The sentence that the lines of its tokens spell."""
+    cells = (row.split("\t") for row in rows)
+    return "".join(row[1] + " " * (_NO_SPACE not in row[9]) for row in cells).removesuffix(" ")
+
+
+def format_word(
+    number: int,
+    leaf: Tree,
+    head: int,
+    dependent: Tree,
+    profile: Profile,
+    given: WordNotes = WordNotes(),  # noqa: B008
+) -> str:
     """A word's CoNLL-U line. ``dependent`` is the highest node that the word heads."""
     tag = profile.category(leaf.label)
     relation = function_of(dependent) or ("punct" if tag in profile.punctuation else "dep")
     word = str(number), leaf.word, leaf.lemma
-    tags = None, "$(" if tag in STTS_BRACKET_TAGS else tag, _features(leaf.morphology)
-    cells = *word, *tags, str(head), relation if head else "root", None, None
+    universal = given.universal_tag or profile.universal_tag(leaf.label, leaf.word or "")
+    tags = universal, "$(" if tag in STTS_BRACKET_TAGS else tag, _features(leaf.morphology)
+    cells = *word, *tags, str(head), relation if head else "root", None, given.misc
     return "\t".join((cell or "_").translate(_CELL_SPELLING) for cell in cells)
 
 

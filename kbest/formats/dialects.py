@@ -42,12 +42,11 @@ def _sinica_line(line: re.Match[str]) -> str:
         raise InputError("expected a Sinica tree, then # and perhaps a mark with its tag")
 
     def bracket(node: re.Match[str]) -> str:
-        label, _, word = node[1].strip().rpartition(":")
         if node[2]:
             return f"({node[1].strip()} "
-        if not label or not word:
+        if not (leaf := _SINICA_LEAF.fullmatch(node[1].strip())):
             raise InputError(f"expected role:tag:word, found {node[1]!r:.60}")
-        return f"({label} {escape_word(word)})"
+        return f"({leaf[1]} {escape_word(leaf[2])})"
 
     tree = re.sub(r"([^()|]+)(\()?", bracket, parts[1]).replace("|", " ")
     return f"( {tree} ({parts[3]} {escape_word(parts[2])}))" if parts[2] else f"( {tree})"
@@ -69,6 +68,8 @@ def _conll_row(row: re.Match[str]) -> str:
 
 PARSE_BIT_ROW = r"\s*[^\s#(]\S*\s+\d+\s+\d+\s+\S+\s+\S+\s+(?:\([^\s()*]+)*\*\)*(?!\S)"
 SINICA_START = r"#\S+\s+(?=[^\s()|]+\([^\s()|]+:)"
+# Further roles may follow the first. The word comes after the tag, and may hold colons itself.
+_SINICA_LEAF = re.compile(r"((?:[^:]+:(?:(?:[a-z]|Head|DUMMY)[^:]*:)*)?[^:]+):(.+)")
 _INDICES = r"(?:[-=][0-9]+)*"
 _TRACE = rf"\*[^\s*()]+\*{_INDICES}"
 _STAR = rf"(?:{_TRACE}|\*{_INDICES})"
@@ -78,7 +79,16 @@ _NOT_TEXT = ("ID", "CODE", "METADATA", "VERSION")
 
 PENN = Dialect("Penn")
 SPMRL = Dialect("SPMRL", signs=("##",))
-HISTORICAL = Dialect("Penn-historical", not_text=_NOT_TEXT, empty=rf"\S+ {_STAR}|(?!NUM\b)\S+ 0")
+# A file with IDs is in this dialect if it has its clauses, and otherwise in the next.
+HISTORICAL = Dialect(
+    "Penn-historical",
+    signs=(r"\((?:IP-[A-Z]{3}|CP-[A-Z]{3})\b",),
+    not_text=_NOT_TEXT,
+    empty=rf"\S+ {_STAR}|(?!NUM\b|CD\b)\S+ 0",
+)
+PENN_WITH_IDS = Dialect(
+    "Penn-historical", not_text=_NOT_TEXT, empty=rf"(?:C|{_PHRASE}) (?:0|{_STAR})"
+)
 # This may be a parser's output, where the numeral 0 can have any tag.
 HISTORICAL_WITHOUT_IDS = Dialect(
     "Penn-historical",
@@ -128,7 +138,10 @@ DIALECTS = (
     ),
     Dialect(
         "Sejong",
-        signs=(r"\([A-Z][\w-]*\s+(?:[^\s()]+/[A-Z]+\s*\+\s*)*[^\s()/]*[가-힣]/[A-Z]{2,3}[\s+)]",),
+        signs=(
+            r"\([A-Z][\w-]*\s+(?:[^\s()]+/[A-Z]+\s*\+\s*)*[^\s()/]*[가-힣]/[A-Z]{2,3}[\s+)]",
+            r"(?m)\A(?!(?s:.*)^(?!;).*\([A-Z]+ [^\s()/*]+\))",  # No word lacks its slash.
+        ),
         respellings=(
             (
                 r"(?<![^\s+])(\S+?)/([A-Z]{1,4})(?:\s*\+\s*|(?![^\s)]))",

@@ -5,12 +5,15 @@ from collections.abc import Iterable, Iterator
 
 from kbest.base.errors import InputError
 from kbest.trees.brackets import is_comment, parse_tree
-from kbest.trees.crossing.graph import Graph
+from kbest.trees.crossing.graph import VIRTUAL_ROOT, Graph
+from kbest.trees.crossing.tree import CrossingTree
+from kbest.trees.labels import ROOT_LABELS
 from kbest.trees.tree import Tree
 from kbest.trees.words import unescape_word
 
 _LEAF = re.compile(r"([0-9]{1,9})(?:=(.+))?", re.DOTALL)
 _SPELLINGS = {"#LRB#": "(", "#RRB#": ")"}
+_ESCAPES = str.maketrans({"(": "#LRB#", ")": "#RRB#"})
 
 
 def is_discbracket(line: str) -> bool:
@@ -18,6 +21,15 @@ def is_discbracket(line: str) -> bool:
         return bool(_graph(line).words)
     except InputError:
         return False
+
+
+def parse_either(text: str) -> Tree:
+    """One tree in Penn brackets, or a `CrossingTree` if all its leaves give their positions."""
+    if not is_discbracket(text):
+        return parse_tree(text)
+    root = parse_tree(text.strip(" \t").partition("\t")[0]).label
+    tree = CrossingTree.as_written(_graph(text))
+    return tree.replace(root) if root in ROOT_LABELS else tree.children[0]
 
 
 def read(lines: Iterable[str]) -> Iterator[tuple[int, Graph]]:
@@ -58,19 +70,11 @@ def _graph(line: str) -> Graph:
     return graph
 
 
-def format_sentence(graph: Graph) -> str:
+def format_sentence(graph: Graph, root: str = VIRTUAL_ROOT) -> str:
     """One line, without its end. The sentence's comment follows a tab."""
-    positions = (node.first for node in graph.root.postorder() if node.word is not None)
-    line = str(_numbered(graph.tree(), positions))
+    tree = CrossingTree.as_written(graph).replace(root)
+    for leaf in tree.leaves():  # These are the spellings that disco-dop reads.
+        leaf.word = re.sub(r"\s", "_", (leaf.word or "").translate(_ESCAPES))
+    line = str(tree)
     comment = " ".join(graph.attributes.get("comment", "").split())
     return f"{line}\t{comment}" if comment else line
-
-
-def _numbered(tree: Tree, positions: Iterator[int]) -> Tree:
-    """The tree with each word as ``POSITION=WORD``."""
-
-    def number(node: Tree, children: list[Tree]) -> list[Tree]:
-        word = f"{next(positions)}={node.word}" if node.is_leaf else None
-        return [Tree(node.label, children, word=word)]
-
-    return tree.rebuild(number)[0]

@@ -11,7 +11,10 @@ _PHRASE = re.compile(r"#([5-9][0-9]{2}|[1-9][0-9]{3,8})")
 _COMMENT = re.compile(r"(?:^|(?<![ \t])[ \t]+)%%[ \t]*")
 _NUMBER = re.compile("[0-9]{1,9}")
 # Text that would read as structure is written behind a backslash.
-_RESERVED = re.compile(rf"\\*(?:%%|#[BE]OS$|{_PHRASE.pattern}$)")
+_RESERVED = re.compile(rf"\\*(?:%%|#[BE]OS$|#[0-9]{{3}}$|{_PHRASE.pattern}$)")
+_BETWEEN_PERCENTS = re.compile(r"(?<=%)\\*(?=%)")  # Other readers start a comment at any %%.
+_NO_HEADER = ["0", "0", "0"]  # The editor, the date and the origin.
+_NAMED = re.compile(r"sent_id = (\S+) *(.*)")
 HEADER_FIELDS = "export_header"
 
 _Row = tuple[int, GraphNode, list[str]]
@@ -96,7 +99,9 @@ def _graph(header: str, rows: list[_Row], start: int) -> Graph:
     text, *comment = _COMMENT.split(header, maxsplit=1)
     _, *fields = text.split()
     graph.id = fields.pop(0) if fields else None
-    if fields:
+    if named := _NAMED.fullmatch("".join(comment)):
+        graph.id, comment = named[1], [named[2]]
+    if fields and fields != _NO_HEADER:
         graph.attributes[HEADER_FIELDS] = " ".join(fields)
     if any(comment):
         graph.attributes["comment"] = comment[0]
@@ -107,11 +112,21 @@ def opening(version: int) -> str:
     return f"#FORMAT {version}\n"
 
 
-def sentence_lines(graph: Graph, number: int, version: int) -> Iterator[str]:
-    """The lines from ``#BOS`` to ``#EOS``. A sentence without an id is named by its ``number``."""
-    name = re.sub(r"^s(?=[0-9]+$)", "", "_".join((graph.id or "").split())) or str(number)
+def sentence_lines(graph: Graph, number: int, version: int, used_ids: set[str]) -> Iterator[str]:
+    """The lines from ``#BOS`` to ``#EOS``.
+
+    Other readers need distinct integers there. Any other id moves to the comment, and the sentence
+    is named by its ``number``. The name joins ``used_ids``.
+    """
+    given = "_".join((graph.id or "").split())
+    name = own = re.sub(r"^s(?=[0-9]+$)", "", given)
+    while name in used_ids or not re.fullmatch("0|[1-9][0-9]{0,8}", name):
+        name, number = str(number), number + len(used_ids)
+    used_ids.add(name)
+    note = f"sent_id = {given}" if given and name != own else ""
     fields = graph.attributes.get(HEADER_FIELDS, "").split()
-    yield " ".join(["#BOS", name, *fields, *_comment(graph.attributes)])
+    fields += _NO_HEADER[len(fields) :]
+    yield " ".join(["#BOS", name, *fields, *_comment(graph.attributes, note)])
     phrases = graph.phrases()
     numbers = {node: index for index, node in enumerate(phrases, _FIRST_PHRASE)}
     numbers |= {word: word.first + 1 for word in graph.words[: _FIRST_PHRASE - 1]}
@@ -129,15 +144,16 @@ def sentence_lines(graph: Graph, number: int, version: int) -> Iterator[str]:
     yield f"#EOS {name}"
 
 
-def _comment(attributes: dict[str, str]) -> list[str]:
-    words = attributes.get("comment", "").split()
+def _comment(attributes: dict[str, str], note: str = "") -> list[str]:
+    words = f"{note} {attributes.get('comment', '')}".split()
     return [" ".join(["%%", *words])] if words else []
 
 
 def _escape(text: str | None) -> str:
-    text = re.sub(r"[\t\n\r\f\v]|^ | $| (?=%%)", "\u00a0", text or NOTHING)
+    text = _BETWEEN_PERCENTS.sub(r"\g<0>\\", re.sub(r"\s", "_", text or NOTHING))
     return f"\\{text}" if _RESERVED.match(text) else text
 
 
 def _unescape(text: str) -> str:
-    return text[1:] if text[0] == "\\" and _RESERVED.match(text) else text
+    text = text[1:] if text[0] == "\\" and _RESERVED.match(text) else text
+    return _BETWEEN_PERCENTS.sub(lambda slashes: slashes[0][1:], text) if "%" in text else text

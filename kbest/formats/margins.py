@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections import deque
 from html import unescape
 
 from kbest.base.errors import InputError
@@ -39,6 +40,14 @@ class Margins:
         self._block: tuple[str, int] | None = None
         self._has_markup = self._is_xml = self._follows_comment = False
         self._suspect_lines: list[int] = []
+        self._comments: deque[tuple[int, str]] = deque()
+
+    def comments(self, line: float) -> list[str]:
+        """The text of the comments before this line, each of which is given out once."""
+        texts = []
+        while self._comments and self._comments[0][0] < line:
+            texts.append(self._comments.popleft()[1])
+        return texts
 
     def within(self, line: str) -> str:
         """The line with XML entities resolved, and without the tags that follow a tree."""
@@ -55,6 +64,7 @@ class Margins:
         text = self._after_blocks(text, number)
         if is_comment(text) or (self._dialect.comment and text.startswith(self._dialect.comment)):
             self._follows_comment = self._dialect.has_sentence_lines
+            self._comments.append((number, text.lstrip("#%;/").strip()))
             if _HIDDEN_TREE.search(text):
                 self._suspect_lines.append(number)
             return ""
@@ -80,8 +90,10 @@ class Margins:
             self._block = next(((end, number) for end in ends), None)
         if self._block is None:
             return text
-        end = self._block[0]
+        end, start = self._block
         if not (end in text if end.endswith(">") else end == text):
+            if end.endswith("/") and number > start:
+                self._comments.append((number, text))
             return ""
         self._block = None
         return text.partition(end)[2].strip()

@@ -1,25 +1,31 @@
 """Reading the sentences of a treebank file, whose format is detected from its content."""
 
+import json
 import logging
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import chain, islice
+from typing import TypeVar
 
 from kbest.base.errors import InputError
 from kbest.base.textio import MAX_TREES_LINE, FilePath, read_lines
 from kbest.formats import alpino, bracketed, discbracket, export, tiger_xml
 from kbest.formats.margins import MARKED_UP_TREE
-from kbest.trees.brackets import is_comment
+from kbest.formats.notes import Noted, Notes
+from kbest.trees.brackets import is_comment, read_brackets
 from kbest.trees.crossing.graph import Graph
 from kbest.trees.tree import Tree
 
 Reader = Callable[[Iterable[str]], Iterator[tuple[int, Tree | Graph]]]
 
+_Read = TypeVar("_Read")
 _log = logging.getLogger(__name__)
 _LONGEST_HEADER = 2000
 _TIGER_ELEMENT = re.compile(r"<(?:graph|terminals|annotation|meta)[\s>]")
 _FLAT_TREE = re.compile(r"\s*\([A-Z][A-Z_-]+\s[^<>]*\)\s*$")
 _EXPORT_START = re.compile(r"#(?:BOS|BOT|FORMAT)\s+\S")
+_CANDIDATES = re.compile(r'"candidates":\s*\[')
 _WORDLESS = re.compile(r"[\s()]*(?:\w+\s*\)[\s)]*)?")
 
 
@@ -30,12 +36,26 @@ def treebank_lines(path: FilePath, encoding: str | None = None) -> Iterator[str]
 
 def read_sentences(lines: Iterable[str], source: str) -> Iterator[tuple[int, Tree | Graph]]:
     """Each sentence with its line: a graph if the format lets branches cross, or else a tree."""
-    reader, lines = _choose_reader(lines)
+    reader, lines = choose_reader(lines)
+    return _reported(reader or partial(bracketed.read, source=source), lines, source)
+
+
+def read_noted(lines: Iterable[str], source: str) -> Iterator[tuple[int, Noted]]:
+    """What `read_sentences` gives, with each sentence's notes."""
+    reader, lines = choose_reader(lines)
+    if reader is None:
+        return _reported(partial(bracketed.read_noted, source=source), lines, source)
+    return ((line, Noted(each, Notes.of(each))) for line, each in _reported(reader, lines, source))
+
+
+def _reported(
+    read: Callable[[Iterable[str]], Iterator[_Read]], lines: Iterable[str], source: str
+) -> Iterator[_Read]:
+    """What a reader yields. Errors name the file, and a file without trees draws a warning."""
     lines = iter(lines)
     first, sentence = list(islice(lines, 1)), None
     try:
-        lines = chain(first, lines)
-        for sentence in reader(lines) if reader else bracketed.read(lines, source):
+        for sentence in read(chain(first, lines)):
             yield sentence
     except InputError as error:
         raise InputError(error.cause, source, error.line) from None
@@ -45,10 +65,31 @@ def read_sentences(lines: Iterable[str], source: str) -> Iterator[tuple[int, Tre
 
 def is_plain_brackets(lines: Sequence[str]) -> bool:
     """Whether these are brackets as evalb would read them."""
-    return _choose_reader(lines)[0] is None and bracketed.is_plain(lines)
+    return choose_reader(lines)[0] is None and bracketed.is_plain(lines)
 
 
-def _choose_reader(lines: Iterable[str]) -> tuple[Reader | None, Iterable[str]]:
+def is_parse(line: str) -> bool:
+    """Whether this is one of the JSON lines that ``rerank decode`` writes."""
+    return line.startswith('{"') and '"tree":' in line and not _CANDIDATES.search(line)
+
+
+def _read_parses(lines: Iterable[str]) -> Iterator[tuple[int, Tree | Graph]]:
+    """The tree of each JSON line that has one, with its crossing branches."""
+    for number, text in enumerate(lines, 1):
+        try:
+            parse = json.loads(text) if text.strip(" \t\x1a") else {"tree": None}
+            tree = parse.get("discbracket") or parse["tree"] or ""
+            tree.encode()
+        except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+            raise InputError('expected a JSON object with a "tree"', line=number) from None
+        try:
+            reader = discbracket.read if discbracket.is_discbracket(tree) else read_brackets
+            yield from ((number, sentence) for _, sentence in reader([tree]))
+        except InputError as error:
+            raise InputError(error.cause, line=number) from None
+
+
+def choose_reader(lines: Iterable[str]) -> tuple[Reader | None, Iterable[str]]:
     """The reader for these lines, or None for brackets, and the lines from their start again."""
     lines = iter(lines)
     seen: list[str] = []
@@ -57,6 +98,8 @@ def _choose_reader(lines: Iterable[str]) -> tuple[Reader | None, Iterable[str]]:
         text = line.strip()
         if text.startswith("<"):
             return _markup_reader(seen, lines), chain(seen, lines)
+        if is_parse(text):
+            return _read_parses, chain(seen, lines)
         if _EXPORT_START.match(text):
             return export.read, chain(seen, lines)
         if text and not is_comment(text) and not ("(" in text and _WORDLESS.fullmatch(text)):

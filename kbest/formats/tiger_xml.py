@@ -104,8 +104,9 @@ class _Reader(XmlReader):
 
 def _unique_id(graph: Graph, number: int, used_ids: set[str]) -> str:
     name = graph.id or str(number)
-    name = f"s{name}" if name[0].isdigit() else name
-    while name in used_ids:  # Files that were joined may each count from 1.
+    name = f"s{name}" if re.fullmatch(r"\d[\w.-]*", name) else name
+    # Files that were joined may each count from 1, and treetools needs a number.
+    while name in used_ids or not re.search("[0-9]", name):
         name = f"{name}.{number}"
     used_ids.add(name)
     return name
@@ -118,8 +119,9 @@ def sentence_lines(graph: Graph, number: int, used_ids: set[str]) -> Iterator[st
     numbers = [*range(1, len(graph.words) + 1)]
     numbers += (max(500, len(graph.words) + 1) + index for index in range(len(phrases)))
     nodes = [*graph.words, *phrases]
-    ids = {node: f"{name}_{number}" for node, number in zip(nodes, numbers, strict=True)}
-    ids[graph.root] = f"{name}_VROOT"
+    prefix = name.replace("_", ".")  # To disco-dop, the root's label follows the first underscore.
+    ids = {node: f"{prefix}_{number}" for node, number in zip(nodes, numbers, strict=True)}
+    ids[graph.root] = f"{prefix}_VROOT"
     # Alignment files point at nodes, so ids from XML stay.
     if name == graph.id and all(word.id for word in graph.words):
         ids |= {node: node.id for node in nodes if node.id}

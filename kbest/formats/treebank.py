@@ -62,7 +62,9 @@ def treebank_files(paths: FilePath | Iterable[FilePath]) -> Iterator[FilePath]:
 
 def _is_data(path: PurePath) -> bool:
     is_hidden = any(part.startswith(".") for part in path.parts)
-    return not is_hidden and not path.name.lower().startswith(_DOCUMENTATION)
+    # Training may keep its model and its stages beside the trees, and a parse may be unfinished.
+    is_ours = path.suffix in (".model", ".stage") or path.parent.suffix == ".partial"
+    return not (is_hidden or is_ours or path.name.lower().startswith(_DOCUMENTATION))
 
 
 def _is_alpino(path: Path) -> bool:

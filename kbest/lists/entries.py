@@ -1,15 +1,15 @@
 """Reading trees for searching and drawing: from treebanks, JSON parses or k-best lists."""
 
-import json
 import re
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
 from kbest.base.errors import InputError
 from kbest.base.textio import FilePath
-from kbest.formats.reading import read_sentences
+from kbest.formats.reading import is_parse, read_sentences
 from kbest.formats.treebank import Entry, treebank_texts
 from kbest.trees.crossing.graph import Graph
+from kbest.trees.crossing.lifts import has_lifts, restored
 from kbest.trees.crossing.tree import CrossingTree
 from kbest.trees.schemes.profile import Profile, detect_profile
 from kbest.trees.search import Match, Pattern
@@ -27,7 +27,7 @@ def any_entries(paths: Iterable[FilePath], encoding: str | None = None) -> Itera
         try:
             for line, sentence in _sentences(lines, source):
                 is_empty = False
-                tree = sentence if isinstance(sentence, Tree) else CrossingTree.of(sentence)
+                tree = sentence if isinstance(sentence, Tree) else CrossingTree.as_written(sentence)
                 yield Entry(tree, source, line)
         except InputError as error:
             raise error if error.source else InputError(error.cause, source, error.line) from None
@@ -56,29 +56,14 @@ def _sentences(lines: Iterator[str], source: str) -> _NumberedTrees:
         if text.strip():
             break
     first, lines = "".join(head).strip(), chain(head, lines)
-    if first.startswith('{"') and '"candidates": [' not in first and '"tree":' in first:
-        return _parses(lines, source)
-    if first.startswith('{"') or _COUNT_AND_NUMBER.fullmatch(first):
+    if (first.startswith('{"') and not is_parse(first)) or _COUNT_AND_NUMBER.fullmatch(first):
         return _candidates(lines)
     return read_sentences(lines, source)
-
-
-def _parses(lines: Iterable[str], source: str) -> _NumberedTrees:
-    """The trees of the JSON lines that ``rerank decode`` writes."""
-    for number, text in enumerate(lines, 1):
-        try:
-            tree = (json.loads(text)["tree"] or "") if text.strip() else ""
-            tree.encode()
-        except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
-            raise InputError('expected a JSON object with a "tree"', source, number) from None
-        try:
-            yield from ((number, sentence) for _, sentence in read_sentences([tree], source))
-        except InputError as error:
-            raise InputError(error.cause, source, number) from None
 
 
 def _candidates(lines: Iterable[str]) -> _NumberedTrees:
     from kbest.lists.reading import lists_of_lines  # It loads numba.
 
     for candidates in lists_of_lines(lines):
-        yield from ((getattr(candidates, "line", 0), tree) for tree in candidates.trees())
+        trees = map(restored, candidates.trees()) if has_lifts(candidates.labels) else None
+        yield from ((getattr(candidates, "line", 0), tree) for tree in trees or candidates.trees())

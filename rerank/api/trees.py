@@ -9,8 +9,8 @@ from itertools import zip_longest
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from kbest.base.errors import InputError
+from kbest.formats.discbracket import parse_either
 from kbest.lists.conll.reading import parse_trees
-from kbest.trees.brackets import parse_tree
 from kbest.trees.candidates import SCORE, CandidateList
 from kbest.trees.cleaning import clean
 from kbest.trees.crossing.lifts import with_lifts
@@ -90,7 +90,7 @@ def from_nltk(tree: nltk.Tree) -> Tree:
 def as_tree(tree: TreeLike) -> Tree:
     if isinstance(tree, Tree):
         return tree
-    return parse_tree(tree) if isinstance(tree, str) else from_nltk(tree)
+    return parse_either(tree) if isinstance(tree, str) else from_nltk(tree)
 
 
 def as_either_tree(tree: Any) -> Tree | DependencyTree:
@@ -144,7 +144,9 @@ def as_list(candidates: ListLike) -> CandidateList | DependencyList:
 
 def _as_candidate(tree: Tree) -> Tree:
     """A tree as a k-best list holds it: cleaned, or with lifts in place of crossing branches."""
-    return with_lifts(with_root(tree)) if isinstance(tree, CrossingTree) else clean(tree)  # type: ignore[arg-type]
+    if isinstance(tree, CrossingTree):
+        return with_lifts(CrossingTree.of(with_root(tree)))
+    return clean(tree)
 
 
 def _named_scores(scores: Any) -> dict[str, float]:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import click
 
 from kbest.base.errors import InputError
+from kbest.formats.discbracket import is_discbracket, parse_either
 from kbest.formats.writers import file_lines
 from kbest.lists.entries import any_entries
 from kbest.trees.brackets import read_brackets
@@ -42,6 +43,8 @@ def draw(
     if treebank and all(map(_is_tree, treebank)):
         lines = literals.checked("\n".join(treebank)).split("\n")
         trees = (tree for _, tree in read_brackets(lines, "the given tree"))
+        if all(map(is_discbracket, treebank)):
+            trees = (parse_either(text) for text in treebank)
     else:
         entries = any_entries(listed_files(treebank or ["-"]), encoding)
         trees = (entry.tree for entry in entries)

@@ -30,9 +30,9 @@ def chosen_format(
         return format_name
     named = suggested_format(output)
     if suffix(output) in _PICTURES or named not in (None, *choices):
+        hint = "For a picture, name a .svg or .tex file" if named is None else "Name another file"
         raise click.UsageError(
-            f"This command cannot write {suffix(output)} files. For a picture, name a .svg or "
-            ".tex file; or choose a --format."
+            f"This command cannot write {suffix(output)} files. {hint}; or choose a --format."
         )
     return named or default
 

@@ -9,13 +9,15 @@ import csv
 import io
 import json
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from kbest.drawing.text import visible
 from kbest.formats import losses
+from kbest.formats.notes import Notes
 from kbest.formats.writers import WRITERS, RecordContext, Writer, cleaned
 from kbest.trees.crossing.tree import CrossingTree, flat
 from kbest.trees.dependencies import DependencyTree
@@ -51,11 +53,23 @@ def _json(parse: Parse, context: RecordContext) -> str:
         record["rank"] = parse.rank + 1
         scores = parse.candidates.scores
         record["scores"] = {name: float(values[parse.rank]) for name, values in scores.items()}
+    if notes := context.notes:
+        record |= _notes_as_json(notes)
     if isinstance(context, _ParseContext) and (document := context.document):
         record = {"document": document.name, **record}
         if document.row:
             record["columns"] = document.columns
     return json.dumps(record, ensure_ascii=False) + "\n"
+
+
+def _notes_as_json(notes: Notes) -> dict[str, object]:
+    lists: dict[str, Sequence[str | None]] = {
+        "comments": notes.comments,
+        "lemmas": [word.lemma for word in notes.words],
+        "morphology": [word.morphology for word in notes.words],
+    }
+    named: dict[str, object] = {"id": notes.id} if notes.id else {}
+    return named | {key: values for key, values in lists.items() if any(values)}
 
 
 def _tesniere(tree: Tree, context: RecordContext) -> str:
@@ -130,7 +144,7 @@ TREE_FORMATS = WRITERS | {
 }
 # The records of the others are made from a whole `Parse`, so only parsing can write them.
 FORMATS = TREE_FORMATS | {
-    "json": Writer(_json, (".jsonl", ".json")),
+    "json": Writer(_json, (".jsonl", ".json"), cannot_hold=(losses.CODES,)),
     "phrases": _phrase_table("\t"),
 }
 PHRASES_AS_CSV = "phrases.csv"  # Not offered as a choice: the output's suffix selects it.
@@ -162,7 +176,9 @@ class Format(NamedTuple):
             return str(parse.tree)
         writer = self.writer
         document = None if self.carried is None else item.document
-        context = _ParseContext(item.number, profile, document=document)
+        context = _ParseContext(
+            item.number, profile, notes=getattr(item, "notes", None), document=document
+        )
         if self.name not in TREE_FORMATS:
             return writer.record(parse, context)
         if parse.tree is None:
@@ -171,10 +187,21 @@ class Format(NamedTuple):
             from kbest.text.sentences import text_and_offsets
 
             context.raw_text = text_and_offsets(parse.sentence)
-        record = writer.record(parse.tree, context)
+        record = writer.text(parse.tree, context)
         if document and item.starts_document and self.name == "conllu":
             return _new_document(document) + record
         return record
+
+
+def warn_of_losses(items: Iterable[Item], format_name: str) -> Iterator[Item]:
+    """Pass the items on, and then say what the format cannot hold of their notes."""
+    kinds, lost = Format(format_name).writer.cannot_hold, Counter[str]()
+    for item in items:
+        if item.notes:
+            words = Tree("", (Tree("", word=word) for word in item.sentence.words))
+            lost.update(losses.found(item.notes.on(words), kinds, item.notes))
+        yield item
+    losses.warn(lost, format_name)
 
 
 def _new_document(document: Document) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 
 from kbest.base.errors import InputError
-from kbest.trees.labels import PARENTHETICAL, ROOT_LABELS, STTS_BRACKET_TAGS, category
+from kbest.trees.labels import EMPTY_TAG, PARENTHETICAL, ROOT_LABELS, STTS_BRACKET_TAGS, category
 from kbest.trees.tree import Tree, with_root
 from kbest.trees.words import is_punctuation
 
@@ -50,7 +50,7 @@ class GraphNode:
 
     @property
     def is_punctuation(self) -> bool:
-        if self.word is None:
+        if self.word is None or self.category == EMPTY_TAG:
             return False
         return self.category in ("$.", "$,", *STTS_BRACKET_TAGS) or is_punctuation(self.word)
 
@@ -83,6 +83,7 @@ class Graph:
     words: list[GraphNode]
     id: str | None = None
     attributes: dict[str, str] = field(default_factory=dict)
+    lacks_shared_phrases: bool = False  # Its file had phrases with no words of their own.
 
     @classmethod
     def of_nodes(cls, words: list[GraphNode], phrases: Sequence[GraphNode]) -> Graph:
@@ -118,6 +119,8 @@ class Graph:
             label = source.label.removesuffix(f"-{PARENTHETICAL}")
             name = category(label)
             index, _, edge = label[len(name) :].partition("-")
+            if edge.isdigit():  # An index is no edge label, and readers would take it for a parent.
+                index, edge = f"{index}-{edge}", ""
             name = "$(" if name in STTS_BRACKET_TAGS else name + index
             node = GraphNode(name, edge or NOTHING, source.word, source.lemma, source.morphology)
             if source.is_leaf:

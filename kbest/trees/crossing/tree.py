@@ -7,7 +7,7 @@ from itertools import accumulate, chain, count
 from typing import Any
 
 from kbest.trees.crossing.graph import Graph, GraphNode
-from kbest.trees.crossing.raising import continuous_tree
+from kbest.trees.crossing.raising import continuous_tree, uncross
 from kbest.trees.labels import EMPTY_TAG, PARENTHETICAL, ROOT, ROOT_LABELS, without_indices
 from kbest.trees.tree import Tree
 
@@ -35,7 +35,9 @@ class CrossingTree(Tree):
         A graph is released in the process, and cannot be used afterwards.
         """
         if isinstance(sentence, cls):
-            return sentence
+            if all(n.label == without_indices(n.label) != EMPTY_TAG for n in sentence.nodes()):
+                return sentence
+            sentence = sentence.graph()
         graph = Graph.of_tree(sentence) if isinstance(sentence, Tree) else sentence
         words = (word for word in graph.words if word.category != EMPTY_TAG)
         built = {
@@ -48,6 +50,12 @@ class CrossingTree(Tree):
                 built[node] = cls(label, children)
         graph.release()
         return cls(ROOT, built.values())
+
+    @staticmethod
+    def as_written(graph: Graph) -> CrossingTree:
+        """A graph's tree under ``TOP``, with its empty elements and indices."""
+        order = [node.first for node in graph.root.postorder() if node.word is not None]
+        return placed(graph.tree().replace(ROOT), order)
 
     @classmethod
     def of_parents(
@@ -80,17 +88,33 @@ class CrossingTree(Tree):
         """The positions of the words, as a walk through the tree meets them."""
         return [leaf.positions[0] for leaf in self._hanging_leaves()]
 
-    def flattened(self) -> Tree:
-        """The tree with its crossing branches raised, just as those of a treebank are."""
-        return continuous_tree(self.graph()).replace(self.label)
+    def renumbered(self) -> CrossingTree:
+        """This phrase as a sentence of its own, whose words count from 0 without gaps."""
+        ranks = {position: rank for rank, position in enumerate(self.positions)}
+        return placed(self, [ranks[position] for position in self.hanging_order()])
+
+    def flattened(self, punctuation: str = "low") -> Tree:
+        """The tree or phrase with its crossing branches raised, just as those of a treebank are."""
+        tree = continuous_tree(self.graph(), punctuation)
+        if self.label in ROOT_LABELS:
+            return tree.replace(self.label)
+        return tree.children[0] if len(tree.children) == 1 else tree
+
+    def attached(self, punctuation: str = "low") -> CrossingTree:
+        """The tree with what hangs from its root placed as in `flattened`, and nothing raised."""
+        graph = self.graph()
+        parents = {child: phrase for phrase in graph.phrases() for child in phrase.children}
+        uncross(graph, punctuation)
+        for child, parent in parents.items():
+            child.attach(parent)
+        graph.arrange()
+        return self.as_written(graph)
 
     def in_word_order(self) -> Tree:
         """This phrase with its leaves in the sentence's order: flattened only if it has to be."""
         if [node for node in self.nodes() if node.is_leaf] == self.leaves():
             return self
-        if self.label in ROOT_LABELS:
-            return self.replace(ROOT).flattened()
-        return self.replace(ROOT, [self]).flattened().children[0]
+        return self.flattened()
 
     def postorder(self) -> list[CrossingTree]:  # type: ignore[override]
         return super().postorder()  # type: ignore[return-value]
