@@ -1,0 +1,1 @@
+"""Correcting trees with the parser's help. Only `server` and `page/` know of the web."""
