@@ -4,9 +4,9 @@ spaCy imports this whenever it starts, so it loads nothing else until it is used
 not postponed, because spaCy 3.7 cannot read such a factory's.
 """
 
-from bisect import bisect
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from spacy.language import Language
@@ -15,8 +15,9 @@ from spacy.tokens import Doc, Span, Token
 if TYPE_CHECKING:
     from kbest.trees.tree import Tree
 
-# In ``Doc.user_data``: each sentence's first token, its tokens without spaces, and its brackets.
-_USER_DATA_KEY = "rerank"
+# A sentence's first token has, under this name, the sentence's text, its words' offsets in that
+# text, and its brackets. Offsets survive retokenising, and spaCy moves the entry with its token.
+_STORED = "rerank_parse"
 
 
 @Language.factory("rerank", default_config={"model": None, "functions": False, "encoder": None})
@@ -29,7 +30,7 @@ def make_component(
 class Component:
     """Parses each sentence of a document, over spaCy's tokens.
 
-    If no earlier component has set the sentence boundaries, it does that too.
+    If no earlier component has set the sentence boundaries or the tags, it does that too.
     """
 
     def __init__(self, model: str | None, functions: bool, encoder: str | None) -> None:
@@ -53,22 +54,32 @@ class Component:
             self._set_sentence_starts(doc)
         sentences = [[token for token in span if not token.is_space] for span in doc.sents]
         parses = self._pipeline.parse_many(list(map(self._spelt, tokens)) for tokens in sentences)
-        doc.user_data[_USER_DATA_KEY] = [
-            (
-                span.start,
-                [token.i for token in tokens],
-                str(flat(cast("Tree", parse.tree))) if tokens else "",
-            )
-            for span, tokens, parse in zip(doc.sents, sentences, parses, strict=True)
-        ]
+        for token in doc:
+            doc.user_data.pop(_key(token), None)
+        for span, tokens, parse in zip(doc.sents, sentences, parses, strict=True):
+            brackets = "(TOP)"
+            if tokens:
+                tree = flat(cast("Tree", parse.tree))
+                self._set_tags(tokens, tree)
+                brackets = str(tree)
+            offsets = [_offsets(token, span.start_char) for token in tokens]
+            doc.user_data[_key(span[0])] = span.text, offsets, brackets
         return doc
 
     def _set_sentence_starts(self, doc: Doc) -> None:
         sentences = self._splitter.split(doc.text)
-        starts = {sentence.offsets[0][0] for sentence in list(sentences)[1:] if sentence.offsets}
-        for token in doc[1:]:
-            before = doc[token.i - 1]
-            token.is_sent_start = token.idx in starts or before.text.count("\n") > 1
+        starts = {sentence.offsets[0][0] for sentence in sentences if sentence.offsets}
+        has_words = False  # Leading white space joins the first sentence.
+        for before, token in pairwise(doc):
+            has_words = has_words or not before.is_space
+            follows_blank_line = len(f"{before.text}.".splitlines()) > 2
+            token.is_sent_start = has_words and (token.idx in starts or follows_blank_line)
+
+    def _set_tags(self, tokens: list[Token], tree: "Tree") -> None:
+        profile = self._pipeline.model.profile
+        for token, leaf in zip(tokens, tree.leaves(), strict=True):
+            token.tag_ = token.tag_ or leaf.label
+            token.pos_ = token.pos_ or profile.universal_tag(leaf.label, leaf.word or "") or ""
 
     def _spelt(self, token: Token) -> str:
         """The token as the model's treebank spells it, which for a quote depends on its side."""
@@ -79,6 +90,15 @@ class Component:
         return self._pipeline.model.conventions.spell(
             token.text, bool(follows_gap and not token.whitespace_)
         )
+
+
+def _key(token: Token) -> tuple[str, str, int, None]:
+    """The key of a token's `_STORED` value in ``Doc.user_data``, as spaCy forms it."""
+    return "._.", _STORED, token.idx, None
+
+
+def _offsets(token: Token, origin: int) -> tuple[int, int]:
+    return token.idx - origin, token.idx + len(token) - origin
 
 
 class _Constituent(NamedTuple):
@@ -119,19 +139,31 @@ def _unary_chain(top: "Tree") -> list["Tree"]:
     return chain
 
 
-def _locate(span: Span) -> tuple[list[_Constituent], int, Callable[[_Constituent], Span]]:
-    """The constituents of a span's sentence, its index among them, and a map from one to a span."""
-    sentences = span.doc.user_data.get(_USER_DATA_KEY)
-    if not sentences:
-        raise ValueError("this document has not been through the rerank component")
-    _, tokens, brackets = sentences[bisect(sentences, span.start, key=lambda row: row[0]) - 1]
-    words, nodes = (
-        [token.i for token in span if not token.is_space],
-        _read_constituents(brackets or "(TOP)"),
-    )
-    for number, node in enumerate(nodes):
-        if node.end - node.start == len(words) and list(tokens[node.start : node.end]) == words:
-            return nodes, number, lambda at: span.doc[tokens[at.start] : tokens[at.end - 1] + 1]
+def _locate(span: Span) -> tuple[list[_Constituent], int, Callable[[_Constituent], Span | None]]:
+    """The constituents of a span's sentence, its index among them, and a map from one to a span.
+
+    That map gives ``None`` for a constituent whose edges are no longer those of tokens.
+    """
+    doc = span.doc
+    earlier = (doc[at] for at in range(min(span.start, len(doc) - 1), -1, -1))
+    first = next((token for token in earlier if _key(token) in doc.user_data), None)
+    if first is None:
+        raise ValueError("this text has not been through the rerank component")
+    text, offsets, brackets = doc.user_data[_key(first)]
+    nodes = _read_constituents(brackets)
+
+    def as_span(node: _Constituent) -> Span | None:
+        start, end = offsets[node.start][0], offsets[node.end - 1][1]
+        found = doc.char_span(first.idx + start, first.idx + end)
+        return found if found is not None and found.text == text[start:end] else None
+
+    words = [_offsets(token, first.idx) for token in span if not token.is_space]
+    if not words and not offsets:  # Another component made a sentence of white space.
+        return nodes, 0, lambda _: None
+    for number, node in enumerate(nodes if words and offsets else ()):
+        edges = offsets[node.start][0], offsets[node.end - 1][1]
+        if edges == (words[0][0], words[-1][1]) and as_span(node) is not None:
+            return nodes, number, as_span
     raise ValueError(f"{span.text!r:.60} is not a constituent")
 
 
@@ -147,18 +179,22 @@ def _labels(span: Span) -> tuple[str, ...]:
 
 def _constituents(span: Span) -> Iterator[Span]:
     nodes, number, as_span = _locate(span)
-    return (as_span(node) for node in nodes[number:] if node.start < nodes[number].end)
+    return filter(None, (as_span(n) for n in nodes[number:] if n.start < nodes[number].end))
 
 
 def _children(span: Span) -> Iterator[Span]:
     nodes, number, as_span = _locate(span)
-    return (as_span(node) for node in nodes if node.parent == number)
+    return filter(None, (as_span(node) for node in nodes if node.parent == number))
 
 
 def _parent(span: Span) -> Span | None:
     nodes, number, as_span = _locate(span)
     parent = nodes[number].parent
-    return None if parent is None else as_span(nodes[parent])
+    if parent is None:
+        return None
+    if (found := as_span(nodes[parent])) is None:
+        raise ValueError(f"the parent of {span.text!r:.60} is no longer a span of this document")
+    return found
 
 
 def _of_token(getter: Callable[[Span], Any], token: Token) -> Any:
