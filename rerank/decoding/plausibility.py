@@ -6,12 +6,16 @@ A reranker's confidence only compares the candidates of a list, and nonsense has
 import math
 from typing import Any
 
+from kbest.parsers.grammar.lexicon import Lexicon
 from kbest.trees.words import word_key
 from rerank.model.model import Model
 
 _LEAST_TOKENS = 20_000  # A smaller lexicon finds every sentence strange.
 _LOG_PRIOR = math.log(0.01)  # Of each of the two other explanations.
-_NEW_IN_FOREIGN = 0.7
+_COMMON = 2e-4  # The least relative frequency of a common word.
+_COMMON_AMONG_KNOWN = 0.7  # Their share of the known words, in the model's own language.
+_FOREIGN_SHARES = 0.1, 0.25, 0.65  # Of common, rare and new words in foreign text.
+_MOST_NEW = 0.5
 _OTHER_DOMAINS = 3.0  # They have about this many times as many new words as the treebank's own.
 
 
@@ -21,10 +25,29 @@ def plausibility(model: Model | None, candidates: Any) -> float:
     if parser is None or "logprob" not in candidates.scores or parser.lexicon.size < _LEAST_TOKENS:
         return 1.0
     lexicon = parser.lexicon
-    counts, new = lexicon.counts(list(map(word_key, candidates.words)))
-    in_any_order = sum(math.log(max(count, 1) / lexicon.size) for count in counts)
+    words = list(map(word_key, candidates.words))
+    in_any_order = sum(math.log(max(count, 1) / lexicon.size) for count in lexicon.counts(words)[0])
     shuffled = in_any_order - float(max(candidates.scores["logprob"]))
-    expected = min(max(_OTHER_DOMAINS * lexicon.novelty, 0.01), _NEW_IN_FOREIGN)
-    foreign = new * math.log(_NEW_IN_FOREIGN / expected)
-    foreign += (len(counts) - new) * math.log((1 - _NEW_IN_FOREIGN) / (1 - expected))
+    foreign = _foreign_log_odds(words, lexicon)
     return 1 / (1 + sum(math.exp(min(_LOG_PRIOR + odds, 50)) for odds in (shuffled, foreign)))
+
+
+def _foreign_log_odds(words: list[str], lexicon: Lexicon) -> float:
+    """The evidence for another language, from the shares of common, rare and new words.
+
+    A large lexicon knows many foreign words, such as *la* and *de*, but as rare ones.
+    """
+    new = min(max(_OTHER_DOMAINS * lexicon.novelty, 0.01), _MOST_NEW)
+    native = (1 - new) * _COMMON_AMONG_KNOWN, (1 - new) * (1 - _COMMON_AMONG_KNOWN), new
+    common_odds, rare_odds, new_odds = (
+        math.log(there / here) for there, here in zip(_FOREIGN_SHARES, native, strict=True)
+    )
+    odds = 0.0
+    for position, word in enumerate(words):
+        if any(map(str.isalpha, word)):
+            count = max(lexicon.counts([word, word.lower(), word.title()])[0])
+            if count >= _COMMON * lexicon.size:
+                odds += common_odds
+            elif not (position and word.istitle()):  # Names are rare in any language.
+                odds += rare_odds if count else new_odds
+    return odds
