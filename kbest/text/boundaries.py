@@ -16,6 +16,7 @@ _END = re.compile(
     rf"|(?<![.!?…])(?P<stop>[.!?…؟।]++)(?P<closers>{_CLOSERS})"
     rf"(?:\s*+(?:{EMOTICON}|{EMOJI_STAND_IN}))*(?P<gap>\s*)"
     rf"|(?<=\s)(?P<face>{EMOTICON})\s+"
+    rf"|(?P<emoji>{EMOJI_STAND_IN})\s+"
 )
 # The next word. A Dutch sentence may have its capital on the second one: 's Avonds.
 _FOLLOWING = re.compile(
@@ -64,7 +65,7 @@ class Boundaries:
         )
 
     def _ends_sentence(self, text: str, start: int, end: re.Match[str]) -> bool:
-        """Whether the punctuation or emoticon in ``end`` ends the sentence begun at ``start``."""
+        """Whether the punctuation or emoji in ``end`` ends the sentence begun at ``start``."""
         before = text[max(start, end.start() - _CONTEXT) : end.start()]
         after = text[end.end() : end.end() + _CONTEXT]
         if not (next_word := _FOLLOWING.match(after)) or not before.strip():
@@ -73,6 +74,8 @@ class Boundaries:
         is_starter = following in self._language.starters and not is_initial
         if end["face"]:
             return following[0].isupper()
+        if end["emoji"]:  # It may stand for a word, or lead a line.
+            return is_starter and any(map(str.isalpha, before))
         if not end["gap"]:
             is_plain = following.istitle() and _GLUED_AFTER.match(after)
             is_glued = is_plain and _GLUED_BEFORE.search(before) and len(end["stop"]) == 1

@@ -80,6 +80,16 @@ def test_penn_is_detected_with_document_labels():
         ("icon", "S PP PUN NP VP PUN", 3, 3),
         ("icon", "NP NUM NNO NNO ART", 1, 1),
         ("icon", "RPN PRR VP", 0, 1),
+        ("ancora", "sentence sn-SUJ neg grup.verb sn-CD fp", 2, 2),
+        ("ancora", "grup.verb vai vmp", 0, 1),
+        ("ancora", "grup.nom s.a nc sp", 1, 1),
+        ("ancora", "sp fc prep sn", 1, 2),
+        ("sequoia", "Ssub CS NP VN PP", 0, 2),
+        ("sequoia", "VN CLS V ADV VPP", 1, 3),
+        ("sequoia", "NP DET ADJ NC COORD", 2, 2),
+        ("greynir", "IP NP-SUBJ VP", 1, 1),
+        ("greynir", "VP VP-AUX ADVP VP", 0, 2),
+        ("greynir", "NP fn_nf lo_nf no_nf NP-POSS", 2, 2),
     ],
 )
 def test_shipped_heads(name, rule, syntactic, semantic):
@@ -168,3 +178,23 @@ def test_the_manuals_example(tmp_path, sample):
 def test_a_misspelt_name():
     with pytest.raises(InputError, match="did you mean 'penn'"):
         load_profile("pen")
+
+
+@pytest.mark.parametrize(
+    ("name", "tree", "expected"),
+    [
+        ("ancora", "(sentence (grup.verb (vai Ha) (vmp llovido)) (fp .))", "AUX VERB PUNCT"),
+        ("sequoia", "(SENT (VN (CLS Il) (V est) (VPP parti)) (PONCT .))", "PRON AUX VERB PUNCT"),
+        ("greynir", "(IP (NP-SUBJ (pfn_nf Hún)) (VP (so_fh svaf)))", "PRON VERB"),
+        ("icon", "(S (NP (NNP Ani)) (VP (NEG tidak) (VBI tidur)))", "PROPN PART VERB"),
+        ("alpino", "(SMAIN (noun Hij) (verb eet) (noun kaas))", "PRON VERB NOUN"),
+        ("penn", "(S (NP (PRP It)) (VP (VBZ is) (RB not) (VBG raining)))", "PRON AUX PART VERB"),
+        ("tiger", "(S (PPER-SB Es) (VVFIN-HD regnet))", "PRON VERB"),
+    ],
+)
+def test_detection_and_universal_tags(name, tree, expected):
+    tree = parse_tree(tree)
+    profile = detect_profile([tree])
+    assert profile.name == name
+    found = [profile.universal_tag(leaf.label, leaf.word) for leaf in tree.leaves()]
+    assert found == expected.split()
