@@ -19,10 +19,10 @@ from kbest.base.simd import has_feature
 from kbest.base.work.parallel import check_cancelled
 from kbest.text.encoder.bert import Architecture, Bert
 from kbest.text.encoder.cache import cached
-from kbest.text.encoder.files import encoder_files
+from kbest.text.encoder.files import UNLOADABLE, encoder_files
 from kbest.text.encoder.pieces import Window, batches, windows, word_vectors
 from kbest.text.encoder.spacing import running_text
-from kbest.text.encoder.tokeniser import read_json, read_tokeniser
+from kbest.text.encoder.tokeniser import Tokeniser, read_json, read_tokeniser
 from kbest.text.encoder.weights import Weights, digest
 
 _log = logging.getLogger(__name__)
@@ -52,20 +52,22 @@ class Backend:
     def __init__(
         self, folder: Path, layers: int | None, precision: str, device: str, is_new: bool = False
     ) -> None:
+        self.folder = folder
         try:
             self._load(folder, layers, precision, device, is_new)
         except InputError as error:
             raise InputError(error.cause, folder) from None
         except Exception as error:  # A damaged folder can fail anywhere in several libraries.
             cause = " ".join(str(error).split())[:200] or type(error).__name__
-            raise InputError(f"cannot be loaded as an encoder: {cause}", folder) from None
+            raise InputError(f"{UNLOADABLE}: {cause}", folder) from None
 
     def _load(
         self, folder: Path, layers: int | None, precision: str, device: str, is_new: bool
     ) -> None:
         config = read_json(folder / "config.json")
         architecture = Architecture.of(config)
-        self.precision = _precision(precision, architecture is not None, device, is_new)
+        self.has_int8 = architecture is not None
+        self.precision = _precision(precision, self.has_int8, device, is_new)
         self._model: Any
         if architecture and device == "cpu" and self.precision != "bfloat16":
             self.layers = _layers(
@@ -74,7 +76,7 @@ class Backend:
             self._model = Bert(Weights(folder), architecture, self.layers)
         else:
             kind = config.get("model_type")
-            need = f"--device {device}" if device != "cpu" else "bfloat16"
+            need = f"--device {device}" if device != "cpu" else "bfloat16, unlike --precision int8,"
             extra = _extra(need if architecture else f"this encoder, of the type {kind!r},")
             full = extra.checked_config(folder, kind)
             self.layers, config = _layers(layers, full.num_hidden_layers), full.to_dict()
@@ -87,8 +89,8 @@ class Backend:
             contents = self._digest()
             if isinstance(self._model, Bert):
                 self._model.use_float32()
-        probed = self._tokeniser.encode(_PROBE)
-        behaviour = json.dumps([probed.ids, architecture, self._capacity])
+        (probed,) = self._tokeniser.pieces([_PROBE])
+        behaviour = json.dumps([self._framed(probed.ids), architecture, self._capacity])
         self.fingerprint = contents + hashlib.sha256(behaviour.encode()).hexdigest()[:8]
         self.encode([["a"]], 1)  # What cannot run fails here, where the folder is named.
 
@@ -96,33 +98,26 @@ class Backend:
         tokeniser = read_tokeniser(folder, config) if is_bert else None
         if tokeniser is None:
             need = "a tokeniser of another kind, or a sentencepiece model without tokenizer.json,"
-            tokeniser = _extra(need).any_tokeniser(folder)
+            tokeniser = Tokeniser(_extra(need).any_tokeniser(folder))
         self._tokeniser = tokeniser
-        tokeniser.no_truncation()
-        tokeniser.no_padding()
-        tokeniser.encode_special_tokens = True  # A user's "<s>" is text.
-        framed = tokeniser.encode("a")
-        inner = [at for at, special in enumerate(framed.special_tokens_mask) if not special]
-        self._prefix_ids, self._suffix_ids = framed.ids[: inner[0]], framed.ids[inner[-1] + 1 :]
         # RoBERTa's positions start at two.
         longest = min(
             config.get("max_position_embeddings", _LONGEST_WINDOW + 2) - 2, _LONGEST_WINDOW
         )
-        self._capacity = max(1, longest - len(self._prefix_ids) - len(self._suffix_ids))
-        self.vocabulary_size: int = tokeniser.get_vocab_size(with_added_tokens=False)
-        last = max([self.vocabulary_size - 1, *tokeniser.get_added_tokens_decoder()])
-        if last >= self._model.pieces:
+        self._capacity = max(1, longest - len(tokeniser.prefix) - len(tokeniser.suffix))
+        self.vocabulary_size = tokeniser.size
+        if max(tokeniser.size - 1, tokeniser.last_added) >= self._model.pieces:
             raise InputError("the encoder's tokeniser has more pieces than its weights")
 
     def _digest(self) -> str:
-        return digest(self._tokeniser.get_vocab(), self._model.samples())
+        return digest(self._tokeniser.vocabulary(), self._model.samples())
 
     def _load_int8(self, folder: Path) -> str:
         """Give the model its weights in int8, and return the hash of the original ones."""
 
         def convert() -> dict[str, Any]:
             _log.info("Converting the encoder to int8, once")
-            contents, pieces = self._digest(), self._pieces(_CALIBRATION)
+            contents, pieces = self._digest(), self._tokeniser.pieces(_CALIBRATION)
             sample = [self._framed(encoding.ids[: self._capacity]) for encoding in pieces]
             products = enumerate(self._model.quantised(sample))
             arrays = {
@@ -143,19 +138,16 @@ class Backend:
         return str(arrays["digest"])
 
     def count_pieces(self, sentences: Sequence[Sequence[str]]) -> int:
-        return sum(map(len, self._pieces([running_text(words)[0] for words in sentences])))
-
-    def _pieces(self, texts: Sequence[str]) -> list[Any]:
-        # One at a time, since a batch starts threads, which would hang after a fork.
-        return [self._tokeniser.encode(text, add_special_tokens=False) for text in texts]
+        texts = [running_text(words)[0] for words in sentences]
+        return sum(len(pieces.ids) for pieces in self._tokeniser.pieces(texts))
 
     def _framed(self, ids: list[int]) -> list[int]:
-        return [*self._prefix_ids, *ids, *self._suffix_ids]
+        return [*self._tokeniser.prefix, *ids, *self._tokeniser.suffix]
 
     def encode(self, sentences: Sequence[Sequence[str]], average: int) -> list[NDArray[np.float16]]:
         """For each word, the mean of the last ``average`` layers over its pieces."""
         texts = list(map(running_text, sentences))
-        pieces = self._pieces([text for text, _ in texts])
+        pieces = self._tokeniser.pieces([text for text, _ in texts])
         ids = [encoding.ids for encoding in pieces]
         states = [np.empty((len(row), self.width), np.float32) for row in ids]
         parts: list[Window] = [
@@ -165,7 +157,7 @@ class Backend:
             check_cancelled()
             framed = [self._framed(ids[part.sentence][part.start : part.end]) for part in batch]
             for part, rows in zip(batch, self._model.run(framed, average), strict=True):
-                start = len(self._prefix_ids) - part.start
+                start = len(self._tokeniser.prefix) - part.start
                 kept = rows[start + part.first : start + part.last]
                 states[part.sentence][part.first : part.last] = kept
         return [

@@ -26,6 +26,7 @@ Vectors = NDArray[np.float32]  # Words by dimensions.
 
 _MULTILINGUAL_PIECES = 100_000  # One language needs far fewer.
 _LEAST_DEVIATION, _LARGEST_VALUE = 1e-3, 30.0
+_ANOTHER = "is not the encoder that the model was trained with"
 _loading_lock = threading.Lock()
 if hasattr(os, "register_at_fork"):  # A child must not inherit the lock in another thread's hands.
     os.register_at_fork(after_in_child=lambda: _loading_lock.locked() and _loading_lock.release())
@@ -66,7 +67,7 @@ class Encoder:
             else settings.align
         )
         encoder.settings = replace(encoder.settings, layers=backend.layers, align=align)
-        if backend.precision == "int8":
+        if settings.precision == "auto" and backend.has_int8:
             encoder.settings = replace(encoder.settings, precision="int8")
         encoder.fingerprint = backend.fingerprint
         encoder.mean, encoder.scale = (
@@ -139,7 +140,7 @@ class Encoder:
         self._backend = None
 
     def _load(self) -> Backend:
-        from kbest.text.encoder.files import cached_folder, checked_folder, hub_folder
+        from kbest.text.encoder.files import UNLOADABLE, cached_folder, checked_folder, hub_folder
 
         name, revision = self.settings.name, self.settings.revision
         if self.folder is not None:
@@ -155,7 +156,13 @@ class Encoder:
         folder = hub_folder(name, revision, or_newest=is_saved)
         if not is_saved:
             self.settings = replace(self.settings, revision=folder.name)
-        return self._checked_backend(folder)
+        try:
+            return self._checked_backend(folder)
+        except InputError as error:
+            if not error.cause.startswith((UNLOADABLE, _ANOTHER)):
+                raise
+            advice = "If this copy is damaged, `rerank download --again` replaces it"
+            raise InputError(f"{error.cause}. {advice}", folder) from None
 
     def _checked_backend(self, folder: Path) -> Backend:
         from kbest.text.encoder.backend import Backend
@@ -170,8 +177,7 @@ class Encoder:
             if self.fingerprint[:32] == fingerprints[1]:
                 part = "settings, in config.json or the tokeniser's files,"
             raise InputError(
-                f"is not the encoder that the model was trained with, {settings.name}{revision}: "
-                f"its {part} differ; give --encoder FOLDER",
+                f"{_ANOTHER}, {settings.name}{revision}: its {part} differ; give --encoder FOLDER",
                 folder,
             )
         return backend

@@ -6,6 +6,7 @@ import re
 import shutil
 from contextlib import suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import huggingface_hub as hub
 from huggingface_hub.errors import EntryNotFoundError, GatedRepoError, RepositoryNotFoundError
@@ -27,6 +28,7 @@ _VOCABULARIES = (
 _OTHERS = ("merges.txt", _TOKENISER_CONFIG, "special_tokens_map.json", "added_tokens.json")
 _HUB_NAME = re.compile(r"(\w[\w.-]*/)?\w[\w.-]*", re.ASCII)
 _TIMEOUT_SECONDS = 8
+UNLOADABLE = "cannot be loaded as an encoder"
 _NO_WEIGHTS = f"has no {WEIGHTS}; other formats can run code, and are never read"
 
 
@@ -43,6 +45,16 @@ def checked_folder(folder: Path) -> Path:
     for path in encoder_files(folder):
         will_read(path)
     return folder
+
+
+def copy_encoder(folder: Path, target: Path) -> None:
+    """Copy an encoder's files into a new folder, which appears whole or not at all."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(prefix=f".{target.name}.", dir=target.parent) as scratch:
+        (partial := Path(scratch, "encoder")).mkdir()
+        for path in encoder_files(folder):
+            shutil.copyfile(path, partial / path.name)
+        partial.rename(target)
 
 
 def _folder_problem(folder: Path) -> str | None:
@@ -66,24 +78,27 @@ def cached_folder(name: str, revision: str | None) -> Path | None:
     return None
 
 
-def hub_folder(name: str, revision: str | None, or_newest: bool = False) -> Path:
+def hub_folder(
+    name: str, revision: str | None, or_newest: bool = False, again: bool = False
+) -> Path:
     """A hub model's cached snapshot, named after its commit. What it lacks is downloaded.
 
     ``or_newest`` is for a caller with a fingerprint to check, as a mirror may have no other.
+    With ``again``, every file is downloaded anew.
     """
     folder = cached_folder(name, revision)
-    if folder and _is_whole(name, folder):
+    if folder and not again and _is_whole(name, folder):
         return folder
     try:
-        return _download(name, revision)
+        return _download(name, revision, again)
     except InputError:
         raise
     except Exception as error:  # Its HTTP client, and so its errors, differ between versions.
-        if folder:  # Another program may have fetched all that there is.
+        if folder and not again:  # Another program may have fetched all that there is.
             _log.warning("Cannot check that %s has all of the tokeniser's files", folder)
             return folder
         if revision and or_newest and _status(error) == 404:
-            return hub_folder(name, None)
+            return hub_folder(name, None, again=again)
         raise InputError(_explanation(error, revision), name) from None
 
 
@@ -112,12 +127,12 @@ def _explanation(error: Exception, revision: str | None) -> str:
         return f"cannot be saved in {place}: {error.strerror}; HF_HOME can name another folder"
     cause = f"status {status}" if status else type(error).__name__
     return (
-        f"is not cached, and Hugging Face cannot be reached ({cause}); "
+        f"must be downloaded, and Hugging Face cannot be reached ({cause}); "
         "connect and try again, or give --encoder FOLDER"
     )
 
 
-def _download(name: str, revision: str | None) -> Path:
+def _download(name: str, revision: str | None, again: bool) -> Path:
     def size(file: str, timeout: float = 60) -> int:
         url = hub.hf_hub_url(name, file, revision=revision)
         return hub.get_hf_file_metadata(url, timeout=timeout).size or 0
@@ -125,7 +140,7 @@ def _download(name: str, revision: str | None) -> Path:
     def fetch(file: str) -> Path | None:
         """A file, or None if the hub says that there is none. No other failure means that."""
         try:
-            return Path(hub.hf_hub_download(name, file, revision=revision))
+            return Path(hub.hf_hub_download(name, file, revision=revision, force_download=again))
         except Exception as error:
             cause = error.__cause__ if isinstance(error.__cause__, Exception) else error
             if 404 in (_status(error), _status(cause)):
@@ -139,8 +154,8 @@ def _download(name: str, revision: str | None) -> Path:
         if not (index := fetch(SHARDS)):
             raise InputError(f"the encoder {_NO_WEIGHTS}", name) from None
         sizes = {file: size(file) for file in weight_files(index.parent)}
-    missing = (f for f in sizes if not hub.try_to_load_from_cache(name, f, revision=revision))
-    if total := sum(sizes[file] for file in missing):
+    cached = {f for f in sizes if hub.try_to_load_from_cache(name, f, revision=revision)}
+    if total := sum(sizes[file] for file in sizes if again or file not in cached):
         os.makedirs(place := hub.constants.HF_HUB_CACHE, exist_ok=True)
         if (free := shutil.disk_usage(place).free) < total:
             cause = f"needs {total / 1e6:.0f} MB in {place}, where {free / 1e6:.0f} MB are free"
@@ -149,4 +164,6 @@ def _download(name: str, revision: str | None) -> Path:
     # The configuration comes last, so that an interrupted download is not taken for a whole one.
     for file in (*_VOCABULARIES, *_OTHERS, *sizes):
         fetch(file)
-    return checked_folder(Path(hub.hf_hub_download(name, _CONFIG, revision=revision)).parent)
+    if not (config := fetch(_CONFIG)):
+        raise InputError(f"the encoder has no {_CONFIG}", name)
+    return checked_folder(config.parent)
