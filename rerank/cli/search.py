@@ -13,11 +13,15 @@ from kbest.trees.search.heads import search_profile
 from kbest.trees.tree import Tree
 from rerank.cli import literals, options, suffixes
 from rerank.cli.files import listed_files, write_lines
+from rerank.cli.tables import TABLE_FORMATS, table_format, write_table
+from rerank.counting.measures import MeasureSet
+from rerank.counting.rows import find_measure
 from rerank.counting.searching import Match, View, find
 from rerank.counting.sources import read_trees
-from rerank.decoding.output import TREE_FORMATS
+from rerank.decoding.output import TREE_FORMATS, carried_headings
 
 _Row = tuple[Match, Sequence[Tree | Word | None]]
+_COLUMNS = "document", "sentence", "match", "context", "label", "start", "end"
 
 view_options = options.together(
     click.option(
@@ -39,6 +43,12 @@ class _SearchCommand(click.Command):
 @click.command(cls=_SearchCommand)
 @click.argument("pattern")
 @click.argument("treebank", metavar="[FILE]...", nargs=-1)
+@click.option(
+    "--set",
+    "set_name",
+    metavar="MEASURES",
+    help="PATTERN is the name of a measure in this set, as for rerank count.",
+)
 @click.option("--count", is_flag=True, help="Give only the number of matching nodes.")
 @click.option("--words", is_flag=True, help="Give the words of each match, without brackets.")
 @click.option(
@@ -51,8 +61,8 @@ class _SearchCommand(click.Command):
 @click.option(
     "--format",
     "format_name",
-    type=click.Choice(["matches", *TREE_FORMATS]),
-    help="Only matches has files and lines.  [default: by the name of the output, or matches]",
+    type=click.Choice(["matches", *TABLE_FORMATS, *TREE_FORMATS]),
+    help="A table has each match's sentence.  [default: by the name of the output, or matches]",
 )
 @view_options
 @options.encoding
@@ -60,6 +70,7 @@ class _SearchCommand(click.Command):
 def search(
     pattern: str,
     treebank: tuple[str, ...],
+    set_name: str | None,
     count: bool,
     words: bool,
     show: tuple[str, ...],
@@ -85,22 +96,34 @@ def search(
     > and , turn these round        A=x     names the node x
     NP|PP  /^VB/  "," and __ (any) are labels or words
     """
-    compiled = Pattern(literals.checked(pattern), show)
-    if unknown := [name for name in show if name not in compiled.names]:
-        raise click.UsageError(f"The pattern gives no node the name {unknown[0]!r}.")
-    if show and sentence:
-        raise click.UsageError("--show and --sentence do not go together.")
+    if show and (sentence or set_name):
+        raise click.UsageError("--show goes with neither --sentence nor --set.")
     if (count or words) and format_name not in (None, "matches"):
         raise click.UsageError("--count and --words take no --format.")
+    if not (count or format_name):
+        format_name = table_format(output)
     if not (count or words):
         format_name = suffixes.chosen_format(format_name, output, TREE_FORMATS, "matches")
 
     located = read_trees(listed_files(treebank or ["-"]), encoding)
     head_rules = search_profile(profile) if profile else None
-    matches = find([compiled], located, View(bare, root, profile))
+    if set_name is not None:
+        measures = MeasureSet(set_name)
+        matches = find_measure(measures, pattern, located, measures.view.but(bare, root, profile))
+    else:
+        compiled = Pattern(literals.checked(pattern), show)
+        if unknown := [name for name in show if name not in compiled.names]:
+            raise click.UsageError(f"The pattern gives no node the name {unknown[0]!r}.")
+        matches = find([compiled], located, View(bare, root, profile))
     rows = _rows(matches, show, sentence)
     if count:
         write_lines(output, [str(sum(1 for _ in rows))])
+    elif format_name in TABLE_FORMATS:
+        columns = [*_COLUMNS, *carried_headings(show, _COLUMNS)]
+        cells = (_cells(match, show) for match, _ in rows)
+        write_table(
+            output, format_name, columns, (dict(zip(columns, c, strict=True)) for c in cells)
+        )
     elif format_name in TREE_FORMATS:
         nodes = (node for _, row_nodes in rows for node in row_nodes if node)
         trees = (node.tag if isinstance(node, Word) else node for node in nodes)
@@ -120,11 +143,21 @@ def _rows(matches: Iterable[Match], names: Sequence[str], whole_trees: bool) -> 
         last = match.tree
 
 
+def _cells(match: Match, names: Sequence[str]) -> list[object]:
+    """The match's `_COLUMNS`, and then the words of the named nodes."""
+    label = match.node.tag.label if isinstance(match.node, Word) else match.node.label
+    texts = _words(match.node), _words(match.tree), label
+    named = map(_words, map(match.named.get, names))
+    return [match.document, match.sentence, *texts, match.start, match.end, *named]
+
+
+def _words(node: Tree | Word | None) -> str:
+    return " ".join(node.words()) if isinstance(node, Tree) else str(node or "")
+
+
 def _lines(rows: Iterable[_Row], words: bool, is_terminal: bool) -> Iterator[str]:
     """Each row as its file and line, then its nodes between tabs."""
     for match, nodes in rows:
-        cells = (
-            " ".join(n.words()) if words and isinstance(n, Tree) else str(n or "") for n in nodes
-        )
-        source = match.document.encode(errors="backslashreplace").decode()
-        yield f"{source}:{match.line}: " + "\t".join(map(visible, cells) if is_terminal else cells)
+        cells = (_words(node) if words else str(node or "") for node in nodes)
+        text = "\t".join(map(visible, cells) if is_terminal else cells)
+        yield f"{match.document}:{match.line}: {text}"

@@ -1,15 +1,173 @@
-"""The trees to search or count, with their documents."""
+"""The trees to search or count, with their documents: read from files, or parsed from text."""
 
-from collections.abc import Iterable, Iterator
-from itertools import groupby
+import json
+import logging
+import os
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from itertools import groupby, islice
+from typing import TYPE_CHECKING, Any
 
-from kbest.base.textio import FilePath
+from kbest.base.errors import InputError
+from kbest.base.textio import FilePath, is_ordinary_file
+from kbest.formats.reading import is_parse, treebank_lines
+from kbest.formats.treebank import Entry, treebank_files, treebank_texts
+from kbest.formats.writers import WRITERS
 from kbest.lists.entries import any_entries
+from kbest.trees.tree import Tree
 from rerank.counting.searching import Located
+from rerank.decoding.documents import Documents
+
+if TYPE_CHECKING:
+    from rerank.decoding.predictor import Predictor
+
+_log = logging.getLogger(__name__)
+_FIRST_LINES = 40
+_TREE_SUFFIXES = (".psd", *(suffix for writer in WRITERS.values() for suffix in writer.suffixes))
+_TABLE_SUFFIXES = ".csv", ".tsv", ".jsonl"
+# Brackets that open twice before a tag and its word, the export format, XML, or our own JSON.
+_TREES = re.compile(
+    r"""^(?:\S+\t|<[^<>\n]*>)?[ \t]*\([^\s()]*(?:\s*\([^\s()]*)+\s+[^\s()]+\s*\)\s*[()]
+    | ^\#(?:BOS|BOT|FORMAT)\s | \A\s*<(?:\?xml|corpus|alpino_ds) | \A\s*\{".*"tree":""",
+    re.MULTILINE | re.VERBOSE,
+)
 
 
 def read_trees(paths: Iterable[FilePath], encoding: str | None = None) -> Iterator[Located]:
-    """The trees of files in any format. Each file is a document."""
+    """The trees of files in any format. A file is a document, unless its JSON names others."""
     for source, entries in groupby(any_entries(paths, encoding), lambda entry: entry.source):
-        for number, entry in enumerate(entries, 1):
-            yield Located(entry.tree, source, number, entry.line)
+        name = os.fsencode(source).decode(errors="backslashreplace").replace(os.sep, "/")
+        if "document" in _first_record(source, encoding):
+            yield from _recorded(entries, treebank_lines(source, encoding), name)
+        else:
+            yield from (Located(e.tree, name, n, e.line) for n, e in enumerate(entries, 1))
+
+
+def _first_record(file: str, encoding: str | None) -> dict[str, Any]:
+    """The first object of an ordinary file that ``decode`` wrote as JSON, or else an empty one."""
+    with suppress(InputError, ValueError, RecursionError):
+        if os.path.isfile(file) and is_parse(line := next(treebank_lines(file, encoding), "")):
+            return dict(json.loads(line))
+    return {}
+
+
+def _recorded(entries: Iterable[Entry], lines: Iterable[str], name: str) -> Iterator[Located]:
+    """The trees of JSON lines, each placed in the document that its line names."""
+    numbered, last, number = enumerate(lines, 1), None, 0
+    for entry in entries:
+        record = json.loads(next((line for at, line in numbered if at == entry.line), "{}"))
+        document, columns = str(record.get("document", name)), record.get("columns")
+        last, number = document, number + 1 if document == last else 1
+        columns = columns if isinstance(columns, dict) else {}
+        yield Located(entry.tree, document, number, record.get("line"), columns)
+
+
+@dataclass(frozen=True)
+class Parsing:
+    """How text is read and parsed. ``keep`` is a folder that saves the trees for the next run."""
+
+    model: "FilePath | Predictor | None" = None
+    column: str | None = None
+    tokenized: bool = False
+    tagged: bool = False
+    lines: str | None = None
+    keep: FilePath | None = None
+    jobs: int | None = None
+
+
+class Corpus:
+    """Files and folders of trees or text. Unless ``kind`` says which, each file's start tells.
+
+    What cannot be read is passed over and noted as `broken`, so call `check` at the end.
+    """
+
+    def __init__(
+        self, paths: Sequence[FilePath], encoding: str | None, kind: str | None, parsing: Parsing
+    ) -> None:
+        self._encoding, self._parsing = encoding, parsing
+        self._texts = texts = Documents(paths, parsing.column, encoding, parsing.keep)
+        self.broken: set[str] = set()
+        if parsing.column or parsing.tokenized or parsing.tagged or parsing.lines:
+            kind = kind or "text"
+        kinds = {file: kind or self._kind(file) for file in texts.files}
+        if "trees" in kinds.values():  # A treebank's README is no document.
+            data = set(map(os.path.normpath, treebank_files(paths)))
+            kinds = {file: kinds[file] for file in kinds if os.path.normpath(file) in data}
+        has_text = "text" in kinds.values()
+        texts.files = [file for file in kinds if has_text and kinds[file] != "trees"]
+        self._tree_files = [file for file in kinds if not has_text or kinds[file] == "trees"]
+        self._blank = {file for file in kinds if kinds[file] is None}
+        if has_text and self._tree_files:
+            counts = len(self._tree_files), len(texts.files)
+            _log.info("%d file(s) hold trees; %d hold text, and come after them", *counts)
+        for file in () if parsing.column else texts.files:
+            if file.lower().endswith(_TABLE_SUFFIXES):
+                _log.warning("%s is read as plain text; for a table, name a --column", file)
+                break
+        self.carried = texts.column_names()
+        for file in (file for file in self._tree_files if ".json" in file.lower()):
+            columns = _first_record(file, encoding).get("columns")
+            names = columns if isinstance(columns, dict) else ()
+            self.carried += [name for name in names if name not in self.carried]
+
+    def trees(self) -> Iterator[Located]:
+        for file in self._tree_files:
+            name = file.replace(os.sep, "/")
+            try:
+                if file in self._blank:
+                    yield Located(Tree(""), name, 0)
+                    continue
+                for located in read_trees([file], self._encoding):
+                    name = located.document
+                    yield located
+                self._texts.count += 1
+            except InputError as error:
+                self._texts.failures.append(
+                    InputError(error.cause, error.source or file, error.line)
+                )
+                self.broken.add(name)
+        if self._texts.files:
+            yield from self._parsed()
+        if not (self._texts.count or self._blank):
+            self.check()  # An older table is not to be replaced by an empty one.
+
+    def check(self) -> None:
+        """Raise an error that names all that could not be read."""
+        self._texts.check()
+
+    def _kind(self, file: str) -> str | None:
+        """Whether a file holds ``trees`` or ``text``, or None if it is blank. A pipe has trees."""
+        if not is_ordinary_file(file) or file.lower().endswith(_TREE_SUFFIXES):
+            return None if os.path.isfile(file) and not os.path.getsize(file) else "trees"
+        try:
+            with closing(treebank_texts(file, "latin-1")) as texts:  # type: ignore[type-var]
+                lines = next(texts, ("", ()))[1]
+                start = "\n".join(
+                    line[:2000] for line in islice(filter(str.strip, lines), _FIRST_LINES)
+                )
+        except InputError:
+            return "trees"  # Reading it as such will name the fault, without loading a model.
+        return "trees" if is_parse(start) or _TREES.search(start) else "text" if start else None
+
+    def _parsed(self) -> Iterator[Located]:
+        from rerank.decoding.inputs import Inputs
+        from rerank.decoding.predictor import Predictor
+        from rerank.decoding.stream import document_trees
+        from rerank.model.precompiling import ready_model
+
+        how = self._parsing
+        inputs = Inputs(
+            tokenized=how.tokenized, tagged=how.tagged, lines=how.lines, documents=self._texts
+        )
+        if isinstance(how.model, Predictor):
+            predictor, path = how.model, None
+        else:
+            predictor, path = Predictor(ready_model(how.model)), how.model
+        for document, trees in document_trees(inputs, predictor, how.jobs, how.keep, path):
+            number = 0
+            for number, tree in enumerate(trees, 1):
+                yield Located(tree, document.name, number, None, document.columns)
+            if not number:
+                yield Located(Tree(""), document.name, 0, None, document.columns)

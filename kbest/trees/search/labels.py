@@ -64,12 +64,18 @@ class Label:
             # Brackets spell the tag $( as $[.
             spellings = {self.literal, self.literal.replace("$(", "$[")}
             source = "" if text == "__" else rf"\A(?:{'|'.join(map(regex.escape, spellings))})\Z"
+        self._spellings = None if is_regex or ignores_case or text == "__" else spellings
         try:
             self.regex = regex.compile(source, regex.V1 | regex.I * ignores_case)
             is_unicode = ignores_case or re.search(r"(?i)\\p|\(\?[a-z]*[ul]", source)
             self._in_ascii = None if is_unicode else regex.compile(source, regex.V1 | regex.ASCII)
         except (regex.error, RecursionError, OverflowError, ValueError, KeyError) as error:
             stop(f"the regular expression is wrong: {getattr(error, 'msg', error)}")
+
+    def matches(self, label: str) -> bool:
+        if self._spellings is None or self.by_category or not label.isascii():
+            return bool(self.search(label))
+        return label in self._spellings or escape_word(label) in self._spellings
 
     def search(self, label: str) -> "regex.Match[str] | None":
         label = unicodedata.normalize("NFC", basic_category(label) if self.by_category else label)
@@ -87,7 +93,9 @@ class Label:
     def _search(self, compiled: "regex.Pattern[str]", label: str) -> "regex.Match[str] | None":
         try:
             found = compiled.search(label, timeout=_MAX_SECONDS)
-            return found or compiled.search(escape_word(label), timeout=_MAX_SECONDS)
+            if found or (escaped := escape_word(label)) == label:
+                return found
+            return compiled.search(escaped, timeout=_MAX_SECONDS)
         except (TimeoutError, MemoryError):
             cause = "repetitions inside repetitions, as in (a+)+, can take for ever"
             self._stop(f"{self.text} takes over {_MAX_SECONDS} seconds on {label!r:.60}; {cause}")
@@ -104,21 +112,21 @@ class LabelWatch:
 
     def see(self, table: NodeTable) -> None:
         self._root = table.labels[0]
-        if not self._seen.issuperset(table.labels):
+        if self._labels and not self._seen.issuperset(table.labels):
             new = set(table.labels) - self._seen
-            self._missing = [label for label in self._missing if not any(map(label.search, new))]
+            self._missing = [label for label in self._missing if not any(map(label.matches, new))]
             if len(self._seen) < _MAX_REMEMBERED:
                 self._seen |= new
 
-    def warn(self, has_matches: bool) -> None:
-        """Name the labels that never occurred and, if nothing matched, those with functions."""
+    def warn(self, mention_functions: bool) -> None:
+        """Name the labels that never occurred, and perhaps those that also have functions."""
         for label in self._labels if self._seen else ():
             name = label.literal or ""
             if label in self._missing:
                 _log.warning(
                     "no label or word in the trees matches %s%s", label.text, self._hint(label)
                 )
-            elif not has_matches and not label.by_category and (longer := self._longer(name)):
+            elif mention_functions and not label.by_category and (longer := self._longer(name)):
                 _log.warning("%s does not match %s; @%s does", label.text, longer, name)
 
     def _longer(self, name: str) -> str | None:

@@ -203,7 +203,7 @@ class PatternParser:
 
         @lru_cache(maxsize=1 << 16)
         def passes(text: str) -> bool:
-            return any(label.search(text) for label in labels) != is_negated
+            return any(label.matches(text) for label in labels) != is_negated
 
         parts: list[c.Condition] = [c.HasLabel(passes)]
         while self._next.kind == "variable":

@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple, cast
 
 from kbest.trees.crossing.tree import CrossingTree
-from kbest.trees.labels import category
+from kbest.trees.labels import EMPTY_TAG, category
 from kbest.trees.schemes.profile import Profile
 from kbest.trees.tree import Tree
 
@@ -29,7 +29,7 @@ class NodeTable:
     """
 
     def __init__(self, tree: Tree, profile: Profile | None = None, bare: bool = False) -> None:
-        self.profile, self.is_bare = profile, bare
+        self.root, self.profile, self.is_bare = tree, profile, bare
         self.known: dict[object, Any] = {}  # What conditions have found out so far.
         nodes: list[Tree | str] = []
         labels: list[str] = []
@@ -67,7 +67,7 @@ class NodeTable:
     @cached_property
     def spans(self) -> list[tuple[int, int]]:
         """Each node's half-open span, from its first word to its last, also across a gap."""
-        if isinstance(root := self.nodes[0], CrossingTree):
+        if isinstance(root := self.root, CrossingTree):
             spans = {id(node): (start, end) for node, start, end in root.spans()}
             tags = (at - isinstance(node, str) for at, node in enumerate(self.nodes))
             return [spans[id(self.nodes[at])] for at in tags]
@@ -84,6 +84,13 @@ class NodeTable:
             nodes.setdefault((0, start), []).append(number)
             nodes.setdefault((1, end), []).append(number)
         return nodes
+
+    def overt_tags(self) -> list[int]:
+        """The tags in the sentence's order, without those of empty elements."""
+        tags = (at - 1 for at, node in enumerate(self.nodes) if isinstance(node, str))
+        return sorted(
+            (at for at in tags if self.labels[at] != EMPTY_TAG), key=self.spans.__getitem__
+        )
 
     def node(self, number: int) -> Tree | Word:
         if isinstance(node := self.nodes[number], Tree):
