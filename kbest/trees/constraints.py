@@ -43,6 +43,7 @@ class Condition(NamedTuple):
     required: tuple[str | None, ...] = ()
     forbidden: tuple[str | None, ...] = ()
     complete: bool = False
+    whole_labels: bool = False
 
     def forbids(self, label: str | None) -> bool:
         return any(not bad or (label and is_a(label, bad)) for bad in self.forbidden)
@@ -63,15 +64,15 @@ class Condition(NamedTuple):
         labels, waiting = [], given[::-1]
         for label in chain:
             if waiting and category(label) == category(waiting[-1]):
-                labels.append(relabelled(label, waiting.pop(), self.complete))
+                labels.append(relabelled(label, waiting.pop(), self.whole_labels))
             elif not self.complete:
                 labels.append(label)
         return tuple(given if waiting else labels)
 
 
-def relabelled(label: str, given: str | None, complete: bool) -> str:
+def relabelled(label: str, given: str | None, is_whole: bool) -> str:
     """What a parser's label becomes where one is given. It keeps its lift."""
-    if not given or (category(label) == given and not complete):
+    if not given or (category(label) == given and not is_whole):
         return label
     return str(read_lift(label)._replace(label=given))
 
@@ -90,6 +91,7 @@ class Constraints:
         tags: For each word, the tag that it must have, or `None`. It may be left empty.
         complete: Whether all other phrases are forbidden, and all other functions of the given
             labels and tags.
+        whole_labels: Whether a required label without functions may get none either.
 
     Raises:
         InputError: If constraints are malformed or contradict each other. It names them.
@@ -99,6 +101,7 @@ class Constraints:
     forbidden: Sequence[Span] = ()
     tags: Sequence[str | None] = ()
     complete: bool = False
+    whole_labels: bool = False
 
     def __post_init__(self) -> None:
         # Parents come before their children, and a chain keeps its order.
@@ -123,8 +126,12 @@ class Constraints:
 
     @classmethod
     def of_tree(cls, tree: Tree, complete: bool = False) -> Constraints:
-        """A tree's tags, and those of its phrases that have no gap, as required spans."""
-        return cls(phrases_of(tree), (), tree.tags(), complete)
+        """A cleaned tree's tags, and those of its phrases that have no gap, as required spans.
+
+        If any phrase has a function, those that have none are taken to need none.
+        """
+        phrases = [span for span in phrases_of(tree) if span.label not in ROOT_LABELS]
+        return cls(phrases, (), tree.tags(), complete, any(_has_function(s.label) for s in phrases))
 
     def __bool__(self) -> bool:
         return self.has_spans or any(self.tags)
@@ -134,13 +141,19 @@ class Constraints:
         return bool(self.required or self.forbidden or self.complete)
 
     @cached_property
+    def whole_tags(self) -> bool:
+        """Whether no tag may get more functions: every word has a tag, and some have functions."""
+        return self.complete or (all(self.tags) and any(map(_has_function, self.tags)))
+
+    @cached_property
     def conditions(self) -> dict[tuple[int, int], Condition]:
         """The condition of each span that is named, with parents before their children."""
         labels: defaultdict[tuple[int, int], Any] = defaultdict(lambda: [(), ()])
         for side, spans in enumerate((self.required, self.forbidden)):
             for start, end, label in spans:
                 labels[start, end][side] += (label,)
-        return {span: Condition(both[0], both[1], self.complete) for span, both in labels.items()}
+        flags = self.complete, self.complete or self.whole_labels
+        return {span: Condition(both[0], both[1], *flags) for span, both in labels.items()}
 
     def condition(self, start: int, end: int) -> Condition:
         return self.conditions.get((start, end)) or Condition(complete=self.complete)
@@ -151,8 +164,10 @@ class Constraints:
     def settles(self, label: str, start: int, end: int, is_tag: bool) -> bool:
         """Whether a node's label was given whole, so that no function may be added or changed."""
         label = read_lift(label).label
-        given = (self.tag(start),) if is_tag else self.condition(start, end).required
-        return label in given and (self.complete or label != category(label))
+        if is_tag:
+            return label == self.tag(start) and (self.whole_tags or _has_function(label))
+        condition = self.condition(start, end)
+        return label in condition.required and (condition.whole_labels or _has_function(label))
 
     def for_sentence(self, length: int, tags: Sequence[str | None] | None = None) -> Constraints:
         """The constraints with any further tags. It is an error if they do not fit the sentence."""
@@ -201,6 +216,10 @@ def phrases_of(tree: Tree) -> list[Span]:
 
 def has_gap(node: CrossingTree) -> bool:
     return node.positions[-1] - node.positions[0] >= len(node.positions)
+
+
+def _has_function(label: str | None) -> bool:
+    return bool(label and label != category(label))
 
 
 def _spans(given: Any) -> list[Span]:

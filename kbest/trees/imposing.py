@@ -97,7 +97,7 @@ def imposed(candidates: CandidateList, constraints: Constraints) -> CandidateLis
         label, start, end = old[node]
         chain: Chain = () if first == last or node in is_root else (label,)
         if first == last:
-            tag = relabelled(label, constraints.tag(start), constraints.complete)
+            tag = relabelled(label, constraints.tag(start), constraints.whole_tags)
             below = [builder.add(tag, start, end)]
         elif last - first == 1:
             lower, below = bodies[children[first]]

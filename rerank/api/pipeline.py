@@ -46,6 +46,8 @@ def load(
     device: str | None = None,
     list_weight: float | None = None,
     add_own: bool = False,
+    empty: bool = False,
+    precision: str | None = None,
 ) -> Pipeline:
     """Open a model for parsing and reranking.
 
@@ -67,6 +69,10 @@ def load(
         list_weight: In reranking another parser's lists, how far that parser's own rating
             counts, from 0 to 1. The default is 0.3.
         add_own: Whether the model's own candidates join another parser's lists.
+        empty: Whether trees get empty elements, such as traces, and their antecedents' indices.
+            The model's treebank must have had them.
+        precision: The numbers that the encoder runs in: ``"int8"``, which is fastest,
+            ``"float32"`` or ``"bfloat16"``. The default is the model's own.
 
     Returns:
         The model with these options.
@@ -78,11 +84,19 @@ def load(
     checks.paths(path=path, translation_model=translation_model, encoder=encoder, device=device)
     k, pruning = checks.list_length(k), checks.number("pruning", pruning, 0, 1e6)
     weight = None if list_weight is None else checks.number("list_weight", list_weight, 0, 1)
-    model = ready_model(path, encoder, device)
+    model = ready_model(path, encoder, device, precision)
     if (weight is not None or add_own) and model.parser is None:
         raise InputError("list_weight and add_own need a model with a parser")
     predictor = Predictor(
-        model, rerank, k, pruning, decoder, functions, list_weight=weight, add_own=add_own
+        model,
+        rerank,
+        k,
+        pruning,
+        decoder,
+        functions,
+        list_weight=weight,
+        add_own=add_own,
+        empty=empty,
     )
     return Pipeline(model, predictor, translation_model)
 

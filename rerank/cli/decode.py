@@ -19,6 +19,9 @@ _decoding_options = options.together(
     click.option("--no-rerank", is_flag=True, help="Give the first stage's best tree."),
     options.decoder,
     click.option("--no-functions", is_flag=True, help="Give categories only."),
+    click.option(
+        "--empty", is_flag=True, help="Add empty elements and their antecedents' indices."
+    ),
 )
 
 
@@ -26,7 +29,9 @@ _decoding_options = options.together(
 @click.argument("text", metavar="[SENTENCE|FILE|FOLDER]...", nargs=-1)
 @options.model
 @options.encoder_place
+@options.precision
 @options.together(options.tokenized, options.tagged, options.lines, options.encoding)
+@options.constraints
 @delivery.column
 @_decoding_options
 @click.option(
@@ -48,7 +53,9 @@ def parse(text: tuple[str, ...], format_name: str | None, **given: Any) -> None:
 @_more_texts
 @options.model
 @options.encoder_place
+@options.precision
 @options.inputs
+@options.constraints
 @list_options
 @delivery.column
 @_decoding_options
@@ -81,9 +88,11 @@ def _write_parses(
     model_path: str | None,
     encoder: str | None,
     device: str | None,
+    precision: str | None,
     no_rerank: bool,
     decoder_name: str | None,
     no_functions: bool,
+    empty: bool,
     format_name: str,
     k: int | None,
     pruning: float,
@@ -101,8 +110,8 @@ def _write_parses(
         from rerank.model.precompiling import ready_model
 
         inputs = Inputs(**given)
-        needs_model = model_path is not None or not (inputs.kbest and no_rerank)
-        model = ready_model(model_path, encoder, device) if needs_model else None
+        needs_model = empty or model_path is not None or not (inputs.kbest and no_rerank)
+        model = ready_model(model_path, encoder, device, precision) if needs_model else None
         check_list_options({"kbest": inputs.kbest}, model, not no_rerank)
         if inputs.kbest and inputs.are_dependencies(model):
             other_format = () if format_name == "conllu" else ("format_name",)
@@ -116,7 +125,9 @@ def _write_parses(
         if format_name == "phrases" and suffixes.suffix(destination.output) == ".csv":
             format_name = PHRASES_AS_CSV
         settings = not no_rerank, k, pruning, decoder_name, not no_functions
-        predictor = Predictor(model, *settings, list_weight=list_weight, add_own=add_own)
+        predictor = Predictor(
+            model, *settings, list_weight=list_weight, add_own=add_own, empty=empty
+        )
         write_parses(inputs, predictor, format_name, destination)
 
 
@@ -133,9 +144,11 @@ def _warn_of_brackets(output: str, is_crossing: bool) -> None:
 @_more_texts
 @options.model
 @options.encoder_place
+@options.precision
 @options.k
 @options.tokenized
 @options.tagged
+@options.constraints
 @options.lines
 @click.option(
     "--format",
@@ -155,6 +168,7 @@ def list_candidates(
     model_path: str | None,
     encoder: str | None,
     device: str | None,
+    precision: str | None,
     k: int | None,
     format_name: str,
     pruning: float,
@@ -172,5 +186,7 @@ def list_candidates(
         from rerank.decoding.stream import write_candidates
         from rerank.model.precompiling import ready_model
 
-        predictor = Predictor(ready_model(model_path, encoder, device), k=k, pruning=pruning)
+        predictor = Predictor(
+            ready_model(model_path, encoder, device, precision), k=k, pruning=pruning
+        )
         write_candidates(Inputs(**given), predictor, format_name, destination)

@@ -19,7 +19,9 @@ _RULE = "=" * 80
 @click.argument("text", metavar="[SENTENCE|FILE]", required=False)
 @options.model
 @options.encoder_place
+@options.precision
 @options.inputs
+@options.constraints
 @list_options
 @click.option(
     "-n", "--number", type=click.IntRange(1), metavar="N", help="Explain only the Nth sentence."
@@ -40,6 +42,7 @@ def explain(
     model_path: str | None,
     encoder: str | None,
     device: str | None,
+    precision: str | None,
     number: int | None,
     decoder_name: str | None,
     features: int,
@@ -66,7 +69,8 @@ def explain(
     from rerank.decoding.predictor import Predictor
     from rerank.model.precompiling import ready_model
 
-    inputs, model, count = Inputs(**given), ready_model(model_path, encoder, device), 0
+    inputs, count = Inputs(**given), 0
+    model = ready_model(model_path, encoder, device, precision)
     if inputs.kbest and inputs.are_dependencies(model):
         options.refuse_for_dependencies(*options.FOR_PHRASES)
     check_list_options(given, model)

@@ -10,6 +10,7 @@ from click.core import ParameterSource
 
 from kbest.lists.names import READ_FORMATS
 from kbest.text import LINE_MODES
+from kbest.text.encoder.settings import PRECISIONS
 from rerank.reranker.decoders import DECODERS
 
 Command = Callable[..., Any]
@@ -25,6 +26,7 @@ FOR_PHRASES = (
     "kbest_scores",
     "decoder_name",
     "no_functions",
+    "empty",
     "pruning",
     "translation",
 )
@@ -76,6 +78,16 @@ tokenized = click.option(
     "--tokenized", is_flag=True, help="One sentence a line, with spaces between its tokens."
 )
 tagged = click.option("--tagged", is_flag=True, help="Like --tokenized, with tokens as word/TAG.")
+bracketed = click.option(
+    "--bracketed",
+    is_flag=True,
+    help="Like --tokenized, with required phrases: [NP the old man ] saw [ her duck ].",
+)
+keep = click.option(
+    "--keep",
+    type=click.Choice(["words", "tags", "brackets"]),
+    help="The input is a treebank or CoNLL-U. Reparse it, and keep this much of each tree.",
+)
 lines = click.option(
     "--lines",
     type=click.Choice(LINE_MODES),
@@ -128,6 +140,12 @@ device = named("--device", "NAME", "Where torch runs the encoder, such as cuda. 
 encoder_place = together(
     named("--encoder", "FOLDER", "Where the model's encoder is now, if it has one."), device
 )
+precision = click.option(
+    "--precision",
+    type=click.Choice(PRECISIONS),
+    help="The numbers that the encoder runs in; int8 is fastest.  [default: the model's]",
+)
+constraints = together(bracketed, keep)
 inputs = together(
     kbest, kbest_format, kbest_scores, tokenized, tagged, lines, translations, encoding
 )

@@ -1,7 +1,7 @@
 """What a chosen tree still needs for output: its crossing branches, its functions and its root."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from kbest.text.sentences import Sentence
@@ -31,16 +31,22 @@ class Finisher:
     """Finishes a model's trees. No step undoes a constraint.
 
     Without ``functions``, labels lose theirs. If the candidates ``are_labelled``, they have them.
+    With ``empty``, trees get empty elements.
     """
 
     model: Model | None
     functions: bool = True
     are_labelled: bool = False
+    empty: bool = False
 
     def trees(self, chosen: Sequence[Chosen]) -> list[Any]:
         """The trees as output should have them."""
         if not all(isinstance(each.tree, Tree) for each in chosen):
             return [each.tree for each in chosen]
+        if self.empty and self.model and self.model.restorer:
+            # The restorer needs the functions, even if the output is not to have them.
+            overt = replace(self, functions=True, empty=False).trees(chosen)
+            return self.model.restorer.restore_many(overt, self.functions)
         trees = [self._restructured(*each) for each in chosen]
         if not self.functions:
             trees = [tree.relabel(category) for tree in trees]

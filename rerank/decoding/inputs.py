@@ -17,7 +17,7 @@ from kbest.base.textio import (
     read_lines,
     source_name,
 )
-from kbest.text.sentences import Sentence, read_tokenized, split_tokens
+from kbest.text.sentences import MAX_SENTENCE_LINE, Sentence, read_tokenized, split_tokens
 from kbest.trees.schemes.profile import Profile
 from rerank.decoding.documents import Document, Documents
 from rerank.decoding.items import Item
@@ -48,9 +48,17 @@ class Inputs:
     encoding: str | None = None
     lines: str | None = None
     documents: Documents | None = None
+    bracketed: bool = False
+    keep: str | None = None
 
     def __post_init__(self) -> None:
-        if self.lines == "wrapped" and (self.tokenized or self.tagged or self.kbest):
+        if self.keep and (self.tokenized or self.tagged or self.bracketed or self.lines):
+            raise OptionError("--keep reads a treebank; leave out the options that describe text.")
+        if self.kbest and (self.keep or self.bracketed):
+            raise OptionError("--keep and --bracketed are for parsing, and do not go with --kbest.")
+        if self.lines == "wrapped" and (
+            self.tokenized or self.tagged or self.bracketed or self.kbest
+        ):
             raise OptionError(
                 "--lines wrapped is for raw text: tokenised text has a sentence a line."
             )
@@ -106,7 +114,7 @@ class Inputs:
         elif self.documents:
             items = (item for item in self.by_document(model) if item.number)
         else:
-            items = map(Item, self._sentences(model))
+            items = self._text_items(model)
         items = (item._replace(number=number) for number, item in enumerate(items, 1))
         if self.translation is None:
             return items, None
@@ -126,16 +134,40 @@ class Inputs:
         A document that is empty or finished gives one item, numbered 0, to hold its place.
         """
         assert self.documents
-        split = self._splitter(model)
         for document, lines in self.documents.texts():
             number, has_words = 0, False
-            sentences = () if is_finished and is_finished(document) else split(lines)
-            for number, sentence in enumerate(sentences, 1):
-                starts = bool(sentence.words) and not has_words
+            is_wanted = not (is_finished and is_finished(document))
+            items = self._items(model, lines, document.name) if is_wanted else ()
+            for number, item in enumerate(items, 1):
+                starts = bool(item.sentence.words) and not has_words
                 has_words |= starts
-                yield Item(sentence, number=number, document=document, starts_document=starts)
+                yield item._replace(number=number, document=document, starts_document=starts)
             if not number:
                 yield Item(Sentence(()), number=0, document=document)
+
+    def _text_items(self, model: Model) -> Iterator[Item]:
+        """The items of the one file, or of what was typed."""
+        path = self.text or STANDARD_STREAM
+        if not (self.keep or self.bracketed):
+            return map(Item, self._sentences(model))
+        if self.typed is not None:
+            return self._items(model, self.typed.splitlines(), self.name)
+        if self.bracketed:
+            lines = read_lines(path, self.encoding, longest=MAX_SENTENCE_LINE)
+            return self._items(model, lines, self.name)
+        from kbest.formats.treebank import treebank_texts
+
+        texts = treebank_texts(path, self.encoding)
+        return (item for name, lines in texts for item in self._items(model, lines, name))
+
+    def _items(self, model: Model | None, lines: Iterable[str], source: str) -> Iterator[Item]:
+        if not (self.keep or self.bracketed):
+            return map(Item, self._splitter(model)(lines))
+        from rerank.decoding.constrained import bracketed_items, treebank_items
+
+        if self.keep:
+            return treebank_items(lines, source, self.keep, bool(model and model.config.crossing))
+        return bracketed_items(lines, source, self.tagged)
 
     def _sentences(self, model: Model | None) -> Iterator[Sentence]:
         path = self.text or STANDARD_STREAM

@@ -1,8 +1,10 @@
 """What goes into a `Predictor`, and what comes out."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from numpy.typing import ArrayLike
 
@@ -10,8 +12,10 @@ from features.analysis.matrix import ListFeatures
 from kbest.base.arrays import Float64s
 from kbest.text.sentences import Sentence
 from kbest.trees.candidates import CandidateList
+from kbest.trees.cleaning import clean
 from kbest.trees.constraints import UNCONSTRAINED, Constraints
 from kbest.trees.dependencies import DependencyList, DependencyTree
+from kbest.trees.labels import EMPTY_TAG
 from kbest.trees.schemes.profile import Profile
 from kbest.trees.translation import Translation
 from kbest.trees.tree import Tree
@@ -21,13 +25,17 @@ from rerank.decoding.probabilities import BracketProbabilities, PhraseProbabilit
 from rerank.reranker.chain import Rescoring
 from rerank.reranker.decoders.chooser import Chooser
 
+if TYPE_CHECKING:
+    from kbest.formats.notes import Notes
+
 
 class Item(NamedTuple):
     """A sentence to decode, with another parser's list and a translation if it has them.
 
     ``number`` counts from one. ``vectors`` are the encoder's, once they have been made. A
     sentence of a corpus has its ``document``, and the first with words ``starts_document``.
-    Every candidate and the final tree meet the ``constraints``.
+    Every candidate and the final tree meet the ``constraints``. A sentence from a treebank
+    has the ``notes`` that pass through to the output.
     """
 
     sentence: Sentence
@@ -38,6 +46,7 @@ class Item(NamedTuple):
     document: Document | None = None
     starts_document: bool = False
     constraints: Constraints = UNCONSTRAINED
+    notes: Notes | None = None
 
     @property
     def all_constraints(self) -> Constraints:
@@ -72,7 +81,7 @@ class Parse:
         sentence: The tokens as `words`, and for raw text their `offsets` in characters.
         candidates: The list that the tree was chosen from. It is empty if there is no parse.
         tree: The chosen tree, or `None` for a sentence without words. It is a `DependencyTree`
-            only if the candidates are.
+            only if the candidates are. With `empty=True` it has empty elements, tagged `-NONE-`.
         rank: The tree's place among the candidates, from zero, or `None` for a fused tree that
             the list lacks.
         problem: `None`, or why the tree is a flat stand-in. It also names a given tag that the
@@ -103,7 +112,10 @@ class Parse:
         if not (isinstance(self.tree, Tree) and isinstance(self.candidates, CandidateList)):
             return []
         probabilities = PhraseProbabilities(self.candidates, self.scores, decoders_view(self))
-        phrases = find_phrases(self.tree, self.sentence, probabilities, self.profile)
+        tree = self.tree
+        if EMPTY_TAG in tree.tags():
+            tree = clean(tree).replace(tree.label)
+        phrases = find_phrases(tree, self.sentence, probabilities, self.profile)
         return [phrase for phrase in phrases if not labels or any(map(phrase.is_a, labels))]
 
     def __str__(self) -> str:

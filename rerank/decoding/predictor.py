@@ -21,7 +21,7 @@ from kbest.trees.constraints import UNCONSTRAINED, Constraints
 from kbest.trees.crossing.lifts import category_with_lift
 from kbest.trees.dependencies import DependencyList
 from kbest.trees.imposing import imposed, imposed_tree, required_nodes
-from kbest.trees.translation import Translation
+from rerank.decoding.encoding import encoded
 from rerank.decoding.finishing import Chosen, Finisher
 from rerank.decoding.items import Candidate, Decision, Item, Parse
 from rerank.decoding.plausibility import plausibility
@@ -64,6 +64,13 @@ class Predictor:
     keep_features: bool = False
     list_weight: float | None = None
     add_own: bool = False
+    empty: bool = False
+
+    def __post_init__(self) -> None:
+        if self.empty and not (self.model and self.model.restorer):
+            raise InputError(
+                "the model cannot restore empty elements; train one on a treebank that has them"
+            )
 
     def decode(self, item: Item) -> Parse:
         return self.decode_many([item])[0]
@@ -111,18 +118,8 @@ class Predictor:
 
     def encode(self, items: Sequence[Item]) -> Sequence[Item]:
         """Step 1: the items with the encoder's vectors, if the model has an encoder."""
-        if self.model is None or self.model.encoder is None:
-            return items
-        sentences = {at: words for at, item in enumerate(items) if (words := _unencoded(item))}
-        encoded = self.model.encoder.encode(list(sentences.values()))
-        vectors = dict(zip(sentences, encoded, strict=True))
-        return [
-            item._replace(
-                vectors=vectors.get(at, item.vectors),
-                translation=self._encode_translation(item.translation),
-            )
-            for at, item in enumerate(items)
-        ]
+        encoder = self.model and self.model.encoder
+        return encoded(items, encoder) if encoder else items
 
     def parse(
         self, items: Sequence[Item], at_least: int = 1, best_only: bool = False
@@ -271,7 +268,7 @@ class Predictor:
 
     @property
     def _finisher(self) -> Finisher:
-        return Finisher(self.model, self.functions, self._labels_candidates)
+        return Finisher(self.model, self.functions, self._labels_candidates, self.empty)
 
     def _without_given_functions(self, candidates: CandidateList) -> CandidateList:
         """The first stage's list with such labels as the reranker was trained on."""
@@ -290,13 +287,6 @@ class Predictor:
 
     def _lacks_our_scores(self, candidates: AnyList) -> bool:
         return not set(self.parser().score_names) <= candidates.scores.keys()
-
-    def _encode_translation(self, translation: Translation | None) -> Translation | None:
-        """The translation with its own vectors, if the model's encoder is to find its links."""
-        encoder = self.model and self.model.encoder
-        if not (translation and translation.lacks_vectors and encoder and encoder.settings.align):
-            return translation
-        return translation.with_vectors(*encoder.encode([translation.words], is_foreign=True))
 
     def _best_candidates(self, item: Item, ranking: Ranking, k: int) -> list[Candidate]:
         candidates, scores = ranking.candidates, ranking.scores
@@ -372,15 +362,6 @@ def _results_before_error(
     except InputError:
         results = (step([item])[0] for item in items)
     yield from results
-
-
-def _unencoded(item: Item) -> Sequence[str]:
-    """The words that the encoder must read for an item: none, if vectors would be of no use."""
-    if item.vectors is not None:
-        return ()
-    if item.candidates is not None and item.candidates.parsed:
-        return item.candidates.words
-    return item.sentence.words if len(item.sentence.words) <= MAX_LENGTH else ()
 
 
 def _request(item: Item, k: int) -> Request:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import cached_property, partial
 from itertools import accumulate, groupby
@@ -19,20 +18,16 @@ from kbest.parsers.chart.lazy import RankedDerivations, best_derivations, deriva
 from kbest.parsers.chart.subtrees import candidate_list
 from kbest.parsers.grammar.lexicon import Lexicon
 from kbest.parsers.grammar.rules import HEAD, IDENTITY, LEFT, LEXICAL, NONE, RULE, RuleTable
-from kbest.parsers.latent.constrained import ConstrainedOutput
+from kbest.parsers.latent.forest_search import LOOSENING, ForestSearch
 from kbest.parsers.latent.forests import (
     MOST_SPANS,
-    ForestBuilder,
-    ForestTooLarge,
     constituent_posteriors,
     likely_spans,
 )
 from kbest.parsers.latent.given_trees import Deriver, look_up, sorted_by_key
 from kbest.parsers.latent.grammar import LatentGrammar
 from kbest.parsers.latent.settings import SearchSettings
-from kbest.parsers.latent.skeletons import skeletons
 from kbest.parsers.latent.word_rows import WordRows
-from kbest.parsers.masks import HARD, SOFT, Masker, favouring
 from kbest.parsers.network.classes import SpanClasses
 from kbest.parsers.network.model import (
     ClassifiedSpans,
@@ -45,9 +40,6 @@ from kbest.parsers.parser import MAX_LENGTH, UNSEEN_RULE, Parser, Scored, Task
 from kbest.trees.candidates import SCORE, CandidateList
 from kbest.trees.words import word_key
 
-_LOOSENING = (1.0, 3e-2, 1e-3, 1e-5, 1e-8, 0.0)
-_TRIES_BEFORE_BACKING_OFF = 3
-_ON_SKELETONS = (1e-3, 1e-6, 1e-30)  # The last allows every class and tag.
 _LEAST_POSTERIOR = 1e-30
 _PRUNED = np.log(2e-3)
 _IMPOSSIBLE = 3 * UNSEEN_RULE  # For a given tag that the lexicon rules out.
@@ -111,7 +103,7 @@ class LatentParser(Parser):
         (self.vector_width,) = {network.dimensions.pretrained for network in networks}
         self._word_rows = unsplit.layout.word_rows
         self._classes = SpanClasses(self.table)
-        self._builder = ForestBuilder(self.table, self._classes)
+        self._forests = ForestSearch(self.table, self._classes)
 
     def _parse_tasks(self, tasks: Sequence[Task], pruning: float) -> Iterator[Scored]:
         words = accumulate(len(task.words) for task in tasks)
@@ -133,10 +125,10 @@ class LatentParser(Parser):
         results = []
         for task, output, classified, first in zip(tasks, outputs, cells, firsts, strict=False):
             if task.constraints:
-                output, tag_scores, built = self._constrained_forest(task, output, threshold)
+                output, tag_scores, built = self._forests.constrained(task, output, threshold)
             else:
                 tag_scores = output.tags.astype(np.float64)
-                built = self._forest(output, tag_scores, classified, threshold)
+                built = self._forests.find(output, tag_scores, classified, threshold)
             if built is None:
                 results.append(Scored(CandidateList.failed(task.words)))
                 continue
@@ -222,76 +214,6 @@ class LatentParser(Parser):
     def _label_numbers(self) -> dict[str, int]:
         return {label: number for number, label in enumerate(self.table.labels)}
 
-    @cached_property
-    def _masker(self) -> Masker:
-        return Masker(self.table)
-
-    def _constrained_forest(
-        self, task: Task, output: NetworkOutput, threshold: float
-    ) -> tuple[NetworkOutput, Float64s, tuple[Forest, Float64s] | None]:
-        """The network's scores of spans and tags given the constraints, and their `_forest`.
-
-        If no likely derivation meets them, one may break them at a cost. If the grammar cannot
-        even keep from crossing the required spans, those are left out.
-        """
-
-        def given(penalty: float) -> tuple[NetworkOutput, Float64s]:
-            tags = favouring(output.tags.astype(np.float64), ~task.barred, penalty)
-            tags -= np.logaddexp.reduce(tags, axis=1, keepdims=True)
-            if not task.constraints.has_spans:
-                return output, tags
-            mask = self._masker.mask(task.constraints, len(task.words), penalty)
-            return ConstrainedOutput(output, mask, self._classes.rules.max(axis=1), penalty), tags
-
-        spans, tags = given(HARD)
-        with suppress(ForestTooLarge):
-            for factor in _LOOSENING[:_TRIES_BEFORE_BACKING_OFF]:
-                built = self._builder.build(spans, tags, threshold * factor)
-                if len(built[0].edges):
-                    return spans, tags, built
-        spans, tags = given(SOFT)
-        if softened := self._forest(spans, tags, None, threshold):
-            return spans, tags, softened
-        return output, tags, self._forest(output, tags, None, threshold)
-
-    def _forest(
-        self, output: NetworkOutput, tags: Float64s, cells: ClassifiedSpans | None, threshold: float
-    ) -> tuple[Forest, Float64s] | None:
-        """A forest and its span scores, or ``None`` if there is no parse.
-
-        The threshold is loosened while there is no parse, or tightened while memory is short.
-        """
-        looser = dict.fromkeys(threshold * factor for factor in _LOOSENING)
-        tighter = [factor for factor in reversed(_LOOSENING) if factor > threshold]
-        attempts, is_first = list(looser), True
-        while attempts:
-            try:
-                forest, scores = self._builder.build(
-                    output, tags, attempts.pop(0), cells=cells if is_first else None
-                )
-            except ForestTooLarge:
-                if is_first:
-                    attempts = tighter
-                elif attempts is not tighter:
-                    break
-            else:
-                if len(forest.edges):
-                    return forest, scores
-            is_first = False
-        return self._skeleton_forest(output, tags)
-
-    def _skeleton_forest(
-        self, output: NetworkOutput, tags: Float64s
-    ) -> tuple[Forest, Float64s] | None:
-        """The forest over the first of the fallback bracketings that has a parse."""
-        for spans in skeletons(output.marginals):
-            with suppress(ForestTooLarge):
-                for threshold in _ON_SKELETONS:
-                    forest, scores = self._builder.build(output, tags, threshold, spans)
-                    if len(forest.edges):
-                        return forest, scores
-        return None
-
     def _lexical(self, keys: Sequence[str]) -> _Lexical:
         rows = np.concatenate(list(map(self._word_rows.rows_of, keys)))
         return _Lexical(
@@ -326,7 +248,7 @@ class LatentParser(Parser):
         if not threshold:
             return scored
         posteriors = scored.posteriors(self.unsplit)
-        for factor in _LOOSENING:
+        for factor in LOOSENING:
             forest = scored.forest
             forest, rows = assemble(forest.spans, forest.edges, posteriors >= threshold * factor)
             if len(rows):

@@ -31,6 +31,8 @@ def narrate(explanation: Findings, features: int) -> str:
         paragraphs.append("The list has one candidate, so there was nothing to decide.")
     else:
         paragraphs.append("Nothing was reranked." if explanation.words else "There are no words.")
+    if explanation.problem and explanation.candidates:
+        paragraphs.append(_wrap(f"Note: {visible(explanation.problem)}."))
     if explanation.overruling is not None:
         paragraphs += _overruling(explanation, explanation.overruling)
     return "\n\n".join(filter(None, paragraphs))

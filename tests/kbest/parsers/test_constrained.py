@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from kbest.parsers.first_stage import FirstStage, ParserSettings
-from kbest.parsers.fragments.parser import DopTrainer
+from kbest.parsers.fragments.parser import DopParser, DopTrainer
 from kbest.parsers.fragments.settings import DopSearchSettings, DopSettings
 from kbest.parsers.latent.settings import GrammarSettings, LatentSettings, NetworkSettings
 from kbest.parsers.parser import PLAIN
@@ -63,8 +63,9 @@ def tiny_parser(kind):
         settings = ParserSettings("latent", 10, 2, latent=latent)
         return FirstStage(TINY, settings, jackknife=False, jobs=1).parser
     if kind == "dop":
-        search = DopSearchSettings(margin=100.0)
-        return DopTrainer(TINY, DopSettings(latent_rounds=0, search=search)).parser(range(0))
+        # A PCFG without contexts proposes every tree that the fragments can build.
+        fragments = DopTrainer(TINY, DopSettings(latent_rounds=0)).parser(range(0)).grammar
+        return DopParser(tiny_parser("pcfg"), fragments, DopSearchSettings(margin=100.0))
     options = {"pcfg": {"horizontal": 0}, "whole": {"horizontal": -1}, "idlp": {"rules": "idlp"}}
     return PcfgTrainer(TINY, PcfgSettings(vertical=1, **options[kind])).parser(range(0))
 
@@ -76,15 +77,12 @@ def test_the_list_is_that_of_all_trees_that_meet_the_constraints(kind):
         free = parser.parse(words, EVERYTHING, pruning=0)
         trees = free.trees()
         assert len(trees) < EVERYTHING
-        # Double-DOP recombines the edges of its PCFG's trees, of which constraints leave fewer.
-        proposed = set(getattr(parser, "base", parser).parse(words, EVERYTHING, pruning=0).trees())
         for _ in range(12):
             required, forbidden, tags = random_constraints(rng, *rng.choices(trees, k=2))
             ranks = [at for at, tree in enumerate(trees) if meets(tree, required, forbidden, tags)]
             given = Constraints(required, forbidden, tags)
             found = parser.parse(words, EVERYTHING, pruning=0, constraints=given)
-            expected = {trees[rank] for rank in ranks}
-            assert expected & proposed <= set(found.trees()) <= expected
+            assert sorted(map(str, found.trees())) == sorted(str(trees[rank]) for rank in ranks)
             # Posteriors are conditioned on the constraints, but a tree's own scores stay.
             order = [trees.index(tree) for tree in found.trees()]
             for name in {"logprob", "spans"}.intersection(free.scores) or ["score"]:
