@@ -94,8 +94,9 @@ def format_conllu(
             covered = token.end
         rows.append(format_word(place + 1, leaf, link.head, link.dependent, profile, word))
         tokens += rows[-1:] if place >= covered else []
-    comments = [text for text in notes.comments if not text.startswith(TEXT_COMMENT)]
-    comments.insert(0, TEXT_COMMENT + (text or _text(tokens)))
+    comments = list(notes.comments)
+    if not any(comment.startswith(TEXT_COMMENT) for comment in comments):
+        comments.insert(0, TEXT_COMMENT + (text or _text(tokens)))
     lines = [*(f"# {' '.join(comment.splitlines())}" for comment in comments), *rows]
     return "".join(f"{line}\n" for line in lines)
 

@@ -65,6 +65,8 @@ class Notes:
             key, _, value = map(str.strip, comment.partition("="))
             if key == "sent_id":
                 name = value or None
+            elif key == "text":
+                kept.append(TEXT_COMMENT + value)
             elif comment:
                 kept.append(comment)
         words = (WordNotes(word.lemma, word.morphology) for word in overt_words(sentence))

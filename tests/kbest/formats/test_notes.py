@@ -129,6 +129,14 @@ def test_conllu_passes_through_but_for_its_dependencies():
     ]
 
 
+def test_the_text_is_the_given_one_or_else_spelt_from_the_tokens():
+    for comment, text in (("#text=Vino  del mar.", "Vino  del mar."), ("#", "Vino del mar.")):
+        (sentence,) = read(CONLLU.replace("# text = Vino del mar.", comment))
+        assert re.findall("# text.*", written("conllu", Noted(SPANISH, sentence.notes))) == [
+            f"# text = {text}"
+        ]
+
+
 @pytest.mark.parametrize("name", ["psd", "conllu", "export", "tiger-xml"])
 def test_ids_lemmas_and_comments_reach_every_format_that_holds_them(name):
     (sentence,) = read(written(name, Noted(SPANISH, read(CONLLU)[0].notes)))
