@@ -20,6 +20,7 @@ from rerank.cli.convert import convert
 from rerank.cli.count import count
 from rerank.cli.crossval import crossval
 from rerank.cli.decode import decode, list_candidates, parse
+from rerank.cli.download import download
 from rerank.cli.draw import draw
 from rerank.cli.evaluate import evaluate
 from rerank.cli.explain import explain
@@ -95,7 +96,7 @@ def main() -> None:
             logger.addHandler(_StderrHandler())
 
 
-_PARSING = parse, decode, list_candidates, rescore, explain, models
+_PARSING = parse, decode, list_candidates, rescore, explain, models, download
 _TREES = search, count, draw, convert, lint
 _TRAINING = train, evaluate, info, crossval, ablate
 for _command in (*_PARSING, *_TREES, *_TRAINING, grammar, fragments, refine):

@@ -11,6 +11,7 @@ TASKS = {
         "rescore": ("Rerank whole lists, or score a treebank.", "bllip.lists -o ranked.jsonl"),
         "explain": ("Say why a sentence gets its tree.", '"She saw him with a telescope."'),
         "models": ("List the installed models and their languages.", "--json"),
+        "download": ("Fetch a model's encoder ahead of time.", "english-large"),
     },
     "Work with trees": {
         "search": ("Find subtrees by a Tregex or TGrep2 pattern.", "'VP < @PP' text.mrg --words"),
