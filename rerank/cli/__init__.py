@@ -15,6 +15,7 @@ from kbest.base.errors import InputError, OptionError
 from kbest.base.progress import between_bars, show_progress
 from rerank import __version__
 from rerank.cli.ablate import ablate
+from rerank.cli.annotate import annotate
 from rerank.cli.contents import describe, write_contents
 from rerank.cli.convert import convert
 from rerank.cli.count import count
@@ -97,7 +98,7 @@ def main() -> None:
 
 
 _PARSING = parse, decode, list_candidates, rescore, explain, models, download
-_TREES = search, count, draw, convert, lint
+_TREES = search, count, draw, convert, annotate, lint
 _TRAINING = train, evaluate, info, crossval, ablate
 for _command in (*_PARSING, *_TREES, *_TRAINING, grammar, fragments, refine):
     main.add_command(_command)

@@ -18,6 +18,7 @@ TASKS = {
         "count": ("Count constructions in each document.", "l2sca essays/ -o table.csv"),
         "draw": ("Draw trees in the terminal, as SVG or for LaTeX.", "text.mrg -n 1 -o tree.svg"),
         "convert": ("Write a treebank in another format.", "tiger.xml -o tiger.mrg"),
+        "annotate": ("Correct trees in the browser.", "text.txt -o treebank.mrg"),
         "lint": ("List the labels most likely to be wrong.", "train.mrg -n 20"),
     },
     "Train and evaluate": {
