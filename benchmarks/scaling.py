@@ -3,6 +3,7 @@
 import os
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from itertools import cycle, islice
 from pathlib import Path
 
@@ -109,20 +110,22 @@ def measure_files(text, count, decode):
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(line + b"\n")
 
-        def run(name, *arguments, base=None):
-            cost = measure([*decode, *map(str, arguments)], whole, Path(folder, "printed"))
-            ratio = f", {cost.cpu / base.cpu:.2f} times one file" if base else ""
-            times = f"{cost.cpu:.1f} s of CPU in {cost.wall:.1f} s"
-            click.echo(f"{name}: {times}, {cost.megabytes:.0f} MB{ratio}")
-            return cost
+        def run(*arguments):
+            return measure([*decode, *map(str, arguments)], whole, Path(os.devnull))
 
-        run("A tenth of the files, to a folder", texts / "0", "-o", f"{folder}/tenth/")
-        one, expected = run("One file", whole, "-o", joined), joined.read_bytes()
-        run(f"{count} files, to one file", texts, "-o", joined, base=one)
-        run(f"{count} files, to a folder", texts, "-o", f"{trees}/", base=one)
-        run("Resuming that, with nothing to do", texts, "-o", trees, "--resume", base=one)
+        costs = {"A tenth of the files, to a folder": run(texts / "0", "-o", f"{folder}/tenth/")}
+        alone = Path(folder, "alone.mrg")
+        names = "One file", f"{count} files, to one file", f"{count} files, to a folder"
+        # These three share one core at one time, so that other load on the machine hits all alike.
+        with ThreadPoolExecutor(3) as pool:
+            runs = pool.map(run, (whole, texts, texts), ["-o"] * 3, (alone, joined, f"{trees}/"))
+            costs |= zip(names, runs, strict=True)
+        costs["Resuming that, with nothing to do"] = run(texts, "-o", trees, "--resume")
+        for name, cost in costs.items():
+            ratio = f"{cost.cpu / costs['One file'].cpu:.2f} times one file"
+            click.echo(f"{name}: {cost.cpu:.1f} s of CPU, {ratio}, {cost.megabytes:.0f} MB")
         mirrored = b"".join(map(Path.read_bytes, sorted(trees.rglob("*.mrg"))))
-        click.echo(f"Same output: {joined.read_bytes() == mirrored == expected}")
+        click.echo(f"Same output: {joined.read_bytes() == mirrored == alone.read_bytes()}")
 
 
 def measure_streaming(sentences, count=100_000):
