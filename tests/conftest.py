@@ -23,6 +23,14 @@ def pytest_addoption(parser):
     )
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    """Keep the tests' converted encoders out of the user's cache."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("RERANK_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """The folder of real treebanks and k-best lists, which is not part of the repository."""

@@ -9,7 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import huggingface_hub as hub
-from huggingface_hub.errors import EntryNotFoundError, GatedRepoError, RepositoryNotFoundError
+from huggingface_hub.errors import GatedRepoError, RepositoryNotFoundError
 
 from kbest.base.errors import InputError
 from kbest.base.overwriting import will_read
@@ -150,7 +150,9 @@ def _download(name: str, revision: str | None, again: bool) -> Path:
     size(_CONFIG, _TIMEOUT_SECONDS)  # Downloading would retry for minutes.
     try:
         sizes = {WEIGHTS: size(WEIGHTS)}
-    except EntryNotFoundError:
+    except Exception as error:
+        if _status(error) != 404:
+            raise
         if not (index := fetch(SHARDS)):
             raise InputError(f"the encoder {_NO_WEIGHTS}", name) from None
         sizes = {file: size(file) for file in weight_files(index.parent)}

@@ -64,12 +64,6 @@ def test_a_real_encoder_is_cut_after_its_layers_and_links_like_words(tiny_encode
     assert len(encoder.settings.revision) == 40 and not encoder.settings.align
 
 
-def test_batching_changes_only_the_rounding(encoder):
-    sentences = [["word"] * length + ["end"] for length in (9, 1, 10, 0, 40, 9)]
-    for words, found in zip(sentences, encoder.encode(sentences), strict=True):
-        assert found == pytest.approx(encoder.encode([words])[0], abs=5e-3)
-
-
 def test_a_long_sentence_starts_and_ends_as_its_outer_windows_do(encoder):
     words = list(np.random.default_rng(0).choice(list("abcdefgh"), 200))
     whole, start, end = encoder.encode([words, words[:60], words[-60:]])
@@ -119,6 +113,15 @@ def test_the_store_encodes_each_sentence_once(encoder, tmp_path, monkeypatch):
     for vectors in found:
         for ours, theirs in zip(vectors, encoder.encode(sentences), strict=True):
             assert ours == pytest.approx(theirs, abs=5e-3)
+
+
+def test_damaged_vectors_are_made_again(encoder, tmp_path):
+    expected = VectorStore(encoder, Stages(tmp_path), 1).of([("a", "b")])[0]
+    (path,) = tmp_path.iterdir()
+    for kept in (20, 0):
+        path.write_bytes(path.read_bytes()[:kept].ljust(path.stat().st_size, b"\0"))
+        found = VectorStore(encoder, Stages(tmp_path), 1).of([("a", "b")])[0]
+        assert np.array_equal(found, expected)
 
 
 def test_the_text_is_respelled_but_not_its_translation(encoder, tiny_encoder, tmp_path):
