@@ -31,7 +31,7 @@ from rerank.decoding.documents import Document
 from rerank.decoding.inputs import Inputs
 from rerank.decoding.items import Item
 from rerank.decoding.mirror import Mirror
-from rerank.decoding.output import FORMATS, Format
+from rerank.decoding.output import FORMATS, Format, warn_of_losses
 from rerank.decoding.predictor import Predictor
 from rerank.decoding.resumable import ResumableOutput
 from rerank.decoding.signals import Stopper
@@ -53,6 +53,7 @@ class _Record(NamedTuple):
     line: int | None
     problem: str | None
     document: Document | None
+    remark: str | None = None  # A warning about a sentence that does have a parse.
 
 
 _Step = Callable[[Sequence[Item]], list[_Record]]
@@ -88,6 +89,8 @@ def write_parses(
 ) -> None:
     """Read each item, have a worker decode and format it, and write the records in order."""
     items, translations = inputs.read(predictor.model, predictor.rerank)
+    if inputs.keep:
+        items = warn_of_losses(items, format_name)
     format, documents = Format(format_name), inputs.documents
     if documents and (documents.column is not None or not delivery.is_folder):
         format = Format(format_name, tuple(documents.column_names()) if format.is_table else ())
@@ -113,11 +116,11 @@ def _parse_records(
     for item, parse in zip(items, parses, strict=True):
         line, document = item.sentence.line, item.document
         try:
-            records.append(
-                _Record(format.record(parse, profile, item), line, parse.problem, document)
-            )
+            text = format.record(parse, profile, item)
         except InputError as error:  # The format cannot hold one of the words.
             raise InputError(error.cause, document.name if document else source, line) from None
+        remark = parse.problem if parse.candidates.parsed else None
+        records.append(_Record(text, line, None if remark else parse.problem, document, remark))
     return records
 
 
@@ -172,7 +175,8 @@ def _list_records(predictor: Predictor, format_name: str, items: Sequence[Item])
     for item, candidates, text in zip(items, lists, texts, strict=True):
         has_failed = item.sentence.words and not candidates
         problem = predictor.why_unparsed(item.sentence) if has_failed else None
-        records.append(_Record(text, item.sentence.line, problem, item.document))
+        remark = predictor.unknown_tag(item)
+        records.append(_Record(text, item.sentence.line, problem, item.document, remark))
     return records
 
 
@@ -270,6 +274,7 @@ class _Tally:
 
     def __init__(self, inputs: Inputs, stand_in: str, is_hidden: bool = False) -> None:
         self.count = self.failures = 0
+        self._remarks: set[str | None] = set()
         self._inputs, self._stand_in = inputs, stand_in
         total, unit = inputs.line_count, "lines" if inputs.text else "sentences"
         if documents := inputs.documents:
@@ -278,15 +283,19 @@ class _Tally:
 
     def add(self, record: _Record) -> str:
         """Count a record, and return its text."""
-        text, line, problem, document = record
+        text, line, problem, document, remark = record
         self.count += 1
         done = document.number - 1 if document else (self._inputs.text and line) or self.count
         self._bar.advance_to(done)
-        if problem:
-            self.failures += 1
+        if problem or (remark and remark not in self._remarks):
+            self.failures += bool(problem)
             source = document.name if document else self._inputs.name
             place = f"line {line}" if line else f"sentence {self.count}"
-            _log.warning("%s, %s: not parsed: %s", source, place, problem)
+            if problem:
+                _log.warning("%s, %s: not parsed: %s", source, place, problem)
+            else:
+                self._remarks.add(remark)
+                _log.warning("%s, %s: %s, but the trees keep it", source, place, remark)
         return text
 
     def close(self) -> None:
