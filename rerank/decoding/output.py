@@ -176,9 +176,7 @@ class Format(NamedTuple):
             return str(parse.tree)
         writer = self.writer
         document = None if self.carried is None else item.document
-        context = _ParseContext(
-            item.number, profile, notes=getattr(item, "notes", None), document=document
-        )
+        context = _ParseContext(item.number, profile, notes=item.notes, document=document)
         if self.name not in TREE_FORMATS:
             return writer.record(parse, context)
         if parse.tree is None:
