@@ -11,8 +11,9 @@ import numpy as np
 from features.empty.classifier import MAX_CLASSES, Classifier, Examples, Roles
 from features.empty.nodes import NodeTable
 from kbest.base.arrays import Bools, Int64s
+from kbest.base.errors import InputError
 from kbest.base.states import string_list
-from kbest.trees.brackets import read_brackets
+from kbest.trees.brackets import parse_tree
 from kbest.trees.empty import kind_of
 from kbest.trees.labels import EMPTY_TAG, ROOT, category, without_indices
 from kbest.trees.tree import Tree
@@ -20,7 +21,7 @@ from kbest.trees.tree import Tree
 _ROLES = Roles(("phrase", "left", "right"))
 _RAREST = 1 / 5000  # Of all insertions. Rarer kinds are not learned.
 _WELL_KNOWN = 30  # A context that is seen so often bars the kinds that it never had.
-_MAX_LOSS = 5.0  # The most log odds that are given up so that a filler has a trace.
+_MAX_LOSS = 3.0  # The most log odds that are given up so that a filler has a trace.
 
 
 class Insertions:
@@ -31,12 +32,9 @@ class Insertions:
 
     def __init__(self, texts: Sequence[str]) -> None:
         self.texts = list(texts)
-        trees = [Tree(ROOT), *(tree for _, tree in read_brackets(texts))]
-        if not len(texts) + 1 == len(trees) <= MAX_CLASSES or any(
-            _text(tree.children) != text or set(tree.tags()) != {EMPTY_TAG}
-            for tree, text in zip(trees[1:], texts, strict=True)
-        ):
+        if len(texts) >= MAX_CLASSES or not all(map(_is_run, texts)):
             raise ValueError("the restorer's constituents are not empty ones")
+        trees = [Tree(ROOT), *map(parse_tree, texts)]
         self.runs = [tree.children for tree in trees]
         kinds: dict[Tree, int] = {}
         self.kind = np.array([kinds.setdefault(t.relabel(category), len(kinds)) for t in trees])
@@ -52,6 +50,15 @@ def _text(run: Iterable[Tree]) -> str:
         return [Tree(label, children, word=word)] if label and (word or children) else children
 
     return str(Tree(ROOT, run).rebuild(plain)[0]) if any(t.leaves() for t in run) else ""
+
+
+def _is_run(text: str) -> bool:
+    """Whether the text reads back as the empty constituents that it was written for."""
+    try:
+        tree = parse_tree(text)
+    except InputError:
+        return False
+    return _text(tree.children) == text and set(tree.tags()) == {EMPTY_TAG}
 
 
 def _gaps(table: NodeTable) -> Int64s:
@@ -107,7 +114,8 @@ class GapModel:
         texts = {gap: _text(run) for gap, run in table.hidden.items()}
         counts = Counter(filter(None, texts.values()))
         common = counts.most_common(MAX_CLASSES - 1)
-        insertions = Insertions([text for text, n in common if n >= _RAREST * counts.total()])
+        fewest = _RAREST * counts.total()
+        insertions = Insertions([text for text, n in common if n >= fewest and _is_run(text)])
         numbers = {text: number for number, text in enumerate(insertions.texts, 1)}
         gaps = _gaps(table)
         before, at_end = np.zeros((2, len(table.nodes)), np.int64)

@@ -163,7 +163,11 @@ class NodeTable:
     def mark_fillers(self, after_empty: Mapping[int, str]) -> None:
         """Fill the columns about fillers. ``after_empty`` has the nodes that follow empty ones."""
         fillers, following = set(self.scheme.fillers), self["next"]
-        entries = {following[n]: label for n, label in enumerate(self.labels) if label in fillers}
+        entries = {
+            following[node]: label
+            for node, label in enumerate(self.labels)
+            if label in fillers and self.labels[self.parents[node]] not in fillers
+        }
         entries |= {node: f"{label} empty" for node, label in after_empty.items()}
         frames, marks = self["frame"], []
         for entry in sorted(entries.keys() - {0}):

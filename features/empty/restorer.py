@@ -110,7 +110,6 @@ def _learn_scheme(
     functions: bool,
 ) -> tuple[Scheme, list[str]]:
     """The scheme of a treebank, and the kinds of empty element that its fillers mostly bind."""
-    totals = Counter(without_indices(node.label) for tree in trees for node in tree.postorder())
     empty: Counter[str] = Counter()
     binders: dict[str, list[str]] = {}  # For each kind, the antecedents to its left.
     for tree, found in zip(with_empty, elements, strict=True):
@@ -120,7 +119,7 @@ def _learn_scheme(
             binder = nodes[antecedent.number] if antecedent and antecedent < place else Tree("")
             binders.setdefault(kind, []).append(without_indices(binder.label))
     binding = Counter(label for labels in binders.values() for label in labels if label)
-    fillers = {label for label, n in binding.items() if n > max(1, _FILLER_SHARE * totals[label])}
+    fillers = _fillers(trees, binding)
     bound = [
         kind
         for kind, labels in binders.items()
@@ -128,3 +127,15 @@ def _learn_scheme(
     ]
     del empty[EMPTY_TAG]
     return Scheme(profile, functions, fillers, dict(empty.most_common(_OFTEN_EMPTY))), bound
+
+
+def _fillers(trees: Sequence[Tree], binding: Counter[str]) -> set[str]:
+    """The labels that nearly always bind a trace, unless they are part of a larger filler."""
+    pairs = Counter((n.label, c.label) for t in trees for n in t.postorder() for c in n.children)
+    fillers: set[str] = set()
+    for _ in range(2):
+        totals: Counter[str] = Counter()
+        for (parent, child), n in pairs.items():
+            totals[without_indices(child)] += 0 if without_indices(parent) in fillers else n
+        fillers = {name for name, n in binding.items() if n > max(1, _FILLER_SHARE * totals[name])}
+    return fillers

@@ -4,7 +4,6 @@ import logging
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, Protocol, cast
 
 import numpy as np
@@ -24,7 +23,7 @@ from kbest.text.conventions import Conventions
 from kbest.trees.candidates import SCORE
 from kbest.trees.cleaning import clean
 from kbest.trees.crossing.graph import VIRTUAL_ROOT, Graph
-from kbest.trees.crossing.lifts import with_lifts, with_splits
+from kbest.trees.crossing.lifts import without_crossing
 from kbest.trees.crossing.tree import CrossingTree
 from kbest.trees.labels import EMPTY_TAG, ROOT, ROOT_LABELS
 from kbest.trees.schemes.profile import GENERIC, Profile, detect_profile, load_profile
@@ -114,10 +113,12 @@ class _Phrases:
             else:
                 trees += map(build, source)
             if config.crossing:
-                lifted = partial(with_lifts, profile=_profile(trees, config))
-                encoded = with_splits if config.split_phrases else lifted
+                profile, split = _profile(trees, config), config.split_phrases
                 trees = [
-                    encoded(cast(CrossingTree, t)) if t.children else Tree(ROOT) for t in trees
+                    without_crossing(cast(CrossingTree, t), profile, split)
+                    if t.children
+                    else Tree(ROOT)
+                    for t in trees
                 ]
         if not any(tree.children for tree in trees):
             raise InputError("holds no tree with words", name)

@@ -91,6 +91,13 @@ def test_tiny_and_odd_treebanks(texts):
     assert list(map(clean, restored)) == cleaned
 
 
+def test_what_brackets_cannot_spell_is_not_learned():
+    tree = Tree("S", [Tree("NN", word="a"), Tree("NP", [Tree("-NONE-", word="")])])
+    restorer = EmptyElementRestorer.train([tree], PROFILE)
+    assert restorer.inventory == []
+    assert restorer.restore(clean(tree)) == clean(tree)
+
+
 def random_tree(rng, depth=5):
     if not depth or rng.random() < 0.2:
         tag, word = rng.choice(["NN a", "VBD was", "VBN b", "TO to", "WP who", "? *"]).split()
