@@ -57,7 +57,7 @@ def test_the_table_holds_no_formula(run, pcfg_model, tmp_path, name, delimiter):
 
 
 def test_conllu_spells_the_text(run, pcfg_model):
-    comment, *rows = (
+    name, comment, *rows = (
         run("parse", "Tom’s “heron” sang.", "-m", pcfg_model, "--format", "conllu")
         .stdout.strip()
         .split("\n")
@@ -65,6 +65,7 @@ def test_conllu_spells_the_text(run, pcfg_model):
     cells = [row.split("\t") for row in rows]
     joined = "".join(row[1] + " " * (row[9] != "SpaceAfter=No") for row in cells)
     assert comment == f"# text = {joined.strip()}" == "# text = Tom’s “heron” sang."
+    assert name == "# sent_id = 1"
 
 
 def test_differences_in_plain_words(run, pcfg_model):
