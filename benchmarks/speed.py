@@ -11,6 +11,7 @@ from rerank.evaluation.files import evaluate_files
 from rerank.evaluation.parseval import preset
 
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+COLUMNS = "System", "F1", "Words/s", "Times Berkeley", "Times the release", "Peak MB", "Start, s"
 
 
 @click.command()
@@ -21,41 +22,59 @@ FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 @click.option("--release", type=Path, help="A checkout of a release, for the models that it opens.")
 @click.option("--kbest", type=FILE, help="Lists for the models whose names start with 'lists'.")
 @click.option("--preset", "preset_name", default="collins", show_default=True)
-def main(text, gold, models, berkeley, release, kbest, preset_name):
-    """Decode tokenised TEXT with each of MODELS, in a whole process each."""
-    words = sum(len(tree.words()) for tree in read_treebank(gold))
-    with tempfile.TemporaryDirectory() as folder:
-        output, peer = Path(folder, "output"), None
+@click.option("--precision", help="Run the models' encoders in this, except in the release.")
+@click.option(
+    "--sample",
+    type=click.IntRange(1),
+    default=1,
+    metavar="N",
+    help="Time Berkeley and the release on each Nth sentence, and scale up all but their start.",
+)
+def main(text, gold, models, berkeley, release, kbest, preset_name, precision, sample):
+    """Decode tokenised TEXT with each of MODELS, in a whole process each.
 
-        def report(name, cost, earlier=None):
-            score = evaluate_files(gold, output, preset(preset_name)).f1
-            ratios = (f"{other.cpu / cost.cpu:.2f}" if other else "" for other in (peer, earlier))
+    The start is the time for one sentence, after a first run has filled the caches.
+    """
+    words = sum(len(tree.words()) for tree in read_treebank(gold))
+    lines = text.read_bytes().splitlines(keepends=True)
+    with tempfile.TemporaryDirectory() as folder:
+        output, first, some = (Path(folder, name) for name in ("output", "first", "some"))
+        first.write_bytes(lines[0])
+        peer = None
+
+        def report(name, command, every=1, earlier=None):
+            """Print a system's row, and return its seconds for the whole text."""
+            reads_lists = "--kbest" in command
+            every = 1 if reads_lists else every
+            start = min(measure(command, first, output).cpu for _ in range(2))
+            some.write_bytes(b"".join(lines[::every]))
+            cost = measure(command, some, output)
+            share = len(some.read_bytes().split()) / len(text.read_bytes().split())
+            seconds = start + (cost.cpu - start) / share
+            score = evaluate_files(gold, output, preset(preset_name)).f1 if every == 1 else None
             cells = (
                 name,
-                f"{score:.2f}",
-                f"{words / cost.cpu:.0f}",
-                *ratios,
+                f"{score:.2f}" if score else "",
+                f"{words / seconds:.0f}",
+                *(f"{other / seconds:.2f}" if other else "" for other in (peer, earlier)),
                 f"{cost.megabytes:.0f}",
+                "" if reads_lists else f"{start:.1f}",
             )
             click.echo(f"| {' | '.join(cells)} |")
+            return seconds
 
-        def run(command):
-            """The first run may compile, so a short one is done twice."""
-            cost = measure(command, text, output)
-            return cost if cost.cpu > 60 else min(cost, measure(command, text, output))
-
-        click.echo("| System | F1 | Words/s | Times Berkeley | Times the release | Peak MB |")
+        click.echo(f"| {' | '.join(COLUMNS)} |")
         if berkeley:
             jar, grammar = map(str, berkeley)
-            peer = measure(["java", "-jar", jar, "-gr", grammar], text, output)
-            report("Berkeley", peer)
+            peer = report("Berkeley", ["java", "-jar", jar, "-gr", grammar], sample)
         for model in models:
             name, earlier = Path(model).stem, None
             source = ("--kbest", kbest) if name.startswith("lists") else ("--tokenized",)
             arguments = "decode", "-m", model, *source
             if release and measure(rerank("info", model, at=release), text, output, status=None):
-                report(f"{name}, by the release", earlier := run(rerank(*arguments, at=release)))
-            report(name, run(rerank(*arguments)), earlier)
+                earlier = report(f"{name}, by the release", rerank(*arguments, at=release), sample)
+            chosen = ("--precision", precision) if precision else ()
+            report(name, rerank(*arguments, *chosen), earlier=earlier)
 
 
 if __name__ == "__main__":
