@@ -13,6 +13,7 @@ from rerank.model.model import Model
 _LEAST_TOKENS = 20_000  # A smaller lexicon finds every sentence strange.
 _LOG_PRIOR = math.log(0.01)  # Of each of the two other explanations.
 _COMMON = 2e-4  # The least relative frequency of a common word.
+_STRAY = 4e-6  # A word that is rarer than this may well come from a foreign quotation.
 _COMMON_AMONG_KNOWN = 0.7  # Their share of the known words, in the model's own language.
 _FOREIGN_SHARES = 0.1, 0.25, 0.65  # Of common, rare and new words in foreign text.
 _MOST_NEW = 0.5
@@ -44,10 +45,15 @@ def _foreign_log_odds(words: list[str], lexicon: Lexicon) -> float:
     )
     odds = 0.0
     for position, word in enumerate(words):
-        if any(map(str.isalpha, word)):
-            count = max(lexicon.counts([word, word.lower(), word.title()])[0])
-            if count >= _COMMON * lexicon.size:
-                odds += common_odds
-            elif not (position and word.istitle()):  # Names are rare in any language.
-                odds += rare_odds if count else new_odds
+        if not any(map(str.isalpha, word)):
+            continue
+        frequency = max(lexicon.counts([word, word.lower(), word.title()])[0]) / lexicon.size
+        if frequency >= _COMMON:
+            odds += common_odds
+        elif position and word.istitle():  # Names are rare in any language.
+            continue
+        elif frequency >= _STRAY:
+            odds += rare_odds
+        else:
+            odds += (rare_odds + new_odds) / 2 if frequency else new_odds
     return odds
