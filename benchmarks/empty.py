@@ -66,12 +66,12 @@ def main(train, dev, model, skip, plain):
         save_archive(file := Path(folder, "restorer"), restorer.to_state())
         size = file.stat().st_size
     click.echo(f"training: {seconds:.0f} CPU seconds, {size / 1e6:.2f} MB")
-    report("gold trees", restorer, cleaned, gold)
-    if pipeline:
+    if pipeline:  # First, while the restorer's caches are cold.
         pipeline.parse(cleaned[0].words())  # Loads the kernels.
         parses, parsing = timed(list, pipeline.parse_many(tree.words() for tree in cleaned))
         restoring = report("parses", restorer, [parse.tree for parse in parses], gold)
         click.echo(f"restoring adds {restoring / parsing:.1%} to decoding")
+    report("gold trees", restorer, cleaned, gold)
 
 
 if __name__ == "__main__":

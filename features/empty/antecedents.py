@@ -15,7 +15,7 @@ from features.empty.classifier import Classifier, Examples, Roles
 from features.empty.nodes import NodeTable
 from kbest.base.states import string_list
 from kbest.trees.empty import EmptyElement
-from kbest.trees.labels import EMPTY_TAG, category
+from kbest.trees.labels import EMPTY_TAG
 from kbest.trees.tree import Tree
 
 _ROLES = Roles(
@@ -29,30 +29,31 @@ _Row = tuple[int, ...]
 
 def _candidates(table: NodeTable, trace: int, name: str, wanted: Collection[str]) -> Iterator[_Row]:
     """A row of roles for no antecedent, then for each node of a ``wanted`` category, upwards."""
-    kind, labels, up, step = symbol(name), table.labels, "", ""
+    kind, labels, categories, up, step = symbol(name), table.labels, table.categories, "", ""
     yield trace, 0, 0, 0, kind, 0, 0, 0, 0, 0
     nearer: dict[str, int] = {}
     branch, common = trace, table.parents[trace]
     for height in range(_MAX_HEIGHT):
         if not common:
             return
-        step, below = category(labels[common]), step
+        step, below = categories[common], step
         up += f" {step}" if step != below else ""
-        sisters = table.children[common]
+        sisters = table.children(common)
         at = sisters.index(branch)
         queue = [(common, "above", _MAX_DEPTH)] if table.parents[common] else []
         queue += [(node, "left", 1) for node in reversed(sisters[:at])]
         queue += [(node, "right", 1) for node in sisters[at + 1 :]]
         for node, down, depth in queue:
-            label, found = labels[node], category(labels[node])
+            label, found = labels[node], categories[node]
             if found in wanted:
                 rank, crowd = nearer.get(label, 0), nearer.get(f"{found} ", 0)
                 if depth == 1:  # Only a node that c-commands the trace stands in the way.
                     nearer[label], nearer[f"{found} "] = rank + 1, crowd + 1
                 paths = symbol(up), symbol(down)
                 yield trace, node, common, branch, kind, *paths, height, min(rank, 2), min(crowd, 3)
-            if depth < _MAX_DEPTH and table.children[node]:
-                queue += [(child, f"{down} {found}", depth + 1) for child in table.children[node]]
+            if depth < _MAX_DEPTH and table.nodes[node].children:
+                onward = f"{down} {found}", depth + 1
+                queue += [(child, *onward) for child in table.children(node)]
         branch, common = common, table.parents[common]
 
 
@@ -121,8 +122,8 @@ class AntecedentModel:
         leaves, offsets = [], [0]
         for leaf in (table["label"] == symbol(EMPTY_TAG)).nonzero()[0].tolist():
             parent = table.parents[leaf]
-            trace = parent if len(table.children[parent]) == 1 else leaf
-            name = f"{category(table.labels[trace])} {table.nodes[leaf].word}"
+            trace = parent if len(table.nodes[parent].children) == 1 else leaf
+            name = f"{table.categories[trace]} {table.nodes[leaf].word}"
             if wanted := self._categories.get(name):
                 rows += _candidates(table, trace, name, wanted)
                 leaves.append(leaf)
@@ -178,7 +179,7 @@ def _with_indices(
     indices |= {bearer: indices[end] for bearer, end in ends.items()}
 
     def build(number: int, children: list[Tree]) -> Tree:
-        node, index = table.nodes[number], f"-{indices[number]}" if number in indices else ""
+        node, index = table.nodes[number], f"-{indices[number]}"
         if node.label == EMPTY_TAG:
             return Tree(EMPTY_TAG, word=f"{node.word}{index}")
         return node.replace(node.label + index, children)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from features.empty.classifier import MAX_CLASSES, Classifier, Examples, Roles
-from features.empty.nodes import NodeTable
+from features.empty.nodes import NodeTable, Scheme
 from kbest.base.arrays import Bools, Int64s
 from kbest.base.errors import InputError
 from kbest.base.states import string_list
@@ -49,7 +49,7 @@ def _text(run: Iterable[Tree]) -> str:
         label = without_indices(node.label)
         return [Tree(label, children, word=word)] if label and (word or children) else children
 
-    return str(Tree(ROOT, run).rebuild(plain)[0]) if any(t.leaves() for t in run) else ""
+    return "".join(map(str, Tree(ROOT, run).rebuild(plain)))
 
 
 def _is_run(text: str) -> bool:
@@ -59,6 +59,30 @@ def _is_run(text: str) -> bool:
     except InputError:
         return False
     return _text(tree.children) == text and set(tree.tags()) == {EMPTY_TAG}
+
+
+def _taken_apart(trees: Iterable[Tree]) -> tuple[list[Tree], dict[tuple[int, int], list[Tree]]]:
+    """The trees without their empty constituents, and those constituents by their gap.
+
+    A gap is the numbers in a `NodeTable` of the parent and the next sister, which is 0 at the end.
+    """
+    runs: dict[tuple[int, int], list[Tree]] = {}
+    stack: list[tuple[int, Tree]] = []  # An empty constituent has the number 0.
+    count = 0
+    for node in (node for tree in trees for node in tree.postorder()):
+        if not node.children:
+            count += (is_overt := node.is_leaf and node.label != EMPTY_TAG)
+            stack.append((count if is_overt else 0, node))
+            continue
+        below = stack[-len(node.children) :]
+        overt = [child for number, child in below if number]
+        count += bool(overt)
+        for at, (number, child) in enumerate(below):
+            if overt and not number:
+                following = next((number for number, _ in below[at:] if number), 0)
+                runs.setdefault((count, following), []).append(child)
+        stack[-len(below) :] = [(count, Tree(node.label, overt)) if overt else (0, node)]
+    return [tree for number, tree in stack if number], runs
 
 
 def _gaps(table: NodeTable) -> Int64s:
@@ -108,10 +132,16 @@ class GapModel:
 
     @classmethod
     def train(
-        cls, table: NodeTable, bound: Sequence[str], templates: Sequence[str], seed: int
+        cls,
+        trees: Iterable[Tree],
+        scheme: Scheme,
+        bound: Sequence[str],
+        templates: Sequence[str],
+        seed: int,
     ) -> GapModel:
-        """Learn from a table that hides its empty constituents."""
-        texts = {gap: _text(run) for gap, run in table.hidden.items()}
+        """Learn from trees with their empty constituents."""
+        overt, runs = _taken_apart(trees)
+        table, texts = NodeTable(overt, scheme), {gap: _text(run) for gap, run in runs.items()}
         counts = Counter(filter(None, texts.values()))
         common = counts.most_common(MAX_CLASSES - 1)
         fewest = _RAREST * counts.total()
@@ -136,7 +166,7 @@ class GapModel:
         model._classifiers = [
             Classifier.train(_ROLES, templates, given, answers, size=size, seed=seed)
             for given, answers, size in (
-                (examples, kinds[open_gaps], 1 << 19),
+                (examples, kinds[open_gaps], 1 << 21),
                 (model._run_examples(table, gaps[filled], kinds[filled]), gold[filled], 1 << 16),
             )
         ]
@@ -165,11 +195,11 @@ class GapModel:
 
         def build(phrase: int, children: list[Tree]) -> Tree:
             new: list[Tree] = []
-            for number, child in zip(table.children[phrase], children, strict=True):
+            for number, child in zip(table.children(phrase), children, strict=True):
                 new += *runs.get((phrase, number), ()), child
             return table.nodes[phrase].replace(children=[*new, *runs.get((phrase, 0), ())])
 
-        return table.rebuilt([phrase for phrase, _ in runs], build)
+        return table.rebuilt({phrase for phrase, _ in runs}, build)
 
     def _with_traces(self, table: NodeTable, gaps: Int64s, scores: np.ndarray) -> Int64s:
         """The best kind for each gap, except that a filler without a trace gets its likeliest."""

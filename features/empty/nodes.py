@@ -1,12 +1,16 @@
 """Trees as one table of nodes, in which feature templates look up their fields."""
 
+import struct
 from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import lru_cache
-from itertools import chain
+from itertools import accumulate, chain
+from operator import attrgetter
 
 import numpy as np
 
 from features.analysis.keys import symbol
+from kbest.base.arrays import Int64s
+from kbest.base.jit import kernel
 from kbest.trees.empty import kind_of
 from kbest.trees.labels import EMPTY_TAG, ROOT, ROOT_LABELS, category, without_indices
 from kbest.trees.schemes.profile import Profile
@@ -40,6 +44,13 @@ VALUES = (
     "path",
 )
 COLUMNS = {name: number for number, name in enumerate((*LINKS, *VALUES))}
+_FIRST, _LAST, _HEAD, _CONTENT, _START, _END, _PARENT, _PREVIOUS, _NEXT, _TOP, _OUTER = range(11)
+_LABEL, _CATEGORY, _WIDTH = COLUMNS["label"], COLUMNS["category"], len(COLUMNS)
+
+# A node's number of children, the places of its two heads, and its first six `VALUES`.
+_ROW = struct.Struct("9q")
+_Facts = tuple[str, str, bytes]  # A node's label, category and row.
+_label_of = attrgetter("label")
 
 
 class Scheme:
@@ -57,112 +68,67 @@ class Scheme:
         self.fillers = sorted(fillers)
         self.often_empty = sorted(often_empty)
         self.phrase = lru_cache(maxsize=1 << 15)(self._phrase)
+        self.leaf = lru_cache(maxsize=1 << 15)(self._leaf)
 
     def __reduce__(self) -> tuple[object, ...]:
         return Scheme, (self.profile, self.functions, self.fillers, self.often_empty)
 
-    def _phrase(self, label: str, *children: str) -> tuple[int, int, tuple[int, ...]]:
-        """The places of a phrase's head and semantic head, and its symbols."""
+    def _phrase(self, *labels: str) -> _Facts:
+        """The facts about a phrase, from its label and those of its children."""
+        label, *children = map(self._plain, labels)
         phrase = Tree(label, map(Tree, children))
         frame = " ".join(sorted(set(children).intersection(self.often_empty)))
-        texts = label, category(label), "", "", " ".join(children), frame
         heads = self.profile.head_child(phrase), self.profile.head_child(phrase, semantic=True)
-        return *heads, tuple(map(symbol, texts))
+        return _facts(label, (len(children), *heads), "", "", " ".join(children), frame)
+
+    def _leaf(self, label: str, word: str) -> _Facts:
+        form = kind_of(word) if label == EMPTY_TAG else word_key(word).lower()
+        return _facts(self._plain(label), (0, 0, 0), form, form[-3:], "", "")
+
+    def _plain(self, label: str) -> str:
+        if label in ROOT_LABELS:
+            return ROOT
+        return without_indices(label) if self.functions else category(label)
 
 
-@lru_cache(maxsize=1 << 15)
-def _leaf(label: str, word: str) -> tuple[int, ...]:
-    form = kind_of(word) if label == EMPTY_TAG else word_key(word).lower()
-    return tuple(map(symbol, (label, category(label), form, form[-3:], "", "")))
-
-
-@lru_cache(maxsize=1 << 14)
-def _plain_label(label: str, functions: bool) -> str:
-    if label in ROOT_LABELS:
-        return ROOT
-    return without_indices(label) if functions else category(label)
+def _facts(label: str, shape: tuple[int, int, int], *texts: str) -> _Facts:
+    symbols = map(symbol, (label, category(label), *texts))
+    return label, category(label), _ROW.pack(*shape, *symbols)
 
 
 class NodeTable:
-    """The nodes of some trees in postorder, numbered from 1, without their indices.
+    """The nodes of some trees in postorder, numbered from 1, without their indices."""
 
-    With ``hide_empty``, empty constituents get no number. `hidden` then has them by their gap:
-    the numbers of their parent and of their next overt sister, which is 0 at the end.
-    """
-
-    def __init__(self, trees: Iterable[Tree], scheme: Scheme, hide_empty: bool = False) -> None:
-        self.scheme = scheme
-        self.nodes, self.labels = [Tree("")], [""]
-        self.children: list[list[int]] = [[]]
-        self.hidden: dict[tuple[int, int], list[Tree]] = {}
-        self._rows: list[tuple[int, ...]] = [(0,) * 12]
-        self.roots = [self._add(tree, hide_empty) for tree in trees]
-        self.columns = np.zeros((len(self.nodes), len(COLUMNS)), np.int64)
-        rows = np.fromiter(chain.from_iterable(self._rows), np.int64).reshape(len(self.nodes), -1)
-        self.columns[:, :6], self.columns[:, len(LINKS) : len(LINKS) + 6] = np.hsplit(rows, 2)
-        self._rows.clear()
-        self._link_upwards()
+    def __init__(self, trees: Iterable[Tree], scheme: Scheme) -> None:
+        orders = [tree.postorder() for tree in trees]
+        nodes, phrase, leaf = list(chain.from_iterable(orders)), scheme.phrase, scheme.leaf
+        facts = (
+            phrase(node.label, *map(_label_of, node.children))
+            if node.children
+            else leaf(node.label, node.word or "")
+            for node in nodes
+        )
+        self.scheme, self.nodes = scheme, [Tree(""), *nodes]
+        self.roots = list(accumulate(map(len, orders)))
+        self.labels, self.categories, rows = zip(("", "", bytes(_ROW.size)), *facts, strict=True)
+        self.columns = _columns(np.frombuffer(b"".join(rows), np.int64).reshape(len(rows), -1))
         self.parents: list[int] = self["parent"].tolist()
+        self._last: list[int] = self["last"].tolist()
+        self._previous: list[int] = self["previous"].tolist()
 
     def __getitem__(self, column: str) -> np.ndarray:
         return self.columns[:, COLUMNS[column]]
 
-    def _add(self, tree: Tree, hide_empty: bool) -> int:
-        """Append a tree's nodes with what they inherit from below. Returns the root's number."""
-        rows, labels, stack = self._rows, self.labels, []
-        for node in tree.postorder():
-            number, label = len(rows), _plain_label(node.label, self.scheme.functions)
-            below: list[int] = []
-            if node.children:
-                below = stack[-len(node.children) :]
-                del stack[-len(below) :]
-                if 0 in below:
-                    below = self._hide(number, node, below)
-            if below:
-                head, content, symbols = self.scheme.phrase(label, *[labels[n] for n in below])
-                first, last = below[0], below[-1]
-                words = rows[below[head]][2], rows[below[content]][3], rows[first][4], rows[last][5]
-                rows.append((first, last, *words, *symbols))
-            elif hide_empty and (node.word is None or label == EMPTY_TAG):
-                stack.append(0)
-                continue
-            else:
-                rows.append((0, 0, number, number, number, number, *_leaf(label, node.word or "")))
-            stack.append(number)
-            labels.append(label)
-            self.nodes.append(node)
-            self.children.append(below)
-        return stack[0]
-
-    def _hide(self, number: int, node: Tree, below: list[int]) -> list[int]:
-        """Note a phrase's empty children, and return the others."""
-        for at, child in enumerate(node.children if any(below) else ()):
-            if not below[at]:
-                following = next(filter(None, below[at:]), 0)
-                self.hidden.setdefault((number, following), []).append(child)
-        return list(filter(None, below))
-
-    def _link_upwards(self) -> None:
-        numbers, parent, kind = np.arange(len(self.nodes)), self["parent"], self["category"]
-        children = np.fromiter(chain.from_iterable(self.children), np.int64)
-        parent[children] = np.repeat(numbers, list(map(len, self.children)))
-        are_sisters = parent[children[1:]] == parent[children[:-1]]
-        left, right = children[:-1][are_sisters], children[1:][are_sisters]
-        self["previous"][right], self["next"][left] = left, right
-
-        def highest(goes_on: np.ndarray) -> np.ndarray:
-            reached = np.where(goes_on, parent, numbers)
-            while (reached != (further := reached[reached])).any():
-                reached = further
-            return reached
-
-        is_alike = kind[parent] == kind
-        self["top"][:] = highest(is_alike & (parent[self["head"][parent]] != parent))
-        self["outer"][:] = parent[highest(is_alike)]
+    def children(self, number: int) -> list[int]:
+        found, child = [], self._last[number]
+        while child:
+            found.append(child)
+            child = self._previous[child]
+        return found[::-1]
 
     def mark_fillers(self, after_empty: Mapping[int, str]) -> None:
         """Fill the columns about fillers. ``after_empty`` has the nodes that follow empty ones."""
-        fillers, following = set(self.scheme.fillers), self["next"]
+        fillers, following = set(self.scheme.fillers), self["next"].tolist()
         entries = {
             following[node]: label
             for node, label in enumerate(self.labels)
@@ -177,27 +143,58 @@ class NodeTable:
                 sister = following[sister]
             while stack:
                 node, top, path, above = stack.pop()
-                step = f" {category(self.labels[node])} {frames[node]}"
+                step = f" {self.categories[node]} {frames[node]}"
                 path += step if step != above and len(path) < 200 else ""
                 marks.append((node, top, filler, symbol(path)))
-                for child in self.children[node]:
+                for child in self.children(node):
                     if child in entries:
                         break
-                    if self.children[child]:
+                    if self._last[child]:
                         stack.append((child, top, path, step))
         marked = np.array(marks, np.int64).reshape(-1, 4)
         for at, column in enumerate(("entry", "filler", "path"), 1):
             self[column][marked[:, 0]] = marked[:, at]
 
     def rebuilt(
-        self, changed: Collection[int], build: Callable[[int, list[Tree]], Tree]
+        self, changed: Collection[int], change: Callable[[int, list[Tree]], Tree]
     ) -> list[Tree]:
-        """The trees, with ``build(number, new_children)`` for the changed nodes and all above."""
+        """The trees, with ``change(number, new_children)`` in place of each changed node."""
         nodes, affected = list(self.nodes), {0}
         for number in changed:
             while number not in affected:
                 affected.add(number)
                 number = self.parents[number]
         for number in sorted(affected)[1:]:
-            nodes[number] = build(number, [nodes[child] for child in self.children[number]])
+            node, children = nodes[number], [nodes[child] for child in self.children(number)]
+            is_changed = number in changed
+            nodes[number] = change(number, children) if is_changed else node.replace(None, children)
         return [nodes[root] for root in self.roots]
+
+
+@kernel
+def _columns(rows: Int64s) -> Int64s:
+    """The table of the nodes that the rows describe, all but its columns about fillers."""
+    table = np.zeros((len(rows), _WIDTH), np.int64)
+    stack, height = np.empty(len(rows), np.int64), 0
+    for node in range(1, len(rows)):
+        count, head, content = rows[node, 0], rows[node, 1], rows[node, 2]
+        for at in range(3, rows.shape[1]):
+            table[node, _LABEL + at - 3] = rows[node, at]
+        height -= count
+        for at in range(height, height + count):
+            table[stack[at], _PARENT] = node
+            if at > height:
+                table[stack[at], _PREVIOUS], table[stack[at - 1], _NEXT] = stack[at - 1], stack[at]
+        if count:
+            table[node, _FIRST], table[node, _LAST] = stack[height], stack[height + count - 1]
+        for column, child in (_HEAD, head), (_CONTENT, content), (_START, 0), (_END, count - 1):
+            table[node, column] = table[stack[height + child], column] if count else node
+        stack[height] = node
+        height += 1
+    for node in range(len(rows) - 1, 0, -1):
+        parent = table[node, _PARENT]
+        is_alike = table[parent, _CATEGORY] == table[node, _CATEGORY]
+        is_conjunct = is_alike and table[table[parent, _HEAD], _PARENT] != parent
+        table[node, _TOP] = table[parent, _TOP] if is_conjunct else node
+        table[node, _OUTER] = table[parent, _OUTER] if is_alike else parent
+    return table

@@ -44,7 +44,7 @@ class EmptyElementRestorer:
         elements = [empty_elements(tree) for tree in with_empty]
         scheme, bound = _learn_scheme(rooted, with_empty, elements, profile, functions)
         templates = read_toml(CONFIGS / "empty-elements.toml")
-        gaps = GapModel.train(NodeTable(rooted, scheme, True), bound, templates["gaps"], seed)
+        gaps = GapModel.train(rooted, scheme, bound, templates["gaps"], seed)
         table = NodeTable(with_empty, scheme)
         antecedents = AntecedentModel.train(table, elements, templates["antecedents"], seed)
         return cls(scheme, gaps, antecedents)
