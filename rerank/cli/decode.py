@@ -121,7 +121,10 @@ def _write_parses(
                 f"--format {format_name} needs a model's head rules; name one with -m."
             )
         elif format_name == "brackets" and not options.is_given("format_name"):
-            _warn_of_brackets(destination.output, bool(model and model.config.crossing))
+            if suffixes.suffix(destination.output) == ".psd":
+                format_name = "psd"
+            else:
+                _warn_of_brackets(destination.output, bool(model and model.config.crossing))
         if format_name == "phrases" and suffixes.suffix(destination.output) == ".csv":
             format_name = PHRASES_AS_CSV
         settings = not no_rerank, k, pruning, decoder_name, not no_functions

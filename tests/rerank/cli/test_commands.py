@@ -42,8 +42,8 @@ def test_given_tags_are_kept(decode):
     result = decode("She/NN/NNP sang ./.\nShe/ZZ sang .\nthe/DT a/DT\n", "--tagged")
     tags = [parse_tree(line).tags() for line in result.stdout.splitlines()]
     assert tags == [["NNP", "VBD", "."], ["ZZ", "VBD", "."], ["DT", "DT"]]
-    assert "line 2: not parsed: the model does not know the tag 'ZZ'" in result.stderr
-    assert "line 3: not parsed: the grammar has no parse for it with the given" in result.stderr
+    assert "line 2: the model does not know the tag 'ZZ', but the trees keep it" in result.stderr
+    assert "not parsed" not in result.stderr and "(X " not in result.stdout
 
 
 def test_json_output(decode):

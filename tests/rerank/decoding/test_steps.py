@@ -62,7 +62,7 @@ def test_a_phrase_has_the_probability_that_its_explanation_shows(fusing):
 
 def test_parse_and_kbest_ask_for_the_bilingual_rerankers_length(bilingual, monkeypatch):
     pipeline, words, translation = bilingual
-    calls = count_calls(monkeypatch, pipeline.model.parser, "parse_many")
+    calls = count_calls(monkeypatch, pipeline.model.parser, "score_many")
     pipeline.parse(words, translation=translation)
     pipeline.kbest(words, 2, translation=translation)
     pipeline.kbest(words, 2)
@@ -72,7 +72,7 @@ def test_parse_and_kbest_ask_for_the_bilingual_rerankers_length(bilingual, monke
 def test_a_translation_without_links_costs_no_second_parse(bilingual, monkeypatch):
     pipeline, words, translation = bilingual
     plain = pipeline.parse(words)
-    calls = count_calls(monkeypatch, pipeline.model.parser, "parse_many")
+    calls = count_calls(monkeypatch, pipeline.model.parser, "score_many")
     parse = pipeline.parse(words, translation=translation, links=[])
     assert len(calls) == 1
     assert (parse.tree, parse.candidates.trees()) == (plain.tree, plain.candidates.trees())

@@ -257,7 +257,9 @@ def test_sentences_with_nothing_to_decide_say_so(model):
     assert text(model, sentence, rerank=False).endswith("Nothing was reranked.")
     assert text(replace(model, rerankers=()), sentence).endswith("Nothing was reranked.")
     assert text(model, Sentence((), line=1)) == "There are no words."
-    assert text(model, Sentence(("a",), ("ODD",))).endswith("does not know the tag 'ODD'.")
+    assert "Not parsed: the grammar has no parse" in text(model, Sentence(("a",), ("ODD",)))
+    odd = Sentence(("She", "sang", "."), ("ODD", None, None))
+    assert "Note: the model does not know the tag 'ODD'." in text(model, odd)
 
 
 def test_every_way_of_giving_a_sentence_agrees(run, pcfg_model, tmp_path):
