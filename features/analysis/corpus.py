@@ -42,9 +42,12 @@ def analyse_trees(analyser: Analyser, trees: Sequence[Tree], functions: bool) ->
     table = side_by_side(orders)
     if not functions:
         table = replace(table, labels=tuple(map(category_with_lift, table.labels)))
-    node_offsets = np.cumsum([0, *map(len, orders)])
-    word_offsets = np.append(0, table.end)[node_offsets]
-    return AnalysedTrees(analyser.analyse(table), node_offsets, word_offsets)
+    analysis = analyser.analyse(table)
+    # Joining split phrases has made fewer nodes, but each tree still ends with its root.
+    roots_before = np.cumsum([0, *map(bool, orders)])
+    node_offsets = np.append(0, analysis.candidates.roots + 1).astype(np.int64)[roots_before]
+    word_offsets = np.append(0, analysis.candidates.end)[node_offsets]
+    return AnalysedTrees(analysis, node_offsets, word_offsets)
 
 
 def side_by_side(postorders: Iterable[list[Tree]], boundary: str | None = None) -> CandidateList:

@@ -36,7 +36,7 @@ def check_list_options(given: dict[str, Any], model: Any, reranks: bool = True) 
 @click.command()
 @click.argument("lists", nargs=-1, required=True)
 @options.model
-@options.encoder_place
+@options.together(options.encoder_place, options.precision)
 @click.option(
     "--treebank",
     is_flag=True,
