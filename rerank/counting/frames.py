@@ -18,7 +18,6 @@ from kbest.trees.schemes.profile import Profile
 from kbest.trees.tree import Tree
 
 _log = logging.getLogger(__name__)
-_MARKERS = classes.FUNCTION_WORD | classes.PREPOSITION | classes.CONJUNCTION
 
 
 class Frames:
@@ -40,8 +39,7 @@ class Frames:
         analysis = self._analyser.analyse(candidates := CandidateList.from_trees([tree]))
         nodes, arguments = analysis.nodes, np.empty((len(leaves), 2), np.int64)
         is_tag = nodes["classes"] & classes.TAG > 0
-        is_marker = is_tag & (nodes["classes"] & _MARKERS > 0)
-        markers = {at: (leaves[at].word or "").lower() for at in nodes["start"][is_marker]}
+        tag_at = {int(nodes["start"][at]): int(at) for at in np.flatnonzero(is_tag)}
         is_verbal = ~is_tag & (nodes["content_classes"] & classes.VERB > 0)
         is_verbal &= nodes["classes"] & (classes.CLAUSE | classes.VERB_PHRASE) > 0
         # Children come first, so each verb is left with its highest phrase.
@@ -54,11 +52,21 @@ class Frames:
                     name = name.replace(
                         "{label}", category(candidates.labels[candidates.label[node]])
                     )
-                    marker = markers.get(nodes["start"][node], "")
+                    start = nodes["start"][node]
+                    is_marked = _is_marker(analysis, tag_at[start], node)
+                    marker = str(leaves[start].word).lower() if is_marked else ""
                     frame.append(name.replace("{marker}", marker).removesuffix(":"))
             leaf = leaves[verb]
             has_lemma = leaf.lemma and leaf.lemma.strip("-_")
             yield verb, str(leaf.lemma if has_lemma else self._lemma(str(leaf.word).lower())), frame
+
+
+def _is_marker(analysis: classes.Analysis, tag: int, phrase: int) -> bool:
+    """Whether a phrase's first tag is a preposition, or a function word directly below it."""
+    nodes = analysis.nodes
+    is_direct = tag == phrase or tag == analysis.children[nodes["first_slot"][phrase]]
+    markers = classes.FUNCTION_WORD | classes.PARTICLE if is_direct else 0
+    return bool(nodes["classes"][tag] & (markers | classes.PREPOSITION))
 
 
 def _lemmatiser(language: str) -> Callable[[str], str]:

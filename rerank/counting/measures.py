@@ -3,10 +3,12 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import compress, count
+from operator import itemgetter
 from typing import Any
 
 from kbest.base.errors import InputError
@@ -83,21 +85,25 @@ class MeasureSet:
                 raise InputError("there is nothing to count; add [patterns] or [formulas]")
         used = {*self.columns, *(name for f in self.formulas.values() for name in f.names)}
         self._totals = used.intersection(TOTALS) - self.patterns.keys()
-        self.all_patterns = [pattern for group in self.patterns.values() for pattern in group]
+        self._named = [(name, one) for name, group in self.patterns.items() for one in group]
+        self.all_patterns = [pattern for _, pattern in self._named]
         self.uses_heads = any(pattern.uses_heads for pattern in self.all_patterns)
         self.needs_profile = bool(self._totals or self.frames or self.uses_heads)
-        self._starting_at = lru_cache(maxsize=1 << 16)(self._patterns_for)
+        self._starting_at = lru_cache(maxsize=1 << 16)(self._tests_for)
 
-    def matches(self, table: NodeTable) -> Iterator[tuple[str, int]]:
+    def matches(self, table: NodeTable) -> list[tuple[str, int]]:
         """The name and the node of each match of each pattern."""
-        for number, patterns in enumerate(map(self._starting_at, table.labels)):
-            for name, pattern in patterns:
-                if pattern.holds(table, number):
-                    yield name, number
+        tests = list(map(self._starting_at, table.labels))
+        return [
+            (name, number)
+            for number in compress(count(), tests)
+            for name, holds in tests[number]
+            if holds(table, number)
+        ]
 
     def counts(self, table: NodeTable) -> Counter[Any]:
         """What one tree adds to its document's counts."""
-        counts: Counter[Any] = Counter(name for name, _ in self.matches(table))
+        counts: Counter[Any] = Counter(map(itemgetter(0), self.matches(table)))
         if self._totals:
             assert table.profile is not None
             found = totals(table.root, table.profile, self._totals.issubset(SIZES))
@@ -127,9 +133,8 @@ class MeasureSet:
                 raise InputError(f"{part} is {origin} number of matches; {hint}")
         return patterns
 
-    def _patterns_for(self, label: str) -> list[tuple[str, Pattern]]:
-        named = self.patterns.items()
-        return [(name, one) for name, group in named for one in group if one.may_match(label)]
+    def _tests_for(self, label: str) -> list[tuple[str, Callable[[NodeTable, int], bool]]]:
+        return [(name, one.holds) for name, one in self._named if one.may_match(label)]
 
     def _check_names(self, names: list[str], what: str) -> None:
         known = [*self.patterns, *self.formulas, *TOTALS]

@@ -112,7 +112,7 @@ def _frame_finder(measures: MeasureSet) -> Callable[[NodeTable], Iterator[tuple[
         return Frames(measures.frames, profile)
 
     def frames(table: NodeTable) -> Iterator[tuple[int, str, str]]:
-        tags, marks = table.overt_tags(), list(measures.matches(table))
+        tags, marks = table.overt_tags(), measures.matches(table)
         for position, verb, arguments in finder(table.profile).of(table.root):
             arguments += (name for name, node in marks if node == tags[position])
             yield tags[position], verb, " ".join(arguments) or "none"

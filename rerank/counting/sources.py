@@ -5,15 +5,15 @@ import logging
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import groupby, islice
 from typing import TYPE_CHECKING, Any
 
 from kbest.base.errors import InputError
-from kbest.base.textio import FilePath, is_ordinary_file
+from kbest.base.textio import FilePath, is_ordinary_file, source_name
 from kbest.formats.reading import is_parse, treebank_lines
-from kbest.formats.treebank import Entry, treebank_files, treebank_texts
+from kbest.formats.treebank import Entry, treebank_texts
 from kbest.formats.writers import WRITERS
 from kbest.lists.entries import any_entries
 from kbest.trees.tree import Tree
@@ -26,11 +26,12 @@ if TYPE_CHECKING:
 _log = logging.getLogger(__name__)
 _FIRST_LINES = 40
 _TREE_SUFFIXES = (".psd", *(suffix for writer in WRITERS.values() for suffix in writer.suffixes))
+_DOCUMENTATION = re.compile(r"(?i)[/\\](readme|licen[cs]e|copying)[^/\\]*$")
 _TABLE_SUFFIXES = ".csv", ".tsv", ".jsonl"
-# Brackets that open twice before a tag and its word, the export format, XML, or our own JSON.
+# Brackets that open twice before a tag and its word, the export format, or XML.
 _TREES = re.compile(
     r"""^(?:\S+\t|<[^<>\n]*>)?[ \t]*\([^\s()]*(?:\s*\([^\s()]*)+\s+[^\s()]+\s*\)\s*[()]
-    | ^\#(?:BOS|BOT|FORMAT)\s | \A\s*<(?:\?xml|corpus|alpino_ds) | \A\s*\{".*"tree":""",
+    | ^\#(?:BOS|BOT|FORMAT)\s | \A\s*<(?:\?xml|corpus|alpino_ds)""",
     re.MULTILINE | re.VERBOSE,
 )
 
@@ -38,11 +39,27 @@ _TREES = re.compile(
 def read_trees(paths: Iterable[FilePath], encoding: str | None = None) -> Iterator[Located]:
     """The trees of files in any format. A file is a document, unless its JSON names others."""
     for source, entries in groupby(any_entries(paths, encoding), lambda entry: entry.source):
-        name = os.fsencode(source).decode(errors="backslashreplace").replace(os.sep, "/")
+        name = _name(source)
         if "document" in _first_record(source, encoding):
             yield from _recorded(entries, treebank_lines(source, encoding), name)
         else:
             yield from (Located(e.tree, name, n, e.line) for n, e in enumerate(entries, 1))
+
+
+def _name(source: str) -> str:
+    return os.fsencode(source).decode(errors="backslashreplace").replace(os.sep, "/")
+
+
+def _kind(file: str) -> str | None:
+    """Whether a file holds ``trees`` or ``text``, or None if it is blank or cannot be read."""
+    if not is_ordinary_file(file) or file.lower().endswith(_TREE_SUFFIXES):
+        return "trees"
+    with suppress(InputError):
+        for _, lines in treebank_texts(file, "latin-1"):  # Only ASCII matters here.
+            start = "\n".join(islice(filter(str.strip, lines), _FIRST_LINES))
+            if start:
+                return "trees" if is_parse(start) or _TREES.search(start[:100_000]) else "text"
+    return None
 
 
 def _first_record(file: str, encoding: str | None) -> dict[str, Any]:
@@ -91,14 +108,12 @@ class Corpus:
         self.broken: set[str] = set()
         if parsing.column or parsing.tokenized or parsing.tagged or parsing.lines:
             kind = kind or "text"
-        kinds = {file: kind or self._kind(file) for file in texts.files}
-        if "trees" in kinds.values():  # A treebank's README is no document.
-            data = set(map(os.path.normpath, treebank_files(paths)))
-            kinds = {file: kinds[file] for file in kinds if os.path.normpath(file) in data}
+        kinds = {file: kind or _kind(file) for file in texts.files}
+        if "trees" in kinds.values():
+            kinds = {file: kinds[file] for file in kinds if not _DOCUMENTATION.search(file)}
         has_text = "text" in kinds.values()
         texts.files = [file for file in kinds if has_text and kinds[file] != "trees"]
         self._tree_files = [file for file in kinds if not has_text or kinds[file] == "trees"]
-        self._blank = {file for file in kinds if kinds[file] is None}
         if has_text and self._tree_files:
             counts = len(self._tree_files), len(texts.files)
             _log.info("%d file(s) hold trees; %d hold text, and come after them", *counts)
@@ -114,42 +129,25 @@ class Corpus:
 
     def trees(self) -> Iterator[Located]:
         for file in self._tree_files:
-            name = file.replace(os.sep, "/")
+            located = None
             try:
-                if file in self._blank:
-                    yield Located(Tree(""), name, 0)
-                    continue
                 for located in read_trees([file], self._encoding):
-                    name = located.document
                     yield located
-                self._texts.count += 1
             except InputError as error:
-                self._texts.failures.append(
-                    InputError(error.cause, error.source or file, error.line)
-                )
-                self.broken.add(name)
+                if located or error.source:
+                    self._texts.failures.append(error.with_traceback(None))
+                    self.broken.update([located.document] if located else ())
+                    continue
+                yield Located(Tree(""), _name(source_name(file)), 0)  # It just has no trees.
+            self._texts.count += 1
         if self._texts.files:
             yield from self._parsed()
-        if not (self._texts.count or self._blank):
+        if not self._texts.count:
             self.check()  # An older table is not to be replaced by an empty one.
 
     def check(self) -> None:
         """Raise an error that names all that could not be read."""
         self._texts.check()
-
-    def _kind(self, file: str) -> str | None:
-        """Whether a file holds ``trees`` or ``text``, or None if it is blank. A pipe has trees."""
-        if not is_ordinary_file(file) or file.lower().endswith(_TREE_SUFFIXES):
-            return None if os.path.isfile(file) and not os.path.getsize(file) else "trees"
-        try:
-            with closing(treebank_texts(file, "latin-1")) as texts:  # type: ignore[type-var]
-                lines = next(texts, ("", ()))[1]
-                start = "\n".join(
-                    line[:2000] for line in islice(filter(str.strip, lines), _FIRST_LINES)
-                )
-        except InputError:
-            return "trees"  # Reading it as such will name the fault, without loading a model.
-        return "trees" if is_parse(start) or _TREES.search(start) else "text" if start else None
 
     def _parsed(self) -> Iterator[Located]:
         from rerank.decoding.inputs import Inputs
@@ -162,7 +160,7 @@ class Corpus:
             tokenized=how.tokenized, tagged=how.tagged, lines=how.lines, documents=self._texts
         )
         if isinstance(how.model, Predictor):
-            predictor, path = how.model, None
+            predictor, path = how.model, os.devnull  # No file holds it, so its state is digested.
         else:
             predictor, path = Predictor(ready_model(how.model)), how.model
         for document, trees in document_trees(inputs, predictor, how.jobs, how.keep, path):

@@ -105,10 +105,11 @@ class AnyOf(Condition):
 
     def __init__(self, parts: Sequence[Condition]) -> None:
         self.parts, self.is_plain = parts, all(part.is_plain for part in parts)
+        self._tests = [part.holds for part in parts]
 
     def holds(self, table: NodeTable, node: int) -> bool:
-        for part in self.parts:  # noqa: SIM110  # A generator would double the time.
-            if part.holds(table, node):
+        for holds in self._tests:  # noqa: SIM110  # A generator would double the time.
+            if holds(table, node):
                 return True
         return False
 
@@ -124,10 +125,11 @@ class AllOf(Condition):
         for part in parts:
             self.parts += part.parts if isinstance(part, AllOf) else [part]
         self.is_plain = all(part.is_plain for part in parts)
+        self._tests = [part.holds for part in self.parts]
 
     def holds(self, table: NodeTable, node: int) -> bool:
-        for part in self.parts:  # noqa: SIM110
-            if not part.holds(table, node):
+        for holds in self._tests:  # noqa: SIM110
+            if not holds(table, node):
                 return False
         return True
 
@@ -168,6 +170,59 @@ class Related(Condition):
             ways = (way for other in others for way in self.rest.ways(table, other, names))
             table.known[key] = list(distinct(ways))
         return table.known[key]
+
+
+class HasChild(Related):
+    """The commonest relation, made quick. A node has one parent, so no answer is asked twice."""
+
+    def holds(self, table: NodeTable, node: int) -> bool:
+        for child in table.children[node]:
+            if self.passes(table.labels[child]) and (
+                not self.rest or self.rest.holds(table, child)
+            ):
+                return True
+        return False
+
+
+class HasWord(Related):
+    """A child that has to be a word, as in ``< (the !< __)``."""
+
+    def holds(self, table: NodeTable, node: int) -> bool:
+        for child in table.children[node]:
+            if not table.children[child] and self.passes(table.labels[child]):
+                return True
+        return False
+
+
+class HasParent(Related):
+    """The next commonest relation. It is quick where only the parent's label matters."""
+
+    def holds(self, table: NodeTable, node: int) -> bool:
+        if self.rest:
+            return super().holds(table, node)
+        return node > 0 and bool(self.passes(table.labels[table.parents[node]]))
+
+
+class IsWord(Condition):
+    """The node has no children, as in ``!< __``."""
+
+    is_plain = True
+
+    def holds(self, table: NodeTable, node: int) -> bool:
+        return not table.children[node]
+
+
+def related(operator: str, relation: Relation, target: Condition) -> Related:
+    """The quickest kind of `Related` for an operator and its target."""
+    if operator == "<":
+        is_word = isinstance(label_and_rest(target)[1], IsWord)
+        return (HasWord if is_word else HasChild)(relation, target)
+    return (HasParent if operator == ">" else Related)(relation, target)
+
+
+def negation(inner: Condition) -> Condition:
+    has_any_child = isinstance(inner, HasChild) and inner.passes is any_label and not inner.rest
+    return IsWord() if has_any_child else Not(inner)
 
 
 def distinct(ways: Iterable[Names]) -> Iterator[Names]:

@@ -1,5 +1,8 @@
 """The head rules that Tregex applies by default."""
 
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+
 from kbest.base.settings import CONFIGS, read_toml
 from kbest.trees.schemes.heads import best_ranked, head_rule
 from kbest.trees.schemes.profile import Profile, load_profile
@@ -16,8 +19,15 @@ class _TregexProfile(Profile):
     def head_child(self, phrase: Tree, semantic: bool = False) -> int:
         if semantic:
             return super().head_child(phrase, semantic)
-        rule = head_rule(self.heads.get(basic_category(phrase.label), ("left",)))
-        names = [basic_category(child.label) for child in phrase.children]
+        return self._remembered(phrase.label, *[child.label for child in phrase.children])
+
+    @cached_property
+    def _remembered(self) -> Callable[..., int]:
+        return lru_cache(maxsize=1 << 14)(self._head)
+
+    def _head(self, parent: str, *children: str) -> int:
+        rule = head_rule(self.heads.get(basic_category(parent), ("left",)))
+        names = list(map(basic_category, children))
         head = best_ranked(ranks := [rule.rank(name, False) for name in names])
         is_named_by_rule = ranks[head] < rule.rank("", False)
         if is_named_by_rule and head >= 2 and names[head - 1] in ("CC", "CONJP"):

@@ -4,24 +4,28 @@ import difflib
 import logging
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
 from typing import NoReturn
 
 import regex
 
 from kbest.trees.labels import ROOT_LABELS, category
 from kbest.trees.search.table import NodeTable
-from kbest.trees.words import escape_word
+from kbest.trees.words import escape_word, unescape_word
 
 _log = logging.getLogger(__name__)
 
 _MAX_SECONDS = 2
+_SHORT = 100  # Characters, on which two repetitions cannot take long.
 _MAX_REMEMBERED = 50_000
 _ANNOTATION = re.compile(r"(?<=[^$])[|#^~_[].*", re.DOTALL)
 # What Java writes otherwise than the regex package, or means otherwise. Other escapes are skipped.
 _JAVA = re.compile(
     r"\\Q(.*?)(?:\\E|\Z)|\\([pP])\{(\w+)\}|\\x\{(\w+)\}|\\.|\(\?[-imsxuU]+", re.DOTALL
 )
+# A repeated group, a special one, or three repetitions.
+_MAY_RUN_AWAY = re.compile(r"\)[*+?{]|\(\?|(?:[^*+?{]*+[*+?{]){3}")
 _POSIX_CLASSES = ("Alnum", "Alpha", "Digit", "Graph", "Lower", "Print", "Punct", "Space", "Upper")
 
 
@@ -64,7 +68,13 @@ class Label:
             # Brackets spell the tag $( as $[.
             spellings = {self.literal, self.literal.replace("$(", "$[")}
             source = "" if text == "__" else rf"\A(?:{'|'.join(map(regex.escape, spellings))})\Z"
-        self._spellings = None if is_regex or ignores_case or text == "__" else spellings
+        is_exact = not (is_regex or ignores_case or self.by_category or text == "__")
+        # The only labels that match, if they can be listed.
+        self.exact = (
+            {*spellings, *map(unescape_word, spellings)} if is_exact and text.isascii() else None
+        )
+        self._may_run_away = bool(_MAY_RUN_AWAY.search(source))
+        self._is_simple = not (self._may_run_away or self.by_category)
         try:
             self.regex = regex.compile(source, regex.V1 | regex.I * ignores_case)
             is_unicode = ignores_case or re.search(r"(?i)\\p|\(\?[a-z]*[ul]", source)
@@ -72,12 +82,9 @@ class Label:
         except (regex.error, RecursionError, OverflowError, ValueError, KeyError) as error:
             stop(f"the regular expression is wrong: {getattr(error, 'msg', error)}")
 
-    def matches(self, label: str) -> bool:
-        if self._spellings is None or self.by_category or not label.isascii():
-            return bool(self.search(label))
-        return label in self._spellings or escape_word(label) in self._spellings
-
     def search(self, label: str) -> "regex.Match[str] | None":
+        if self._is_simple and label.isascii() and label.isalnum() and len(label) <= _SHORT:
+            return self.regex.search(label)
         label = unicodedata.normalize("NFC", basic_category(label) if self.by_category else label)
         found = self._search(self.regex, label)
         is_foreign = self._in_ascii and not label.isascii()
@@ -91,14 +98,31 @@ class Label:
         return found[number] if (found := self.search(label)) else None
 
     def _search(self, compiled: "regex.Pattern[str]", label: str) -> "regex.Match[str] | None":
+        # Watching the clock takes longer than most searches do.
+        timeout = _MAX_SECONDS if self._may_run_away or len(label) > _SHORT else None
         try:
-            found = compiled.search(label, timeout=_MAX_SECONDS)
+            found = compiled.search(label, timeout=timeout)
             if found or (escaped := escape_word(label)) == label:
                 return found
-            return compiled.search(escaped, timeout=_MAX_SECONDS)
+            return compiled.search(escaped, timeout=timeout)
         except (TimeoutError, MemoryError):
             cause = "repetitions inside repetitions, as in (a+)+, can take for ever"
             self._stop(f"{self.text} takes over {_MAX_SECONDS} seconds on {label!r:.60}; {cause}")
+
+
+def label_test(labels: Sequence[Label], is_negated: bool) -> Callable[[str], bool]:
+    """The test of whether a node's label is one of these or, if it ``is_negated``, none."""
+    if not is_negated and all(label.exact for label in labels):
+        return frozenset(text for label in labels for text in label.exact or ()).__contains__
+
+    @lru_cache(maxsize=1 << 16)
+    def passes(text: str) -> bool:
+        for label in labels:
+            if label.search(text):
+                return not is_negated
+        return is_negated
+
+    return passes
 
 
 class LabelWatch:
@@ -114,7 +138,7 @@ class LabelWatch:
         self._root = table.labels[0]
         if self._labels and not self._seen.issuperset(table.labels):
             new = set(table.labels) - self._seen
-            self._missing = [label for label in self._missing if not any(map(label.matches, new))]
+            self._missing = [label for label in self._missing if not any(map(label.search, new))]
             if len(self._seen) < _MAX_REMEMBERED:
                 self._seen |= new
 

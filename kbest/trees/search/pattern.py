@@ -31,6 +31,8 @@ class Pattern:
         self.labels = parser.labels
         self.uses_heads = parser.uses_heads
         self.may_match, self._rest = label_and_rest(parser.condition)
+        # Whether a node matches, given that its label `may_match`.
+        self.holds = self._rest.holds if self._rest and self._rest.is_plain else self._has_way
         self._shown = self.names if show is None else tuple(show)
 
     def matches(self, tree: Tree, profile: Profile | None = None) -> Iterator[Match]:
@@ -48,10 +50,5 @@ class Pattern:
             for way in distinct(shown):
                 yield number, way
 
-    def holds(self, table: NodeTable, number: int) -> bool:
-        """Whether a node matches, given that its label `may_match`."""
-        if (rest := self._rest) is None:
-            return True
-        if rest.is_plain:
-            return rest.holds(table, number)
-        return any(True for _ in rest.ways(table, number, {}))
+    def _has_way(self, table: NodeTable, number: int) -> bool:
+        return not self._rest or any(True for _ in self._rest.ways(table, number, {}))

@@ -4,12 +4,12 @@ import logging
 import re
 from collections import Counter
 from collections.abc import Callable, Collection
-from functools import lru_cache, partial
+from functools import partial
 from typing import NamedTuple, NoReturn
 
 from kbest.base.errors import InputError
 from kbest.trees.search import conditions as c
-from kbest.trees.search.labels import Label, basic_category
+from kbest.trees.search.labels import Label, basic_category, label_test
 from kbest.trees.search.table import Relation, relation, through
 
 _log = logging.getLogger(__name__)
@@ -105,9 +105,9 @@ class PatternParser:
             known = len(self.names)
             inner = self._nested(self._relation)
             del self.names[known:]  # What is not there has no name outside.
-            if isinstance(inner, c.Not):
+            if isinstance(inner, c.Not | c.IsWord):
                 self._warn("two negations cancel here, but Tregex reads them as one")
-            return c.Not(inner)
+            return c.negation(inner)
         if self._take("?"):
             inner = self._nested(self._relation)
             if isinstance(inner, c.Related) and not inner.is_plain:
@@ -128,7 +128,7 @@ class PatternParser:
             self._warn(",+ mirrors .+ here; Tregex steps into a phrase at its first word instead")
         self._at += 1
         self.uses_heads |= "#" in operator
-        related = c.Related(self._chain(step) if is_chain else step, self._node())
+        related = c.related(operator, self._chain(step) if is_chain else step, self._node())
         if operator == ":" and self._last.text != ")" and self._starts_relation():
             self._warn(
                 "as in Tregex, this is said of the node before the colon; or write A : (B < C)"
@@ -191,6 +191,9 @@ class PatternParser:
         if self._take(_ROOT, f"@{_ROOT}"):
             has_parent = _related(">", c.HasLabel(c.any_label))
             return has_parent if is_negated else c.Not(has_parent)
+        if self._next.text == "__" and not is_negated and self._tokens[self._at + 1].text != "|":
+            self._at += 1
+            return c.HasLabel(c.any_label)
         by_category = self._next.text.startswith("@")
         labels = [self._label(by_category)]
         while self._next.text == "|" and self._touches(0) and self._touches(1):
@@ -200,12 +203,7 @@ class PatternParser:
                 self._warn("this bar parts labels, but Tregex takes it to part whole patterns")
             self._at += 1
             labels.append(self._label(by_category))
-
-        @lru_cache(maxsize=1 << 16)
-        def passes(text: str) -> bool:
-            return any(label.matches(text) for label in labels) != is_negated
-
-        parts: list[c.Condition] = [c.HasLabel(passes)]
+        parts: list[c.Condition] = [c.HasLabel(label_test(labels, is_negated))]
         while self._next.kind == "variable":
             number, _, name = self._next.text[1:].partition("%")
             if is_negated or len(labels) > 1 or int(number) > labels[0].regex.groups:
