@@ -32,7 +32,7 @@ class ListBlock(NamedTuple):
     features: NDArray[Any]
     cell_offsets: NDArray[np.uint32]
     rows: NDArray[np.uint16]
-    values: Float32s
+    values: NDArray[Any]  # int8 if that holds them all, as it does most counts; or else float32.
     dense: Float32s
 
     def renumbered(self, columns: Int32s) -> ListBlock:
@@ -66,7 +66,7 @@ class ListBlock(NamedTuple):
         """Multiply the patterns out into one row of sparse features for each candidate."""
         patterns = len(self.cell_offsets) - 1
         cells = sparse.csc_matrix(
-            (self.values, self.rows, self.cell_offsets), (len(self.dense), patterns)
+            (self.values, self.rows, self.cell_offsets), (len(self.dense), patterns), np.float32
         )
         members = sparse.csr_matrix(
             (np.ones(len(self.features), np.float32), self.features, self.feature_offsets),
@@ -131,9 +131,14 @@ def _block(lists: Sequence[ListFeatures]) -> ListBlock:
         keys,
         _offsets(np.concatenate([np.diff(features.offsets) for features in lists])),
         np.concatenate(rows),
-        np.concatenate([features.values for features in lists]),
+        _narrowed(np.concatenate([features.values for features in lists])),
         np.concatenate([relative_dense(features) for features in lists]),
     )
+
+
+def _narrowed(values: Float32s) -> NDArray[Any]:
+    small = values.clip(-127, 127).astype(np.int8)
+    return small if (small == values).all() else values
 
 
 def _offsets(sizes: Sequence[int] | NDArray[Any]) -> NDArray[np.uint32]:
