@@ -34,7 +34,14 @@ nav:
       - index.md
   - How to:
       - parsing.md
+      - languages.md
+      - searching.md
+      - counting.md
       - training.md
+      - encoders.md
+      - treebanks.md
+      - annotating.md
+      - empty-elements.md
       - lists.md
       - bilingual.md
       - evaluation.md
@@ -43,6 +50,7 @@ nav:
       - commands.md
       - configuration.md
       - formats.md
+      - text.md
       - api.md
       - reference.md
       - glossary.md

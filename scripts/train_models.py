@@ -90,7 +90,10 @@ def language_inputs(name: str, data: Path, config: Config) -> TrainingInputs:
         for split in ("train", "dev")
     )
     rng = random.Random(0)
-    trees = [carelessly_typed(tree, rng) for tree in training.trees]
+    trees = list(training.trees)
+    if (everyday := RECIPES / f"{name}.mrg").exists():  # What news lacks, model-labelled.
+        trees = interleaved(trees, PHRASES.read_gold(Files([everyday], None), config).trees)
+    trees = [carelessly_typed(tree, rng) for tree in trees]
     if name == "icelandic":
         trees = [with_quotation_marks(tree, rng) for tree in trees]
     return TrainingInputs(replace(training, trees=trees), dev)

@@ -46,7 +46,6 @@ def english(request):
     if request.param == "english-large":
         if not request.config.getoption("--download"):
             pytest.skip("needs --download, to fetch an encoder of 500 MB")
-        pytest.importorskip("transformers", reason="needs the encoder extra")
     try:
         pipeline = rerank.load(request.param)
         pipeline.parse("Owls hunt.")
