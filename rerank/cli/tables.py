@@ -31,4 +31,8 @@ def write_table(
         delimiter = "," if format_name == "csv" else "\t"
         writer = csv.writer(stream, delimiter=delimiter, lineterminator="\n")
         writer.writerow(map(cell, columns))
-        writer.writerows([cell(row[name]) for name in columns] for row in rows)
+        writer.writerows([_cell(row[name]) for name in columns] for row in rows)
+
+
+def _cell(value: object) -> object:
+    return value if value is None or type(value) in (int, float) else cell(value)

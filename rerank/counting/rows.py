@@ -1,5 +1,6 @@
 """The rows of a table of counts, and the matches behind any of its numbers."""
 
+import logging
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from functools import cache
@@ -16,6 +17,8 @@ from rerank.decoding.output import carried_headings
 
 if TYPE_CHECKING:
     from rerank.counting.frames import Frames
+
+_log = logging.getLogger(__name__)
 
 Row = dict[str, Any]
 UNITS = {"document": ["document"], "sentence": ["document", "sentence", "text"], "corpus": []}
@@ -97,9 +100,13 @@ def find_measure(
         yield from find(measures.patterns_of(name), trees, view, warn=not view.scheme)
         return
     frames, wanted = _frame_finder(measures), " ".join(name.split())
+    is_found = False
     for located, table in view.tables(trees, True):
-        tags = (tag for tag, verb, frame in frames(table) if wanted in (verb, f"{verb} {frame}"))
+        tags = [tag for tag, verb, frame in frames(table) if wanted in (verb, f"{verb} {frame}")]
+        is_found |= bool(tags)
         yield from matches_at([(tag, {}) for tag in tags], table, located)
+    if not is_found:
+        _log.warning("%r is no verb of the trees, nor a verb followed by one of its frames", name)
 
 
 def _frame_finder(measures: MeasureSet) -> Callable[[NodeTable], Iterator[tuple[int, str, str]]]:

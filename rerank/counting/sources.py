@@ -135,7 +135,10 @@ class Corpus:
                     yield located
             except InputError as error:
                 if located or error.source:
-                    self._texts.failures.append(error.with_traceback(None))
+                    hint = (
+                        "" if located or is_ordinary_file(file) else "; for text, add --input text"
+                    )
+                    self._texts.failures.append(InputError(error.cause + hint, *error.args[1:]))
                     self.broken.update([located.document] if located else ())
                     continue
                 yield Located(Tree(""), _name(source_name(file)), 0)  # It just has no trees.
@@ -159,6 +162,7 @@ class Corpus:
         inputs = Inputs(
             tokenized=how.tokenized, tagged=how.tagged, lines=how.lines, documents=self._texts
         )
+        path: FilePath | None
         if isinstance(how.model, Predictor):
             predictor, path = how.model, os.devnull  # No file holds it, so its state is digested.
         else:
