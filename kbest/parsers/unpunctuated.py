@@ -143,7 +143,7 @@ def _bare_constraints(constraints: Constraints, kept: Sequence[int], length: int
         and {span.start - 1, span.start, span.end - 1, span.end} <= is_word
     ]
     tags = constraints.tags and [constraints.tags[at] for at in kept]
-    return Constraints(required, forbidden, tags, constraints.complete)
+    return replace(constraints, required=required, forbidden=forbidden, tags=tags)
 
 
 def _with_edges_of(required: Sequence[Span], tree: Tree, place: Sequence[int]) -> Tree:

@@ -92,6 +92,8 @@ class Constraints:
         complete: Whether all other phrases are forbidden, and all other functions of the given
             labels and tags.
         whole_labels: Whether a required label without functions may get none either.
+        whole_tags: The same for tags. It is implied if every word has a tag, and some of those
+            have functions.
 
     Raises:
         InputError: If constraints are malformed or contradict each other. It names them.
@@ -102,6 +104,7 @@ class Constraints:
     tags: Sequence[str | None] = ()
     complete: bool = False
     whole_labels: bool = False
+    whole_tags: bool = False
 
     def __post_init__(self) -> None:
         # Parents come before their children, and a chain keeps its order.
@@ -113,6 +116,8 @@ class Constraints:
         ):
             raise InputError("each tag must be a string or None")
         object.__setattr__(self, "tags", tuple(tag or None for tag in self.tags))
+        if self.complete or (all(self.tags) and any(map(_has_function, self.tags))):
+            object.__setattr__(self, "whole_tags", True)
         around: list[Span] = []
         for span in required:
             while around and around[-1].end <= span.start:
@@ -139,11 +144,6 @@ class Constraints:
     @property
     def has_spans(self) -> bool:
         return bool(self.required or self.forbidden or self.complete)
-
-    @cached_property
-    def whole_tags(self) -> bool:
-        """Whether no tag may get more functions: every word has a tag, and some have functions."""
-        return self.complete or (all(self.tags) and any(map(_has_function, self.tags)))
 
     @cached_property
     def conditions(self) -> dict[tuple[int, int], Condition]:

@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cache
 
 from kbest.base.errors import InputError
@@ -64,6 +65,7 @@ def treebank_items(lines: Iterable[str], source: str, keep: str, crossing: bool)
     """An item for each sentence of a treebank, which is to ``keep`` its words, tags or brackets."""
     from kbest.formats.annotated import annotated_of_lines
 
+    whole_labels = whole_tags = False  # Once a file has shown functions, a bare label has none.
     for words, tags, tree, notes, _, line in annotated_of_lines(lines, source, crossing):
         constraints = UNCONSTRAINED
         if keep == "tags":
@@ -77,6 +79,9 @@ def treebank_items(lines: Iterable[str], source: str, keep: str, crossing: bool)
                 constraints = Constraints.of_tree(
                     CrossingTree.of(tree) if crossing else clean(tree)
                 )
+        whole_labels |= constraints.whole_labels
+        whole_tags |= constraints.whole_tags
+        constraints = replace(constraints, whole_labels=whole_labels, whole_tags=whole_tags)
         yield Item(Sentence(words, None, line), constraints=constraints, notes=notes)
 
 

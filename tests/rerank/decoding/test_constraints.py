@@ -13,6 +13,7 @@ from kbest.text.sentences import Sentence
 from kbest.trees.brackets import parse_tree
 from kbest.trees.candidates import CandidateList
 from kbest.trees.constraints import Constraints, phrases_of
+from rerank.decoding.constrained import treebank_items
 from rerank.decoding.finishing import Chosen, Finisher
 from rerank.decoding.items import Item
 from rerank.decoding.predictor import Predictor
@@ -131,6 +132,14 @@ def test_a_treebank_keeps_its_words_tags_or_brackets(decode):
     assert all("(ID TALE,.2)" in text and "mended-mend" in text for text in (words, tags, brackets))
     assert "(PRP She-she)" in words and "(NNP She-she)" in tags and "ADVP" not in tags
     assert brackets.split() == PSD.replace("PRP", "NNP").split()
+
+
+def test_a_file_that_has_shown_functions_gets_no_more():
+    lines = ["(IP (NP-SBJ (PRO-N he)) (VBD ran))", "(FRAG (NP (Q all)))"]
+    for given, is_whole in (lines, True), (lines[1:], False):
+        *_, item = treebank_items(given, "test", "brackets", crossing=False)
+        assert item.constraints.settles("NP", 0, 1, is_tag=False) == is_whole
+        assert item.constraints.settles("Q", 0, 1, is_tag=True) == is_whole
 
 
 def test_conllu_has_tags_but_no_brackets(decode):
