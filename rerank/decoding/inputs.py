@@ -134,10 +134,11 @@ class Inputs:
         A document that is empty or finished gives one item, numbered 0, to hold its place.
         """
         assert self.documents
+        read = self._reader(model)
         for document, lines in self.documents.texts():
             number, has_words = 0, False
             is_wanted = not (is_finished and is_finished(document))
-            items = self._items(model, lines, document.name) if is_wanted else ()
+            items = read(lines, document.name) if is_wanted else ()
             for number, item in enumerate(items, 1):
                 starts = bool(item.sentence.words) and not has_words
                 has_words |= starts
@@ -147,27 +148,29 @@ class Inputs:
 
     def _text_items(self, model: Model) -> Iterator[Item]:
         """The items of the one file, or of what was typed."""
-        path = self.text or STANDARD_STREAM
         if not (self.keep or self.bracketed):
             return map(Item, self._sentences(model))
+        path, read = self.text or STANDARD_STREAM, self._reader(model)
         if self.typed is not None:
-            return self._items(model, self.typed.splitlines(), self.name)
+            return read(self.typed.splitlines(), self.name)
         if self.bracketed:
-            lines = read_lines(path, self.encoding, longest=MAX_SENTENCE_LINE)
-            return self._items(model, lines, self.name)
+            return read(read_lines(path, self.encoding, longest=MAX_SENTENCE_LINE), self.name)
         from kbest.formats.treebank import treebank_texts
 
         texts = treebank_texts(path, self.encoding)
-        return (item for name, lines in texts for item in self._items(model, lines, name))
+        return (item for name, lines in texts for item in read(lines, name))
 
-    def _items(self, model: Model | None, lines: Iterable[str], source: str) -> Iterator[Item]:
+    def _reader(self, model: Model | None) -> Callable[[Iterable[str], str], Iterator[Item]]:
+        """The function from a text's lines and its name to its items."""
         if not (self.keep or self.bracketed):
-            return map(Item, self._splitter(model)(lines))
+            split = self._splitter(model)
+            return lambda lines, _: map(Item, split(lines))
         from rerank.decoding.constrained import bracketed_items, treebank_items
 
         if self.keep:
-            return treebank_items(lines, source, self.keep, bool(model and model.config.crossing))
-        return bracketed_items(lines, source, self.tagged)
+            crossing = bool(model and model.config.crossing)
+            return partial(treebank_items, keep=self.keep, crossing=crossing)
+        return partial(bracketed_items, tagged=self.tagged)
 
     def _sentences(self, model: Model | None) -> Iterator[Sentence]:
         path = self.text or STANDARD_STREAM
