@@ -1,5 +1,6 @@
 """The parser's part: filling in what the annotator has left open, and saying what it doubts."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any
@@ -26,10 +27,13 @@ class Assistant:
 
     def __init__(self, model: Model, empty: bool = False) -> None:
         self.model, self.empty = model, empty
-        self._predictor = Predictor(model)
-        self._predictor.parser()  # An error if there is none.
+        self._predictor = Predictor(model, confidence=False)
+        Predictor(model, empty=empty).parser()  # An error if it has no parser, or no restorer.
         self._encoded = lru_cache(_REMEMBERED)(self._encode)
         self._parsed = lru_cache(_REMEMBERED)(self._parse)
+
+    def with_model(self, model: Model) -> "Assistant":
+        return Assistant(model, self.empty and model.restorer is not None)
 
     def edit(self, draft: Draft, name: str, **arguments: Any) -> None:
         """Make one of the `EDITS`, and parse again. After an error, the draft is spoilt."""
@@ -37,7 +41,6 @@ class Assistant:
         asked = EDITS[name](draft, **arguments)
         if draft.has_gaps and not may_cross:
             raise InputError("That would make branches cross, which this model's trees do not.")
-        draft.arrange()
         self.fill(draft, asked)
 
     def fill(self, draft: Draft, asked: Words | None = None) -> None:
@@ -52,12 +55,17 @@ class Assistant:
         for token, proposed in zip(draft.tokens, proposal.tokens, strict=True):
             if not (draft.manual and token.label):
                 _take_label(token, proposed)
+        chains: defaultdict[Words, tuple[list[Node], list[Node]]] = defaultdict(lambda: ([], []))
+        for side, version in enumerate((draft, proposal)):
+            for phrase in version.phrases[1:]:
+                chains[phrase.words][side].append(phrase)
         phrases = [draft.root]
-        for words in dict.fromkeys(p.words for p in draft.phrases[1:] + proposal.phrases[1:]):
-            if draft.manual and words != asked:
-                phrases += draft.chain(words)
-            elif draft.chain(words) or not draft.manual:
-                phrases += _merged(draft, words, proposal.chain(words))
+        for words, (own, proposed) in chains.items():
+            if draft.manual and not (own and words == asked):
+                phrases += own
+            else:
+                allowed = [node for node in proposed if not draft.rules_out(words, node.category)]
+                phrases += _merged([node for node in own if node.fixed], allowed)
         draft.set_phrases(phrases)
         if self.empty and self.model.restorer and not draft.owns_empties:
             restored = Draft.of_tree(self.model.restorer.restore(draft.tree()))
@@ -85,7 +93,7 @@ class Assistant:
         """
         items = [Item(Sentence(tuple(words))) for words in sentences]
         if self.model.reranker:
-            return [parse.confidence or 0.0 for parse in self._predictor.decode_many(items)]
+            return [parse.confidence or 0.0 for parse in Predictor(self.model).decode_many(items)]
         lists = self._predictor.alternatives(items, 1)
         return [best[0].probability if best else 0.0 for best in lists]
 
@@ -96,13 +104,13 @@ class Assistant:
         items = [self._encoded(words)._replace(constraints=constraints)]
         # Unlike decoding, this needs the whole list even if no reranker does.
         rankings = self._predictor.rankings(items)
-        return self._predictor.finish(items, rankings, [self._predictor.choose(rankings[0])])[0]
+        choices = [self._predictor.choose(rankings[0], constraints)]
+        return self._predictor.finish(items, rankings, choices)[0]
 
 
-def _merged(draft: Draft, words: Words, proposed: list[Node]) -> Iterator[Node]:
-    """The chain over some words: the fixed phrases, among as many proposed ones as may stand."""
-    proposed = [node for node in proposed if not draft.rules_out(words, node.category)]
-    for fixed in (phrase for phrase in draft.chain(words) if phrase.fixed):
+def _merged(decided: list[Node], proposed: list[Node]) -> Iterator[Node]:
+    """The chain over some words: the decided phrases, in their places among the proposed ones."""
+    for fixed in decided:
         fits = [fixed.fixed == Fixed.SPAN or node.category == fixed.category for node in proposed]
         if any(fits):
             at = fits.index(True)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any
 
@@ -112,21 +112,28 @@ class Draft:
     @classmethod
     def of_tree(cls, tree: Tree, **fields: Any) -> Draft:
         """The draft of a tree with any empty elements, in which nothing is decided."""
-        root: Any = with_root(tree if isinstance(tree, CrossingTree) else placed(tree))
-        built: dict[int, Node] = {}
+        sources = with_root(tree).postorder()
+        leaves = [Node(source.label, word=source.word) for source in sources if source.is_leaf]
+        order = tree.hanging_order() if isinstance(tree, CrossingTree) else range(len(leaves))
         tokens: list[Node] = []
-        for leaf in root.leaves():
-            node = built[id(leaf)] = Node(leaf.label, word=leaf.word, gap=len(tokens))
+        for _, leaf in sorted(zip(order, leaves, strict=True)):
+            leaf.gap = len(tokens)
             if leaf.label != EMPTY_TAG:
-                node.words = (len(tokens),)
-                tokens.append(node)
-        phrases = []
-        for source in root.postorder():
-            if below := [built[id(child)] for child in source.children if id(child) in built]:
-                words = tuple(sorted(word for child in below for word in child.words))
-                empties = [child for child in below if not child.words]
-                node = built[id(source)] = Node(source.label, words, None, 0, below[0].gap, empties)
-                phrases.append(node)
+                leaf.words = (len(tokens),)
+                tokens.append(leaf)
+        phrases, orphans, waiting = [], list[Node](), iter(leaves)
+        for source in sources:
+            if source.is_leaf:
+                orphans.append(next(waiting))
+                continue
+            below = orphans[(first := len(orphans) - len(source.children)) :]
+            words = tuple(sorted([word for child in below for word in child.words]))
+            empties = [
+                child for child in below if not child.words and (child.word or child.empties)
+            ]
+            gap = below[0].gap if below else 0
+            phrases.append(Node(source.label, words, gap=gap, empties=empties))
+            orphans[first:] = phrases[-1:]
         phrases[-1].label = tree.label if tree.label in ROOT_LABELS else ROOT
         return cls(tokens, [phrase for phrase in reversed(phrases) if phrase.words], **fields)
 
@@ -150,7 +157,7 @@ class Draft:
         """Whether a decision stands against an undecided phrase of this category."""
         if (words, None) in self.rejected or (words, name) in self.rejected:
             return True
-        return any(phrase.fixed and phrase.crosses(words) for phrase in self.phrases)
+        return any(phrase.crosses(words) for phrase in self.phrases if phrase.fixed)
 
     def arrange(self) -> None:
         """Link the nodes up: each hangs from the smallest phrase that has its words."""
@@ -221,7 +228,7 @@ class Draft:
         nodes = {
             name: [n.to_state() for n in getattr(self, name)] for name in ("tokens", "phrases")
         }
-        return json.dumps(vars(self) | nodes | {"notes": asdict(self.notes)}, separators=(",", ":"))
+        return json.dumps(vars(self) | nodes | {"notes": vars(self.notes)}, separators=(",", ":"))
 
     @classmethod
     def from_json(cls, text: str) -> Draft:

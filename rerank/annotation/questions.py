@@ -1,10 +1,9 @@
 """The yes-or-no questions that best split the probable trees, known as discriminants."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from functools import cache
-from itertools import pairwise
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from kbest.base.arrays import Float64s
 from kbest.drawing.text import excerpt, visible
@@ -15,11 +14,13 @@ from kbest.trees.words import is_punctuation
 from rerank.annotation.draft import Draft, Words
 
 _MOST = 4
-_LEAST_DOUBT = 0.03  # A question needs this much probability on each side.
-_SAME = 0.2  # Questions are as good as one if they differ on less than this share of their doubt.
+_LEAST_VARIANCE = 0.03  # Of an answer, given those to the questions before it.
+_TAG_WEIGHT = 0.1  # A wrong tag is quickly put right, and seldom brings other errors.
 _SURE = 0.9
 
-_Trees = int  # A set of candidates, as one bit for each rank.
+# Sets as bits: of candidates by their ranks, and of words by their positions.
+_Trees = _WordSet = int
+_Bracket = tuple[_WordSet, str, bool]  # With a category or "" for any, and whether it is a tag.
 
 
 class Question(NamedTuple):
@@ -45,93 +46,116 @@ class Question(NamedTuple):
         return any(self.label in ("", node.category) for node in nodes)
 
 
-def questions(draft: Draft, candidates: CandidateList, probabilities: Float64s) -> list[Question]:
-    """A few questions whose answers are open, the most even first, and no two of them alike."""
-    table = _Table(candidates, probabilities.tolist())
-    mass, everyone = table.mass, (1 << len(candidates)) - 1
-    chosen: list[tuple[_Trees, Question]] = []
-    options = [
-        (min(mass(trees), 1 - mass(trees)), trees, *rest) for trees, *rest in table.options()
-    ]
+def questions(draft: Draft, candidates: CandidateList, weights: Float64s) -> list[Question]:
+    """A few open questions. ``weights`` are the probabilities of the candidates.
+
+    Each is the one whose answer explains most of the variance of all brackets and tags that those
+    before it leave. So an even question beats a lopsided one, and one that settles many brackets
+    beats one that settles few.
+    """
+    table = _Table(candidates, weights)
+    everyone = (1 << len(candidates)) - 1
     # Of questions that split alike, the one about the fewest words is the quickest to read.
-    options.sort(key=lambda option: (-round(option[0], 3), len(option[2]), option[3]))
-    for doubt, trees, words, label, other in options:
-        if doubt < _LEAST_DOUBT or len(chosen) == _MOST:
+    brackets = sorted(
+        (bracket for bracket, trees in table.trees.items() if trees != everyone),
+        key=lambda bracket: (bracket[2], bracket[0].bit_count(), bracket[1]),
+    )
+    has = table.rows([table.trees[bracket] for bracket in brackets])
+    left = (has - (has @ weights)[:, None]) * np.sqrt(weights)
+    worth = np.array([[_TAG_WEIGHT if is_tag else bool(label)] for _, label, is_tag in brackets])
+    is_open, chosen = np.ones(len(brackets), bool), list[Question]()
+    while len(chosen) < _MOST:
+        variance = (left * left).sum(axis=1)
+        is_open &= variance > _LEAST_VARIANCE
+        if not is_open.any():
             break
-        differences = (mass(trees ^ old ^ flip) for old, _ in chosen for flip in (0, everyone))
-        if any(difference < _SAME * doubt for difference in differences):
-            continue
-        decided = [p for p in draft.chain(words) if p.fixed and label in ("", p.category)]
-        if other or not (decided or draft.rules_out(words, label)):
-            text = table.wording(words, label, other)
-            chosen.append((trees, Question(text, words, label, mass(trees), other)))
-    return [question for _, question in chosen]
+        explained = (left @ (left.T @ (worth * left)) * left).sum(axis=1) / variance.clip(1e-9)
+        best = int((explained.round(6) * is_open).argmax())
+        is_open[best] = False
+        question = table.question(*brackets[best])
+        if question not in chosen and _is_undecided(question, draft):
+            chosen.append(question)
+            left -= np.outer(left @ left[best], left[best] / variance[best])
+    return chosen
+
+
+def _is_undecided(question: Question, draft: Draft) -> bool:
+    """Whether it is open. The parser was not told the decisions on phrases that have gaps."""
+    words, label = question.words, question.label
+    is_fixed = any(node.fixed and label in ("", node.category) for node in draft.chain(words))
+    return bool(question.other) or not (is_fixed or draft.rules_out(words, label))
 
 
 class _Table:
-    """Which of a list's trees have each phrase and each tag."""
+    """Which of a list's ``trees`` have each phrase and each tag."""
 
-    def __init__(self, candidates: CandidateList, weights: list[float]) -> None:
+    def __init__(self, candidates: CandidateList, weights: Float64s) -> None:
         if has_lifts(candidates.labels):
             from kbest.trees.crossing.restoring import restored_list
 
             candidates = restored_list(candidates)
-        self.mass = cache(lambda trees: sum(w for at, w in enumerate(weights) if trees >> at & 1))
-        self._text = candidates.words
+        self._text, self._weights = candidates.words, weights
         offsets, children = candidates.child_offsets.tolist(), candidates.children.tolist()
-        below = [children[first:last] for first, last in pairwise(offsets)]
-        words: list[Words] = []
-        for start, parts in zip(candidates.start.tolist(), below, strict=True):
-            words.append(tuple(sorted(w for part in parts for w in words[part])) or (start,))
-        roots, found_in = candidates.roots.tolist(), [0] * len(below)
-        for rank, root in enumerate(roots):
-            found_in[root] |= 1 << rank
-        self._phrases: defaultdict[Words, dict[str, _Trees]] = defaultdict(lambda: defaultdict(int))
-        self._tags: defaultdict[Words, dict[str, _Trees]] = defaultdict(lambda: defaultdict(int))
-        self._last_parts: defaultdict[Words, list[tuple[_Trees, Words]]] = defaultdict(list)
-        for node, label in reversed(list(enumerate(candidates.label.tolist()))):
-            trees = found_in[node]
-            for child in below[node]:
+        self._below = [children[offsets[at] : offsets[at + 1]] for at in range(len(offsets) - 1)]
+        self._words: list[_WordSet] = []
+        for start, below in zip(candidates.start.tolist(), self._below, strict=True):
+            self._words.append(sum(map(self._words.__getitem__, below)) or 1 << start)
+        roots = {root: 1 << rank for rank, root in enumerate(candidates.roots.tolist())}
+        self._found_in = found_in = [roots.get(node, 0) for node in range(len(self._below))]
+        self.trees: defaultdict[_Bracket, _Trees] = defaultdict(int)
+        names, labels = list(map(category, candidates.labels)), candidates.label.tolist()
+        for node in reversed(range(len(labels))):
+            trees, words, below = found_in[node], self._words[node], self._below[node]
+            for child in below:
                 found_in[child] |= trees
             if trees and node not in roots:
-                name = category(candidates.labels[label])
-                (self._phrases if below[node] else self._tags)[words[node]][name] |= trees
-                if below[node]:
-                    self._phrases[words[node]][""] |= trees
-                if len(below[node]) > 1:
-                    self._last_parts[words[node]].append((trees, words[below[node][-1]]))
+                self.trees[words, names[labels[node]], not below] |= trees
+                if below:
+                    self.trees[words, "", False] |= trees
 
-    def options(self) -> Iterator[tuple[_Trees, Words, str, str]]:
-        """What can be asked: the trees that say yes, the words, the label and any other tag."""
-        for words, labels in self._phrases.items():
-            yield from ((trees, words, label, "") for label, trees in labels.items())
-        for words, tags in self._tags.items():
-            if len(tags) > 1:
-                best, second, *_ = sorted(tags, key=lambda tag: -self.mass(tags[tag]))
-                yield tags[best], words, best, second
+    def rows(self, sets: list[_Trees]) -> Any:
+        """The sets of trees as rows of ones and zeros."""
+        size = (len(self._weights) + 7) // 8
+        packed = np.frombuffer(b"".join(trees.to_bytes(size, "little") for trees in sets), np.uint8)
+        return np.unpackbits(packed.reshape(-1, size), 1, len(self._weights), "little")
 
-    def wording(self, words: Words, label: str, other: str) -> str:
-        if other:
-            return f"Is {self._quoted(words)} {label} rather than {other}?"
-        if label:
-            return f"Is {self._quoted(words)} a phrase of the category {label}?"
-        _, last = max(self._last_parts[words], key=lambda p: self.mass(p[0]), default=(0, ()))
-        rest = tuple(word for word in words if word not in last)
-        # It is a matter of attachment if both sides are phrases anyway, or all but.
-        if min(self._as_phrase(last), self._as_phrase(rest) + self._as_phrase(words)) > _SURE:
-            return f"Does {self._quoted(last)} belong to {self._quoted(rest)}?"
-        if len(words) == 1:
-            return f"Is {self._quoted(words)} a phrase by itself?"
-        return f"Do the words {self._quoted(words)} form a phrase?"
+    def question(self, words: _WordSet, label: str, is_tag: bool) -> Question:
+        quoted, other = self._quoted(words), ""
+        if is_tag:
+            tags = [tag for at, tag, of_word in self.trees if of_word and at == words]
+            label, other, *_ = sorted(tags, key=lambda tag: -self._mass(words, tag, True))
+            text = f"Is {quoted} {label} rather than {other}?"
+        elif label:
+            text = f"Is {quoted} a phrase of the category {label}?"
+        elif last := self._attached(words):
+            text = f"Does {self._quoted(last)} belong to {self._quoted(words - last)}?"
+        else:
+            text = f"Is {quoted} a phrase{'' if words.bit_count() > 1 else ' by itself'}?"
+        return Question(
+            text, self._positions(words), label, self._mass(words, label, is_tag), other
+        )
 
-    def _as_phrase(self, words: Words) -> float:
-        if all(is_punctuation(self._text[word]) for word in words):
-            return 0.0
-        return self.mass(self._phrases[words][""]) if words in self._phrases else 0.0
+    def _attached(self, words: _WordSet) -> _WordSet:
+        """The phrase's last child, if that and the rest of it are phrases in any case."""
+        nodes = [n for n, at in enumerate(self._words) if at == words and self._below[n][1:]]
+        if not nodes:
+            return 0
+        masses = self.rows([self._found_in[node] for node in nodes]) @ self._weights
+        last = self._words[self._below[nodes[masses.argmax()]][-1]]
+        is_sure = min(self._mass(last), self._mass(words - last) + self._mass(words)) > _SURE
+        is_mark = all(is_punctuation(self._text[word]) for word in self._positions(last))
+        return last if is_sure and not is_mark else 0
 
-    def _quoted(self, words: Words) -> str:
+    def _mass(self, words: _WordSet, label: str = "", is_tag: bool = False) -> float:
+        return float(self.rows([self.trees.get((words, label, is_tag), 0)])[0] @ self._weights)
+
+    def _positions(self, words: _WordSet) -> Words:
+        return tuple(word for word in range(words.bit_length()) if words >> word & 1)
+
+    def _quoted(self, words: _WordSet) -> str:
+        positions = self._positions(words)
         shown = [
-            ("… " if word - 1 not in words and at else "") + visible(self._text[word])
-            for at, word in enumerate(words)
+            ("… " if at and word - 1 not in positions else "") + visible(self._text[word])
+            for at, word in enumerate(positions)
         ]
         return f"“\u2068{excerpt(shown)}\u2069”"  # Isolated, as the words may run right to left.

@@ -79,8 +79,10 @@ class Retraining:
             lines = (self._folder / "training.log").read_text(errors="replace").splitlines()
             self.message = f"Training failed. {lines[-1] if lines else ''}"
             return None
+        self.message = "The retrained model cannot be loaded"
+        model = self.load()
         self.message = "The retrained model is in use"
-        return self.load()
+        return model
 
     def load(self) -> Model:
         model = load_model(self.path)

@@ -46,6 +46,7 @@ class Session:
         self.lock, self.warning = threading.Lock(), ""
         self.certainties: dict[str, float] = {}
         self._first_drafts: dict[str, str] = {}
+        self._last_draft: dict[str, Draft] = {}  # By its JSON.
         self._sources: dict[str, Source] = {}
         self._rater: threading.Thread | None = None
         self._is_closed = False
@@ -73,8 +74,11 @@ class Session:
         return self.journal.setting("order") == "uncertain"
 
     def draft(self, number: int) -> Draft:
-        """A copy of the sentence's present draft."""
-        return Draft.from_json(self.stored_draft(number))
+        """The sentence's present draft, which only `edit` may change."""
+        text = self.stored_draft(number)
+        if text not in self._last_draft:
+            self._last_draft = {text: Draft.from_json(text)}
+        return self._last_draft[text]
 
     def stored_draft(self, number: int) -> str:
         entry = self.entries[number]
@@ -108,9 +112,11 @@ class Session:
             arguments[key] = nodes[arguments[key]]
         if name == "link":
             arguments["on_word"] = self.vocabulary.indexes_words
+        self._last_draft = {}  # An edit that fails may have changed it.
         self.assistant.edit(draft, name, **arguments)
-        step = max(entry.step, 0) + 1
-        self._save(number, replace(entry, step=step, last_step=step), {step: draft.to_json()})
+        step, text = max(entry.step, 0) + 1, draft.to_json()
+        self._save(number, replace(entry, step=step, last_step=step), {step: text})
+        self._last_draft = {text: draft}
 
     def undo(self, number: int, steps: int = 1) -> None:
         """Go back through the sentence's drafts, or with negative ``steps`` forward again."""
@@ -170,7 +176,7 @@ class Session:
     def catch_up(self) -> None:
         """Take up a newly trained model, and keep rating sentences if their order needs it."""
         if self.retraining and (model := self.retraining.finished()):
-            self.assistant = Assistant(model, self.assistant.empty)
+            self.assistant = self.assistant.with_model(model)
             shown = self.journal.setting("current")  # It must not change under the annotator.
             self._first_drafts = {k: text for k, text in self._first_drafts.items() if k == shown}
             self.certainties = {}

@@ -38,7 +38,8 @@ class TreebankFile:
 
     def losses(self, draft: Draft) -> list[str]:
         """What the format cannot hold of this tree."""
-        return list(losses.found(draft.notes.on(draft.tree()), self._writer.cannot_hold))
+        tree = draft.notes.on(draft.tree())
+        return list(losses.found(tree, self._writer.cannot_hold, draft.notes))
 
     def write(self, entries: Sequence[Entry]) -> str:
         """Bring the file up to date. The result is a message for the annotator, if there is one."""

@@ -105,8 +105,6 @@ def _session(
         load_config(config)  # A mistake in it should show now, and not after a day's work.
     model = ready_model(model_path, encoder, device)
     assistant = Assistant(model, empty)
-    if empty and not model.restorer:
-        raise InputError("the model knows no empty elements; train it on a treebank that has them")
     sources = read_sources(paths, model, **given, **reading) if paths else []
     if paths and not sources:
         raise InputError("holds no sentences", ", ".join(paths))
@@ -121,6 +119,6 @@ def _session(
     retraining = Retraining(folder, model, model_path, treebanks, config)
     if journal.setting("retrained_from") == f"model {retraining.name}" and retraining.path.exists():
         _log.info("Going on with %s", retraining.path)
-        assistant = Assistant(retraining.load(), empty)
+        assistant = assistant.with_model(retraining.load())
     treebank = TreebankFile(Path(output), writer, journal)
     return Session(sources, assistant, vocabulary, journal, treebank, retraining)
