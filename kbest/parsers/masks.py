@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kbest.base.arrays import Bools, Float64s, Int32s
-from kbest.base.jit import kernel
 from kbest.parsers.grammar.rules import CHAIN, IDENTITY, PHRASE, RuleTable, Symbol
 from kbest.trees.constraints import Chain, Condition, Constraints
 from kbest.trees.labels import category
@@ -31,11 +30,6 @@ class SpanMask(NamedTuple):
     rows: Int32s
     chains: Int32s
     scores: Float64s
-
-
-@kernel
-def mask_score(mask: SpanMask, start: int, end: int, rule: int) -> float:
-    return mask.scores[mask.rows[start, end], mask.chains[rule]]
 
 
 NO_MASK = SpanMask(np.zeros((0, 0), np.int32), np.zeros(0, np.int32), np.zeros((0, 0)))

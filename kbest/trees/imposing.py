@@ -85,6 +85,54 @@ def imposed(candidates: CandidateList, constraints: Constraints) -> CandidateLis
     """
     if not (constraints and candidates.parsed):
         return candidates
+    fitted = _with_given_labels(candidates, constraints) or _rebuilt(candidates, constraints)
+    if fitted.posteriors is None:
+        return fitted
+    is_required = required_nodes(fitted, constraints)
+    return replace(fitted, posteriors=np.where(is_required, np.float32(1), fitted.posteriors))
+
+
+def _with_given_labels(candidates: CandidateList, given: Constraints) -> CandidateList | None:
+    """The quick way, if only labels must change, and no two trees become one. Else ``None``."""
+    start, end, children = candidates.start, candidates.end, candidates.children
+    starts, ends = map(np.array, given.limits(len(candidates.words)))
+    if given.complete or ((end > ends[start]) | (start < starts[end])).any():
+        return None
+    widths, labels = np.diff(candidates.child_offsets), candidates.labels
+    parents = np.repeat(np.arange(len(widths)), widths)
+    is_top = (widths[parents] > 1) | np.isin(parents, candidates.roots)  # Of a unary chain.
+    tops, parents = children[is_top], parents[is_top]
+    new: dict[int, str] = {}
+    for (left, right), condition in given.conditions.items():
+        is_inside = (left <= start) & (end <= right)
+        is_exact = (left == start) & (end == right)
+        if condition.required and (~is_inside[parents] & (is_inside & ~is_exact)[tops]).any():
+            return None
+        if condition.required and (widths[candidates.roots[is_exact[candidates.roots]]] > 1).any():
+            return None
+        for node in set(tops[is_exact[tops]].tolist()):
+            nodes = []
+            while widths[node] and is_exact[node]:
+                nodes.append(node)
+                node = children[candidates.child_offsets[node]]
+            chain = condition.fitted(tuple(labels[candidates.label[node]] for node in nodes))
+            if len(chain) != len(nodes) or tuple(map(new.setdefault, nodes, chain)) != chain:
+                return None
+    for node in np.flatnonzero(widths == 0).tolist() if given.tags else ():
+        tag = labels[candidates.label[node]]
+        new[node] = relabelled(tag, given.tag(start[node]), given.whole_tags)
+    label, numbers = candidates.label.copy(), {name: at for at, name in enumerate(labels)}
+    sources: dict[tuple[str, int, int], int] = {}
+    for node, name in new.items():
+        if sources.setdefault((name, start[node], end[node]), label[node]) != label[node]:
+            return None
+        if name not in numbers:
+            numbers[name], labels = len(labels), (*labels, name)
+        label[node] = numbers[name]
+    return replace(candidates, labels=labels, label=label)
+
+
+def _rebuilt(candidates: CandidateList, constraints: Constraints) -> CandidateList:
     builder = _Builder(constraints, len(candidates.words))
     labels = [candidates.labels[label] for label in candidates.label.tolist()]
     old = list(zip(labels, candidates.start.tolist(), candidates.end.tolist(), strict=True))
@@ -113,16 +161,17 @@ def imposed(candidates: CandidateList, constraints: Constraints) -> CandidateLis
         return listed
     posterior_of = dict(zip(old, candidates.posteriors.tolist(), strict=True))
     posteriors = np.array([posterior_of.get(node[:3], 1) for node in builder.nodes], np.float32)
-    posteriors[required_nodes(listed, constraints)] = 1
     return replace(listed, posteriors=posteriors)
 
 
 def required_nodes(candidates: CandidateList, constraints: Constraints) -> Bools:
     """Which nodes of a list have the category and the span of a required phrase."""
-    wanted = {(s.start, s.end, category(s.label)) for s in constraints.required if s.label}
-    names = np.array(list(map(category, candidates.labels)), object)[candidates.label]
-    nodes = zip(candidates.start.tolist(), candidates.end.tolist(), names, strict=True)
-    return np.array([node in wanted for node in nodes], np.bool_)
+    is_required = np.zeros(len(candidates.label), np.bool_)
+    for start, end, label in constraints.required:
+        for node in np.flatnonzero((candidates.start == start) & (candidates.end == end)):
+            name = candidates.labels[candidates.label[node]]
+            is_required[node] |= bool(label and category(label) == category(name))
+    return is_required
 
 
 def imposed_tree(tree: Tree, constraints: Constraints, like: Tree | None = None) -> Tree:

@@ -174,7 +174,7 @@ def _inside(rules: _Rules, length: int, chart: _Cells, is_right_child: Bools) ->
             for symbol in range(width):
                 value = inside[cell, BOTTOM, symbol] / largest
                 inside[cell, BOTTOM, symbol] = value if value > _NEGLIGIBLE else 0
-            masked = mask_rows[start, end] if len(mask_rows) else 0
+            masked = np.uint32(mask_rows[start, end] if len(mask_rows) else 0)
             for rule in range(len(unaries)):
                 below = inside[cell, BOTTOM, unaries[rule, 1]]
                 inside[cell, TOP, unaries[rule, 0]] += unary_weights[masked, rule] * below
@@ -204,7 +204,7 @@ def _outside(
                 mass += inside[cell, TOP, symbol] * outside[cell, TOP, symbol]
             if mass <= least_mass:
                 continue
-            masked = mask_rows[start, end] if len(mask_rows) else 0
+            masked = np.uint32(mask_rows[start, end] if len(mask_rows) else 0)
             for rule in range(len(unaries)):
                 above = outside[cell, TOP, unaries[rule, 0]]
                 outside[cell, BOTTOM, unaries[rule, 1]] += unary_weights[masked, rule] * above

@@ -10,7 +10,7 @@ from kbest.base.arrays import Float32s, Float64s, Int32s, Int64s
 from kbest.base.jit import integer, kernel
 from kbest.parsers.chart.forest import Forest, assemble, put_edge
 from kbest.parsers.grammar.rules import BINARY, CHAIN, HIDDEN, IDENTITY, NONE, START, RuleTable
-from kbest.parsers.masks import NO_MASK, SpanMask, mask_score
+from kbest.parsers.masks import NO_MASK, SpanMask
 from kbest.parsers.pcfg.coarse import BOTTOM, TOP, cell_number
 
 _RULE, _PARENT, _OTHER = range(3)
@@ -164,8 +164,8 @@ def _fill(
 
     A layer's symbols so far are ``reached[refinements[coarse]:reached_ends[coarse]]``.
     """
-    firsts, allowed, widths, mask = pruning
-    is_masked = len(mask.rows) > 0
+    firsts, allowed, widths, (mask_rows, chains, mask_scores) = pruning
+    is_masked = len(mask_rows) > 0
     bounds, symbols, scores = items
     offsets, rows, row_scores, refinements, start_rule, rule_scores, first_tag, priors = rules
     length, count, best, far_scores = len(word_scores), 0, scratch[0], scratch[1]
@@ -205,6 +205,7 @@ def _fill(
                     for item in range(bounds[far, 1], bounds[far, 2]):
                         far_scores[symbols[item]] = -np.inf
             bounds[cell, BOTTOM] = count
+            masked = mask_rows[start, end] if is_masked else 0
             for layer in range(2):
                 for at in range(firsts[2 * cell + layer], firsts[2 * cell + layer + 1]):
                     coarse = allowed[at]
@@ -213,7 +214,7 @@ def _fill(
                         for row in range(offsets[1, child, coarse], offsets[1, child, coarse + 1]):
                             score, parent = row_scores[row] + below, rows[row, _PARENT]
                             if is_masked:
-                                score += mask_score(mask, start, end, rows[row, _RULE])
+                                score += mask_scores[masked, chains[rows[row, _RULE]]]
                                 if score == -np.inf:
                                     continue
                             if best[parent] == -np.inf:
@@ -272,8 +273,8 @@ def _near_best(
 
     Returns their count, and whether any edge was left out.
     """
-    firsts, allowed, _, mask = pruning
-    is_masked = len(mask.rows) > 0
+    firsts, allowed, _, (mask_rows, chains, mask_scores) = pruning
+    is_masked = len(mask_rows) > 0
     bounds, symbols, scores = items
     offsets, rows, row_scores, refinements, start_rule, rule_scores, first_tag, _ = rules
     heads, right_items, reached = scratch[0], scratch[1], scratch[2]
@@ -290,6 +291,7 @@ def _near_best(
         for start in range(length - size + 1):
             end = start + size
             cell = cell_number(start, end)
+            masked = mask_rows[start, end] if is_masked else 0
             for layer in range(TOP, BOTTOM - 1, -1):
                 parents, at = 0, firsts[2 * cell + layer]
                 for item in range(bounds[cell, layer], bounds[cell, layer + 1]):
@@ -328,7 +330,7 @@ def _near_best(
                                     continue
                                 around = outside[head] + row_scores[row]
                                 if is_masked and layer:
-                                    around += mask_score(mask, start, end, rows[row, _RULE])
+                                    around += mask_scores[masked, chains[rows[row, _RULE]]]
                                     if around == -np.inf:
                                         continue
                                 beside = 0.0 if layer else scores[other]

@@ -1,6 +1,8 @@
 """Constraints, and the changes that make a tree meet them."""
 
 import random
+from contextlib import suppress
+from itertools import pairwise
 
 import pytest
 
@@ -8,7 +10,14 @@ from kbest.base.errors import InputError
 from kbest.trees.brackets import parse_tree
 from kbest.trees.candidates import CandidateList
 from kbest.trees.constraints import Constraints
-from kbest.trees.imposing import imposed, imposed_tree, restored_within
+from kbest.trees.imposing import (
+    _rebuilt,
+    _with_given_labels,
+    imposed,
+    imposed_tree,
+    restored_within,
+)
+from kbest.trees.tree import Tree
 
 TREE = parse_tree("(TOP (S (NP (D a) (N b)) (VP (V c) (NP (N d)))))")
 
@@ -60,6 +69,30 @@ def test_any_tree_can_be_made_into_any_other(sample_trees):
         both = CandidateList.from_trees([other, tree], {"score": [-1.0, -2.0]})
         merged = imposed(both, Constraints.of_tree(tree, complete=True))
         assert merged.trees() == [tree] and merged.scores["score"].tolist() == [-1.0]
+
+
+def test_relabelling_alone_gives_what_rebuilding_does():
+    rng, quick = random.Random(0), 0
+
+    def grow(start, end):
+        if end - start == 1 and rng.random() < 0.6:
+            return Tree(rng.choice("tu"), word="w")
+        cuts = sorted({start, end, *rng.choices(range(start, end), k=2)})
+        return Tree(rng.choice(["A", "A-F", "B"]), [grow(*span) for span in pairwise(cuts)])
+
+    def spans():
+        starts = rng.choices(range(3), k=rng.randint(0, 2))
+        return [(s, rng.randint(s + 1, 3), rng.choice([None, "A", "A-F", "A-G"])) for s in starts]
+
+    for _ in range(3000):
+        trees = [Tree("TOP", grow(0, 3).children) for _ in range(rng.randint(1, 3))]
+        with suppress(InputError):
+            given = Constraints(spans(), spans(), rng.choices([None, None, "t-X"], k=3))
+            candidates = CandidateList.from_trees(trees)
+            if relabelled := _with_given_labels(candidates, given):
+                assert relabelled.trees() == _rebuilt(candidates, given).trees()
+                quick += 1
+    assert quick > 300
 
 
 def test_a_lift_that_would_break_a_required_span_is_not_undone():
