@@ -86,20 +86,15 @@ class Bert:
     def _check_shapes(self, embedded: int) -> None:
         """Refuse tensors that do not fit together, since the kernels check no bounds."""
         shape, width = self._weights.shape, self.width
-        expected = {_FIRST_NORM: (embedded,)} | (
-            {_WIDENING: (width, embedded)} if self._widen else {}
-        )
+        square, row = (width, width), (width,)
+        expected: dict[str, tuple[int, ...]] = {_FIRST_NORM: (embedded,)}
+        if self._widen:
+            expected[_WIDENING] = width, embedded
         for layer in self._layers:
             inner = shape(f"{layer[3][0]}.weight")[0]
-            shapes = (
-                (width, width),
-                (width, width),
-                (width,),
-                (inner, width),
-                (width, inner),
-                (width,),
-            )
-            expected |= {name: s for names, s in zip(layer, shapes, strict=True) for name in names}
+            sizes = square, square, row, (inner, width), (width, inner), row
+            for names, size in zip(layer, sizes, strict=True):
+                expected |= dict.fromkeys(names, size)
         for name, size in expected.items():
             if (shape(f"{name}.weight"), shape(f"{name}.bias")) != (size, size[:1]):
                 raise ValueError(f"the shape of {name} does not fit the other weights")

@@ -43,8 +43,8 @@ def cached(
             with suppress(OSError):
                 if partial.stat().st_mtime < time.time() - _ABANDONED_SECONDS:
                     partial.unlink()
-        with write_bytes(path) as stream:
-            np.savez(stream, stamp=f"{stamp} {len(arrays)}", **arrays)
+        with write_bytes(path) as target:
+            np.savez(target, stamp=f"{stamp} {len(arrays)}", **arrays)
     except (OSError, InputError) as error:
         cause = error.cause if isinstance(error, InputError) else error.strerror
         _log.warning(

@@ -28,8 +28,16 @@ _MULTILINGUAL_PIECES = 100_000  # One language needs far fewer.
 _LEAST_DEVIATION, _LARGEST_VALUE = 1e-3, 30.0
 _ANOTHER = "is not the encoder that the model was trained with"
 _loading_lock = threading.Lock()
-if hasattr(os, "register_at_fork"):  # A child must not inherit the lock in another thread's hands.
-    os.register_at_fork(after_in_child=lambda: _loading_lock.locked() and _loading_lock.release())
+
+
+def _renew_lock() -> None:
+    """Give a forked child its own lock, since another thread may have held the parent's."""
+    global _loading_lock
+    _loading_lock = threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_renew_lock)
 
 
 @dataclass(eq=False)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from kbest.base.arrays import Float32s, Int32s
 from kbest.base.jit import vector_kernel
 
-_ONE, _HALF, _LEVELS, _LEAST_RANGE = np.float32([1, 0.5, 255, 1e-20])
+_ONE, _HALF, _LEVELS, _LEAST_RANGE = map(np.float32, (1, 0.5, 255, 1e-20))
 # Abramowitz and Stegun's formula 7.1.28 for erf, with the division of x by √2 folded in.
 _ERF = 0.0705230784, 0.0422820123, 0.0092705272, 0.0001520143, 0.0002765672, 0.0000430638
 _A1, _A2, _A3, _A4, _A5, _A6 = (np.float32(a / 2 ** (n / 2)) for n, a in enumerate(_ERF, 1))

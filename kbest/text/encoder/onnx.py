@@ -12,6 +12,8 @@ from typing import Any
 os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # Read on import. By default it reports home.
 import onnxruntime
 
+onnxruntime.disable_telemetry_events()  # Older versions know only this way.
+
 _TYPES = {"float32": 1, "uint8": 2, "int8": 3, "int32": 6, "int64": 7}
 _IR_VERSION, _OPSETS = 8, {"": 17, "com.microsoft": 1}
 

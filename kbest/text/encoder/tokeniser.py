@@ -123,9 +123,9 @@ def read_tokeniser(folder: Path, config: Mapping[str, Any]) -> Tokeniser | None:
     else:
         return None
 
-    def frame(first: str, last: str) -> list[tuple[str, int]]:
-        tokens = special("sep", last), special("cls", first)
-        return [(token, tokeniser.token_to_id(token)) for token in tokens]
+    def frame(first: str, last: str) -> tuple[Any, Any]:
+        end, start = special("sep", last), special("cls", first)
+        return (end, tokeniser.token_to_id(end)), (start, tokeniser.token_to_id(start))
 
     for _, token in sorted(added.items()):
         if tokeniser.token_to_id(token["content"]) is None:

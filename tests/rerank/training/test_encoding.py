@@ -9,7 +9,6 @@ import pytest
 
 import rerank
 from kbest.formats.treebank import read_treebank
-from kbest.text.encoder import encoder as encoder_module
 from kbest.text.encoder.encoder import Encoder
 from rerank.model.file import load_model
 
@@ -112,8 +111,9 @@ def test_mistakes_are_named(run, decoding, make_encoder, tmp_path, pcfg_model, m
     assert "has no encoder" in run(*decoding, "-m", pcfg_model, status=1).stderr
     overwriting = *decoding[:-1], other, "-o", other / "config.json"
     assert "also an input" in run(*overwriting, status=1).stderr
-    monkeypatch.setattr(encoder_module, "find_spec", lambda _: None)
-    assert "pip install 'rerank[encoder]'" in run(*decoding, status=1).stderr
+    monkeypatch.setattr("kbest.text.encoder.backend.find_spec", lambda _: None)
+    assert run(*decoding, "--precision", "float32").stdout
+    assert "'rerank[encoder]'" in run(*decoding, "--precision", "bfloat16", status=1).stderr
 
 
 def test_kbest_and_explain_agree_with_decode(run, decoding, sample, tmp_path):
