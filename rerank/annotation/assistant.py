@@ -61,7 +61,7 @@ class Assistant:
                 chains[phrase.words][side].append(phrase)
         phrases = [draft.root]
         for words, (own, proposed) in chains.items():
-            if draft.manual and not (own and words == asked):
+            if draft.manual and words != asked:
                 phrases += own
             else:
                 allowed = [node for node in proposed if not draft.rules_out(words, node.category)]

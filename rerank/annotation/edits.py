@@ -106,7 +106,7 @@ def confirm(draft: Draft, node: Node, deep: bool = False) -> None:
         draft.owns_empties |= not below.words
 
 
-def answer(draft: Draft, words: Words, label: str, yes: bool) -> Words:
+def answer(draft: Draft, words: Words, label: str, yes: bool) -> Words | None:
     """Say whether these words are a phrase, or with a label, whether they are one of that kind."""
     if not words or max(words := tuple(sorted(set(words)))) >= len(draft.tokens):
         raise InputError("The sentence has no such words.")
@@ -118,7 +118,8 @@ def answer(draft: Draft, words: Words, label: str, yes: bool) -> Words:
         _fix(matches[0], Fixed.CATEGORY if label else Fixed.SPAN)
     else:
         _add(draft, words, label, Fixed.CATEGORY)
-    return words
+        return words
+    return None
 
 
 def retokenise(draft: Draft, start: int, end: int, text: str) -> None:

@@ -73,17 +73,19 @@ def questions(draft: Draft, candidates: CandidateList, weights: Float64s) -> lis
         best = int((explained.round(6) * is_open).argmax())
         is_open[best] = False
         question = table.question(*brackets[best])
-        if question not in chosen and _is_undecided(question, draft):
+        if question not in chosen and _is_worth_asking(question, draft):
             chosen.append(question)
             left -= np.outer(left @ left[best], left[best] / variance[best])
     return chosen
 
 
-def _is_undecided(question: Question, draft: Draft) -> bool:
-    """Whether it is open. The parser was not told the decisions on phrases that have gaps."""
+def _is_worth_asking(question: Question, draft: Draft) -> bool:
+    """Whether it fits a tree that the parser may not have seen: one that is held, or has gaps."""
     words, label = question.words, question.label
+    if question.other:
+        return draft.tokens[words[0]].category in (label, question.other)
     is_fixed = any(node.fixed and label in ("", node.category) for node in draft.chain(words))
-    return bool(question.other) or not (is_fixed or draft.rules_out(words, label))
+    return not (is_fixed or draft.rules_out(words, label))
 
 
 class _Table:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from kbest.base.errors import InputError
+from kbest.base.overwriting import guarded
 from kbest.base.work.parallel import worker_count
 from rerank.model.file import load_model, model_file
 from rerank.model.model import Model
@@ -85,7 +86,8 @@ class Retraining:
         return model
 
     def load(self) -> Model:
-        model = load_model(self.path)
+        with guarded([]):  # It may have the inode of an earlier version of the output.
+            model = load_model(self.path)
         if (encoder := self._model.encoder) and model.encoder:
             return model.with_encoder_at(encoder.folder, encoder.device)
         return model

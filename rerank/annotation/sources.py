@@ -7,7 +7,7 @@ from pathlib import PurePath
 from typing import Any, NamedTuple
 
 from kbest.base.textio import is_ordinary_file
-from kbest.formats.annotated import is_annotated, read_annotated
+from kbest.formats.annotated import Annotated, is_annotated, read_annotated
 from kbest.formats.notes import Notes
 from kbest.formats.treebank import treebank_files, treebank_texts
 from kbest.trees.constraints import UNCONSTRAINED, Constraints
@@ -43,12 +43,20 @@ class Source(NamedTuple):
 
 
 def read_sources(
-    paths: Sequence[str], model: Model, keep: str | None, column: str | None, **options: Any
+    paths: Sequence[str],
+    model: Model,
+    crossing: bool = False,
+    keep: str | None = None,
+    column: str | None = None,
+    **options: Any,
 ) -> list[Source]:
-    """The sentences that have words. ``options`` are those of `Inputs`, for plain text."""
-    encoding = options.get("encoding")
+    """The sentences that have words. ``options`` are those of `Inputs`, for plain text.
+
+    A treebank's crossing branches stay with ``crossing``, or if the model has them.
+    """
+    encoding, crossing = options.get("encoding"), crossing or model.config.crossing
     if keep or (not column and _is_treebank(paths, encoding)):
-        return list(_of_treebank(paths, model, keep or "brackets", encoding))
+        return list(_of_treebank(read_annotated(paths, encoding, crossing), keep or "brackets"))
     documents = Documents(paths, column, encoding)
     sources = text_sources(model, documents=documents, **options)
     documents.check()
@@ -66,10 +74,8 @@ def text_sources(model: Model, **options: Any) -> list[Source]:
     return sources
 
 
-def _of_treebank(
-    paths: Sequence[str], model: Model, keep: str, encoding: str | None
-) -> Iterator[Source]:
-    for number, found in enumerate(read_annotated(paths, encoding, model.config.crossing), 1):
+def _of_treebank(sentences: Iterator[Annotated], keep: str) -> Iterator[Source]:
+    for number, found in enumerate(sentences, 1):
         tree = found.tree if keep == "brackets" else None
         given = Constraints(tags=found.tags or ()) if keep != "words" else UNCONSTRAINED
         if found.words:

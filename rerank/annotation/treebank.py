@@ -9,6 +9,7 @@ from itertools import count
 from pathlib import Path
 
 from kbest.base.errors import InputError
+from kbest.base.overwriting import guarded
 from kbest.base.textio import open_bytes, write_text
 from kbest.formats import losses
 from kbest.formats.writers import RecordContext, Writer
@@ -60,7 +61,8 @@ class TreebankFile:
             _log.warning("%s", message)
         # After a crash at any point, the file is one of these two.
         self._journal.save(digests=f"{old} {new}")
-        with write_text(self.path) as output:
+        # The command's guard knows files by their inodes, which a long session frees for reuse.
+        with guarded([]), write_text(self.path) as output:
             output.write(text)
         return message
 

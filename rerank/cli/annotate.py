@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from kbest.base.errors import InputError
+from kbest.base.textio import is_ordinary_file
 from rerank.cli import delivery, options, suffixes
 from rerank.cli.guard import expanded
 
@@ -19,6 +20,7 @@ _FORMATS = ("brackets", "indented", "psd", "discbracket", "export", "export3", "
 @click.argument("text", metavar="[TEXT]...", nargs=-1)
 @options.model
 @options.encoder_place
+@options.precision
 @click.option("-o", "--output", metavar="TREEBANK", help="The treebank of accepted trees.")
 @click.option(
     "--format",
@@ -56,7 +58,7 @@ def annotate(text: tuple[str, ...], port: int, no_browser: bool, **given: Any) -
     TEXT is files or folders of text, or a treebank. The same command goes on where it stopped.
     Without TEXT and --output, the page takes typed sentences and saves nothing.
     """
-    if (text and not given["output"]) or given["output"] == "-":
+    if (text or given["output"]) and not is_ordinary_file(given["output"] or "-"):
         raise click.UsageError("Name a file for the accepted trees, with -o.")
     reading = {name: given.pop(name) for name in ("tokenized", "tagged", "bracketed", "lines")}
     with closing(_session(expanded(text), reading, **given)) as session:
@@ -80,6 +82,7 @@ def _session(
     model_path: str | None,
     encoder: str | None,
     device: str | None,
+    precision: str | None,
     output: str | None,
     format_name: str | None,
     empty: bool,
@@ -103,9 +106,9 @@ def _session(
     writer = WRITERS[suffixes.chosen_format(format_name, output or "", _FORMATS, "brackets")]
     if config:
         load_config(config)  # A mistake in it should show now, and not after a day's work.
-    model = ready_model(model_path, encoder, device)
+    model = ready_model(model_path, encoder, device, precision)
     assistant = Assistant(model, empty)
-    sources = read_sources(paths, model, **given, **reading) if paths else []
+    sources = read_sources(paths, model, writer.takes_graphs, **given, **reading) if paths else []
     if paths and not sources:
         raise InputError("holds no sentences", ", ".join(paths))
     trees = [entry.tree for entry in read_entries(treebanks, given["encoding"])]

@@ -55,8 +55,7 @@ function upright(sentence, room) {
       : `M${x} ${y + HALF}L${child.x} ${y + level - HALF}V${child.y - HALF}`;
   const width = (sentence.columns * cell + 2 * MARGIN) * stretch;
   const height = 2 * (MARGIN + HALF) + depth * level + WORD_DROP;
-  const scale = Math.max(SMALLEST_SCALE, Math.min(1, room.width / width));
-  return { places, branch, width, height, scale };
+  return { places, branch, width, height };
 }
 
 function indented({ nodes }) {
@@ -75,7 +74,7 @@ function indented({ nodes }) {
     `M${x + half} ${y}h8V${child.y}H${child.x - child.half}`;
   const ends = places.map(({ wordX }, at) => wordX + measure(nodes[at].word, "word"));
   const height = 2 * MARGIN + (rows - 1) * ROW;
-  return { places, branch, width: Math.max(...ends) + MARGIN, height, scale: 1 };
+  return { places, branch, width: Math.max(...ends) + MARGIN, height };
 }
 
 function description(node, sentence) {
@@ -103,7 +102,8 @@ function drawnNode(node, number, { x, y, wordX, wordY }, sentence) {
 export function drawTree(sentence, view, room) {
   const { nodes } = sentence;
   const layout = view === "upright" ? upright(sentence, room) : indented(sentence);
-  const { places, branch, width, height, scale } = layout;
+  const { places, branch, width, height } = layout;
+  const scale = Math.max(SMALLEST_SCALE, Math.min(1, room.width / width));
   const branches = nodes.flatMap((node, number) =>
     node.children.map((child) =>
       svg("path", { d: branch(places[number], places[child]), "data-branch": child }),

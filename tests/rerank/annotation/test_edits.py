@@ -66,6 +66,8 @@ def test_so_does_one_that_crosses():
         (LOW, "answer", {"words": [2, 3, 4, 5], "label": "", "yes": False}, LOW, HIGH),
         (HIGH, "move", {"node": "PP ef", "target": "NP cd"}, "d)) (PP (P e) (NP (N f)))", "d) (PP (P e) (NP (N f))))"),
         (HIGH, "add_phrase", {"start": 1, "end": 3, "label": "X"}, "(V b) (NP (D c) (N d))", "(X (V b) (D c)) (N d)"),
+        (HIGH, "answer", {"words": [4, 5], "label": "", "yes": True}, HIGH, HIGH),
+        (HIGH, "answer", {"words": [4, 5], "label": "NP", "yes": False}, HIGH, HIGH),
         (HIGH, "wrap", {"node": "NP a", "label": "Y"}, "(NP (N a))", "(Y (NP (N a)))"),
         (HIGH, "wrap", {"node": "a", "label": "Y"}, "(NP (N a))", "(NP (Y (N a)))"),
         (HIGH, "relabel", {"node": "b", "label": "V-HD"}, "(V b)", "(V-HD b)"),

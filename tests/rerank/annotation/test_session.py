@@ -174,9 +174,7 @@ def test_retraining_changes_only_the_sentences_still_to_do(start, model, tmp_pat
 )
 def test_each_kind_of_input_starts_a_draft(assistant, tmp_path, text, options, expected):
     (path := tmp_path / "input").write_text(text)
-    [source] = read_sources(
-        [str(path)], assistant.model, **{"keep": None, "column": None} | options
-    )
+    [source] = read_sources([str(path)], assistant.model, **options)
     assistant.fill(draft := source.draft("TOP"))
     assert source.id == "input.1" and expected in str(draft.tree())
 
