@@ -99,7 +99,7 @@ class Classifier:
 
 def _steps(template: str, roles: Roles) -> list[int]:
     """A template as the kernels follow it: for each field, a role and then columns."""
-    steps = []
+    steps: list[int] = []
     for field in template.split():
         role, *names = field.split(".")
         is_walk = role in roles.nodes and names and set(names[:-1]) <= set(LINKS)
