@@ -39,15 +39,15 @@ TREEBANKS = {
 }
 # Thousands of words to take from each file of raw text, evenly over its lines.
 RAW_WORDS = {
-    "chat": 250,
+    "chat": 450,
     "news": 250,
-    "oanc-books": 400,
-    "oanc-government": 250,
+    "oanc-books": 900,
+    "oanc-government": 400,
     "oanc-science": 200,
     "questions": 65,
-    "requests": 120,
-    "short": 300,
-    "wikipedia": 300,
+    "requests": 150,
+    "short": 450,
+    "wikipedia": 450,
 }
 CRAFT_EVERY = 3  # All of CRAFT would outweigh the general English.
 RETYPED_GOLD, RETYPED_SILVER = 0.3, 0.2

@@ -12,10 +12,10 @@ import numpy as np
 from kbest.base.arrays import Float64s
 
 _LEAST_ROUNDED = 4096  # Smaller arrays, such as biases, stay as they are.
-_NETWORK_STEP, _EMBEDDING_STEP = 1 / 6, 1 / 3  # In a matrix's standard deviations.
-_GRAMMAR_STEP = 1024  # In the grammar's own logarithmic steps: a factor of 1.7.
+_NETWORK_STEP, _EMBEDDING_STEP = 1 / 10, 1 / 4  # In a matrix's standard deviations.
+_GRAMMAR_STEP = 512  # In the grammar's own logarithmic steps: a factor of 1.3.
 _LABELLER_STEP = 4
-_SPARSE_WEIGHTS = 30_000
+_SPARSE_WEIGHTS = 50_000
 
 
 def compact_state(state: Any, key: str = "") -> Any:

@@ -1,4 +1,4 @@
-"""The model file, in all its versions. Only this module knows its keys.
+"""The model file, in all its versions. Each part of a model has its own keys.
 
 What each version added:
 
