@@ -66,6 +66,8 @@ def bracket_edit(draft: Draft, gold: Draft):
             return "remove", {"node": number(extra[0])}
         for at, wanted in enumerate(right):
             label = without_indices(wanted.label)
+            if at == len(ours) and ours and ours[-1].category == wanted.category:
+                return "wrap", {"node": number(ours[-1]), "label": label}
             if at == len(ours):
                 return "add_phrase", {"start": words[0], "end": words[-1] + 1, "label": label}
             if ours[at].category != wanted.category:

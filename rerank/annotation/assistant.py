@@ -52,9 +52,9 @@ class Assistant:
         if not draft.owns_empties:
             for node in draft.phrases + draft.tokens:
                 node.label, node.empties = kind_of(node.label), []
-        for token, proposed in zip(draft.tokens, proposal.tokens, strict=True):
+        for token, tagged in zip(draft.tokens, proposal.tokens, strict=True):
             if not (draft.manual and token.label):
-                _take_label(token, proposed)
+                _take_label(token, tagged)
         chains: defaultdict[Words, tuple[list[Node], list[Node]]] = defaultdict(lambda: ([], []))
         for side, version in enumerate((draft, proposal)):
             for phrase in version.phrases[1:]:

@@ -16,6 +16,7 @@ from kbest.trees.brackets import parse_tree
 from kbest.trees.empty import index_of, kind_of
 from kbest.trees.labels import EMPTY_TAG, ROOT_LABELS, category, without_indices
 from kbest.trees.tree import Tree
+from kbest.trees.words import is_punctuation
 from rerank.annotation.draft import Draft, Fixed, Node, Words
 
 _LABEL = re.compile(r"(?!.*->)[^\s()]+")  # An arrow would be read as a lift.
@@ -23,7 +24,11 @@ _LABEL = re.compile(r"(?!.*->)[^\s()]+")  # An arrow would be read as a lift.
 
 def add_phrase(draft: Draft, start: int, end: int, label: str = "") -> Words | None:
     """Make a phrase of some words, below any that they form already. The label is optional."""
-    return _add(draft, _stretch(draft, start, end), label)
+    words = _stretch(draft, start, end)
+    if draft.has_gaps:  # Such treebanks leave punctuation at the root.
+        marks = {n.words for n in draft.root.children if n.word and is_punctuation(n.word)}
+        words = tuple(word for word in words if (word,) not in marks) or words
+    return _add(draft, words, label)
 
 
 def wrap(draft: Draft, node: Node, label: str = "") -> Words | None:
@@ -243,10 +248,12 @@ def _add(draft: Draft, words: Words, label: str, level: Fixed = Fixed.LABEL) -> 
     chain = draft.chain(words)
     if chain and not label:
         raise InputError("These words are a phrase already. Give a label to add another.")
-    for phrase in chain:  # The new phrase fulfils that decision.
-        phrase.fixed = Fixed.NOTHING if phrase.fixed == Fixed.SPAN else phrase.fixed
-        if phrase.category == category(label):
-            _fix(phrase, Fixed.CATEGORY)
+    for phrase in chain:
+        if phrase.category == category(label) and phrase.fixed < Fixed.LABEL:
+            phrase.label, phrase.fixed = _checked(draft, label) + phrase.indices, level
+            return None  # To double a phrase, one wraps it.
+        if phrase.fixed == Fixed.SPAN:  # The new phrase fulfils that decision.
+            phrase.fixed = Fixed.NOTHING
     new = Node(label and _checked(draft, label), words, fixed=level if label else Fixed.SPAN)
     draft.rejected = [entry for entry in draft.rejected if entry != (words, None)]
     draft.set_phrases([*(phrase for phrase in draft.phrases if not phrase.crosses(words)), new])

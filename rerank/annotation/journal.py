@@ -11,7 +11,8 @@ from kbest.base.errors import InputError
 OPEN, ACCEPTED, SKIPPED, FLAGGED = STATUSES = "open", "accepted", "skipped", "flagged"
 _VERSION = 1
 _SCHEMA = f"""
-PRAGMA locking_mode = EXCLUSIVE; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;
+PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL;
+PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;
 BEGIN EXCLUSIVE;
 CREATE TABLE IF NOT EXISTS sentences (
     key TEXT PRIMARY KEY, id, text, status, comment, step, last_step, accepted

@@ -18,8 +18,8 @@ _LEAST_VARIANCE = 0.03  # Of an answer, given those to the questions before it.
 _TAG_WEIGHT = 0.1  # A wrong tag is quickly put right, and seldom brings other errors.
 _SURE = 0.9
 
-# Sets as bits: of candidates by their ranks, and of words by their positions.
-_Trees = _WordSet = int
+_Trees = int  # A set of candidates, with a bit for each rank.
+_WordSet = int  # A set of words, with a bit for each position.
 _Bracket = tuple[_WordSet, str, bool]  # With a category or "" for any, and whether it is a tag.
 
 
@@ -61,6 +61,7 @@ def questions(draft: Draft, candidates: CandidateList, weights: Float64s) -> lis
         key=lambda bracket: (bracket[2], bracket[0].bit_count(), bracket[1]),
     )
     has = table.rows([table.trees[bracket] for bracket in brackets])
+    # A row for each bracket, such that the product of two rows is their remaining covariance.
     left = (has - (has @ weights)[:, None]) * np.sqrt(weights)
     worth = np.array([[_TAG_WEIGHT if is_tag else bool(label)] for _, label, is_tag in brackets])
     is_open, chosen = np.ones(len(brackets), bool), list[Question]()

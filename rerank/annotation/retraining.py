@@ -44,7 +44,7 @@ class Retraining:
         if self.is_running:
             raise InputError("A model is being trained already.")
         if count < (fewest := 1 if self._treebanks else FEWEST_TREES):
-            raise InputError(f"Accept at least {fewest} trees first.")
+            raise InputError(f"There are too few accepted trees: it takes {fewest}.")
         trees = shutil.copyfile(accepted, self._folder / f"trained-on{accepted.suffix}")
         options: list[str | os.PathLike[str]] = ["--config", self._config] if self._config else []
         self.message = f"Training on {count:,} accepted trees"

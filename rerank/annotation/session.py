@@ -82,7 +82,7 @@ class Session:
 
     def stored_draft(self, number: int) -> str:
         entry = self.entries[number]
-        if entry.step >= 0:
+        if not self._is_untouched(entry):
             return self.journal.draft(entry)
         if entry.key not in self._first_drafts:
             draft = self._sources[entry.key].draft(self.assistant.model.root_label)
@@ -205,6 +205,10 @@ class Session:
             self.retraining.stop()
         self.journal.close()
 
+    def _is_untouched(self, entry: Entry) -> bool:
+        """Whether its tree is still for the newest model to give. Skipping it does not count."""
+        return entry.last_step <= 0 and not entry.accepted and entry.key in self._sources
+
     def _entries_of(self, sources: Sequence[Source], seen: Counter[str]) -> list[Entry]:
         entries = []
         for source in sources:
@@ -221,7 +225,7 @@ class Session:
         following: int | None = None,
     ) -> None:
         drafts = drafts or {}
-        if self.entries[number].step < 0:
+        if self._is_untouched(self.entries[number]):
             drafts[0] = self.stored_draft(number)
             entry = replace(entry, step=max(entry.step, 0), last_step=max(entry.last_step, 0))
         current = self.entries[number if following is None else following].key

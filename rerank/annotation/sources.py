@@ -54,8 +54,10 @@ def read_sources(
 
     A treebank's crossing branches stay with ``crossing``, or if the model has them.
     """
+    Inputs(keep=keep, **options)  # An error if they do not go together.
     encoding, crossing = options.get("encoding"), crossing or model.config.crossing
-    if keep or (not column and _is_treebank(paths, encoding)):
+    is_text = column or any(value for name, value in options.items() if name != "encoding")
+    if keep or (not is_text and _is_treebank(paths, encoding)):
         return list(_of_treebank(read_annotated(paths, encoding, crossing), keep or "brackets"))
     documents = Documents(paths, column, encoding)
     sources = text_sources(model, documents=documents, **options)

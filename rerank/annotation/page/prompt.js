@@ -57,7 +57,7 @@ function close(text) {
 /** Ask for a line. It resolves to the text, or to null if the annotator thinks better of it. */
 export function ask(question, value = "", completion = null) {
   byId("asking").textContent = question;
-  const completing = completion ? "Tab completes · ↑ ↓ choose · " : "";
+  const completing = completion ? "Tab completes · ↑ ↓ choose\n" : "";
   byId("prompt-keys").textContent = `${completing}Enter confirms · Esc cancels`;
   form.hidden = false;
   entry.value = value;

@@ -64,23 +64,60 @@ def test_so_does_one_that_crosses():
         (LOW, "remove", {"node": "NP cdef"}, LOW, HIGH),
         (LOW, "move", {"node": "PP ef", "target": "VP bcdef"}, LOW, HIGH),
         (LOW, "answer", {"words": [2, 3, 4, 5], "label": "", "yes": False}, LOW, HIGH),
-        (HIGH, "move", {"node": "PP ef", "target": "NP cd"}, "d)) (PP (P e) (NP (N f)))", "d) (PP (P e) (NP (N f))))"),
-        (HIGH, "add_phrase", {"start": 1, "end": 3, "label": "X"}, "(V b) (NP (D c) (N d))", "(X (V b) (D c)) (N d)"),
+        (
+            HIGH,
+            "move",
+            {"node": "PP ef", "target": "NP cd"},
+            "d)) (PP (P e) (NP (N f)))",
+            "d) (PP (P e) (NP (N f))))",
+        ),
+        (
+            HIGH,
+            "add_phrase",
+            {"start": 1, "end": 3, "label": "X"},
+            "(V b) (NP (D c) (N d))",
+            "(X (V b) (D c)) (N d)",
+        ),
         (HIGH, "answer", {"words": [4, 5], "label": "", "yes": True}, HIGH, HIGH),
         (HIGH, "answer", {"words": [4, 5], "label": "NP", "yes": False}, HIGH, HIGH),
+        (HIGH, "add_phrase", {"start": 4, "end": 6, "label": "PP-LOC"}, "(PP", "(PP-LOC"),
         (HIGH, "wrap", {"node": "NP a", "label": "Y"}, "(NP (N a))", "(Y (NP (N a)))"),
         (HIGH, "wrap", {"node": "a", "label": "Y"}, "(NP (N a))", "(NP (Y (N a)))"),
         (HIGH, "relabel", {"node": "b", "label": "V-HD"}, "(V b)", "(V-HD b)"),
         (HIGH, "retokenise", {"start": 1, "end": 2, "text": "é"}, "(V b)", "(V é)"),
-        (HIGH, "add_empty", {"node": "b", "text": "NP *", "after": True}, "(V b)", "(V b) (NP (-NONE- *))"),
+        (
+            HIGH,
+            "add_empty",
+            {"node": "b", "text": "NP *", "after": True},
+            "(V b)",
+            "(V b) (NP (-NONE- *))",
+        ),
         (HIGH, "add_empty", {"node": "b", "text": "0"}, "(V b)", "(-NONE- 0) (V b)"),
-        (TRACED, "add_empty", {"node": "WHNP-1", "text": "C 0", "after": True}, "0))", "0)) (C (-NONE- 0))"),
+        (
+            TRACED,
+            "add_empty",
+            {"node": "WHNP-1", "text": "C 0", "after": True},
+            "0))",
+            "0)) (C (-NONE- 0))",
+        ),
         (TRACED, "respell", {"node": "0", "text": "*op*"}, "- 0", "- *op*"),
         (TRACED, "wrap", {"node": "0", "label": "W"}, "(-NONE- 0)", "(W (-NONE- 0))"),
-        (TRACED, "remove", {"node": "VP c"}, "(VP (V c) (NP (-NONE- *T*-1)))", "(V c) (NP (-NONE- *T*-1))"),
-        (TRACED, "move", {"node": "WHNP-1", "target": "S bc"}, "(WHNP-1 (-NONE- 0)) (S", "(S (WHNP-1 (-NONE- 0))"),
+        (
+            TRACED,
+            "remove",
+            {"node": "VP c"},
+            "(VP (V c) (NP (-NONE- *T*-1)))",
+            "(V c) (NP (-NONE- *T*-1))",
+        ),
+        (
+            TRACED,
+            "move",
+            {"node": "WHNP-1", "target": "S bc"},
+            "(WHNP-1 (-NONE- 0)) (S",
+            "(S (WHNP-1 (-NONE- 0))",
+        ),
     ],
-)  # fmt: skip
+)
 def test_an_edit_of_a_held_tree_changes_nothing_else(assistant, before, name, arguments, old, new):
     assert old in before
     assert edited(assistant, held(before), name, **arguments) == before.replace(old, new)
@@ -120,6 +157,14 @@ def test_only_a_crossing_model_lets_branches_cross(assistant, crossing_assistant
     )
     edited(crossing_assistant, draft, "set_manual", manual=False)
     assert find(draft, "PP ef").parent is find(draft, "NP aef")
+
+
+def test_a_new_phrase_leaves_unattached_punctuation_at_the_root(assistant):
+    tree = placed(parse_tree("(TOP (S (A a) (B b) (C c)) (P ,))"), [0, 2, 3, 1])
+    draft = Draft.of_tree(tree, manual=True)
+    assert edited(assistant, draft, "add_phrase", start=0, end=3, label="X") == (
+        "(TOP (S (X (A 0=a) (B 2=b)) (C 3=c)) (P 1=,))"
+    )
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,8 @@ FAULTS = """const texts = [...document.querySelectorAll("#stage text")];
 const boxes = texts.map((text) => text.getBoundingClientRect());
 const meet = (a, b) => a !== b && a.left < b.right && b.left < a.right
   && a.top < b.bottom - 2 && b.top < a.bottom - 2;
-return [texts.filter((_, at) => boxes.some((box) => meet(box, boxes[at]))).map((t) => t.textContent),
+const overlapping = texts.filter((_, at) => boxes.some((box) => meet(box, boxes[at])));
+return [overlapping.map((text) => text.textContent),
   document.documentElement.scrollWidth > innerWidth]"""
 
 

@@ -11,9 +11,9 @@ from rerank.annotation.server import make_app, open_server
 HERE = "http://127.0.0.1:8123"
 PSD = """\
 ( (IP-MAT (NP-SBJ *con*)
-	  (VBDI sá-sjá)
-	  (CODE {COM:dash})
-	  (NP-OB1 (N-A bát$-bátur) (D-A $inn-hinn))) (ID SAGA,.7))
+          (VBDI sá-sjá)
+          (CODE {COM:dash})
+          (NP-OB1 (N-A bát$-bátur) (D-A $inn-hinn))) (ID SAGA,.7))
 """
 
 
@@ -123,6 +123,7 @@ def test_a_treebank_keeps_its_ids_lemmas_and_codes(launch, tmp_path):
     ("arguments", "status", "cause"),
     [
         (["text.txt"], 2, "with -o"),
+        (["text.txt", "-o", "out.mrg", "--keep", "tags", "--tagged"], 2, "--keep"),
         (["text.txt", "-o", "out.svg"], 2, "cannot write .svg"),
         (["text.txt", "-o", "text.txt"], 1, "is also an input"),
         (["text.txt", "-o", "old.mrg"], 1, "exists already"),

@@ -118,7 +118,7 @@ def test_changes_by_another_program_are_kept(start, tmp_path):
 
 def test_a_damaged_journal_is_reported_and_left_alone(tmp_path):
     (path := tmp_path / "journal.sqlite").write_text("not a database " * 20)
-    with pytest.raises(InputError, match="journal.sqlite: cannot be opened"):
+    with pytest.raises(InputError, match=r"journal\.sqlite: cannot be opened"):
         Journal(path)
     assert path.read_text() == "not a database " * 20
 
@@ -153,6 +153,7 @@ def test_retraining_changes_only_the_sentences_still_to_do(start, model, tmp_pat
 
     (seed := tmp_path / "seed.mrg").write_text("(TOP (OTHER (W We) (W lifted) (W a)))\n" * 200)
     session = start(["Tom watched a heron .", "We lifted a", "We lifted a"])
+    session.judge(2, "skipped")
     session.judge(0, "accepted")
     before = [session.draft(number).tree() for number in range(3)]
     assert retrained("no-such-preset").startswith("Training failed. Error:")
@@ -185,7 +186,7 @@ def test_the_simulated_annotator_reaches_any_tree(start, answers):
     spec = importlib.util.spec_from_file_location("annotation", path)
     spec.loader.exec_module(benchmark := importlib.util.module_from_spec(spec))
     golds = [
-        "(TOP (A (A (B-X (NNP Tom) (NEW watched)) (-NONE- 0) (C-1 (DT a))) (D (-NONE- *-1)) (. b)))",
+        "(TOP (A (A (B-X (NNP Tom) (NEW saw)) (-NONE- 0) (C-1 (DT a))) (D (-NONE- *-1)) (. b)))",
         "(TOP (PRP We) (VP (VP (S (VBD lifted) (DT a)))) (NN letter))",
     ]
     golds = [Draft.of_tree(parse_tree(text)) for text in golds]
