@@ -126,7 +126,7 @@ def main() -> None:
 @click.option(
     "--answers",
     type=click.Choice(ANSWERS),
-    default="yes",
+    default="none",
     help="Which corrections are made by answering a question, where one offers them.",
 )
 def actions(treebank: str, model_path: str, every: int, first: int, answers: str) -> None:

@@ -139,15 +139,16 @@ class _Table:
         )
 
     def _attached(self, words: _WordSet) -> _WordSet:
-        """The phrase's last child, if that and the rest of it are phrases in any case."""
+        """The phrase's last child, if the likely alternative has that and the rest as phrases."""
         nodes = [n for n, at in enumerate(self._words) if at == words and self._below[n][1:]]
         if not nodes:
             return 0
         masses = self.rows([self._found_in[node] for node in nodes]) @ self._weights
         last = self._words[self._below[nodes[masses.argmax()]][-1]]
-        is_sure = min(self._mass(last), self._mass(words - last) + self._mass(words)) > _SURE
+        whole, rest = self.rows([self.trees.get((w, "", False), 0) for w in (words, words - last)])
+        has_rest = (rest > whole) @ self._weights > (1 - whole) @ self._weights / 2
         is_mark = all(is_punctuation(self._text[word]) for word in self._positions(last))
-        return last if is_sure and not is_mark else 0
+        return last if has_rest and self._mass(last) > _SURE and not is_mark else 0
 
     def _mass(self, words: _WordSet, label: str = "", is_tag: bool = False) -> float:
         return float(self.rows([self.trees.get((words, label, is_tag), 0)])[0] @ self._weights)

@@ -1,15 +1,18 @@
 import random
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from kbest.base.errors import InputError
 from kbest.formats.notes import Notes, WordNotes
 from kbest.trees.brackets import parse_tree
+from kbest.trees.candidates import CandidateList
 from kbest.trees.crossing.tree import placed
 from kbest.trees.tree import Tree
 from rerank.annotation.assistant import Assistant
 from rerank.annotation.draft import Draft, Fixed
+from rerank.annotation.questions import questions
 from rerank.annotation.sources import Source
 from rerank.api.pipeline import Pipeline
 
@@ -212,6 +215,16 @@ def test_a_question_has_the_share_of_the_trees_that_say_yes(assistant, model):
         shares = [c.probability for c in candidates if question.holds_in(Draft.of_tree(c.tree))]
         assert question.probability == pytest.approx(sum(shares), abs=0.15)
     assert asked
+
+
+def test_only_a_phrase_is_asked_about_as_a_host():
+    trees = [
+        "(S (V v) (PP (P p) (NP (N a))) (AP (A b)))",
+        "(S (V v) (PP (P p) (NP (N a)) (AP (A b))))",
+    ]
+    candidates = CandidateList.from_trees(list(map(parse_tree, trees)))
+    [question] = questions(held(trees[0]), candidates, np.array([0.7, 0.3]))
+    assert (question.text, question.probability) == ("Is “\u2068p a\u2069” a phrase?", 0.7)
 
 
 def test_the_encoder_reads_a_sentence_once(model):
