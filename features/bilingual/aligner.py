@@ -24,6 +24,8 @@ _TOKENS, _LINKED, _LINKS, _PARTNERS = range(4)  # What is counted for each view 
 _LONGEST_JUMP = 10
 _COGNATE_ODDS = 30.0
 _THRESHOLD = 0.4
+_SHARPNESS = 12.0  # The log odds of a link, for each unit of an encoder's cosine.
+_LINK_RATE = 0.8  # The share of words that have a link, where no counts tell.
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +59,32 @@ class Aligner:
         """The links between two sentences' `Side.tokens`."""
         if max(len(source), len(target)) > MAX_WORDS:
             return np.zeros((0, 2), np.int64)
+        forward, backward = self._by_counts(source, target)
+        return np.argwhere(np.sqrt(forward * backward.T) > _THRESHOLD).astype(np.int64)
+
+    def strengths(self, source: Int64s, target: Int64s, similarity: Values | None) -> Values:
+        """For each pair of words, the mean of the two directions' posteriors of a link.
+
+        An encoder's ``similarity`` of the words takes the place of their counts, if it is given.
+        """
+        if max(len(source), len(target)) > MAX_WORDS:
+            return np.zeros((len(source), len(target)))
+        if similarity is None:
+            forward, backward = self._by_counts(source, target)
+        else:
+            odds = np.exp(_SHARPNESS * similarity) * _LINK_RATE**2
+            forward, backward = (
+                forward_backward(
+                    table.T,
+                    np.full(table.shape[1], 1 - _LINK_RATE),
+                    _transitions(jumps, len(table)),
+                ).T
+                for table, jumps in zip((odds, odds.T), self.jumps, strict=True)
+            )
+        return (forward + backward.T) / 2
+
+    def _by_counts(self, source: Int64s, target: Int64s) -> tuple[Values, Values]:
+        """The `_posteriors` of the translation's words, and those of the sentence's."""
         joint = self.pairs.lookup(combine(source[:, None, _VIEWS], target[:, _VIEWS]))[..., 0]
         source_counts, target_counts = (
             self.source.lookup(source[:, _VIEWS]),
@@ -67,7 +95,7 @@ class Aligner:
         backward = self._posteriors(
             joint.swapaxes(0, 1), target_counts, source_counts, cognates.T, self.jumps[1]
         )
-        return np.argwhere(np.sqrt(forward * backward.T) > _THRESHOLD).astype(np.int64)
+        return forward, backward
 
     @staticmethod
     def _posteriors(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Container, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from features.bilingual.projector import (
     linked_by_encoder,
     translated_side,
 )
+from features.bilingual.settings import BilingualSettings
 from features.bilingual.sides import Language, LinkedPair
 from features.bilingual.symmetrising import align_words
 from kbest.base.errors import InputError
@@ -40,6 +41,7 @@ class Bitext:
     target: Language
     translations: Sequence[Translation | None]
     linked: dict[int, LinkedPair]
+    settings: BilingualSettings = field(default_factory=BilingualSettings)
 
     @classmethod
     def link(
@@ -94,7 +96,8 @@ class Bitext:
     def projector(self, without: Container[int] = ()) -> Projector:
         """A projector learned from all pairs but those with these numbers."""
         pairs = (pair for number, pair in self.linked.items() if number not in without)
-        return Projector.learn(self.source, self.target, LinkedPair.join(pairs))
+        projector = Projector.learn(self.source, self.target, LinkedPair.join(pairs))
+        return replace(projector, settings=self.settings)
 
     def contexts(
         self, lists: Sequence[CandidateList], numbers: Sequence[int], without: Sequence[int] = ()

@@ -1,5 +1,6 @@
 """The projection of a list's nodes onto its translation, which the bilingual families share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,8 +13,9 @@ from features.analysis.nodes import TAG, Analysis, Records
 from features.bilingual.sides import IS_PUNCTUATION, Language, Links, Side
 from features.bilingual.tag_counts import LinkedTagCounts
 from features.family import Family
-from kbest.base.arrays import Int32s, Int64s
+from kbest.base.arrays import Float64s, Int32s, Int64s
 from kbest.base.jit import kernel
+from kbest.trees.translation import Bracket
 
 CONTEXT_KEY = "translation"
 
@@ -23,11 +25,18 @@ PROJECTED_SPAN = np.dtype([("start", np.int64), ("end", np.int64)])
 
 @dataclass(frozen=True, eq=False)
 class BilingualProjection:
-    """A list (``source``), the one tree of its translation (``target``), and their links."""
+    """A list (``source``), the one tree of its translation (``target``), and their links.
+
+    ``strengths`` says for each pair of words how sure a link between them is, from 0 to 1.
+    ``brackets`` are `Translation.brackets`.
+    """
 
     source: Side
     target: Side
     links: Links
+    strengths: Float64s
+    brackets: Sequence[Bracket]
+    source_language: Language
     target_language: Language
     tag_counts: LinkedTagCounts
 

@@ -3,22 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from features.bilingual.aligner import Aligner
 from features.bilingual.projection import CONTEXT_KEY, BilingualProjection
+from features.bilingual.settings import BilingualSettings
 from features.bilingual.sides import Language, LinkedPair, Links, Side
 from features.bilingual.tag_counts import LinkedTagCounts
 from kbest.base.errors import InputError
+from kbest.base.settings import from_table
 from kbest.text.encoder.alignment import align_vectors
+from kbest.text.encoder.encoder import Vectors
 from kbest.trees.candidates import CandidateList
 from kbest.trees.schemes.profile import Profile
 from kbest.trees.translation import Translation
 
 Context = Mapping[str, Any]
+
+_LEAST_STRENGTH = 0.45  # Of a soft link that the feature families count.
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +34,7 @@ class Projector:
     target: Language
     tag_counts: LinkedTagCounts
     aligner: Aligner
+    settings: BilingualSettings = field(default_factory=BilingualSettings)
 
     @classmethod
     def learn(cls, source: Language, target: Language, bitext: LinkedPair) -> Projector:
@@ -38,13 +44,21 @@ class Projector:
         """The `Analysis.context` for the bilingual families, or None if no word has a link."""
         if translation is None or not len(candidates):
             return None
-        translation = linked_by_encoder(candidates, translation)
         source, target = self.source.side(candidates), translated_side(self.target, translation)
-        if translation.links is None:
-            links = self.aligner.align(source.tokens, target.tokens)
+        if self.settings.soft_links and translation.links is None:
+            similarity = _similarity(candidates, translation)
+            strengths = self.aligner.strengths(source.tokens, target.tokens, similarity)
+            links = np.argwhere(strengths > _LEAST_STRENGTH).astype(np.int64)
         else:
-            links = given_links(translation, len(candidates.words))
-        projection = BilingualProjection(source, target, links, self.target, self.tag_counts)
+            translation = linked_by_encoder(candidates, translation)
+            if translation.links is None:
+                links = self.aligner.align(source.tokens, target.tokens)
+            else:
+                links = given_links(translation, len(candidates.words))
+            strengths = np.zeros((len(source.tokens), len(target.tokens)))
+            strengths[tuple(links.T)] = 1
+        evidence, languages = (links, strengths, translation.brackets), (self.source, self.target)
+        projection = BilingualProjection(source, target, *evidence, *languages, self.tag_counts)
         return {CONTEXT_KEY: projection} if len(links) else None
 
     def to_state(self) -> dict[str, Any]:
@@ -52,13 +66,15 @@ class Projector:
             "profiles": [side.profile.to_state() for side in (self.source, self.target)],
             "tag_counts": self.tag_counts.to_state(),
             "aligner": self.aligner.to_state(),
+            "settings": asdict(replace(self.settings, encoder=None)),  # It may be a path.
         }
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> Projector:
         source, target = (Language(Profile.from_state(saved)) for saved in state["profiles"])
         counts = LinkedTagCounts.from_state(state["tag_counts"])
-        return cls(source, target, counts, Aligner.from_state(state["aligner"]))
+        settings = from_table(BilingualSettings, state.get("settings", {}), "bilingual.")
+        return cls(source, target, counts, Aligner.from_state(state["aligner"]), settings)
 
 
 def translated_side(language: Language, translation: Translation) -> Side:
@@ -79,6 +95,17 @@ def linked_by_encoder(candidates: CandidateList, translation: Translation) -> Tr
         return translation
     links = align_vectors(np.asarray(candidates.vectors), np.asarray(target_vectors))
     return replace(translation, links=links)
+
+
+def _similarity(candidates: CandidateList, translation: Translation) -> Vectors | None:
+    """The cosines of the two sentences' words, or ``None`` unless both have vectors."""
+    sides = candidates.vectors, translation.tree.vectors if translation.tree else None
+    if any(side is None for side in sides):
+        return None
+    # What all of a sentence's vectors share is mostly its language.
+    centred = (side - side.mean(axis=0) for side in map(np.asarray, sides))
+    left, right = (side / (np.linalg.norm(side, axis=1, keepdims=True) + 1e-9) for side in centred)
+    return left @ right.T
 
 
 def given_links(translation: Translation, length: int) -> Links:

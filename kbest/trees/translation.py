@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike
 
 from kbest.trees.candidates import CandidateList
 from kbest.trees.cleaning import clean
+from kbest.trees.constraints import phrases_of
 from kbest.trees.labels import category
 from kbest.trees.tree import Tree
 
 Link = tuple[int, int]  # A position in the sentence and one in its translation, both from zero.
+Bracket = tuple[str, int, int, float]  # A category, a half-open span and its probability.
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,12 +23,14 @@ class Translation:
 
     Text has no ``tree`` until it is parsed, a sentence at a time: ``breaks`` has the positions at
     which its second and later sentences start. Without ``links``, the model aligns the words.
+    ``brackets`` are all that its parser thought possible. Without them, the tree's are certain.
     """
 
     words: tuple[str, ...]
     tree: CandidateList | None = None
     links: tuple[Link, ...] | None = None
     breaks: tuple[int, ...] = ()
+    brackets: tuple[Bracket, ...] = ()
 
     @property
     def lacks_vectors(self) -> bool:
@@ -44,3 +48,8 @@ class Translation:
             return None
         table = CandidateList.from_trees([tree.relabel(category)])
         return cls(table.words, table, None if links is None else tuple(links))
+
+
+def certain_brackets(tree: Tree) -> list[Bracket]:
+    """The phrases below a tree's root, each with a probability of one."""
+    return [(category(label or ""), start, end, 1.0) for start, end, label in phrases_of(tree)]

@@ -20,7 +20,7 @@ from kbest.trees.words import unescape_word
 from rerank.api import checks
 from rerank.api.trees import Links, ListLike, TreeLike, as_list, as_translation, zip_columns
 from rerank.decoding.explaining import Explanation, explain
-from rerank.decoding.inputs import Inputs, translations_profile
+from rerank.decoding.inputs import Inputs
 from rerank.decoding.items import Candidate, Item, Parse
 from rerank.decoding.predictor import Predictor
 from rerank.decoding.translations import TranslationFiles
@@ -352,9 +352,7 @@ class Pipeline:
 
     @cached_property
     def _translations(self) -> TranslationFiles:
-        return TranslationFiles(
-            "", model=self._translation_model, expected=translations_profile(self.model)
-        )
+        return TranslationFiles("", model=self._translation_model).for_model(self.model)
 
     def _item(self, sentence: Sentence, translation: TreeLike | None, links: Links | None) -> Item:
         if translation is None:

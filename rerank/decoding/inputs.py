@@ -18,7 +18,6 @@ from kbest.base.textio import (
     source_name,
 )
 from kbest.text.sentences import MAX_SENTENCE_LINE, Sentence, read_tokenized, split_tokens
-from kbest.trees.schemes.profile import Profile
 from rerank.decoding.documents import Document, Documents
 from rerank.decoding.items import Item
 from rerank.model.model import Model
@@ -120,10 +119,9 @@ class Inputs:
             return items, None
         from rerank.decoding.translations import TranslationFiles
 
-        expected = translations_profile(model)
         files = TranslationFiles(
-            self.translation, self.alignment, self.translation_model, self.encoding, (), expected
-        )
+            self.translation, self.alignment, self.translation_model, self.encoding
+        ).for_model(model)
         return files.pair(items), files
 
     def by_document(
@@ -215,13 +213,3 @@ class Inputs:
             Item(Sentence(candidates.words, None, candidates.first.line), candidates)
             for candidates in lists
         )
-
-
-def translations_profile(model: Model | None) -> Profile:
-    """The profile of the translations that a model was trained with, and so expects."""
-    if model is None or model.bilingual is None or model.bilingual.projector is None:
-        raise InputError(
-            "the model was trained without translations, so it cannot use them; "
-            "train on top of it with --base and --translation"
-        )
-    return model.bilingual.projector.target.profile

@@ -34,7 +34,7 @@ from rerank.decoding.rescoring import (
     reads_rescored_lists,
 )
 from rerank.model.model import Model
-from rerank.reranker.chain import Ranking, rank_many, translation_context, unranked
+from rerank.reranker.chain import Context, Ranking, rank_many, translation_context, unranked
 from rerank.reranker.decoders.chooser import Choice
 from rerank.reranker.decoders.dependencies import softmax
 from rerank.reranker.reranker import Reranker
@@ -119,7 +119,9 @@ class Predictor:
     def encode(self, items: Sequence[Item]) -> Sequence[Item]:
         """Step 1: the items with the encoder's vectors, if the model has an encoder."""
         encoder = self.model and self.model.encoder
-        return encoded(items, encoder) if encoder else items
+        if not encoder or (self._encodes_for_links and not any(item.translation for item in items)):
+            return items
+        return encoded(items, encoder)
 
     def parse(
         self, items: Sequence[Item], at_least: int = 1, best_only: bool = False
@@ -172,6 +174,9 @@ class Predictor:
             if translation is None and not is_joint:
                 length = self.list_length(item._replace(translation=None), at_least)
             candidates = candidates.head(length)
+            if translation and (longer := self._with_proposals(item, len(candidates), translation)):
+                candidates = labeller.label(longer, item.all_constraints) if labeller else longer
+                translation = translation_context(chain, candidates, item.translation)
             if not labeller and item.candidates is None and item.all_constraints:
                 as_given[at], candidates = candidates, self._without_given_functions(candidates)
             rankings[at] = unranked(candidates)
@@ -262,6 +267,14 @@ class Predictor:
         return self.model.bilingual if self.model and self.rerank else None
 
     @property
+    def _encodes_for_links(self) -> bool:
+        """Whether the encoder is there only to link words to their translations."""
+        model = self.model
+        if not (model and model.bilingual and model.parser) or model.parser.vector_width:
+            return False
+        return not any(reranker.reads_vectors for reranker in model.monolingual)
+
+    @property
     def _labels_candidates(self) -> bool:
         model = self.model
         return bool(self.rerank and model and model.labels_candidates and model.reranker)
@@ -269,6 +282,17 @@ class Predictor:
     @property
     def _finisher(self) -> Finisher:
         return Finisher(self.model, self.functions, self._labels_candidates, self.empty)
+
+    def _with_proposals(self, item: Item, k: int, translation: Context) -> CandidateList | None:
+        """Our own ``k`` best and the trees that the translation proposes, if it proposes any."""
+        projector = self._bilingual and self._bilingual.projector
+        if not (projector and projector.settings.proposals) or item.candidates is not None:
+            return None
+        from rerank.decoding.proposals import missing_spans, proposed
+
+        spans = missing_spans(translation)[: projector.settings.proposals]
+        longer = proposed(self.parser(), _request(item, k), spans, self.pruning)
+        return longer and _with_vectors(longer, item.vectors)
 
     def _without_given_functions(self, candidates: CandidateList) -> CandidateList:
         """The first stage's list with such labels as the reranker was trained on."""

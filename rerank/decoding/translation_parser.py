@@ -1,6 +1,7 @@
 """Translations that come as text, and the model that parses them."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -8,16 +9,19 @@ from kbest.base.errors import InputError
 from kbest.text.sentences import Sentence
 from kbest.text.tokenizer import Splitter
 from kbest.trees.crossing.tree import flat
-from kbest.trees.labels import ROOT
-from kbest.trees.translation import Translation
+from kbest.trees.labels import ROOT, category
+from kbest.trees.translation import Bracket, Translation, certain_brackets
 from kbest.trees.tree import Tree, with_root
 from kbest.trees.words import unescape_word
-from rerank.decoding.items import Item
+from rerank.decoding.items import Item, Parse, decoders_view
+from rerank.decoding.plausibility import plausibility
 from rerank.decoding.predictor import Predictor
 from rerank.model.model import Model
+from rerank.reranker.decoders.posteriors import COUNTED
 
 _TOKEN = re.compile(r"[^ \t\f\v]+")
 _CLOSING = ("”", "’", "''", ")", "]", "-RRB-")
+_LEAST_PROBABILITY = 0.01
 
 
 class TextParser:
@@ -63,10 +67,35 @@ class TextParser:
 
     def parse(self, translation: Translation) -> Translation | None:
         """The translation with its sentences' trees under one root, or ``None`` if none parses."""
-        edges = pairwise((0, *translation.breaks, len(translation.words)))
+        edges = list(pairwise((0, *translation.breaks, len(translation.words))))
         parses = [self._predictor.decode(Item(Sentence(translation.words[a:b]))) for a, b in edges]
         if all(parse.problem for parse in parses):
             return None
         trees = (with_root(flat(parse.tree)) for parse in parses if isinstance(parse.tree, Tree))
         joined = Tree(ROOT, (child for tree in trees for child in tree.children))
-        return Translation.of_tree(joined, translation.links)
+        brackets = tuple(
+            (label, first + start, first + end, probability)
+            for parse, (first, _) in zip(parses, edges, strict=True)
+            for label, start, end, probability in _brackets(parse)
+        )
+        parsed = Translation.of_tree(joined, translation.links)
+        return parsed and replace(parsed, brackets=brackets)
+
+    def knows_language(self, sample: Sequence[Translation]) -> bool:
+        """Whether most of these translations seem to be in the model's language."""
+        items = [Item(Sentence(text.words[: min(text.breaks, default=None)])) for text in sample]
+        lists = (parse.candidates for parse in self._predictor.decode_many(items))
+        return 2 * sum(plausibility(self._predictor.model, one) for one in lists) >= len(sample)
+
+
+def _brackets(parse: Parse) -> list[Bracket]:
+    """The phrases of a parse's candidates with their probabilities, or else those of its tree."""
+    if (view := decoders_view(parse)) is None:
+        return certain_brackets(flat(parse.tree)) if isinstance(parse.tree, Tree) else []
+    spans, labels = view.posteriors, view.posteriors.candidates.labels
+    probabilities, _ = spans.span_probabilities(view.temperature, view.network_weight)
+    return [
+        (category(labels[spans.label[at]]), int(spans.start[at]), int(spans.end[at]), probability)
+        for at, probability in enumerate(probabilities.tolist())
+        if spans.kind[at] == COUNTED and probability >= _LEAST_PROBABILITY
+    ]

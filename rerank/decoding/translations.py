@@ -23,9 +23,10 @@ from kbest.trees.tree import Tree
 from rerank.decoding.items import Item
 from rerank.decoding.translation_parser import TextParser
 from rerank.model.file import BUNDLED, load_model
+from rerank.model.model import Model
 
 _log = logging.getLogger(__name__)
-_SAMPLE_LINES = 40
+_SAMPLE_LINES, _SAMPLE_TEXTS = 40, 10
 _BRACKETS = re.compile(r"\s*[()]")
 _LEAF = re.compile(r"\([^\s()]+\s+[^\s()]+\)|^[\s()]*\(\)[\s)]*$")
 _OTHER_FORMATS = re.compile(r"\s*(<\?xml|<(sub)?corpus|<body|<s[ >]|<!|#(BOS|BOT|FORMAT)\s)")
@@ -43,9 +44,9 @@ class _Row(NamedTuple):
 class TranslationFiles:
     """A file of translations and one of links, which are read in step with the sentences.
 
-    ``model`` parses translations that are text; by default the bundled English one does.
-    ``treebanks`` are the sentences' own files, which TreeAligner links may refer to.
-    ``expected`` is the profile of the translations that a reranker was trained with.
+    ``model`` parses translations that are text; without it, ``default_model`` or the bundled
+    English one does. ``treebanks`` are the sentences' own files, which TreeAligner links may refer
+    to. ``expected`` is the profile of the translations that a reranker was trained with.
     """
 
     translation: FilePath
@@ -54,6 +55,18 @@ class TranslationFiles:
     encoding: str | None = None
     treebanks: Sequence[FilePath] = ()
     expected: Profile | None = None
+    default_model: str | None = None
+
+    def for_model(self, model: Model | None) -> "TranslationFiles":
+        """The same files, with the profile and the parser that a model was trained with."""
+        if model is None or model.bilingual is None or model.bilingual.projector is None:
+            raise InputError(
+                "the model was trained without translations, so it cannot use them; "
+                "train on top of it with --base and --translation"
+            )
+        projector = model.bilingual.projector
+        name = projector.settings.translation_model
+        return replace(self, expected=projector.target.profile, default_model=name)
 
     def pair(self, items: Iterable[Item], eager: bool = False) -> Iterator[Item]:
         """Stream each item with its translation, which is still to be `parsed` if it is text."""
@@ -103,11 +116,20 @@ class TranslationFiles:
         translations = [item.translation for item in items]
         if all(translation is None or translation.tree for translation in translations):
             return translations
-        return list(forked_map(self.parsed, translations, jobs))
+        parsed = list(forked_map(self.parsed, translations, jobs))
+        if not self.text_parser.knows_language([*filter(None, translations)][:_SAMPLE_TEXTS]):
+            _log.warning(
+                "%s does not seem to be in the language of the model that parsed it; "
+                "name a fitting one with --translation-model",
+                source_name(self.translation),
+            )
+        return parsed
 
     def profile(self, translations: Iterable[Translation | None]) -> Profile:
         """The translations' profile: that of their model, if one was named, or the detected one."""
-        if self.model is not None:
+        translations = list(translations)
+        is_parsed_here = any(translation and translation.brackets for translation in translations)
+        if self.model is not None or (self.default_model and is_parsed_here):
             return self.text_parser.profile
         return detect_profile(
             translation.tree.tree(0)
@@ -121,7 +143,7 @@ class TranslationFiles:
 
     @cached_property
     def text_parser(self) -> TextParser:
-        parser = TextParser(load_model(self.model or BUNDLED))
+        parser = TextParser(load_model(self.model or self.default_model or BUNDLED))
         if self.expected and self.expected.name != parser.profile.name:
             _log.warning(
                 "The model learnt from translations with %s labels, but these get %s labels; "

@@ -7,12 +7,12 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+from features.bilingual.settings import BilingualSettings
 from features.registry import FeatureSettings
 from kbest.base.errors import InputError
 from kbest.base.settings import CONFIGS, SettingError, bounded, from_table, read_toml, suggestion
 from kbest.base.textio import FilePath, read_lines
 from kbest.parsers.first_stage import ParserSettings
-from kbest.parsers.parser import MAX_K
 from kbest.parsers.silver import RawSettings
 from kbest.text.encoder.settings import EncoderSettings
 from rerank.reranker.settings import DependencySettings, GenerativeSettings, RerankerSettings
@@ -29,13 +29,6 @@ class FunctionSettings:
     label: bool = False  # Add functions to the first stage's categories.
     optimise: bool = False  # Rerank for F1 with functions.
     folds: int = bounded(3, 2, 100)
-
-
-@dataclass(frozen=True)
-class BilingualSettings:
-    """The ``[bilingual]`` table."""
-
-    k: int | None = bounded(None, 1, MAX_K)  # For a translated sentence; by default the base's.
 
 
 @dataclass(frozen=True)

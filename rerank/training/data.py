@@ -34,7 +34,7 @@ def read_inputs(sources: Sources, plan: Plan, jobs: int | None = None) -> Traini
         encoder=_encoder(plan, sources),
         raw=_lines(sources.raw, sources.encoding),
     )
-    return _translated(inputs, sources, jobs) if plan.is_bilingual else inputs
+    return _translated(inputs, sources, plan.config, jobs) if plan.is_bilingual else inputs
 
 
 def _lines(text: Sequence[FilePath] | Given, encoding: str | None) -> Iterable[str]:
@@ -78,7 +78,9 @@ def _corpus(
     return replace(corpus, lists=chain([next(stream)], stream))
 
 
-def _translated(inputs: TrainingInputs, sources: Sources, jobs: int | None) -> TrainingInputs:
+def _translated(
+    inputs: TrainingInputs, sources: Sources, config: Config, jobs: int | None
+) -> TrainingInputs:
     """The inputs with their translations, which are parsed here if they are text."""
     aligns = inputs.encoder is not None and inputs.encoder.settings.align
     if sources.alignment is None and not aligns and not isinstance(sources.translation, Given):
@@ -86,6 +88,7 @@ def _translated(inputs: TrainingInputs, sources: Sources, jobs: int | None) -> T
     profile_name = sources.translation_profile
     profile = load_profile(profile_name) if profile_name else None
     files = TranslationFiles("", None, sources.translation_model, sources.encoding)
+    files = replace(files, default_model=config.bilingual.translation_model)
 
     def read(corpus: Corpus, source: Any, links: FilePath | None, treebanks: Any) -> Corpus:
         translations: list[Translation | None]

@@ -11,13 +11,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from os import PathLike, fspath
-from os.path import isdir
+from os.path import isdir, isfile
 
 from kbest.base.errors import InputError, OptionError
 from kbest.base.textio import FilePath
 from kbest.text.encoder.settings import EncoderSettings
 from rerank.model.config import DEFAULT, Config, load_config, preset_names
 from rerank.model.file import load_model
+from rerank.model.installed import installed_names
 from rerank.model.model import Model
 from rerank.training.sources import Given, Sources
 
@@ -137,13 +138,18 @@ def choose_config(sources: Sources) -> Config:
     name = name or ("lists" if sources.kbest else DEFAULT)
     config = load_config(name, with_encoder=sources.encoder is not None)
     # For a base that has an encoder, naming one only says where that is.
-    base = _loaded(sources.base) if sources.encoder is not None or config.encoder else None
+    needs_links = sources.base and sources.translation and not sources.alignment
+    aligner = config.bilingual.encoder if needs_links else None
+    names_encoder = sources.encoder is not None or config.encoder or aligner
+    base = _loaded(sources.base) if names_encoder else None
     is_inherited = base is not None and base.encoder is not None
     if is_inherited:
         config = load_config(name)
     elif sources.encoder is not None:
         settings = replace(config.encoder or EncoderSettings(), name=fspath(sources.encoder))
         config = replace(config, encoder=settings)
+    elif aligner and not config.encoder:
+        config = replace(config, encoder=EncoderSettings(aligner))
     if (models := config.dependencies) is not None:
         if config.encoder and "heads" not in models.models:
             models = replace(models, models=(*models.models, "heads"))
@@ -161,6 +167,10 @@ def choose_config(sources: Sources) -> Config:
     elif config.encoder and not is_inherited and not _has_use_for_vectors(sources, config):
         families = tuple(dict.fromkeys([*config.features.families, "network"]))
         config = replace(config, features=replace(config.features, families=families))
+    if config.bilingual.translation_model and (given := sources.translation_model) is not None:
+        # Decoding will use the same parser, if a name is enough to find it.
+        known = fspath(given) if given in installed_names() and not isfile(given) else None
+        config = replace(config, bilingual=replace(config.bilingual, translation_model=known))
     if sources.crossing:
         config = replace(config, crossing=True)
     return config if sources.seed is None else replace(config, seed=sources.seed)
@@ -203,8 +213,9 @@ def _checked_plan(sources: Sources, config: Config, lists: ListSource) -> Plan:
         raise OptionError("--device goes with --encoder.")
     if plan.teacher is not None and plan.teacher.parser is None:
         raise InputError("the teacher has no grammar to parse the raw text with")
-    if plan.is_bilingual and config.bilingual.k and lists is not ListSource.BASE:
-        raise InputError("bilingual.k is for the lists that a --base model makes itself")
+    for key in ("k", "proposals"):
+        if plan.is_bilingual and getattr(config.bilingual, key) and lists is not ListSource.BASE:
+            raise InputError(f"bilingual.{key} is for the lists that a --base model makes itself")
     if base is not None and base.for_dependencies:
         raise InputError("the base model is for dependency lists, and cannot be trained further")
     if sources.unlabelled and lists is ListSource.GIVEN:

@@ -41,7 +41,7 @@ def fit_monolingual(
     return tune_combination(extractor, formalism.chooser(model, config), dev, combination, jobs)
 
 
-def link(model: Model, data: Data, jobs: int | None) -> Bitext:
+def link(model: Model, data: Data, plan: Plan, jobs: int | None) -> Bitext:
     """The training lists, which must be rereadable, linked with their translations."""
     assert data.translation_profile is not None
     extra: list[Pair] = []
@@ -56,7 +56,8 @@ def link(model: Model, data: Data, jobs: int | None) -> Bitext:
         parsed = forked_map(best, (words for words, _ in data.bitext), jobs)
         extra = list(zip(parsed, (translation for _, translation in data.bitext), strict=True))
     pairs = list(zip(data.train.lists or (), data.train.translations or (), strict=True))
-    return Bitext.link(pairs, (model.profile, data.translation_profile), extra)
+    bitext = Bitext.link(pairs, (model.profile, data.translation_profile), extra)
+    return replace(bitext, settings=plan.config.bilingual)
 
 
 def fit_bilingual(

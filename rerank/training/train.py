@@ -22,6 +22,7 @@ from rerank.training.formalisms import formalism_of
 from rerank.training.functions import with_labeller
 from rerank.training.lists import with_base_lists, with_first_stage
 from rerank.training.plan import Fitting, Labelling, ListSource, Plan
+from rerank.training.proposals import with_proposals
 from rerank.training.rerankers import fit_bilingual, fit_monolingual, link
 from rerank.training.self_training import in_scheme, parse_raw
 from rerank.training.vectors import with_vectors
@@ -75,7 +76,8 @@ def _parser_and_rerankers(
         model = replace(model, rerankers=(*model.rerankers, reranker), training=training)
         model = _with_tuned_settings(model, reranker, plan)
     if plan.is_bilingual:
-        bitext = link(model, data, run.jobs)
+        bitext = link(model, data, plan, run.jobs)
+        data = with_proposals(model, data, bitext, run.jobs)
         reranker, summary = fit_bilingual(model, data, plan, bitext, run)
         is_translated = [translation is not None for translation in bitext.translations]
         figures = _figures(model, data.train.where(is_translated), summary)

@@ -3,7 +3,8 @@
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from rerank.reranker.chain import BASE_SCORE
 from rerank.training.corpus import Data, Run, TrainingInputs
 from rerank.training.formalisms import formalism_of
 from rerank.training.plan import Plan
+from rerank.training.proposals import with_as_many, with_proposals
 from rerank.training.reporting import headline
 from rerank.training.rerankers import fit_bilingual, fit_monolingual, link
 from rerank.training.train import prepare
@@ -55,13 +57,17 @@ class Gain:
 
 @dataclass(frozen=True)
 class CrossValidationReport:
-    """The results of cross-validation. ``gains`` compare the last system with each other one."""
+    """The results of cross-validation. ``gains`` compare the last system with each other one.
+
+    If translations propose candidates, ``other_oracles`` has the oracles of the other lists.
+    """
 
     sentences: int
     metric: str
     oracle: float
     systems: list[SystemScores]
     gains: list[Gain]
+    other_oracles: dict[str, float] = field(default_factory=dict)
 
 
 def cross_validate(
@@ -76,6 +82,7 @@ def cross_validate(
     """Compare a reranker with the first stage, the base model and the rivals ``against``.
 
     A bilingual one is also compared with itself without translations, and with ``shuffled`` ones.
+    If the translations propose candidates, the monolingual rerankers get as many others.
     """
     inputs = replace(inputs, train=inputs.train.with_words())
     count = len(inputs.train.trees)
@@ -83,20 +90,31 @@ def cross_validate(
         raise InputError(f"{count} trees cannot be split into {folds} folds")
     model, data = prepare(plan, inputs, run)
     base, seed, data = plan.base, plan.config.seed, data.rereadable()
-    bitext = link(model, data, run.jobs) if plan.is_bilingual else None
-    runs = CrossValidation(model, data, folds, run.jobs)
+    bitext = link(model, data, plan, run.jobs) if plan.is_bilingual else None
+
+    def on(lists: Data) -> CrossValidation:
+        return CrossValidation(model, lists, folds, run.jobs)
+
+    runs = control = last = on(data)
+    if proposes := bitext and bitext.settings.proposals:
+        longer = with_proposals(model, data, bitext, run.jobs)
+        control, last = on(with_as_many(model, data, longer, run.jobs)), on(longer)
     systems = {"first stage": runs.first_stage()}
     if base is not None and base.reranker is not None:
         systems["base model"] = runs.base()
     for name, rival in (against or {}).items():
-        systems[f"config {name}"] = runs.monolingual(rival)
-    plain = systems["monolingual" if bitext else "reranker"] = runs.monolingual(plan)
+        systems[f"config {name}"] = control.monolingual(rival)
+    plain = systems["monolingual" if bitext else "reranker"] = control.monolingual(plan)
     if bitext:
         fallback = plain if base is None else systems.get("base model", systems["first stage"])
         if shuffled:
-            systems["shuffled"] = runs.bilingual(plan, bitext.shuffled(seed), fallback)
-        systems["bilingual"] = runs.bilingual(plan, bitext, fallback)
-    return runs.report(systems, seed)
+            wrong = bitext.shuffled(seed)
+            misled = on(with_proposals(model, data, wrong, run.jobs))
+            systems["shuffled"] = misled.bilingual(plan, wrong, fallback)
+        systems["bilingual"] = last.bilingual(plan, bitext, fallback)
+    others = {"base model": runs, "monolingual": control} if proposes else {}
+    oracles = {name: other.oracle() for name, other in others.items()}
+    return replace(last.report(systems, seed), other_oracles=oracles)
 
 
 class CrossValidation:
@@ -179,11 +197,14 @@ class CrossValidation:
             test = compare(scored[last], scored[name], seed=seed)
             span = bootstrap(counts[last], counts[name], seed)
             gains.append(Gain(name, test.difference, span, test.better, test.worse, test.p_value))
-        tables = (
-            formalism.counts(model, *pair)[:, -3:] for pair in zip(gold, self._lists, strict=True)
-        )
-        oracle = float(f1(np.sum([table[f1(table).argmax()] for table in tables], axis=0)))
-        return CrossValidationReport(len(gold), formalism.metric_name(model), oracle, rows, gains)
+        metric = formalism.metric_name(model)
+        return CrossValidationReport(len(gold), metric, self.oracle(), rows, gains)
+
+    def oracle(self) -> float:
+        """The F1 of each list's best candidate."""
+        counts = partial(formalism_of(self._model.config).counts, self._model)
+        tables = (table[:, -3:] for table in map(counts, self._data.train.trees, self._lists))
+        return float(f1(np.sum([table[f1(table).argmax()] for table in tables], axis=0)))
 
     def _over_folds(self, test: Callable[[range], Trees]) -> Trees:
         trees: list[Any] = []
@@ -209,7 +230,8 @@ def table(report: CrossValidationReport) -> str:
     for row in report.systems:
         folds = "".join(f"{score:7.2f}" for score in row.folds)
         lines.append(f"  {row.name:{width}}{row.f1:8.2f}  {folds}")
-    lines += [f"  {'oracle':{width}}{report.oracle:8.2f}", "", f"Gain of {last.name} over"]
+    others = "".join(f"   {name}: {value:.2f}" for name, value in report.other_oracles.items())
+    lines += [f"  {'oracle':{width}}{report.oracle:8.2f}{others}", "", f"Gain of {last.name} over"]
     measure = "UAS" if report.metric == "UAS" else "F1"
     lines.append(f"  {'':{width}}{measure:>8}{'95% interval':>18}{'better':>8}{'worse':>7}{'p':>8}")
     for gain in report.gains:
