@@ -83,7 +83,7 @@ def count(
         corpus: What `search` takes as ``trees``. Files may also hold text, which is parsed.
         by: What gets a row: ``"document"``, ``"sentence"`` or ``"corpus"``. The default is the
             document, or for frames the corpus.
-        model: The pipeline, file or bundled model that parses text.
+        model: The pipeline, file or named model that parses text.
         column: The column or field with the text, if the files are CSV, TSV or JSON Lines.
         tokenized: Whether text has a sentence a line, with spaces between its tokens.
         lines: What a line break in text means, as in `Pipeline.parse_text`.

@@ -54,8 +54,8 @@ def load(
     The keywords are the options of ``rerank decode``.
 
     Args:
-        path: A model file, or the name of a bundled model: ``"english"``, which is the default,
-            or ``"english-large"``.
+        path: A model file, or the name of an installed model, such as ``"english-large"`` or
+            ``"french"``. The default is ``"english"``.
         rerank: Whether to rerank. If false, the first stage's best tree is chosen.
         functions: Whether labels have grammatical functions, as in ``NP-SBJ``.
         decoder: How a reranked list becomes one tree: ``"best"``, ``"mbr"`` or ``"fusion"``.

@@ -36,7 +36,7 @@ model = click.option(
     "--model",
     "model_path",
     metavar="MODEL",
-    help="A file from rerank train, or the bundled english-large.  [default: english]",
+    help="A file from rerank train, or a name from rerank models.  [default: english]",
 )
 encoding = click.option(
     "--encoding", metavar="NAME", help="Encoding of the input files.  [default: detected]"
