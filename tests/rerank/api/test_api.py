@@ -149,7 +149,7 @@ def test_trees_and_parses_draw_themselves(pipeline):
         (lambda p: p.parse(["a", ""]), "token 2"),
         (lambda p: p.parse(["a"], ["DT", "NN"]), "1 tokens but 2 tags"),
         (lambda p: p.kbest("a", 0), "k must be"),
-        (lambda p: p.rerank(["(S (A a))"]), "a pair"),
+        (lambda p: p.rerank([("(S (A a))", 0, 1)]), "a pair"),
         (lambda p: p.rerank([("(S (A a))", 0), ("(S (A b))", 0)]), "candidate 2"),
         (lambda p: rerank.from_nltk(nltk.Tree("S", ["a", "b"])), "a tag of its own"),
         (lambda p: rerank.load(decoder="worst"), "no decoder"),

@@ -26,6 +26,12 @@ REPOSITORY = Path(__file__).resolve().parents[3]
 MODELS = sorted((Path(__file__).parents[1] / "released").glob("v1-*.model"))
 # Dependencies with compiled code. Add one only if it has wheels for Linux, macOS and Windows.
 HAVE_WHEELS = {
+    "hf-xet",
+    "markupsafe",
+    "onnxruntime",
+    "protobuf",
+    "pyyaml",
+    "tokenizers",
     "lightgbm",
     "llvmlite",
     "wcwidth",

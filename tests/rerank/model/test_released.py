@@ -32,6 +32,11 @@ def test_a_released_model_gives_its_old_parses(run, sample, name):
     assert_same_parses(decode(run, name, sample / "dev.txt", "--tokenized", "--format=json"), name)
 
 
+def test_a_released_compact_model_gives_its_old_parses_and_empty_elements(run, sample):
+    options = "--tokenized", "--empty", "--format=json"
+    assert_same_parses(decode(run, "v5-compact", sample / "dev.txt", *options), "v5-compact")
+
+
 def test_a_released_generative_model_makes_its_old_choices(run, sample):
     lists = run("kbest", sample / "dev.txt", "--tokenized", "-m", RELEASED / "v1-latent.model")
     result = decode(run, "v2-generative", "--kbest", "-", "--format=json", input=lists.stdout)

@@ -89,10 +89,10 @@ def test_each_objective_equals_enumeration(naive, parser, sentence):
         assert candidates.posteriors == pytest.approx(expected, abs=1e-4)
 
 
-def test_given_tags_are_kept_and_impossible_ones_fail(parser):
+def test_given_tags_are_kept_even_if_unknown(parser):
     candidates = parser.parse(["a", "b", "b"], tags=["y-SBJ", "x", None])
-    assert {tuple(tree.tags()[:2]) for tree in candidates.trees()} == {("y", "x")}
-    assert not len(parser.parse(["a", "b"], tags=["z", None]))
+    assert {tuple(tree.tags()[:2]) for tree in candidates.trees()} == {("y-SBJ", "x")}
+    assert {tree.tags()[0] for tree in parser.parse(["a", "b"], tags=["z", None]).trees()} == {"z"}
     assert not len(DopTrainer(TREES[:1], DopSettings()).parser(range(0)).parse(["a"]))
     assert parser.likeliest_tags(["a"]) == ["x"]
 
