@@ -28,7 +28,7 @@ from kbest.text.encoder.weights import Weights, digest
 _log = logging.getLogger(__name__)
 _LONGEST_WINDOW = 512
 _HALF_LIMIT = 6e4
-_CONVERSION = 1  # Raise it when the conversion to int8 changes.
+_CONVERSION = 2  # Raise it when the conversion to int8 changes.
 # A text to fit the conversion on. The dimensions that stand out are the same in any language.
 _CALIBRATION = (
     "The old miller, who had never left the valley, didn't believe that 3,000 people would come.",

@@ -32,7 +32,7 @@ def quantised(weights: Float32s, bias: Float32s, sample: Float32s) -> dict[str, 
     strength = np.sqrt(np.square(weights).mean(axis=0))
     factor = np.sqrt((np.maximum(strength, np.median(strength) / 100) + _TINY) / spread)
     balanced = weights / factor
-    scale = np.abs(balanced).max(axis=1) / 127 + _TINY
+    scale = _largest(balanced) / 127 + _TINY
     return {
         "weights": np.ascontiguousarray(np.rint(balanced / scale[:, None]).astype(np.int8).T),
         "scale": scale,
@@ -40,6 +40,16 @@ def quantised(weights: Float32s, bias: Float32s, sample: Float32s) -> dict[str, 
         "centre": centre,
         "factor": factor,
     }
+
+
+def _largest(weights: Float32s) -> Float32s:
+    """For each output, the largest weight or sum of a pair of weights, by absolute value.
+
+    Without VNNI, x86 adds the products for inputs 2i and 2i + 1 in 16 bits. That is exact if the
+    two weights sum to at most 128.
+    """
+    pairs = weights[:, :-1:2] + weights[:, 1::2]
+    return np.abs(np.hstack([weights, pairs])).max(axis=1)
 
 
 def int8_linear(arrays: Mapping[str, Any]) -> Linear:
@@ -65,9 +75,11 @@ def integer_product(weights: Any, as_unsigned: bool) -> Callable[[Any], Any]:
 
 @cache
 def saturates() -> bool:
-    """Whether this processor's quickest product of bytes can be wrong.
+    """Whether the quickest product of bytes can be wrong, even with the pairs of `_largest`.
 
-    Without VNNI, x86 adds each pair of products in 16 bits. Unsigned weights take an exact path.
+    It would be if the runtime paired other inputs. Unsigned weights take a slower, exact path.
     """
-    multiply = integer_product(np.full((64, 64), 127, np.int8), as_unsigned=False)
-    return bool((multiply(np.full((8, 64), 255, np.uint8)) != 64 * 255 * 127).any())
+    firsts = np.random.default_rng(0).integers(1, 128, (32, 64))
+    weights = np.stack([firsts, 128 - firsts], axis=1).reshape(64, 64).astype(np.int8)
+    multiply = integer_product(weights, as_unsigned=False)
+    return bool((multiply(np.full((8, 64), 255, np.uint8)) != 32 * 128 * 255).any())

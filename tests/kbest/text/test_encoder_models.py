@@ -129,7 +129,9 @@ def test_a_sentences_vectors_do_not_depend_on_its_batch(tiny_encoder, precision)
 def test_products_of_bytes_are_exact_with_or_without_vnni():
     random = np.random.default_rng(0)
     levels = random.choice(np.uint8([0, 1, 254, 255]), (9, 96))
-    weights = random.choice(np.int8([-127, -1, 126, 127]), (96, 40))
+    extreme = random.choice(np.float32([-1, -0.01, 0.99, 1]), (40, 96))
+    weights = linear.quantised(extreme, np.zeros(40, "f4"), levels.astype("f4"))["weights"]
+    assert np.abs(weights[::2].astype(int) + weights[1::2]).max() in (127, 128)
     for as_unsigned in (True, linear.saturates()):
         found = linear.integer_product(weights, as_unsigned)(levels)
         assert np.array_equal(found, levels.astype(int) @ weights)
