@@ -11,7 +11,9 @@ from features.bilingual.projector import Projector
 from features.bilingual.settings import BilingualSettings
 from features.bilingual.sides import Language, LinkedPair
 from kbest.base.errors import InputError
+from kbest.formats.treebank import read_treebank
 from kbest.parsers.parser import Request
+from kbest.text.encoder.encoder import Encoder
 from kbest.trees.brackets import parse_tree
 from kbest.trees.candidates import CandidateList
 from kbest.trees.constraints import Constraints, Span
@@ -144,3 +146,23 @@ def test_text_gets_bracket_probabilities_and_a_check_of_its_language(tmp_path, c
     assert ("PP", 7, 10) in likely
     assert likely <= {bracket[:3] for bracket in certain_brackets(translation.tree.tree(0))}
     assert any(bracket[3] < 0.5 for bracket in translation.brackets)
+
+
+def test_an_encoder_for_links_runs_only_with_a_translation(
+    run, sample, pcfg_model, tiny_encoder, tmp_path, monkeypatch
+):
+    config, path = tmp_path / "tiny.toml", tmp_path / "model"
+    config.write_text(
+        f"extends = 'bilingual-accurate'\nencoder = {{ name = '{tiny_encoder}', align = true }}\n"
+        "[bilingual]\nk = 1\n"
+    )
+    trees = sample / "parallel" / "train.mrg"  # As its own translation, it gives the answer away.
+    options = "--translation", trees, "--base", pcfg_model, "--config", config, "-j", 1
+    run("train", trees, *options, "-o", path)
+    pipeline, gold = rerank.load(path, encoder=tiny_encoder), list(read_treebank(trees))
+    parses = [pipeline.parse(tree.words(), translation=tree) for tree in gold]
+    assert any(parse.rank for parse in parses)
+
+    monkeypatch.setattr(Encoder, "encode", None)
+    plain = [pipeline.parse(tree.words()).tree for tree in gold]
+    assert rerank.evaluate(gold, [p.tree for p in parses]).f1 > rerank.evaluate(gold, plain).f1 + 1
