@@ -24,7 +24,7 @@ _Step = TypeVar("_Step")
 _log = logging.getLogger(__name__)
 _SUFFIX = ".stage"
 # Raise this when a step would give another result for the same inputs.
-_REVISION = 2
+_REVISION = 3
 
 
 class Stages:
