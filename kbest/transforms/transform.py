@@ -31,8 +31,6 @@ def readable(label: str) -> str:
 class NoOptions:
     """The options of a transform that has none."""
 
-    pass
-
 
 class Transform(ABC):
     """A reversible rewriting of training trees.
