@@ -46,7 +46,8 @@ class _Commands(click.Group):
         if isinstance(stdout, io.TextIOWrapper) and stdout.errors in ("strict", "surrogateescape"):
             stdout.reconfigure(errors="backslashreplace")  # A code page may lack a letter.
         # On Windows click would expand $$ and * in patterns too. `guard` expands file names only.
-        return super().main(*args, **settings | {"windows_expand_args": False})
+        settings["windows_expand_args"] = False
+        return super().main(*args, **settings)
 
     def add_command(self, cmd: click.Command, name: str | None = None) -> None:
         super().add_command(guard(with_plugins(describe(cmd))), name)

@@ -43,9 +43,8 @@ def test_a_first_use_parses_even_if_no_helping_process_starts(monkeypatch, caplo
 
 @pytest.fixture(scope="module", params=BUNDLED_NAMES)
 def english(request):
-    if request.param == "english-large":
-        if not request.config.getoption("--download"):
-            pytest.skip("needs --download, to fetch an encoder of 500 MB")
+    if request.param == "english-large" and not request.config.getoption("--download"):
+        pytest.skip("needs --download, to fetch an encoder of 500 MB")
     try:
         pipeline = rerank.load(request.param)
         pipeline.parse("Owls hunt.")
