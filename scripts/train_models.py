@@ -133,8 +133,8 @@ def with_quotation_marks(tree: Tree, rng: random.Random) -> Tree:
 
 def trained(name: str, data: Path, teacher: Path, run: Run) -> tuple[Model, Corpus]:
     """The model of this name, and its development set."""
-    config = load_config(RECIPES / ("languages.toml" if name in TREEBANKS else f"{name}.toml"))
-    config = replace(config, crossing=name == "dutch")
+    recipe = RECIPES / f"{name}.toml"
+    config = load_config(recipe if recipe.exists() else RECIPES / "languages.toml")
     inputs = language_inputs(name, data, config) if name in TREEBANKS else english_inputs(data)
     assert inputs.dev is not None
     if config.encoder:
