@@ -22,21 +22,26 @@ _OTHER_DOMAINS = 3.0  # They have about this many times as many new words as the
 
 def plausibility(model: Model | None, candidates: Any) -> float:
     """The probability that the words are neither in random order nor of another language."""
-    parser = model.parser if model else None
-    if parser is None or "logprob" not in candidates.scores or parser.lexicon.size < _LEAST_TOKENS:
+    if model is None or model.parser is None or "logprob" not in candidates.scores:
         return 1.0
-    lexicon = parser.lexicon
+    lexicon = model.parser.lexicon
+    if lexicon.size < _LEAST_TOKENS:
+        return 1.0
     words = list(map(word_key, candidates.words))
     in_any_order = sum(math.log(max(count, 1) / lexicon.size) for count in lexicon.counts(words)[0])
     shuffled = in_any_order - float(max(candidates.scores["logprob"]))
-    foreign = _foreign_log_odds(words, lexicon)
+    universal_tags = list(map(model.profile.universal_tag, candidates.tree(0).tags()))
+    foreign = _foreign_log_odds(words, universal_tags, lexicon)
     return 1 / (1 + sum(math.exp(min(_LOG_PRIOR + odds, 50)) for odds in (shuffled, foreign)))
 
 
-def _foreign_log_odds(words: list[str], lexicon: Lexicon) -> float:
+def _foreign_log_odds(
+    words: list[str], universal_tags: list[str | None], lexicon: Lexicon
+) -> float:
     """The evidence for another language, from the shares of common, rare and new words.
 
-    A large lexicon knows many foreign words, such as *la* and *de*, but as rare ones.
+    A large lexicon knows many foreign words, such as *la* and *de*, but as rare ones, or
+    with a tag for foreign words. A word that is so tagged counts as new.
     """
     new = min(max(_OTHER_DOMAINS * lexicon.novelty, 0.01), _MOST_NEW)
     native = (1 - new) * _COMMON_AMONG_KNOWN, (1 - new) * (1 - _COMMON_AMONG_KNOWN), new
@@ -48,7 +53,9 @@ def _foreign_log_odds(words: list[str], lexicon: Lexicon) -> float:
         if not any(map(str.isalpha, word)):
             continue
         frequency = max(lexicon.counts([word, word.lower(), word.title()])[0]) / lexicon.size
-        if frequency >= _COMMON:
+        if universal_tags[position] == "X":
+            odds += new_odds
+        elif frequency >= _COMMON:
             odds += common_odds
         elif position and word.istitle():  # Names are rare in any language.
             continue
