@@ -69,18 +69,18 @@ class FeatureExtractor:
         return cls.learn(settings, training)
 
     @classmethod
-    @errors_located()
     def learn(cls, settings: FeatureSettings, training: Training) -> FeatureExtractor:
         """Fit the families, for phrase structures or dependencies as the training's analyser is."""
         from threadpoolctl import threadpool_limits
 
-        families = _new_families(settings, training.analyser)
-        for family in families.values():
-            if not family.is_slow:
-                family.fit(training)
-        slow = (family for family in families.values() if family.is_slow)
-        with threadpool_limits(1):  # More BLAS threads would change the rounding.
-            list(ordered_map(lambda family: family.fit(training), slow, training.jobs))
+        with errors_located():
+            families = _new_families(settings, training.analyser)
+            for family in families.values():
+                if not family.is_slow:
+                    family.fit(training)
+            slow = (family for family in families.values() if family.is_slow)
+            with threadpool_limits(1):  # More BLAS threads would change the rounding.
+                list(ordered_map(lambda family: family.fit(training), slow, training.jobs))
         return cls(settings, training.analyser, families)
 
     @property
@@ -234,7 +234,6 @@ class FeatureExtractor:
         }
 
     @classmethod
-    @errors_located()
     def from_state(cls, state: Mapping[str, Any]) -> FeatureExtractor:
         try:
             settings = from_table(FeatureSettings, state["settings"])
@@ -243,9 +242,10 @@ class FeatureExtractor:
             else:
                 vocabulary = Vocabulary.from_state(state["vocabulary"])
                 analyser = Analyser(Profile.from_state(state["profile"]), vocabulary)
-            families = _new_families(settings, analyser)
-            for name, family in families.items():
-                family.load_state(state["families"][name])
+            with errors_located():
+                families = _new_families(settings, analyser)
+                for name, family in families.items():
+                    family.load_state(state["families"][name])
         except (KeyError, TypeError, IndexError) as error:
             raise ValueError(f"the saved features are incomplete: {error}") from None
         return cls(settings, analyser, families)
