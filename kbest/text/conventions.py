@@ -99,8 +99,8 @@ class Conventions:
         for word, times in words.items():
             for symbol in _INSIDE.findall(word):
                 inside[symbol] += times
-        # A lone hyphen is often a dash, so it takes many more of them to show that words are split.
-        symbols = [s for s in _SYMBOLS if (inner_hyphens / 3 if s == "-" else words[s]) > inside[s]]
+        # A lone hyphen is often a dash, so it takes twice as many to show that words are split.
+        symbols = [s for s in _SYMBOLS if (inner_hyphens / 2 if s == "-" else words[s]) > inside[s]]
         prefixes, suffixes = _bound_affixes(words, before_hyphen, after_hyphen)
         clitics = _split_clitics(words)
         return cls(

@@ -72,3 +72,10 @@ def test_every_kind_of_line_break_ends_a_sentence(line_break):
     sentences = Splitter(PLAIN).split_text(text)
     found = [(s.line, text[s.offsets[0][0] : s.offsets[-1][1]]) for s in sentences]
     assert found == [(1, "One owl"), (2, "two owls")]
+
+
+@pytest.mark.parametrize(("apart", "splits"), [(1, False), (2, False), (3, True)])
+def test_hyphens_are_split_if_the_treebank_mostly_does_so(apart, splits):
+    sentences = [["well", "-", "known"]] * apart + [["ice-cold"], ["so", ",", "-", "no"]]
+    conventions = Conventions.learn(flat_tree(words, words) for words in sentences)
+    assert ("-" in conventions.split_symbols) == splits
