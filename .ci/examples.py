@@ -17,7 +17,9 @@ REPOSITORY = Path(__file__).resolve().parents[1]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 CONFIGURATION = re.compile(r"^(extends|\[(parser|features|reranker|functions))", re.MULTILINE)
 # The environment that runs this script stands in for the one that the README sets up.
-INSTALLATION = re.compile(r"^python3 -m venv .*? pip install \S+( &&\s*)?", re.MULTILINE)
+INSTALLATION = re.compile(
+    r"^python3 -m venv .*? pip install \S+( \./models)?( &&\s*)?", re.MULTILINE
+)
 
 
 def run(command: list[str], folder: Path, page: Path) -> None:
