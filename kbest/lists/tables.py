@@ -1,10 +1,11 @@
-"""Joining the subtree tables of several lists for one sentence."""
+"""The subtree tables of lists: joining those of one sentence, and removing phrases from one."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from kbest.base.arrays import Int32s, Int64s
+from kbest.base.arrays import Bools, Int32s, Int64s
 from kbest.base.jit import integer, kernel
 from kbest.trees.candidates import CandidateList
 
@@ -46,6 +47,34 @@ def joined_tables(lists: Sequence[CandidateList]) -> tuple[CandidateList, list[I
         np.zeros(0, np.int32),
     )
     return table, np.split(renumbered, firsts[1:-1])
+
+
+def without_phrases(candidates: CandidateList, is_removed: Bools) -> CandidateList:
+    """The list with each marked node replaced by its children. No tag or root may be marked.
+
+    The other nodes keep their order. Trees that become equal all stay.
+    """
+    if not is_removed.any():
+        return candidates
+    offsets, children = candidates.child_offsets.tolist(), candidates.children.tolist()
+    stand_ins: list[list[int]] = []  # For each old node, the new ones that take its place.
+    kept_children: list[list[int]] = []
+    for node, removed in enumerate(is_removed.tolist()):
+        old = children[offsets[node] : offsets[node + 1]]
+        below = [new for child in old for new in stand_ins[child]]
+        stand_ins.append(below if removed else [len(kept_children)])
+        if not removed:
+            kept_children.append(below)
+    return replace(
+        candidates,
+        label=candidates.label[~is_removed],
+        start=candidates.start[~is_removed],
+        end=candidates.end[~is_removed],
+        child_offsets=np.cumsum([0, *map(len, kept_children)], dtype=np.int32),
+        children=np.array([child for below in kept_children for child in below], np.int32),
+        roots=np.array([stand_ins[root][0] for root in candidates.roots], np.int32),
+        posteriors=None if candidates.posteriors is None else candidates.posteriors[~is_removed],
+    )
 
 
 @kernel

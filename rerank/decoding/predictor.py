@@ -29,7 +29,7 @@ from rerank.decoding.rescoring import (
     LIST_WEIGHT,
     JointList,
     combined,
-    in_our_labels,
+    for_our_parser,
     joint_list,
     reads_rescored_lists,
 )
@@ -137,16 +137,18 @@ class Predictor:
             item.candidates and _meeting(item.candidates.head(length(item)), item.constraints)
             for item in items
         ]
-        requests = {}
+        requests, left_out = {}, {}
         for at, item in enumerate(items):
             if item.candidates is None:
                 requests[at] = _request(item, length(item))
             elif self.model and self._rescores(item):
-                trees = in_our_labels(self.model, lists[at]) if lists[at] else None
+                trees = None
+                if lists[at]:
+                    trees, left_out[at] = for_our_parser(self.model, lists[at])
                 requests[at] = replace(_request(item, self.model.k), trees=trees)
         parsed = self.parser().score_many([*requests.values()], self.pruning) if requests else ()
         for at, scored in zip(requests, parsed, strict=True):
-            lists[at] = joint_list(lists[at], scored) if lists[at] else scored.own
+            lists[at] = joint_list(lists[at], scored, left_out[at]) if lists[at] else scored.own
         return lists
 
     def rank(

@@ -10,9 +10,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from kbest.base.arrays import Float64s, Int64s
+from kbest.base.arrays import Bools, Float64s, Int64s
 from kbest.lists.pooling import pooled_parsers
-from kbest.lists.tables import joined_tables
+from kbest.lists.tables import joined_tables, without_phrases
 from kbest.parsers.parser import Scored
 from kbest.trees.candidates import SCORE, CandidateList
 from kbest.trees.crossing.lifts import category_with_lift
@@ -29,7 +29,8 @@ MARGIN = MODEL_SCORES + "margin"  # Our final score, less that of our own best t
 
 _log = logging.getLogger(__name__)
 _POSTERIOR_WEIGHT = 0.7  # Of our forest's posteriors, when fusion may take only their brackets.
-_MOST_UNKNOWN, _FEWEST_NODES = 0.25, 12
+# A tree is in another scheme if the model lacks this many of its labels, and more than this share.
+_FOREIGN_LABELS, _FOREIGN_SHARE = 3, 1 / 3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,11 +38,13 @@ class JointList(CandidateList):
     """Our parser's ``own_count`` candidates, and then the given trees that are not among them.
 
     ``given`` is the other parser's list as it came, and ``rows`` has its trees' places here.
+    ``marginals`` are our posteriors for its nodes, and NaN where the model lacks the category.
     """
 
     own_count: int
     given: CandidateList
     rows: Int64s
+    marginals: Float64s | None
 
 
 def reads_rescored_lists(reranker: Reranker) -> bool:
@@ -54,14 +57,24 @@ def is_rescored(candidates: CandidateList) -> bool:
     return MARGIN in candidates.scores
 
 
-def in_our_labels(model: Model, given: CandidateList) -> CandidateList:
+def for_our_parser(model: Model, given: CandidateList) -> tuple[CandidateList, Bools]:
+    """The given trees as the model is to score them, and which of their nodes are left out.
+
+    It has no say on a phrase whose category it lacks, such as ``NML``.
+    """
+    known = _known_labels(model)
+    is_unknown = np.array([category(label) not in known for label in given.labels])
+    if is_unknown.sum() >= _FOREIGN_LABELS:
+        _check_scheme(model, given)
+    is_left_out = is_unknown[given.label] & (np.diff(given.child_offsets) > 0)
+    is_left_out[given.roots] = False
+    return without_phrases(_in_our_labels(model, given), is_left_out), is_left_out
+
+
+def _in_our_labels(model: Model, given: CandidateList) -> CandidateList:
     """The list with the labels that the model's grammar would give, which may lack functions."""
-    assert model.parser is not None
     known = _known_labels(model)
     labels = tuple(name if name in known else category_with_lift(name) for name in given.labels)
-    is_unknown = np.array([category(label) not in known for label in labels])
-    if len(given.label) >= _FEWEST_NODES and is_unknown[given.label].mean() > _MOST_UNKNOWN:
-        _warn_of_scheme(model.profile.name)
     return replace(given, labels=labels)
 
 
@@ -69,6 +82,14 @@ def in_our_labels(model: Model, given: CandidateList) -> CandidateList:
 def _known_labels(model: Model) -> frozenset[str]:
     labels = model.parser.table.labels if model.parser else ()
     return frozenset((*labels, *map(category, labels), *model.profile.punctuation))
+
+
+def _check_scheme(model: Model, given: CandidateList) -> None:
+    """Warn if the first tree is in another scheme. Later trees may be full of rare labels."""
+    used = {category(node.label) for node, _, _ in given.tree(0).spans()}
+    unknown = len(used - _known_labels(model))
+    if unknown >= _FOREIGN_LABELS and unknown > _FOREIGN_SHARE * len(used):
+        _warn_of_scheme(model.profile.name)
 
 
 @lru_cache(maxsize=1)
@@ -80,8 +101,13 @@ def _warn_of_scheme(profile: str) -> None:
     )
 
 
-def joint_list(given: CandidateList, scored: Scored) -> CandidateList:
-    """The list for our reranker. If our parser has failed, that is just the given one."""
+def joint_list(
+    given: CandidateList, scored: Scored, is_left_out: Bools | None = None
+) -> CandidateList:
+    """The list for our reranker. If our parser has failed, that is just the given one.
+
+    ``is_left_out`` marks the given nodes that the scored trees lack.
+    """
     own, rescored = scored
     if rescored is None:
         return given
@@ -96,19 +122,23 @@ def joint_list(given: CandidateList, scored: Scored) -> CandidateList:
     scores = {
         name: np.append(own.scores[name], rescored.scores[name][added]) for name in own.scores
     }
-    posteriors = None
+    posteriors, marginals = None, None
     if own.posteriors is not None:
         posteriors = np.zeros(len(table.label), np.float32)
         posteriors[given_nodes] = _posteriors(rescored, own)
         posteriors[own_nodes] = own.posteriors
+        marginals = np.full(len(given.label), np.nan)
+        marginals[slice(None) if is_left_out is None else ~is_left_out] = posteriors[given_nodes]
+    given_posteriors = None if marginals is None else np.nan_to_num(marginals).astype(np.float32)
     table = replace(
         table, roots=np.array(list(row_of), np.int32), scores=scores, posteriors=posteriors
     )
     return JointList(
         **vars(table),
         own_count=len(own),
-        given=replace(given, posteriors=None if posteriors is None else posteriors[given_nodes]),
+        given=replace(given, posteriors=given_posteriors),
         rows=np.array([row_of[root] for root in given_roots]),
+        marginals=marginals,
     )
 
 
@@ -149,8 +179,7 @@ def combined(
     candidates, rows, theirs = joint.given, joint.rows, preferences(joint.given)
     if add_own:
         own_rows = np.setdiff1d(np.arange(joint.own_count), rows)
-        bare = replace(candidates, labels=in_our_labels(model, candidates).labels)
-        candidates = _extended(bare, joint.select(own_rows))
+        candidates = _extended(_in_our_labels(model, candidates), joint.select(own_rows))
         rows = np.append(rows, own_rows)
     ours, extra = ranking.scores[rows], len(rows) - len(theirs)
     if np.isneginf(ours).all():  # A filter has discarded every given tree.
@@ -170,7 +199,7 @@ def combined(
     columns = {MODEL_SCORES + name: values[rows] for name, values in joint.scores.items()}
     columns[MARGIN] = np.maximum(ours - ranking.scores[: joint.own_count].max(), -1e9)
     chooser = (ranking.reranker and ranking.reranker.chooser) or Chooser(model.metric)
-    marginals = None if add_own else candidates.posteriors
+    marginals = None if add_own else joint.marginals
     return ranking._replace(
         candidates=replace(
             candidates, scores={**candidates.scores, **columns}, vectors=ranking.candidates.vectors
@@ -180,7 +209,7 @@ def combined(
             rows,
             ranking.scores,
             replace(chooser, fusion_trust=0.0 if marginals is None else _POSTERIOR_WEIGHT),
-            None if marginals is None else marginals.astype(np.float64),
+            marginals,
             joint.own_count,
         ),
     )

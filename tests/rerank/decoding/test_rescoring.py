@@ -120,6 +120,27 @@ def test_another_scheme_draws_a_warning(english, caplog):
     assert "another labelling scheme" in caplog.text
 
 
+def test_a_few_extra_categories_are_not_another_scheme(english, caplog):
+    rescoring._warn_of_scheme.cache_clear()
+    labels = "TITLE", "HEADING", "CAPTION", "NML"
+    trees = [f"({top} ({below} (NN Cell) (NNS counts)))" for top in labels for below in labels]
+    with caplog.at_level(logging.WARNING):
+        english.rerank(trees)
+    assert not caplog.records
+
+
+@pytest.mark.parametrize("decoder", ["best", "fusion"])
+def test_the_other_parser_decides_on_a_category_that_the_model_lacks(decoder):
+    without = RIGHT.replace("(NN boat)", "(NN river) (NN boat) (NN engine)")
+    with_nml = without.replace("(NN river) (NN boat)", "(NML (NN river) (NN boat))")
+    english = rerank.load(decoder=decoder, functions=False)
+    for trees in ([with_nml, without], [without, with_nml]):
+        parse = english.rerank(trees)
+        assert bare(parse.tree) == trees[0]
+        assert len(set(parse.candidates.scores["model.margin"])) == 1
+        assert np.isfinite(parse.candidates.posteriors).all()
+
+
 def test_a_sentence_too_long_for_our_parser_keeps_their_first_tree(english):
     long = "(S" + " (NN x)" * 501 + ")"
     parse = english.rerank([long, long.replace("(S", "(NP")])
