@@ -21,6 +21,7 @@ from rerank.model.model import Model
 from rerank.reranker.chain import Ranking, Rescoring
 from rerank.reranker.decoders.chooser import Chooser
 from rerank.reranker.decoders.dependencies import softmax
+from rerank.reranker.decoders.posteriors import BracketPosteriors
 from rerank.reranker.reranker import Reranker
 
 LIST_WEIGHT = 0.3
@@ -29,6 +30,7 @@ MARGIN = MODEL_SCORES + "margin"  # Our final score, less that of our own best t
 
 _log = logging.getLogger(__name__)
 _POSTERIOR_WEIGHT = 0.7  # Of our forest's posteriors, when fusion may take only their brackets.
+_SCORE_WEIGHT = 0.5  # Of our score for a given tree, beside its expected F1 times its length.
 # A tree is in another scheme if the model lacks this many of its labels, and more than this share.
 _FOREIGN_LABELS, _FOREIGN_SHARE = 3, 1 / 3
 
@@ -185,11 +187,17 @@ def combined(
     if np.isneginf(ours).all():  # A filter has discarded every given tree.
         ours = np.zeros(len(rows))
 
+    rating = ours
+    if not add_own:
+        # Our best tree is often missing, and then the given one that is most like it should win.
+        expected = _expected_f1(model, joint, ranking.scores)[rows]
+        rating = _SCORE_WEIGHT * ours + len(joint.words) * expected
+
     # Each of several parsers counts as much as a single one would.
     total = weight * max(pooled_parsers(candidates), 1)
     share = total / (total + 1 - weight)
     # Their rating breaks our near ties, and their share keeps their brackets in the running.
-    tilted = ours + 2 * weight * np.append(theirs, np.full(extra, theirs.min()))
+    tilted = rating + 2 * weight * np.append(theirs, np.full(extra, theirs.min()))
     with np.errstate(divide="ignore"):
         scores = np.logaddexp(
             np.log1p(-share) + tilted - np.logaddexp.reduce(tilted),
@@ -213,6 +221,15 @@ def combined(
             joint.own_count,
         ),
     )
+
+
+def _expected_f1(model: Model, candidates: CandidateList, scores: Float64s) -> Float64s:
+    """Each candidate's F1, from 0 to 1, averaged over the list's trees by their probabilities."""
+    posteriors = BracketPosteriors(candidates, scores, model.metric)
+    of_best = posteriors.similarities(posteriors.has_span) @ posteriors.probabilities(1.0)
+    expected = np.full(len(candidates), of_best.min())  # The last of a long list are not compared.
+    expected[posteriors.ranks] = of_best
+    return expected
 
 
 def _extended(given: CandidateList, own: CandidateList) -> CandidateList:

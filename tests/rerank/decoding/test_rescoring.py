@@ -120,6 +120,15 @@ def test_another_scheme_draws_a_warning(english, caplog):
     assert "another labelling scheme" in caplog.text
 
 
+def test_expected_f1_is_the_mean_of_parsevals_over_the_list(english):
+    parse = english.parse("She saw the man with a telescope on the hill")
+    candidates, scores = parse.candidates.head(6), parse.scores[:6]
+    trees, weights = candidates.trees(), np.exp(scores) / np.exp(scores).sum()
+    f1s = [[rerank.evaluate([gold], [tree]).f1 / 100 for gold in trees] for tree in trees]
+    expected = rescoring._expected_f1(english.model, candidates, scores)
+    assert expected == pytest.approx(np.array(f1s) @ weights)
+
+
 def test_a_few_extra_categories_are_not_another_scheme(english, caplog):
     rescoring._warn_of_scheme.cache_clear()
     labels = "TITLE", "HEADING", "CAPTION", "NML"
