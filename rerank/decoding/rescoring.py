@@ -30,7 +30,8 @@ MARGIN = MODEL_SCORES + "margin"  # Our final score, less that of our own best t
 
 _log = logging.getLogger(__name__)
 _POSTERIOR_WEIGHT = 0.7  # Of our forest's posteriors, when fusion may take only their brackets.
-_SCORE_WEIGHT = 0.5  # Of our score for a given tree, beside its expected F1 times its length.
+# We rate a given tree by this times its score, plus its expected F1 times its number of words.
+_SCORE_WEIGHT = 0.5
 # A tree is in another scheme if the model lacks this many of its labels, and more than this share.
 _FOREIGN_LABELS, _FOREIGN_SHARE = 3, 1 / 3
 
@@ -62,7 +63,7 @@ def is_rescored(candidates: CandidateList) -> bool:
 def for_our_parser(model: Model, given: CandidateList) -> tuple[CandidateList, Bools]:
     """The given trees as the model is to score them, and which of their nodes are left out.
 
-    It has no say on a phrase whose category it lacks, such as ``NML``.
+    The model has no say on a phrase whose category it lacks, such as ``NML``.
     """
     known = _known_labels(model)
     is_unknown = np.array([category(label) not in known for label in given.labels])
@@ -226,7 +227,7 @@ def combined(
 def _expected_f1(model: Model, candidates: CandidateList, scores: Float64s) -> Float64s:
     """Each candidate's F1, from 0 to 1, averaged over the list's trees by their probabilities."""
     posteriors = BracketPosteriors(candidates, scores, model.metric)
-    of_best = posteriors.similarities(posteriors.has_span) @ posteriors.probabilities(1.0)
+    of_best = posteriors.expected_f1s(1.0)
     expected = np.full(len(candidates), of_best.min())  # The last of a long list are not compared.
     expected[posteriors.ranks] = of_best
     return expected

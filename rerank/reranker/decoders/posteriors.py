@@ -148,9 +148,13 @@ class BracketPosteriors:
         shared = brackets @ self.has_bracket.T
         return np.divide(2 * shared, sizes, out=np.ones(shared.shape), where=sizes > 0)
 
+    def expected_f1s(self, temperature: ArrayLike) -> Float64s:
+        """Each candidate's expected F1 against the others, with a row for each temperature."""
+        return self.probabilities(temperature) @ self.similarities(self.has_span)
+
     def least_risky(self, temperature: ArrayLike) -> NDArray[np.intp]:
         """The candidate with the highest expected F1 against the others, for each temperature."""
-        return (self.probabilities(temperature) @ self.similarities(self.has_span)).argmax(axis=-1)
+        return self.expected_f1s(temperature).argmax(axis=-1)
 
 
 @lru_cache(maxsize=64)
